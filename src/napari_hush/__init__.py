@@ -1,0 +1,10 @@
+"""Denoising and blur estimation for microscopy and medical images."""
+
+from ._version import __version__
+from .compute.denoise import denoise
+from .compute.nl_means.method import NLMeans
+from .compute.noise.model import NoiseModel
+from .compute.noise.public import estimate_noise
+from .compute.wavelets.method import WaveletMRF
+
+__all__ = ["NLMeans", "NoiseModel", "WaveletMRF", "__version__", "denoise", "estimate_noise"]

@@ -1,0 +1,42 @@
+"""Boxes of pixels: three slices, along Z, Y and X."""
+
+import itertools
+from collections.abc import Sequence
+
+Box = tuple[slice, ...]
+Triple = tuple[int, ...]
+
+
+def whole(shape: Sequence[int]) -> Box:
+    return tuple(slice(0, length) for length in shape)
+
+
+def size(box: Box) -> Triple:
+    return tuple(side.stop - side.start for side in box)
+
+
+def corner(box: Box) -> Triple:
+    return tuple(side.start for side in box)
+
+
+def grow(box: Box, margin: Sequence[int], shape: Sequence[int]) -> Box:
+    """`box` with a margin, as far as an array of `shape` goes."""
+    return tuple(
+        slice(max(side.start - extra, 0), min(side.stop + extra, length))
+        for side, extra, length in zip(box, margin, shape, strict=True)
+    )
+
+
+def relative(box: Box, origin: Sequence[int]) -> Box:
+    """`box`, counted from `origin`."""
+    return tuple(slice(s.start - at, s.stop - at) for s, at in zip(box, origin, strict=True))
+
+
+def split(box: Box, largest: Sequence[int]) -> list[Box]:
+    """`box` cut into the fewest tiles of about equal size that are no larger than `largest`."""
+    sides = []
+    for side, length, limit in zip(box, size(box), largest, strict=True):
+        count = -(-length // limit)
+        edges = [side.start + length * i // count for i in range(count + 1)]
+        sides.append([slice(a, b) for a, b in itertools.pairwise(edges)])
+    return list(itertools.product(*sides))

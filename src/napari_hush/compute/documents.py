@@ -1,0 +1,107 @@
+"""Versioned JSON documents, and files that appear whole or not at all."""
+
+import contextlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+FilePath = str | os.PathLike[str]
+_T = TypeVar("_T")
+
+UNFINISHED = ".hush-partial-"
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def refuse_existing(path: Path, overwrite: bool) -> None:
+    if os.path.lexists(path) and not overwrite:
+        raise FileExistsError(f"{path} exists; choose another name, or ask to overwrite it.")
+
+
+@contextlib.contextmanager
+def whole_or_nothing(path: FilePath, overwrite: bool) -> Iterator[Path]:
+    """A hidden name to write a file or folder under; it becomes `path` only on success."""
+    target = Path(path)
+    refuse_existing(target, overwrite)
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"The folder {target.parent} does not exist; create it first.")
+    # The end of the name is kept, because writers choose their format by it.
+    draft = target.with_name(f"{UNFINISHED}{os.getpid()}-{uuid.uuid4().hex[:8]}-{target.name[-60:]}")
+    try:
+        yield draft
+        refuse_existing(target, overwrite)
+        if draft.is_dir() and target.exists():
+            # No system swaps two folders in one step.
+            old = target.rename(target.with_name(f"{target.name}.replaced-{uuid.uuid4().hex[:8]}"))
+            try:
+                draft.rename(target)
+            except BaseException:
+                old.rename(target)
+                raise
+            _remove(old)
+        else:
+            if draft.is_file():
+                with draft.open("rb+") as file:
+                    os.fsync(file.fileno())
+            draft.replace(target)
+    finally:
+        _remove(draft)
+
+
+def plain(value: Any) -> Any:
+    """`value` as JSON would give it back: lists for tuples."""
+    return json.loads(json.dumps(value))
+
+
+def write_json(path: FilePath, document: dict[str, Any], overwrite: bool) -> None:
+    with whole_or_nothing(path, overwrite) as draft:
+        draft.write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"{name!r} is given twice; keep one.")
+    return dict(pairs)
+
+
+def read_json(path: FilePath, build: Callable[[Any], _T]) -> _T:
+    """Build an object from a JSON file in UTF-8, -16 or -32, with or without a byte-order mark."""
+    try:
+        return build(json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats))
+    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise ValueError(f"{path} is not valid JSON in a Unicode encoding: {error}") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def body(document: Any, name: str, newest: int) -> dict[str, Any]:
+    """The content of a document, after a check of its format and version."""
+    found = document.get("format") if isinstance(document, dict) else None
+    if found != name:
+        raise ValueError(f"expected the format {name!r}, but found {found!r}.")
+    version = document.get("version")
+    if type(version) is not int or not 1 <= version <= newest:
+        raise ValueError(
+            f"version {version!r} of the format is unknown to this release, which reads up to "
+            f"{newest}; upgrade napari-hush."
+        )
+    return {key: value for key, value in document.items() if key not in ("format", "version")}
+
+
+def check_keys(fields: Any, known: Sequence[str]) -> None:
+    if not isinstance(fields, dict):
+        raise ValueError(f"expected names with values, but found {fields!r}.")
+    for key in fields:
+        if key not in known:
+            raise ValueError(f"{key!r} is not known here; use {', '.join(known)}.")

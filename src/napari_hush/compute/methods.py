@@ -1,0 +1,8 @@
+"""The list of methods."""
+
+from .method import Method
+from .nl_means.method import NLMeans
+from .wavelets.method import WaveletMRF
+
+METHODS: dict[str, type[Method]] = {cls._name: cls for cls in (NLMeans, WaveletMRF)}
+RECOMMENDED: type[Method] = NLMeans

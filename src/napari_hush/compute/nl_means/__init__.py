@@ -1,0 +1,1 @@
+"""Non-local means, with examples and across scales (Ebrahimi and Vrscay, 2008)."""

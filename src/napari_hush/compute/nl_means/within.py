@@ -1,0 +1,63 @@
+"""Non-local means with candidates from the image itself, at its own scale."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import boxes
+from ..boxes import Triple
+from ..checks import Floats
+from ..filters import padded
+from ..method import Block, Filter, Scene
+from ..simd import aligned_zeros
+from .kernels import BAND, MARGIN, RUN, average_within
+from .weights import Weighting
+
+
+class SameScaleFilter(Filter):
+    remedy = "use a smaller search_radius, without whole_image"
+
+    def __init__(self, scene: Scene, weighting: Weighting, window: Triple) -> None:
+        self.weighting, self.window = weighting, window
+        self.halo = tuple(map(sum, zip(window, weighting.radii, weighting.guide_radii, strict=True)))
+        self.tile = (1, 512, 512) if scene.shape[0] == 1 else (32, 128, 128)
+        self.seconds_per_pixel = 4e-10 * math.prod(
+            min(2 * r + 1, length) for r, length in zip(window, scene.shape, strict=True)
+        )
+        self.bytes_per_pixel = 40 * scene.samples
+
+    @functools.cached_property
+    def _runs(self) -> tuple[Any, Floats]:
+        """Half of the window as runs along X, and the log weights of each run's shifts."""
+        z, y, x = self.window
+        runs = [
+            (dz, dy, side.start, side.stop - side.start)
+            for dz in range(z + 1)
+            for dy in range(-y if dz else 0, y + 1)
+            if dz or dy or x
+            for (side,) in boxes.split((slice(-x if dz or dy else 1, x + 1),), (RUN,))
+        ]
+        table = np.array(runs, np.int64).reshape(-1, 4)
+        shifts = table[:, None, :3] + np.arange(RUN)[:, None] * (0, 0, 1)
+        return table, self.weighting.logs(shifts, self.window)
+
+    def apply(self, block: Block) -> Floats:
+        weighting = self.weighting
+        before = after = (*weighting.radii[:2], weighting.radii[2] + MARGIN // 2 + RUN)
+        values = padded(block.values, before, after, "reflect")
+        guide = values
+        if any(weighting.guide_radii):
+            guide = padded(weighting.guide(block.values), before, after, "reflect")
+        sums = aligned_zeros(1 + len(values), *values.shape[1:])
+        sums[0], sums[1:] = 1, values
+        origin = np.subtract(boxes.corner(block.box), before).tolist()
+        core, image = (boxes.relative(box, origin) for box in (block.core, block.box))
+        bounds = [np.array([(side.start, side.stop) for side in box]) for box in (core, image)]
+        region = (*bounds, -origin[1] % BAND - BAND)
+        scratch = (weighting.columns(BAND, values), aligned_zeros(RUN, BAND, values.shape[3] + 2 * MARGIN))
+        runs, logs = self._runs
+        average_within(guide, values, sums, runs, logs, weighting.patch, region, scratch, block.stop)
+        mean: Floats = sums[(slice(1, None), *core)] / sums[(0, *core)]
+        return mean

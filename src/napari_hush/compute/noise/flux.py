@@ -1,0 +1,28 @@
+"""Give back the local mean that averaging on a bent intensity scale has shifted.
+
+No inverse transform is unbiased for every detector, method and strength. What was removed
+should have no local mean, so whatever mean it has is measured and returned.
+"""
+
+import numpy as np
+
+from ..checks import Floats
+from ..filters import gaussian_taps, smooth
+from ..holes import Mask
+
+MARGIN = (0, 12, 12)
+_TAPS = [gaussian_taps(7.0, radius) for radius in MARGIN]
+
+
+def restore(raw: Floats, denoised: Floats, weight: Floats, holes: Mask | None) -> Floats:
+    """`denoised` with the local mean of `raw`; valid `MARGIN` inside a tile's edges.
+
+    Each pixel's share follows `weight`, its noise, so that the fluctuation of a bright
+    object stays out of the dark around it.
+    """
+    parts = np.stack([raw - denoised, weight])
+    if holes is not None:
+        parts[:, holes] = 0
+    removed, weights = smooth(parts, _TAPS, "symmetric")
+    corrected: Floats = denoised + weight * (removed / np.maximum(weights, 1e-20))
+    return corrected

@@ -1,0 +1,161 @@
+"""The description of noise that users see, give and store."""
+
+import dataclasses
+import os
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks, documents
+from ..checks import Floats
+from . import rice
+
+Kind = Literal["gaussian", "poisson-gaussian", "speckle", "log-speckle", "rician"]
+KINDS: tuple[str, ...] = get_args(Kind)
+Table = tuple[tuple[float, ...], ...]
+
+_FORMAT, _VERSION = "napari-hush noise model", 1
+
+
+@dataclasses.dataclass(frozen=True)
+class NoiseModel:
+    """The level of noise against intensity, and its spatial correlation.
+
+    `estimate_noise` makes one from an image; known numbers can be given directly. All are
+    in the image's units.
+
+    Parameters
+    ----------
+    kind : {"gaussian", "poisson-gaussian", "speckle", "log-speckle", "rician"}
+        The variance at intensity I is `sigma`**2 for "gaussian" and "log-speckle",
+        `gain` * (I - `offset`) + `read_noise`**2 for "poisson-gaussian", and
+        (I - `offset`)**2 / `looks` for "speckle". "rician" is the magnitude, above `offset`,
+        of a complex signal with noise `sigma` in each part.
+    sigma : float
+        The typical deviation. Where the level varies, it only describes and is not needed.
+    gain, offset, read_noise, looks : float
+        See `kind`.
+    correlation : 2-D array
+        `correlation[dy][dx]` between pixels that are that far apart in a plane.
+    plane_correlation : float
+        Between neighbouring planes.
+    colour_correlation : float
+        Between the samples of a colour pixel; 1 for a grey picture saved as RGB.
+    channels : tuple of NoiseModel
+        One model for each channel, or colour, where there are several. The other fields
+        then repeat the channel with the median deviation.
+    warnings : tuple of str
+        What the estimate found that the model cannot hold, such as stripes.
+    measured : tuple of (intensity, deviation)
+        The points to which the level was fitted.
+
+    Examples
+    --------
+    >>> camera = NoiseModel("poisson-gaussian", gain=2.0, offset=100.0, read_noise=3.0)
+    >>> float(camera.deviation(108))
+    5.0
+    """
+
+    kind: Kind = "gaussian"
+    sigma: float = 0.0
+    _: dataclasses.KW_ONLY
+    gain: float = 0.0
+    offset: float = 0.0
+    read_noise: float = 0.0
+    looks: float = 0.0
+    correlation: Table = dataclasses.field(default=((1.0,),), repr=False)
+    plane_correlation: float = 0.0
+    colour_correlation: float = 0.0
+    channels: tuple["NoiseModel", ...] = dataclasses.field(default=(), repr=False)
+    warnings: tuple[str, ...] = ()
+    measured: Table = dataclasses.field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {
+            name: checks.number(name, getattr(self, name), 0)
+            for name in ("sigma", "gain", "read_noise", "looks")
+        }
+        checked.update(
+            kind=checks.choice("kind", self.kind, KINDS),
+            offset=checks.number("offset", self.offset),
+            plane_correlation=checks.number("plane_correlation", self.plane_correlation, 0, 0.99),
+            colour_correlation=checks.number("colour_correlation", self.colour_correlation, -0.4, 1),
+            correlation=_table("correlation", self.correlation),
+            measured=_table("measured", self.measured),
+            channels=tuple(self.channels),
+            warnings=tuple(map(str, self.warnings)),
+        )
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        table = np.array(self.correlation)
+        if table.size == 0 or table[0, 0] != 1 or np.abs(table).max() > 1 or max(table.shape) > 33:
+            raise ValueError("correlation must start with 1, stay within ±1 and end by lag 32.")
+        if self.kind == "speckle" and self.looks == 0:
+            raise ValueError("looks must be above zero for speckle; it is mean**2 / variance.")
+        if self.kind == "poisson-gaussian" and self.gain == self.read_noise == 0:
+            raise ValueError("gain or read_noise must be above zero for poisson-gaussian noise.")
+        if not all(isinstance(channel, NoiseModel) for channel in self.channels):
+            raise TypeError("channels must hold one NoiseModel for each channel.")
+
+    def deviation(self, intensity: ArrayLike) -> Floats:
+        """The deviation of the noise where the mean intensity is as given."""
+        above = np.maximum(np.asarray(intensity, float) - self.offset, 0)
+        if self.kind == "poisson-gaussian":
+            return np.asarray(np.sqrt(self.gain * above + self.read_noise**2))
+        if self.kind == "speckle":
+            return np.asarray(above / np.sqrt(self.looks))
+        if self.kind == "rician" and self.sigma:
+            return np.asarray(self.sigma * np.sqrt(rice.variance_at(above / self.sigma)))
+        return np.full(above.shape, self.sigma)
+
+    def __str__(self) -> str:
+        if self.channels:
+            return "\n".join(f"Channel {c}: {model}" for c, model in enumerate(self.channels))
+        if self.kind == "gaussian" and self.sigma == 0:
+            return " ".join(["No noise.", *self.warnings])
+        typical = f"typical deviation {self.sigma:.3g}, " if self.sigma else ""
+        level = {
+            "gaussian": f"Gaussian noise of deviation {self.sigma:.3g}",
+            "poisson-gaussian": f"Photon noise ({typical}gain {self.gain:.3g}, "
+            f"{self.read_noise:.3g} at the dark level {self.offset:.5g})",
+            "speckle": f"Speckle ({typical}{self.looks:.3g} looks)",
+            "log-speckle": f"Log-compressed speckle of deviation {self.sigma:.3g}",
+            "rician": f"Rician noise of sigma {self.sigma:.3g}",
+        }[self.kind]
+        table = np.pad(self.correlation, (0, 1))
+        lags = {"X": table[0, 1], "Y": table[1, 0], "Z": self.plane_correlation}
+        found = ", ".join(f"{r:.2f} along {axis}" for axis, r in lags.items() if abs(r) >= 0.01)
+        grain = f"correlated between neighbours ({found})" if found else "independent in each pixel"
+        return " ".join([f"{level}, {grain}.", *self.warnings])
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the model as JSON. An existing file is kept unless `overwrite` is set."""
+        documents.write_json(path, to_document(self), overwrite)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "NoiseModel":
+        """Read a model that `save` wrote."""
+        return documents.read_json(path, from_document)
+
+
+def _table(name: str, rows: Any) -> Table:
+    try:
+        table = np.array(rows, float)
+    except (TypeError, ValueError):
+        table = np.array(np.nan)
+    if table.size and (table.ndim != 2 or not np.isfinite(table).all()):
+        raise ValueError(f"{name} must be rows of finite numbers, all of one length.")
+    return tuple(map(tuple, table.tolist()))
+
+
+def to_document(model: NoiseModel) -> dict[str, Any]:
+    return {"format": _FORMAT, "version": _VERSION, **documents.plain(dataclasses.asdict(model))}
+
+
+def from_document(document: Any) -> NoiseModel:
+    def build(fields: Any) -> NoiseModel:
+        documents.check_keys(fields, [field.name for field in dataclasses.fields(NoiseModel)])
+        return NoiseModel(**{**fields, "channels": tuple(map(build, fields.get("channels", ())))})
+
+    return build(documents.body(document, _FORMAT, _VERSION))

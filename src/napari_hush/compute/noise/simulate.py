@@ -1,0 +1,66 @@
+"""Seeded noise that follows a model, to make a test case from a clean image."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..axes import Layout
+from ..checks import Floats
+from .grain import Grain
+from .model import NoiseModel
+
+
+def add_noise(image: Any, noise: float | NoiseModel, *, axes: str | None = None, seed: int = 0) -> Floats:
+    """A copy of `image` with simulated noise, neither rounded nor clipped.
+
+    `noise` is the deviation of white Gaussian noise, or a model of one channel. Spatial
+    correlation is simulated for the Gaussian and Rician kinds only. Alpha is left alone.
+    """
+    clean = np.asarray(checks.as_image(image))
+    layout = Layout.of(clean.shape, axes)
+    if not isinstance(noise, NoiseModel):
+        noise = NoiseModel("gaussian", checks.number("noise", noise, 0))
+    if noise.channels:
+        raise ValueError("noise has several channels; pass one of noise.channels.")
+    if not Grain.of(noise).is_white and noise.kind not in ("gaussian", "rician"):
+        raise ValueError(f"Correlated {noise.kind} noise cannot be simulated; omit the correlation.")
+    random = np.random.default_rng(checks.integer("seed", seed, 0))
+    result: Floats = clean.astype(checks.result_dtype(clean.dtype))
+    for index in layout.indices():
+        volume = layout.arrange(result[layout.key(index, (slice(None),) * 3)])[: layout.colours]
+        finite = np.isfinite(volume)
+        noisy = _draw(np.where(finite, volume, 0).astype(float), noise, random)
+        np.copyto(volume, noisy, where=finite)
+    return result
+
+
+def _normal(shape: tuple[int, ...], model: NoiseModel, random: np.random.Generator) -> Floats:
+    white, grain = random.standard_normal(shape), Grain.of(model)
+    if grain.is_white:
+        return white
+    wrapped = np.zeros(shape[1:])
+    lags = [(np.arange(n) - n // 2) % m for n, m in zip(grain.table.shape, shape[1:], strict=True)]
+    np.add.at(wrapped, np.ix_(*lags), grain.table)
+    power = np.maximum(np.fft.fftn(wrapped).real, 0)
+    space = (1, 2, 3)
+    return np.fft.ifftn(np.fft.fftn(white, axes=space) * np.sqrt(power / power.mean()), axes=space).real
+
+
+def _draw(clean: Floats, model: NoiseModel, random: np.random.Generator) -> Floats:
+    above = np.maximum(clean - model.offset, 0)
+    if model.kind == "poisson-gaussian":
+        photons = model.gain * random.poisson(above / model.gain) if model.gain else above
+        return clean + (photons - above) + random.normal(0, model.read_noise, clean.shape)
+    if model.kind == "speckle":
+        return clean + above * (random.gamma(model.looks, 1 / model.looks, clean.shape) - 1)
+    if model.kind == "log-speckle":
+        from scipy.special import digamma, polygamma
+
+        looks = model.looks or 1.0
+        logs = np.log(random.gamma(looks, 1, clean.shape)) - digamma(looks)
+        return np.asarray(clean + logs * (model.sigma / np.sqrt(polygamma(1, looks))))
+    real = model.sigma * _normal(clean.shape, model, random)
+    if model.kind == "rician":
+        return model.offset + np.hypot(above + real, model.sigma * _normal(clean.shape, model, random))
+    return clean + real
