@@ -1,0 +1,1 @@
+"""Wavelet shrinkage with Markov random field priors (Pižurica et al.)."""
