@@ -5,6 +5,7 @@ from .compute.denoise import denoise
 from .compute.nl_means.method import NLMeans
 from .compute.noise.model import NoiseModel
 from .compute.noise.public import estimate_noise
+from .compute.random_walks.method import RandomWalks
 from .compute.wavelets.method import WaveletMRF
 
-__all__ = ["NLMeans", "NoiseModel", "WaveletMRF", "__version__", "denoise", "estimate_noise"]
+__all__ = ["NLMeans", "NoiseModel", "RandomWalks", "WaveletMRF", "__version__", "denoise", "estimate_noise"]

@@ -2,7 +2,8 @@
 
 from .method import Method
 from .nl_means.method import NLMeans
+from .random_walks.method import RandomWalks
 from .wavelets.method import WaveletMRF
 
-METHODS: dict[str, type[Method]] = {cls._name: cls for cls in (NLMeans, WaveletMRF)}
+METHODS: dict[str, type[Method]] = {cls._name: cls for cls in (NLMeans, RandomWalks, WaveletMRF)}
 RECOMMENDED: type[Method] = NLMeans

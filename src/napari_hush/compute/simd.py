@@ -4,7 +4,7 @@ numba's auto-vectoriser calls `exp` one element at a time and keeps no filter st
 registers. A `Vec` is a generic LLVM vector of `LANES` floats, so the same source compiles
 for AVX-512, AVX2 and NEON. `+ - * /`, unary minus and `abs` work on it.
 
-`load`, `store` and `gather` index an array as if it were flat and check no bounds: the
+`load` and `store` index an array as if it were flat and check no bounds: the
 caller pads its arrays by `LANES` elements.
 """
 
@@ -220,6 +220,20 @@ def minimum(typer: Any, a: Any, b: Any) -> Any:
 def maximum(typer: Any, a: Any, b: Any) -> Any:
     """The larger of two; `b` where `a` is NaN."""
     return Vec(a, b), _lanewise(lambda builder, a, b: _if_less(builder, b, a, a, b))
+
+
+@intrinsic
+def lane_sum(typer: Any, a: Any) -> Any:
+    """The sum of all lanes."""
+
+    def emit(builder: Any, a: Any) -> Any:
+        half = LANES // 2
+        while half:
+            a = builder.fadd(a, _shuffle(builder, (a, a), [i ^ half for i in range(LANES)]))
+            half //= 2
+        return builder.extract_element(a, _INT(0))
+
+    return types.float32(Vec), _lanewise(emit)
 
 
 def _polynomial(builder: Any, x: Any, highest_first: tuple[float, ...]) -> Any:

@@ -1,13 +1,9 @@
-"""Non-local means, one shift at a time.
-
-For a fixed shift between a pixel and its candidate, the patch distance is a separable
-filter of the squared difference image, so its cost does not grow with the patch's area.
-Arrays are (samples, Z, Y, X) and padded, and are addressed by flat index.
-"""
+"""Non-local means, one shift at a time, on padded (samples, Z, Y, X) arrays."""
 
 from typing import Any
 
 from ..jit import helper, kernel
+from ..patches import sum_columns
 from ..simd import (
     LANES,
     empty_window,
@@ -32,42 +28,9 @@ MARGIN = 16 + 2 * LANES
 
 
 @helper
-def _squares(a: Any, at_a: int, b: Any, at_b: int, layer_taps: Any) -> Any:
-    """Squared differences, summed over the samples and the planes of the patch."""
-    planes = len(layer_taps)
-    squares = splat(0)
-    for z in range(planes):
-        for s in range(len(layer_taps[0])):
-            first = load(a, at_a + (s * a.shape[1] + z - planes // 2) * a.shape[2] * a.shape[3])
-            second = load(b, at_b + (s * b.shape[1] + z - planes // 2) * b.shape[2] * b.shape[3])
-            difference = first - second
-            scaled = difference * layer_taps[z][s] if planes > 1 else difference
-            squares = fma(scaled, difference, squares) if z + s else scaled * difference
-    return squares
-
-
-@helper
-def _sum_columns(columns: Any, a: Any, at_a: int, b: Any, at_b: int, size: Any, patch: Any) -> int:
-    """Sum the squared differences over all of the patch but X; gives the first sum's index."""
-    rows, width = size
-    layer_taps, y_taps, x_taps = patch
-    reach_y, reach_x = len(y_taps) - 1, len(x_taps) - 1
-    at_a -= reach_y * a.shape[3] + reach_x
-    at_b -= reach_y * b.shape[3] + reach_x
-    for x in range(0, width + 2 * reach_x, LANES):
-        window = empty_window(y_taps)
-        for y in range(rows + 2 * reach_y):
-            first, second = at_a + y * a.shape[3] + x, at_b + y * b.shape[3] + x
-            window = push(window, _squares(a, first, b, second, layer_taps))
-            store(columns, y * columns.shape[1] + x, filter_window(window, y_taps))
-    start: int = 2 * reach_y * columns.shape[1] + reach_x
-    return start
-
-
-@helper
 def _weigh(weights: Any, columns: Any, guide: Any, pair: Any, size: Any, patch: Any, log: Any) -> None:
     """2**min(log[0] + distance, log[1]) for one shift; the taps make the distance negative."""
-    first = _sum_columns(columns, guide, pair[0], guide, pair[1], size, patch)
+    first = sum_columns(columns, guide, pair[0], guide, pair[1], size, patch)
     bias, cap = splat(log[0]), splat(log[1])
     for y in range(size[0]):
         at = first + y * columns.shape[1]
@@ -202,7 +165,7 @@ def average_examples(
                     corner, match = top + x_spans[k, 0], other + x_spans[k, 1]
                     rows, width = y_spans[j, 2], x_spans[k, 2]
                     size = (rows, width)
-                    first = _sum_columns(columns, guide, corner, example_guide, match, size, patch)
+                    first = sum_columns(columns, guide, corner, example_guide, match, size, patch)
                     for y in range(rows):
                         for x in range(0, width, LANES):
                             at = first + y * columns.shape[1] + x

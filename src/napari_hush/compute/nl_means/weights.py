@@ -8,6 +8,7 @@ import numpy as np
 from ..checks import Floats
 from ..filters import gaussian_taps, smooth
 from ..method import Scene
+from ..patches import patch_taps
 from ..simd import LANES, aligned_zeros
 
 # The adaptive weights. Chosen for the mean PSNR over photographs and real fluorescence frames.
@@ -51,9 +52,7 @@ class Weighting:
             h = 1.2 if paper else _H_PER_SCATTER * math.sqrt(self.guide_variance * scatter)
         # Taps that turn squared differences into the weight's negative base-2 logarithm.
         self.per_distance = math.log2(math.e) / min(max(h, 1e-5), 1e15) ** 2
-        layers = tuple((np.float32(tap),) * scene.samples for tap in z)
-        x = -x * self.per_distance / scene.samples
-        self.patch: Any = (layers, _half(y), _half(x))
+        self.patch = patch_taps((z, y, x), scene.samples, -self.per_distance)
 
     def guide(self, values: Floats) -> Floats:
         return smooth(values, self.guide_taps)
@@ -71,7 +70,3 @@ class Weighting:
         cap = -_OWN_LOG_WEIGHT - 0.5 * math.log2(math.e) * (distance / spread) ** 2
         noise = 2 * self.guide_variance * (1 - self.guide_grain.correlation(*np.moveaxis(shifts, -1, 0)))
         return np.stack([cap + noise * self.per_distance, cap], -1).astype(np.float32)
-
-
-def _half(taps: Floats) -> tuple[np.float32, ...]:
-    return tuple(np.float32(tap) for tap in taps[len(taps) // 2 :])

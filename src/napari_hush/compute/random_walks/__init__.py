@@ -1,0 +1,1 @@
+"""Denoising by random walks and a particle filter (Azzabou, Paragios and Guichard, 2006)."""
