@@ -1,6 +1,7 @@
 """Denoising and blur estimation for microscopy and medical images."""
 
 from ._version import __version__
+from .compute.collaborative.method import Collaborative
 from .compute.denoise import denoise
 from .compute.nl_means.method import NLMeans
 from .compute.noise.model import NoiseModel
@@ -8,4 +9,4 @@ from .compute.noise.public import estimate_noise
 from .compute.random_walks.method import RandomWalks
 from .compute.wavelets.method import WaveletMRF
 
-__all__ = ["NLMeans", "NoiseModel", "RandomWalks", "WaveletMRF", "__version__", "denoise", "estimate_noise"]
+__all__ = ["Collaborative", "NLMeans", "NoiseModel", "RandomWalks", "WaveletMRF", "__version__", "denoise", "estimate_noise"]

@@ -121,7 +121,27 @@ class Channel:
         box = boxes.grow(core, self.halo, self.shape)
         values, raw, hole_mask = self._load(read, box, self.shape)
         read_example = functools.partial(self._load_example, example)
-        return Block(values, box, core, stop, read_example), raw, hole_mask
+
+        def linearise(estimate: Floats, part: Box) -> tuple[Floats, Floats]:
+            inner = (slice(None), *boxes.relative(part, boxes.corner(box)))
+            missing = None if hole_mask is None else hole_mask[inner]
+            return self._linearise(estimate, values[inner], raw[inner], missing)
+
+        curved = any(self.flux_margin)
+        return Block(values, box, core, stop, read_example, linearise if curved else None), raw, hole_mask
+
+    def _linearise(
+        self, estimate: Floats, values: Floats, raw: Floats, hole_mask: Mask | None
+    ) -> tuple[Floats, Floats]:
+        change = _mix(self.from_basis, estimate - values)
+        residuals, variances = np.empty((2, *change.shape), np.float32)
+        for i, (s, stabiliser) in enumerate(self.stabilisers.items()):
+            missing = False if hole_mask is None else hole_mask[s]
+            measured = np.where(missing, raw.dtype.type(stabiliser.centre), raw[s])
+            residual, variance = stabiliser.tangent(measured, change[i])
+            residuals[i] = np.where(missing, -change[i], residual.clip(-_LARGEST, _LARGEST))
+            variances[i] = np.where(missing, 1, variance)
+        return estimate + _mix(self.to_basis, residuals), variances.mean(axis=0)
 
     def _load_example(self, read: Reader | None, box: Box) -> Floats:
         assert read is not None and self.example_shape is not None

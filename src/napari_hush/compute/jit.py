@@ -27,14 +27,14 @@ _OPTIONS: dict[str, Any] = {
 
 # Kernels may call only their own file and these. numba's cache notices edits to the
 # kernel's own file alone, so the digest of these joins its time stamp.
-_SHARED_FILES = ("jit.py", "patches.py", "simd.py")
+_SHARED_FILES = ("jit.py", "patches.py", "simd/*.py")
 
 
 def _shared_digest() -> str:
     digest = hashlib.sha256()
-    for name in _SHARED_FILES:
-        with contextlib.suppress(OSError):  # a frozen application has no sources
-            digest.update(Path(__file__).with_name(name).read_bytes())
+    for pattern in _SHARED_FILES:
+        for path in sorted(Path(__file__).parent.glob(pattern)):
+            digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
@@ -56,6 +56,12 @@ def kernel(function: Kernel) -> Kernel:
 def helper(function: Kernel) -> Kernel:
     """Compile a function that only kernels call, to be inlined into them."""
     compiled: Kernel = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return compiled
+
+
+def subroutine(function: Kernel) -> Kernel:
+    """Compile a function that only kernels call, and that is too large to copy to each call."""
+    compiled: Kernel = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
     return compiled
 
 

@@ -46,6 +46,10 @@ class Block:
     core: Box  # the part of the volume to denoise
     stop: NDArray[np.uint8]  # stop[0] turns 1 when the result is no longer wanted
     read_example: Callable[[Box], Floats]
+    # From an estimate on a box: the measurements on the intensity scale's tangent there, and
+    # their variance. Averaging these wastes no photons, as averaging on a bent scale does.
+    # None if the scale is straight anyway.
+    linearise: Callable[[Floats, Box], tuple[Floats, Floats]] | None = None
 
     @property
     def inner(self) -> Box:

@@ -32,6 +32,10 @@ class Stabiliser:
         """The deviation at `intensity`, relative to the typical one."""
         return np.ones_like(intensity)
 
+    def tangent(self, raw: Floats, change: Floats) -> tuple[Floats, Floats]:
+        """The noise that `change` removes, on the scale's tangent at the estimate; its variance."""
+        return -change, np.ones_like(change)
+
 
 class _Rician(Stabiliser):
     """The level varies too little to matter, but the mean magnitude overstates the amplitude."""
@@ -77,6 +81,13 @@ class _Anscombe(Stabiliser):
         gap = (1 - self.floor / (self.dark + rise) ** 2) * (self.averaged * self.gain / 4)
         return (bent * (self.dark + rise / 2) + gap) * self.unit + self.offset
 
+    def tangent(self, raw: Floats, change: Floats) -> tuple[Floats, Floats]:
+        mean = self.apply_change(raw, change)
+        deviation = self.weight(mean)
+        # In the dark the floor is not noise; a little of it is kept as a safety margin.
+        variance = 1 - 0.85 * self.floor / deviation**2
+        return (raw - mean) / (deviation * (self.unit * self.strength)), variance
+
 
 class _Logarithm(Stabiliser):
     """For speckle. A floor under the intensity keeps zeros finite."""
@@ -101,6 +112,12 @@ class _Logarithm(Stabiliser):
     def apply_change(self, raw: Floats, change: Floats) -> Floats:
         level = self.weight(raw) * np.exp(change * self.deviation) - _SPECKLE_FLOOR
         return np.maximum(level, 0) * (self.gap * self.typical) + self.offset
+
+    def tangent(self, raw: Floats, change: Floats) -> tuple[Floats, Floats]:
+        mean = self.apply_change(raw, change)
+        slope = self.weight(mean) * (self.typical * self.deviation)
+        variance = (self.unit * self.strength / (self.typical * self.deviation)) ** 2
+        return (raw - mean) / slope, np.full_like(change, variance)
 
 
 def stabiliser_for(

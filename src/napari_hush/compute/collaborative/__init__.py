@@ -1,0 +1,1 @@
+"""Collaborative filtering of groups of similar patches, in two passes."""

@@ -1,0 +1,130 @@
+"""The two passes, sized for one channel's geometry and noise."""
+
+import itertools
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import boxes
+from ..boxes import Box, Triple
+from ..checks import Floats
+from ..filters import correlate
+from ..method import Block, Filter, Scene
+from ..simd import LANES, TAGS, aligned_zeros
+from . import estimators
+from .passes import Pass
+
+if TYPE_CHECKING:
+    from .method import Collaborative
+
+
+def _patch(scene: Scene) -> tuple[Triple, Triple, tuple[int, int]]:
+    """Patch, step and each pass's search radius. Thick or few planes get flatter patches."""
+    depth, height, _ = scene.shape
+    coarse_z = scene.steps[0] / max(scene.steps[1:])
+    if depth >= 4 and coarse_z < 1.75:
+        patch, step, radii = (4, 4, 4), (3, 2, 2), (3, 3)
+    elif depth >= 2 and coarse_z < 3.5:
+        patch, step, radii = (2, 8, 8), (1, 4, 4), (7, 7)
+    else:
+        patch, step, radii = (1, 8, 8), (1, 4, 4), (11, 15) if depth == 1 or coarse_z > 14 else (7, 7)
+    if height < patch[1]:
+        rows = 2 ** int(math.log2(height))
+        patch, step = (patch[0], rows, patch[2]), (step[0], max(rows // 2, 1), step[2])
+    return patch, step, radii
+
+
+def _window(scene: Scene, radius: int) -> Triple:
+    z, y, x = scene.radii(radius * min(scene.steps[1:]))
+    z, y, x = min(z, 3), min(y, radius), min(x, radius)
+    while (2 * z + 1) * (2 * y + 1) * (2 * x + 1) < estimators.FIRST_MEMBERS:
+        x += 1
+    while (2 * z + 1) * (2 * y + 1) * (2 * x + 16) > TAGS:
+        z -= 1
+    return z, y, x
+
+
+class CollaborativeFilter(Filter):
+    remedy = "use a smaller search_radius or group_size"
+
+    def __init__(self, settings: "Collaborative", scene: Scene) -> None:
+        patch, step, radii = _patch(scene)
+        near, far = (_window(scene, settings.search_radius or radius) for radius in radii)
+        candidates = math.prod(2 * r + 1 for r in far)
+        thick = patch[0] > 1
+        members = min(settings.group_size or (32 if thick else 40), candidates) // 4 * 4
+        self.shape, self.grain = scene.shape, scene.grain
+        self.first = Pass(scene.shape, patch, step, near, estimators.FIRST_MEMBERS, 0, scene.grain, 1.2)
+        self.second = Pass(scene.shape, patch, step, far, members, 1, scene.grain, 0.0)
+        # Members that overlap share noise, more so in 3-D and where the noise is correlated,
+        # which makes a group's low coefficients noisier than a single patch's.
+        likeness = float(scene.grain.correlation(0, [0, 1], [1, 0]).clip(0).mean())
+        self.threshold = (3.1 if thick else 2.7) + 2 * likeness**2
+        self.ridge = 0.7 if thick else 0.6
+        self.variances = np.array(
+            [
+                [scene.grain.variance(taps) for taps in itertools.product(*map(basis, patch))]
+                for basis in estimators.BASES
+            ],
+            np.float32,
+        )
+        self.halo = tuple(np.add(self.first.halo, self.second.halo).tolist())
+        self.tile = (1, 768, 768) if scene.shape[0] == 1 else (48, 160, 160)
+        self.seconds_per_pixel = 1e-8 * (members**2 + candidates) / math.prod(step)
+        self.bytes_per_pixel = 80 * scene.samples
+
+    def apply(self, block: Block) -> Floats:
+        middle = boxes.grow(block.core, self.second.halo, self.shape)
+        guide = self._threshold(block, middle)
+        noisy = block.values[(slice(None), *boxes.relative(middle, boxes.corner(block.box)))]
+        variances: Floats = np.ones(guide.shape[1:], np.float32)
+        if block.linearise is not None and not block.stop[0]:
+            noisy, variances = block.linearise(guide, middle)
+        return self._regress(block, middle, guide, noisy, variances)
+
+    def _threshold(self, block: Block, core: Box) -> Floats:
+        this = self.first
+        noisy = this.pad(block.values)
+        layout = this.layout(np.array(noisy.strides[1:]) // 4)
+        scratch = (aligned_zeros(this.members, len(layout[1]) + 1, LANES), aligned_zeros(this.members, LANES))
+
+        def estimate(sums: Any, s: int, groups: Any, wanted: Floats, row: int) -> None:
+            noise = (self.variances, self.threshold, row)
+            estimators.threshold_groups(sums, noisy[s], groups, wanted, this.patch, layout, noise, scratch)
+
+        return this.run(noisy[0], block.box, core, len(noisy), estimate, block.stop)
+
+    def _regress(self, block: Block, box: Box, guide: Floats, noisy: Floats, variances: Floats) -> Floats:
+        this, count = self.second, self.second.members
+        guide, noisy, variances = this.pad(guide), this.pad(noisy), this.pad(variances)
+        # The mean over the patch whose corner is here.
+        ahead = [np.concatenate([np.zeros(size - 1), np.full(size, 1 / size)]) for size in this.patch]
+        variances = np.maximum(correlate(variances, ahead), 1e-3, out=variances)
+        strides = np.array(guide.strides[1:]) // 4
+        layout = this.layout(strides)
+        noise = (self.ridge, self._correlation_by_distance(strides))
+        # Rows one vector longer than needed do not compete for the same cache lines.
+        patches = [aligned_zeros(count, len(layout[1]) + 1, LANES) for _ in range(2)]
+        matrices = [aligned_zeros(count, count + 1, LANES) for _ in range(3)]
+        vectors = [aligned_zeros(count, LANES) for _ in range(2)]
+        scratch = (*patches, *matrices, aligned_zeros(4, count, LANES), *vectors)
+
+        def estimate(sums: Any, s: int, groups: Any, wanted: Floats, row: int) -> None:
+            images = (guide[s], noisy[s], variances)
+            estimators.regress_groups(sums, images, groups, wanted, layout, noise, scratch)
+
+        return this.run(guide[0], box, block.core, len(guide), estimate, block.stop)
+
+    def _correlation_by_distance(self, strides: Any) -> Floats:
+        table = self.grain.table
+        if np.sort(np.abs(table), axis=None)[:-1].max(initial=0) < 0.15:
+            return np.zeros(0, np.float32)
+        lags = np.indices(table.shape).reshape(3, -1).T - np.array(table.shape) // 2
+        lags = lags[(np.abs(lags) <= np.multiply(2, self.second.window)).all(axis=1)]
+        distances = np.abs(lags @ strides)
+        by_distance = np.zeros(distances.max() + 2, np.float32)
+        # Shrunk a little, since a measured table need not be positive definite.
+        by_distance[distances] = 0.95 * self.grain.correlation(*lags.T)
+        by_distance[0] = 1
+        return by_distance
