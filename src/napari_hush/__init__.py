@@ -1,6 +1,7 @@
 """Denoising and blur estimation for microscopy and medical images."""
 
 from ._version import __version__
+from .compute.blur.estimate import BlurEstimate, estimate_blur
 from .compute.collaborative.method import Collaborative
 from .compute.denoise import denoise
 from .compute.nl_means.method import NLMeans
@@ -9,4 +10,15 @@ from .compute.noise.public import estimate_noise
 from .compute.random_walks.method import RandomWalks
 from .compute.wavelets.method import WaveletMRF
 
-__all__ = ["Collaborative", "NLMeans", "NoiseModel", "RandomWalks", "WaveletMRF", "__version__", "denoise", "estimate_noise"]
+__all__ = [
+    "BlurEstimate",
+    "Collaborative",
+    "NLMeans",
+    "NoiseModel",
+    "RandomWalks",
+    "WaveletMRF",
+    "__version__",
+    "denoise",
+    "estimate_blur",
+    "estimate_noise",
+]

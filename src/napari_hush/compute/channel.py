@@ -128,7 +128,11 @@ class Channel:
             return self._linearise(estimate, values[inner], raw[inner], missing)
 
         curved = any(self.flux_margin)
-        return Block(values, box, core, stop, read_example, linearise if curved else None), raw, hole_mask
+        return (
+            Block(values, box, core, stop, read_example, linearise if curved else None),
+            raw,
+            hole_mask,
+        )
 
     def _linearise(
         self, estimate: Floats, values: Floats, raw: Floats, hole_mask: Mask | None

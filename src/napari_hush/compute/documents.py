@@ -35,7 +35,9 @@ def whole_or_nothing(path: FilePath, overwrite: bool) -> Iterator[Path]:
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} does not exist; create it first.")
     # The end of the name is kept, because writers choose their format by it.
-    draft = target.with_name(f"{UNFINISHED}{os.getpid()}-{uuid.uuid4().hex[:8]}-{target.name[-60:]}")
+    draft = target.with_name(
+        f"{UNFINISHED}{os.getpid()}-{uuid.uuid4().hex[:8]}-{target.name[-60:]}"
+    )
     try:
         yield draft
         refuse_existing(target, overwrite)

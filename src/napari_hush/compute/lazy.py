@@ -32,7 +32,9 @@ def lazy_result(plan: Plan, image: Image) -> Any:
         # Each task reads its own halo from the store, so no chunk waits in memory for another.
         return da.map_blocks(_ChunkTask(plan, starts, image), **arguments)
     reach = dict(zip("ZYX", plan.reach, strict=True))
-    depth = {a: reach.get(name, 0) if len(chunks[a]) > 1 else 0 for a, name in enumerate(layout.axes)}
+    depth = {
+        a: reach.get(name, 0) if len(chunks[a]) > 1 else 0 for a, name in enumerate(layout.axes)
+    }
     haloed = overlap(image.rechunk(chunks), depth, boundary="none")
     return da.map_blocks(_ChunkTask(plan, starts, None), haloed, **arguments)
 

@@ -70,5 +70,7 @@ def parameters_of(owner: Any) -> tuple[Parameter, ...]:
         base = parts[0] if optional else hint
         kinds: dict[Any, Any] = {int: "int", float: "float", bool: "bool"}
         kind: Any = "choice" if options else kinds.get(base, "image")
-        found.append(Parameter(field.name, kind, options, optional, field.default, **field.metadata))
+        found.append(
+            Parameter(field.name, kind, options, optional, field.default, **field.metadata)
+        )
     return tuple(found)

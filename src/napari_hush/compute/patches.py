@@ -54,5 +54,3 @@ def sum_columns(columns: Any, a: Any, at_a: int, b: Any, at_b: int, size: Any, p
             store(columns, y * columns.shape[1] + x, filter_window(window, y_taps))
     start: int = 2 * reach_y * columns.shape[1] + reach_x
     return start
-
-

@@ -15,7 +15,10 @@ def nuclei(shape: tuple[int, ...], count: int, radius: float = 12, seed: int = 0
     for _ in range(count):
         centre = random.uniform(0.1, 0.9, len(shape)) * shape
         radii = radius * random.uniform(0.7, 1.2, len(shape))
-        box = tuple(slice(max(int(c - r) - 1, 0), int(c + r) + 2) for c, r in zip(centre, radii, strict=True))
+        box = tuple(
+            slice(max(int(c - r) - 1, 0), int(c + r) + 2)
+            for c, r in zip(centre, radii, strict=True)
+        )
         axes = np.indices(image[box].shape, sparse=True)
         parts = zip(axes, box, centre, radii, strict=True)
         distance = np.sqrt(sum(((at + side.start - c) / r) ** 2 for at, side, c, r in parts))
@@ -46,8 +49,12 @@ def dead_leaves(side: int, seed: int = 0) -> Floats:
     image = np.full((fine, fine), 0.5)
     smallest, largest, count = random.uniform(3, 20), fine / 3, 4000
     radii = (smallest**-2 + random.random(count) * (largest**-2 - smallest**-2)) ** -0.5
-    for radius, (y, x), grey in zip(radii, random.random((count, 2)) * fine, random.random(count), strict=True):
-        rows, columns = (slice(max(int(c - radius), 0), min(int(c + radius) + 1, fine)) for c in (y, x))
+    for radius, (y, x), grey in zip(
+        radii, random.random((count, 2)) * fine, random.random(count), strict=True
+    ):
+        rows, columns = (
+            slice(max(int(c - radius), 0), min(int(c + radius) + 1, fine)) for c in (y, x)
+        )
         yy, xx = np.ogrid[rows, columns]
         image[rows, columns][(yy - y) ** 2 + (xx - x) ** 2 < radius**2] = grey
     return np.asarray(image.reshape(side, 2, side, 2).mean(axis=(1, 3)), np.float32)

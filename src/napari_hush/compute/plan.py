@@ -47,7 +47,9 @@ class Plan:
         strength = checks.number("strength", strength, 0, 100)
         noise = check_noise(noise, layout)
         self.example = method._example()
-        self.example_layout = None if self.example is None else _example_layout(self.example, layout)
+        self.example_layout = (
+            None if self.example is None else _example_layout(self.example, layout)
+        )
         geometry = layout.volume, steps, self.example_layout and self.example_layout.volume
         self.channels, assumed = [], []
         for c in range(layout.length("C")):
@@ -134,7 +136,9 @@ def _example_layout(example: Image, layout: Layout) -> Layout:
     forms = {len(axes): axes for axes in (inner, layout.axes)}
     if len(example.shape) in forms:
         own = Layout(forms[len(example.shape)], tuple(example.shape))
-        if own.colours == layout.colours and all(own.length(a) == layout.length(a) for a in own.outer):
+        if own.colours == layout.colours and all(
+            own.length(a) == layout.length(a) for a in own.outer
+        ):
             return own
     raise ValueError(
         f"example has shape {tuple(example.shape)}, which does not fit an image of shape "

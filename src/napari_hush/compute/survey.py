@@ -26,14 +26,14 @@ class Survey:
     grey: bool  # a grey picture that was saved as colour
 
     @classmethod
-    def take(cls, image: Image, layout: Layout, channel: int) -> "Survey":
-        crops, everything = _read_crops(image, layout, channel, 0)
+    def take(cls, image: Image, layout: Layout, channel: int, pixels: int = _PIXELS) -> "Survey":
+        crops, everything = _read_crops(image, layout, channel, 0, pixels)
         survey = cls._of(crops)
         # A small specimen in a large masked field can fall between the crops.
         for look in range(1, 1 + (0 if everything else _SECOND_LOOKS)):
-            if np.isfinite(survey.crops).sum() > _PIXELS // 16:
+            if np.isfinite(survey.crops).sum() > pixels // 16:
                 break
-            crops = np.concatenate([crops, _read_crops(image, layout, channel, look)[0]])
+            crops = np.concatenate([crops, _read_crops(image, layout, channel, look, pixels)[0]])
             survey = cls._of(crops)
         return survey
 
@@ -53,22 +53,24 @@ class Survey:
         return cls(crops, rules, grey)
 
 
-def _crop_shape(layout: Layout) -> tuple[int, ...]:
+def _crop_shape(layout: Layout, pixels: int) -> tuple[int, ...]:
     depth, height, width = layout.volume
-    if depth * height * width <= _PIXELS:
+    if depth * height * width <= pixels:
         return layout.volume
     depth = min(depth, 8)
-    area = 64 * 64 if depth > 2 else 128 * 128
+    area = 64 * 64 if depth > 2 or pixels < _PIXELS else 128 * 128
     height = min(height, max(math.isqrt(area), area // width))
     return depth, height, min(width, area // height)
 
 
-def _places(layout: Layout, channel: int, look: int) -> tuple[list[tuple[Index, Box]], bool]:
-    shape = _crop_shape(layout)
+def _places(
+    layout: Layout, channel: int, look: int, pixels: int
+) -> tuple[list[tuple[Index, Box]], bool]:
+    shape = _crop_shape(layout, pixels)
     outer = [1 if letter == "C" else layout.length(letter) for letter in layout.outer]
     grid = outer + [-(-length // side) for length, side in zip(layout.volume, shape, strict=True)]
     total = math.prod(grid)
-    count = min(total, max(_PIXELS // math.prod(shape), 1), _MOST_CROPS)
+    count = min(total, max(pixels // math.prod(shape), 1), _MOST_CROPS)
     # One cell from each of `count` equal runs: spread out, yet in step with no pattern.
     jitter = np.random.default_rng(look).random(count)
     places = []
@@ -76,13 +78,17 @@ def _places(layout: Layout, channel: int, look: int) -> tuple[list[tuple[Index, 
         first, last = total * i // count, total * (i + 1) // count
         cell = [int(c) for c in np.unravel_index(first + int(jitter[i] * (last - first)), grid)]
         index = tuple(channel if a == "C" else c for a, c in zip(layout.outer, cell, strict=False))
-        starts = [min(c * s, n - s) for c, s, n in zip(cell[-3:], shape, layout.volume, strict=True)]
+        starts = [
+            min(c * s, n - s) for c, s, n in zip(cell[-3:], shape, layout.volume, strict=True)
+        ]
         places.append((index, tuple(slice(a, a + s) for a, s in zip(starts, shape, strict=True))))
     return places, count == total
 
 
-def _read_crops(image: Image, layout: Layout, channel: int, look: int) -> tuple[Any, bool]:
-    places, everything = _places(layout, channel, look)
+def _read_crops(
+    image: Image, layout: Layout, channel: int, look: int, pixels: int
+) -> tuple[Any, bool]:
+    places, everything = _places(layout, channel, look, pixels)
     parts = [image[layout.key(*place)] for place in places]
     if checks.is_dask(image):
         import dask.base

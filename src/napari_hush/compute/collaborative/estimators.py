@@ -11,7 +11,19 @@ from typing import Any
 import numpy as np
 
 from ..jit import helper, kernel, subroutine
-from ..simd import LANES, fma, gather_four, if_less, lane_sum, line_transform, load, maximum, scatter_four, splat, store
+from ..simd import (
+    LANES,
+    fma,
+    gather_four,
+    if_less,
+    lane_sum,
+    line_transform,
+    load,
+    maximum,
+    scatter_four,
+    splat,
+    store,
+)
 
 FIRST_MEMBERS = 16
 
@@ -31,10 +43,15 @@ def haar_matrix(size: int) -> Any:
 BASES = (cosine_matrix, haar_matrix)
 _cos8, _cos4, _haar8, _haar4, _pair, _members = (
     line_transform(m)
-    for m in (*(basis(n) for basis in BASES for n in (8, 4)), haar_matrix(2), haar_matrix(FIRST_MEMBERS))
+    for m in (
+        *(basis(n) for basis in BASES for n in (8, 4)),
+        haar_matrix(2),
+        haar_matrix(FIRST_MEMBERS),
+    )
 )
 _uncos8, _uncos4, _unhaar8, _unhaar4, _unmembers = (
-    line_transform(m.T) for m in (*(basis(n) for basis in BASES for n in (8, 4)), haar_matrix(FIRST_MEMBERS))
+    line_transform(m.T)
+    for m in (*(basis(n) for basis in BASES for n in (8, 4)), haar_matrix(FIRST_MEMBERS))
 )
 
 
@@ -91,7 +108,14 @@ def _aggregate(sums: Any, buffer: Any, weights: Any, groups: Any, first: int, la
 
 @kernel
 def threshold_groups(
-    sums: Any, noisy: Any, groups: Any, wanted: Any, patch: Any, layout: Any, noise: Any, scratch: Any
+    sums: Any,
+    noisy: Any,
+    groups: Any,
+    wanted: Any,
+    patch: Any,
+    layout: Any,
+    noise: Any,
+    scratch: Any,
 ) -> None:
     """The first pass. `wanted` is 1 for the columns that count, and 0 for the rest.
 
@@ -141,8 +165,18 @@ def _multiply(result: Any, a: Any, b: Any, b_steps: Any, size: Any, lower: bool)
                 left, right = load(b, m * down + j * across), load(b, m * down + (j + 1) * across)
                 a0, a1 = load(a, at), load(a, at + row_a)
                 a2, a3 = load(a, at + 2 * row_a), load(a, at + 3 * row_a)
-                s00, s01, s10, s11 = fma(a0, left, s00), fma(a0, right, s01), fma(a1, left, s10), fma(a1, right, s11)
-                s20, s21, s30, s31 = fma(a2, left, s20), fma(a2, right, s21), fma(a3, left, s30), fma(a3, right, s31)
+                s00, s01, s10, s11 = (
+                    fma(a0, left, s00),
+                    fma(a0, right, s01),
+                    fma(a1, left, s10),
+                    fma(a1, right, s11),
+                )
+                s20, s21, s30, s31 = (
+                    fma(a2, left, s20),
+                    fma(a2, right, s21),
+                    fma(a3, left, s30),
+                    fma(a3, right, s31),
+                )
             block = (s00, s01, s10, s11, s20, s21, s30, s31)
             for n in range(8):
                 store(result, (i + n // 2) * row_out + (j + n % 2) * LANES, block[n])
@@ -164,7 +198,9 @@ def _invert(matrix: Any, count: int, columns: Any, least: Any) -> None:
             store(columns, second + i * LANES, load(matrix, max(i, q) * row + min(i, q) * LANES))
         a = splat(1) / maximum(load(columns, p * LANES), least)
         slope = load(columns, q * LANES) * a
-        qq = splat(1) / maximum(load(columns, second + q * LANES) - slope * load(columns, q * LANES), least)
+        qq = splat(1) / maximum(
+            load(columns, second + q * LANES) - slope * load(columns, q * LANES), least
+        )
         pq = -slope * qq
         pp = a - slope * pq
         for i in range(count):
@@ -176,8 +212,12 @@ def _invert(matrix: Any, count: int, columns: Any, least: Any) -> None:
             store(columns, 2 * second + i * LANES, -f)
             store(columns, 3 * second + i * LANES, -g)
         for i in range(count):
-            store(matrix, max(i, p) * row + min(i, p) * LANES, load(columns, 2 * second + i * LANES))
-            store(matrix, max(i, q) * row + min(i, q) * LANES, load(columns, 3 * second + i * LANES))
+            store(
+                matrix, max(i, p) * row + min(i, p) * LANES, load(columns, 2 * second + i * LANES)
+            )
+            store(
+                matrix, max(i, q) * row + min(i, q) * LANES, load(columns, 3 * second + i * LANES)
+            )
         store(matrix, p * row + p * LANES, -pp)
         store(matrix, q * row + p * LANES, -pq)
         store(matrix, q * row + q * LANES, -qq)
@@ -213,7 +253,10 @@ def _correlations(target: Any, groups: Any, first: int, table: Any) -> None:
     for i in range(groups.shape[1]):
         for j in range(i + 1):
             for lane in range(LANES):
-                gap = abs(corners[first + i * groups.shape[2] + lane] - corners[first + j * groups.shape[2] + lane])
+                gap = abs(
+                    corners[first + i * groups.shape[2] + lane]
+                    - corners[first + j * groups.shape[2] + lane]
+                )
                 target[i, j, lane] = target[j, i, lane] = table[min(gap, len(table) - 1)]
 
 

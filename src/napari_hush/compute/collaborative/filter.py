@@ -28,7 +28,11 @@ def _patch(scene: Scene) -> tuple[Triple, Triple, tuple[int, int]]:
     elif depth >= 2 and coarse_z < 3.5:
         patch, step, radii = (2, 8, 8), (1, 4, 4), (7, 7)
     else:
-        patch, step, radii = (1, 8, 8), (1, 4, 4), (11, 15) if depth == 1 or coarse_z > 14 else (7, 7)
+        patch, step, radii = (
+            (1, 8, 8),
+            (1, 4, 4),
+            (11, 15) if depth == 1 or coarse_z > 14 else (7, 7),
+        )
     if height < patch[1]:
         rows = 2 ** int(math.log2(height))
         patch, step = (patch[0], rows, patch[2]), (step[0], max(rows // 2, 1), step[2])
@@ -55,7 +59,9 @@ class CollaborativeFilter(Filter):
         thick = patch[0] > 1
         members = min(settings.group_size or (32 if thick else 40), candidates) // 4 * 4
         self.shape, self.grain = scene.shape, scene.grain
-        self.first = Pass(scene.shape, patch, step, near, estimators.FIRST_MEMBERS, 0, scene.grain, 1.2)
+        self.first = Pass(
+            scene.shape, patch, step, near, estimators.FIRST_MEMBERS, 0, scene.grain, 1.2
+        )
         self.second = Pass(scene.shape, patch, step, far, members, 1, scene.grain, 0.0)
         # Members that overlap share noise, more so in 3-D and where the noise is correlated,
         # which makes a group's low coefficients noisier than a single patch's.
@@ -87,19 +93,28 @@ class CollaborativeFilter(Filter):
         this = self.first
         noisy = this.pad(block.values)
         layout = this.layout(np.array(noisy.strides[1:]) // 4)
-        scratch = (aligned_zeros(this.members, len(layout[1]) + 1, LANES), aligned_zeros(this.members, LANES))
+        scratch = (
+            aligned_zeros(this.members, len(layout[1]) + 1, LANES),
+            aligned_zeros(this.members, LANES),
+        )
 
         def estimate(sums: Any, s: int, groups: Any, wanted: Floats, row: int) -> None:
             noise = (self.variances, self.threshold, row)
-            estimators.threshold_groups(sums, noisy[s], groups, wanted, this.patch, layout, noise, scratch)
+            estimators.threshold_groups(
+                sums, noisy[s], groups, wanted, this.patch, layout, noise, scratch
+            )
 
         return this.run(noisy[0], block.box, core, len(noisy), estimate, block.stop)
 
-    def _regress(self, block: Block, box: Box, guide: Floats, noisy: Floats, variances: Floats) -> Floats:
+    def _regress(
+        self, block: Block, box: Box, guide: Floats, noisy: Floats, variances: Floats
+    ) -> Floats:
         this, count = self.second, self.second.members
         guide, noisy, variances = this.pad(guide), this.pad(noisy), this.pad(variances)
         # The mean over the patch whose corner is here.
-        ahead = [np.concatenate([np.zeros(size - 1), np.full(size, 1 / size)]) for size in this.patch]
+        ahead = [
+            np.concatenate([np.zeros(size - 1), np.full(size, 1 / size)]) for size in this.patch
+        ]
         variances = np.maximum(correlate(variances, ahead), 1e-3, out=variances)
         strides = np.array(guide.strides[1:]) // 4
         layout = this.layout(strides)

@@ -7,14 +7,28 @@ Vectors run over the candidates along X.
 from typing import Any
 
 from ..jit import helper, kernel
-from ..simd import LANES, TAGS, bit_count, fma, lanes_below, load, maximum, minimum, splat, store, tagged
+from ..simd import (
+    LANES,
+    TAGS,
+    bit_count,
+    fma,
+    lanes_below,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    tagged,
+)
 
 SPARE = 24  # candidates beyond the wanted ones that are cheaper to sort than to exclude
 _LARGEST_KEY = 0x7F800000
 
 
 @helper
-def _cell_distances(target: Any, at: int, guide: Any, corner: int, cell: Any, rows: Any, width: int) -> None:
+def _cell_distances(
+    target: Any, at: int, guide: Any, corner: int, cell: Any, rows: Any, width: int
+) -> None:
     """One cell against all candidates: `rows` are the offsets of their rows, `width` long."""
     for r in range(0, len(rows), 2):
         upper, lower = corner + rows[r], corner + rows[min(r + 1, len(rows) - 1)]
@@ -29,7 +43,9 @@ def _cell_distances(target: Any, at: int, guide: Any, corner: int, cell: Any, ro
 
 
 @helper
-def _select(keys: Any, count: int, wanted: int, limit: int, few: Any, few_bits: Any, bits: Any) -> Any:
+def _select(
+    keys: Any, count: int, wanted: int, limit: int, few: Any, few_bits: Any, bits: Any
+) -> Any:
     """Put the smallest `wanted` keys, and a few more, into `few`; gives how many, and their limit."""
     low, high, stride = 0, _LARGEST_KEY, 2**20
     while True:
@@ -59,7 +75,14 @@ def _select(keys: Any, count: int, wanted: int, limit: int, few: Any, few_bits: 
 
 @kernel
 def match(
-    groups: Any, guide: Any, corner: int, grid: Any, window: Any, penalties: Any, scratch: Any, columns: Any
+    groups: Any,
+    guide: Any,
+    corner: int,
+    grid: Any,
+    window: Any,
+    penalties: Any,
+    scratch: Any,
+    columns: Any,
 ) -> None:
     """Fill groups[row, member, column] with the flat indices of patches, the most similar first.
 
@@ -75,7 +98,9 @@ def match(
     for cell_row in range(len(groups) + cells_y - 1):
         for column in range(columns[0], columns[1] + cells_x - 1):
             at = (cell_row % cells_y * cells.shape[1] + column) * cells.shape[2]
-            _cell_distances(cells, at, guide, corner + cell_row * step_y + column * step_x, cell, rows, width)
+            _cell_distances(
+                cells, at, guide, corner + cell_row * step_y + column * step_x, cell, rows, width
+            )
         row = cell_row - cells_y + 1
         for column in range(columns[0], columns[1] if row >= 0 else 0):
             # Cells are summed in their order in the patch, whatever their place in the ring.
@@ -88,9 +113,13 @@ def match(
                     i = r * width + x
                     total = load(cells, upper + i) + load(cells, upper + right + i)
                     total += load(cells, lower + i) + load(cells, lower + right + i)
-                    penalty = load(by_candidate, i) + load(by_column, column * width + x) + by_row[row, r]
+                    penalty = (
+                        load(by_candidate, i) + load(by_column, column * width + x) + by_row[row, r]
+                    )
                     # Positive, finite and all different, or the selection would not end.
-                    store(keys, i, tagged(maximum(minimum(fma(total, share, penalty), 1e38), 1e-3), i))
+                    store(
+                        keys, i, tagged(maximum(minimum(fma(total, share, penalty), 1e38), 1e-3), i)
+                    )
             bits[own] = 0x00800000 + own
             found, limit = _select(keys, count, wanted, limit, few, few_bits, bits)
             reference = corner + row * step_y + column * step_x

@@ -62,7 +62,9 @@ class Pass:
     def _references(self, axis: int, side: slice) -> Any:
         """The corners of the references whose groups can reach `side`."""
         size, step, reach = self.patch[axis], self.step[axis], self.window[axis]
-        corners = np.arange(-(size // 2) - self.phase * (step // 2), self.shape[axis] - size // 2 + step - 1, step)
+        corners = np.arange(
+            -(size // 2) - self.phase * (step // 2), self.shape[axis] - size // 2 + step - 1, step
+        )
         corners = corners[(corners > -size) & (corners < self.shape[axis])]
         return corners[(corners + reach + size > side.start) & (corners - reach < side.stop)]
 
@@ -90,17 +92,33 @@ class Pass:
         strides = np.array(guide.strides) // 4
         sums = aligned_zeros(2, samples, *guide.shape)
         width = whole_vectors(2 * self.window[2] + 1)
-        sides = [np.arange(-r, r + 1) for r in self.window[:2]] + [np.arange(width) - self.window[2]]
+        sides = [np.arange(-r, r + 1) for r in self.window[:2]] + [
+            np.arange(width) - self.window[2]
+        ]
         shifts = np.stack(np.meshgrid(*sides, indexing="ij"), -1).reshape(-1, 3)
         offsets = shifts @ strides
-        window = (offsets[::width].copy(), width, int(np.flatnonzero(~shifts.any(axis=1))[0]), offsets)
+        window = (
+            offsets[::width].copy(),
+            width,
+            int(np.flatnonzero(~shifts.any(axis=1))[0]),
+            offsets,
+        )
         # Near neighbours share their noise, which makes them look more alike than they are.
-        bias = 1e-3 + 2 * math.prod(self.patch) * self.likeness * np.maximum(self.grain.correlation(*shifts.T), 0)
+        bias = 1e-3 + 2 * math.prod(self.patch) * self.likeness * np.maximum(
+            self.grain.correlation(*shifts.T), 0
+        )
         bias = np.where(shifts[:, 2] > self.window[2], _NEVER, bias).astype(np.float32)
-        cells = [2 if size == 2 * step else 1 for size, step in zip(self.patch, self.step, strict=True)]
-        cell = _offsets((self.patch[0], self.patch[1] // cells[1], self.patch[2] // cells[2]), strides)
+        cells = [
+            2 if size == 2 * step else 1 for size, step in zip(self.patch, self.step, strict=True)
+        ]
+        cell = _offsets(
+            (self.patch[0], self.patch[1] // cells[1], self.patch[2] // cells[2]), strides
+        )
         grid = (cell, cells[1], cells[2], int(self.step[1] * strides[1]), self.step[2])
-        keys, few = aligned_zeros(len(offsets)), aligned_zeros(self.members + matching.SPARE + LANES)
+        keys, few = (
+            aligned_zeros(len(offsets)),
+            aligned_zeros(self.members + matching.SPARE + LANES),
+        )
         distances = aligned_zeros(2, _STRIP + 1, len(offsets) + width)
         scratch = (distances, keys, keys.view(np.int32), few, few.view(np.int32))
         planes, rows, columns = (self._references(axis, side) for axis, side in enumerate(core))
@@ -118,8 +136,13 @@ class Pass:
             )
             groups = np.empty((len(rows), self.members, _STRIP), np.int64)
             corner = int((np.array([z, rows[0], lefts[0]]) - origin) @ strides)
-            matching.match(groups, guide.ravel(), corner, grid, window, penalties, scratch, (first, last + 1))
-            groups[..., :first], groups[..., last + 1 :] = groups[..., first, None], groups[..., last, None]
+            matching.match(
+                groups, guide.ravel(), corner, grid, window, penalties, scratch, (first, last + 1)
+            )
+            groups[..., :first], groups[..., last + 1 :] = (
+                groups[..., first, None],
+                groups[..., last, None],
+            )
             wanted = aligned_zeros(_STRIP)
             wanted[first : last + 1] = 1
             number = int(rows[0] // self.step[1] + z // self.step[0])

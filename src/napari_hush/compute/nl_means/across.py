@@ -59,8 +59,12 @@ class ExampleFilter(Filter):
         self.is_own = scene.example_shape is None
         self.source_shape = scene.example_shape or scene.shape
         self.factors = scale_factors(self.source_shape, scene.steps, scale)
-        self.coarse_shape = tuple(-(-n // f) for n, f in zip(self.source_shape, self.factors, strict=True))
-        self.halo = self.patch_reach = tuple(np.add(weighting.radii, weighting.guide_radii).tolist())
+        self.coarse_shape = tuple(
+            -(-n // f) for n, f in zip(self.source_shape, self.factors, strict=True)
+        )
+        self.halo = self.patch_reach = tuple(
+            np.add(weighting.radii, weighting.guide_radii).tolist()
+        )
         if self.is_own:
             self.halo = tuple(((np.add(window, self.halo) + 2) * self.factors).tolist())
         stretch = np.divide(self.source_shape, self.shape).clip(1)
@@ -87,7 +91,9 @@ class ExampleFilter(Filter):
         weighting = self.weighting
         centres = list(map(_mapped, block.core, self.shape, self.coarse_shape))
         centre_box = tuple(slice(int(c[0]), int(c[-1]) + 1) for c in centres)
-        box = boxes.grow(centre_box, np.add(self.window, self.patch_reach).tolist(), self.coarse_shape)
+        box = boxes.grow(
+            centre_box, np.add(self.window, self.patch_reach).tolist(), self.coarse_shape
+        )
         candidates = self._candidates(block, box)
         before = weighting.radii
         after = (*before[:2], before[2] + LANES)

@@ -6,8 +6,6 @@ from ..jit import helper, kernel
 from ..patches import sum_columns
 from ..simd import (
     LANES,
-    empty_window,
-    filter_window,
     exp2,
     filter_at,
     fma,
@@ -15,7 +13,6 @@ from ..simd import (
     lane_numbers,
     load,
     minimum,
-    push,
     splat,
     store,
 )
@@ -28,7 +25,9 @@ MARGIN = 16 + 2 * LANES
 
 
 @helper
-def _weigh(weights: Any, columns: Any, guide: Any, pair: Any, size: Any, patch: Any, log: Any) -> None:
+def _weigh(
+    weights: Any, columns: Any, guide: Any, pair: Any, size: Any, patch: Any, log: Any
+) -> None:
     """2**min(log[0] + distance, log[1]) for one shift; the taps make the distance negative."""
     first = sum_columns(columns, guide, pair[0], guide, pair[1], size, patch)
     bias, cap = splat(log[0]), splat(log[1])
@@ -43,7 +42,9 @@ def _weigh(weights: Any, columns: Any, guide: Any, pair: Any, size: Any, patch: 
 
 
 @helper
-def _add_row(sums: Any, values: Any, weights: Any, at: Any, steps: Any, size: Any, patch: Any) -> None:
+def _add_row(
+    sums: Any, values: Any, weights: Any, at: Any, steps: Any, size: Any, patch: Any
+) -> None:
     """Add a run of candidates to each pixel of a row; the sums stay in registers meanwhile."""
     pixel, first_value, first_weight = at
     value_step, weight_step = steps
@@ -114,7 +115,9 @@ def average_within(
                 y1 = min(core[1, 1] - min(dy, 0), image[1, 1] - max(dy, 0), band + BAND)
                 x0 = max(core[2, 0] - max(last, 0), image[2, 0] - min(last, 0))
                 x1 = min(core[2, 1] - min(dx, 0), image[2, 1] - max(dx, 0))
-                wanted = z + dz < image[0, 1] and (z >= core[0, 0] or core[0, 0] <= z + dz < core[0, 1])
+                wanted = z + dz < image[0, 1] and (
+                    z >= core[0, 0] or core[0, 0] <= z + dz < core[0, 1]
+                )
                 if y0 >= y1 or x0 >= x1 or not wanted or stop[0]:
                     continue
                 rows, width = y1 - y0, x1 - x0
@@ -129,10 +132,20 @@ def average_within(
                 for y in range(rows):
                     p, w = corner + y * row, y * weights.shape[2] + MARGIN
                     if z >= core[0, 0]:
-                        _add_row(sums, values, weights, (p, p + shift, w), (1, sheet), (width, count), patch)
+                        _add_row(
+                            sums,
+                            values,
+                            weights,
+                            (p, p + shift, w),
+                            (1, sheet),
+                            (width, count),
+                            patch,
+                        )
                     if z + dz < core[0, 1]:
                         size = (width + count - 1, count)
-                        _add_row(sums, values, weights, (p + shift, p, w), (-1, sheet - 1), size, patch)
+                        _add_row(
+                            sums, values, weights, (p + shift, p, w), (-1, sheet - 1), size, patch
+                        )
 
 
 @kernel
@@ -174,7 +187,10 @@ def average_examples(
                             best = load(sums, p)
                             log = if_less(lane_numbers(), width - x, log, best - 1e38)
                             ratio = exp2(-abs(log - best))
-                            kept, weight = if_less(best, log, ratio, 1), if_less(best, log, 1, ratio)
+                            kept, weight = (
+                                if_less(best, log, ratio, 1),
+                                if_less(best, log, 1, ratio),
+                            )
                             store(sums, p, if_less(best, log, log, best))
                             store(sums, p + volume, fma(load(sums, p + volume), kept, weight))
                             for s in range(len(patch[0][0])):

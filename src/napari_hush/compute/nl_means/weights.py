@@ -13,8 +13,9 @@ from ..simd import LANES, aligned_zeros
 
 # The adaptive weights. Chosen for the mean PSNR over photographs and real fluorescence frames.
 _GUIDE_BLUR = 0.55  # pixels
-_H_PER_SCATTER = 2.1
-_WINDOW_FALLOFF = 0.5  # of the search radius
+# For planes, and for volumes: h per scatter of the distance, the patch's deviation per
+# radius, and the window's.
+_FLAT, _THICK = (2.1, 0.5, 0.5), (2.9, 1.5, 0.7)
 _OWN_LOG_WEIGHT = -0.9  # of a pixel itself, against a perfect neighbour
 
 
@@ -36,8 +37,9 @@ class Weighting:
     ) -> None:
         self.paper, self.grain, self.steps = paper, scene.grain, scene.steps
         self.radii = scene.radii(radius)
+        per_scatter, per_radius, self.falloff = _THICK if scene.radii(1)[0] else _FLAT
         if sigma is None:
-            sigma = radius if paper else radius / 2
+            sigma = radius if paper else radius * per_radius
         z, y, x = (gaussian_taps(sigma / s, r) for s, r in zip(self.steps, self.radii, strict=True))
         blur = 0.0 if paper else _GUIDE_BLUR
         self.guide_radii = scene.radii(1 if blur else 0)
@@ -48,8 +50,8 @@ class Weighting:
         self.guide_variance = self.grain.variance(self.guide_taps)
         if h is None:
             # The scatter of the distance between two noisy copies of a patch.
-            scatter = self.guide_grain.scatter([z, y, x]) / math.sqrt(scene.samples)
-            h = 1.2 if paper else _H_PER_SCATTER * math.sqrt(self.guide_variance * scatter)
+            scatter = self.guide_grain.scatter([z, y, x]) / scene.samples**0.25
+            h = 1.2 if paper else per_scatter * math.sqrt(self.guide_variance * scatter)
         # Taps that turn squared differences into the weight's negative base-2 logarithm.
         self.per_distance = math.log2(math.e) / min(max(h, 1e-5), 1e15) ** 2
         self.patch = patch_taps((z, y, x), scene.samples, -self.per_distance)
@@ -66,7 +68,11 @@ class Weighting:
         if self.paper:
             return np.zeros((*shifts.shape[:-1], 2), np.float32)
         distance = np.linalg.norm(shifts * self.steps, axis=-1)
-        spread = _WINDOW_FALLOFF * np.multiply(window, self.steps).max(initial=1)
+        spread = self.falloff * np.multiply(window, self.steps).max(initial=1)
         cap = -_OWN_LOG_WEIGHT - 0.5 * math.log2(math.e) * (distance / spread) ** 2
-        noise = 2 * self.guide_variance * (1 - self.guide_grain.correlation(*np.moveaxis(shifts, -1, 0)))
+        noise = (
+            2
+            * self.guide_variance
+            * (1 - self.guide_grain.correlation(*np.moveaxis(shifts, -1, 0)))
+        )
         return np.stack([cap + noise * self.per_distance, cap], -1).astype(np.float32)

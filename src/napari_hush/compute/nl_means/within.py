@@ -21,7 +21,9 @@ class SameScaleFilter(Filter):
 
     def __init__(self, scene: Scene, weighting: Weighting, window: Triple) -> None:
         self.weighting, self.window = weighting, window
-        self.halo = tuple(map(sum, zip(window, weighting.radii, weighting.guide_radii, strict=True)))
+        self.halo = tuple(
+            map(sum, zip(window, weighting.radii, weighting.guide_radii, strict=True))
+        )
         self.tile = (1, 512, 512) if scene.shape[0] == 1 else (32, 128, 128)
         self.seconds_per_pixel = 4e-10 * math.prod(
             min(2 * r + 1, length) for r, length in zip(window, scene.shape, strict=True)
@@ -56,8 +58,13 @@ class SameScaleFilter(Filter):
         core, image = (boxes.relative(box, origin) for box in (block.core, block.box))
         bounds = [np.array([(side.start, side.stop) for side in box]) for box in (core, image)]
         region = (*bounds, -origin[1] % BAND - BAND)
-        scratch = (weighting.columns(BAND, values), aligned_zeros(RUN, BAND, values.shape[3] + 2 * MARGIN))
+        scratch = (
+            weighting.columns(BAND, values),
+            aligned_zeros(RUN, BAND, values.shape[3] + 2 * MARGIN),
+        )
         runs, logs = self._runs
-        average_within(guide, values, sums, runs, logs, weighting.patch, region, scratch, block.stop)
+        average_within(
+            guide, values, sums, runs, logs, weighting.patch, region, scratch, block.stop
+        )
         mean: Floats = sums[(slice(1, None), *core)] / sums[(0, *core)]
         return mean

@@ -15,7 +15,6 @@ from .levels import Levels, measure_levels
 from .model import NoiseModel
 from .spectrum import WHITE, measure_spectrum
 
-_MOST_BLOCKS = 12000
 _FEWEST_PIXELS = 16
 
 
@@ -23,8 +22,8 @@ def estimate_channel(survey: Survey, kind: str) -> tuple[tuple[NoiseModel, ...],
     """One model for each colour, and the correlation of the noise between colours."""
     colours = survey.crops.shape[1]
     if survey.grey:
-        return (_estimate(survey.crops[:, 0], kind)[0],) * colours, 1.0
-    fits = [_estimate(survey.crops[:, s], kind) for s in range(colours)]
+        return (estimate_sample(survey.crops[:, 0], kind)[0],) * colours, 1.0
+    fits = [estimate_sample(survey.crops[:, s], kind) for s in range(colours)]
     live = [s for s, (model, _) in enumerate(fits) if model.sigma]
     pairs = [
         _correlation(survey.crops[:, a], survey.crops[:, b], fits[a][1], 0)
@@ -60,24 +59,24 @@ def _without_small_holes(crops: Floats) -> Floats:
     return np.take_along_axis(crops, order, -1)
 
 
-def _estimate(crops: Floats, kind: str) -> tuple[NoiseModel, Any]:
-    """The model, and the places of the flat blocks that it was measured in."""
+def estimate_sample(crops: Floats, kind: str, most: int = 12000) -> tuple[NoiseModel, Any]:
+    """The model from at most `most` blocks of (crops, Z, Y, X), and where the flat ones lie."""
     count = int(np.isfinite(crops).sum())
     if count < _FEWEST_PIXELS or np.nanmin(crops) == np.nanmax(crops):
         return NoiseModel(), None
     if crops.shape[-1] < 4 <= crops.shape[-2]:
         crops = np.swapaxes(crops, -1, -2)
     values, origin, scale, quantised = _normalise(crops)
-    blocks = Blocks.cut(values, 8, _MOST_BLOCKS)
+    blocks = Blocks.cut(values, 8, most)
     scattered = len(blocks.means) * 64 * blocks.independent < 0.05 * count and count < crops.size
     if scattered:
         values = _without_small_holes(values)
-        blocks = Blocks.cut(values, 8, _MOST_BLOCKS)
+        blocks = Blocks.cut(values, 8, most)
     if len(blocks.means) == 0 or blocks.pixels.shape[1] < 4:
         return NoiseModel(warnings=("There is too little to measure; give the noise.",)), None
     step = float(quantised)
     levels = measure_levels(blocks, expected_power(WHITE, blocks.shape), step)
-    spectrum = measure_spectrum(Blocks.cut(values, 16, _MOST_BLOCKS // 4), levels)
+    spectrum = measure_spectrum(Blocks.cut(values, 16, most // 4), levels)
     if spectrum.correlation.size > 1:
         power = np.maximum(expected_power(spectrum.correlation, blocks.shape), 1e-3)
         levels = measure_levels(blocks, power, step)
@@ -97,7 +96,9 @@ def _estimate(crops: Floats, kind: str) -> tuple[NoiseModel, Any]:
         correlation=np.round(spectrum.correlation, 5).tolist(),
         plane_correlation=min(between_planes, 0.95) if between_planes > 0.1 else 0.0,
         warnings=spectrum.warnings + _misfit_warning(model, levels),
-        measured=np.stack([origin + levels.means * scale, np.sqrt(levels.variances) * scale], 1).tolist(),
+        measured=np.stack(
+            [origin + levels.means * scale, np.sqrt(levels.variances) * scale], 1
+        ).tolist(),
     ), (flat, blocks.shape)
 
 
@@ -106,7 +107,9 @@ def _skewness(blocks: Blocks, levels: Levels) -> float:
     flat = flat[:: len(flat) // 2000 + 1]
     if len(flat) * blocks.independent < 20:
         return 0.0
-    noise = (blocks.pixels[flat] - blocks.means[flat, None]) / np.sqrt(levels.at(blocks.means[flat, None]))
+    noise = (blocks.pixels[flat] - blocks.means[flat, None]) / np.sqrt(
+        levels.at(blocks.means[flat, None])
+    )
     noise = noise.clip(-6, 6)
     return float(np.mean(noise * noise * noise) / max(np.mean(noise * noise) ** 1.5, 1e-30))
 

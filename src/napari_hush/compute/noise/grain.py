@@ -31,7 +31,10 @@ class Grain:
     def correlation(self, dz: Any, dy: Any, dx: Any) -> Floats:
         """The correlation between pixels that are this far apart."""
         table = np.pad(self.table, 1)
-        at = (np.clip(np.add(d, n // 2), 0, n - 1) for d, n in zip((dz, dy, dx), table.shape, strict=True))
+        at = (
+            np.clip(np.add(d, n // 2), 0, n - 1)
+            for d, n in zip((dz, dy, dx), table.shape, strict=True)
+        )
         return np.asarray(table[tuple(at)])
 
     def variance(self, taps: Sequence[Floats]) -> float:

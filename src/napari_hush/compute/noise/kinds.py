@@ -12,7 +12,6 @@ from .levels import Levels
 from .model import NoiseModel
 
 
-
 @dataclass(frozen=True)
 class Evidence:
     """What the choice rests on. Intensities count from the sample's minimum."""

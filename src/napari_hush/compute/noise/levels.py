@@ -57,7 +57,9 @@ def measure_levels(blocks: Blocks, spectrum: Floats, step: float) -> Levels:
     coarse = (radius > 0) & (radius < _FINE) & ~fine
     noise = blocks.band(fine / spectrum / fine.sum())
     texture = blocks.band(coarse / spectrum / max(coarse.sum(), 1))
-    at_limit = ((blocks.pixels == blocks.pixels.min()) | (blocks.pixels == blocks.pixels.max())).mean(1)
+    at_limit = (
+        (blocks.pixels == blocks.pixels.min()) | (blocks.pixels == blocks.pixels.max())
+    ).mean(1)
     points, chosen = [], []
     for members in _ranges(blocks.means, blocks.independent):
         members = members[np.argsort(texture[members], kind="stable")]

@@ -80,7 +80,9 @@ class NoiseModel:
             kind=checks.choice("kind", self.kind, KINDS),
             offset=checks.number("offset", self.offset),
             plane_correlation=checks.number("plane_correlation", self.plane_correlation, 0, 0.99),
-            colour_correlation=checks.number("colour_correlation", self.colour_correlation, -0.4, 1),
+            colour_correlation=checks.number(
+                "colour_correlation", self.colour_correlation, -0.4, 1
+            ),
             correlation=_table("correlation", self.correlation),
             measured=_table("measured", self.measured),
             channels=tuple(self.channels),

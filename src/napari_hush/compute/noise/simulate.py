@@ -11,7 +11,9 @@ from .grain import Grain
 from .model import NoiseModel
 
 
-def add_noise(image: Any, noise: float | NoiseModel, *, axes: str | None = None, seed: int = 0) -> Floats:
+def add_noise(
+    image: Any, noise: float | NoiseModel, *, axes: str | None = None, seed: int = 0
+) -> Floats:
     """A copy of `image` with simulated noise, neither rounded nor clipped.
 
     `noise` is the deviation of white Gaussian noise, or a model of one channel. Spatial
@@ -24,7 +26,9 @@ def add_noise(image: Any, noise: float | NoiseModel, *, axes: str | None = None,
     if noise.channels:
         raise ValueError("noise has several channels; pass one of noise.channels.")
     if not Grain.of(noise).is_white and noise.kind not in ("gaussian", "rician"):
-        raise ValueError(f"Correlated {noise.kind} noise cannot be simulated; omit the correlation.")
+        raise ValueError(
+            f"Correlated {noise.kind} noise cannot be simulated; omit the correlation."
+        )
     random = np.random.default_rng(checks.integer("seed", seed, 0))
     result: Floats = clean.astype(checks.result_dtype(clean.dtype))
     for index in layout.indices():
@@ -44,7 +48,9 @@ def _normal(shape: tuple[int, ...], model: NoiseModel, random: np.random.Generat
     np.add.at(wrapped, np.ix_(*lags), grain.table)
     power = np.maximum(np.fft.fftn(wrapped).real, 0)
     space = (1, 2, 3)
-    return np.fft.ifftn(np.fft.fftn(white, axes=space) * np.sqrt(power / power.mean()), axes=space).real
+    return np.fft.ifftn(
+        np.fft.fftn(white, axes=space) * np.sqrt(power / power.mean()), axes=space
+    ).real
 
 
 def _draw(clean: Floats, model: NoiseModel, random: np.random.Generator) -> Floats:
@@ -62,5 +68,7 @@ def _draw(clean: Floats, model: NoiseModel, random: np.random.Generator) -> Floa
         return np.asarray(clean + logs * (model.sigma / np.sqrt(polygamma(1, looks))))
     real = model.sigma * _normal(clean.shape, model, random)
     if model.kind == "rician":
-        return model.offset + np.hypot(above + real, model.sigma * _normal(clean.shape, model, random))
+        return model.offset + np.hypot(
+            above + real, model.sigma * _normal(clean.shape, model, random)
+        )
     return clean + real

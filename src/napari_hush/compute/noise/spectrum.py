@@ -107,11 +107,17 @@ def _stripes(power: Floats, blocks: Blocks, count: float) -> tuple[str, ...]:
     for name, lines in (("Vertical", table), ("Horizontal", table.T)):
         fine = slice(lines.shape[1] // 4, None)
         if np.median(lines[0, fine] / lines[2:4, fine].mean(axis=0)) > 1.5 + 3 / np.sqrt(count):
-            found.append(f"{name} stripes are present; the model cannot hold them, so they may remain.")
+            found.append(
+                f"{name} stripes are present; the model cannot hold them, so they may remain."
+            )
     y, x = table.shape
-    peaks = table[2:, 2:] / np.median(
-        np.lib.stride_tricks.sliding_window_view(np.pad(table, 2, "reflect"), (5, 5)), axis=(2, 3)
-    )[2:, 2:]
+    peaks = (
+        table[2:, 2:]
+        / np.median(
+            np.lib.stride_tricks.sliding_window_view(np.pad(table, 2, "reflect"), (5, 5)),
+            axis=(2, 3),
+        )[2:, 2:]
+    )
     if peaks[blocks.radius.reshape(y, x)[2:, 2:] > 0.5].max() > 3 + 10 / np.sqrt(count):
         found.append("A periodic pattern is present; the model cannot hold it, so it may remain.")
     return tuple(found)

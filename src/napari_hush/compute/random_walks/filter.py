@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 # Chosen for the mean PSNR over photographs and real fluorescence frames.
 _GUIDE_BLUR = 0.45  # pixels
-_SIGMA_G_PER_SCATTER, _SIGMA_V = 2.2, 3.0
+_SIGMA_G_PER_SCATTER = (2.2, 3.0)  # for planes, and for volumes
+_SIGMA_V = 3.0
 _NOISE_DISCOUNT = 1.2
 _OWN_WEIGHT = 0.35  # of the origin in each walk's value
 _DEGENERATE = 0.8  # resample below this effective share of particles
@@ -35,12 +36,14 @@ class WalkFilter(Filter):
         thick = scene.radii(1)[0] > 0
         scale = settings.step_scale or (2 if thick else 3)
         radius = settings.patch_radius
-        self.radii = scene.radii((1 if thick else 3) if radius is None else radius)
+        self.radii = scene.radii((2 if thick else 3) if radius is None else radius)
         self.feature_radii = scene.radii(1)
         # Few walks stray further than this, and the table of distances ends here.
         limit = min(scale * settings.steps, 1.35 * scale * math.sqrt(settings.steps))
         self.window = scene.radii(limit)
-        table_bytes = 4 * math.prod(2 * r + 1 for r in self.window) * (math.prod(PIECE) + 8 * scale**3)
+        table_bytes = (
+            4 * math.prod(2 * r + 1 for r in self.window) * (math.prod(PIECE) + 8 * scale**3)
+        )
         require_memory(4 * table_bytes, "The table of patch distances", self.remedy)
         self.places = ball(scene, limit)
         self.model = learn(scene, scale, settings.learn_steps)
@@ -49,16 +52,22 @@ class WalkFilter(Filter):
         rim = np.maximum(np.add(self.radii, self.feature_radii), np.multiply(2, self.feature_radii))
         self.halo = tuple((rim + self.window).tolist())
         self.tile = (8, 64, 128) if scene.shape[0] > 1 else (1, 128, 256)
-        self.seconds_per_pixel = 5e-9 * settings.particles * settings.steps + 6e-10 * len(self.places)
+        self.seconds_per_pixel = 5e-9 * settings.particles * settings.steps + 6e-10 * len(
+            self.places
+        )
         self.bytes_per_pixel = 40 * scene.samples
 
     def _fit_bandwidths(self, scene: Scene) -> None:
         settings, grain = self.settings, scene.grain
-        self.guide_taps = [gaussian_taps(_GUIDE_BLUR / s, r) for s, r in zip(scene.steps, self.feature_radii, strict=True)]
+        self.guide_taps = [
+            gaussian_taps(_GUIDE_BLUR / s, r)
+            for s, r in zip(scene.steps, self.feature_radii, strict=True)
+        ]
         patch = [gaussian_taps(0.6 * r, r) for r in self.radii]
         variance, guide_grain = grain.variance(self.guide_taps), grain.filtered(self.guide_taps)
-        scatter = guide_grain.scatter(patch) / math.sqrt(scene.samples)
-        sigma_g, sigma_v = _SIGMA_G_PER_SCATTER * math.sqrt(variance * scatter), _SIGMA_V
+        scatter = guide_grain.scatter(patch) / scene.samples**0.25
+        sigma_g = _SIGMA_G_PER_SCATTER[self.feature_radii[0]] * math.sqrt(variance * scatter)
+        sigma_v = _SIGMA_V
         if settings.sigma_g is not None:
             sigma_g = max(settings.sigma_g / scene.unit, 1e-4)
         if settings.sigma_v is not None:
@@ -97,15 +106,31 @@ class WalkFilter(Filter):
         origin = np.subtract(boxes.corner(block.box), margin).tolist()
         classes = np.full(guide.shape[1:], kernels.OUTSIDE, np.uint8)
         classes[boxes.relative(block.box, origin)] = self.model.classify(mean, deviation)
-        image = (classes.ravel(), padded(mean, margin, after, "constant").ravel(), tuple(v.ravel() for v in values))
+        image = (
+            classes.ravel(),
+            padded(mean, margin, after, "constant").ravel(),
+            tuple(v.ravel() for v in values),
+        )
         strides = np.array(guide.strides[1:]) // 4
         offsets = self.places @ strides
         # An odd number of cache lines between places, or all would compete for the same few.
         table = aligned_zeros(len(offsets), math.prod(PIECE) + 16)
-        columns = aligned_zeros(PIECE[0] + 2 * self.radii[1], whole_vectors(PIECE[1] + 2 * self.radii[2]) + LANES)
+        columns = aligned_zeros(
+            PIECE[0] + 2 * self.radii[1], whole_vectors(PIECE[1] + 2 * self.radii[2]) + LANES
+        )
         state = aligned_zeros(kernels.SUMS + self.samples, whole_vectors(settings.particles))
-        scratch = (state, aligned_zeros(settings.particles), *np.empty((2, settings.particles), np.uint32))
-        numbers = (settings.steps, self.centre, _OWN_WEIGHT, self.per_intra, _DEGENERATE * settings.particles)
+        scratch = (
+            state,
+            aligned_zeros(settings.particles),
+            *np.empty((2, settings.particles), np.uint32),
+        )
+        numbers = (
+            settings.steps,
+            self.centre,
+            _OWN_WEIGHT,
+            self.per_intra,
+            _DEGENERATE * settings.particles,
+        )
         result = np.empty((self.samples, *boxes.size(block.core)), np.float32)
         # Short pieces where a pixel is slow, so that a cancel is heard in time.
         rows = PIECE[0] if self.seconds_per_pixel < 1e-4 else 1
@@ -114,10 +139,21 @@ class WalkFilter(Filter):
                 return block.values[(slice(None), *block.inner)], state[0], 0
             z, y, x = boxes.corner(piece)
             corner, size = int(np.subtract((z, y, x), origin) @ strides), boxes.size(piece)[1:]
-            kernels.tabulate(table, guide, corner, size, (offsets, self.biases), self.patch, columns)
+            kernels.tabulate(
+                table, guide, corner, size, (offsets, self.biases), self.patch, columns
+            )
             part = np.empty((self.samples, *size), np.float32)
             place = (corner, int(strides[1]), hash((settings.seed, z)) % 2**32, y, x)
-            kernels.walk(part, place, table, image, (self.draws, self.onward, offsets), numbers, scratch, trace)
+            kernels.walk(
+                part,
+                place,
+                table,
+                image,
+                (self.draws, self.onward, offsets),
+                numbers,
+                scratch,
+                trace,
+            )
             result[(slice(None), *boxes.relative(piece, boxes.corner(block.core)))] = part[:, None]
         last = tuple(side.stop - 1 for side in boxes.relative(block.core, origin))
         return result, state[kernels.WEIGHT, : settings.particles], int(classes[last])

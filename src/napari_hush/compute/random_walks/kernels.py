@@ -34,7 +34,9 @@ WEIGHT, DRAW, LOG_SIMILARITY, MEAN, VALUE, INTRA, SIMILARITY, SUMS = 0, 1, 2, 3,
 
 
 @kernel
-def tabulate(table: Any, guide: Any, corner: int, size: Any, places: Any, patch: Any, columns: Any) -> None:
+def tabulate(
+    table: Any, guide: Any, corner: int, size: Any, places: Any, patch: Any, columns: Any
+) -> None:
     """log2 of the similarity of each pixel of a piece to each place around it."""
     offsets, biases = places
     for i in range(len(offsets)):
@@ -149,7 +151,9 @@ def walk(
                     draw = uniform(key, t * count + m) * (rules[0].shape[1] - 0.001)
                     store(state, DRAW * row + m, draw)
                 _move(state, at, pixel, y * PIECE[1] + x, table, image, rules)
-                total, squares = _reweigh(state, len(values), means[pixel], per_intra / (t + 1), 1 / total)
+                total, squares = _reweigh(
+                    state, len(values), means[pixel], per_intra / (t + 1), 1 / total
+                )
                 for m in range(count if len(trace) else 0):
                     trace[t, 0, m], trace[t, 1, m] = at[m], m
                 if total * total < fewest * squares and t < steps - 1:

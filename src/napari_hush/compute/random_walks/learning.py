@@ -87,7 +87,9 @@ def learn(scene: Scene, scale: int, learned: bool) -> StepModel:
     alike, seen = np.empty((2, classes, len(moves)))
     for m, offset in enumerate(offsets):
         gap = np.abs(deviation[sites + offset] - deviation[sites])
-        match = (np.abs(mean[sites + offset] - mean[sites]) < _ALIKE_MEAN) & (gap < _ALIKE_DEVIATION)
+        match = (np.abs(mean[sites + offset] - mean[sites]) < _ALIKE_MEAN) & (
+            gap < _ALIKE_DEVIATION
+        )
         alike[:, m] = np.bincount(of_site, match, classes)
         seen[:, m] = np.bincount(of_site, np.isfinite(gap), classes)
     over_classes = _parzen(np.indices((MEAN_BINS, DEVIATION_BINS)).reshape(2, -1).T, 0.7)

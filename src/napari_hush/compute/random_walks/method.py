@@ -30,7 +30,10 @@ class RandomWalks(Method):
         4, "Steps", "How many steps each walk takes (T).", low=1, high=100, main=True
     )
     patch_radius: int | None = parameter(
-        None, "Patch radius", "Half the side of the patches that are compared (W), in pixels.", high=15
+        None,
+        "Patch radius",
+        "Half the side of the patches that are compared (W), in pixels.",
+        high=15,
     )
     step_scale: int | None = parameter(
         None, "Longest step", "The longest single step (s), in pixels.", low=1, high=8

@@ -8,11 +8,56 @@ for AVX-512, AVX2 and NEON. `+ - * /`, unary minus and `abs` work on it.
 caller pads its arrays by `LANES` elements.
 """
 
-from .core import LANES, aligned_empty, aligned_zeros, alternating, fma, if_less, lane_numbers, lane_sum, load, maximum, minimum, splat, store, whole_vectors
+from .core import (
+    LANES,
+    aligned_empty,
+    aligned_zeros,
+    alternating,
+    fma,
+    if_less,
+    lane_numbers,
+    lane_sum,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    whole_vectors,
+)
 from .functions import exp2, log2
 from .groups import gather_four, line_transform, scatter_four
 from .random import mix, uniform
 from .selection import TAGS, bit_count, lanes_below, tagged
 from .stencils import empty_window, filter_at, filter_window, push
 
-__all__ = ['LANES', 'TAGS', 'aligned_empty', 'aligned_zeros', 'alternating', 'bit_count', 'empty_window', 'exp2', 'filter_at', 'filter_window', 'fma', 'gather_four', 'if_less', 'lane_numbers', 'lane_sum', 'lanes_below', 'line_transform', 'load', 'log2', 'maximum', 'minimum', 'mix', 'push', 'scatter_four', 'splat', 'store', 'tagged', 'uniform', 'whole_vectors']
+__all__ = [
+    "LANES",
+    "TAGS",
+    "aligned_empty",
+    "aligned_zeros",
+    "alternating",
+    "bit_count",
+    "empty_window",
+    "exp2",
+    "filter_at",
+    "filter_window",
+    "fma",
+    "gather_four",
+    "if_less",
+    "lane_numbers",
+    "lane_sum",
+    "lanes_below",
+    "line_transform",
+    "load",
+    "log2",
+    "maximum",
+    "minimum",
+    "mix",
+    "push",
+    "scatter_four",
+    "splat",
+    "store",
+    "tagged",
+    "uniform",
+    "whole_vectors",
+]

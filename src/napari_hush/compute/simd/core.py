@@ -220,5 +220,3 @@ def lane_sum(typer: Any, a: Any) -> Any:
         return builder.extract_element(a, INT(0))
 
     return types.float32(Vec), lanewise(emit)
-
-

@@ -1,15 +1,10 @@
 """Powers and logarithms of vectors, as short polynomials."""
 
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .core import FLOAT, FLOATS, INT, INTS, LANES, Vec, address_of, call, floats, ints, lanewise, load_from, select_less, shuffle, spread
+from .core import FLOATS, INTS, Vec, call, floats, ints, lanewise, select_less
 
 
 def _polynomial(builder: Any, x: Any, highest_first: tuple[float, ...]) -> Any:
@@ -50,5 +45,3 @@ def log2(typer: Any, x: Any) -> Any:
         return call(builder, "fmuladd", series, rest, builder.sitofp(exponent, FLOATS))
 
     return Vec(x), lanewise(emit)
-
-

@@ -1,6 +1,5 @@
 """Moving patches in and out of vectors, one patch to a lane, and transforming them there."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .core import FLOAT, FLOATS, INT, INTS, LANES, Vec, address_of, call, floats, ints, lanewise, load_from, select_less, shuffle, spread
-
+from .core import FLOAT, FLOATS, INT, LANES, Vec, address_of, call, floats, load_from, shuffle
 
 _FOUR = ir.VectorType(FLOAT, 4)
 
@@ -22,8 +20,14 @@ def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
         lanes = [block + i % 4 + i // 4 * LANES for block in range(0, LANES, 4) for i in order]
         return shuffle(builder, (a, b), lanes)
 
-    mixed = [pick(*rows[i : i + 2], order) for i in (0, 2) for order in ((0, 4, 1, 5), (2, 6, 3, 7))]
-    return [pick(mixed[i], mixed[i + 2], order) for i in (0, 1) for order in ((0, 1, 4, 5), (2, 3, 6, 7))]
+    mixed = [
+        pick(*rows[i : i + 2], order) for i in (0, 2) for order in ((0, 4, 1, 5), (2, 6, 3, 7))
+    ]
+    return [
+        pick(mixed[i], mixed[i + 2], order)
+        for i in (0, 1)
+        for order in ((0, 1, 4, 5), (2, 3, 6, 7))
+    ]
 
 
 def _runs(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
@@ -31,7 +35,9 @@ def _runs(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
     base = address_of(context, builder, signature, args)
     corners = context.make_array(signature.args[2])(context, builder, args[2]).data
     places = (builder.gep(corners, [builder.add(args[3], args[3].type(i))]) for i in range(LANES))
-    return [builder.bitcast(builder.gep(base, [builder.load(p)]), _FOUR.as_pointer()) for p in places]
+    return [
+        builder.bitcast(builder.gep(base, [builder.load(p)]), _FOUR.as_pointer()) for p in places
+    ]
 
 
 def _slice(builder: Any, a: Any, b: Any, lanes: range) -> Any:
@@ -83,11 +89,19 @@ def _product(builder: Any, matrix: Any, values: list[Any]) -> list[Any]:
                 results: dict[int, Any] = {}
                 for rows, combine in ((even, builder.fadd), (odd, builder.fsub)):
                     halves = list(map(combine, these, those))
-                    results.update(zip(np.flatnonzero(rows), _product(builder, first[rows], halves), strict=True))
+                    results.update(
+                        zip(
+                            np.flatnonzero(rows),
+                            _product(builder, first[rows], halves),
+                            strict=True,
+                        )
+                    )
                 return [results[i] for i in range(len(matrix))]
     sums = []
     for row in matrix:
-        (weight, value), *rest = [(floats(w), v) for w, v in zip(row, values, strict=True) if abs(w) > 1e-9]
+        (weight, value), *rest = [
+            (floats(w), v) for w, v in zip(row, values, strict=True) if abs(w) > 1e-9
+        ]
         total = builder.fmul(weight, value)
         for weight, value in rest:
             total = call(builder, "fmuladd", weight, value, total)
@@ -102,7 +116,10 @@ def line_transform(matrix: Any) -> Any:
     def transform(typer: Any, array: Any, index: Any, step: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
             start = address_of(context, builder, signature, args)
-            places = [builder.gep(start, [builder.mul(args[2], args[2].type(i))]) for i in range(len(matrix))]
+            places = [
+                builder.gep(start, [builder.mul(args[2], args[2].type(i))])
+                for i in range(len(matrix))
+            ]
             results = _product(builder, matrix, [load_from(builder, place) for place in places])
             for place, result in zip(places, results, strict=True):
                 builder.store(result, builder.bitcast(place, FLOATS.as_pointer()), align=4)

@@ -3,13 +3,20 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .core import FLOAT, FLOATS, INT, INTS, LANES, Vec, address_of, call, floats, ints, lanewise, load_from, select_less, shuffle, spread
+from .core import (
+    FLOATS,
+    INT,
+    INTS,
+    LANES,
+    Vec,
+    floats,
+    ints,
+    spread,
+)
 
 
 def _scramble(builder: Any, bits: Any, constant: Callable[[int], Any]) -> Any:
@@ -42,5 +49,3 @@ def uniform(typer: Any, key: Any, first: Any) -> Any:
         return builder.fmul(builder.sitofp(builder.lshr(bits, ints(8)), FLOATS), floats(2**-24))
 
     return Vec(types.int64, types.int64), emit
-
-

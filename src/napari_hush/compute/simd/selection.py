@@ -1,16 +1,12 @@
 """Finding the smallest of many values."""
 
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .core import FLOAT, FLOATS, INT, INTS, LANES, Vec, address_of, call, floats, ints, lanewise, load_from, select_less, shuffle, spread
-
+from .core import FLOATS, INT, INTS, LANES, Vec, ints, spread
 
 TAGS = 4096
 

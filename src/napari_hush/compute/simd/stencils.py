@@ -3,13 +3,19 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .core import FLOAT, FLOATS, INT, INTS, LANES, Vec, address_of, call, floats, ints, lanewise, load_from, select_less, shuffle, spread
+from .core import (
+    INT,
+    Vec,
+    address_of,
+    call,
+    floats,
+    load_from,
+    spread,
+)
 
 
 def _symmetric_sum(builder: Any, taps: Any, value_at: Callable[[int], Any], start: Any) -> Any:
@@ -18,7 +24,9 @@ def _symmetric_sum(builder: Any, taps: Any, value_at: Callable[[int], Any], star
         weight = spread(builder, tap)
         pair = builder.fadd(value_at(-k), value_at(k)) if k else value_at(0)
         first = total is None
-        total = builder.fmul(weight, pair) if first else call(builder, "fmuladd", weight, pair, total)
+        total = (
+            builder.fmul(weight, pair) if first else call(builder, "fmuladd", weight, pair, total)
+        )
     return total
 
 

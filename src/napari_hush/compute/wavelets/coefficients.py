@@ -44,5 +44,7 @@ def descend(
             for way in (-1, 1):
                 top, bottom = _pull(estimate, at + way, here, along_x, top, bottom)
                 for k in range(len(offsets)):
-                    top, bottom = _pull(estimate, at + way * offsets[k], here, weights[k], top, bottom)
+                    top, bottom = _pull(
+                        estimate, at + way * offsets[k], here, weights[k], top, bottom
+                    )
             store(improved, at, top / bottom)

@@ -64,7 +64,9 @@ class WaveletFilter(Filter):
             favoured = direction if settings.directional else None
             steps = tuple(max(step / 2**level, 1) for step in scene.steps)
             order = 1 if settings.neighbourhood == "first" else 2
-            couplings = mrf.couplings(active[level], steps, favoured, order, settings.prior != "ising")
+            couplings = mrf.couplings(
+                active[level], steps, favoured, order, settings.prior != "ising"
+            )
             factors = None
             if samples:
                 factors = laplacian.map_factors(*laplacian.fit_prior(samples[key] / deviation))
@@ -86,8 +88,12 @@ class WaveletFilter(Filter):
         for crop in scene.crops()[:16, 0]:
             box = boxes.whole(crop.shape)
             needed = self.frame.smooth_boxes([box] * len(self.frame.gaps))
-            for level, image in enumerate(self.frame.smooth_images(mirrored(crop, box, needed[0]), needed)):
-                for direction, band in self.frame.analyse(image, level, box, self.frame.directions(level)).items():
+            for level, image in enumerate(
+                self.frame.smooth_images(mirrored(crop, box, needed[0]), needed)
+            ):
+                for direction, band in self.frame.analyse(
+                    image, level, box, self.frame.directions(level)
+                ).items():
                     values = band.crop(box)
                     parts.setdefault((level, direction), []).append(values[np.isfinite(values)])
         return {key: np.concatenate(values) for key, values in parts.items()}
@@ -107,7 +113,9 @@ class WaveletFilter(Filter):
         source = mirrored(block.values[sample], block.box, smooth_boxes[0])
         images = frame.smooth_images(source, smooth_boxes)
         last = len(frame.gaps) - 1
-        smooth = frame.analyse(images[last], last, widen(block.core, self.used[-1]), [SMOOTH])[SMOOTH]
+        smooth = frame.analyse(images[last], last, widen(block.core, self.used[-1]), [SMOOTH])[
+            SMOOTH
+        ]
         parents: dict[Direction, Field] = {}
         for level in range(last, -1, -1):
             box = band_boxes[level]
@@ -129,5 +137,7 @@ class WaveletFilter(Filter):
             parents = estimates if settings.rule == "map" else {}
             if settings.rule in rules.MASK_RULES and settings.significance != "magnitude":
                 parents = observed
-            smooth = frame.synthesise({SMOOTH: smooth, **estimates}, level, widen(block.core, self.used[level]))
+            smooth = frame.synthesise(
+                {SMOOTH: smooth, **estimates}, level, widen(block.core, self.used[level])
+            )
         return smooth.crop(block.core)

@@ -71,7 +71,11 @@ def _filter(target: Any, source: Any, first: int, step: int, taps: Any) -> None:
         for y in range(height):
             at = first + (z * source.shape[1] + y) * source.shape[2]
             for x in range(0, width, LANES):
-                store(target, (z * height + y) * width + x, _taps_at(source, at + x, step, taps, splat(0)))
+                store(
+                    target,
+                    (z * height + y) * width + x,
+                    _taps_at(source, at + x, step, taps, splat(0)),
+                )
 
 
 @kernel

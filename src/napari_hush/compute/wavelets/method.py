@@ -74,7 +74,10 @@ class WaveletMRF(Method):
         0.55, "Steepness", "The weight of a coefficient's own significance (α).", high=4
     )
     delta: float = parameter(
-        1.0, "Transition", "Half the width of the doubtful range around T, as a share of T (δ).", high=1
+        1.0,
+        "Transition",
+        "Half the width of the doubtful range around T, as a share of T (δ).",
+        high=1,
     )
     levels: int | None = parameter(None, "Levels", "How many scales are filtered.", low=1, high=7)
     sweeps: int | None = parameter(

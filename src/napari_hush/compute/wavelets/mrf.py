@@ -65,7 +65,9 @@ def couplings(
     return {offset: 4 * order * w / sum(weights.values()) for offset, w in weights.items()}
 
 
-def neighbour_table(weights: dict[tuple[int, ...], float], shape: tuple[int, ...], bits: float) -> Any:
+def neighbour_table(
+    weights: dict[tuple[int, ...], float], shape: tuple[int, ...], bits: float
+) -> Any:
     """(flat offsets, weights) of half of the neighbours in other rows, and the weight along X."""
     others = [offset for offset in weights if offset[:2] > (0, 0)]
     flat = [(z * shape[1] + y) * shape[2] + x for z, y, x in others]
@@ -89,7 +91,9 @@ def weigh_evidence(measure: Any, evidence: Any, labels: Any, threshold: float, r
 def _other_rows(labels: Any, at: int, neighbours: Any, total: Any) -> Any:
     offsets, weights, _ = neighbours
     for k in range(len(offsets)):
-        total = fma(load(labels, at - offsets[k]) + load(labels, at + offsets[k]), weights[k], total)
+        total = fma(
+            load(labels, at - offsets[k]) + load(labels, at + offsets[k]), weights[k], total
+        )
     return total
 
 
@@ -111,7 +115,11 @@ def sweep(
                 start = (z * height + y) * width
                 row_key = mix(mix(key, corner[0] + z), corner[1] + y)
                 for x in range(0, width, LANES):
-                    store(row, x, _other_rows(labels, start + x, neighbours, load(evidence, start + x)))
+                    store(
+                        row,
+                        x,
+                        _other_rows(labels, start + x, neighbours, load(evidence, start + x)),
+                    )
                 for parity in range(2):
                     waits = alternating(corner[2] + parity)
                     # Read ahead of the writes: a load that overlaps a fresh store stalls.

@@ -61,7 +61,9 @@ def reach(settings: "WaveletMRF", active: tuple[bool, ...]) -> Triple:
         return (0, 0, 0)
     per_sweep = mrf.SWEEP_REACH_3D if active[0] else mrf.SWEEP_REACH
     rest = 2 if settings.significance == "ratio" else 1
-    return tuple((r * sweep_count(settings) + rest) * a for r, a in zip(per_sweep, active, strict=True))
+    return tuple(
+        (r * sweep_count(settings) + rest) * a for r, a in zip(per_sweep, active, strict=True)
+    )
 
 
 def _significance(settings: "WaveletMRF", band: Band, w: Floats, parent: Floats | None) -> Floats:
@@ -80,7 +82,9 @@ def _significance(settings: "WaveletMRF", band: Band, w: Floats, parent: Floats 
     own = np.maximum(correlate(measure, taps) / band.deviation, 0.8)
     np.abs(parent, out=measure)
     growth = correlate(measure, taps) / band.parent_deviation / own
-    np.multiply(np.maximum(growth * 0.7, np.abs(w) / band.deviation - 2), band.deviation, out=measure)
+    np.multiply(
+        np.maximum(growth * 0.7, np.abs(w) / band.deviation - 2), band.deviation, out=measure
+    )
     return measure
 
 
@@ -122,7 +126,9 @@ def _by_map(settings: "WaveletMRF", band: Band, w: Floats, parent: Floats | None
     estimate[...] = improved[...] = observed
     neighbours = mrf.neighbour_table(band.couplings, w.shape, settings.beta * coefficients.COUPLING)
     for _ in range(sweep_count(settings)):
-        coefficients.descend(observed, spread, estimate, improved, neighbours, coefficients.SPARSITY * band.threshold)
+        coefficients.descend(
+            observed, spread, estimate, improved, neighbours, coefficients.SPARSITY * band.threshold
+        )
         estimate, improved = improved, estimate
     estimate *= band.deviation
     return estimate

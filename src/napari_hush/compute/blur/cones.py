@@ -1,0 +1,38 @@
+"""The average cone ratio and the edge masks, as the paper defines them."""
+
+import itertools
+
+import numpy as np
+
+from ..checks import Floats
+from ..filters import smooth
+from ..holes import Mask
+from .details import Details
+
+
+def cone_ratio(details: Details) -> Floats:
+    """(direction, Y, X): equation (3), with cones 2**j + 1 coefficients long across the edge."""
+    first, last = details.scales
+    ratios = np.zeros((2, *details.shape), np.float32)
+    for direction, ratio in enumerate(ratios):
+        sums = []
+        for j in range(first, last + 1):
+            taps = [np.ones(1)] * 3
+            taps[1 + direction] = np.ones(2**j + 1)
+            sums.append(smooth(np.abs(details.bands[j][direction])[None], taps, "symmetric")[0])
+        for finer, coarser in itertools.pairwise(sums):
+            ratio += coarser / np.maximum(finer, 1e-12)
+    return np.log2(np.maximum(ratios / (last - first), 1e-12))
+
+
+def edge_mask(details: Details, fraction: float) -> Mask:
+    """(direction, Y, X): the share `fraction` with the largest products of the last two scales."""
+    last = details.scales[1]
+    products = np.multiply(details.bands[last - 1], details.bands[last])
+    allowed = details.away_from_holes(1)
+    if allowed is not None:
+        products *= allowed
+    count = max(round(fraction * products[0].size), 1)
+    limits = np.partition(products.reshape(2, -1), -count, axis=1)[:, -count]
+    mask: Mask = (products >= limits[:, None, None]) & (products > 0)
+    return mask

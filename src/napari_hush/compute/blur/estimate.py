@@ -1,0 +1,176 @@
+"""The public entry to blur estimation."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import checks, workers
+from ..noise.assume import Noise
+from ..workers import Progress
+from .planes import Analysis, Place, Planes, Settings
+
+_NUMBERS = ("score", "radius", "radius_low", "radius_high", "edge_fraction")
+
+
+@dataclass(frozen=True, eq=False)
+class BlurEstimate:
+    """The blur of each plane. Arrays have the image's axes without Y, X and S.
+
+    Attributes
+    ----------
+    score : array
+        Higher is blurrier; NaN where a plane has no edges.
+    radius, radius_low, radius_high : array
+        The equivalent defocus radius in pixels, and its 90% interval.
+    reliable : array of bool
+    problem : array of str
+        Why a plane is not reliable: "blank", "only noise", "too noisy", "saturated" or
+        "no reference".
+    edge_fraction, image_class : array
+        The paper's Tp, and its class "A" (soft edges) or "B" (fine detail).
+    axes : str
+        The letters of the arrays' axes.
+    """
+
+    score: Any
+    radius: Any
+    reliable: Any
+    axes: str
+    radius_low: Any = field(repr=False)
+    radius_high: Any = field(repr=False)
+    problem: Any = field(repr=False)
+    edge_fraction: Any = field(repr=False)
+    image_class: Any = field(repr=False)
+
+    @property
+    def sharpest(self) -> Any:
+        """The index of the sharpest reliable plane, a tuple for several axes; None without one."""
+        if not np.any(self.reliable):
+            return None
+        best = int(np.argmin(np.where(self.reliable, self.score, np.inf)))
+        return (
+            best
+            if len(self.axes) < 2
+            else tuple(map(int, np.unravel_index(best, self.score.shape)))
+        )
+
+    def sharpest_along(self, axis: str) -> Any:
+        """The sharpest reliable index along one axis, for each place on the others; -1 without one."""
+        number = self.axes.index(checks.choice("axis", axis, tuple(self.axes)))
+        best = np.argmin(np.where(self.reliable, self.score, np.inf), axis=number)
+        return np.where(self.reliable.any(axis=number), best, -1)[()]
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """One row of a table for each plane."""
+        sharpest = self.sharpest if len(self.axes) > 1 else (self.sharpest,)[: len(self.axes)]
+        for place in np.ndindex(np.shape(self.score)):
+            names = (*_NUMBERS[:4], "reliable", "problem", "edge_fraction", "image_class")
+            values = {name: np.asarray(getattr(self, name))[place].item() for name in names}
+            best = values["reliable"] and place == sharpest
+            yield {**dict(zip(self.axes, place, strict=True)), **values, "sharpest": best}
+
+
+def analyser(
+    planes: Planes, reference: Any, settings: Settings
+) -> Callable[[Place], Analysis | None]:
+    """A function that analyses one plane; it gives None where the reference has no edges."""
+    if reference is None:
+        return lambda place: Analysis(*planes.read(place), settings, None)
+    layout, shape = planes.layout, tuple(checks.as_image(reference, "reference").shape)
+    forms = [
+        "".join(a for a in layout.axes if a not in left_out)
+        for left_out in (planes.axes, planes.axes.replace("C", ""), "")
+    ]
+    fitting = [axes for axes in forms if tuple(map(layout.length, axes)) == shape]
+    if not fitting:
+        raise ValueError(
+            f"reference has shape {shape}, but it must show the image's field, sharp: pass one "
+            f"plane of shape {tuple(map(layout.length, forms[0]))}, or an array of shape {layout.shape}."
+        )
+    sharp = Planes(reference, fitting[0], None, "reference")
+    shared = None
+    if sharp.axes != planes.axes or not sharp.axes:
+        shared = {
+            place: Analysis.of_reference(*sharp.read(place), settings) for place in sharp.places()
+        }
+        if not any(shared.values()):
+            raise ValueError(
+                "reference is blank or holds only noise; pass a sharp picture of the field."
+            )
+
+    def analyse(place: Place) -> Analysis | None:
+        own = tuple(place[planes.axes.index(letter)] for letter in sharp.axes)
+        like = shared[own] if shared else Analysis.of_reference(*sharp.read(own), settings)
+        return like and Analysis(*planes.read(place), settings, like)
+
+    return analyse
+
+
+def estimate_blur(
+    image: Any,
+    *,
+    axes: str | None = None,
+    reference: Any = None,
+    noise: Noise = None,
+    scales: tuple[int, int] = (2, 4),
+    edge_fraction: float | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> BlurEstimate:
+    """Measure the blur of each plane, whatever its noise, gain, offset and dtype.
+
+    Parameters
+    ----------
+    image : array
+        A lazy array is read plane by plane. Colours are averaged.
+    axes, noise, threads, progress, cancel
+        As for `denoise`.
+    reference : array, optional
+        A sharp picture of the same field: one plane, one for each channel, or one for each
+        plane. It supplies the edges, and the radius is measured against it.
+    scales : (int, int)
+        The cone ratio runs between the wavelet scales 2**first and 2**last.
+    edge_fraction : float, optional
+        Gives the paper's plain CogACR, on this fixed share Tp of the pixels and without
+        regard to noise. By default the edges are chosen from the image and its noise.
+
+    Returns
+    -------
+    BlurEstimate
+
+    References
+    ----------
+    L. Ilić, A. Pižurica, E. Vansteenkiste and W. Philips, "Image blur estimation based on
+    the average cone of ratio in the wavelet domain", Proc. SPIE, 2009.
+
+    Examples
+    --------
+    >>> from scipy.ndimage import gaussian_filter
+    >>> from skimage.data import coins
+    >>> estimate_blur([gaussian_filter(coins(), sigma) for sigma in (3, 1, 2)]).sharpest
+    1
+    """
+    settings = Settings.of(scales, edge_fraction)
+    threads = workers.thread_count(threads)
+    planes = Planes(image, axes, noise)
+    analyse = analyser(planes, reference, settings)
+    columns: dict[str, Any] = {name: np.full(planes.shape, np.nan) for name in _NUMBERS}
+    columns.update(
+        problem=np.full(planes.shape, "", "U12"), image_class=np.full(planes.shape, "", "U1")
+    )
+
+    def work(place: Place, stop: Any) -> None:
+        analysis = analyse(place)
+        for name, value in (
+            analysis.measure() if analysis else {"problem": "no reference"}
+        ).items():
+            columns[name][place] = value
+
+    workers.run_all(work, planes.places(), math.prod(planes.shape), threads, progress, cancel)
+    columns["reliable"] = np.asarray(columns["problem"] == "")
+    return BlurEstimate(axes=planes.axes, **{name: values[()] for name, values in columns.items()})

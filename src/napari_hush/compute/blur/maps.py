@@ -1,0 +1,87 @@
+"""Where in the field the blur is, and what the score was measured on."""
+
+import math
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import checks, workers
+from ..checks import Floats
+from ..noise.assume import Noise
+from ..workers import Progress
+from . import cones, pooled, radius
+from .estimate import analyser
+from .planes import Analysis, Place, Planes, Settings
+
+
+@dataclass(frozen=True, eq=False)
+class BlurMaps:
+    """Arrays of the image's shape, without S.
+
+    Attributes
+    ----------
+    edges : array of uint8
+        1 on horizontal edges, 2 on vertical ones, and 3 where both are in the mask.
+    cone_ratio : array
+        The average cone ratio across the stronger of the two directions.
+    local_radius : array
+        The equivalent defocus radius of the edges nearby, in pixels, on the calibration for
+        images without a reference; NaN far from any edge.
+    """
+
+    edges: NDArray[np.uint8]
+    cone_ratio: Floats
+    local_radius: Floats
+
+
+def plane_maps(analysis: Analysis, window: float) -> tuple[Any, Floats, Floats]:
+    from scipy import ndimage
+
+    details, mask = analysis.details, analysis.mask()
+    along_y, along_x = (np.abs(band) for band in details.bands[details.scales[1]])
+    ratio = np.where(along_y > along_x, *cones.cone_ratio(details))
+    signal = pooled.local_signal(analysis.calibrated, analysis.calibrated_edges, window)
+    coarse = radius.blind_radius(signal)
+    zoom = np.divide(details.shape, coarse.shape)
+    local = ndimage.zoom(coarse, zoom, order=1, mode="nearest", grid_mode=True)
+    return mask[0] + np.uint8(2) * mask[1], ratio, local
+
+
+def blur_maps(
+    image: Any,
+    *,
+    axes: str | None = None,
+    reference: Any = None,
+    noise: Noise = None,
+    scales: tuple[int, int] = (2, 4),
+    edge_fraction: float | None = None,
+    window: float = 64,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> BlurMaps:
+    """The edge mask, cone ratio and local blur of each plane; the last shows a tilted sample.
+
+    `window` is the width in pixels over which local blur is pooled. The other arguments are
+    those of `estimate_blur`.
+    """
+    settings, window = Settings.of(scales, edge_fraction), checks.number("window", window, 8)
+    planes = Planes(image, axes, noise)
+    kept = planes.layout.axes.replace("S", "")
+    shape = tuple(map(planes.layout.length, kept))
+    workers.require_memory(9 * math.prod(shape), "Mapping every plane", "pass fewer planes")
+    analyse = analyser(planes, reference, settings)
+    maps = (np.zeros(shape, np.uint8), *np.full((2, *shape), np.nan, np.float32))
+
+    def work(place: Place, stop: Any) -> None:
+        analysis, at = analyse(place), dict(zip(planes.axes, place, strict=True))
+        if analysis is not None and not analysis.is_blank:
+            for target, plane in zip(maps, plane_maps(analysis, window), strict=True):
+                turned = plane if kept.index("Y") < kept.index("X") else plane.T
+                target[tuple(at.get(letter, slice(None)) for letter in kept)] = turned
+
+    workers.run_all(work, planes.places(), math.prod(planes.shape), threads, progress, cancel)
+    return BlurMaps(*maps)

@@ -1,0 +1,76 @@
+"""The paper's models of blur, for calibration and experiments."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..axes import Layout
+from ..checks import Floats
+from ..filters import gaussian_taps
+
+BLUR_KINDS = ("defocus", "gaussian", "motion")
+
+
+def pillbox(radius: float) -> Floats:
+    """A disc in which each pixel counts by its covered area, so any radius has its own effect."""
+    reach = max(math.ceil(radius - 0.5), 0)
+    if reach == 0:
+        return np.ones((1, 1))
+    side, fine = 2 * reach + 1, 64
+    x = (np.arange(side * fine) + 0.5) / fine - side / 2
+    chord = np.sqrt(np.maximum(radius**2 - x**2, 0))
+    y = np.arange(side)[:, None] - reach
+    covered = (np.minimum(y + 0.5, chord) - np.maximum(y - 0.5, -chord)).clip(0)
+    area = covered.reshape(side, side, fine).sum(axis=2)
+    return np.asarray((area + area.T) / (2 * area.sum()))
+
+
+def motion(length: float, angle: float) -> Floats:
+    """A line, `angle` degrees anticlockwise from the X axis."""
+    reach = math.ceil(length / 2)
+    along = np.linspace(-length / 2, length / 2, 16 * reach + 1)
+    grid = np.arange(-reach, reach + 1)[:, None]
+    rows = (1 - np.abs(grid + along * math.sin(math.radians(angle)))).clip(0)
+    columns = (1 - np.abs(grid - along * math.cos(math.radians(angle)))).clip(0)
+    return np.asarray(rows @ columns.T / len(along))
+
+
+def convolve(plane: Floats, kernel: Floats) -> Floats:
+    from scipy.signal import fftconvolve
+
+    missing = ~np.isfinite(plane)
+    if missing.any():
+        weights = convolve((~missing).astype(float), kernel)
+        return np.where(
+            missing,
+            plane,
+            convolve(np.where(missing, 0, plane), kernel) / np.maximum(weights, 1e-9),
+        )
+    return np.asarray(fftconvolve(np.pad(plane, len(kernel) // 2, "symmetric"), kernel, "valid"))
+
+
+def add_blur(
+    image: Any, size: float, kind: str = "defocus", *, angle: float = 0, axes: str | None = None
+) -> Floats:
+    """A copy of `image` with each plane blurred.
+
+    `size` is in pixels: the radius for "defocus", the deviation for "gaussian", and the length
+    for "motion", which runs `angle` degrees anticlockwise from the X axis.
+    """
+    sharp = np.asarray(checks.as_image(image))
+    layout = Layout.of(sharp.shape, axes)
+    size = checks.number("size", size, 0, 200)
+    if checks.choice("kind", kind, BLUR_KINDS) == "gaussian":
+        kernel = np.outer(*[gaussian_taps(size, math.ceil(4 * size))] * 2)
+    else:
+        kernel = pillbox(size) if kind == "defocus" else motion(size, checks.number("angle", angle))
+    result: Floats = sharp.astype(checks.result_dtype(sharp.dtype))
+    for index in layout.indices() if kernel.size > 1 else ():
+        for sample in layout.arrange(result[layout.key(index, (slice(None),) * 3)])[
+            : layout.colours
+        ]:
+            for plane in sample:
+                plane[...] = convolve(plane.astype(float), kernel)
+    return result

@@ -1,0 +1,161 @@
+"""The cone ratio made proof against noise.
+
+The cones of all edges are pooled before the ratio is taken, as energies, from which the
+noise's known share can be subtracted. Edges are weighted by the product of the two coarsest
+scales, where noise is weakest, so the mask's size follows from the image.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..checks import Floats
+from ..filters import gaussian_taps, smooth
+from .details import Details
+
+_SIGNIFICANT = 4.0  # times the product that noise alone gives
+_FAINTEST = 0.1  # of a typical edge's strength
+_STEEPEST = 2.2  # the ratio of a ramp is 2; more is chance
+
+
+def stride_for(details: Details) -> int:
+    """Bands at the scale 4 and above are smooth enough to be read at every other pixel."""
+    return 2 if details.scales[0] >= 2 and math.prod(details.shape) > 600**2 else 1
+
+
+@dataclass(frozen=True)
+class Edges:
+    weights: Floats  # (direction, Y, X) at the stride, from 0 to 1
+    stride: int
+
+    @property
+    def fraction(self) -> float:
+        """The share of pixels in the mask: the paper's Tp."""
+        return float(self.weights.mean())
+
+
+def find_edges(details: Details) -> Edges:
+    stride, last = stride_for(details), details.scales[1]
+    every = np.s_[::stride, ::stride]
+    sigma = 2 ** (last - 2) / stride
+    taps = [np.ones(1), *[gaussian_taps(sigma, math.ceil(2 * sigma))] * 2]
+    products = np.stack(
+        [
+            a[every] * b[every]
+            for a, b in zip(details.bands[last - 1], details.bands[last], strict=True)
+        ]
+    )
+    strength = smooth(products[:, None], taps)[:, 0]
+    chance = [
+        math.sqrt(details.band_variance(last - 1, d) * details.band_variance(last, d))
+        for d in (0, 1)
+    ]
+    noise = (
+        np.multiply.outer(_SIGNIFICANT * np.array(chance, "f4"), details.variance(stride)) + 1e-12
+    )
+    allowed = details.away_from_holes(stride)
+    if allowed is not None:
+        strength = strength * allowed
+    sample = strength[:, ::3, ::3]
+    clear = np.sort(sample[sample > 2 * noise[:, ::3, ::3]])
+    if not clear.size:
+        return Edges(np.zeros_like(strength), stride)
+    # The strength above which half of all edge energy lies: empty background cannot move it.
+    energy = np.cumsum(clear, dtype=float)
+    typical = clear[np.searchsorted(energy, energy[-1] / 2)]
+    limit = np.maximum(noise, _FAINTEST * typical)
+    return Edges(np.clip(strength / limit - 1, 0, 1), stride)
+
+
+def energies(bands: dict[int, list[Floats]], edges: Edges) -> Floats:
+    """For each scale, the weighted sum of squared coefficients."""
+    every = np.s_[:: edges.stride, :: edges.stride]
+    return np.array(
+        [
+            sum(
+                float((np.square(band[every]) * w).sum(dtype=float))
+                for band, w in zip(pair, edges.weights, strict=True)
+            )
+            for pair in bands.values()
+        ]
+    )
+
+
+def noise_weights(details: Details, edges: Edges) -> Floats:
+    """For each direction, the weighted sum of the noise's variance."""
+    return np.asarray(
+        (edges.weights * details.variance(edges.stride)).sum(axis=(1, 2), dtype=float)
+    )
+
+
+def band_variances(details: Details) -> Floats:
+    """(scale, direction)."""
+    return np.array([[details.band_variance(j, d) for d in (0, 1)] for j in details.bands])
+
+
+def step_ratios(signal: Floats) -> Floats:
+    """The growth of magnitudes from each scale to the next, from energies along the first axis."""
+    signal = np.maximum(signal, 1e-30)
+    return np.sqrt(np.minimum(signal[1:] / signal[:-1], _STEEPEST**2))
+
+
+def ratio_of(signal: Floats) -> Any:
+    """Equation (3). The cone doubles in length with each scale, which adds 1."""
+    return 1 + np.log2(np.maximum(step_ratios(signal).mean(axis=0), 1e-6))
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """The energy of the edges at each scale, without the noise's share."""
+
+    signal: Floats
+    scatter: Floats  # its standard error
+
+    @property
+    def score(self) -> float:
+        return float(ratio_of(self.signal))
+
+    @property
+    def error(self) -> float:
+        """The standard error of the score."""
+        centre, moved = self.signal[:, None], np.diag(self.scatter)
+        return float(np.linalg.norm(ratio_of(centre + moved) - ratio_of(centre - moved)) / 2)
+
+
+def pool(details: Details, edges: Edges) -> Pooled | None:
+    """None if no edge stands out from the noise."""
+    area = float(edges.weights.sum(dtype=float)) * edges.stride**2
+    noise = band_variances(details) @ noise_weights(details, edges)
+    signal = energies(details.bands, edges) - noise
+    if area < 16 or signal[-1] <= 0.5 * noise[-1]:
+        return None
+    independent = np.maximum(2 * area / 4.0 ** np.array(list(details.bands)), 1)
+    return Pooled(signal, np.sqrt((2 * noise**2 + 4 * noise * np.maximum(signal, 0)) / independent))
+
+
+def local_signal(details: Details, edges: Edges, window: float) -> Floats:
+    """(scale, y, x): `pool` within about `window` pixels, on a coarse grid; NaN far from edges."""
+    from scipy import ndimage
+
+    every, cell = np.s_[:: edges.stride, :: edges.stride], max(int(window / edges.stride / 4), 1)
+
+    def gather(values: Floats) -> Floats:
+        for axis in (0, 1):
+            values = np.add.reduceat(values, np.arange(0, values.shape[axis], cell), axis, float)
+        return np.asarray(ndimage.gaussian_filter(values, window / edges.stride / cell / 2))
+
+    variance = details.variance(edges.stride)
+    signal = np.array(
+        [
+            gather(
+                sum(
+                    (np.square(pair[d][every]) - variance * unit[d]) * edges.weights[d]
+                    for d in (0, 1)
+                )
+            )
+            for pair, unit in zip(details.bands.values(), band_variances(details), strict=True)
+        ]
+    )
+    return np.where(gather(edges.weights.sum(axis=0)) > 0.01 * cell**2, signal, np.nan)

@@ -1,0 +1,11 @@
+"""What many tests share."""
+
+import numpy as np
+
+
+def psnr(result, clean, peak=255):
+    return 10 * np.log10(peak**2 / np.mean((np.asarray(result, float) - clean) ** 2))
+
+
+def noisy(clean, sigma, seed=0):
+    return (clean + np.random.default_rng(seed).normal(0, sigma, np.shape(clean))).astype("f4")
