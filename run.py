@@ -1,0 +1,109 @@
+"""Set up a fresh clone and use it, with nothing but Python 3.11 or later.
+
+    python run.py demo [options of `napari-hush demo`]
+    python run.py test [options of pytest]
+
+Everything is installed into .venv, except the system libraries that Qt needs on Linux.
+"""
+
+import ctypes.util
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+# Each Debian package, with the library that it brings.
+QT_LIBRARIES = {
+    "libgl1": "GL",
+    "libegl1": "EGL",
+    "libglx-mesa0": "GLX_mesa",
+    "libglib2.0-0": "glib-2.0",
+    "libfontconfig1": "fontconfig",
+    "libdbus-1-3": "dbus-1",
+    "libxkbcommon-x11-0": "xkbcommon-x11",
+    "libxcb-cursor0": "xcb-cursor",
+    "libxcb-icccm4": "xcb-icccm",
+    "libxcb-image0": "xcb-image",
+    "libxcb-keysyms1": "xcb-keysyms",
+    "libxcb-render-util0": "xcb-render-util",
+    "libxcb-shape0": "xcb-shape",
+    "libxcb-xinerama0": "xcb-xinerama",
+}
+
+
+def run(*command: object) -> None:
+    if code := subprocess.call([str(part) for part in command]):
+        sys.exit(f"Failed with exit code {code}: {' '.join(map(str, command))}")
+
+
+def install_python_packages(extra: str) -> None:
+    stamp = ENVIRONMENT / f"installed-{extra}"
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    if stamp.exists() and stamp.read_text() == wanted:
+        return
+    if not PYTHON.with_name("pip.exe" if os.name == "nt" else "pip").exists():
+        run(sys.executable, "-m", "venv", ENVIRONMENT)
+    print("Installing into .venv; this takes a few minutes, once.", flush=True)
+    run(PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", f"{ROOT}[{extra}]")
+    stamp.write_text(wanted)
+
+
+def missing_system_packages(headless: bool) -> list[str]:
+    missing = [
+        name for name, library in QT_LIBRARIES.items() if not ctypes.util.find_library(library)
+    ]
+    if headless:
+        missing += [
+            name
+            for name, tool in (("xvfb", "xvfb-run"), ("xauth", "xauth"))
+            if not shutil.which(tool)
+        ]
+        if not any(Path("/usr").glob("lib*/**/dri/swrast_dri.so")):
+            missing.append("libgl1-mesa-dri")
+    return missing
+
+
+def install_system_packages(headless: bool) -> str | None:
+    """Gives what the user has to do, if this cannot."""
+    missing = missing_system_packages(headless)
+    if not missing:
+        return None
+    as_root = [] if os.geteuid() == 0 else ["sudo", "--non-interactive"]
+    if shutil.which("apt-get") and (not as_root or shutil.which("sudo")):
+        apt = [*as_root, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
+        subprocess.call([*apt, "update"])
+        if subprocess.call([*apt, "install", "-y", *missing], stdout=subprocess.DEVNULL) == 0:
+            return None
+    return f"napari's window needs these Debian packages: apt-get install {' '.join(missing)}"
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 - this file is run before any check
+        sys.exit("napari-hush needs Python 3.11 or later.")
+    if arguments[:1] not in (["demo"], ["test"]):
+        sys.exit(__doc__)
+    linux = sys.platform == "linux"
+    headless = linux and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+    if arguments[0] == "demo":
+        install_python_packages("all")
+        if linux and not headless and (advice := install_system_packages(False)):
+            print(advice, file=sys.stderr)
+        return subprocess.call([PYTHON, "-m", "napari_hush", *arguments])
+    if linux and (advice := install_system_packages(headless)):
+        sys.exit(advice)
+    install_python_packages("dev")
+    screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1200x24"] * headless
+    # The offscreen platform has no OpenGL, which a real viewer needs.
+    variables = {k: v for k, v in os.environ.items() if (k, v) != ("QT_QPA_PLATFORM", "offscreen")}
+    pytest = [str(PYTHON), "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *arguments[1:]]
+    return subprocess.call([*screen, *pytest], cwd=ROOT, env=variables)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""The papers' experiments, on one plane: baselines, measures of quality, and sweeps."""

@@ -1,0 +1,87 @@
+"""`napari-hush demo`: a noisy sample and its denoised self, in napari or as a picture."""
+
+import itertools
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from . import samples
+from .compute import documents
+from .compute.compare.quality import peak_of, psnr
+from .compute.denoise import denoise_with_noise
+
+
+def _has_display() -> bool:
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & {
+        k for k, v in os.environ.items() if v
+    }:
+        return False
+    if os.environ.get("QT_QPA_PLATFORM") in ("offscreen", "minimal"):
+        return False  # no OpenGL there
+    # Qt aborts the process when it cannot reach the display, so another one tries first.
+    probe = "from qtpy.QtWidgets import QApplication; QApplication([])"
+    tried = subprocess.run(
+        [sys.executable, "-c", probe], capture_output=True, text=True, check=False
+    )
+    if tried.returncode:
+        print(
+            f"No window can open; the extra 'all' installs Qt.\n{tried.stderr.strip()[-600:]}",
+            file=sys.stderr,
+        )
+    return tried.returncode == 0
+
+
+def write_picture(path: Path, panels: dict[str, Any], overwrite: bool) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(4.2 * len(panels), 4.5), layout="constrained")
+    for axis, (title, (image, limits)) in zip(
+        figure.subplots(1, len(panels)), panels.items(), strict=True
+    ):
+        axis.imshow(image, cmap="gray", vmin=limits[0], vmax=limits[1])
+        axis.set_title(title)
+        axis.set_axis_off()
+    with documents.whole_or_nothing(path, overwrite) as draft:
+        figure.savefig(draft, dpi=110, format="png")
+
+
+def _free_name() -> Path:
+    names = (Path(f"napari-hush-demo{f'-{n}' if n > 1 else ''}.png") for n in itertools.count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def open_viewer() -> Any:
+    """A viewer with the sample, and the Denoise widget at work on it."""
+    import napari
+
+    viewer = napari.Viewer(title="napari-hush demo")
+    viewer.open_sample("napari-hush", "cells")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-hush", "Denoise")
+    widget.run()
+    return viewer
+
+
+def run(output: Path | None, overwrite: bool, window: bool) -> int:
+    if window and output is None and _has_display():
+        import napari
+
+        open_viewer()
+        napari.run()
+        return 0
+    output = output or _free_name()
+    documents.refuse_existing(output, overwrite)
+    print("Denoising a sample with simulated noise; the first run also compiles.", flush=True)
+    clean, noisy = samples.clean_and_noisy_cells()
+    result, noise = denoise_with_noise(noisy, None)
+    before, after = (psnr(image, clean, peak_of(clean)) for image in (noisy, result))
+    limits = samples.cells()[0][1]["contrast_limits"]
+    panels = {
+        f"Noisy: {before:.1f} dB": (noisy, limits),
+        f"Denoised: {after:.1f} dB": (result, limits),
+        "Removed": (noisy - result, (-3 * noise.sigma, 3 * noise.sigma)),
+    }
+    write_picture(output, panels, overwrite)
+    print(f"{noise}\nPSNR: {before:.2f} dB before, {after:.2f} dB after.\nWrote {output}")
+    return 0

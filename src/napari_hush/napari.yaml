@@ -1,0 +1,76 @@
+name: napari-hush
+display_name: Hush
+categories: [Image Processing, Measurement]
+contributions:
+  commands:
+    - id: napari-hush.denoise
+      title: Denoise
+      python_name: napari_hush.widgets.denoise:DenoiseWidget
+    - id: napari-hush.nl_means
+      title: Non-local means
+      python_name: napari_hush.widgets.nl_means:NLMeansWidget
+    - id: napari-hush.wavelets
+      title: Wavelet MRF
+      python_name: napari_hush.widgets.wavelets:WaveletWidget
+    - id: napari-hush.random_walks
+      title: Random walks
+      python_name: napari_hush.widgets.random_walks:RandomWalksWidget
+    - id: napari-hush.noise
+      title: Noise
+      python_name: napari_hush.widgets.noise:NoiseWidget
+    - id: napari-hush.blur
+      title: Blur estimate
+      python_name: napari_hush.widgets.blur:BlurWidget
+    - id: napari-hush.compare
+      title: Compare
+      python_name: napari_hush.widgets.compare:CompareWidget
+    - id: napari-hush.sample_cells
+      title: Cells (simulated noise)
+      python_name: napari_hush.samples:cells
+    - id: napari-hush.sample_volume
+      title: Two-channel volume (simulated noise)
+      python_name: napari_hush.samples:volume
+    - id: napari-hush.sample_photograph
+      title: Photograph (simulated noise)
+      python_name: napari_hush.samples:photograph
+    - id: napari-hush.sample_focus_stack
+      title: Focus stack (simulated blur and noise)
+      python_name: napari_hush.samples:focus_stack
+  widgets:
+    - command: napari-hush.denoise
+      display_name: Denoise
+    - command: napari-hush.nl_means
+      display_name: Non-local means
+    - command: napari-hush.wavelets
+      display_name: Wavelet MRF
+    - command: napari-hush.random_walks
+      display_name: Random walks
+    - command: napari-hush.noise
+      display_name: Noise
+    - command: napari-hush.blur
+      display_name: Blur estimate
+    - command: napari-hush.compare
+      display_name: Compare
+  menus:
+    napari/layers/filter:
+      - command: napari-hush.denoise
+      - command: napari-hush.nl_means
+      - command: napari-hush.wavelets
+      - command: napari-hush.random_walks
+    napari/layers/measure:
+      - command: napari-hush.noise
+      - command: napari-hush.blur
+      - command: napari-hush.compare
+  sample_data:
+    - command: napari-hush.sample_cells
+      key: cells
+      display_name: Cells (simulated noise)
+    - command: napari-hush.sample_volume
+      key: volume
+      display_name: Two-channel volume (simulated noise)
+    - command: napari-hush.sample_photograph
+      key: photograph
+      display_name: Photograph (simulated noise)
+    - command: napari-hush.sample_focus_stack
+      key: focus_stack
+      display_name: Focus stack (simulated blur and noise)

@@ -1,0 +1,70 @@
+"""Sample layers, made without a network. All of their noise and blur is simulated."""
+
+from typing import Any
+
+import numpy as np
+
+from .compute import checks, phantoms
+from .compute.blur.models import add_blur
+from .compute.checks import Floats
+from .compute.noise.model import NoiseModel
+from .compute.noise.simulate import add_noise
+
+Layers = list[tuple[Any, dict[str, Any], str]]
+CAMERA = NoiseModel("poisson-gaussian", gain=12.0, offset=400.0, read_noise=14.0)
+
+
+def _recorded(light: Floats, photons: float, seed: int = 0) -> Any:
+    """What a 16-bit camera makes of `light`, where 1 stands for this many photons."""
+    counts = add_noise(CAMERA.offset + CAMERA.gain * photons * light, CAMERA, seed=seed)
+    return checks.cast(counts, np.dtype(np.uint16))
+
+
+def _cells(side: int) -> Floats:
+    shape = (side, side)
+    light = phantoms.nuclei(shape, side**2 // 12000, 30, 3) + 0.45 * phantoms.filaments(
+        shape, side // 10
+    )
+    return np.asarray(0.04 + light)
+
+
+def clean_and_noisy_cells() -> tuple[Floats, Any]:
+    light = _cells(512)
+    return CAMERA.offset + CAMERA.gain * 15 * light, _recorded(light, 15)
+
+
+def cells() -> Layers:
+    look = {"scale": (0.2, 0.2), "units": "um", "contrast_limits": (380, 620)}
+    return [(clean_and_noisy_cells()[1], {"name": "cells (simulated noise)", **look}, "image")]
+
+
+def photograph() -> Layers:
+    from skimage.data import astronaut
+
+    clean = astronaut()
+    noisy = checks.cast(add_noise(clean, 20), clean.dtype)
+    return [
+        (clean, {"name": "astronaut (clean)", "rgb": True, "visible": False}, "image"),
+        (noisy, {"name": "astronaut (simulated noise)", "rgb": True}, "image"),
+    ]
+
+
+def volume() -> Layers:
+    shape = (40, 160, 160)
+    channels = [(phantoms.nuclei(shape, 12, 16), 20), (phantoms.filaments(shape, 60), 8)]
+    data = np.stack([_recorded(0.05 + light, n, n) for light, n in channels])
+    look = {
+        "scale": (1, 0.3, 0.3, 0.3),
+        "units": ("pixel", "um", "um", "um"),
+        "axis_labels": tuple("CZYX"),
+    }
+    return [
+        (data, {"name": "volume (simulated noise)", "contrast_limits": (380, 640), **look}, "image")
+    ]
+
+
+def focus_stack() -> Layers:
+    light = _cells(320)
+    data = np.stack([_recorded(add_blur(light, 0.9 * abs(z - 9)), 100, z) for z in range(17)])
+    look = {"scale": (0.5, 0.2, 0.2), "units": "um", "axis_labels": tuple("ZYX")}
+    return [(data, {"name": "focus stack (simulated blur and noise)", **look}, "image")]

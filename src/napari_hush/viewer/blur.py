@@ -1,0 +1,170 @@
+"""The blur of a layer's planes, and its maps as layers."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from .._version import __version__
+from ..compute import checks
+from ..compute.blur.estimate import BlurEstimate, estimate_blur
+from ..compute.blur.maps import BlurMaps, blur_maps
+from ..compute.workers import Progress
+from .source import RECORD, LayerData, Source, add_layers, layer_data, position_in
+
+_MOST_MAPPED_PIXELS = 2**27
+
+
+class BlurMeasuring:
+    """One run. It is set up on the GUI thread, and can then be computed on any."""
+
+    def __init__(
+        self,
+        layer: Any,
+        axes: str | None,
+        reference: Any,
+        scales: tuple[int, int],
+        edge_fraction: float | None,
+    ) -> None:
+        self.source = Source.of(layer, axes)
+        self.reference = None if reference is None else layer_data(reference)
+        self.options: dict[str, Any] = {"scales": scales, "edge_fraction": edge_fraction}
+        self.record = {
+            "format": "napari-hush blur record",
+            "version": 1,
+            "napari_hush": __version__,
+            "source": layer.name,
+            "reference": None if reference is None else reference.name,
+            "axes": self.source.axes,
+            **self.options,
+        }
+
+    def estimate(
+        self, progress: Progress | None = None, cancel: threading.Event | None = None
+    ) -> BlurEstimate:
+        source = self.source
+        return estimate_blur(
+            source.data,
+            axes=source.axes,
+            reference=self.reference,
+            progress=progress,
+            cancel=cancel,
+            **self.options,
+        )
+
+    def pixel_size(self) -> tuple[float, str]:
+        """The size of a pixel within a plane, and its unit."""
+        sizes = dict(zip(self.source.axes, self.source.placement.pixel_sizes(), strict=False))
+        return float(np.sqrt(sizes["Y"] * sizes["X"])), f"{self.source.placement.units[-1]:~}"
+
+    def rows(self, estimate: BlurEstimate) -> list[dict[str, Any]]:
+        """The table of planes, with the radius in the layer's units too."""
+        size, unit = self.pixel_size()
+        return [
+            {
+                "layer": self.source.name,
+                **row,
+                "radius_in_units": row["radius"] * size,
+                "unit": unit,
+            }
+            for row in estimate.rows()
+        ]
+
+    def plane_maps(self, point: list[int], cancel: threading.Event | None = None) -> BlurMaps:
+        """The maps of the plane at `point`, with length 1 along the other axes."""
+        source, reference = self.source, self.reference
+        key = {
+            a: slice(at, at + 1)
+            for a, at in zip(source.axes, point, strict=False)
+            if a not in "YXS"
+        }
+        if reference is not None:
+            plain = "".join(a for a in source.axes if a in "YXS")
+            forms = {
+                len(f): f
+                for f in ("".join(a for a in source.axes if a in "CYXS"), plain, source.axes)
+            }
+            own = forms.get(len(reference.shape), plain)
+            reference = reference[tuple(key.get(a, slice(None)) for a in own)]
+        plane = source.data[tuple(key.get(a, slice(None)) for a in source.axes)]
+        return blur_maps(
+            plane, axes=source.axes, reference=reference, cancel=cancel, **self.options
+        )
+
+    def map_layers(
+        self,
+        point: list[int],
+        progress: Progress | None = None,
+        cancel: threading.Event | None = None,
+    ) -> list[LayerData]:
+        """Maps of every plane; for a lazy or very large stack, of the plane at `point`."""
+        source, placement = self.source, self.source.placement
+        if checks.is_lazy(source.data) or source.data.size > _MOST_MAPPED_PIXELS:
+            maps = self.plane_maps(point, cancel)
+            placement = placement.shifted(
+                [0 if a in "YXS" else at for a, at in zip(source.axes, point, strict=False)]
+            )
+        else:
+            maps = blur_maps(
+                source.data,
+                axes=source.axes,
+                reference=self.reference,
+                progress=progress,
+                cancel=cancel,
+                **self.options,
+            )
+        placement = placement.keep([i for i in range(placement.ndim) if source.axes[i] != "S"])
+
+        def layer(data: Any, title: str, kind: str, **look: Any) -> LayerData:
+            look.update(
+                placement.arguments(),
+                name=f"{source.name} {title}",
+                metadata={RECORD: dict(self.record)},
+            )
+            return data, look, kind
+
+        local = maps.local_radius * self.pixel_size()[0]
+        top = float(np.nanmax(local, initial=0)) or 1.0
+        return [
+            layer(
+                maps.cone_ratio,
+                "cone ratio",
+                "image",
+                colormap="viridis",
+                contrast_limits=(0, 2.5),
+                rgb=False,
+                visible=False,
+            ),
+            layer(
+                local,
+                "local blur",
+                "image",
+                colormap="inferno",
+                contrast_limits=(0, top),
+                rgb=False,
+                visible=False,
+            ),
+            layer(maps.edges, "edges", "labels", opacity=0.4),
+        ]
+
+
+def estimate_layer_blur(
+    viewer: Any,
+    layer: Any,
+    *,
+    axes: str | None = None,
+    reference: Any = None,
+    scales: tuple[int, int] = (2, 4),
+    edge_fraction: float | None = None,
+    maps: bool = False,
+) -> BlurEstimate:
+    """`napari_hush.estimate_blur` of a layer, with an image layer as the optional reference.
+
+    With `maps`, it adds the edge mask, the cone ratio and the local blur radius in the
+    layer's units.
+    """
+    job = BlurMeasuring(layer, axes, reference, scales, edge_fraction)
+    estimate = job.estimate()
+    if maps:
+        add_layers(viewer, job.map_layers(position_in(viewer, layer)))
+    return estimate

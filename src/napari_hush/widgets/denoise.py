@@ -1,0 +1,9 @@
+"""The "Denoise" widget: the recommended method under one button."""
+
+from ..compute.collaborative.method import Collaborative
+from .denoising import DenoisingWidget
+
+
+class DenoiseWidget(DenoisingWidget):
+    _method = Collaborative
+    _preview_in_view = False

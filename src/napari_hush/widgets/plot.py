@@ -1,0 +1,62 @@
+"""A small matplotlib figure in napari's colours."""
+
+from collections.abc import Callable
+from typing import Any
+
+from magicgui import widgets
+
+COLOURS = ("#4cb3ff", "#ffb347", "#7ddc8a", "#ff7b9c", "#c9a0ff", "#e6e65c")
+
+
+class Plot(widgets.Container):
+    """Hidden, and without matplotlib loaded, until something is drawn."""
+
+    def __init__(self, viewer: Any, name: str, height: int = 190) -> None:
+        super().__init__(name=name, labels=False, visible=False)
+        self.margins = (0, 0, 0, 0)
+        self._viewer, self._height = viewer, height
+        self.figure: Any = None
+        self.on_click: Callable[[float], Any] | None = None
+
+    def axes(self, x_label: str, y_label: str) -> Any:
+        """Fresh axes. Call `finish` after drawing on them."""
+        from napari.utils.theme import get_theme
+
+        if self.figure is None:
+            self._add_canvas()
+        ink = get_theme(self._viewer.theme).text.as_hex()
+        self.figure.clear()
+        axes = self.figure.add_subplot(facecolor="none")
+        axes.set_prop_cycle(color=COLOURS)
+        axes.tick_params(colors=ink, labelsize=7)
+        axes.set_xlabel(x_label, color=ink, fontsize=8, parse_math=False)
+        axes.set_ylabel(y_label, color=ink, fontsize=8, parse_math=False)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[["left", "bottom"]].set_color(ink)
+        self._ink = ink
+        return axes
+
+    def finish(self) -> None:
+        axes = self.figure.axes[0]
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(fontsize=7, frameon=False, labelcolor=self._ink)
+        self.visible = True
+        self.figure.canvas.draw()
+
+    def _add_canvas(self) -> None:
+        from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+        from matplotlib.figure import Figure
+
+        self.figure = Figure(
+            figsize=(3, self._height / 100), layout="constrained", facecolor="none"
+        )
+        canvas = FigureCanvasQTAgg(self.figure)
+        canvas.setStyleSheet("background: transparent")
+        canvas.setFixedHeight(self._height)
+        canvas.setMinimumWidth(220)
+        canvas.mpl_connect("button_press_event", self._clicked)
+        self.native.layout().addWidget(canvas)
+
+    def _clicked(self, event: Any) -> None:
+        if self.on_click is not None and event.xdata is not None:
+            self.on_click(float(event.xdata))

@@ -1,0 +1,38 @@
+"""One piece of work on its own thread, which the GUI polls.
+
+Polling, rather than signals from the thread, means that nothing can reach a widget that has
+been closed meanwhile, and that every kind of exception is delivered.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from ..compute.workers import Progress
+
+Work = Callable[[Progress, threading.Event], Any]
+
+
+class Task:
+    def __init__(self, work: Work) -> None:
+        self.cancel = threading.Event()
+        self.progress = (0, 0)
+        self.result: Any = None
+        self.error: Exception | None = None
+        self._thread = threading.Thread(
+            target=self._run, args=(work,), name="napari-hush task", daemon=True
+        )
+        self._thread.start()
+
+    def _run(self, work: Work) -> None:
+        try:
+            self.result = work(self._report, self.cancel)
+        except Exception as error:
+            self.error = error
+
+    def _report(self, done: int, total: int) -> None:
+        self.progress = (done, total)
+
+    @property
+    def is_done(self) -> bool:
+        return not self._thread.is_alive()

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from skimage import data
+
+from support import noisy
+
+# Enough for a first compile on a busy machine; no test measures time.
+PATIENCE_MS = 40_000
+
+
+@pytest.fixture(scope="session")
+def clean():
+    return data.camera()[90:186, 190:302].astype(np.float32)
+
+
+@pytest.fixture
+def picture(clean):
+    return noisy(clean, 20)
+
+
+@pytest.fixture
+def viewer(make_napari_viewer):
+    import npe2
+
+    # napari's fixture hides installed plugins.
+    plugins = npe2.PluginManager.instance()
+    if "napari-hush" not in plugins:
+        plugins.register(npe2.PluginManifest.from_distribution("napari-hush"))
+    return make_napari_viewer()
+
+
+@pytest.fixture
+def open_widget(viewer):
+    return lambda title: viewer.window.add_plugin_dock_widget("napari-hush", title)[1]
+
+
+@pytest.fixture
+def wait(qtbot):
+    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
+
+
+@pytest.fixture
+def press_run(wait):
+    def press(widget):
+        from qtpy.QtWidgets import QPushButton
+
+        (button,) = (b for b in widget.native.findChildren(QPushButton) if b.text() == "Run")
+        button.click()
+        wait(lambda: not widget.is_running)
+        return widget.status.value
+
+    return press

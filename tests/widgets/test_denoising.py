@@ -1,0 +1,212 @@
+import threading
+
+import dask.array as da
+import numpy as np
+import pytest
+import tifffile
+from qtpy.QtWidgets import QAbstractButton
+
+import napari_hush as hush
+from napari_hush.compute.settings import Settings
+from napari_hush.widgets import controls
+from support import noisy
+from support.layers import AWKWARD, LOOK, assert_overlays
+
+METHODS = {
+    "Denoise": hush.Collaborative,
+    "Non-local means": hush.NLMeans,
+    "Wavelet MRF": hush.WaveletMRF,
+    "Random walks": hush.RandomWalks,
+}
+every_method = pytest.mark.parametrize("title", METHODS)
+
+
+@pytest.fixture
+def stack(clean):
+    return (noisy(np.stack([clean[:48, :56]] * 4), 20) + 200).astype(np.uint16)
+
+
+@every_method
+def test_the_result_lies_on_its_source_and_records_itself(
+    title, viewer, open_widget, press_run, stack
+):
+    source = viewer.add_image(stack.copy(), **AWKWARD, **LOOK)
+    widget = open_widget(title)
+    assert widget.axes.value == "ZYX"
+    widget.extras["removed"].value = True
+    assert "Gaussian noise" in press_run(widget)
+    _, removed, result = viewer.layers
+    record = result.metadata["napari-hush"]
+    settings = Settings.from_document(record)
+    assert settings.method == METHODS[title]()
+    assert settings.spacing == pytest.approx((2, 0.453, 0.462), abs=1e-3)
+    np.testing.assert_array_equal(
+        hush.denoise(stack, settings.method, **settings.options()), result.data
+    )
+    assert record["napari_hush"] == hush.__version__
+    np.testing.assert_allclose(removed.data + result.data, stack, atol=1e-3)
+    assert_overlays(result, source)
+    assert_overlays(removed, source)
+    for name in LOOK:
+        assert getattr(result, name) == getattr(source, name)
+    np.testing.assert_array_equal(source.data, stack)
+
+
+@every_method
+def test_the_preview_equals_the_full_run_and_follows_the_view(
+    title, viewer, open_widget, wait, clean
+):
+    movie = noisy(np.stack([clean] * 3), 20)
+    source = viewer.add_image(
+        da.from_array(movie, (1, 50, 50)), **AWKWARD | {"axis_labels": tuple("tyx")}
+    )
+    widget = open_widget(title)
+    source.corner_pixels = np.array([[0, 20, 30], [0, 69, 99]])
+    widget.preview.value = True
+    for frame, strength in ((1, 1.0), (2, 0.6)):
+        for passing in (0.1, 1.7, strength):
+            widget.strength.value = passing
+        viewer.dims.set_point(0, source.data_to_world((frame, 0, 0))[0])
+        source.corner_pixels = np.array([[0, 20, 30], [0, 69, 99]])
+        spacing = widget._denoising().settings.spacing
+        full = hush.denoise(movie, METHODS[title](), axes="TYX", strength=strength, spacing=spacing)
+        part = full[frame : frame + 1, 20:70, 30:100]
+        wait(lambda part=part: np.array_equal(np.asarray(viewer.layers[-1].data), part))
+        assert len(viewer.layers) == 2
+        assert_overlays(viewer.layers[-1], source, (frame, 20, 30))
+    assert widget.image.choices == (source,)
+    widget.preview.value = False
+    assert list(viewer.layers) == [source]
+
+
+def test_the_preview_reads_little_of_a_huge_stack(viewer, open_widget, wait):
+    threads = []
+
+    def frame(block_id=None):
+        threads.append(threading.current_thread())
+        return noisy(np.zeros((1, 256, 256)), 5, block_id[0])
+
+    huge = da.map_blocks(frame, chunks=((1,) * 200_000, 256, 256), meta=np.empty((0, 0, 0), "f4"))
+    viewer.add_image(huge, contrast_limits=(-20, 20), axis_labels=tuple("tyx"))
+    widget = open_widget("Non-local means")
+    widget.preview.value = True
+    wait(lambda: len(viewer.layers) == 2)
+    assert viewer.layers[1].data.std() < 2 and len(threads) < 100
+    viewer.window.remove_dock_widget(widget.native)
+    assert len(viewer.layers) == 1
+
+
+def test_denoise_shows_only_run(viewer, open_widget, picture):
+    viewer.add_image(picture)
+    widget = open_widget("Denoise")
+    shown = [
+        b.text()
+        for b in widget.native.findChildren(QAbstractButton)
+        if b.isVisibleTo(widget.native)
+    ]
+    assert sorted(shown) == ["Run", "▸ More settings"]
+
+
+@pytest.mark.parametrize(("rgb", "axes"), [(True, "YXS"), (False, "ZYX")])
+def test_the_rgb_flag_decides(rgb, axes, viewer, open_widget, press_run, clean):
+    image = noisy(np.stack([clean] * 3, -1), 20).clip(0, 255).astype(np.uint8)
+    source = viewer.add_image(image, rgb=rgb)
+    widget = open_widget("Wavelet MRF")
+    press_run(widget)
+    assert widget.axes.value == axes and viewer.layers[1].rgb == rgb
+    assert viewer.layers[1].contrast_limits == source.contrast_limits
+    np.testing.assert_array_equal(
+        viewer.layers[1].data, hush.denoise(image, hush.WaveletMRF(), axes=axes)
+    )
+
+
+def test_a_lazy_pyramid_gives_its_finest_level_lazily_and_saves(
+    viewer, open_widget, press_run, wait, picture, tmp_path
+):
+    viewer.add_image(
+        [da.from_array(picture, 40), da.from_array(picture[::2, ::2])], multiscale=True
+    )
+    widget = open_widget("Non-local means")
+    press_run(widget)
+    expected = hush.denoise(picture, hush.NLMeans())
+    assert isinstance(viewer.layers[1].data, da.Array)
+    np.testing.assert_array_equal(viewer.layers[1].data, expected)
+    widget.save_result(tmp_path / "result.tif")
+    wait(lambda: not widget.is_running)
+    assert "Saved" in widget.status.value
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "result.tif").squeeze(), expected)
+
+
+def test_an_example_and_its_coarser_copy(viewer, open_widget, press_run, picture, clean):
+    example = viewer.add_image(np.kron(clean, np.ones((2, 2))), name="example")
+    source = viewer.add_image(picture, scale=(0.3, 0.3), translate=(5, 6))
+    widget = open_widget("Non-local means")
+    widget._examples["example"].value = example
+    widget.parameters["scale"].value = 2
+    widget.extras["coarser_example"].value = True
+    widget.noise.set(20.0)
+    assert "deviation 20" in press_run(widget)
+    coarser, result = viewer.layers[2:]
+    np.testing.assert_allclose(coarser.data, clean)
+    assert_overlays(coarser, source)
+    method = hush.NLMeans(example=example.data, scale=2)
+    np.testing.assert_array_equal(result.data, hush.denoise(picture, method, noise=20))
+
+
+def test_every_setting_survives_saving(viewer, open_widget, picture, tmp_path):
+    viewer.add_image(picture)
+    method = hush.WaveletMRF(
+        beta=1.25, rule="map", threshold=2.125, alpha=0.1234, levels=3, sweeps=0
+    )
+    model = hush.NoiseModel("speckle", looks=3.5, correlation=[[1, 0.2], [0.3, 0]])
+    Settings(method, noise=model, strength=3.5).save(tmp_path / "a.json")
+    widget = open_widget("Wavelet MRF")
+    widget.load_settings(tmp_path / "a.json")
+    widget.save_settings(tmp_path / "b.json")
+    assert Settings.load(tmp_path / "b.json") == Settings(method, "YX", None, model, 3.5)
+
+
+def test_text_in_a_number_field_is_named(viewer, open_widget, press_run, picture):
+    viewer.add_image(picture)
+    widget = open_widget("Non-local means")
+    widget.parameters["h"].value = "1,5"
+    assert "Smoothing h must be a number" in press_run(widget)
+
+
+def test_wavelet_bands_are_browsable_and_the_curves_follow(
+    viewer, open_widget, press_run, wait, stack
+):
+    source = viewer.add_image(stack, **AWKWARD)
+    widget = open_widget("Wavelet MRF")
+    for name in ("masks", "shrinkage", "details"):
+        widget.extras[name].value = True
+    press_run(widget)
+    bands = viewer.layers[1:-1]
+    assert [type(layer).__name__ for layer in bands] == ["Image", "Image", "Labels", "Labels"]
+    for layer in bands:
+        assert layer.data.shape == (4, 7, *stack.shape) and layer.data.any()
+        assert_overlays(layer, source)
+    controls.write(widget.parameters["beta"], 0.0)
+    wait(lambda: len({tuple(line.get_ydata()) for line in widget.curves.figure.axes[0].lines}) == 1)
+
+
+def test_a_click_shows_that_pixels_walks(viewer, open_widget, wait, picture):
+    from napari.utils._test_utils import read_only_mouse_event
+    from napari.utils.interactions import mouse_press_callbacks, mouse_release_callbacks
+
+    source = viewer.add_image(picture, scale=(2, 2), translate=(10, 10))
+    widget = open_widget("Random walks")
+    widget.pick.value = True
+    for pixel in ((30, 40), (50, 20)):
+        place = {"position": source.data_to_world(pixel), "pos": np.zeros(2)}
+        mouse_press_callbacks(viewer, read_only_mouse_event(type="mouse_press", **place))
+        mouse_release_callbacks(viewer, read_only_mouse_event(type="mouse_release", **place))
+        wait(lambda: not widget.is_running)
+        _, walks = viewer.layers
+        assert [tuple(path[0]) for path in walks.data] == [pixel] * 30
+        np.testing.assert_allclose(
+            walks.features["weight"], np.sort(hush.trace_walks(picture, pixel).weights)
+        )
+        assert len(np.unique(walks.edge_color, axis=0)) > 3
+    assert_overlays(walks, source)
+    assert widget.density.figure.axes[0].images[0].get_array().sum() == pytest.approx(1)

@@ -1,0 +1,110 @@
+import csv
+
+import numpy as np
+import pytest
+
+import napari_hush as hush
+from napari_hush.compare import add_blur
+from napari_hush.widgets import controls
+from support import noisy
+from support.layers import AWKWARD, assert_overlays
+
+
+def read_csv(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_noise_plots_each_channel(viewer, open_widget, press_run, clean):
+    viewer.add_image(
+        np.stack([noisy(clean, 10), noisy(clean, 30), 0 * clean]), axis_labels=("channel", "y", "x")
+    )
+    widget = open_widget("Noise")
+    assert "Channel 2: No noise" in press_run(widget)
+    fitted = [line.get_ydata().mean() for line in widget.levels.figure.axes[0].lines[::2]]
+    assert fitted == pytest.approx([10, 30], rel=0.15)
+
+
+def test_blur_finds_the_focus_and_goes_there(viewer, open_widget, press_run, clean, tmp_path):
+    planes = [add_blur(clean, radius) for radius in (5, 3, 0, 2)] + [0 * clean]
+    source = viewer.add_image(noisy(planes, 5), name="=1+1", **AWKWARD)
+    widget = open_widget("Blur estimate")
+    status = press_run(widget)
+    assert "Z = 2" in status and "µm" in status and "1 of 5 cannot be judged" in status
+    assert [type(layer).__name__ for layer in viewer.layers[1:]] == ["Image", "Image", "Labels"]
+    for layer in viewer.layers[1:]:
+        assert_overlays(layer, source)
+    widget.scores.on_click(3.2)
+    assert source.world_to_data(viewer.dims.point)[0] == pytest.approx(3)
+    widget.table.save(tmp_path / "blur.csv")
+    rows = read_csv(tmp_path / "blur.csv")
+    assert [row["layer"] for row in rows] == ["'=1+1"] * 5
+    assert [row["sharpest"] for row in rows] == ["False", "False", "True", "False", "False"]
+    assert widget.table.view.shape[0] == 5
+
+
+def test_blur_measures_the_radius_in_the_layers_units(viewer, open_widget, press_run, clean):
+    reference = viewer.add_image(clean)
+    viewer.add_image(
+        np.stack([add_blur(clean, r) for r in (2, 4)]), scale=(1, 0.5, 0.5), units="um"
+    )
+    widget = open_widget("Blur estimate")
+    widget.reference.value = reference
+    press_run(widget)
+    assert [row["radius_in_units"] for row in widget.table.rows] == pytest.approx([1, 2], abs=0.05)
+
+
+def test_compare_ranks_on_a_region(viewer, open_widget, press_run, picture, clean, tmp_path):
+    reference = viewer.add_image(clean.astype(np.uint8))
+    labels = np.zeros(clean.shape, np.uint8)
+    labels[10:74, 20:100] = 1
+    region = viewer.add_labels(labels)
+    viewer.add_image(picture)
+    widget = open_widget("Compare")
+    widget.choices.reference.value, widget.choices.region.value = reference, region
+    assert "Best by PSNR in dB: Denoise" in press_run(widget)
+    assert widget.comparison.noisy.shape == (64, 80)
+    np.testing.assert_array_equal(
+        viewer.layers["picture results"].data[:64, :80], picture[10:74, 20:100]
+    )
+    widget.table.save(tmp_path / "table.csv")
+    assert len(read_csv(tmp_path / "table.csv")) == 8
+
+
+def test_a_click_on_a_sweep_applies_the_value(viewer, open_widget, press_run, picture):
+    viewer.add_image(picture)
+    widget = open_widget("Compare")
+    choices = widget.choices
+    choices.experiment.value, choices.method.value = "sweep", "wavelet-mrf"
+    choices.parameter.value, choices.count.value = "beta", 3
+    controls.write(choices.first, 0)
+    controls.write(choices.last, 1)
+    assert "estimated error" in press_run(widget)
+    widget.plot.on_click(0.6)
+    assert open_widget("Wavelet MRF").method() == hush.WaveletMRF(beta=0.5)
+
+
+@pytest.mark.parametrize(
+    ("experiment", "layers", "curves"), [("scales", 4, 2), ("distances", 1, 2)]
+)
+def test_the_scale_experiments_plot(
+    experiment, layers, curves, viewer, open_widget, press_run, picture
+):
+    viewer.add_image(picture[:48, :48])
+    widget = open_widget("Compare")
+    widget.choices.experiment.value = experiment
+    press_run(widget)
+    assert len(viewer.layers) == layers
+    assert len(widget.plot.figure.axes[0].get_legend().get_texts()) == curves
+
+
+def test_simulation_is_seeded(viewer, open_widget, press_run, clean):
+    source = viewer.add_image(clean)
+    widget = open_widget("Compare")
+    widget.choices.experiment.value = "simulate"
+    for seed in (1, 1, 2):
+        widget.image.value, widget.choices.seed.value = source, seed
+        press_run(widget)
+    first, same, other = (layer.data for layer in viewer.layers[1:])
+    assert np.array_equal(first, same) and not np.array_equal(first, other)
+    assert (first - clean).std() == pytest.approx(20, rel=0.05)
