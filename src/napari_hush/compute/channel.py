@@ -67,9 +67,17 @@ class Channel:
         ]
         self.stabilisers = {s: each for s, each in enumerate(stabilisers) if each is not None}
         self.rules = survey.rules
-        self.halo = self.reach = self.flux_margin = (0, 0, 0)
+        self.halo: Triple = (0, 0, 0)
+        self.reach: Triple = (0, 0, 0)
+        self.flux_margin: Triple = (0, 0, 0)
         if self.is_idle:
             return
+        if method._ignores_noise():
+            # A complete formula weighs all colours alike, whatever their spread and noise.
+            unit = max(each.unit for each in self.stabilisers.values())
+            for each in self.stabilisers.values():
+                each.unit = unit
+            colour_correlation = 0.0
         self.to_basis, self.from_basis = _colour_basis(len(self.stabilisers), colour_correlation)
         scene = Scene(
             shape=self.shape,

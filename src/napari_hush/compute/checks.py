@@ -27,7 +27,7 @@ def as_image(image: Any, name: str = "image") -> Image:
     if hasattr(image, "dims") and hasattr(image, "data"):  # xarray
         image = image.data
     if isinstance(image, np.ma.MaskedArray) and image.dtype.kind in "iuf":
-        image = image.astype(result_dtype(image.dtype)).filled(np.nan)
+        image = np.ma.filled(image.astype(result_dtype(image.dtype)), np.nan)
     if not all(hasattr(image, part) for part in ("chunks", "shape", "dtype", "__getitem__")):
         try:
             image = np.asarray(image)
@@ -63,7 +63,7 @@ def result_dtype(source: DTypeLike, wanted: DTypeLike | None = None) -> np.dtype
 def cast(values: Floats, dtype: np.dtype[Any]) -> NDArray[Any]:
     """`values` as `dtype`, rounded and clipped instead of wrapped."""
     if dtype.kind == "f":
-        if dtype.itemsize == 2:
+        if dtype.itemsize < values.itemsize:
             limit = np.finfo(dtype).max
             values = np.where(np.isfinite(values), np.clip(values, -limit, limit), values)
         return values.astype(dtype, copy=False)
@@ -83,11 +83,15 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}.")
-    if not (math.isfinite(value) and low <= float(value) <= high):
+    try:
+        real = float(value)
+    except OverflowError:
+        value = real = math.inf
+    if not (math.isfinite(real) and low <= real <= high):
         span = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}"
         span = "" if low == -math.inf else span
         raise ValueError(f"{name} must be a finite number{span}, not {value}.")
-    return float(value)
+    return real
 
 
 def integer(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
@@ -96,7 +100,8 @@ def integer(name: str, value: Any, low: float = -math.inf, high: float = math.in
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
     if not number(name, value, low, high).is_integer():
         raise ValueError(f"{name} must be a whole number, not {value}.")
-    return math.floor(value)
+    whole: Any = value
+    return int(whole)
 
 
 def choice(name: str, value: Any, options: tuple[str, ...]) -> str:

@@ -26,7 +26,7 @@ def padded(values: Floats, before: Sequence[int], after: Sequence[int], mode: st
     lengths = [n + a + b for n, a, b in zip(values.shape[-3:], before, after, strict=True)]
     result = aligned_zeros(*values.shape[:-3], *lengths[:2], whole_vectors(lengths[2]))
     inner: Box = tuple(slice(a, a + n) for a, n in zip(before, values.shape[-3:], strict=True))
-    result[(..., *inner)] = values
+    result[..., inner[0], inner[1], inner[2]] = values
     if mode != "constant":
         for axis, side in zip((-3, -2, -1), inner, strict=True):
             if side == slice(0, lengths[axis]):
@@ -73,5 +73,5 @@ def smooth(values: Floats, taps: Sequence[Floats], mode: str = "reflect") -> Flo
     radii = [len(axis_taps) // 2 for axis_taps in taps]
     if not any(radii):
         return values
-    inner = (slice(r, r + n) for r, n in zip(radii, values.shape[-3:], strict=True))
-    return correlate(padded(values, radii, radii, mode), taps)[(..., *inner)]
+    z, y, x = (slice(r, r + n) for r, n in zip(radii, values.shape[-3:], strict=True))
+    return correlate(padded(values, radii, radii, mode), taps)[..., z, y, x]

@@ -1,5 +1,7 @@
 """Generated specimens, for samples, calibration and tests. Values run from 0 to about 1."""
 
+from typing import Any
+
 import numpy as np
 from scipy import ndimage
 
@@ -13,13 +15,13 @@ def nuclei(shape: tuple[int, ...], count: int, radius: float = 12, seed: int = 0
     grain = 1 + 0.2 * grain / grain.std()
     image = np.zeros(shape)
     for _ in range(count):
-        centre = random.uniform(0.1, 0.9, len(shape)) * shape
-        radii = radius * random.uniform(0.7, 1.2, len(shape))
+        centre: Floats = random.uniform(0.1, 0.9, len(shape)) * shape
+        radii: Floats = radius * random.uniform(0.7, 1.2, len(shape))
         box = tuple(
             slice(max(int(c - r) - 1, 0), int(c + r) + 2)
             for c, r in zip(centre, radii, strict=True)
         )
-        axes = np.indices(image[box].shape, sparse=True)
+        axes: tuple[Any, ...] = np.indices(image[box].shape, sparse=True)
         parts = zip(axes, box, centre, radii, strict=True)
         distance = np.sqrt(sum(((at + side.start - c) / r) ** 2 for at, side, c, r in parts))
         inside = np.clip((1 - distance) * radius + 0.5, 0, 1)

@@ -50,7 +50,7 @@ class Plan:
         self.example_layout = (
             None if self.example is None else _example_layout(self.example, layout)
         )
-        geometry = layout.volume, steps, self.example_layout and self.example_layout.volume
+        geometry = layout.volume, steps, self.example_layout.volume if self.example_layout else None
         self.channels, assumed = [], []
         for c in range(layout.length("C")):
             workers.check_cancelled(cancel)
@@ -125,7 +125,9 @@ class Plan:
                     f"These settings would take about {seconds / 3600:,.0f} hours on one core, "
                     f"and the limit is {_LONGEST / 3600:.0f}; {fitted.remedy}, or crop the image."
                 )
-            block = boxes.grow(boxes.whole(fitted.tile), np.multiply(fitted.halo, 2), channel.shape)
+            block = boxes.grow(
+                boxes.whole(fitted.tile), [2 * h for h in fitted.halo], channel.shape
+            )
             needed = fitted.bytes_per_pixel * math.prod(map(int, boxes.size(block)))
             workers.require_memory(2 * needed, "One tile with these settings", fitted.remedy)
 

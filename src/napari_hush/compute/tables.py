@@ -5,11 +5,13 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from .documents import FilePath, whole_or_nothing
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, float):
+    if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else f"{value:.6g}"
     # A spreadsheet takes text that starts with one of these for a formula.
     if isinstance(value, str) and (

@@ -11,9 +11,9 @@ from ..filters import smooth
 from ..holes import HoleRule, Mask
 from ..noise.grain import Grain
 from ..noise.model import NoiseModel
-from ..wavelets.frame import Frame, mirrored
+from ..wavelets.frame import Direction, Frame, mirrored
 
-DIRECTIONS = [(False, True, False), (False, False, True)]
+DIRECTIONS: list[Direction] = [(False, True, False), (False, False, True)]
 SMALLEST_SIDE = 8
 
 
@@ -33,6 +33,25 @@ class PlaneNoise:
         return Grain.of(self.model)
 
 
+def _mark_spikes(plane: Floats, missing: Mask) -> None:
+    """Add hot and dead pixels to `missing`: no lens makes them, and they would pass for focus."""
+    gap = max(int(plane.size**0.5) // 64, 1)
+    sample = plane[::gap, ::gap][~missing[::gap, ::gap]]
+    if sample.size < SMALLEST_SIDE**2:
+        return
+    low, middle, high = np.quantile(sample, [0.01, 0.5, 0.99], method="nearest").tolist()
+    with np.errstate(over="ignore"):
+        wild = (plane > 2 * high - low) | (plane < 2 * low - high)
+    if low == high or not wild.any():
+        return
+    y, x = np.nonzero(wild & ~missing)
+    alone, limit = np.ones(len(y), bool), 0.1 * np.abs(plane[y, x].astype(float) - middle)
+    for dy, dx in ((0, 1), (0, -1), (1, 0), (-1, 0)):
+        beside = (y + dy) % plane.shape[0], (x + dx) % plane.shape[1]
+        alone &= missing[beside] | (np.abs(plane[beside].astype(float) - middle) < limit)
+    missing[y[alone], x[alone]] = True
+
+
 class Details:
     """`bands[j]` holds the differences along Y and along X at the scale 2**j."""
 
@@ -41,6 +60,7 @@ class Details:
         missing = ~np.isfinite(plane)
         for value in noise.rule.padding if noise.model.sigma else ():
             missing |= plane == value
+        _mark_spikes(plane, missing)
         self.missing: Mask | None = missing if missing.any() else None
         known = plane if self.missing is None else plane[~missing]
         low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
@@ -82,7 +102,7 @@ class Details:
             deviation = model.sigma / self.span * self._excess or self._own_deviation
             return np.broadcast_to(np.float32(deviation**2), level.shape)
         deviations = model.deviation(self.origin + self.span * level.astype(float))
-        return np.square(deviations * (self._excess / self.span), dtype=np.float32)
+        return np.asarray(np.square(deviations * (self._excess / self.span), dtype=np.float32))
 
     @functools.cached_property
     def _finest(self) -> Floats:
@@ -90,9 +110,8 @@ class Details:
         v, gap = self.values, max(int(self.values.size**0.5) // 100, 2)
         corners = v[:-1:gap, :-1:gap] - v[1::gap, :-1:gap] - v[:-1:gap, 1::gap] + v[1::gap, 1::gap]
         step = np.array([1.0, -1.0])
-        return np.abs(corners) / (
-            0.6745 * np.sqrt(self.noise.grain.variance([np.ones(1), step, step]))
-        )
+        unit = 0.6745 * np.sqrt(self.noise.grain.variance([np.ones(1), step, step]))
+        return np.asarray(np.abs(corners) / unit)
 
     @property
     def _own_deviation(self) -> float:

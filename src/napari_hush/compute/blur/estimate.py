@@ -59,7 +59,7 @@ class BlurEstimate:
         )
 
     def sharpest_along(self, axis: str) -> Any:
-        """The sharpest reliable index along one axis, for each place on the others; -1 without one."""
+        """The sharpest reliable index along one axis, at each place on the others; -1 if none."""
         number = self.axes.index(checks.choice("axis", axis, tuple(self.axes)))
         best = np.argmin(np.where(self.reliable, self.score, np.inf), axis=number)
         return np.where(self.reliable.any(axis=number), best, -1)[()]
@@ -89,7 +89,8 @@ def analyser(
     if not fitting:
         raise ValueError(
             f"reference has shape {shape}, but it must show the image's field, sharp: pass one "
-            f"plane of shape {tuple(map(layout.length, forms[0]))}, or an array of shape {layout.shape}."
+            f"plane of shape {tuple(map(layout.length, forms[0]))}, or an array of shape "
+            f"{layout.shape}."
         )
     sharp = Planes(reference, fitting[0], None, "reference")
     shared = None

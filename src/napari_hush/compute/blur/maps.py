@@ -42,7 +42,8 @@ def plane_maps(analysis: Analysis, window: float) -> tuple[Any, Floats, Floats]:
 
     details, mask = analysis.details, analysis.mask()
     along_y, along_x = (np.abs(band) for band in details.bands[details.scales[1]])
-    ratio = np.where(along_y > along_x, *cones.cone_ratio(details))
+    ratios = cones.cone_ratio(details)
+    ratio = np.where(along_y > along_x, ratios[0], ratios[1])
     signal = pooled.local_signal(analysis.calibrated, analysis.calibrated_edges, window)
     coarse = radius.blind_radius(signal)
     zoom = np.divide(details.shape, coarse.shape)

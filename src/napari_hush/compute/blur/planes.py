@@ -67,7 +67,7 @@ class Settings:
 
     @classmethod
     def of(cls, scales: Any, edge_fraction: Any) -> "Settings":
-        if not np.iterable(scales) or len(scales) != 2:
+        if not np.iterable(scales) or len(scales := tuple(scales)) != 2:
             raise TypeError(f"scales must be a pair such as (2, 4), not {scales!r}.")
         first, last = (checks.integer("scales", scale, 1, 6) for scale in scales)
         if first >= last:

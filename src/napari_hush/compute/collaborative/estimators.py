@@ -88,7 +88,7 @@ def _gather(buffer: Any, image: Any, groups: Any, first: int, runs: Any) -> None
 
 @subroutine
 def _aggregate(sums: Any, buffer: Any, weights: Any, groups: Any, first: int, layout: Any) -> None:
-    """Add the patches, under the window, to sums[0], and their weights at their corners to sums[1]."""
+    """Add the windowed patches to sums[0], and their weights, at their corners, to sums[1]."""
     runs, window = layout
     corners = groups.flat
     for k in range(groups.shape[1]):
@@ -204,12 +204,16 @@ def _invert(matrix: Any, count: int, columns: Any, least: Any) -> None:
         pq = -slope * qq
         pp = a - slope * pq
         for i in range(count):
-            u, v = load(columns, i * LANES), load(columns, second + i * LANES)
-            f, g = -fma(u, pp, v * pq), -fma(u, pq, v * qq)
+            # The first pivot leaves the second column before that is used. Multiplying by the
+            # 2 × 2 inverse instead would cancel away all digits where patches are alike.
+            u = load(columns, i * LANES)
+            v = fma(-slope, u, load(columns, second + i * LANES))
+            store(columns, second + i * LANES, v)
+            f, g = -u * a, -v * qq
             for at in range(0, (i + 1) * LANES, LANES):
                 value = fma(f, load(columns, at), load(matrix, i * row + at))
                 store(matrix, i * row + at, fma(g, load(columns, second + at), value))
-            store(columns, 2 * second + i * LANES, -f)
+            store(columns, 2 * second + i * LANES, fma(slope, g, -f))
             store(columns, 3 * second + i * LANES, -g)
         for i in range(count):
             store(

@@ -46,7 +46,7 @@ def _cell_distances(
 def _select(
     keys: Any, count: int, wanted: int, limit: int, few: Any, few_bits: Any, bits: Any
 ) -> Any:
-    """Put the smallest `wanted` keys, and a few more, into `few`; gives how many, and their limit."""
+    """Put the smallest `wanted` keys, and a few more, into `few`; gives their count and limit."""
     low, high, stride = 0, _LARGEST_KEY, 2**20
     while True:
         found = 0

@@ -83,7 +83,7 @@ class Pass:
         estimate: Callable[[tuple[Floats, Floats], int, Any, Floats, int], None],
         stop: Stop,
     ) -> Floats:
-        """Match in `guide`, which is padded `box`, and aggregate what `estimate` makes of the groups.
+        """Match in `guide`, which is padded `box`, and aggregate the groups' estimates.
 
         `estimate` gets the sums, the sample's number, the groups, which of their columns
         count, and the absolute number of their first row.

@@ -115,5 +115,5 @@ class ExampleFilter(Filter):
             guide, example_guide, example, sums, spans, weighting.patch, columns, block.stop
         )
         core = boxes.relative(block.core, origin)
-        mean: Floats = sums[(slice(2, None), *core)] / np.maximum(sums[(1, *core)], 1)
+        mean: Floats = sums[(slice(2, None), *core)] / np.maximum(sums[1][core], 1)
         return mean

@@ -66,5 +66,5 @@ class SameScaleFilter(Filter):
         average_within(
             guide, values, sums, runs, logs, weighting.patch, region, scratch, block.stop
         )
-        mean: Floats = sums[(slice(1, None), *core)] / sums[(0, *core)]
+        mean: Floats = sums[(slice(1, None), *core)] / sums[0][core]
         return mean

@@ -53,6 +53,17 @@ def _normalise(crops: Floats) -> tuple[Floats, float, float, bool]:
     return np.minimum((crops - origin) / scale, 1e15), origin, scale, False
 
 
+def _without_wild_lows(crops: Floats) -> Floats:
+    """Intensities count from the minimum, so a dead pixel far below the rest must not set it."""
+    sample = crops.ravel()[:: crops.size // 5003 + 1]
+    sample = sample[np.isfinite(sample)]
+    if len(sample) < _FEWEST_PIXELS:
+        return crops
+    low, high = np.quantile(sample, [0.01, 0.99], method="nearest")
+    wild = crops < low - 1000 * (high - low)
+    return np.where(wild, np.nan, crops) if high > low and wild.any() else crops
+
+
 def _without_small_holes(crops: Floats) -> Floats:
     """Where scattered holes leave no whole block, each row is closed up instead."""
     order = np.argsort(np.isnan(crops), axis=-1, kind="stable")
@@ -61,6 +72,7 @@ def _without_small_holes(crops: Floats) -> Floats:
 
 def estimate_sample(crops: Floats, kind: str, most: int = 12000) -> tuple[NoiseModel, Any]:
     """The model from at most `most` blocks of (crops, Z, Y, X), and where the flat ones lie."""
+    crops = _without_wild_lows(crops)
     count = int(np.isfinite(crops).sum())
     if count < _FEWEST_PIXELS or np.nanmin(crops) == np.nanmax(crops):
         return NoiseModel(), None

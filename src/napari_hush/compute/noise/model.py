@@ -72,6 +72,8 @@ class NoiseModel:
     measured: Table = dataclasses.field(default=(), repr=False)
 
     def __post_init__(self) -> None:
+        if isinstance(self.warnings, str) or not np.iterable(self.warnings):
+            raise TypeError(f"warnings must be a list of texts, not {self.warnings!r}.")
         checked: dict[str, Any] = {
             name: checks.number(name, getattr(self, name), 0)
             for name in ("sigma", "gain", "read_noise", "looks")
@@ -144,7 +146,7 @@ class NoiseModel:
 def _table(name: str, rows: Any) -> Table:
     try:
         table = np.array(rows, float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         table = np.array(np.nan)
     if table.size and (table.ndim != 2 or not np.isfinite(table).all()):
         raise ValueError(f"{name} must be rows of finite numbers, all of one length.")
@@ -158,6 +160,9 @@ def to_document(model: NoiseModel) -> dict[str, Any]:
 def from_document(document: Any) -> NoiseModel:
     def build(fields: Any) -> NoiseModel:
         documents.check_keys(fields, [field.name for field in dataclasses.fields(NoiseModel)])
-        return NoiseModel(**{**fields, "channels": tuple(map(build, fields.get("channels", ())))})
+        channels = fields.get("channels", [])
+        if not isinstance(channels, list):
+            raise ValueError(f"channels must be a list of models, not {channels!r}.")
+        return NoiseModel(**{**fields, "channels": tuple(map(build, channels))})
 
     return build(documents.body(document, _FORMAT, _VERSION))

@@ -54,7 +54,7 @@ def _normal(shape: tuple[int, ...], model: NoiseModel, random: np.random.Generat
 
 
 def _draw(clean: Floats, model: NoiseModel, random: np.random.Generator) -> Floats:
-    above = np.maximum(clean - model.offset, 0)
+    above: Floats = np.maximum(clean - model.offset, 0)
     if model.kind == "poisson-gaussian":
         photons = model.gain * random.poisson(above / model.gain) if model.gain else above
         return clean + (photons - above) + random.normal(0, model.read_noise, clean.shape)
@@ -68,7 +68,6 @@ def _draw(clean: Floats, model: NoiseModel, random: np.random.Generator) -> Floa
         return np.asarray(clean + logs * (model.sigma / np.sqrt(polygamma(1, looks))))
     real = model.sigma * _normal(clean.shape, model, random)
     if model.kind == "rician":
-        return model.offset + np.hypot(
-            above + real, model.sigma * _normal(clean.shape, model, random)
-        )
+        imaginary = model.sigma * _normal(clean.shape, model, random)
+        return np.asarray(model.offset + np.hypot(above + real, imaginary))
     return clean + real

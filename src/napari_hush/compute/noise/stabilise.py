@@ -65,7 +65,7 @@ class _Anscombe(Stabiliser):
 
     def weight(self, intensity: Floats) -> Floats:
         above = np.maximum((intensity - self.offset) / self.unit, 0)
-        return np.sqrt(self.gain * above + self.dark**2)
+        return np.asarray(np.sqrt(self.gain * above + self.dark**2))
 
     def _bend(self, raw: Floats) -> Floats:
         # 2 * (deviation - dark) / gain, in a form that is exact for a small gain too.
@@ -104,14 +104,14 @@ class _Logarithm(Stabiliser):
         self.gap = math.exp(self.averaged * (math.log(looks) - digamma(looks)))
 
     def weight(self, intensity: Floats) -> Floats:
-        return np.maximum((intensity - self.offset) / self.typical, 0) + _SPECKLE_FLOOR
+        return np.asarray(np.maximum((intensity - self.offset) / self.typical, 0) + _SPECKLE_FLOOR)
 
     def forward(self, raw: Floats) -> Floats:
         return np.log(self.weight(raw)) / self.deviation
 
     def apply_change(self, raw: Floats, change: Floats) -> Floats:
         level = self.weight(raw) * np.exp(change * self.deviation) - _SPECKLE_FLOOR
-        return np.maximum(level, 0) * (self.gap * self.typical) + self.offset
+        return np.asarray(np.maximum(level, 0) * (self.gap * self.typical) + self.offset)
 
     def tangent(self, raw: Floats, change: Floats) -> tuple[Floats, Floats]:
         mean = self.apply_change(raw, change)

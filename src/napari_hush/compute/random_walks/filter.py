@@ -69,9 +69,9 @@ class WalkFilter(Filter):
         sigma_g = _SIGMA_G_PER_SCATTER[self.feature_radii[0]] * math.sqrt(variance * scatter)
         sigma_v = _SIGMA_V
         if settings.sigma_g is not None:
-            sigma_g = max(settings.sigma_g / scene.unit, 1e-4)
+            sigma_g = min(max(settings.sigma_g / scene.unit, 1e-4), 1e15)
         if settings.sigma_v is not None:
-            sigma_v = max(settings.sigma_v / scene.unit, 1e-4)
+            sigma_v = min(max(settings.sigma_v / scene.unit, 1e-4), 1e15)
         per_distance = math.log2(math.e) / (2 * sigma_g**2)
         self.per_intra = math.log2(math.e) / (2 * sigma_v**2)
         self.patch = patch_taps(patch, scene.samples, -per_distance)

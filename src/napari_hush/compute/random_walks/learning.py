@@ -54,7 +54,8 @@ class StepModel:
 
 
 def _edges(values: Floats, bins: int) -> Floats:
-    quantiles = np.arange(1, bins) / bins
+    # Just off the values: whole grey levels tie, and rounding would then decide the class.
+    quantiles, values = np.arange(1, bins) / bins, values + 7e-4
     return np.quantile(values, quantiles).astype("f4") if values.size else np.zeros(bins - 1, "f4")
 
 

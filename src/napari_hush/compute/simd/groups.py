@@ -21,7 +21,7 @@ def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
         return shuffle(builder, (a, b), lanes)
 
     mixed = [
-        pick(*rows[i : i + 2], order) for i in (0, 2) for order in ((0, 4, 1, 5), (2, 6, 3, 7))
+        pick(rows[i], rows[i + 1], order) for i in (0, 2) for order in ((0, 4, 1, 5), (2, 6, 3, 7))
     ]
     return [
         pick(mixed[i], mixed[i + 2], order)

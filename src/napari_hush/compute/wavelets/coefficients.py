@@ -34,9 +34,8 @@ def descend(
     observed: Any, spread: Any, estimate: Any, improved: Any, neighbours: Any, sparsity: float
 ) -> None:
     """One step for all sites at once. The outermost sites are left out."""
-    offsets, weights, along_x = neighbours
+    offsets, weights, along_x, (rim_z, rim_y) = neighbours
     depth, height, width = observed.shape
-    rim_z, rim_y = min(depth - 1, 1), min(height - 1, 1)
     for z in range(rim_z, depth - rim_z):
         for at in range((z * height + rim_y) * width, ((z + 1) * height - rim_y) * width, LANES):
             here = load(estimate, at)

@@ -46,9 +46,12 @@ class WaveletFilter(Filter):
         point = boxes.whole((0, 0, 0))
         self.halo = tuple(side.stop for side in self._boxes(point)[1][0]) if levels else (0, 0, 0)
         self.tile = (1, 512, 512) if self.halo[0] == 0 else (40, 160, 160)
-        blowup = math.prod(1 + 2 * h / t for h, t in zip(self.halo, self.tile, strict=True))
+        # A tile is mirrored out to its whole halo, however small the image is.
+        core = np.minimum(self.tile, scene.shape)
+        worked = core + 2.0 * np.array(self.halo)
+        blowup = float(np.prod(worked / core))
         self.seconds_per_pixel = 1e-9 * blowup * len(self.bands) * (3 + rules.sweep_count(settings))
-        self.bytes_per_pixel = 120
+        self.bytes_per_pixel = 120 * float(np.prod(worked / np.minimum(worked, scene.shape)))
 
     def _describe_bands(self, scene: Scene, active: list[tuple[bool, ...]]) -> dict[Any, Band]:
         frame, settings = self.frame, self.settings
@@ -108,7 +111,7 @@ class WaveletFilter(Filter):
     def denoise(self, block: Block, sample: int, watch: Watcher | None = None) -> Floats:
         frame, settings = self.frame, self.settings
         if not frame.gaps:
-            return block.values[(sample, *block.inner)]
+            return np.asarray(block.values[sample][block.inner])
         band_boxes, smooth_boxes = self._boxes(block.core)
         source = mirrored(block.values[sample], block.box, smooth_boxes[0])
         images = frame.smooth_images(source, smooth_boxes)
@@ -123,7 +126,7 @@ class WaveletFilter(Filter):
             estimates = {}
             for direction, field in observed.items():
                 if block.stop[0]:
-                    return block.values[(sample, *block.inner)]
+                    return np.asarray(block.values[sample][block.inner])
                 field.values[..., boxes.size(box)[2] :] = 0  # whatever memory held before
                 parent = None
                 if direction in parents:

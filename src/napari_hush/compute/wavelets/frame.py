@@ -194,7 +194,7 @@ class Frame:
     @functools.cache  # noqa: B019 - frames are few and tiny
     def band_taps(self, level: int, direction: Direction) -> list[Floats]:
         """The filters along Z, Y and X that take the image straight to one band."""
-        filters = []
+        filters: list[Floats] = []
         for axis in range(3):
             total = np.ones(1)
             for each, gaps in enumerate(self.gaps[: level + 1]):

@@ -5,7 +5,8 @@ bits, so that a label's conditional log odds are its evidence plus its neighbour
 
 Sites are updated in interleaved classes (even and odd planes, rows and columns). No two
 of a class are neighbours, so this equals a serial update, and one sweep moves information
-by at most `SWEEP_REACH`. Arrays are (Z, Y, X), and their outermost labels never change.
+by at most `SWEEP_REACH`. Arrays are (Z, Y, X). Along an axis with neighbours, their outermost
+labels never change.
 """
 
 import itertools
@@ -68,11 +69,15 @@ def couplings(
 def neighbour_table(
     weights: dict[tuple[int, ...], float], shape: tuple[int, ...], bits: float
 ) -> Any:
-    """(flat offsets, weights) of half of the neighbours in other rows, and the weight along X."""
+    """Flat offsets and weights of half of the neighbours in other rows, and the weight along X.
+
+    Last come the rims along Z and Y: how many planes and rows lack a neighbour, at each end.
+    """
     others = [offset for offset in weights if offset[:2] > (0, 0)]
     flat = [(z * shape[1] + y) * shape[2] + x for z, y, x in others]
     scaled: Floats = np.array([weights[offset] * bits for offset in others], np.float32)
-    return np.array(flat, np.int64), scaled, np.float32(weights.get((0, 0, 1), 0) * bits)
+    rims = tuple(int(any(offset[axis] for offset in others)) for axis in (0, 1))
+    return np.array(flat, np.int64), scaled, np.float32(weights.get((0, 0, 1), 0) * bits), rims
 
 
 @kernel
@@ -89,17 +94,12 @@ def weigh_evidence(measure: Any, evidence: Any, labels: Any, threshold: float, r
 
 @helper
 def _other_rows(labels: Any, at: int, neighbours: Any, total: Any) -> Any:
-    offsets, weights, _ = neighbours
+    offsets, weights = neighbours[:2]
     for k in range(len(offsets)):
         total = fma(
             load(labels, at - offsets[k]) + load(labels, at + offsets[k]), weights[k], total
         )
     return total
-
-
-@helper
-def _rims(labels: Any) -> Any:
-    return min(labels.shape[0] - 1, 1), min(labels.shape[1] - 1, 1)
 
 
 @kernel
@@ -108,7 +108,7 @@ def sweep(
 ) -> None:
     """One sweep of Metropolis sampling, or of ICM at temperature 0. `row` is scratch space."""
     depth, height, width = labels.shape
-    rim_z, rim_y = _rims(labels)
+    rim_z, rim_y = neighbours[3]
     for parities in range(4):
         for z in range(rim_z + (corner[0] + rim_z + parities // 2) % 2, depth - rim_z, 2):
             for y in range(rim_y + (corner[1] + rim_y + parities) % 2, height - rim_y, 2):
@@ -139,7 +139,7 @@ def sweep(
 def conditional_probability(labels: Any, evidence: Any, neighbours: Any, factor: Any) -> None:
     """The shrinkage factor q of (5.11): each label's probability, given its neighbours."""
     depth, height, width = labels.shape
-    rim_z, rim_y = _rims(labels)
+    rim_z, rim_y = neighbours[3]
     for z in range(rim_z, depth - rim_z):
         for at in range((z * height + rim_y) * width, ((z + 1) * height - rim_y) * width, LANES):
             odds = _other_rows(labels, at, neighbours, load(evidence, at))

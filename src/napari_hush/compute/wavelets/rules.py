@@ -70,14 +70,14 @@ def _significance(settings: "WaveletMRF", band: Band, w: Floats, parent: Floats 
     """The measure m, scaled like a magnitude in the band so that one threshold suits all."""
     if parent is None or band.parent_deviation is None or settings.significance == "magnitude":
         return w
-    measure = aligned_empty(*w.shape)
+    measure = aligned_zeros(*w.shape)  # `correlate` reads past its end
     if settings.significance == "product":
         # An edge keeps its sign from level to level.
         np.sqrt(np.maximum(w * parent, 0) * (band.deviation / band.parent_deviation), out=measure)
         return measure
     # The growth of magnitudes inside the cone of influence. Noise falls by a known ratio,
     # so the denominator stops at the noise's own size, where the ratio would be chance.
-    taps = [np.ones(3 if length > 2 else 1) / (3 if length > 2 else 1) for length in w.shape]
+    taps = [np.full(3, 1 / 3) if used else np.ones(1) for used in np.any([*band.couplings], axis=0)]
     np.abs(w, out=measure)
     own = np.maximum(correlate(measure, taps) / band.deviation, 0.8)
     np.abs(parent, out=measure)
@@ -143,6 +143,7 @@ def apply_rule(
     if settings.rule == "map":
         return Outcome(_by_map(settings, band, w, parent))
     size, threshold = np.abs(w) / band.deviation, band.threshold
+    factor: Any
     if band.map_factors is not None:
         factor = np.interp(size, laplacian.MAGNITUDES, band.map_factors, right=1)
     elif settings.rule == "hard":

@@ -1,0 +1,53 @@
+"""The cone ratio, the edge mask and the models of blur."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import napari_hush as hush
+from napari_hush.compute.blur import cones, models
+from napari_hush.compute.blur.details import DIRECTIONS, Details, PlaneNoise
+from napari_hush.compute.holes import HoleRule
+from reference import wavelets
+from support import noisy
+
+
+@pytest.mark.parametrize("scales", [(2, 4), (1, 2)])
+def test_the_plain_measure_follows_the_paper(clean, scales):
+    image = noisy(clean, 2).astype(float)
+    details = Details(image, PlaneNoise(hush.NoiseModel(), HoleRule()), scales)
+    ratios, masks, chosen = cones.cone_ratio(details), cones.edge_mask(details, 0.05), []
+    for axis, direction in enumerate(DIRECTIONS):
+        levels = range(scales[0], scales[1] + 1)
+        bands = {j: wavelets.band(image[None], j - 1, direction)[0] for j in levels}
+        expected = wavelets.cone_ratio(bands, axis)
+        np.testing.assert_allclose(ratios[axis], expected, atol=2e-3, rtol=2e-3)
+        products = bands[scales[1] - 1] * bands[scales[1]]
+        mask = products >= np.sort(products, axis=None)[-round(0.05 * image.size)]
+        np.testing.assert_array_equal(masks[axis], mask)
+        chosen.extend(expected[mask])
+    score = hush.estimate_blur(image, scales=scales, edge_fraction=0.05).score
+    assert score == pytest.approx(np.mean(chosen), abs=1e-4)
+
+
+@pytest.mark.parametrize("radius", [0.25, 0.75, 1, 2.3, 6])
+def test_a_pillbox_weighs_pixels_by_their_covered_area(radius):
+    disc = models.pillbox(radius)
+    y, x = (np.indices((100 * len(disc),) * 2) + 0.5) / 100 - len(disc) / 2
+    area = (np.hypot(y, x) < radius).reshape(len(disc), 100, -1, 100).mean((1, 3))
+    assert area.sum() == pytest.approx(np.pi * radius**2, rel=0.01)
+    np.testing.assert_allclose(disc, area / area.sum(), atol=5e-4)
+
+
+def test_gaussian_blur_matches_scipy(clean):
+    blurred = models.add_blur(clean, 2, "gaussian")
+    np.testing.assert_allclose(blurred, ndimage.gaussian_filter(clean, 2), atol=1e-6)
+
+
+@pytest.mark.parametrize(("angle", "along"), [(0, (0, 1)), (90, (1, 0)), (45, (-1, 1))])
+def test_motion_runs_along_its_angle(angle, along):
+    line = models.motion(12, angle)
+    spread = np.cov(np.indices(line.shape).reshape(2, -1), aweights=line.ravel(), ddof=0)
+    along = np.divide(along, np.hypot(*along))
+    assert line.sum() == pytest.approx(1)
+    np.testing.assert_allclose(spread, 12 * np.outer(along, along), atol=0.5)

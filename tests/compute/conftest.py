@@ -1,0 +1,42 @@
+"""Pictures and ways of running that the compute tests share."""
+
+import numpy as np
+import pytest
+from skimage import data
+
+from napari_hush.compute import phantoms
+from napari_hush.compute.methods import METHODS
+from napari_hush.compute.plan import Plan
+
+
+@pytest.fixture(params=METHODS)
+def method(request):
+    return METHODS[request.param]()
+
+
+@pytest.fixture
+def clean():
+    """96 × 112 pixels from about 40 to 210, with sky, edges and fine detail."""
+    return data.camera()[40:232:2, 150:374:2] * 0.65 + 40
+
+
+@pytest.fixture
+def clean_volume():
+    return 40 + 200 * phantoms.nuclei((12, 40, 44), 5, radius=8).astype(float)
+
+
+@pytest.fixture
+def assert_seamless():
+    """Checks that small tiles on several threads give the very bits of one tile on one."""
+
+    def check(image, method, tile, **options):
+        plan = Plan(image, method, **options)
+        results = []
+        for largest, threads in ((plan.layout.volume, 1), (tile, 3)):
+            for channel in plan.channels:
+                channel.filter.tile = largest
+            results.append(plan.run(image, threads))
+        assert not np.array_equal(results[0], image, equal_nan=True)
+        np.testing.assert_array_equal(*results)
+
+    return check

@@ -1,0 +1,1 @@
+"""Plain, slow versions of each kernel's formula. They import nothing that they check."""

@@ -1,0 +1,56 @@
+"""Non-local means, pixel by pixel. Arrays are (samples, Z, Y, X)."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage, signal
+
+from .basics import gaussian
+
+
+def patches(values, shape):
+    """(samples, Z, Y, X, *shape), mirrored about the edge pixels."""
+    padded = np.pad(values, [(0, 0)] + [(n // 2, n // 2) for n in shape], "reflect")
+    return sliding_window_view(padded, shape, (1, 2, 3))
+
+
+def coarser(values, factors):
+    """P_z: means of boxes, the last of which repeats the edge."""
+    ends = [(0, -n % f) for n, f in zip(values.shape[1:], factors, strict=True)]
+    padded = np.pad(values, [(0, 0), *ends], "edge")
+    z, y, x = factors
+    return sliding_window_view(padded, factors, (1, 2, 3))[:, ::z, ::y, ::x].mean((4, 5, 6))
+
+
+def _average(guide, example_guide, example, patch, window, log_weight):
+    own, others = patches(guide, patch.shape), patches(example_guide, patch.shape)
+    shape, other_shape = np.array(guide.shape[1:]), np.array(example.shape[1:])
+    result = np.empty(guide.shape)
+    for pixel in np.ndindex(*shape):
+        centre = np.maximum(other_shape * (np.array(pixel) + 1) // shape, 1) - 1
+        low, high = np.maximum(centre - window, 0), np.minimum(centre + window + 1, other_shape)
+        places = np.indices(high - low).reshape(3, -1) + low[:, None]
+        squares = (others[:, *places] - own[:, *pixel][:, None]) ** 2
+        logs = log_weight((squares * patch).sum((2, 3, 4)).mean(0), places.T - pixel)
+        weights = np.exp(logs - logs.max())
+        result[:, *pixel] = example[:, *places] @ weights / weights.sum()
+    return result
+
+
+def paper(image, example, patch, window, h):
+    return _average(image, example, example, patch, window, lambda distance, _: -distance / h**2)
+
+
+def adaptive(image, patch, window, h, sigma, falloff):
+    """Smoothed patches, less the distance that noise explains, and near pixels first."""
+    blur = gaussian(0.55, [int(n > 1) for n in image.shape[1:]])
+    guide = ndimage.correlate(image, blur[None], mode="mirror")
+    covariance = np.pad(signal.correlate(blur, blur), max(window)) * sigma**2
+    middle = np.array(covariance.shape) // 2
+
+    def log_weight(distance, shifts):
+        noise = 2 * (covariance[*middle] - covariance[*(middle + shifts).T])
+        far = (shifts**2).sum(1) / (2 * (falloff * max(window)) ** 2)
+        logs = 0.9 * np.log(2) - far - np.maximum(distance - noise, 0) / h**2
+        return np.where(shifts.any(1), logs, 0)
+
+    return _average(guide, guide, image, patch, window, log_weight)
