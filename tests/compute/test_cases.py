@@ -167,6 +167,25 @@ def test_a_given_model_keeps_darkness_dark(method, noise, lit):
     assert np.abs(result[:8]).max() < 0.1
 
 
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"plane_correlation": 0.95},
+        {"plane_correlation": 0.99, "correlation": [[1, 0.5], [0.5, 0.25]]},
+        {"correlation": [[1, 0.9], [0.9, 0.9]]},
+        {"correlation": [[1, -1], [-1, -1]]},
+        {"correlation": np.ones((9, 9))},
+        {"kind": "speckle", "looks": 0.005},
+        {"kind": "speckle", "looks": 1e12},
+        {"kind": "poisson-gaussian", "gain": 1e6},
+    ],
+)
+def test_an_extreme_or_impossible_model_gives_a_bounded_result(method, clean_volume, fields):
+    image = noisy(clean_volume[:8, :24, :24], 10)
+    result = hush.denoise(image, method, noise=hush.NoiseModel(sigma=10, **fields))
+    assert np.abs(result - image).max() < 2 * np.ptp(image)
+
+
 @pytest.mark.parametrize("kind", ["white", "photons", "given photons"])
 def test_a_masked_half_stays_and_the_rest_is_denoised(method, clean, image, kind):
     image = image if kind == "white" else photons(clean)

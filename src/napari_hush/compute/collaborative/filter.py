@@ -68,6 +68,8 @@ class CollaborativeFilter(Filter):
         likeness = float(scene.grain.correlation(0, [0, 1], [1, 0]).clip(0).mean())
         self.threshold = (3.1 if thick else 2.7) + 2 * likeness**2
         self.ridge = 0.7 if thick else 0.6
+        # A measured or given table need not be positive definite, so it is shrunk until it is.
+        self.trust = min(0.95, 0.99 / (1 - min(scene.grain.least_power(), 0)))
         self.variances = np.array(
             [
                 [scene.grain.variance(taps) for taps in itertools.product(*map(basis, patch))]
@@ -139,7 +141,6 @@ class CollaborativeFilter(Filter):
         lags = lags[(np.abs(lags) <= np.multiply(2, self.second.window)).all(axis=1)]
         distances = np.abs(lags @ strides)
         by_distance = np.zeros(distances.max() + 2, np.float32)
-        # Shrunk a little, since a measured table need not be positive definite.
-        by_distance[distances] = 0.95 * self.grain.correlation(*lags.T)
+        by_distance[distances] = self.trust * self.grain.correlation(*lags.T)
         by_distance[0] = 1
         return by_distance

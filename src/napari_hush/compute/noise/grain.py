@@ -20,8 +20,9 @@ class Grain:
     def of(cls, model: NoiseModel) -> "Grain":
         quadrant = np.array(model.correlation)
         plane = np.pad(quadrant, [(n - 1, 0) for n in quadrant.shape], mode="reflect")
-        # A Gaussian through the one measured lag is a valid autocorrelation.
-        lags = np.arange(-3, 4) if model.plane_correlation else np.zeros(1)
+        # A Gaussian through the one measured lag is a valid autocorrelation, if not cut short.
+        reach = max(3, sum(model.plane_correlation ** (lag**2) > 0.01 for lag in range(1, 33)))
+        lags = np.arange(-reach, reach + 1) if model.plane_correlation else np.zeros(1)
         return cls(np.multiply.outer(model.plane_correlation ** (lags**2), plane))
 
     @property
@@ -36,6 +37,15 @@ class Grain:
             for d, n in zip((dz, dy, dx), table.shape, strict=True)
         )
         return np.asarray(table[tuple(at)])
+
+    def least_power(self) -> float:
+        """The lowest point of the spectrum; below zero for a table that no noise can have."""
+        shape = [4 * n - 3 for n in self.table.shape]
+        wrapped = np.pad(
+            self.table, [(0, m - n) for m, n in zip(shape, self.table.shape, strict=True)]
+        )
+        wrapped = np.roll(wrapped, [-(n // 2) for n in self.table.shape], (0, 1, 2))
+        return float(np.fft.rfftn(wrapped).real.min())
 
     def variance(self, taps: Sequence[Floats]) -> float:
         """The variance that is left after a separable filter along Z, Y and X."""

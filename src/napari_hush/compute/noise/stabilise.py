@@ -101,6 +101,8 @@ class _Logarithm(Stabiliser):
         self.offset, looks = model.offset, model.looks
         self.typical = unit * math.sqrt(looks)
         self.deviation = math.sqrt(polygamma(1, looks)) * strength
+        # The bias grows as exp(1 / looks), but the floor stops it long before that overflows.
+        looks = max(looks, 0.5)
         self.gap = math.exp(self.averaged * (math.log(looks) - digamma(looks)))
 
     def weight(self, intensity: Floats) -> Floats:
