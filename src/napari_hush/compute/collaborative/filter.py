@@ -65,8 +65,7 @@ class CollaborativeFilter(Filter):
         self.second = Pass(scene.shape, patch, step, far, members, 1, scene.grain, 0.0)
         # Members that overlap share noise, more so in 3-D and where the noise is correlated,
         # which makes a group's low coefficients noisier than a single patch's.
-        likeness = float(scene.grain.correlation(0, [0, 1], [1, 0]).clip(0).mean())
-        self.threshold = (3.1 if thick else 2.7) + 2 * likeness**2
+        self.threshold = (3.1 if thick else 2.7) + 2 * scene.grain.likeness**2
         self.ridge = 0.7 if thick else 0.6
         # A measured or given table need not be positive definite, so it is shrunk until it is.
         self.trust = min(0.95, 0.99 / (1 - min(scene.grain.least_power(), 0)))

@@ -29,6 +29,11 @@ class Grain:
     def is_white(self) -> bool:
         return bool(np.count_nonzero(self.table) == 1)
 
+    @property
+    def likeness(self) -> float:
+        """The mean correlation between neighbours in a plane."""
+        return float(self.correlation(0, [0, 1], [1, 0]).clip(0).mean())
+
     def correlation(self, dz: Any, dy: Any, dx: Any) -> Floats:
         """The correlation between pixels that are this far apart."""
         table = np.pad(self.table, 1)

@@ -106,7 +106,7 @@ def fit_kind(evidence: Evidence, kind: str) -> NoiseModel:
     ends = points.means[[0, -1]]
     photons, photon_misfit = _poisson(points, dark)
     low, high = photons.deviation(ends)
-    if photon_misfit < 0.7 * misfit - 3 and high**2 > 1.35 * low**2:
+    if photon_misfit < 0.7 * misfit - 2 and high**2 > 1.35 * low**2:
         model, misfit = photons, photon_misfit
         speckle, speckle_misfit = _speckle(points, -dark * np.linspace(0, 2, 60) ** 2)
         if speckle_misfit < 0.6 * misfit - 1 and evidence.skewness > 0.05:
@@ -114,7 +114,7 @@ def fit_kind(evidence: Evidence, kind: str) -> NoiseModel:
     if not evidence.piled_at_minimum and dark < 3 * gaussian.sigma:
         # Magnitudes come close to zero, so the minimum stands in for it.
         rician, rician_misfit = _rician(points, 0.0)
-        if 1.05 < dark / rician.sigma < 1.6 and rician_misfit < 0.7 * misfit - 1:
+        if 1.05 < dark / rician.sigma < 1.6 and rician_misfit < 0.7 * misfit - 0.5:
             return rician
     if model is gaussian and evidence.skewness < -0.3:
         return _log_speckle(gaussian, evidence.skewness)

@@ -77,6 +77,12 @@ def measure_levels(blocks: Blocks, spectrum: Floats, step: float) -> Levels:
         points.append((blocks.means[flat].mean(), variance, error, len(members), clipped))
         chosen.append(flat)
     means, variances, errors, counts, limited = np.array(points).T
+    # Ranges whose means differ by chance alone are one intensity, and share one vote.
+    crowd = (np.abs(means[:, None] - means) < 0.4 * np.sqrt(variances)).sum(axis=1)
+    # Noise does not fall steeply with intensity, so a point far above a brighter one is texture.
+    trusted = np.where((limited == 0) & (errors < 0.15), variances, np.inf)
+    brighter = np.minimum.accumulate(trusted[::-1])[::-1]
+    errors = np.where(variances > 6 * brighter, 3.0, errors * np.sqrt(crowd))
     return Levels(means, variances, errors, counts, limited > 0, np.concatenate(chosen))
 
 

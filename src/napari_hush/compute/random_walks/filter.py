@@ -67,6 +67,7 @@ class WalkFilter(Filter):
         variance, guide_grain = grain.variance(self.guide_taps), grain.filtered(self.guide_taps)
         scatter = guide_grain.scatter(patch) / scene.samples**0.25
         sigma_g = _SIGMA_G_PER_SCATTER[self.feature_radii[0]] * math.sqrt(variance * scatter)
+        sigma_g *= 1 + 0.7 * grain.likeness**2  # or walks would stay within one grain of noise
         sigma_v = _SIGMA_V
         if settings.sigma_g is not None:
             sigma_g = min(max(settings.sigma_g / scene.unit, 1e-4), 1e15)

@@ -83,8 +83,10 @@ class WaveletFilter(Filter):
             return self.settings.threshold
         if self.settings.rule in ("hard", "soft"):
             return math.sqrt(2 * math.log(math.prod(scene.shape)))
-        # Coarse bands hold more of the signal, and diagonal ones less.
-        return float(1.75 * 0.74**level * 1.1 ** (sum(direction) - 1))
+        # Coarse bands hold more of the signal, and diagonal ones less. Correlated noise
+        # forms clusters of its own, which the prior would keep.
+        clusters = 1 + 0.6 * scene.grain.likeness**2
+        return float(clusters * 1.75 * 0.74**level * 1.1 ** (sum(direction) - 1))
 
     def _sample_bands(self, scene: Scene) -> dict[Any, Floats]:
         parts: dict[Any, list[Floats]] = {}
