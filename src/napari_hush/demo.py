@@ -63,8 +63,8 @@ def open_viewer() -> Any:
     return viewer
 
 
-def run(output: Path | None, overwrite: bool, window: bool) -> int:
-    if window and output is None and _has_display():
+def run(output: Path | None, overwrite: bool) -> int:
+    if output is None and _has_display():
         import napari
 
         open_viewer()

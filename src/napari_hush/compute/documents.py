@@ -15,7 +15,7 @@ _T = TypeVar("_T")
 UNFINISHED = ".hush-partial-"
 
 
-def _remove(path: Path) -> None:
+def remove(path: Path) -> None:
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path, ignore_errors=True)
     else:
@@ -49,14 +49,14 @@ def whole_or_nothing(path: FilePath, overwrite: bool) -> Iterator[Path]:
             except BaseException:
                 old.rename(target)
                 raise
-            _remove(old)
+            remove(old)
         else:
             if draft.is_file():
                 with draft.open("rb+") as file:
                     os.fsync(file.fileno())
             draft.replace(target)
     finally:
-        _remove(draft)
+        remove(draft)
 
 
 def plain(value: Any) -> Any:

@@ -15,6 +15,7 @@ from .checks import Image
 from .plan import Plan
 
 _CHUNK_PIXELS = 2**22
+_SMALLEST_SIDE = 256
 
 
 def lazy_result(plan: Plan, image: Image) -> Any:
@@ -46,7 +47,7 @@ def _work_chunks(plan: Plan, image: Image) -> tuple[tuple[int, ...], ...]:
     sizes = {name: min(n, layout.length(name)) for name, n in zip(layout.axes, own, strict=True)}
     reach = dict(zip("ZYX", plan.reach, strict=True))
     sides = {name: sizes.get(name, 1) for name in "ZYX"}
-    smallest = {"Z": max(min(2 * reach["Z"], 64), 1), "Y": 256, "X": 256}
+    smallest = {"Z": max(min(2 * reach["Z"], 64), 1), "Y": _SMALLEST_SIDE, "X": _SMALLEST_SIDE}
     for name in "ZYX":
         sides[name] = min(sides[name] * -(-smallest[name] // sides[name]), layout.length(name))
     while math.prod(sides.values()) > _CHUNK_PIXELS:

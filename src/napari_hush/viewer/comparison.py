@@ -33,9 +33,7 @@ def plane_reader(
             part = list(bounding_part(mask(), layout.shape))
         sides = dict(zip(layout.axes, part, strict=True))
         if math.prod(sides[a].stop - sides[a].start for a in "YX") > _LARGEST_PLANE:
-            raise ValueError(
-                f"A plane of {source.name!r} is over the limit of 2048²; choose a region."
-            )
+            raise ValueError(f"A plane of {source.name!r} is over 2048²; choose a region.")
         key = tuple(sides[a] if a in "YXS" else point[i] for i, a in enumerate(layout.axes))
         present = [a for a in layout.axes if a in "YXS"]
         return np.asarray(source.data[key]).transpose(

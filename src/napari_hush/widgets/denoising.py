@@ -179,9 +179,7 @@ class DenoisingWidget(HushWidget):
     def _restore(self, document: Any) -> None:
         settings = Settings.from_document(document)
         if type(settings.method) is not self._method:
-            raise ValueError(
-                f"these settings are for {settings.method._title!r}; load them in that widget."
-            )
+            raise ValueError(f"these settings are for {settings.method._title!r}; load them there.")
         for box in self._examples.values():
             found = [layer for layer in box.choices if layer and layer.name == settings.example]
             if settings.example is not None and not found:

@@ -1,0 +1,29 @@
+"""The command line: `napari-hush demo`, `denoise` and `blur`."""
+
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+
+from . import arguments, commands
+
+_BAD_USAGE, _INTERRUPTED = 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    options = arguments.parser().parse_args(argv)
+    on_main = threading.current_thread() is threading.main_thread()
+    # A queue's polite kill then cleans up as Ctrl-C does.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main else None
+    try:
+        code: int = getattr(commands, options.command)(options)
+    except KeyboardInterrupt:
+        print("Interrupted. Finished outputs are whole; run again to go on.", file=sys.stderr)
+        return _INTERRUPTED
+    except (ValueError, TypeError, OSError, ImportError) as error:
+        print(f"napari-hush: {error}", file=sys.stderr)
+        return _BAD_USAGE
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)
+    return code

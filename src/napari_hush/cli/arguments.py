@@ -1,0 +1,184 @@
+"""The flags. Those of the methods come from their fields."""
+
+import argparse
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from .._version import __version__
+from ..compute import checks
+from ..compute.methods import METHODS, RECOMMENDED
+from ..compute.noise.assume import Noise
+from ..compute.noise.model import KINDS, NoiseModel
+from ..compute.parameters import Parameter, parameters_of
+from ..compute.settings import Settings
+
+_EXIT_CODES = "Exit codes: 0 all done, 1 some files failed, 2 bad arguments, 130 interrupted."
+_DTYPES = ("auto", "keep", "float32", "float64", "uint8", "uint16", "int16")
+
+
+def _method_flags() -> dict[str, list[tuple[str, Parameter]]]:
+    flags: dict[str, list[tuple[str, Parameter]]] = {}
+    for name, cls in METHODS.items():
+        for spec in parameters_of(cls):
+            flags.setdefault(spec.name, []).append((name, spec))
+    return flags
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _add_method_flags(group: Any) -> None:
+    for name, users in _method_flags().items():
+        spec = users[0][1]
+        texts = (
+            f"[{m}] {s.doc} Default: {'automatic' if s.default is None else s.default}."
+            for m, s in users
+        )
+        form: dict[str, Any] = {
+            "int": {"type": int, "metavar": "N"},
+            "float": {"type": float, "metavar": "X"},
+            "bool": {"action": argparse.BooleanOptionalAction},
+            "choice": {"choices": spec.options},
+            "image": {"type": Path, "metavar": "FILE"},
+        }
+        text = spec.doc if spec.kind == "image" else " ".join(texts)
+        group.add_argument(_flag(name), help=text.replace("%", "%%"), **form[spec.kind])
+
+
+def _add_shared(command: Any) -> None:
+    command.add_argument(
+        "--axes", help="one letter for each axis, such as TCYX; by default the file's"
+    )
+    command.add_argument(
+        "--noise",
+        help=f"a deviation, a saved noise model, or the kind to estimate: {', '.join(KINDS)}",
+    )
+    command.add_argument("--threads", type=int, metavar="N", help="by default all available cores")
+    command.add_argument("--overwrite", action="store_true", help="replace existing outputs")
+    command.add_argument("--quiet", action="store_true", help="report failures only")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="napari-hush",
+        description="Remove noise from images, and measure their blur.",
+        epilog=_EXIT_CODES,
+    )
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str) -> Any:
+        # No abbreviations: a later flag would make them ambiguous, and break scripts.
+        return commands.add_parser(
+            name, help=text, description=text, epilog=_EXIT_CODES, allow_abbrev=False
+        )
+
+    demo = command("demo", "Denoise a sample in napari or, without a display, into a picture.")
+    demo.add_argument(
+        "--output", type=Path, metavar="PNG", help="write this picture; open no window"
+    )
+    demo.add_argument("--overwrite", action="store_true", help="replace an existing picture")
+
+    denoise = command("denoise", "Denoise a file, or all images below a folder.")
+    denoise.add_argument(
+        "input",
+        type=Path,
+        metavar="IN",
+        help="TIFF, OME-Zarr, NIfTI, DICOM, PNG, JPEG, BMP, or a folder",
+    )
+    denoise.add_argument(
+        "output",
+        type=Path,
+        metavar="OUT",
+        help="a file, whose ending chooses its format, or a folder",
+    )
+    denoise.add_argument("--method", choices=METHODS, help=f"default: {RECOMMENDED._name}")
+    denoise.add_argument(
+        "--settings", type=Path, metavar="JSON", help="saved by a widget; flags override it"
+    )
+    denoise.add_argument(
+        "--strength", type=float, metavar="X", help="above 1 is smoother; default: 1"
+    )
+    denoise.add_argument(
+        "--spacing",
+        type=float,
+        nargs="+",
+        metavar="X",
+        help="the pixel size along Z, Y and X; by default the file's",
+    )
+    denoise.add_argument(
+        "--dtype",
+        choices=_DTYPES,
+        default="auto",
+        help="auto keeps integers unless the noise is under 3 grey levels",
+    )
+    denoise.add_argument(
+        "--format",
+        choices=("tif", "zarr", "nii", "nii.gz", "png"),
+        help="of the files in an output folder; by default each input's",
+    )
+    denoise.add_argument(
+        "--scheduler", metavar="ADDRESS", help="compute on this dask.distributed cluster"
+    )
+    _add_shared(denoise)
+    _add_method_flags(denoise.add_argument_group("parameters of the methods"))
+
+    blur = command("blur", "Measure the blur of each plane, and find the sharpest.")
+    blur.add_argument("inputs", type=Path, nargs="+", metavar="IN", help="files or folders")
+    blur.add_argument(
+        "--csv", type=Path, required=True, metavar="OUT", help="the table, a row for each plane"
+    )
+    blur.add_argument(
+        "--reference", type=Path, metavar="FILE", help="a sharp picture of the same field"
+    )
+    _add_shared(blur)
+    return top
+
+
+def noise_from(text: str | None) -> Noise:
+    if text is None or text in ("auto", *KINDS):
+        return text
+    if Path(text).is_file():
+        return NoiseModel.load(text)
+    try:
+        deviation = float(text)
+    except ValueError:
+        raise ValueError(
+            f"--noise {text!r} is no number, no file and none of {', '.join(KINDS)}."
+        ) from None
+    return checks.number("--noise", deviation, 0)
+
+
+def settings_from(options: Any, example: Any) -> Settings:
+    """The saved settings, if any, with the flags laid over them."""
+    settings = Settings.load(options.settings) if options.settings else Settings(RECOMMENDED())
+    method: Any = settings.method
+    if options.method not in (None, method._name):
+        if options.settings:
+            raise ValueError(f"{options.settings} is for {method._name}; leave out --method.")
+        method = METHODS[options.method]()
+    if settings.example is not None and example is None:
+        raise ValueError(
+            f"{options.settings} used the example {settings.example!r}; give it with --example."
+        )
+    fields = {}
+    for name, users in _method_flags().items():
+        if getattr(options, name) is not None:
+            if method._name not in dict(users):
+                raise ValueError(
+                    f"{_flag(name)} is for --method {' or '.join(dict(users))}, not {method._name}."
+                )
+            fields[name] = example if users[0][1].kind == "image" else getattr(options, name)
+    given = {
+        "axes": options.axes,
+        "spacing": options.spacing and tuple(options.spacing),
+        "noise": noise_from(options.noise),
+        "strength": None
+        if options.strength is None
+        else checks.number("--strength", options.strength, 0, 100),
+        "example": options.example and options.example.name,
+    }
+    changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    return dataclasses.replace(settings, method=dataclasses.replace(method, **fields), **changes)
