@@ -1,0 +1,67 @@
+"""Regenerate the figures in the docs, with the peers in the same run.
+
+    python tests/benchmarks/run.py DATA [NAME ...] [--write]
+
+Each table goes between `<!-- figures: NAME -->` and `<!-- end -->` in docs/.
+"""
+
+import argparse
+import re
+import time
+from pathlib import Path
+
+import batch
+import blur
+import noise
+import papers
+import quality
+import speed
+
+DOCS = Path(__file__).parents[2] / "docs"
+TABLES = {
+    function.__name__: function
+    for function in (
+        speed.speed,
+        speed.public_calls,
+        speed.preview,
+        quality.photographs,
+        quality.fluorescence,
+        quality.colour_and_volumes,
+        quality.spots,
+        quality.blind_ranking,
+        papers.nl_means_scales,
+        papers.wavelet_choices,
+        papers.random_walks_table,
+        noise.noise_estimates,
+        noise.noise_application,
+        blur.blur_scores,
+        blur.focus,
+        batch.batch,
+    )
+}
+
+
+def write(name, text):
+    place = re.compile(rf"(<!-- figures: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    (page,) = (path for path in DOCS.glob("*.md") if place.search(path.read_text("utf-8")))
+    page.write_text(
+        place.sub(lambda m: f"{m[1]}\n{text}\n\n{m[2]}", page.read_text("utf-8")), "utf-8"
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument(
+        "data", type=Path, help="the folder of public images; see docs/benchmarks.md"
+    )
+    parser.add_argument("names", nargs="*", help=f"by default all of: {', '.join(TABLES)}")
+    parser.add_argument("--write", action="store_true", help="update the docs")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(TABLES):
+        parser.error(f"unknown tables: {', '.join(unknown)}")
+    for name in arguments.names or TABLES:
+        start = time.perf_counter()
+        text = TABLES[name](arguments.data)
+        print(f"## {name} ({time.perf_counter() - start:.0f} s)\n\n{text}\n", flush=True)
+        if arguments.write:
+            write(name, text)
