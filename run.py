@@ -50,7 +50,7 @@ def install_python_packages(extra: str) -> None:
     if not PYTHON.with_name("pip.exe" if os.name == "nt" else "pip").exists():
         run(sys.executable, "-m", "venv", ENVIRONMENT)
     print("Installing into .venv; this takes a few minutes, once.", flush=True)
-    run(PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", f"{ROOT}[{extra}]")
+    run(PYTHON, "-m", "pip", "install", "--quiet", "--editable", f"{ROOT}[{extra}]")
     stamp.write_text(wanted)
 
 

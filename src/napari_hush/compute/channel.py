@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import boxes, holes
+from .bases import cosines
 from .boxes import Box, Triple
-from .checks import Floats
+from .checks import Floats, as_float
 from .holes import Mask
 from .method import Block, Method, Scene
 from .noise import flux
@@ -28,8 +29,7 @@ _GREY = 0.97  # noise this alike in all colours leaves none in their differences
 
 def _colour_basis(count: int, correlation: float) -> tuple[Floats, Floats]:
     """Matrices to brightness and colour differences with unit noise in each, and back."""
-    basis = np.cos(np.pi * np.outer(np.arange(count), np.arange(count) + 0.5) / count)
-    basis /= np.linalg.norm(basis, axis=1, keepdims=True)
+    basis = cosines(count)
     deviations = np.sqrt([1 + (count - 1) * correlation] + [1 - correlation] * (count - 1))
     kept = 1 if correlation >= _GREY else count
     basis, deviations = basis[:kept], deviations[:kept, None]
@@ -41,11 +41,6 @@ def _mix(matrix: Floats, values: Floats) -> Floats:
         return values
     # Not BLAS, whose rounding depends on the shape of the tile.
     return np.stack([sum(w * part for w, part in zip(row, values, strict=True)) for row in matrix])
-
-
-def as_float(raw: NDArray[Any]) -> Floats:
-    """`raw` in the smallest floating type that holds it exactly."""
-    return raw.astype(np.float32 if np.can_cast(raw.dtype, np.float32) else np.float64)
 
 
 class Channel:

@@ -60,6 +60,11 @@ def result_dtype(source: DTypeLike, wanted: DTypeLike | None = None) -> np.dtype
     return dtype
 
 
+def as_float(raw: NDArray[Any]) -> Floats:
+    """`raw` in the smallest floating type that holds it exactly."""
+    return raw.astype(np.float32 if np.can_cast(raw.dtype, np.float32) else np.float64)
+
+
 def cast(values: Floats, dtype: np.dtype[Any]) -> NDArray[Any]:
     """`values` as `dtype`, rounded and clipped instead of wrapped."""
     if dtype.kind == "f":

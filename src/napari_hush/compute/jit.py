@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {
 
 # Kernels may call only their own file and these. numba's cache notices edits to the
 # kernel's own file alone, so the digest of these joins its time stamp.
-_SHARED_FILES = ("jit.py", "patches.py", "simd/*.py")
+_SHARED_FILES = ("jit.py", "bases.py", "patches.py", "simd/*.py", "collaborative/groups.py")
 
 
 def _shared_digest() -> str:

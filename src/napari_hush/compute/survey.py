@@ -39,7 +39,7 @@ class Survey:
 
     @classmethod
     def _of(cls, raw: Any) -> "Survey":
-        crops = raw.astype(np.float64)
+        crops = checks.as_float(raw)
         rules = tuple(HoleRule.learn(crops[:, s]) for s in range(crops.shape[1]))
         for s, rule in enumerate(rules):
             holes = rule.find(crops[:, s])

@@ -44,7 +44,7 @@ def plane_reader(
 
 
 def current_plane(viewer: Any, layer: Any, *, axes: str | None = None, region: Any = None) -> Any:
-    """The plane of `layer` that the viewer is at, cropped to the box around a Labels or Shapes layer."""
+    """The plane that the viewer is at, cropped to the box around a Labels or Shapes layer."""
     return plane_reader(viewer, layer, axes, region)()
 
 

@@ -170,7 +170,7 @@ class DenoisingWidget(HushWidget):
         self._start(lambda: (Saving(self.result, path, overwrite).compute, done))
 
     def save_settings(self, path: FilePath, *, overwrite: bool = False) -> None:
-        """`napari-hush denoise --settings` takes the file too. Each image brings its own spacing."""
+        """`napari-hush denoise --settings` takes the file too. Images bring their own spacing."""
         names = (box.value.name for box in self._examples.values() if box.value is not None)
         Settings(self.method(), example=next(names, None), **self._options()).save(
             path, overwrite=overwrite

@@ -7,8 +7,9 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_hush.compute import boxes, workers
-from napari_hush.compute.collaborative import estimators
 from napari_hush.compute.collaborative.passes import Pass
+from napari_hush.compute.collaborative.ridge import regress_groups
+from napari_hush.compute.collaborative.threshold import threshold_groups
 from napari_hush.compute.noise.grain import Grain
 from napari_hush.compute.simd import LANES, aligned_zeros
 from reference import collaborative
@@ -87,7 +88,7 @@ def test_thresholded_groups(patch):
     case, pixels = Groups(patch, 16), np.prod(patch)
     scratch = aligned_zeros(16, pixels + 1, LANES), aligned_zeros(16, LANES)
     noise = np.ones((2, pixels), "f4"), 2.7, 0
-    estimators.threshold_groups(
+    threshold_groups(
         case.sums, case.noisy, case.groups, case.wanted, patch, case.layout, noise, scratch
     )
     bases, image = (collaborative.cosines, collaborative.haar), case.noisy.ravel()
@@ -102,9 +103,7 @@ def test_ridge_groups(patch, count, table):
     scratch = tuple(aligned_zeros(*shape, LANES) for shape in shapes)
     images = case.guide, case.noisy, np.full_like(case.guide, 2)
     noise = 0.6, np.array(table, "f4")
-    estimators.regress_groups(
-        case.sums, images, case.groups, case.wanted, case.layout, noise, scratch
-    )
+    regress_groups(case.sums, images, case.groups, case.wanted, case.layout, noise, scratch)
 
     def estimate(row, at):
         gaps = np.abs(np.subtract.outer(at[:, 0, 0, 0], at[:, 0, 0, 0]))

@@ -10,8 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..axes import Layout, named_axes
-from ..channel import as_float
-from ..checks import Floats
+from ..checks import Floats, as_float
 from ..holes import HoleRule, Mask
 from ..noise.assume import check_noise
 from ..noise.estimate import estimate_sample
@@ -41,10 +40,14 @@ class Planes:
         colours = len(survey.rules)
         rule = survey.rules[0] if colours == 1 else HoleRule()
         if isinstance(noise, str):
-            return PlaneNoise(estimate_sample(survey.crops.mean(axis=1), noise, 3000)[0], rule)
+            return PlaneNoise(
+                estimate_sample(survey.crops.mean(axis=1, dtype=float), noise, 3000)[0], rule
+            )
         model = noise.channels[channel * colours] if noise.channels else noise
         if colours > 1 and not survey.grey:  # the mean of the colours is less noisy than each
-            return PlaneNoise(estimate_sample(survey.crops.mean(axis=1), model.kind, 3000)[0], rule)
+            return PlaneNoise(
+                estimate_sample(survey.crops.mean(axis=1, dtype=float), model.kind, 3000)[0], rule
+            )
         return PlaneNoise(model, rule)
 
     def places(self) -> Iterator[Place]:

@@ -12,8 +12,9 @@ from ..checks import Floats
 from ..filters import correlate
 from ..method import Block, Filter, Scene
 from ..simd import LANES, TAGS, aligned_zeros
-from . import estimators
 from .passes import Pass
+from .ridge import regress_groups
+from .threshold import BASES, FIRST_MEMBERS, threshold_groups
 
 if TYPE_CHECKING:
     from .method import Collaborative
@@ -42,7 +43,7 @@ def _patch(scene: Scene) -> tuple[Triple, Triple, tuple[int, int]]:
 def _window(scene: Scene, radius: int) -> Triple:
     z, y, x = scene.radii(radius * min(scene.steps[1:]))
     z, y, x = min(z, 3), min(y, radius), min(x, radius)
-    while (2 * z + 1) * (2 * y + 1) * (2 * x + 1) < estimators.FIRST_MEMBERS:
+    while (2 * z + 1) * (2 * y + 1) * (2 * x + 1) < FIRST_MEMBERS:
         x += 1
     while (2 * z + 1) * (2 * y + 1) * (2 * x + 16) > TAGS:
         z -= 1
@@ -59,9 +60,7 @@ class CollaborativeFilter(Filter):
         thick = patch[0] > 1
         members = min(settings.group_size or (32 if thick else 40), candidates) // 4 * 4
         self.shape, self.grain = scene.shape, scene.grain
-        self.first = Pass(
-            scene.shape, patch, step, near, estimators.FIRST_MEMBERS, 0, scene.grain, 1.2
-        )
+        self.first = Pass(scene.shape, patch, step, near, FIRST_MEMBERS, 0, scene.grain, 1.2)
         self.second = Pass(scene.shape, patch, step, far, members, 1, scene.grain, 0.0)
         # Members that overlap share noise, more so in 3-D and where the noise is correlated,
         # which makes a group's low coefficients noisier than a single patch's.
@@ -72,7 +71,7 @@ class CollaborativeFilter(Filter):
         self.variances = np.array(
             [
                 [scene.grain.variance(taps) for taps in itertools.product(*map(basis, patch))]
-                for basis in estimators.BASES
+                for basis in BASES
             ],
             np.float32,
         )
@@ -101,9 +100,7 @@ class CollaborativeFilter(Filter):
 
         def estimate(sums: Any, s: int, groups: Any, wanted: Floats, row: int) -> None:
             noise = (self.variances, self.threshold, row)
-            estimators.threshold_groups(
-                sums, noisy[s], groups, wanted, this.patch, layout, noise, scratch
-            )
+            threshold_groups(sums, noisy[s], groups, wanted, this.patch, layout, noise, scratch)
 
         return this.run(noisy[0], block.box, core, len(noisy), estimate, block.stop)
 
@@ -128,7 +125,7 @@ class CollaborativeFilter(Filter):
 
         def estimate(sums: Any, s: int, groups: Any, wanted: Floats, row: int) -> None:
             images = (guide[s], noisy[s], variances)
-            estimators.regress_groups(sums, images, groups, wanted, layout, noise, scratch)
+            regress_groups(sums, images, groups, wanted, layout, noise, scratch)
 
         return this.run(guide[0], box, block.core, len(guide), estimate, block.stop)
 

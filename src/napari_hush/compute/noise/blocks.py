@@ -8,15 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..bases import cosines
 from ..checks import Floats
-
-
-@functools.cache
-def cosines(length: int) -> Floats:
-    """The orthonormal DCT-II matrix."""
-    basis = np.cos(np.pi * np.outer(np.arange(length), np.arange(length) + 0.5) / length)
-    normalised: Floats = basis / np.linalg.norm(basis, axis=1, keepdims=True)
-    return normalised
 
 
 @functools.cache

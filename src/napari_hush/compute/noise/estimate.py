@@ -78,7 +78,7 @@ def estimate_sample(crops: Floats, kind: str, most: int = 12000) -> tuple[NoiseM
         return NoiseModel(), None
     if crops.shape[-1] < 4 <= crops.shape[-2]:
         crops = np.swapaxes(crops, -1, -2)
-    values, origin, scale, quantised = _normalise(crops)
+    values, origin, scale, quantised = _normalise(crops.astype(float))
     blocks = Blocks.cut(values, 8, most)
     scattered = len(blocks.means) * 64 * blocks.independent < 0.05 * count and count < crops.size
     if scattered:

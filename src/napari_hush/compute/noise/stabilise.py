@@ -127,7 +127,7 @@ def stabiliser_for(
 ) -> Stabiliser | None:
     """The transform for `model` on data like `crops`; None if there is nothing to remove."""
     flat = crops.ravel()[:: max(crops.size // 20011, 1)]
-    values = np.sort(flat[np.isfinite(flat)])
+    values = np.sort(flat[np.isfinite(flat)]).astype(float)
     # One of the values themselves, so that subtracting it loses no precision.
     centre = float(values[len(values) // 2]) if len(values) else 0.0
     unit = float(model.deviation(values).mean()) if len(values) else model.sigma

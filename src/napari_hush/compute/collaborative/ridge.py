@@ -1,154 +1,21 @@
-"""Joint estimates of groups of patches, and their aggregation.
-
-Each vector lane holds another group, so the code reads as if for a single one. A buffer
-is (members, pixels, lanes). The first pass thresholds a group's transform. The second
-replaces each patch by the ridge-regression combination of its group that best predicts
-the first pass's patches (Herbreteau and Kervrann's NL-Ridge).
+"""The second pass: each patch becomes the combination of its group that best predicts the
+first pass's patches, by ridge regression (Herbreteau and Kervrann's NL-Ridge).
 """
 
 from typing import Any
-
-import numpy as np
 
 from ..jit import helper, kernel, subroutine
 from ..simd import (
     LANES,
     fma,
     gather_four,
-    if_less,
     lane_sum,
-    line_transform,
     load,
     maximum,
-    scatter_four,
     splat,
     store,
 )
-
-FIRST_MEMBERS = 16
-
-
-def cosine_matrix(size: int) -> Any:
-    basis = np.cos(np.pi * np.outer(np.arange(size), np.arange(size) + 0.5) / size)
-    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
-
-
-def haar_matrix(size: int) -> Any:
-    if size == 1:
-        return np.ones((1, 1))
-    halves = [np.kron(haar_matrix(size // 2), [1, 1]), np.kron(np.eye(size // 2), [1, -1])]
-    return np.vstack(halves) / np.sqrt(2)
-
-
-BASES = (cosine_matrix, haar_matrix)
-_cos8, _cos4, _haar8, _haar4, _pair, _members = (
-    line_transform(m)
-    for m in (
-        *(basis(n) for basis in BASES for n in (8, 4)),
-        haar_matrix(2),
-        haar_matrix(FIRST_MEMBERS),
-    )
-)
-_uncos8, _uncos4, _unhaar8, _unhaar4, _unmembers = (
-    line_transform(m.T)
-    for m in (*(basis(n) for basis in BASES for n in (8, 4)), haar_matrix(FIRST_MEMBERS))
-)
-
-
-@subroutine
-def _transform(buffer: Any, start: int, patch: Any, haar: bool, back: bool) -> None:
-    """One patch to its cosine or Haar coefficients, or back."""
-    end = start + patch[0] * patch[1] * patch[2] * LANES
-    step = LANES
-    for axis in range(2, -1, -1):
-        size = patch[axis]
-        for outer in range(start, end if size > 1 else start, size * step):
-            for at in range(outer, outer + step, LANES):
-                if size == 2:
-                    _pair(buffer, at, step)
-                elif size == 4 and haar:
-                    _unhaar4(buffer, at, step) if back else _haar4(buffer, at, step)
-                elif size == 4:
-                    _uncos4(buffer, at, step) if back else _cos4(buffer, at, step)
-                elif haar:
-                    _unhaar8(buffer, at, step) if back else _haar8(buffer, at, step)
-                else:
-                    _uncos8(buffer, at, step) if back else _cos8(buffer, at, step)
-        step *= size
-
-
-@subroutine
-def _gather(buffer: Any, image: Any, groups: Any, first: int, runs: Any) -> None:
-    for k in range(groups.shape[1]):
-        for i in range(len(runs)):
-            four = gather_four(image, runs[i], groups, first + k * groups.shape[2])
-            for j in range(4):
-                store(buffer, (k * buffer.shape[1] + 4 * i + j) * LANES, four[j])
-
-
-@subroutine
-def _aggregate(sums: Any, buffer: Any, weights: Any, groups: Any, first: int, layout: Any) -> None:
-    """Add the windowed patches to sums[0], and their weights, at their corners, to sums[1]."""
-    runs, window = layout
-    corners = groups.flat
-    for k in range(groups.shape[1]):
-        weight, member = load(weights, k * LANES), first + k * groups.shape[2]
-        for i in range(len(runs)):
-            at = (k * buffer.shape[1] + 4 * i) * LANES
-            four = (
-                load(buffer, at) * weight * window[4 * i],
-                load(buffer, at + LANES) * weight * window[4 * i + 1],
-                load(buffer, at + 2 * LANES) * weight * window[4 * i + 2],
-                load(buffer, at + 3 * LANES) * weight * window[4 * i + 3],
-            )
-            scatter_four(sums[0], runs[i], groups, member, four)
-        for lane in range(LANES):
-            sums[1][corners[member + lane]] += weights[k, lane]
-
-
-@kernel
-def threshold_groups(
-    sums: Any,
-    noisy: Any,
-    groups: Any,
-    wanted: Any,
-    patch: Any,
-    layout: Any,
-    noise: Any,
-    scratch: Any,
-) -> None:
-    """The first pass. `wanted` is 1 for the columns that count, and 0 for the rest.
-
-    `noise` is the variance of each coefficient in both bases, and the threshold in deviations.
-    Neighbouring rows use different bases, whose errors then partly cancel.
-    """
-    buffer, weights = scratch
-    variances, threshold, first_row = noise
-    stride, pixels = buffer.shape[1] * LANES, variances.shape[1]
-    for row in range(len(groups)):
-        haar = (first_row + row) % 2
-        for column in range(0, groups.shape[2], LANES):
-            if lane_sum(load(wanted, column)) == 0:
-                continue
-            first = row * groups.shape[1] * groups.shape[2] + column
-            _gather(buffer, noisy, groups, first, layout[0])
-            for k in range(FIRST_MEMBERS):
-                _transform(buffer, k * stride, patch, haar == 1, False)
-            kept = splat(0)
-            for i in range(pixels):
-                _members(buffer, i * LANES, stride)
-                variance = variances[haar, i]
-                limit = splat(threshold * np.sqrt(variance))
-                for k in range(FIRST_MEMBERS):
-                    value = load(buffer, k * stride + i * LANES)
-                    keep = if_less(limit, abs(value), 1, 0 if i + k else 1)  # the mean always stays
-                    store(buffer, k * stride + i * LANES, value * keep)
-                    kept = fma(keep, variance, kept)
-                _unmembers(buffer, i * LANES, stride)
-            for k in range(FIRST_MEMBERS):
-                _transform(buffer, k * stride, patch, haar == 1, True)
-                store(weights, k * LANES, load(wanted, column) / kept)
-            _aggregate(sums, buffer, weights, groups, first, layout)
+from .groups import aggregate, gather
 
 
 @subroutine
@@ -283,8 +150,8 @@ def regress_groups(
             if lane_sum(load(wanted, column)) == 0:
                 continue
             first = group_row * count * groups.shape[2] + column
-            _gather(x, guide, groups, first, layout[0])
-            _gather(y, noisy, groups, first, layout[0])
+            gather(x, guide, groups, first, layout[0])
+            gather(y, noisy, groups, first, layout[0])
             energy = _centre(x, y, means, count, pixels)
             variance = gather_four(variances, 0, groups, first)[0]
             # float32 cannot resolve a ridge that is tiny beside the signal. Such a group is
@@ -315,4 +182,4 @@ def regress_groups(
             for k in range(count):
                 for at in range(k * stride, k * stride + pixels * LANES, LANES):
                     store(x, at, load(x, at) + load(means, k * LANES))
-            _aggregate(sums, x, weights, groups, first, layout)
+            aggregate(sums, x, weights, groups, first, layout)
