@@ -67,6 +67,7 @@ def seconds(*calls, rounds=5, warm=True):
     times = [[] for _ in calls]
     for _ in range(rounds + warm):
         for own, call in zip(times, calls, strict=True):
+            time.sleep(0.05)  # a peer's idle threads spin for a moment
             start = time.perf_counter()
             call()
             own.append(time.perf_counter() - start)

@@ -18,10 +18,13 @@ def gaussian_taps(sigma: float, radius: int) -> Floats:
     return normalised
 
 
-def padded(values: Floats, before: Sequence[int], after: Sequence[int], mode: str) -> Floats:
+def padded(
+    values: Floats, before: Sequence[int], after: Sequence[int], mode: str, slack: int = 0
+) -> Floats:
     """A float32 copy with margins on its last three axes, and rows of whole vectors.
 
-    `mode` is "constant" (zeros), "reflect" (about the edge pixel) or "symmetric".
+    `mode` is "constant" (zeros), "reflect" (about the edge pixel) or "symmetric". The outer
+    `slack` columns of both margins along X stay zero.
     """
     lengths = [n + a + b for n, a, b in zip(values.shape[-3:], before, after, strict=True)]
     result = aligned_zeros(*values.shape[:-3], *lengths[:2], whole_vectors(lengths[2]))
@@ -32,7 +35,11 @@ def padded(values: Floats, before: Sequence[int], after: Sequence[int], mode: st
             if side == slice(0, lengths[axis]):
                 continue
             rows = np.swapaxes(result, axis, 0)
-            for margin in (np.arange(side.start), np.arange(side.stop, lengths[axis])):
+            unused = slack if axis == -1 else 0
+            for margin in (
+                np.arange(unused, side.start),
+                np.arange(side.stop, lengths[axis] - unused),
+            ):
                 source = _mirror(margin - side.start, side.stop - side.start, mode)
                 rows[margin] = rows[side.start + source]
     return result

@@ -74,12 +74,11 @@ def _add_two(sums: Any, at: int, first: Any, second: Any) -> None:
 
 
 @helper
-def _clear_beyond(weights: Any, rows: int, begin: int, end: int) -> None:
-    """Zero the weights on both sides of the columns from `begin` to `end`."""
-    for y in range(rows):
-        for x in range(0, MARGIN, LANES):
-            store(weights, y * weights.shape[1] + begin + x, splat(0))
-            store(weights, y * weights.shape[1] + MARGIN + end + x, splat(0))
+def _clear(weights: Any, rows: int, first: int, count: int) -> None:
+    """Zero `count` columns, rounded up to whole vectors."""
+    for x in range(first, first + count, LANES):
+        for y in range(rows):
+            store(weights, y * weights.shape[1] + x, splat(0))
 
 
 @kernel
@@ -121,14 +120,19 @@ def average_within(
                 if y0 >= y1 or x0 >= x1 or not wanted or stop[0]:
                     continue
                 rows, width = y1 - y0, x1 - x0
-                at_edge = min(core[2, 0] - image[2, 0], image[2, 1] - core[2, 1]) < max(last, -dx)
+                at_left = core[2, 0] - image[2, 0] < max(last, -dx)
+                at_right = image[2, 1] - core[2, 1] < max(last, -dx)
+                rim = (count + LANES - 1) // LANES * LANES
                 corner, shift = z * plane + y0 * row + x0, dz * plane + dy * row + dx
                 for k in range(count):
                     pair = (corner, corner + shift + k)
                     _weigh(weights[k], columns, guide, pair, (rows, width), patch, logs[i, k])
-                    if at_edge:  # a candidate outside the image gets no weight
-                        begin, end = image[2, 0] - dx - k - x0, image[2, 1] - dx - k - x0
-                        _clear_beyond(weights[k], rows, max(begin, 0), min(end, width))
+                    # A candidate outside the image gets no weight.
+                    begin, end = image[2, 0] - dx - k - x0, image[2, 1] - dx - k - x0
+                    if at_left:
+                        _clear(weights[k], rows, MARGIN + max(begin, 0) - rim, rim)
+                    if at_right:
+                        _clear(weights[k], rows, MARGIN + min(end, width), MARGIN)
                 for y in range(rows):
                     p, w = corner + y * row, y * weights.shape[2] + MARGIN
                     if z >= core[0, 0]:

@@ -9,9 +9,9 @@ import numpy as np
 from .. import boxes
 from ..boxes import Triple
 from ..checks import Floats
-from ..filters import padded
+from ..filters import correlate, padded
 from ..method import Block, Filter, Scene
-from ..simd import aligned_zeros
+from ..simd import aligned_empty, aligned_zeros
 from .kernels import BAND, MARGIN, RUN, average_within
 from .weights import Weighting
 
@@ -47,13 +47,12 @@ class SameScaleFilter(Filter):
 
     def apply(self, block: Block) -> Floats:
         weighting = self.weighting
-        before = after = (*weighting.radii[:2], weighting.radii[2] + MARGIN // 2 + RUN)
-        values = padded(block.values, before, after, "reflect")
-        guide = values
-        if any(weighting.guide_radii):
-            guide = padded(weighting.guide(block.values), before, after, "reflect")
-        sums = aligned_zeros(1 + len(values), *values.shape[1:])
-        sums[0], sums[1:] = 1, values
+        slack = MARGIN // 2 + RUN // 2  # what vectors and runs overhang, shared by both sides
+        before = np.sum([weighting.radii, weighting.guide_radii, (0, 0, slack)], axis=0).tolist()
+        values = padded(block.values, before, before, "reflect", slack)
+        guide = correlate(values, weighting.guide_taps)
+        sums = aligned_empty(1 + len(values), *values.shape[1:])
+        sums[0], sums[1:] = 1, values  # each pixel's own term
         origin = np.subtract(boxes.corner(block.box), before).tolist()
         core, image = (boxes.relative(box, origin) for box in (block.core, block.box))
         bounds = [np.array([(side.start, side.stop) for side in box]) for box in (core, image)]
