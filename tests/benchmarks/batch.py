@@ -1,5 +1,6 @@
 """Memory and throughput of the command, and the gain from a second worker process."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import dask.array as da
 import numpy as np
+import zarr
 from common import noisy, ours, seconds, set12, table
 
 import napari_hush as hush
@@ -45,10 +47,16 @@ def _command(source, target, *flags):
     return elapsed, peak * 1024 / 1e6
 
 
-def _stack(tile, planes, depth):
-    block = np.stack([noisy(tile, 20, z) + 200 for z in range(depth)]).astype("u2")
-    chunks = ((depth,) * (planes // depth), (512,) * 4, (512,) * 4)
-    return da.map_blocks(lambda: block, chunks=chunks, meta=block[:0])
+def _save_movie(path, frame, count, chunk=2048):
+    stack = da.broadcast_to(da.from_array(frame, chunk), (count, *frame.shape), (1, chunk, chunk))
+    if path.suffix != ".zarr" or chunk < len(frame):
+        save_array(path, stack, axes="TYX")
+        return
+    # Every frame is the same, so one is compressed and the others are links to it.
+    save_array(path, stack[:1], axes="TYX")
+    zarr.open_array(path / "0").resize(stack.shape)
+    for number in range(1, count):
+        shutil.copytree(path / "0/c/0", path / f"0/c/{number}", copy_function=os.link)
 
 
 def _two_workers(source, folder):
@@ -75,27 +83,26 @@ def _two_workers(source, folder):
 
 
 def batch(data):
-    tile, rows = set12(data)[7], []
+    frame, rows = (noisy(np.tile(set12(data)[7], (4, 4)), 20) + 200).astype("u2"), []
     small = ("--patch-radius", "1", "--search-radius", "1")
-    hush.denoise(noisy(np.zeros((8, 32, 32)), 1), hush.NLMeans(patch_radius=1, search_radius=1))
+    hush.denoise(noisy(np.zeros((32, 32)), 1), hush.NLMeans(patch_radius=1, search_radius=1))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for title, ending in (("OME-Zarr", "zarr"), ("BigTIFF", "tif")):
             peaks = []
-            for planes in (48, 512):
+            for planes in (51, 512):
                 source = folder / f"{planes}.{ending}"
-                save_array(source, _stack(tile, planes, 16), axes="ZYX")
+                _save_movie(source, frame, planes)
                 peaks.append(_command(source, folder / f"out.{ending}", *small)[1])
                 shutil.rmtree(source) if source.is_dir() else source.unlink()
-            movie, source = _stack(tile, 96, 1), folder / f"movie.{ending}"
-            save_array(source, movie, axes="TYX")
-            loaded = movie.compute()
+            source, loaded = folder / f"movie.{ending}", np.stack([frame] * 40)
+            _save_movie(source, frame, len(loaded))
             (in_memory,) = seconds(
                 lambda x=loaded: ours(hush.NLMeans(), axes="TYX")(x), rounds=1, warm=False
             )
             share = in_memory / _command(source, folder / f"out.{ending}")[0]
             rows.append([title, f"{peaks[1]:.0f} MB", f"{peaks[0]:.0f} MB", f"{share:.0%}"])
-        save_array(folder / "few.zarr", _stack(tile, 4, 1).rechunk((1, 1024, 1024)), axes="TYX")
+        _save_movie(folder / "few.zarr", frame, 3, 1024)
         gain = _two_workers(folder / "few.zarr", folder)
     header = ["", "Peak memory, 4 GiB", "A tenth of that", "Throughput against the call in memory"]
     return (

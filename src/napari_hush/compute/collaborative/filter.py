@@ -9,7 +9,7 @@ import numpy as np
 from .. import boxes
 from ..boxes import Box, Triple
 from ..checks import Floats
-from ..filters import correlate
+from ..filters import correlate, gaussian_taps, smooth
 from ..method import Block, Filter, Scene
 from ..simd import LANES, TAGS, aligned_zeros
 from .passes import Pass
@@ -75,19 +75,38 @@ class CollaborativeFilter(Filter):
             ],
             np.float32,
         )
-        self.halo = tuple(np.add(self.first.halo, self.second.halo).tolist())
+        self.spot_radii = scene.radii(3)
+        self.spot_taps = [
+            gaussian_taps(1.3 / s, r) for s, r in zip(scene.steps, self.spot_radii, strict=True)
+        ]
+        self.spot_noise = math.sqrt(scene.grain.variance(self.spot_taps))
+        self.halo = tuple(np.sum([self.first.halo, self.spot_radii, self.second.halo], 0).tolist())
         self.tile = (1, 768, 768) if scene.shape[0] == 1 else (48, 160, 160)
         self.seconds_per_pixel = 1e-8 * (members**2 + candidates) / math.prod(step)
         self.bytes_per_pixel = 80 * scene.samples
 
     def apply(self, block: Block) -> Floats:
         middle = boxes.grow(block.core, self.second.halo, self.shape)
-        guide = self._threshold(block, middle)
+        guide = self._guide(block, middle)
         noisy = block.values[(slice(None), *boxes.relative(middle, boxes.corner(block.box)))]
         variances: Floats = np.ones(guide.shape[1:], np.float32)
         if block.linearise is not None and not block.stop[0]:
             noisy, variances = block.linearise(guide, middle)
         return self._regress(block, middle, guide, noisy, variances)
+
+    def _guide(self, block: Block, box: Box) -> Floats:
+        """The first pass, with the dim spots that it has lost put back.
+
+        A lone spot has no like in its group, so its coefficients fall below the threshold. A
+        matched filter still finds it in what was removed, and the second pass then keeps it.
+        """
+        wide = boxes.grow(box, self.spot_radii, self.shape)
+        guide = self._threshold(block, wide)
+        noisy = block.values[(slice(None), *boxes.relative(wide, boxes.corner(block.box)))]
+        found = smooth(noisy - guide, self.spot_taps, "constant")
+        certainty = np.clip(np.abs(found) / self.spot_noise - 2.7, 0, 1)
+        guide += 2 * found * certainty  # the filter halves a spot's peak
+        return guide[(slice(None), *boxes.relative(box, boxes.corner(wide)))]
 
     def _threshold(self, block: Block, core: Box) -> Floats:
         this = self.first

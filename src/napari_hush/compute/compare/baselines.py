@@ -32,8 +32,10 @@ def bilateral(plane: Floats, sigma: float) -> Floats:
     scaled = (plane - low) / span
     result = denoise_bilateral(
         scaled if colour else scaled[..., 0],
-        sigma_color=2.5 * sigma / span * np.sqrt(plane.shape[2]),
-        sigma_spatial=1.5,
+        sigma_color=2.2 * sigma / span * np.sqrt(plane.shape[2]),
+        # A flat window: scikit-image's spatial weights are off centre, and would shift the image.
+        win_size=5,
+        sigma_spatial=100,
         mode="symmetric",
         channel_axis=-1 if colour else None,
     )
