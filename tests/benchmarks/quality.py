@@ -65,7 +65,7 @@ def colour_and_volumes(data):
     from dipy.denoise.nlmeans import nlmeans
 
     pictures = [read(path)[:256, :256] for path in sorted((data / "colour").iterdir())]
-    stack = [volume((32, 80, 80))]
+    stack = [500 + volume((32, 80, 80))]  # DIPY needs positive values
     rows = [
         [
             name,

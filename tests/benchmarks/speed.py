@@ -52,7 +52,8 @@ def _nl_means(lena):
             3,
             1,
         )
-    stack = noisy(volume((48, 128, 128)), 20)
+    # On a background of zero DIPY skips most candidates, and removes hardly any noise.
+    stack = noisy(100 + volume((48, 128, 128)), 20)
     (own,) = seconds(lambda: ours(hush.NLMeans(patch_radius=1, search_radius=3), 20)(stack))
     modes = [
         lambda m=mode: nlmeans(

@@ -40,10 +40,9 @@ def paper(image, example, patch, window, h):
     return _average(image, example, example, patch, window, lambda distance, _: -distance / h**2)
 
 
-def adaptive(image, patch, window, h, sigma, falloff):
+def _adaptive_weighting(image, window, h, sigma, falloff):
     """Smoothed patches, less the distance that noise explains, and near pixels first."""
     blur = gaussian(0.55, [int(n > 1) for n in image.shape[1:]])
-    guide = ndimage.correlate(image, blur[None], mode="mirror")
     covariance = np.pad(signal.correlate(blur, blur), max(window)) * sigma**2
     middle = np.array(covariance.shape) // 2
 
@@ -53,4 +52,34 @@ def adaptive(image, patch, window, h, sigma, falloff):
         logs = 0.9 * np.log(2) - far - np.maximum(distance - noise, 0) / h**2
         return np.where(shifts.any(1), logs, 0)
 
+    return ndimage.correlate(image, blur[None], mode="mirror"), log_weight
+
+
+def per_pixel(image, patch, window, h, sigma, falloff):
+    guide, log_weight = _adaptive_weighting(image, window, h, sigma, falloff)
     return _average(guide, guide, image, patch, window, log_weight)
+
+
+def adaptive(image, patch, window, h, sigma, falloff):
+    """Of two pixels, the earlier one's cell gives the weight. The image is mirrored."""
+    guide, log_weight = _adaptive_weighting(image, window, h, sigma, falloff)
+    cell = np.array([2 if n > 1 else 1 for n in patch.shape])
+    # The mean of the patches of a cell's pixels, made constant on squares of a cell's size.
+    wide = signal.convolve(patch, np.full(cell, 1 / cell.prod()))
+    wide = np.kron(coarser(wide[None], cell)[0], np.ones(cell))
+    margin = 2 * (max(window) + max(patch.shape))
+    guide, values = (
+        np.pad(a, [(0, 0)] + [(margin, margin)] * 3, "reflect") for a in (guide, image)
+    )
+    windows = sliding_window_view(guide, wide.shape, (1, 2, 3))
+    shifts = np.array(list(np.ndindex(*(2 * np.array(window) + 1)))) - window
+    backwards = np.arange(len(shifts))[:, None] < len(shifts) // 2
+    result = np.empty(image.shape)
+    for pixel in np.ndindex(image.shape[1:]):
+        here = np.add(pixel, margin)
+        corners = (here + shifts * backwards) // cell * cell - np.array(patch.shape) // 2
+        others = corners + np.where(backwards, -shifts, shifts)
+        squares = (windows[:, *corners.T] - windows[:, *others.T]) ** 2
+        weights = np.exp(log_weight((squares * wide).sum((2, 3, 4)).mean(0), shifts))
+        result[:, *pixel] = values[:, *(here + shifts).T] @ weights / weights.sum()
+    return result

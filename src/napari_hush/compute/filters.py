@@ -40,12 +40,13 @@ def padded(
                 np.arange(unused, side.start),
                 np.arange(side.stop, lengths[axis] - unused),
             ):
-                source = _mirror(margin - side.start, side.stop - side.start, mode)
+                source = mirrored(margin - side.start, side.stop - side.start, mode)
                 rows[margin] = rows[side.start + source]
     return result
 
 
-def _mirror(positions: Any, length: int, mode: str) -> Any:
+def mirrored(positions: Any, length: int, mode: str) -> Any:
+    """`positions`, folded back into an axis of `length`."""
     repeated = mode == "symmetric"
     period = max(2 * (length - 1 + repeated), 1)
     folded = positions % period

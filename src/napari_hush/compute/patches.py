@@ -18,9 +18,8 @@ from .simd import LANES, empty_window, filter_window, fma, load, push, splat, st
 def patch_taps(taps: Sequence[Floats], samples: int, factor: float) -> Any:
     """Weights along Z, Y and X, times `factor`, as tuples: their lengths unroll the loops."""
     z, y, x = taps
-    halves = (each[len(each) // 2 :] for each in (y, x * (factor / samples)))
     layers = tuple((np.float32(tap),) * samples for tap in z)
-    return layers, *(tuple(half.astype(np.float32)) for half in halves)
+    return layers, *(tuple(each.astype(np.float32)) for each in (y, x * (factor / samples)))
 
 
 @helper
@@ -43,7 +42,7 @@ def sum_columns(columns: Any, a: Any, at_a: int, b: Any, at_b: int, size: Any, p
     """Sum the squared differences over all of the patch but X; gives the first sum's index."""
     rows, width = size
     layer_taps, y_taps, x_taps = patch
-    reach_y, reach_x = len(y_taps) - 1, len(x_taps) - 1
+    reach_y, reach_x = len(y_taps) // 2, len(x_taps) // 2
     at_a -= reach_y * a.shape[3] + reach_x
     at_b -= reach_y * b.shape[3] + reach_x
     for x in range(0, width + 2 * reach_x, LANES):

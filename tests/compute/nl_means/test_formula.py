@@ -2,8 +2,12 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import napari_hush as hush
+from napari_hush.compute.parts import denoise_part
+from napari_hush.compute.plan import Plan
 from reference import nl_means
 from reference.basics import gaussian
 from support import noisy
@@ -19,9 +23,9 @@ def picture(*shape, seed=0):
     )
 
 
-def run(image, patch, noise=None, **settings):
-    settings = {"weights": "paper", "h": 15, "patch_sigma": 2, **settings}
-    method = hush.NLMeans(patch_radius=patch.shape[2] // 2, **settings)
+def run(image, patch, noise=None, **options):
+    options = {"weights": "paper", "h": 15, "patch_sigma": 2, **options}
+    method = hush.NLMeans(patch_radius=patch.shape[2] // 2, **options)
     return hush.denoise(image, method, axes="SZYX", noise=noise)
 
 
@@ -43,11 +47,11 @@ def test_same_scale(shape, radius):
     np.testing.assert_allclose(run(image, patch, search_radius=radius), expected, atol=0.01)
 
 
-@pytest.mark.parametrize("settings", [{"whole_image": True}, {"search_radius": 10**6}], ids=str)
-def test_whole_image(settings):
+@pytest.mark.parametrize("options", [{"whole_image": True}, {"search_radius": 10**6}], ids=str)
+def test_whole_image(options):
     image = picture(1, 1, 11, 50)
     expected = nl_means.paper(image, image, FLAT, 99, 15)
-    np.testing.assert_allclose(run(image, FLAT, **settings), expected, atol=0.01)
+    np.testing.assert_allclose(run(image, FLAT, **options), expected, atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -83,9 +87,52 @@ def test_a_tiny_h_takes_the_best_match(h):
     np.testing.assert_allclose(run(image, FLAT, search_radius=3, h=h), image, atol=0.01)
 
 
-@pytest.mark.parametrize(("shape", "falloff"), [((1, 1, 35, 20), 0.5), ((1, 5, 9, 11), 0.7)])
-def test_adaptive_weights(shape, falloff):
+@pytest.mark.parametrize(("shape", "falloff"), [((1, 1, 35, 20), 0.5), ((1, 5, 9, 11), 0.8)])
+def test_per_pixel_weights(shape, falloff):
     image, patch = picture(*shape), FLAT if shape[1] == 1 else THICK
-    expected = nl_means.adaptive(image, patch, (3, 3, 3), 8, 10, falloff)
-    result = run(image, patch, noise=10, weights="adaptive", h=8, search_radius=3)
+    expected = nl_means.per_pixel(image, patch, (3, 3, 3), 8, 10, falloff)
+    result = run(image, patch, noise=10, weights="per-pixel", h=8, search_radius=3)
     np.testing.assert_allclose(result, expected, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("shape", "patch_radius", "radius"),
+    [
+        ((1, 1, 37, 21), 3, 4),
+        ((1, 1, 16, 35), 2, 13),
+        ((1, 1, 5, 4), 1, 1),
+        ((1, 1, 9, 9), 4, 0),
+        ((3, 1, 13, 19), 1, 3),
+        ((1, 5, 9, 11), 1, 3),
+        ((1, 6, 7, 18), 2, 2),
+        ((1, 2, 8, 8), 1, 1),
+    ],
+    ids=str,
+)
+def test_adaptive_weights(shape, patch_radius, radius):
+    image, thick = picture(*shape), shape[1] > 1
+    patch = gaussian(2, (patch_radius * thick, patch_radius, patch_radius))
+    window = (radius * thick, radius, radius)
+    expected = (
+        nl_means.adaptive(image, patch, window, 12, 10, 0.8 if thick else 0.5) if radius else image
+    )
+    result = run(image, patch, noise=10, weights="adaptive", h=12, search_radius=radius)
+    np.testing.assert_allclose(result, expected, atol=0.01)
+
+
+@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@given(
+    shape=st.tuples(st.sampled_from([1, 2, 9]), st.integers(12, 80), st.integers(12, 80)),
+    radius=st.integers(1, 10),
+    depth=st.sampled_from([1.0, 1.8, 4.0]),
+    data=st.data(),
+)
+def test_any_part_equals_the_whole(shape, radius, depth, data):
+    image = picture(1, *shape)[0]
+    method = hush.NLMeans(patch_radius=1, search_radius=radius)
+    plan = Plan(image, method, axes="ZYX", spacing=(depth, 1, 1), noise=10)
+    starts = [data.draw(st.integers(0, n - 1)) for n in shape]
+    part = tuple(
+        slice(a, data.draw(st.integers(a + 1, n))) for a, n in zip(starts, shape, strict=True)
+    )
+    np.testing.assert_array_equal(denoise_part(plan, image, part), plan.run(image)[part])

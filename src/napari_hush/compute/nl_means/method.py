@@ -9,6 +9,7 @@ from ..checks import Image
 from ..method import Filter, Method, Scene, method
 from ..parameters import parameter
 from .across import ExampleFilter
+from .cells import CellFilter
 from .weights import Weighting, automatic_radii
 from .within import SameScaleFilter
 
@@ -73,11 +74,12 @@ class NLMeans(Method):
         "Patch falloff",
         "The deviation of the Gaussian that weighs a patch's pixels (a), in pixels.",
     )
-    weights: Literal["adaptive", "paper"] = parameter(
+    weights: Literal["adaptive", "per-pixel", "paper"] = parameter(
         "adaptive",
         "Weights",
-        "'adaptive' compares lightly smoothed patches, discounts the noise and favours near "
-        "pixels. 'paper' is the published formula, exp(-distance / h**2).",
+        "'adaptive' compares lightly smoothed patches, discounts the noise, favours near pixels "
+        "and shares each weight among 2 × 2 pixels. 'per-pixel' does not share: slower, and better "
+        "on sharp detail under little noise. 'paper' is the published exp(-distance / h**2).",
     )
 
     def _example(self) -> Image | None:
@@ -98,7 +100,13 @@ class NLMeans(Method):
         if self.whole_image:
             window = tuple(length - 1 for length in searched.shape)
         h = None if self.h is None else self.h / scene.unit
-        weighting = Weighting(scene, patch_radius, self.patch_sigma, h, self.weights == "paper")
+        # Cells take mirrored candidates from beyond the border, so their window must be local.
+        local = all(r < n - 1 for r, n in zip(window[1:], scene.shape[1:], strict=True))
+        may_share = self.weights == "adaptive" and local and not across
+        paper = self.weights == "paper"
+        weighting = Weighting(scene, patch_radius, self.patch_sigma, h, paper, may_share)
         if across:
             return ExampleFilter(scene, weighting, window, self.scale)
+        if max(weighting.cell) > 1:
+            return CellFilter(scene, weighting, window)
         return SameScaleFilter(scene, weighting, window)

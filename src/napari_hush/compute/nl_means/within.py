@@ -32,18 +32,7 @@ class SameScaleFilter(Filter):
 
     @functools.cached_property
     def _runs(self) -> tuple[Any, Floats]:
-        """Half of the window as runs along X, and the log weights of each run's shifts."""
-        z, y, x = self.window
-        runs = [
-            (dz, dy, side.start, side.stop - side.start)
-            for dz in range(z + 1)
-            for dy in range(-y if dz else 0, y + 1)
-            if dz or dy or x
-            for (side,) in boxes.split((slice(-x if dz or dy else 1, x + 1),), (RUN,))
-        ]
-        table = np.array(runs, np.int64).reshape(-1, 4)
-        shifts = table[:, None, :3] + np.arange(RUN)[:, None] * (0, 0, 1)
-        return table, self.weighting.logs(shifts, self.window)
+        return self.weighting.half_window(self.window, RUN)
 
     def apply(self, block: Block) -> Floats:
         weighting = self.weighting

@@ -1,4 +1,4 @@
-"""Symmetric filters, unrolled over a tuple that holds their half, centre first."""
+"""Symmetric filters, unrolled over the tuple of their taps. The centre is tap `len(taps) // 2`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,10 +19,10 @@ from .core import (
 
 
 def _symmetric_sum(builder: Any, taps: Any, value_at: Callable[[int], Any], start: Any) -> Any:
-    total = start
-    for k, tap in enumerate(cgutils.unpack_tuple(builder, taps)):
-        weight = spread(builder, tap)
-        pair = builder.fadd(value_at(-k), value_at(k)) if k else value_at(0)
+    total, taps = start, cgutils.unpack_tuple(builder, taps)
+    for k in range(len(taps) // 2, len(taps)):
+        weight, mirrored = spread(builder, taps[k]), len(taps) - 1 - k
+        pair = value_at(k) if k == mirrored else builder.fadd(value_at(mirrored), value_at(k))
         first = total is None
         total = (
             builder.fmul(weight, pair) if first else call(builder, "fmuladd", weight, pair, total)
@@ -32,8 +32,8 @@ def _symmetric_sum(builder: Any, taps: Any, value_at: Callable[[int], Any], star
 
 @intrinsic
 def empty_window(typer: Any, taps: Any) -> Any:
-    """A tuple of vectors as long as the symmetric filter `taps`, to slide along in registers."""
-    window = types.UniTuple(Vec, 2 * taps.count - 1)
+    """A tuple of vectors as long as `taps`, to slide along in registers."""
+    window = types.UniTuple(Vec, taps.count)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return context.make_tuple(builder, window, [floats(0)] * window.count)
@@ -54,23 +54,25 @@ def push(typer: Any, window: Any, value: Any) -> Any:
 
 @intrinsic
 def filter_at(typer: Any, array: Any, index: Any, taps: Any, start: Any) -> Any:
-    """start + the sum of taps[|k|] * array[index + k], unrolled over the tuple `taps`."""
+    """start + the sum of taps[centre + k] * array[index + k]."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        centre = address_of(context, builder, signature, args)
-        return _symmetric_sum(
-            builder, args[2], lambda k: load_from(builder, builder.gep(centre, [INT(k)])), args[3]
-        )
+        address, centre = address_of(context, builder, signature, args), taps.count // 2
+
+        def value_at(k: int) -> Any:
+            return load_from(builder, builder.gep(address, [INT(k - centre)]))
+
+        return _symmetric_sum(builder, args[2], value_at, args[3])
 
     return Vec(array, index, taps, Vec), emit
 
 
 @intrinsic
 def filter_window(typer: Any, window: Any, taps: Any) -> Any:
-    """The sum of taps[|k|] * window[centre + k]."""
+    """The sum of taps[k] * window[k]."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values, centre = cgutils.unpack_tuple(builder, args[0]), taps.count - 1
-        return _symmetric_sum(builder, args[1], lambda k: values[centre + k], None)
+        values = cgutils.unpack_tuple(builder, args[0])
+        return _symmetric_sum(builder, args[1], values.__getitem__, None)
 
     return Vec(window, taps), emit
