@@ -32,6 +32,10 @@ def relative(box: Box, origin: Sequence[int]) -> Box:
     return tuple(slice(s.start - at, s.stop - at) for s, at in zip(box, origin, strict=True))
 
 
+def contains(box: Box, part: Box) -> bool:
+    return all(a.start <= b.start and b.stop <= a.stop for a, b in zip(box, part, strict=True))
+
+
 def split(box: Box, largest: Sequence[int]) -> list[Box]:
     """`box` cut into the fewest tiles of about equal size that are no larger than `largest`."""
     sides = []

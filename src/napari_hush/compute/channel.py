@@ -64,6 +64,7 @@ class Channel:
         self.rules = survey.rules
         self.halo: Triple = (0, 0, 0)
         self.reach: Triple = (0, 0, 0)
+        self.fill_margin: Triple = (0, 0, 0)  # the part of `reach` that only holes call for
         self.flux_margin: Triple = (0, 0, 0)
         if self.is_idle:
             return

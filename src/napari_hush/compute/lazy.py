@@ -47,7 +47,8 @@ def _work_chunks(plan: Plan, image: Image) -> tuple[tuple[int, ...], ...]:
     sizes = {name: min(n, layout.length(name)) for name, n in zip(layout.axes, own, strict=True)}
     reach = dict(zip("ZYX", plan.reach, strict=True))
     sides = {name: sizes.get(name, 1) for name in "ZYX"}
-    smallest = {"Z": max(min(2 * reach["Z"], 64), 1), "Y": _SMALLEST_SIDE, "X": _SMALLEST_SIDE}
+    depth = max(min(4 * plan.usual_reach[0], 64), 1)
+    smallest = {"Z": depth, "Y": _SMALLEST_SIDE, "X": _SMALLEST_SIDE}
     for name in "ZYX":
         sides[name] = min(sides[name] * -(-smallest[name] // sides[name]), layout.length(name))
     while math.prod(sides.values()) > _CHUNK_PIXELS:
@@ -78,14 +79,19 @@ class _ChunkTask:
         }
         index = tuple(sides[name].start for name in layout.outer)
         box = tuple(sides.get(name, slice(0, 1)) for name in "ZYX")
-        loaded = boxes.grow(box, plan.reach, layout.volume)
         first = (0,) * len(index)
         if self.store is None:
+            loaded = boxes.grow(box, plan.reach, layout.volume)
             values = layout.read(haloed, first, (slice(None),) * 3)
         else:
+            loaded = boxes.grow(box, plan.usual_reach, layout.volume)
             values = layout.read(self.store, index, loaded)
 
         def read(part: Box) -> NDArray[Any]:
+            nonlocal loaded, values
+            if not boxes.contains(loaded, part):
+                loaded = boxes.grow(box, plan.reach, layout.volume)
+                values = layout.read(self.store, index, loaded)
             return values[(slice(None), *boxes.relative(part, boxes.corner(loaded)))]
 
         result = np.empty([side.stop - side.start for side in sides.values()], plan.dtype)

@@ -67,6 +67,11 @@ class Plan:
         """How far beyond a box its result reads the image."""
         return tuple(max(c.reach[axis] for c in self.channels) for axis in range(3))
 
+    @property
+    def usual_reach(self) -> Triple:
+        """`reach`, for a box with no holes near it."""
+        return tuple(max(c.reach[a] - c.fill_margin[a] for c in self.channels) for a in range(3))
+
     def tiles(self, box: Box, enough: int = 1) -> list[Box]:
         """`box` in tiles: at least `enough` of them, unless the halo would then dominate."""
         largest = list(self._active[0].filter.tile if self._active else (8, 512, 512))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import glob
+import math
 import os
 from collections import Counter
 from pathlib import Path
@@ -12,16 +13,20 @@ import numpy as np
 
 from ..compute import checks, documents
 from ..compute.axes import Layout
+from ..compute.checks import Image
 from ..compute.lazy import lazy_result
 from ..compute.plan import Plan
 from ..compute.settings import Settings
 from . import formats
+from .caching import CachedChunks
+from .raw import RawArray
 from .records import read_record
 from .stack import Stack
 from .streaming import Stream
 
 _PICTURES = (".png", ".jpg", ".jpeg", ".bmp")
 _LEAST_NOISE_TO_ROUND = 3.0  # grey levels; rounding then adds under 1% to the noise's variance
+_CACHE_BYTES = 2**28
 _DEFINING = ("method", "parameters", "example", "axes", "spacing", "noise", "strength", "source")
 
 
@@ -110,6 +115,20 @@ def _is_done(target: Path, settings: Settings, source: Path) -> bool:
     return all(record.get(key) == wanted[key] for key in _DEFINING)
 
 
+def _cached(stack: Stack) -> Image:
+    pixels = stack.data
+    if not checks.is_lazy(pixels) or checks.is_dask(pixels) or isinstance(pixels, RawArray):
+        return pixels
+    chunks = dict(zip(stack.axes, pixels.chunks, strict=True))
+    per_volume = math.prod(
+        -(-length // chunks[a])
+        for a, length in zip(stack.axes, pixels.shape, strict=True)
+        if a in "SZYX"
+    )
+    count = min(_CACHE_BYTES // (math.prod(pixels.chunks) * pixels.dtype.itemsize), 2 * per_volume)
+    return CachedChunks(pixels, count) if count else pixels
+
+
 def denoise_file(
     source: Path, target: Path, settings: Settings, dtype: str, stream: Stream, overwrite: bool
 ) -> bool:
@@ -124,10 +143,11 @@ def denoise_file(
         raise FileExistsError(
             f"{target} exists and is not this result; use --overwrite to replace it"
         )
-    plan = Plan(stack.data, settings.method, **settings.options())
+    pixels = stack.data if stream.client is not None else _cached(stack)
+    plan = Plan(pixels, settings.method, **settings.options())
     plan.dtype = _output_dtype(dtype, stack, plan, target)
-    if checks.is_lazy(stack.data):
-        result = lazy_result(plan, stack.data)
+    if checks.is_lazy(pixels):
+        result = lazy_result(plan, pixels)
     elif stream.client is not None:
         # Small chunks, since each task is sent those that it touches.
         chunks = [{"Z": 32, "Y": 512, "X": 512, "S": 4}.get(letter, 1) for letter in stack.axes]

@@ -1,6 +1,8 @@
 """OME-Zarr 0.4 and 0.5. The finest level is read; a result gets a pyramid of its own."""
 
+import contextlib
 import dataclasses
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +12,12 @@ import numpy as np
 from ..compute import checks
 from ..compute.axes import default_axes
 from .stack import MICROMETRES, Stack, require, unit_name, usable_sizes
-from .streaming import Stream, in_order
+from .streaming import Key, Stream, in_order
 
 _TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 _SMALLEST_LEVEL = 512
+# With shuffled bytes, this is both quicker and smaller than zarr's default.
+_COMPRESSION = {"cname": "zstd", "clevel": 1}
 _LARGEST = 2**50  # pixels; missing chunks are legal, so only sheer size gives a bad header away
 
 
@@ -112,9 +116,25 @@ def _omero(stack: Stack) -> dict[str, Any]:
 
 def _halve(block: Any) -> Any:
     margins = [(0, 0)] * (block.ndim - 2) + [(0, length % 2) for length in block.shape[-2:]]
-    even = np.pad(block, margins, "edge").astype(checks.result_dtype(block.dtype))
-    rows = even[..., ::2, :] + even[..., 1::2, :]
+    even = np.pad(block, margins, "edge") if any(map(any, margins)) else block
+    rows = np.add(even[..., ::2, :], even[..., 1::2, :], dtype=checks.result_dtype(block.dtype))
     return checks.cast((rows[..., ::2] + rows[..., 1::2]) / 4, block.dtype)
+
+
+def _coarser_chunk(side: int, length: int) -> int:
+    return max(-(-side // 2), min(128, -(-length // 2)))
+
+
+def _fill(target: Any, array: Any, stream: Stream) -> None:
+    # Two blocks that share a stored chunk would each overwrite the other's part.
+    apart = array.chunks == da.core.normalize_chunks(target.chunks, target.shape)
+    turn = contextlib.nullcontext() if apart else threading.Lock()
+
+    def put(key: Key, block: Any) -> None:
+        with turn:
+            target[key] = block
+
+    stream.pour(array, put)
 
 
 def write(path: Path, stack: Stack, record: dict[str, Any] | None, stream: Stream) -> None:
@@ -132,10 +152,14 @@ def write(path: Path, stack: Stack, record: dict[str, Any] | None, stream: Strea
     version = stack.own.get("zarr_format", 3)
     image = _describe(stack, axes, levels)
     attributes: dict[str, Any] = {"multiscales": [image | {"version": "0.4"}], **_omero(stack)}
-    options: dict[str, Any] = {"chunk_key_encoding": {"name": "v2", "separator": "/"}}
+    options: dict[str, Any] = {
+        "chunk_key_encoding": {"name": "v2", "separator": "/"},
+        "compressors": {"id": "blosc", "shuffle": 1, **_COMPRESSION},
+    }
     if version == 3:
         attributes = {"ome": {"version": "0.5", "multiscales": [image], **_omero(stack)}}
-        options = {"dimension_names": list(axes.lower())}
+        codec = zarr.codecs.BloscCodec(shuffle="shuffle", **_COMPRESSION)
+        options = {"dimension_names": list(axes.lower()), "compressors": codec}
     group = zarr.open_group(
         str(path), mode="w", zarr_format=version, attributes=attributes | {"napari-hush": record}
     )
@@ -149,14 +173,14 @@ def write(path: Path, stack: Stack, record: dict[str, Any] | None, stream: Strea
             fill_value=0,
             **options,
         )
-        stream.pour(array, target.__setitem__)
+        _fill(target, array, stream)
         # Each coarser level is read back from the one before, locally and without progress.
         stream = dataclasses.replace(stream, client=None, progress=None)
-        doubled = (*chunks[:-2], *(side + side % 2 for side in chunks[-2:]))
+        chunks = (*chunks[:-2], *map(_coarser_chunk, chunks[-2:], array.shape[-2:]))
+        doubled = (*chunks[:-2], *(2 * side for side in chunks[-2:]))
         finer = da.from_array(target, doubled, name=False, asarray=True)
         halves = (
             *finer.chunks[:-2],
             *(tuple(-(-n // 2) for n in sizes) for sizes in finer.chunks[-2:]),
         )
         array = finer.map_blocks(_halve, chunks=halves, dtype=finer.dtype, meta=finer._meta)
-        chunks = (*chunks[:-2], *(max(sizes[0], min(256, sum(sizes))) for sizes in halves[-2:]))

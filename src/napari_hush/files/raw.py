@@ -6,7 +6,7 @@ Not a memory map: its pages would count as our memory, and a full disk would kil
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,7 +64,8 @@ class RawArray:
         )
         return np.array(block[inner][drop])
 
-    def write(self, file: BinaryIO, key: tuple[slice, ...], block: NDArray[Any]) -> None:
-        for at, run in self._runs(key, np.ascontiguousarray(block, self.dtype)):
-            file.seek(at)
-            file.write(run)
+    def write(self, key: tuple[slice, ...], block: NDArray[Any]) -> None:
+        with open(self.path, "r+b") as file:
+            for at, run in self._runs(key, np.ascontiguousarray(block, self.dtype)):
+                file.seek(at)
+                file.write(run)

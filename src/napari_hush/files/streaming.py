@@ -35,17 +35,14 @@ class Stream:
     cancel: threading.Event | None = None
 
     def pour(self, array: Image, put: Put) -> None:
-        """Call `put` for each chunk, never from two threads at once."""
+        """Call `put` for each chunk, from any thread."""
         array = array if isinstance(array, da.Array) else da.from_array(array, name=False)
         if self.client is not None:
             self._pour_from_cluster(array, put)
             return
-        lock = threading.Lock()
 
         def work(place: tuple[tuple[int, ...], Key], stop: Any) -> None:
-            chunk = array.blocks[place[0]].compute(scheduler="synchronous")
-            with lock:
-                put(place[1], chunk)
+            put(place[1], array.blocks[place[0]].compute(scheduler="synchronous"))
 
         workers.run_all(
             work, _places(array), array.npartitions, self.threads, self.progress, self.cancel

@@ -55,5 +55,4 @@ def write(path: Path, stack: Stack, record: dict[str, Any] | None, stream: Strea
             shape=array.shape, dtype=dtype, metadata=metadata, returnoffset=True, **options
         )
     target = RawArray(str(path), place[0], array.shape, dtype, array.chunksize)
-    with path.open("r+b") as file:
-        stream.pour(array, lambda key, block: target.write(file, key, block))
+    stream.pour(array, target.write)
