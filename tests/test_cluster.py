@@ -1,8 +1,11 @@
 """Real worker processes on loopback."""
 
+import gc
 import os
 import signal
+import sys
 
+import dask
 import numpy as np
 import pytest
 import tifffile
@@ -21,6 +24,13 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
+@pytest.fixture(autouse=True)
+def no_profiler():
+    """It can deadlock a worker on Python 3.11; see docs/batch.md."""
+    with dask.config.set({"distributed.worker.profile.enabled": False}):
+        yield
+
+
 def test_the_result_is_the_same_on_a_cluster_that_loses_a_worker(tmp_path, clean):
     movie = noisy([clean] * 40, 20)
     expected = hush.denoise(movie, hush.NLMeans(), axes="TYX")
@@ -36,6 +46,8 @@ def test_the_result_is_the_same_on_a_cluster_that_loses_a_worker(tmp_path, clean
         flags = ["--method", "nl-means", "--axes", "TYX", "--scheduler", cluster.scheduler_address]
         assert main(["denoise", str(tmp_path / "in.tif"), str(tmp_path / "a.tif"), *flags]) == 0
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 40
+        callbacks = client.run(lambda: repr(gc.callbacks)).values()
+        assert sys.version_info >= (3, 12) or "GCDiagnosis" not in "".join(callbacks)
         victims = list(client.run(os.getpid).values())[:1]
 
         def end_a_worker(done, total):

@@ -8,6 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import dask
 import dask.array as da
 import numpy as np
 import zarr
@@ -56,6 +57,7 @@ def _two_workers(source, folder):
     for count in (1, 2):
         options = {"n_workers": count, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
         with (
+            dask.config.set({"distributed.worker.profile.enabled": False}),  # see docs/batch.md
             LocalCluster(host="127.0.0.1", **options) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):

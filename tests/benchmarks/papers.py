@@ -1,7 +1,7 @@
 """The papers' own experiments, and what each of their choices is worth."""
 
 import numpy as np
-from common import fmd, mean_psnr, noisy, ours, psnr, read, set12, table
+from common import fmd, mean_psnr, noisy, ours, psnr, read, seconds, set12, table, volume
 from scipy.stats import wasserstein_distance
 
 import napari_hush as hush
@@ -110,3 +110,18 @@ def random_walks_table(data):
         )
         rows.append([name, *(f"{m:.2f}{p}" for m, p in zip(measured, published, strict=True))])
     return table(["dB (published)", "Barbara", "Boat", "Fingerprint", "House", "Lena"], rows)
+
+
+def nl_means_weights(data):
+    frames = [scene[0] for scene in fmd(data).values()]
+    stack, rows = [volume((32, 80, 80))], []
+    large = noisy(np.tile(set12(data)[7], (2, 2)), 20)
+    methods = [hush.NLMeans(weights=weights) for weights in ("adaptive", "per-pixel")]
+    times = seconds(*(lambda m=method: ours(m, 20)(large) for method in methods))
+    for method, time in zip(methods, times, strict=True):
+        real = np.mean([psnr(ours(method)(raw), clean) for raw, clean in frames])
+        deep = (mean_psnr(ours(method, sigma), stack, sigma) for sigma in (10, 25))
+        flat = mean_psnr(ours(method, 25), set12(data), 25)
+        rows.append([f"`{method.weights}`", flat, real, *deep, f"{time / times[0]:.1f}"])
+    header = ["dB", "Set12, σ = 25", "FMD, one frame a scene", "Filaments in 3-D, σ = 10", "σ = 25"]
+    return table([*header, "Relative time"], rows)

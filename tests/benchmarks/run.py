@@ -30,6 +30,7 @@ TABLES = {
         quality.spots,
         quality.blind_ranking,
         papers.nl_means_scales,
+        papers.nl_means_weights,
         papers.wavelet_choices,
         papers.random_walks_table,
         noise.noise_estimates,

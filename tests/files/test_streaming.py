@@ -1,5 +1,9 @@
 """Reading and writing in parts, from several threads."""
 
+import threading
+import time
+from concurrent.futures import CancelledError
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -7,7 +11,9 @@ import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from napari_hush.files import formats
+import napari_hush as hush
+from napari_hush.compute.plan import Plan
+from napari_hush.files import formats, save_array
 from napari_hush.files.caching import CachedChunks
 from napari_hush.files.stack import Stack
 from napari_hush.files.streaming import Stream
@@ -51,3 +57,20 @@ def test_threads_never_overwrite_each_other(tmp_path, name, rows):
     if name == "a.zarr":
         means = image.reshape(300, 2, 265, 2).mean((1, 3))
         np.testing.assert_array_equal(zarr.open_array(tmp_path / name / "1")[:], np.rint(means))
+
+
+def test_cancelling_stops_a_lazy_chunk_midway(tmp_path, monkeypatch):
+    cancel, tiles = threading.Event(), []
+
+    def wait_for_stop(self, read, index, box, stop):
+        tiles.append(box)
+        cancel.set()
+        for _ in range(2000):
+            time.sleep(0 if stop[0] else 0.002)
+        return 0
+
+    monkeypatch.setattr(Plan, "denoise_box", wait_for_stop)
+    result = hush.denoise(da.random.default_rng(0).random((1024, 1024)), hush.NLMeans(), noise=1)
+    with pytest.raises(CancelledError):
+        save_array(tmp_path / "a.tif", result, axes="YX", cancel=cancel)
+    assert len(tiles) == 1 and not list(tmp_path.iterdir())

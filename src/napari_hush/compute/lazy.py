@@ -2,6 +2,7 @@
 
 import math
 import uuid
+from concurrent.futures import CancelledError
 from typing import Any
 
 import dask.array as da
@@ -14,7 +15,7 @@ from .boxes import Box
 from .checks import Image
 from .plan import Plan
 
-_CHUNK_PIXELS = 2**22
+_CHUNK_PIXELS = 2**23
 _SMALLEST_SIDE = 256
 
 
@@ -47,15 +48,14 @@ def _work_chunks(plan: Plan, image: Image) -> tuple[tuple[int, ...], ...]:
     sizes = {name: min(n, layout.length(name)) for name, n in zip(layout.axes, own, strict=True)}
     reach = dict(zip("ZYX", plan.reach, strict=True))
     sides = {name: sizes.get(name, 1) for name in "ZYX"}
-    depth = max(min(4 * plan.usual_reach[0], 64), 1)
+    depth = min(max(4 * plan.usual_reach[0], plan.tile[0]), 64) if plan.usual_reach[0] else 1
     smallest = {"Z": depth, "Y": _SMALLEST_SIDE, "X": _SMALLEST_SIDE}
     for name in "ZYX":
         sides[name] = min(sides[name] * -(-smallest[name] // sides[name]), layout.length(name))
-    while math.prod(sides.values()) > _CHUNK_PIXELS:
-        name = max("ZYX", key=lambda letter: sides[letter] / smallest[letter])
-        if sides[name] < 2 * smallest[name]:
-            break
-        sides[name] = -(-sides[name] // 2)
+    # Rows are cut last, since files hold them in one piece.
+    for name, least in (("Z", depth), ("Y", _SMALLEST_SIDE // 2), ("X", _SMALLEST_SIDE)):
+        while math.prod(sides.values()) > _CHUNK_PIXELS and sides[name] >= 2 * least:
+            sides[name] = -(-sides[name] // 2)
     sides["S"] = layout.length("S")
     chunks = da.core.normalize_chunks([sides.get(name, 1) for name in layout.axes], layout.shape)
     if not checks.is_dask(image):
@@ -95,7 +95,10 @@ class _ChunkTask:
             return values[(slice(None), *boxes.relative(part, boxes.corner(loaded)))]
 
         result = np.empty([side.stop - side.start for side in sides.values()], plan.dtype)
+        stop = workers.own_stop()
         for tile in plan.tiles(box):
             target = result[layout.key(first, boxes.relative(tile, boxes.corner(box)))]
-            layout.arrange(target)[...] = plan.denoise_box(read, index, tile, workers.never_stop())
+            layout.arrange(target)[...] = plan.denoise_box(read, index, tile, stop)
+            if stop[0]:  # an unfinished chunk must reach neither a file nor a cache
+                raise CancelledError("The run was cancelled.")
         return result

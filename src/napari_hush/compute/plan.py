@@ -72,9 +72,13 @@ class Plan:
         """`reach`, for a box with no holes near it."""
         return tuple(max(c.reach[a] - c.fill_margin[a] for c in self.channels) for a in range(3))
 
+    @property
+    def tile(self) -> Triple:
+        return self._active[0].filter.tile if self._active else (8, 512, 512)
+
     def tiles(self, box: Box, enough: int = 1) -> list[Box]:
         """`box` in tiles: at least `enough` of them, unless the halo would then dominate."""
-        largest = list(self._active[0].filter.tile if self._active else (8, 512, 512))
+        largest = list(self.tile)
         halo = self._active[0].halo if self._active else (0, 0, 0)
         while len(tiles := boxes.split(box, largest)) < enough:
             sides = boxes.size(tiles[-1])

@@ -18,6 +18,7 @@ from . import checks
 Progress = Callable[[int, int], object]
 Stop = NDArray[np.uint8]
 _T = TypeVar("_T")
+_POOL_THREAD = threading.local()
 
 
 def thread_count(threads: int | None) -> int:
@@ -45,6 +46,11 @@ def never_stop() -> Stop:
     return np.zeros(1, np.uint8)
 
 
+def own_stop() -> Stop:
+    """The flag of the `run_all` whose thread this is, for work that is reached through dask."""
+    return getattr(_POOL_THREAD, "stop", never_stop())
+
+
 def check_cancelled(cancel: threading.Event | None) -> None:
     if cancel is not None and cancel.is_set():
         raise CancelledError("The run was cancelled.")
@@ -64,7 +70,7 @@ def run_all(
     running: set[Future[Any]] = set()
     if progress is not None:
         progress(0, total)
-    with ThreadPoolExecutor(threads, thread_name_prefix="napari-hush") as pool:
+    with ThreadPoolExecutor(threads, "napari-hush", setattr, (_POOL_THREAD, "stop", stop)) as pool:
         try:
             while True:
                 check_cancelled(cancel)

@@ -47,7 +47,8 @@ class CachedChunks:
 
     def _chunk(self, corner: tuple[int, ...]) -> NDArray[Any]:
         with self._lock:
-            slot = self._slots[corner] = self._slots.pop(corner, None) or _Slot()
+            slot = self._slots.setdefault(corner, _Slot())
+            self._slots.move_to_end(corner)
             if len(self._slots) > self._count:
                 self._slots.popitem(last=False)
         with slot.lock:

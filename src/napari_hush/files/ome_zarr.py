@@ -115,10 +115,11 @@ def _omero(stack: Stack) -> dict[str, Any]:
 
 
 def _halve(block: Any) -> Any:
-    margins = [(0, 0)] * (block.ndim - 2) + [(0, length % 2) for length in block.shape[-2:]]
-    even = np.pad(block, margins, "edge") if any(map(any, margins)) else block
-    rows = np.add(even[..., ::2, :], even[..., 1::2, :], dtype=checks.result_dtype(block.dtype))
-    return checks.cast((rows[..., ::2] + rows[..., 1::2]) / 4, block.dtype)
+    if block.ndim > 2:
+        return np.stack([_halve(part) for part in block])
+    even = np.pad(block, [(0, length % 2) for length in block.shape], "edge")
+    rows = np.add(even[::2], even[1::2], dtype=checks.result_dtype(block.dtype))
+    return checks.cast((rows[:, ::2] + rows[:, 1::2]) / 4, block.dtype)
 
 
 def _coarser_chunk(side: int, length: int) -> int:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -23,6 +24,14 @@ def _places(array: da.Array) -> Iterator[tuple[tuple[int, ...], Key]]:
     edges = [np.cumsum((0, *sizes)).tolist() for sizes in array.chunks]
     for index in np.ndindex(array.numblocks):
         yield index, tuple(slice(e[i], e[i + 1]) for e, i in zip(edges, index, strict=True))
+
+
+def _avoid_deadlock() -> None:
+    """On Python 3.11, dask's timing of garbage collection can hang a worker (cpython#106883)."""
+    if sys.version_info < (3, 12):
+        from distributed.gc import disable_gc_diagnosis
+
+        disable_gc_diagnosis(force=True)
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,7 @@ class Stream:
     def _pour_from_cluster(self, array: da.Array, put: Put) -> None:
         from distributed import as_completed
 
+        self.client.run(_avoid_deadlock, on_error="ignore")
         keys: dict[Any, Key] = {}
         waiting, running = _places(array), as_completed(loop=self.client.loop)
         try:

@@ -16,11 +16,10 @@ from ..compute import documents
 from ..compute.documents import FilePath
 from ..compute.jit import is_compiling
 from ..viewer.source import layer_axes
-from . import controls
+from . import controls, stored
 from .controls import button, group
 from .task import Task, Work
 
-_FORMAT, _VERSION = "napari-hush widget settings", 1
 # Work, and what to do with its result on the GUI thread.
 Job = tuple[Work, Callable[[Any], Any]]
 USER_ERRORS = (ValueError, TypeError, OSError, MemoryError, ImportError)
@@ -254,29 +253,11 @@ class HushWidget(widgets.Container):
                 self.load_settings(path)
 
     def save_settings(self, path: FilePath, *, overwrite: bool = False) -> None:
-        values = {control.name: controls.read(control) for control in self._stored}
-        document = {"format": _FORMAT, "version": _VERSION, "widget": self._title, "values": values}
-        documents.write_json(path, document, overwrite)
+        documents.write_json(path, stored.to_document(self._title, self._stored), overwrite)
 
     def load_settings(self, path: FilePath) -> None:
         documents.read_json(path, self._restore)
         self.status.value = f"Loaded {path}"
 
     def _restore(self, document: Any) -> None:
-        fields = documents.body(document, _FORMAT, _VERSION)
-        if fields.get("widget") != self._title:
-            raise ValueError(
-                f"these settings are for the widget {fields.get('widget')!r}; load them there."
-            )
-        values = fields.get("values")
-        documents.check_keys(values, [control.name for control in self._stored])
-        before = [control.value for control in self._stored]
-        try:
-            for control in self._stored:
-                if control.name in (values or {}):
-                    controls.write(control, (values or {})[control.name])
-        except (TypeError, ValueError) as error:
-            name = control.name
-            for control, value in zip(self._stored, before, strict=True):
-                control.value = value
-            raise ValueError(f"{name} cannot be used: {error}") from None
+        stored.restore(document, self._title, self._stored)
