@@ -16,6 +16,8 @@ from .checks import Floats, Image
 from .noise.grain import Grain
 from .parameters import parameters_of
 
+THIN = 5  # planes
+
 
 @dataclasses.dataclass(frozen=True)
 class Scene:
@@ -35,6 +37,11 @@ class Scene:
             min(math.ceil(radius / step - 0.5), length - 1)
             for step, length in zip(self.steps, self.shape, strict=True)
         )
+
+    def patch_radii(self, radius: float) -> Triple:
+        """Like `radii`, but flat in a thin stack, whose mirrored planes would repeat its noise."""
+        z, y, x = self.radii(radius)
+        return z if self.shape[0] >= THIN else 0, y, x
 
 
 @dataclasses.dataclass(frozen=True)

@@ -113,3 +113,10 @@ def test_a_huge_stack_is_sampled_the_same_way_every_time():
     first = hush.estimate_noise(stack, axes="TYX")
     assert first.sigma == pytest.approx(7, rel=0.03)
     assert first == hush.estimate_noise(stack, axes="TYX")
+
+
+@pytest.mark.parametrize("kind", ["speckle", "log-speckle"])
+def test_naming_speckle_takes_a_doubtful_grain_for_noise(kind):
+    image = data.grass()[:256, :256]
+    assert "speckle" in hush.estimate_noise(image).warnings[0]
+    assert hush.estimate_noise(image, kind=kind).correlation[0][1] > 0.5

@@ -22,7 +22,7 @@ def fit(image, method):
 
 
 @pytest.mark.parametrize(
-    ("shape", "particles", "steps"), [((1, 12, 14), 11, 4), ((1, 8, 9), 1, 1), ((4, 6, 6), 18, 3)]
+    ("shape", "particles", "steps"), [((1, 12, 14), 11, 4), ((1, 8, 9), 1, 1), ((5, 6, 6), 18, 3)]
 )
 def test_it_matches_a_plain_filter_fed_the_same_draws(shape, particles, steps):
     image = noisy(100 + 40 * (np.indices(shape).sum(0) > 9), 10)

@@ -24,10 +24,10 @@ def _patch(scene: Scene) -> tuple[Triple, Triple, tuple[int, int]]:
     """Patch, step and each pass's search radius. Thick or few planes get flatter patches."""
     depth, height, _ = scene.shape
     coarse_z = scene.steps[0] / max(scene.steps[1:])
-    if depth >= 4 and coarse_z < 1.75:
-        patch, step, radii = (4, 4, 4), (3, 2, 2), (3, 3)
+    if depth >= 16 and coarse_z < 1.75:
+        patch, step, radii = (4, 4, 4), (3, 4, 2), (3, 3)
     elif depth >= 2 and coarse_z < 3.5:
-        patch, step, radii = (2, 8, 8), (1, 4, 4), (7, 7)
+        patch, step, radii = (2, 8, 8), (2 if depth >= 8 else 1, 4, 4), (7, 7)
     else:
         patch, step, radii = (
             (1, 8, 8),

@@ -43,8 +43,9 @@ class Pass:
 
     @property
     def margin(self) -> Triple:
-        """Room for patches that overhang the image, and for vectors that overhang the window."""
-        z, y, x = (r + p if r + p > 1 else 0 for r, p in zip(self.window, self.patch, strict=True))
+        """Room for patches that overhang the image, a filter around those, and whole vectors."""
+        sides = zip(self.window, self.patch, strict=True)
+        z, y, x = (max(r, p - 1) + p if r + p > 1 else 0 for r, p in sides)
         return z, y, x + LANES
 
     def pad(self, values: Floats) -> Floats:

@@ -9,7 +9,7 @@ from .. import boxes
 from ..boxes import Triple
 from ..checks import Floats
 from ..filters import gaussian_taps, smooth
-from ..method import Scene
+from ..method import THIN, Scene
 from ..patches import patch_taps
 from ..simd import LANES, aligned_zeros
 
@@ -23,7 +23,9 @@ _OWN_LOG_WEIGHT = -0.9  # of a pixel itself, against a perfect neighbour
 
 
 def automatic_radii(scene: Scene) -> tuple[int, int]:
-    """The smallest patch and window that hold enough pixels, whatever the spacing."""
+    """Of the patch and the window. In a thick volume, the smallest that hold enough pixels."""
+    if not scene.patch_radii(1)[0]:
+        return 3, 5 if scene.radii(5)[0] > 1 and scene.shape[0] >= THIN else 7
 
     def smallest(pixels: int, largest: int) -> int:
         sizes = (math.prod(2 * r + 1 for r in scene.radii(radius)) for radius in range(largest))
@@ -51,17 +53,17 @@ class Weighting:
         may_share: bool,
     ) -> None:
         self.paper, self.grain, self.steps = paper, scene.grain, scene.steps
-        self.radii = scene.radii(radius)
+        self.radii = scene.radii(radius) if paper else scene.patch_radii(radius)
         fine = [r > 0 and step < _COARSE for r, step in zip(self.radii, self.steps, strict=True)]
         shares = may_share and fine[1] and fine[2]
         self.cell: Triple = (1 + fine[0], 2, 2) if shares else (1, 1, 1)
-        per_scatter, per_radius, self.falloff = _THICK if scene.radii(1)[0] else _FLAT
+        per_scatter, per_radius, self.falloff = _THICK if scene.patch_radii(1)[0] else _FLAT
         if sigma is None:
             sigma = radius if paper else radius * per_radius
         z, y, x = (gaussian_taps(sigma / s, r) for s, r in zip(self.steps, self.radii, strict=True))
         z, y, x = map(_cell_taps, (z, y, x), self.cell)
         blur = 0.0 if paper else _GUIDE_BLUR
-        self.guide_radii = scene.radii(1 if blur else 0)
+        self.guide_radii = scene.patch_radii(1 if blur else 0)
         self.guide_taps = [
             gaussian_taps(blur / s, r) for s, r in zip(self.steps, self.guide_radii, strict=True)
         ]

@@ -88,7 +88,7 @@ def estimate_sample(crops: Floats, kind: str, most: int = 12000) -> tuple[NoiseM
         return NoiseModel(warnings=("There is too little to measure; give the noise.",)), None
     step = float(quantised)
     levels = measure_levels(blocks, expected_power(WHITE, blocks.shape), step)
-    spectrum = measure_spectrum(Blocks.cut(values, 16, most // 4), levels)
+    spectrum = measure_spectrum(Blocks.cut(values, 16, most // 4), levels, "speckle" in kind)
     if spectrum.correlation.size > 1:
         power = np.maximum(expected_power(spectrum.correlation, blocks.shape), 1e-3)
         levels = measure_levels(blocks, power, step)

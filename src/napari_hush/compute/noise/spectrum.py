@@ -20,6 +20,7 @@ _LAGS = 6
 _FLAT_SHARE = 0.25
 _STEEP = 0.14  # about the correlation between neighbours
 _MOST_DOUBT = 30
+_HIDDEN = "Fine texture covers the image and hides the noise. If it is speckle, name that kind."
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,8 @@ def _stripes(power: Floats, blocks: Blocks, count: float) -> tuple[str, ...]:
     return tuple(found)
 
 
-def measure_spectrum(blocks: Blocks, levels: Levels) -> Spectrum:
+def measure_spectrum(blocks: Blocks, levels: Levels, speckled: bool) -> Spectrum:
+    """`speckled`: the user has said that the grain is speckle, however like texture it looks."""
     if min(blocks.shape) < 8 or len(blocks.means) * blocks.independent < 2:
         return Spectrum(WHITE)
     power, count = _flat_power(blocks, levels)
@@ -135,8 +137,8 @@ def measure_spectrum(blocks: Blocks, levels: Levels) -> Spectrum:
     chance = 3 * np.sqrt(1 / (count * fine.sum()))
     if slopes.max() > _STEEP + chance:
         correlation = _fit_shapes(power, blocks)
-        if _doubt(correlation, power, blocks, levels) > _MOST_DOUBT:
-            return Spectrum(WHITE, ("Fine texture covers the image and hides the noise.",))
+        if not speckled and _doubt(correlation, power, blocks, levels) > _MOST_DOUBT:
+            return Spectrum(WHITE, (_HIDDEN,))
         return Spectrum(correlation, warnings)
     # Faint texture tilts the spectrum along both axes; a detector usually along one.
     doubt = chance + min(max(slopes.min(), 0), 0.12)

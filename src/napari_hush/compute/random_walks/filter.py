@@ -33,11 +33,11 @@ class WalkFilter(Filter):
 
     def __init__(self, settings: "RandomWalks", scene: Scene) -> None:
         self.settings, self.samples = settings, scene.samples
-        thick = scene.radii(1)[0] > 0
+        thick = scene.patch_radii(1)[0] > 0
         scale = settings.step_scale or (2 if thick else 3)
         radius = settings.patch_radius
-        self.radii = scene.radii((2 if thick else 3) if radius is None else radius)
-        self.feature_radii = scene.radii(1)
+        self.radii = scene.patch_radii((2 if thick else 3) if radius is None else radius)
+        self.feature_radii = scene.patch_radii(1)
         # Few walks stray further than this, and the table of distances ends here.
         limit = min(scale * settings.steps, 1.35 * scale * math.sqrt(settings.steps))
         self.window = scene.radii(limit)

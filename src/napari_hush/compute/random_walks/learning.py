@@ -76,7 +76,7 @@ def learn(scene: Scene, scale: int, learned: bool) -> StepModel:
     reach = [(0, 0), *((r, r) for r in np.abs(moves).max(axis=0))]
     mean, deviation = (
         np.pad(feature, reach, constant_values=np.nan)
-        for feature in local_features(scene.crops()[:, 0], scene.radii(1))
+        for feature in local_features(scene.crops()[:, 0], scene.patch_radii(1))
     )
     offsets = moves @ (np.array(mean.strides[1:]) // mean.itemsize)
     mean, deviation = mean.ravel(), deviation.ravel()

@@ -9,7 +9,7 @@ import numpy as np
 from .. import boxes
 from ..boxes import Box
 from ..checks import Floats
-from ..method import Block, Filter, Scene
+from ..method import THIN, Block, Filter, Scene
 from . import laplacian, mrf, rules
 from .frame import SMOOTH, Direction, Field, Frame, mirrored, widen
 from .rules import Band, Outcome
@@ -26,7 +26,9 @@ class WaveletFilter(Filter):
 
     def __init__(self, settings: "WaveletMRF", scene: Scene) -> None:
         self.settings = settings
-        self.frame = frame = Frame.of(scene.shape, scene.steps, settings.levels or 4)
+        # Mirroring a thin stack would repeat its noise, which the thresholds do not expect.
+        shape = scene.shape if scene.shape[0] >= THIN else (1, *scene.shape[1:])
+        self.frame = frame = Frame.of(shape, scene.steps, settings.levels or 4)
         levels = range(len(frame.gaps))
         # Coarser axes join later and Z leaves early, so each level has its own neighbours.
         active = [tuple(map(bool, gaps)) for gaps in frame.gaps]
