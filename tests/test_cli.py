@@ -178,3 +178,24 @@ def test_help_lists_the_methods_fields(capsys):
     with pytest.raises(SystemExit):
         run("denoise", "--help")
     assert {"--sigma-g", "--beta", "--group-size"} <= set(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize("change", ["dtype", "pixels", "shape"])
+def test_another_result_is_not_taken_for_done(change, source, counts, tmp_path, capsys):
+    assert run("denoise", source, tmp_path / "out.tif", *QUICK) == 0
+    tifffile.imwrite(source, {"pixels": counts + 1, "shape": counts[1:]}.get(change, counts))
+    flags = ["--dtype", "float64"] * (change == "dtype")
+    assert run("denoise", source, tmp_path / "out.tif", *QUICK, *flags) == 1
+    assert "is not this result" in capsys.readouterr().err
+
+
+def test_a_dtype_that_would_clip_the_image_is_refused(source, tmp_path, capsys):
+    assert run("denoise", source, tmp_path / "a.png", *QUICK, "--dtype", "uint8") == 1
+    assert "would clip" in capsys.readouterr().err and not (tmp_path / "a.png").exists()
+    assert run("denoise", source, tmp_path / "a.tif", *QUICK, "--dtype", "int16") == 0
+
+
+def test_inputs_that_differ_only_in_their_ending_both_get_outputs(source, counts, tmp_path):
+    iio.imwrite(tmp_path / "in.png", counts)
+    assert run("denoise", tmp_path, tmp_path / "out", *QUICK, "--format", "tif") == 0
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["in.png.tif", "in.tif"]

@@ -8,6 +8,8 @@ from qtpy.QtWidgets import QAbstractButton
 
 import napari_hush as hush
 from napari_hush.compute.settings import Settings
+from napari_hush.files import formats
+from napari_hush.viewer import save_layer
 from napari_hush.widgets import controls
 from support import noisy
 from support.layers import AWKWARD, LOOK, assert_overlays
@@ -163,7 +165,7 @@ def test_every_setting_survives_saving(viewer, open_widget, picture, tmp_path):
     widget = open_widget("Wavelet MRF")
     widget.load_settings(tmp_path / "a.json")
     widget.save_settings(tmp_path / "b.json")
-    assert Settings.load(tmp_path / "b.json") == Settings(method, "YX", None, model, 3.5)
+    assert Settings.load(tmp_path / "b.json") == Settings(method, None, None, model, 3.5)
 
 
 def test_text_in_a_number_field_is_named(viewer, open_widget, press_run, picture):
@@ -184,7 +186,7 @@ def test_wavelet_bands_are_browsable_and_the_curves_follow(
     bands = viewer.layers[1:-1]
     assert [type(layer).__name__ for layer in bands] == ["Image", "Image", "Labels", "Labels"]
     for layer in bands:
-        assert layer.data.shape == (4, 7, *stack.shape) and layer.data.any()
+        assert layer.data.shape == (4, 3, *stack.shape) and layer.data.any()
         assert_overlays(layer, source)
     controls.write(widget.parameters["beta"], 0.0)
     wait(lambda: len({tuple(line.get_ydata()) for line in widget.curves.figure.axes[0].lines}) == 1)
@@ -210,3 +212,41 @@ def test_a_click_shows_that_pixels_walks(viewer, open_widget, wait, picture):
         assert len(np.unique(walks.edge_color, axis=0)) > 3
     assert_overlays(walks, source)
     assert widget.density.figure.axes[0].images[0].get_array().sum() == pytest.approx(1)
+
+
+def test_axes_come_from_the_file_and_are_saved_only_if_chosen(viewer, open_widget, stack, tmp_path):
+    planes = stack.reshape(2, 2, *stack.shape[1:])
+    tifffile.imwrite(tmp_path / "a.tif", planes, imagej=True, metadata={"axes": "ZCYX"})
+    viewer.open(tmp_path / "a.tif", plugin="napari")
+    widget = open_widget("Denoise")
+    assert widget.axes.value == "ZCYX"
+    for typed, saved in (("ZCYX", None), ("TCYX", "TCYX")):
+        widget.axes.value = typed
+        widget.save_settings(tmp_path / "settings.json", overwrite=True)
+        assert Settings.load(tmp_path / "settings.json").axes == saved
+
+
+def test_the_preview_follows_edits_of_its_region(viewer, open_widget, wait, picture):
+    viewer.add_image(picture)
+    region = viewer.add_labels(np.zeros(picture.shape, np.uint8))
+    widget = open_widget("Non-local means")
+    widget.region.value, widget.preview.value = region, True
+
+    def changed():
+        return np.count_nonzero(viewer.layers[-1].data != picture)
+
+    wait(lambda: len(viewer.layers) == 3)
+    assert changed() == 0
+    region.paint((40, 40), 1)
+    wait(lambda: changed() == np.count_nonzero(region.data))
+    region.undo()
+    wait(lambda: changed() == 0)
+    widget.preview.value = False
+
+
+def test_a_saved_layer_keeps_its_time_step_and_origin(viewer, stack, tmp_path):
+    place = {"scale": (30, 0.2, 0.2), "translate": (0, 50, 70), "units": ("s", "um", "um")}
+    save_layer(viewer.add_image(stack, axis_labels=("t", "y", "x"), **place), tmp_path / "a.zarr")
+    back = formats.read(tmp_path / "a.zarr")
+    assert (back.spacing, back.time_unit) == ({"T": 30, "Y": 0.2, "X": 0.2}, "second")
+    assert back.own["translation"] == {"T": 0, "Y": 50, "X": 70}

@@ -5,6 +5,7 @@ import pytest
 
 import napari_hush as hush
 from napari_hush.compare import add_blur
+from napari_hush.compute.methods import METHODS
 from napari_hush.widgets import controls
 from support import noisy
 from support.layers import AWKWARD, assert_overlays
@@ -30,7 +31,7 @@ def test_blur_finds_the_focus_and_goes_there(viewer, open_widget, press_run, cle
     source = viewer.add_image(noisy(planes, 5), name="=1+1", **AWKWARD)
     widget = open_widget("Blur estimate")
     status = press_run(widget)
-    assert "Z = 2" in status and "µm" in status and "1 of 5 cannot be judged" in status
+    assert "Z = 2" in status and "μm" in status.casefold() and "1 of 5 cannot be judged" in status
     assert [type(layer).__name__ for layer in viewer.layers[1:]] == ["Image", "Image", "Labels"]
     for layer in viewer.layers[1:]:
         assert_overlays(layer, source)
@@ -108,3 +109,30 @@ def test_simulation_is_seeded(viewer, open_widget, press_run, clean):
     first, same, other = (layer.data for layer in viewer.layers[1:])
     assert np.array_equal(first, same) and not np.array_equal(first, other)
     assert (first - clean).std() == pytest.approx(20, rel=0.05)
+
+
+def test_each_suggested_sweep_is_valid_or_asks_for_its_range(viewer, open_widget, picture):
+    viewer.add_image(picture)
+    choices = open_widget("Compare").choices
+    choices.experiment.value = "sweep"
+    for name, cls in METHODS.items():
+        choices.method.value = name
+        for parameter in choices.parameter.choices[::-1]:
+            choices.parameter.value = parameter
+            if choices.first.value == "":
+                assert getattr(cls(), parameter) is None
+            elif parameter != "strength":
+                values = choices.call(cls()).arguments[2]
+                assert len({cls(**{parameter: value}) for value in values}) > 2
+
+
+def test_grids_are_images_side_by_side(viewer, open_widget, press_run, picture):
+    viewer.add_image(picture[:48, :48], scale=(0.2, 0.2), units="um")
+    widget = open_widget("Compare")
+    widget.choices.experiment.value, widget.choices.count.value = "sweep", 2
+    press_run(widget)
+    press_run(widget)
+    # napari can crash when a layer with text is removed.
+    assert {type(layer).__name__ for layer in viewer.layers} == {"Image"}
+    assert viewer.layers[3].data[..., 3].any()
+    assert viewer.layers[4].extent.world[0, 1] > viewer.layers[2].extent.world[1, 1]

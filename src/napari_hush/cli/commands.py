@@ -14,7 +14,7 @@ from ..compute import documents, workers
 from ..compute.blur.estimate import estimate_blur
 from ..compute.tables import write_csv
 from ..compute.workers import Progress
-from ..files import batch, formats
+from ..files import batch, formats, pairing
 from ..files.stack import require
 from ..files.streaming import Stream
 from . import arguments
@@ -72,7 +72,7 @@ def denoise(options: Any) -> int:
     threads = workers.thread_count(options.threads)
     settings = arguments.settings_from(options, _pixels_of(options.example))
     targets = dict(
-        batch.pair_up(options.input, options.output, options.format and f".{options.format}")
+        pairing.pair_up(options.input, options.output, options.format and f".{options.format}")
     )
     if options.example and options.example.resolve() in map(Path.resolve, targets.values()):
         raise ValueError(f"{options.example} is an input, and inputs are never replaced.")
@@ -93,7 +93,7 @@ def blur(options: Any) -> int:
     paths = [
         p
         for given in options.inputs
-        for p in (batch.images_in(given) if batch.is_folder(given) else [given])
+        for p in (pairing.images_in(given) if pairing.is_folder(given) else [given])
     ]
     if not paths:
         raise ValueError("The inputs hold no image that can be read.")

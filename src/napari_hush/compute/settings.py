@@ -15,7 +15,7 @@ from .parameters import parameters_of
 
 _FORMAT, _VERSION = "napari-hush settings", 1
 _KEYS = ("method", "parameters", "example", "axes", "spacing", "noise", "strength")
-_RECORD_KEYS = ("napari_hush", "source", "assumed_noise", "region")
+_RECORD_KEYS = ("napari_hush", "source", "assumed_noise", "region", "source_digest", "dtype")
 
 
 def plain_parameters(method: Method) -> dict[str, Any]:

@@ -1,10 +1,10 @@
-"""Denoise one file into another, and pair the files of a folder with their outputs."""
+"""Denoise one file into another."""
 
 import dataclasses
 import glob
+import hashlib
 import math
 import os
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..compute.checks import Image
 from ..compute.lazy import lazy_result
 from ..compute.plan import Plan
 from ..compute.settings import Settings
+from ..compute.survey import Survey
 from . import formats
 from .caching import CachedChunks
 from .raw import RawArray
@@ -27,92 +28,55 @@ from .streaming import Stream
 _PICTURES = (".png", ".jpg", ".jpeg", ".bmp")
 _LEAST_NOISE_TO_ROUND = 3.0  # grey levels; rounding then adds under 1% to the noise's variance
 _CACHE_BYTES = 2**28
-_DEFINING = ("method", "parameters", "example", "axes", "spacing", "noise", "strength", "source")
-
-
-def images_in(folder: Path, skip: Path | None = None) -> list[Path]:
-    """The images below `folder`, without hidden files and without the folder `skip`."""
-    found = []
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith(".") or (skip is not None and path.resolve() == skip.resolve()):
-            continue
-        if formats.is_image(path):
-            found.append(path)
-        elif path.is_dir() and not path.is_symlink():
-            found += images_in(path, skip)
-    return found
-
-
-def is_folder(path: Path) -> bool:
-    return path.is_dir() and not formats.is_image(path)
-
-
-def _output_name(source: Path, ending: str | None) -> str:
-    own = formats.ending_of(source)
-    if ending is None and own in formats.WRITABLE:
-        return source.name
-    return source.name[: len(source.name) - len(own or "")] + (ending or ".tif")
-
-
-def _overlap(a: Path, b: Path) -> bool:
-    a, b = a.resolve(), b.resolve()
-    return a.is_relative_to(b) or b.is_relative_to(a) or (b.exists() and os.path.samefile(a, b))
-
-
-def pair_up(source: Path, target: Path, ending: str | None) -> list[tuple[Path, Path]]:
-    """Each input with its output. No output may replace an input or another output."""
-    if not source.exists():
-        raise ValueError(f"{source} does not exist.")
-    if is_folder(source):
-        if target.resolve() == source.resolve() or target.is_file():
-            raise ValueError(
-                f"{target} must be another folder than {source}; inputs are never replaced."
-            )
-        inputs = images_in(source, target)
-        pairs = [
-            (p, target / p.parent.relative_to(source) / _output_name(p, ending)) for p in inputs
-        ]
-    elif formats.ending_of(target) is None and (is_folder(target) or not target.suffix):
-        pairs = [(source, target / _output_name(source, ending))]
-    elif formats.ending_of(target) in formats.WRITABLE:
-        pairs = [(source, target)]
-    else:
-        raise ValueError(
-            f"{target.name} cannot be written; end it with one of {', '.join(formats.WRITABLE)}."
-        )
-    if not pairs:
-        raise ValueError(f"{source} holds no image that can be read.")
-    taken = {own.resolve() for own, _ in pairs}
-    uses = Counter(output for _, output in pairs)
-    for own, output in pairs:
-        if _overlap(own, output) or output.resolve() in taken:
-            raise ValueError(
-                f"{output} is an input, and inputs are never replaced; choose another."
-            )
-        if uses[output] > 1:
-            raise ValueError(f"{own} and another input would both become {output}; rename one.")
-    return pairs
 
 
 def with_axes(stack: Stack, axes: str | None) -> Stack:
     return dataclasses.replace(stack, axes=Layout.of(stack.data.shape, axes or stack.axes).axes)
 
 
+def _refuse_clipping(stack: Stack, layout: Layout, dtype: np.dtype[Any], noise: float) -> None:
+    limits = np.iinfo(dtype)
+    for channel in range(layout.length("C")):
+        values = Survey.take(stack.data, layout, channel).crops
+        beyond = (values < limits.min - noise) | (values > limits.max + noise)
+        if beyond.mean() > 0.01:
+            raise ValueError(
+                f"{dtype} would clip {beyond.mean():.0%} of its values, which are never rescaled; "
+                "choose a wider --dtype"
+            )
+
+
 def _output_dtype(wanted: str, stack: Stack, plan: Plan, target: Path) -> np.dtype[Any]:
     own = np.dtype(stack.data.dtype).newbyteorder("=")
-    if wanted != "auto":
-        return own if wanted == "keep" else np.dtype(wanted)
     levels = [model.sigma for model in plan.noise.channels or (plan.noise,)]
+    if wanted != "auto":
+        dtype = own if wanted == "keep" else np.dtype(wanted)
+        if dtype.kind in "iu" and not np.can_cast(own, dtype):
+            _refuse_clipping(stack, plan.layout, dtype, 4 * max(levels))
+        return dtype
     fine = any(0 < sigma < _LEAST_NOISE_TO_ROUND for sigma in levels)
     keep = own.kind in "iu" and (not fine or formats.ending_of(target) in _PICTURES)
     return own if keep else checks.result_dtype(own)
 
 
-def _is_done(target: Path, settings: Settings, source: Path) -> bool:
+def _digest(stack: Stack) -> str:
+    """Tells this source from another of the same name, by the middles of three planes."""
+    layout = Layout(stack.axes, tuple(stack.data.shape))
+    digest = hashlib.sha256(repr((layout.shape, np.dtype(stack.data.dtype).name)).encode())
+    for share in (0, 0.5, 1):
+        key = tuple(
+            slice(max(n // 2 - 128, 0), n // 2 + 128) if a in "YXS" else int(share * (n - 1))
+            for a, n in zip(layout.axes, layout.shape, strict=True)
+        )
+        digest.update(np.asarray(stack.data[key]).tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _is_done(target: Path, wanted: dict[str, Any]) -> bool:
     if formats.ending_of(target) == ".bmp":  # it has no room for a record
         return True
-    record, wanted = read_record(target) or {}, {**settings.to_document(), "source": source.name}
-    return all(record.get(key) == wanted[key] for key in _DEFINING)
+    record = read_record(target) or {}
+    return all(record.get(key) == value for key, value in wanted.items() if key != "version")
 
 
 def _cached(stack: Stack) -> Image:
@@ -137,8 +101,9 @@ def denoise_file(
     settings = dataclasses.replace(
         settings, axes=stack.axes, spacing=settings.spacing or stack.pixel_size
     )
+    job = {"source": source.name, "source_digest": _digest(stack), "dtype": dtype}
     if os.path.lexists(target) and not overwrite:
-        if _is_done(target, settings, source):
+        if _is_done(target, settings.to_document() | job):
             return False
         raise FileExistsError(
             f"{target} exists and is not this result; use --overwrite to replace it"
@@ -156,7 +121,7 @@ def denoise_file(
         result = plan.run(stack.data, stream.threads, stream.progress)
         stream = dataclasses.replace(stream, progress=None)
     target.parent.mkdir(parents=True, exist_ok=True)
-    record = settings.record(source.name, plan.noise)
+    record = settings.record(source.name, plan.noise) | job
     formats.write(target, dataclasses.replace(stack, data=result), record, stream, overwrite)
     # What a killed run has left of this same output.
     for draft in target.parent.glob(f"{documents.UNFINISHED}*-????????-{glob.escape(target.name)}"):

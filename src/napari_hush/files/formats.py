@@ -9,8 +9,9 @@ from ..compute.checks import Image
 from ..compute.documents import FilePath
 from ..compute.workers import Progress
 from . import dicom, nifti, ome_zarr, pictures, tiff_reading, tiff_writing
-from .stack import Stack, unit_name
+from .stack import Stack
 from .streaming import Stream
+from .units import unit_name
 
 _FORMATS: dict[tuple[str, ...], tuple[Any, Any]] = {
     (".tif", ".tiff", ".btf", ".tf8"): (tiff_reading.read, tiff_writing.write),
@@ -76,11 +77,14 @@ def save_array(
     axes: str,
     spacing: dict[str, float] | None = None,
     unit: str | None = None,
+    time_unit: str | None = None,
+    origin: dict[str, float] | None = None,
     record: dict[str, Any] | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
 ) -> None:
     """Write an array, lazy or not, in the format that the name calls for."""
-    stack = Stack(array, axes, spacing or {}, unit_name(unit))
+    own = {"translation": origin or {}}
+    stack = Stack(array, axes, spacing or {}, unit_name(unit), unit_name(time_unit), own=own)
     write(Path(path), stack, record, Stream(progress=progress, cancel=cancel), overwrite)

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..compute import workers
-from .stack import Stack, require, unit_name, usable_sizes
+from .stack import Stack, require, usable_sizes
 from .streaming import Stream, in_order
+from .units import MICROMETRES, SECONDS, unit_name
 
 _AXES = "XYZTC"
 _UNITS = {"micrometer": "micron", "millimeter": "mm", "meter": "meter"}
-_TIME_UNITS = {"sec": "second", "msec": "millisecond"}
+_TIME_UNITS = {"second": "sec", "millisecond": "msec", "microsecond": "usec"}
 
 
 def read(path: Path) -> Stack:
@@ -33,7 +34,21 @@ def read(path: Path) -> Stack:
     space, time = header.get_xyzt_units()
     spacing = usable_sizes(dict(zip(axes[:4], header.get_zooms(), strict=False)))
     own = {"affine": image.affine, "nifti": image}
-    return Stack(data.T, axes[::-1], spacing, unit_name(space), _TIME_UNITS.get(time), own=own)
+    return Stack(data.T, axes[::-1], spacing, unit_name(space), unit_name(time), own=own)
+
+
+def _calibration(stack: Stack) -> tuple[list[float], tuple[str | None, ...]]:
+    """The step along each axis, and the units. Those that NIfTI lacks become µm and seconds."""
+    spacing, units = dict(stack.spacing), []
+    for letters, own, symbols, sizes, fallback in (
+        ("XYZ", stack.unit or "", _UNITS, MICROMETRES, "micron"),
+        ("T", stack.time_unit or "", _TIME_UNITS, SECONDS, "sec"),
+    ):
+        converted = own in sizes and own not in symbols
+        for letter in set(letters) & set(spacing):
+            spacing[letter] *= sizes[own] if converted else 1
+        units.append(fallback if converted else symbols.get(own))
+    return [spacing.get(letter, 1.0) for letter in _AXES], tuple(units)
 
 
 def write(path: Path, stack: Stack, record: dict[str, Any] | None, stream: Stream) -> None:
@@ -49,13 +64,12 @@ def write(path: Path, stack: Stack, record: dict[str, Any] | None, stream: Strea
         image = type(source)(data, source.affine, source.header)
         image.set_data_dtype(data.dtype)
     else:
-        sizes = [stack.spacing.get(letter, 1.0) for letter in _AXES]
+        sizes, units = _calibration(stack)
         image = nibabel.Nifti1Image(
             data, stack.own.get("affine", np.diag([*sizes[:3], 1])), dtype=data.dtype
         )
         image.header.set_zooms((*image.header.get_zooms()[:3], *sizes[3 : data.ndim]))
-        times = {name: symbol for symbol, name in _TIME_UNITS.items()}
-        image.header.set_xyzt_units(_UNITS.get(stack.unit or ""), times.get(stack.time_unit or ""))
+        image.header.set_xyzt_units(*units)
     if record is not None:
         image.header.extensions.append(
             nibabel.nifti1.Nifti1Extension("comment", json.dumps(record).encode())

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..compute import checks
 from ..compute.axes import default_axes
-from .stack import MICROMETRES, Stack, require, unit_name, usable_sizes
+from .stack import Stack, require, usable_sizes
 from .streaming import Key, Stream, in_order
+from .units import length_ratio, unit_name
 
 _TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 _SMALLEST_LEVEL = 512
@@ -45,12 +46,7 @@ def read(path: Path) -> Stack:
         for entry in (finest, image)
     )
     units = {a: unit_name(axis.get("unit")) for a, axis in zip(axes, described, strict=True)}
-    common = [
-        MICROMETRES.get(units[a] or "", 1) / MICROMETRES.get(units["X"] or "", 1)
-        if a in "ZY" and units[a]
-        else 1
-        for a in axes
-    ]
+    common = [length_ratio(units[a], units["X"]) for a in axes]
     omero = attributes.get("omero")
     own = {
         "zarr_format": node.metadata.zarr_format,

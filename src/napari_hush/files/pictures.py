@@ -53,7 +53,7 @@ def write(path: Path, stack: Stack, record: dict[str, Any] | None, stream: Strea
         )
     if stack.data.dtype.name not in ("uint8", "uint16")[: 1 + is_png]:
         raise ValueError(
-            f"{path.suffix} cannot hold {stack.data.dtype}; write TIFF, or use --dtype uint8."
+            f"{path.suffix} cannot hold {stack.data.dtype}; write TIFF, or give a --dtype."
         )
     data = stream.gather(in_order(stack.data, stack.axes, "YXS"[: len(stack.axes)]))
     text = json.dumps(record).encode()

@@ -6,34 +6,6 @@ from typing import Any
 
 from ..compute.checks import Image
 
-# ImageJ and others spell units their own way; these are OME-Zarr's names and OME's symbols.
-SYMBOLS = {
-    "micrometer": "µm",
-    "nanometer": "nm",
-    "millimeter": "mm",
-    "centimeter": "cm",
-    "meter": "m",
-    "inch": "in",
-}
-MICROMETRES = {
-    "micrometer": 1,
-    "nanometer": 1e-3,
-    "millimeter": 1e3,
-    "centimeter": 1e4,
-    "meter": 1e6,
-    "inch": 25400,
-}
-_SPELLINGS = {
-    **{symbol: name for name, symbol in SYMBOLS.items()},
-    **dict.fromkeys(("um", "μm", "micron", "microns", "\\u00b5m"), "micrometer"),
-}
-
-
-def unit_name(unit: str | None) -> str | None:
-    if unit is None or unit.lower() in ("", "pixel", "pixels", "unknown"):
-        return None
-    return _SPELLINGS.get(unit.lower(), unit.lower())
-
 
 @dataclass(frozen=True, eq=False)
 class Stack:

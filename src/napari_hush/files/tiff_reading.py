@@ -1,18 +1,19 @@
 """Plain, ImageJ, OME and Big TIFF, in any compression that tifffile reads."""
 
 import math
+import struct
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from ..compute import workers
+from ..compute import checks, workers
 from ..compute.axes import default_axes
 from .raw import RawArray, as_slices
-from .stack import MICROMETRES, Stack, unit_name, usable_sizes
+from .stack import Stack
+from .tiff_calibration import calibration
 
 _IN_MEMORY = 2**26  # bytes
 _BEST_COMPRESSION = 10**5  # no codec shrinks even a blank image by more
@@ -87,49 +88,15 @@ def _axes(series: Any) -> str:
     return "".join(spare.pop(0) if a == "?" else a for a in axes[::-1])[::-1]
 
 
-def _ome(xml: str) -> dict[str, Any]:
-    pixels = ElementTree.fromstring(xml).find(".//{*}Pixels")
-    assert pixels is not None
-    units = {a: unit_name(pixels.get(f"PhysicalSize{a}Unit", "µm")) for a in "ZYX"}
-    sizes = usable_sizes({a: pixels.get(f"PhysicalSize{a}") for a in "ZYX"})
-    for a in sizes:
-        sizes[a] *= MICROMETRES.get(units[a] or "", 1) / MICROMETRES.get(units["X"] or "", 1)
-    names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
-    symbol = pixels.get("TimeIncrementUnit", "s")
-    return {
-        "spacing": sizes | usable_sizes({"T": pixels.get("TimeIncrement")}),
-        "unit": units[min(sizes)] if sizes else None,
-        "time_unit": {"s": "second", "ms": "millisecond", "min": "minute", "h": "hour"}.get(symbol),
-        "channel_names": names if any(names) else (),
-    }
+class _Signed:
+    """ImageJ stores signed 16-bit values with 32768 added."""
 
+    def __init__(self, stored: Any) -> None:
+        self.shape, self.dtype = stored.shape, np.dtype(np.int16)
+        self.chunks, self._stored = getattr(stored, "chunks", None), stored
 
-def _calibration(file: Any) -> dict[str, Any]:
-    if file.is_ome:
-        return _ome(file.ome_metadata)
-    page, imagej = file.series[0].keyframe, file.imagej_metadata or {}
-    unit = (
-        unit_name(str(imagej["unit"]))
-        if "unit" in imagej
-        else {3: "centimeter"}.get(page.resolutionunit)
-    )
-    # Inches are a printer's default, not a calibration.
-    x, y = page.resolution if imagej or unit else (0, 0)
-    sizes = {"X": x and 1 / x, "Y": y and 1 / y, "T": imagej.get("finterval")}
-    sizes["Z"] = abs(imagej.get("spacing", 1 if "unit" in imagej else 0))
-    labels = imagej.get("Labels", ())
-    names = (
-        tuple(labels) if isinstance(labels, list) and len(labels) == imagej.get("channels") else ()
-    )
-    time_unit = {"sec": "second", "s": "second", "ms": "millisecond", "min": "minute"}.get(
-        imagej.get("tunit", "sec")
-    )
-    return {
-        "spacing": usable_sizes(sizes),
-        "unit": unit,
-        "time_unit": time_unit,
-        "channel_names": names,
-    }
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        return np.asarray(self._stored[key] ^ np.uint16(32768)).view(np.int16)
 
 
 def _pixels(path: Path, series: Any, axes: str) -> Any:
@@ -137,7 +104,8 @@ def _pixels(path: Path, series: Any, axes: str) -> Any:
     limit = size * (1 if page.compression == 1 and page.bitspersample >= 8 else _BEST_COMPRESSION)
     if series.nbytes > limit and not series.is_multifile:
         raise ValueError(
-            f"its header claims {series.nbytes / 2**30:,.3g} GiB of pixels in {size:,} bytes"
+            f"its header claims {series.nbytes / 2**30:,.3g} GiB of pixels in {size:,} bytes; "
+            "it may be cut short, or lack the other files of its set"
         )
     if series.nbytes > _IN_MEMORY and not series.is_multifile:
         lengths = dict(zip(axes, series.shape, strict=True))
@@ -158,14 +126,49 @@ def _pixels(path: Path, series: Any, axes: str) -> Any:
     return series.asarray()
 
 
-def read(path: Path) -> Stack:
+def _ends_early(file: Any) -> bool:
+    """Whether the last page that could be read points to another."""
+    file.filehandle.seek(file.pages.next_page_offset)
+    pointer = file.filehandle.read(file.tiff.offsetsize)
+    return len(pointer) < file.tiff.offsetsize or any(
+        struct.unpack(file.tiff.offsetformat, pointer)
+    )
+
+
+def _open(path: Path) -> Any:
+    """A stack that was appended plane by plane is one image, whatever each plane says."""
+    with tifffile.TiffFile(path) as file:
+        appended = file.is_shaped and all(len(each) == 1 for each in file.series[1:] or [()])
+    return tifffile.TiffFile(path, is_shaped=False) if appended else tifffile.TiffFile(path)
+
+
+def _refuse_losses(file: Any) -> None:
+    series = file.series[0]
+    images = [each for each in file.series if each is series or not each.keyframe.is_reduced]
+    if len(images) > 1:
+        raise ValueError(f"it holds {len(images)} separate images; split it first")
+    if series.keyframe.photometric == tifffile.PHOTOMETRIC.PALETTE and not file.is_imagej:
+        raise ValueError("its pixels are indices into a palette; convert it to grey or RGB")
+    described = file.is_imagej or file.is_ome or file.is_shaped
+    if series.kind in ("generic", "uniform") and (described or _ends_early(file)):
+        raise ValueError("it does not hold all the planes that it promises; it may be cut short")
+
+
+def stated_axes(path: Path, shape: tuple[int, ...]) -> str | None:
+    """The axes of the file's image, if it has this shape and names them all."""
     with tifffile.TiffFile(path) as file:
         series = file.series[0]
-        if len([each for each in file.series if each.shape == series.shape]) > 1:
-            raise ValueError(f"it holds {len(file.series)} separate images; split it first")
-        if series.keyframe.photometric == tifffile.PHOTOMETRIC.PALETTE and not file.is_imagej:
-            raise ValueError("its pixels are indices into a palette; convert it to grey or RGB")
-        if series.kind == "generic" and (file.is_imagej or file.is_ome or file.is_shaped):
-            raise ValueError("it does not hold what its description promises; it may be cut short")
+        fits = tuple(series.shape) == shape and set(series.axes) <= set("TCZYXS")
+        return _axes(series) if fits else None
+
+
+def read(path: Path) -> Stack:
+    with _open(path) as file:
+        _refuse_losses(file)
+        series, imagej = file.series[0], file.imagej_metadata or {}
         axes = _axes(series)
-        return Stack(_pixels(path, series, axes), axes, **_calibration(file))
+        pixels = _pixels(path, series, axes)
+        if series.dtype == np.uint16 and (imagej.get("c0"), imagej.get("c1")) == (-32768, 1):
+            pixels = _Signed(pixels) if checks.is_lazy(pixels) else _Signed(pixels)[...]
+        own = {"white_is_zero": series.keyframe.photometric == tifffile.PHOTOMETRIC.MINISWHITE}
+        return Stack(pixels, axes, **calibration(file), own=own)

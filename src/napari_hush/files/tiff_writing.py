@@ -8,10 +8,9 @@ from typing import Any
 import tifffile
 
 from .raw import RawArray
-from .stack import MICROMETRES, SYMBOLS, Stack
+from .stack import Stack
 from .streaming import Stream, in_order
-
-_TIME_SYMBOLS = {"second": "s", "millisecond": "ms", "minute": "min", "hour": "h"}
+from .units import MICROMETRES, SECONDS, SYMBOLS
 
 
 def _metadata(stack: Stack, axes: str, record: dict[str, Any] | None) -> dict[str, Any]:
@@ -21,9 +20,9 @@ def _metadata(stack: Stack, axes: str, record: dict[str, Any] | None) -> dict[st
     for letter in set("ZYX") & set(stack.spacing):
         metadata[f"PhysicalSize{letter}"] = stack.spacing[letter]
         metadata[f"PhysicalSize{letter}Unit"] = SYMBOLS.get(stack.unit or "", "pixel")
-    if "T" in stack.spacing and stack.time_unit in _TIME_SYMBOLS:
+    if "T" in stack.spacing and stack.time_unit in SECONDS:
         metadata.update(
-            TimeIncrement=stack.spacing["T"], TimeIncrementUnit=_TIME_SYMBOLS[stack.time_unit]
+            TimeIncrement=stack.spacing["T"], TimeIncrementUnit=SYMBOLS[str(stack.time_unit)]
         )
     if len(stack.channel_names) == (stack.data.shape[stack.axes.index("C")] if "C" in axes else 1):
         metadata["Channel"] = {"Name": list(stack.channel_names)}
@@ -37,8 +36,9 @@ def write(path: Path, stack: Stack, record: dict[str, Any] | None, stream: Strea
         )
     axes = "".join(a for a in stack.axes if a not in "YXS") + "YX" + "S" * ("S" in stack.axes)
     array = in_order(stack.data, stack.axes, axes)
+    grey = "miniswhite" if stack.own.get("white_is_zero") else "minisblack"
     options: dict[str, Any] = {
-        "photometric": "rgb" if "S" in axes and array.shape[-1] > 2 else "minisblack"
+        "photometric": "rgb" if "S" in axes and array.shape[-1] > 2 else grey
     }
     if "S" in axes:
         options["planarconfig"] = "contig"

@@ -15,6 +15,7 @@ from ..compute.noise.simulate import add_noise
 from ..compute.parts import bounding_part
 from .regions import region_mask
 from .source import RECORD, LayerData, Source, add_layers, position_in
+from .titles import title_picture
 
 _LARGEST_PLANE = 2048**2
 
@@ -97,23 +98,24 @@ def add_comparison(viewer: Any, layer: Any, comparison: Comparison) -> list[Any]
     scale = np.array(source.placement.pixel_sizes()[-2:])
     top, right = layer.extent.world[0, -2], viewer.layers.extent.world[1, -1]
     corners = [
-        np.array([top, right]) + scale * (0, 2 * gap + i * (grids[0].shape[1] + gap))
-        for i in (0, 1)
+        np.array([top, right]) + scale * (i * (len(grids[0]) + gap), 2 * gap) for i in (0, 1)
     ]
     common = {"scale": scale, "units": source.placement.units[-2:]}
     places = [
         (corner - corners[0]) / scale
         + np.multiply(divmod(n, columns), (height + gap, width + gap))
-        + (-gap / 2, width / 2)
+        + (gap / 2, (width + gap) / 2)
         for corner, panels in zip(corners, (shown, differences), strict=True)
         for n in range(len(panels))
     ]
+    extent = np.add(np.max(places, axis=0), (gap, (width + gap) / 2))
+    titles, pixel = title_picture([*shown, *differences], places, (gap, width), extent)
     look = {**source.look, **common, "rgb": comparison.noisy.ndim == 3, "blending": "translucent"}
     grey = {"colormap": "gray", "gamma": 1.0, "contrast_limits": (-reach, reach)}
-    titles = {
-        "features": {"title": [*shown, *differences]},
-        "text": {"string": "title", "size": 6, "color": "white"},
-        "size": 0,
+    heading = {
+        "scale": scale * pixel,
+        "translate": corners[0] + scale * ((pixel - 1) / 2 - np.array([gap, gap / 2])),
+        "interpolation2d": "linear",
     }
     layers: list[LayerData] = [
         (grids[0], {**look, "name": f"{source.name} results", "translate": corners[0]}, "image"),
@@ -122,11 +124,7 @@ def add_comparison(viewer: Any, layer: Any, comparison: Comparison) -> list[Any]
             {**look, **grey, "name": f"{source.name} differences", "translate": corners[1]},
             "image",
         ),
-        (
-            np.array(places),
-            {**common, **titles, "name": f"{source.name} titles", "translate": corners[0]},
-            "points",
-        ),
+        (titles, {**common, **heading, "name": f"{source.name} titles", "rgb": True}, "image"),
     ]
     return add_layers(viewer, layers)
 

@@ -49,11 +49,18 @@ class Placement:
     def pixel_sizes(self) -> list[float]:
         """The length of a step along each axis; lengths are all in the last axis's unit."""
         sizes = np.linalg.norm(self.affine[:-1, :-1] @ self._linear, axis=0)
+        return self._in_one_unit(sizes)
+
+    def origin(self) -> list[float]:
+        """Where the first pixel lies, in the units of `pixel_sizes`."""
+        return self._in_one_unit((self.affine @ np.append(self.translate, 1))[:-1])
+
+    def _in_one_unit(self, lengths: Any) -> list[float]:
         last = self.units[-1]
         factors = [
             (1 * u).to(last).magnitude if u.is_compatible_with(last) else 1 for u in self.units
         ]
-        return [float(f"{size:.12g}") for size in sizes * factors]
+        return [float(f"{length:.12g}") for length in lengths * factors]
 
     def shifted(self, index: Sequence[float]) -> "Placement":
         """For an array whose first pixel lies at `index` of this one."""

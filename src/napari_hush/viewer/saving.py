@@ -26,14 +26,17 @@ class Saving:
     ) -> None:
         from ..files import save_array
 
-        source, unit = self.source, str(self.source.placement.units[-1])
-        spatial = [letter for letter in source.axes if letter in "ZYX"]
+        source, placement = self.source, self.source.placement
+        units = dict(zip(source.axes, map(str, placement.units), strict=False))
+        sizes = dict(zip(source.axes, placement.pixel_sizes(), strict=False))
         save_array(
             self.path,
             source.data,
             axes=source.axes,
-            spacing=dict(zip(spatial, source.spacing, strict=True)),
-            unit=None if unit == "pixel" else unit,
+            spacing={letter: size for letter, size in sizes.items() if letter in "TZYX"},
+            unit=str(placement.units[-1]),
+            time_unit=units.get("T"),
+            origin=dict(zip(source.axes, placement.origin(), strict=False)),
             record=self.record,
             overwrite=self.overwrite,
             progress=progress,

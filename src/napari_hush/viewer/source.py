@@ -1,6 +1,8 @@
 """A snapshot of an image layer, taken on the GUI thread, that any thread may then use."""
 
+import contextlib
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,13 +53,27 @@ def layer_data(layer: Image) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
+def unlabelled_axes(layer: Image) -> str:
+    """What the axes are without labels: as a result's record or the TIFF says, or by shape."""
+    shape, path = tuple(layer_data(layer).shape), str(layer.source.path)
+    axes = layer.metadata.get(RECORD, {}).get("axes")
+    if axes is None and path.lower().endswith((".tif", ".tiff")):
+        from ..files.tiff_reading import stated_axes
+
+        with contextlib.suppress(Exception):  # the file may be gone or changed by now
+            axes = stated_axes(Path(path), shape)
+    if axes and len(axes) == len(shape) and axes.endswith("YX" + "S" * bool(layer.rgb)):
+        return str(axes)
+    return default_axes(shape, bool(layer.rgb))
+
+
 def layer_axes(layer: Image) -> str:
-    """The layer's axes, from its labels where they name Y and X, and else from its shape."""
+    """The layer's axes, from its labels, and else from its file or its shape."""
     words = [str(label).strip().lower() for label in layer.axis_labels]
     letters = "".join(
         _WORDS.get(w, w.upper() if len(w) == 1 and w.isalpha() else "?") for w in words
     )
-    fallback = default_axes(layer_data(layer).shape, bool(layer.rgb))
+    fallback = unlabelled_axes(layer)
     if "Y" not in letters and "X" not in letters and letters.endswith("??"):
         letters = letters[:-2] + "YX"
     letters = "".join(

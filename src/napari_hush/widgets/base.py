@@ -90,11 +90,11 @@ class HushWidget(widgets.Container):
         self._body = group(
             *[
                 group(self.image, self.axes, *main),
-                self.more_button,
-                self.more,
                 actions,
                 self.progress,
                 self.status,
+                self.more_button,
+                self.more,
                 *below,
             ],
             labels=False,

@@ -36,7 +36,8 @@ class BlurWidget(HushWidget):
             name="maps",
             text="Add edges, cone ratio and local blur",
             value=True,
-            tooltip="Local blur shows a tilted sample.",
+            tooltip="Local blur shows a tilted sample. Edge labels are 1 for horizontal, "
+            "2 for vertical and 3 for both.",
         )
         self.first_scale, self.last_scale = (
             widgets.SpinBox(

@@ -15,7 +15,7 @@ from ..compute.settings import Settings
 from ..viewer.denoising import Denoising
 from ..viewer.extras import extras_of
 from ..viewer.saving import Saving
-from ..viewer.source import LayerData, add_layers, layer_data
+from ..viewer.source import LayerData, add_layers, layer_axes, layer_data, unlabelled_axes
 from . import code, controls
 from .base import HushWidget, Job
 from .live import LivePreview
@@ -172,7 +172,11 @@ class DenoisingWidget(HushWidget):
     def save_settings(self, path: FilePath, *, overwrite: bool = False) -> None:
         """`napari-hush denoise --settings` takes the file too. Images bring their own spacing."""
         names = (box.value.name for box in self._examples.values() if box.value is not None)
-        Settings(self.method(), example=next(names, None), **self._options()).save(
+        options, layer = self._options(), self.image.value
+        # A mere prefill must not override the axes that other files name.
+        if layer is not None and options["axes"] == layer_axes(layer) == unlabelled_axes(layer):
+            options["axes"] = None
+        Settings(self.method(), example=next(names, None), **options).save(
             path, overwrite=overwrite
         )
 

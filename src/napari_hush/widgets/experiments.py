@@ -104,10 +104,23 @@ class ExperimentControls:
         self.all = [self.experiment, self.reference, self.region, self.example, *sweep, *simulate]
         self.experiment.changed.connect(self.show_needed)
         self.method.changed.connect(lambda: self.parameter.reset_choices())
+        self.parameter.changed.connect(self._suggest_range)
 
     def show_needed(self) -> None:
         for control in self.all[1:]:
             control.visible = any(control is each for each in self._shown[self.experiment.value])
+
+    def _suggest_range(self) -> None:
+        """Around the default; none for an automatic value that depends on the image."""
+        specs = {spec.name: spec for spec in parameters_of(METHODS[self.method.value])}
+        spec = specs.get(self.parameter.value)
+        ends: tuple[Any, ...] = (0.4, 1.6)
+        if spec is not None and spec.kind == "int":
+            ends = max(spec.low, 1), min(max(2 * (spec.default or 0), 4 * spec.low, 7), spec.high)
+        elif spec is not None:
+            ends = (None, None) if spec.optional else (0, min(2 * spec.default, spec.high))
+        for field, end in zip((self.first, self.last), ends, strict=True):
+            field.value = "" if end is None else f"{end:g}"
 
     def _sweep_values(self) -> list[float]:
         first, last = self.first.number(), self.last.number()

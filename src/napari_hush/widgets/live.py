@@ -26,6 +26,7 @@ class LivePreview:
         self._task: Task | None = None
         self._wanted: Any = None
         self._changes = 0
+        self._region: Any = None
         self._timer = QTimer(widget.native, interval=10, timeout=self._poll)
 
     @property
@@ -44,7 +45,17 @@ class LivePreview:
         if self._task is not None:
             self._task.cancel.set()
         self._task = None
+        self._follow(None)
         self._preview.remove()
+
+    def _follow(self, region: Any) -> None:
+        """Painting changes a region in place, which no comparison would notice."""
+        if region is not self._region:
+            for layer, action in ((self._region, "disconnect"), (region, "connect")):
+                for name in ("data", "set_data", "labels_update"):
+                    if layer is not None and hasattr(layer.events, name):
+                        getattr(layer.events[name], action)(self.settings_changed)
+            self._region = region
 
     def _wish(self) -> Any:
         layer = self._widget.image.value
@@ -58,6 +69,7 @@ class LivePreview:
         if self.layer is not None and self.layer not in self._viewer.layers:
             self._widget.preview.value = False  # the user has removed it
             return
+        self._follow(self._widget.region.value)
         wish, task = self._wish(), self._task
         if task is not None:
             if not task.is_done:

@@ -118,14 +118,14 @@ class NoiseModel:
             return "\n".join(f"Channel {c}: {model}" for c, model in enumerate(self.channels))
         if self.kind == "gaussian" and self.sigma == 0:
             return " ".join(["No noise.", *self.warnings])
-        typical = f"typical deviation {self.sigma:.3g}, " if self.sigma else ""
+        typical = f"typical deviation {self.sigma:.4g}, " if self.sigma else ""
         level = {
-            "gaussian": f"Gaussian noise of deviation {self.sigma:.3g}",
-            "poisson-gaussian": f"Photon noise ({typical}gain {self.gain:.3g}, "
-            f"{self.read_noise:.3g} at the dark level {self.offset:.5g})",
+            "gaussian": f"Gaussian noise of deviation {self.sigma:.4g}",
+            "poisson-gaussian": f"Photon noise ({typical}gain {self.gain:.4g}, "
+            f"read noise {self.read_noise:.4g}, dark level {self.offset:.5g})",
             "speckle": f"Speckle ({typical}{self.looks:.3g} looks)",
-            "log-speckle": f"Log-compressed speckle of deviation {self.sigma:.3g}",
-            "rician": f"Rician noise of sigma {self.sigma:.3g}",
+            "log-speckle": f"Log-compressed speckle of deviation {self.sigma:.4g}",
+            "rician": f"Rician noise of sigma {self.sigma:.4g}",
         }[self.kind]
         table = np.pad(self.correlation, (0, 1))
         lags = {"X": table[0, 1], "Y": table[1, 0], "Z": self.plane_correlation}

@@ -1,0 +1,29 @@
+"""Titles as a picture. Unlike a text layer's, they shrink with the panels that they name."""
+
+from typing import Any
+
+import numpy as np
+
+_PANEL_PIXELS = 200
+
+
+def title_picture(
+    titles: list[str], places: Any, panel: tuple[float, float], extent: Any
+) -> tuple[Any, float]:
+    """An RGBA picture of `extent`, and the size of its pixels.
+
+    Each title is centred on its place and fits into `panel`; all three are (rows, columns).
+    """
+    from matplotlib.font_manager import findfont
+    from PIL import Image, ImageDraw, ImageFont
+
+    pixel = max(panel[1] / _PANEL_PIXELS, max(extent) / 4096)
+    rows, columns = np.ceil(np.divide(extent, pixel)).astype(int).tolist()
+    picture = Image.new("RGBA", (columns, rows))
+    font = ImageFont.truetype(findfont("DejaVu Sans"), 100)
+    widest = max(map(font.getlength, titles)) / 100
+    font = font.font_variant(size=max(min(0.8 * panel[0], panel[1] / widest) / pixel, 1))
+    draw = ImageDraw.Draw(picture)
+    for title, (y, x) in zip(titles, np.divide(places, pixel), strict=True):
+        draw.text((x, y), title, "white", font, "mm", stroke_width=1, stroke_fill="black")
+    return np.array(picture), pixel
