@@ -24,7 +24,7 @@ PATCHES = [(1, 8, 8), (2, 8, 8), (4, 4, 4)]
     [
         ((1, 21, 150), (1, 8, 8), (1, 4, 4), (0, 5, 9)),
         ((3, 17, 18), (2, 8, 8), (1, 4, 4), (1, 4, 4)),
-        ((7, 9, 10), (4, 4, 4), (3, 2, 2), (3, 3, 3)),
+        ((7, 9, 10), (4, 4, 4), (3, 4, 2), (3, 3, 3)),
     ],
 )
 @pytest.mark.parametrize("deviation", [0, 1, 1e6])
@@ -77,6 +77,7 @@ class Groups:
             corners = self.groups[row, :, column]
             pixels = np.add.outer(corners, offsets)
             patches, weights = estimate(row, pixels)
+            corners, pixels = corners[: len(patches)], pixels[: len(patches)]
             np.add.at(sums[0], pixels, patches * window * weights[:, None, None, None])
             np.add.at(sums[1], corners, weights)
         for found, expected in zip(self.sums, sums, strict=True):
@@ -99,7 +100,7 @@ def test_thresholded_groups(patch):
 @pytest.mark.parametrize(("count", "table"), [(8, []), (20, []), (20, [1, 0.4, 0])], ids=str)
 def test_ridge_groups(patch, count, table):
     case, pixels = Groups(patch, count), np.prod(patch)
-    shapes = [(count, pixels + 1)] * 2 + [(count, count + 1)] * 3 + [(4, count), (count,), (count,)]
+    shapes = [(count, pixels + 1)] * 2 + [(count, count + 1)] * 3 + [(4, count), (count,), (8,)]
     scratch = tuple(aligned_zeros(*shape, LANES) for shape in shapes)
     images = case.guide, case.noisy, np.full_like(case.guide, 2)
     noise = 0.6, np.array(table, "f4")
@@ -110,6 +111,6 @@ def test_ridge_groups(patch, count, table):
         covariance = 0.6 * 2 * np.take(table or [1, 0], gaps, mode="clip")
         guide, measured = (image.ravel()[at].astype(float) for image in images[:2])
         patches, weights = collaborative.ridge(guide, measured, covariance)
-        return patches, weights / 2
+        return patches[:8], weights[:8] / 2
 
     case.assert_sums(estimate)

@@ -58,7 +58,9 @@ class CollaborativeFilter(Filter):
         near, far = (_window(scene, settings.search_radius or radius) for radius in radii)
         candidates = math.prod(2 * r + 1 for r in far)
         thick = patch[0] > 1
-        members = min(settings.group_size or (32 if thick else 40), candidates) // 4 * 4
+        members = min(settings.group_size or (32 if thick else 36), candidates) // 4 * 4
+        # The less similar members help to estimate the others, but are poorly estimated.
+        self.estimated = min(members, 24 if thick else 16)
         self.shape, self.grain = scene.shape, scene.grain
         self.first = Pass(scene.shape, patch, step, near, FIRST_MEMBERS, 0, scene.grain, 1.2)
         self.second = Pass(scene.shape, patch, step, far, members, 1, scene.grain, 0.0)
@@ -139,7 +141,7 @@ class CollaborativeFilter(Filter):
         # Rows one vector longer than needed do not compete for the same cache lines.
         patches = [aligned_zeros(count, len(layout[1]) + 1, LANES) for _ in range(2)]
         matrices = [aligned_zeros(count, count + 1, LANES) for _ in range(3)]
-        vectors = [aligned_zeros(count, LANES) for _ in range(2)]
+        vectors = [aligned_zeros(rows, LANES) for rows in (count, self.estimated)]
         scratch = (*patches, *matrices, aligned_zeros(4, count, LANES), *vectors)
 
         def estimate(sums: Any, s: int, groups: Any, wanted: Floats, row: int) -> None:

@@ -27,10 +27,13 @@ def gather(buffer: Any, image: Any, groups: Any, first: int, runs: Any) -> None:
 
 @subroutine
 def aggregate(sums: Any, buffer: Any, weights: Any, groups: Any, first: int, layout: Any) -> None:
-    """Add the windowed patches to sums[0], and their weights, at their corners, to sums[1]."""
+    """Add the windowed patches to sums[0], and their weights, at their corners, to sums[1].
+
+    Only the first members count, as many as `weights` has rows.
+    """
     runs, window = layout
     corners = groups.flat
-    for k in range(groups.shape[1]):
+    for k in range(len(weights)):
         weight, member = load(weights, k * LANES), first + k * groups.shape[2]
         for i in range(len(runs)):
             at = (k * buffer.shape[1] + 4 * i) * LANES

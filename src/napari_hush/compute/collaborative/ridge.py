@@ -138,12 +138,13 @@ def regress_groups(
     """The second pass: (I - N (X X' + N)**-1) Y, for guide patches X and noisy patches Y.
 
     N is `ridge` times the noise's covariance between the members. `table` gives their
-    correlation by flat distance, and is empty for white noise.
+    correlation by flat distance, and is empty for white noise. Only the first members are
+    estimated, as many as the scratch has weights.
     """
     guide, noisy, variances = images
     ridge, table = noise
     x, y, matrix, shared, mixed, columns, means, weights = scratch
-    count, pixels = groups.shape[1], len(layout[1])
+    count, kept, pixels = groups.shape[1], len(weights), len(layout[1])
     stride, row = x.shape[1] * LANES, matrix.shape[1] * LANES
     for group_row in range(len(groups)):
         for column in range(0, groups.shape[2], LANES):
@@ -169,17 +170,17 @@ def regress_groups(
             _invert(matrix, count, columns, level * 0.02)
             theta = matrix
             if len(table):
-                _multiply(mixed, shared, matrix, (row, LANES), (count, count, count), False)
+                _multiply(mixed, shared, matrix, (row, LANES), (kept, count, count), False)
                 theta = mixed
-            for i in range(count):
+            for i in range(kept):
                 squares = splat(0.2 / count)
                 for j in range(count):
                     value = fma(load(theta, i * row + j * LANES), asked, 1 if i == j else 0)
                     store(theta, i * row + j * LANES, value)
                     squares = fma(value, value, squares)
                 store(weights, i * LANES, load(wanted, column) / (squares * variance))
-            _multiply(x, theta, y, (stride, LANES), (count, count, pixels), False)
-            for k in range(count):
+            _multiply(x, theta, y, (stride, LANES), (kept, count, pixels), False)
+            for k in range(kept):
                 for at in range(k * stride, k * stride + pixels * LANES, LANES):
                     store(x, at, load(x, at) + load(means, k * LANES))
             aggregate(sums, x, weights, groups, first, layout)
