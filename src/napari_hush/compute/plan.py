@@ -76,6 +76,11 @@ class Plan:
     def tile(self) -> Triple:
         return self._active[0].filter.tile if self._active else (8, 512, 512)
 
+    @property
+    def tile_bytes(self) -> float:
+        """A generous estimate of the memory that one thread needs."""
+        return max(map(_tile_bytes, self._active), default=0)
+
     def tiles(self, box: Box, enough: int = 1) -> list[Box]:
         """`box` in tiles: at least `enough` of them, unless the halo would then dominate."""
         largest = list(self.tile)
@@ -134,11 +139,14 @@ class Plan:
                     f"These settings would take about {seconds / 3600:,.0f} hours on one core, "
                     f"and the limit is {_LONGEST / 3600:.0f}; {fitted.remedy}, or crop the image."
                 )
-            block = boxes.grow(
-                boxes.whole(fitted.tile), [2 * h for h in fitted.halo], channel.shape
-            )
-            needed = fitted.bytes_per_pixel * math.prod(map(int, boxes.size(block)))
-            workers.require_memory(2 * needed, "One tile with these settings", fitted.remedy)
+            needed = 2 * _tile_bytes(channel)
+            workers.require_memory(needed, "One tile with these settings", fitted.remedy)
+
+
+def _tile_bytes(channel: Channel) -> float:
+    fitted = channel.filter
+    block = boxes.grow(boxes.whole(fitted.tile), [2 * h for h in fitted.halo], channel.shape)
+    return fitted.bytes_per_pixel * math.prod(map(int, boxes.size(block)))
 
 
 def _example_layout(example: Image, layout: Layout) -> Layout:

@@ -110,6 +110,8 @@ def denoise_file(
         )
     pixels = stack.data if stream.client is not None else _cached(stack)
     plan = Plan(pixels, settings.method, **settings.options())
+    if plan.tile_bytes > _CACHE_BYTES:  # such a method needs the room, and far outlasts decoding
+        pixels = stack.data
     plan.dtype = _output_dtype(dtype, stack, plan, target)
     if checks.is_lazy(pixels):
         result = lazy_result(plan, pixels)
