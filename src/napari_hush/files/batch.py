@@ -108,10 +108,10 @@ def denoise_file(
         raise FileExistsError(
             f"{target} exists and is not this result; use --overwrite to replace it"
         )
-    pixels = stack.data if stream.client is not None else _cached(stack)
-    plan = Plan(pixels, settings.method, **settings.options())
-    if plan.tile_bytes > _CACHE_BYTES:  # such a method needs the room, and far outlasts decoding
-        pixels = stack.data
+    plan = Plan(stack.data, settings.method, **settings.options())
+    # A method that needs the cache's room also far outlasts the decoding.
+    caching = stream.client is None and plan.tile_bytes <= _CACHE_BYTES
+    pixels = _cached(stack) if caching else stack.data
     plan.dtype = _output_dtype(dtype, stack, plan, target)
     if checks.is_lazy(pixels):
         result = lazy_result(plan, pixels)
