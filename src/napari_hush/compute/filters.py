@@ -40,12 +40,12 @@ def padded(
                 np.arange(unused, side.start),
                 np.arange(side.stop, lengths[axis] - unused),
             ):
-                source = mirrored(margin - side.start, side.stop - side.start, mode)
+                source = folded_back(margin - side.start, side.stop - side.start, mode)
                 rows[margin] = rows[side.start + source]
     return result
 
 
-def mirrored(positions: Any, length: int, mode: str) -> Any:
+def folded_back(positions: Any, length: int, mode: str) -> Any:
     """`positions`, folded back into an axis of `length`."""
     repeated = mode == "symmetric"
     period = max(2 * (length - 1 + repeated), 1)

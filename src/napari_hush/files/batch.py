@@ -61,12 +61,12 @@ def _output_dtype(wanted: str, stack: Stack, plan: Plan, target: Path) -> np.dty
 
 def _digest(stack: Stack) -> str:
     """Tells this source from another of the same name, by the middles of three planes."""
-    layout = Layout(stack.axes, tuple(stack.data.shape))
-    digest = hashlib.sha256(repr((layout.shape, np.dtype(stack.data.dtype).name)).encode())
+    shape = tuple(stack.data.shape)
+    digest = hashlib.sha256(repr((shape, np.dtype(stack.data.dtype).name)).encode())
     for share in (0, 0.5, 1):
         key = tuple(
             slice(max(n // 2 - 128, 0), n // 2 + 128) if a in "YXS" else int(share * (n - 1))
-            for a, n in zip(layout.axes, layout.shape, strict=True)
+            for a, n in zip(stack.axes, shape, strict=True)
         )
         digest.update(np.asarray(stack.data[key]).tobytes())
     return digest.hexdigest()[:16]
@@ -81,7 +81,7 @@ def _is_done(target: Path, wanted: dict[str, Any]) -> bool:
 
 def _cached(stack: Stack) -> Image:
     pixels = stack.data
-    if not checks.is_lazy(pixels) or checks.is_dask(pixels) or isinstance(pixels, RawArray):
+    if not checks.is_lazy(pixels) or isinstance(pixels, RawArray):
         return pixels
     chunks = dict(zip(stack.axes, pixels.chunks, strict=True))
     per_volume = math.prod(

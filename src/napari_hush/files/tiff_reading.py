@@ -1,7 +1,8 @@
 """Plain, ImageJ, OME and Big TIFF, in any compression that tifffile reads."""
 
+import contextlib
 import math
-import struct
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -130,16 +131,19 @@ def _ends_early(file: Any) -> bool:
     """Whether the last page that could be read points to another."""
     file.filehandle.seek(file.pages.next_page_offset)
     pointer = file.filehandle.read(file.tiff.offsetsize)
-    return len(pointer) < file.tiff.offsetsize or any(
-        struct.unpack(file.tiff.offsetformat, pointer)
-    )
+    return len(pointer) < file.tiff.offsetsize or any(pointer)
 
 
-def _open(path: Path) -> Any:
+@contextlib.contextmanager
+def _open(path: Path) -> Iterator[Any]:
     """A stack that was appended plane by plane is one image, whatever each plane says."""
     with tifffile.TiffFile(path) as file:
-        appended = file.is_shaped and all(len(each) == 1 for each in file.series[1:] or [()])
-    return tifffile.TiffFile(path, is_shaped=False) if appended else tifffile.TiffFile(path)
+        later = file.series[1:]
+        if not (file.is_shaped and later and all(len(each) == 1 for each in later)):
+            yield file
+            return
+    with tifffile.TiffFile(path, is_shaped=False) as file:
+        yield file
 
 
 def _refuse_losses(file: Any) -> None:

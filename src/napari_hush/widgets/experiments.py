@@ -12,7 +12,7 @@ from ..compute.blur.models import BLUR_KINDS
 from ..compute.compare import experiments
 from ..compute.methods import METHODS
 from ..compute.noise.model import NoiseModel
-from ..compute.parameters import parameters_of
+from ..compute.parameters import Parameter, parameters_of
 from . import controls
 
 TITLES = {
@@ -110,10 +110,14 @@ class ExperimentControls:
         for control in self.all[1:]:
             control.visible = any(control is each for each in self._shown[self.experiment.value])
 
+    def _swept(self) -> Parameter | None:
+        """None for the strength, which is no field of the method."""
+        specs = parameters_of(METHODS[self.method.value])
+        return next((spec for spec in specs if spec.name == self.parameter.value), None)
+
     def _suggest_range(self) -> None:
         """Around the default; none for an automatic value that depends on the image."""
-        specs = {spec.name: spec for spec in parameters_of(METHODS[self.method.value])}
-        spec = specs.get(self.parameter.value)
+        spec = self._swept()
         ends: tuple[Any, ...] = (0.4, 1.6)
         if spec is not None and spec.kind == "int":
             ends = max(spec.low, 1), min(max(2 * (spec.default or 0), 4 * spec.low, 7), spec.high)
@@ -126,9 +130,9 @@ class ExperimentControls:
         first, last = self.first.number(), self.last.number()
         if first is None or last is None or not np.isfinite([first, last]).all():
             raise ValueError("Give the first and the last value of the sweep.")
-        kinds = {spec.name: spec.kind for spec in parameters_of(METHODS[self.method.value])}
+        spec = self._swept()
         values = np.linspace(first, last, self.count.value)
-        whole = kinds.get(self.parameter.value) == "int"
+        whole = spec is not None and spec.kind == "int"
         return list(
             dict.fromkeys(round(v) if whole else float(f"{v:.4g}") for v in values.tolist())
         )

@@ -9,7 +9,7 @@ import numpy as np
 from .. import boxes
 from ..boxes import Triple
 from ..checks import Floats
-from ..filters import mirrored
+from ..filters import folded_back
 from ..method import Block, Filter, Scene
 from ..simd import aligned_empty, aligned_zeros, whole_vectors
 from .cell_kernels import BAND, PAIRS, divide, part_rows, smooth_parted, sum_candidates
@@ -27,6 +27,10 @@ class CellFilter(Filter):
         self.seconds_per_pixel = 2e-10 * math.prod(2 * r + 1 for r in window)
         self.bytes_per_pixel = 40 * scene.samples
         self.guide_taps = tuple(tuple(taps.astype(np.float32)) for taps in weighting.guide_taps)
+        # The kernels unroll over the lengths of tuples: the first stands for a cell's layers.
+        layers, y_taps, x_taps = weighting.patch
+        z_taps = tuple(layer[0] for layer in layers)
+        self.patch = ((0,) * scene.samples,) * self.cell[0], z_taps, y_taps, x_taps
 
     @functools.cached_property
     def _runs(self) -> tuple[Any, Floats]:
@@ -45,7 +49,7 @@ class CellFilter(Filter):
             aligned_zeros(1 + len(values), *values.shape[1:]),
         )
         smooth_parted(values, self.guide_taps, aligned_zeros(values.shape[3]), guide)
-        core, patch = boxes.relative(cells, origin), self.weighting.patch
+        core, patch = boxes.relative(cells, origin), self.patch
         region = np.array([(side.start, side.stop) for side in core]), -origin[1] % BAND - BAND
         runs, logs = self._runs
         scratch = self._scratch(boxes.size(cells)[2] // 2, logs.shape[1] + 2)
@@ -61,7 +65,7 @@ class CellFilter(Filter):
         half = whole_vectors(margin + max(whole_vectors(width), width + margin))
         lengths = size[0] + 2 * margins[0], size[1] + 2 * margins[1], 2 * half
         z, y, x = (
-            mirrored(np.arange(length) + first - side.start, side.stop - side.start, "reflect")
+            folded_back(np.arange(length) + first - side.start, side.stop - side.start, "reflect")
             for length, first, side in zip(lengths, origin, block.box, strict=True)
         )
         parted = aligned_zeros(len(block.values), len(z), len(y), len(x))
@@ -70,7 +74,7 @@ class CellFilter(Filter):
         return parted
 
     def _scratch(self, width: int, shifts: int) -> tuple[Floats, Floats, Floats]:
-        _, z_taps, y_taps, x_taps = self.weighting.patch
+        _, z_taps, y_taps, x_taps = self.patch
         stride = whole_vectors(width + self.window[2] + len(x_taps))
         columns = aligned_zeros(2, BAND // 2 + len(y_taps) - 1, stride)
         pending = aligned_zeros(shifts // 2, (len(z_taps) - 1) * columns.size)

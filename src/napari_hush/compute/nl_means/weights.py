@@ -79,9 +79,6 @@ class Weighting:
         # Taps that turn squared differences into the weight's negative base-2 logarithm.
         self.per_distance = math.log2(math.e) / min(max(h, 1e-5), 1e15) ** 2
         self.patch = patch_taps((z, y, x), scene.samples, -self.per_distance)
-        if shares:
-            cell = ((0,) * scene.samples,) * self.cell[0]
-            self.patch = cell, tuple(z.astype(np.float32)), *self.patch[1:]
 
     def guide(self, values: Floats) -> Floats:
         return smooth(values, self.guide_taps)
