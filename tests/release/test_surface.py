@@ -1,0 +1,57 @@
+"""A program written against a release keeps working: what it could use is all still there.
+
+Each release's folder was written by that release, and is never edited.
+"""
+
+import importlib
+import json
+from pathlib import Path
+
+import npe2
+import pytest
+
+from support import surface
+
+RELEASED = json.loads((Path(__file__).parent / "0.1.0/surface.json").read_text("utf-8"))
+
+
+def assert_accepts_the_same_calls(now, then):
+    positional = [[a for a in each if a[1] != "KEYWORD_ONLY"] for each in (now, then)]
+    assert positional[0][: len(positional[1])] == positional[1]
+    assert [argument for argument in then if argument not in now] == []
+    added = [argument for argument in now if argument not in then]
+    assert [name for name, kind, default in added if default is None and "VAR" not in kind] == []
+
+
+@pytest.mark.parametrize("name", RELEASED["names"])
+def test_names_keep_their_arguments_and_members(name):
+    now, then = surface.names()[name], RELEASED["names"][name]
+    assert_accepts_the_same_calls(now["arguments"], then["arguments"])
+    assert set(then["members"]) <= set(now["members"])
+    for member, arguments in then["members"].items():
+        if arguments is not None:
+            assert_accepts_the_same_calls(now["members"][member], arguments)
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_flags_keep_their_values(command):
+    now = surface.flags()[command]
+    for flag, then in RELEASED["flags"][command].items():
+        assert now[flag]["values"] == then["values"], flag
+        assert not now[flag]["choices"] or set(then["choices"]) <= set(now[flag]["choices"]), flag
+        assert then["choices"] or not now[flag]["choices"], flag
+
+
+def test_the_manifest_keeps_its_commands_and_samples():
+    offered = npe2.PluginManifest.from_distribution("napari-hush").contributions
+    assert set(RELEASED["commands"]) <= {command.id for command in offered.commands}
+    assert set(RELEASED["samples"]) <= {sample.key for sample in offered.sample_data}
+
+
+def test_docks_keep_their_titles_and_controls(open_widget):
+    for title, then in RELEASED["docks"].items():
+        widget = open_widget(title)
+        module, name = then["class"].split(":")
+        assert isinstance(widget, getattr(importlib.import_module(module), name))
+        assert set(then["controls"]) - set(surface.controls_of(widget)) == set(), title
+        assert [name for name in then["attributes"] if not hasattr(widget, name)] == [], title
