@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 from skimage import data
 
-from napari_hush.compute import phantoms
+from napari_hush.compute.arrays.holes import HoleRule
 from napari_hush.compute.blur import pooled, radius
 from napari_hush.compute.blur.details import Details, PlaneNoise
 from napari_hush.compute.blur.models import add_blur
-from napari_hush.compute.holes import HoleRule
+from napari_hush.compute.experiments import phantoms
 from napari_hush.compute.noise.model import NoiseModel
 
 PICTURES = (

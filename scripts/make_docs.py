@@ -14,8 +14,8 @@ from PIL import Image
 import napari_hush as hush
 from napari_hush import demo, samples
 from napari_hush.compare import add_blur, add_noise
-from napari_hush.compute.methods import METHODS
-from napari_hush.compute.parameters import parameters_of
+from napari_hush.compute.methods.catalogue import METHODS
+from napari_hush.compute.methods.parameters import parameters_of
 
 DOCS = Path(__file__).parents[1] / "docs"
 PICTURES = DOCS / "pictures"

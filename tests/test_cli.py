@@ -12,7 +12,7 @@ import tifffile
 import napari_hush as hush
 from napari_hush.cli import main
 from napari_hush.compare import add_blur
-from napari_hush.compute.settings import Settings
+from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import formats, save_array
 from napari_hush.files.records import read_record
 from support import noisy

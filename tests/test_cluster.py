@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import napari_hush as hush
 from napari_hush.cli import main
-from napari_hush.compute.settings import Settings
+from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import batch, save_array
 from napari_hush.files.streaming import Stream
 from support import noisy

@@ -3,15 +3,15 @@
 from ._version import __version__
 from .compute.blur.estimate import BlurEstimate, estimate_blur
 from .compute.blur.maps import blur_maps
-from .compute.collaborative.method import Collaborative
-from .compute.denoise import denoise
-from .compute.nl_means.method import NLMeans
+from .compute.methods.collaborative.method import Collaborative
+from .compute.methods.nl_means.method import NLMeans
+from .compute.methods.random_walks.method import RandomWalks
+from .compute.methods.wavelets.method import WaveletMRF
 from .compute.noise.model import NoiseModel
-from .compute.noise.public import estimate_noise
-from .compute.random_walks.inspect import trace_walks
-from .compute.random_walks.method import RandomWalks
-from .compute.wavelets.inspect import wavelet_bands
-from .compute.wavelets.method import WaveletMRF
+from .compute.pipeline.denoise import denoise
+from .compute.pipeline.estimate import estimate_noise
+from .compute.pipeline.inside.bands import wavelet_bands
+from .compute.pipeline.inside.walks import trace_walks
 
 __all__ = [
     "BlurEstimate",

@@ -1,8 +1,8 @@
 """Experiments on one plane, and simulated noise and blur to make test cases with."""
 
 from .compute.blur.models import add_blur
-from .compute.compare.experiments import compare_methods, patch_distances, scale_sweep, sweep
-from .compute.compare.trial import Comparison
+from .compute.experiments.comparisons import compare_methods, patch_distances, scale_sweep, sweep
+from .compute.experiments.trial import Comparison
 from .compute.noise.simulate import add_noise
 
 __all__ = [

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from . import samples
-from .compute import documents
-from .compute.compare.quality import peak_of, psnr
-from .compute.denoise import denoise_with_noise
+from .compute.experiments.quality import peak_of, psnr
+from .compute.pipeline.denoise import denoise_with_noise
+from .storage import documents
 
 
 def _has_display() -> bool:

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .compute import checks, phantoms
+from .compute.arrays import checks
+from .compute.arrays.types import Floats
 from .compute.blur.models import add_blur
-from .compute.checks import Floats
+from .compute.experiments import phantoms
 from .compute.noise.model import NoiseModel
 from .compute.noise.simulate import add_noise
 

@@ -15,7 +15,7 @@ import zarr
 from common import noisy, ours, seconds, table, volume
 
 import napari_hush as hush
-from napari_hush.compute.settings import Settings
+from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import batch as jobs
 from napari_hush.files import save_array
 from napari_hush.files.streaming import Stream

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 import napari_hush as hush
-from napari_hush.compute import phantoms
+from napari_hush.compute.experiments import phantoms
 
 THREADS = 2
 METHODS = {

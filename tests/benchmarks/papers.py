@@ -6,7 +6,7 @@ from scipy.stats import wasserstein_distance
 
 import napari_hush as hush
 from napari_hush import compare
-from napari_hush.compute.compare import baselines
+from napari_hush.compute.experiments import baselines
 
 
 def nl_means_scales(data):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from skimage import data
 
-from napari_hush.compute import phantoms
-from napari_hush.compute.methods import METHODS
-from napari_hush.compute.plan import Plan
+from napari_hush.compute.experiments import phantoms
+from napari_hush.compute.methods.catalogue import METHODS
+from napari_hush.compute.pipeline.plan import Plan
 
 
 @pytest.fixture(params=METHODS)

@@ -6,7 +6,7 @@ import xarray
 from scipy import ndimage
 
 import napari_hush as hush
-from napari_hush.compute import phantoms
+from napari_hush.compute.experiments import phantoms
 from support import noisy, psnr
 
 PHOTONS = hush.NoiseModel("poisson-gaussian", gain=2.0)

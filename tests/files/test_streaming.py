@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import napari_hush as hush
-from napari_hush.compute.plan import Plan
+from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.files import formats, save_array
 from napari_hush.files.caching import CachedChunks
 from napari_hush.files.stack import Stack

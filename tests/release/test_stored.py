@@ -11,7 +11,7 @@ import tifffile
 
 import napari_hush as hush
 from napari_hush.cli import main
-from napari_hush.compute.settings import Settings
+from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import formats
 from napari_hush.files.records import read_record
 from napari_hush.viewer import add_simulated, estimate_layer_blur

@@ -7,7 +7,7 @@ import tifffile
 from qtpy.QtWidgets import QAbstractButton
 
 import napari_hush as hush
-from napari_hush.compute.settings import Settings
+from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import formats
 from napari_hush.viewer import save_layer
 from napari_hush.widgets import controls

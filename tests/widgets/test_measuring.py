@@ -5,7 +5,7 @@ import pytest
 
 import napari_hush as hush
 from napari_hush.compare import add_blur
-from napari_hush.compute.methods import METHODS
+from napari_hush.compute.methods.catalogue import METHODS
 from napari_hush.widgets import controls
 from support import noisy
 from support.layers import AWKWARD, assert_overlays

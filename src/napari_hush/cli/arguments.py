@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..compute import checks
-from ..compute.methods import METHODS, RECOMMENDED
+from ..compute.arrays import checks
+from ..compute.methods.catalogue import METHODS, RECOMMENDED
+from ..compute.methods.parameters import Parameter, parameters_of
 from ..compute.noise.assume import Noise
 from ..compute.noise.model import KINDS, NoiseModel
-from ..compute.parameters import Parameter, parameters_of
-from ..compute.settings import Settings
+from ..compute.pipeline.settings import Settings
 
 _EXIT_CODES = "Exit codes: 0 all done, 1 some files failed, 2 bad arguments, 130 interrupted."
 _DTYPES = ("auto", "keep", "float32", "float64", "uint8", "uint16", "int16")

@@ -10,13 +10,14 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..compute import documents, workers
+from ..compute.arrays import workers
+from ..compute.arrays.workers import Progress
 from ..compute.blur.estimate import estimate_blur
-from ..compute.tables import write_csv
-from ..compute.workers import Progress
 from ..files import batch, formats, pairing
 from ..files.stack import require
 from ..files.streaming import Stream
+from ..storage import documents
+from ..storage.tables import write_csv
 from . import arguments
 
 _BAR = "{percentage:3.0f}% |{bar}| {elapsed} gone, {remaining} left {desc}"

@@ -11,13 +11,14 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ..compute import checks, documents
-from ..compute.axes import Layout
-from ..compute.checks import Image
-from ..compute.lazy import lazy_result
-from ..compute.plan import Plan
-from ..compute.settings import Settings
-from ..compute.survey import Survey
+from ..compute.arrays import checks
+from ..compute.arrays.axes import Layout
+from ..compute.arrays.sampling import Sample
+from ..compute.arrays.types import Image
+from ..compute.pipeline.lazy import lazy_result
+from ..compute.pipeline.plan import Plan
+from ..compute.pipeline.settings import Settings
+from ..storage import documents
 from . import formats
 from .caching import CachedChunks
 from .raw import RawArray
@@ -37,7 +38,7 @@ def with_axes(stack: Stack, axes: str | None) -> Stack:
 def _refuse_clipping(stack: Stack, layout: Layout, dtype: np.dtype[Any], noise: float) -> None:
     limits = np.iinfo(dtype)
     for channel in range(layout.length("C")):
-        values = Survey.take(stack.data, layout, channel).crops
+        values = Sample.take(stack.data, layout, channel).crops
         beyond = (values < limits.min - noise) | (values > limits.max + noise)
         if beyond.mean() > 0.01:
             raise ValueError(

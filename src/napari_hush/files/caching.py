@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compute import boxes
-from ..compute.checks import Image
+from ..compute.arrays import boxes
+from ..compute.arrays.types import Image
 from .raw import as_slices
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute import workers
+from ..compute.arrays import workers
 from .stack import Stack, require, usable_sizes
 
 

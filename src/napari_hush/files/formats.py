@@ -4,10 +4,11 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from ..compute import checks, documents
-from ..compute.checks import Image
-from ..compute.documents import FilePath
-from ..compute.workers import Progress
+from ..compute.arrays import checks
+from ..compute.arrays.types import Image
+from ..compute.arrays.workers import Progress
+from ..storage import documents
+from ..storage.documents import FilePath
 from . import dicom, nifti, ome_zarr, pictures, tiff_reading, tiff_writing
 from .stack import Stack
 from .streaming import Stream

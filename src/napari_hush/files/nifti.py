@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute import workers
+from ..compute.arrays import workers
 from .stack import Stack, require, usable_sizes
 from .streaming import Stream, in_order
 from .units import MICROMETRES, SECONDS, unit_name

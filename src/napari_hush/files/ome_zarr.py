@@ -9,8 +9,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ..compute import checks
-from ..compute.axes import default_axes
+from ..compute.arrays import checks
+from ..compute.arrays.axes import default_axes
 from .stack import Stack, require, usable_sizes
 from .streaming import Key, Stream, in_order
 from .units import length_ratio, unit_name

@@ -4,7 +4,7 @@ import importlib
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..compute.checks import Image
+from ..compute.arrays.types import Image
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,9 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compute import workers
-from ..compute.checks import Image
-from ..compute.workers import Progress
+from ..compute.arrays import workers
+from ..compute.arrays.types import Image
+from ..compute.arrays.workers import Progress
 
 Key = tuple[slice, ...]
 Put = Callable[[Key, NDArray[Any]], None]

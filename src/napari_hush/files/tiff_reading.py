@@ -10,8 +10,8 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from ..compute import checks, workers
-from ..compute.axes import default_axes
+from ..compute.arrays import checks, workers
+from ..compute.arrays.axes import default_axes
 from .raw import RawArray, as_slices
 from .stack import Stack
 from .tiff_calibration import calibration

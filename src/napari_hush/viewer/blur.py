@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..compute import checks
+from ..compute.arrays import checks
+from ..compute.arrays.workers import Progress
 from ..compute.blur.estimate import BlurEstimate, estimate_blur
 from ..compute.blur.maps import BlurMaps, blur_maps
-from ..compute.workers import Progress
 from .source import RECORD, LayerData, Source, add_layers, layer_data, position_in
 
 _MOST_MAPPED_PIXELS = 2**27

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..compute import checks, workers
+from ..compute.arrays import checks, workers
 from ..compute.blur.models import add_blur
-from ..compute.compare.trial import Comparison
+from ..compute.experiments.trial import Comparison
 from ..compute.noise.model import NoiseModel, to_document
 from ..compute.noise.simulate import add_noise
-from ..compute.parts import bounding_part
+from ..compute.pipeline.parts import bounding_part
 from .regions import region_mask
 from .source import RECORD, LayerData, Source, add_layers, position_in
 from .titles import title_picture

@@ -8,16 +8,16 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ..compute import checks, workers
-from ..compute.denoise import denoise_with_noise
-from ..compute.method import Method
-from ..compute.methods import RECOMMENDED
+from ..compute.arrays import checks, workers
+from ..compute.arrays.workers import Progress
+from ..compute.methods.catalogue import RECOMMENDED
+from ..compute.methods.contract import Method
 from ..compute.noise.assume import Noise
 from ..compute.noise.model import NoiseModel
-from ..compute.parts import denoise_region
-from ..compute.plan import Plan
-from ..compute.settings import Settings
-from ..compute.workers import Progress
+from ..compute.pipeline.denoise import denoise_with_noise
+from ..compute.pipeline.parts import denoise_region
+from ..compute.pipeline.plan import Plan
+from ..compute.pipeline.settings import Settings
 from .extras import check_extras, extra_layers
 from .regions import region_mask
 from .source import RECORD, LayerData, Source, add_layers, layer_data

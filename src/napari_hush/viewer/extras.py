@@ -7,15 +7,15 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ..compute import checks
-from ..compute.method import Method
-from ..compute.nl_means.inspect import coarser_copy
-from ..compute.nl_means.method import NLMeans
+from ..compute.arrays import checks
+from ..compute.arrays.workers import Progress
+from ..compute.methods.contract import Method
+from ..compute.methods.nl_means.coarser import coarser_copy
+from ..compute.methods.nl_means.method import NLMeans
+from ..compute.methods.wavelets.method import WaveletMRF
 from ..compute.noise.model import NoiseModel
-from ..compute.settings import Settings
-from ..compute.wavelets.inspect import wavelet_bands
-from ..compute.wavelets.method import WaveletMRF
-from ..compute.workers import Progress
+from ..compute.pipeline.inside.bands import wavelet_bands
+from ..compute.pipeline.settings import Settings
 from .source import LayerData, Source
 
 _BAND_EXTRAS = ("masks", "shrinkage", "details")

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..compute import boxes, checks
+from ..compute.arrays import boxes, checks
 from ..compute.noise.model import NoiseModel
-from ..compute.parts import Part, Remembered, denoise_part
-from ..compute.plan import Plan
-from ..compute.settings import Settings
+from ..compute.pipeline.parts import Part, Remembered, denoise_part
+from ..compute.pipeline.plan import Plan
+from ..compute.pipeline.settings import Settings
 from .denoising import Denoising
 from .source import LayerData, add_layers, layer_data, position_in
 

@@ -3,8 +3,8 @@
 import threading
 from typing import Any
 
-from ..compute.documents import FilePath
-from ..compute.workers import Progress
+from ..compute.arrays.workers import Progress
+from ..storage.documents import FilePath
 from .source import RECORD, Source, layer_data
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..compute import checks
-from ..compute.axes import Layout, default_axes
+from ..compute.arrays import checks
+from ..compute.arrays.axes import Layout, default_axes
 from .placement import Placement
 
 # What napari's `Layer.create` takes: data, keyword arguments and the layer's type.

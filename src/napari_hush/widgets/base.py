@@ -12,9 +12,9 @@ from napari.layers import Image
 from qtpy.QtCore import QEvent, QObject, QTimer
 from qtpy.QtWidgets import QApplication
 
-from ..compute import documents
-from ..compute.documents import FilePath
-from ..compute.jit import is_compiling
+from ..compute.kernels.jit import is_compiling
+from ..storage import documents
+from ..storage.documents import FilePath
 from ..viewer.source import layer_axes
 from . import controls, stored
 from .controls import button, group

@@ -7,8 +7,8 @@ import numpy as np
 from magicgui import widgets
 from napari.layers import Image
 
+from ..compute.arrays.workers import Progress
 from ..compute.blur.estimate import BlurEstimate
-from ..compute.workers import Progress
 from ..viewer.blur import BlurMeasuring
 from ..viewer.source import add_layers, position_in
 from . import code, controls

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.compare.trial import Comparison
-from ..compute.methods import METHODS
-from ..compute.workers import Progress
+from ..compute.arrays.workers import Progress
+from ..compute.experiments.trial import Comparison
+from ..compute.methods.catalogue import METHODS
 from ..viewer.comparison import add_comparison, plane_reader, simulated_layer
 from ..viewer.source import Source, add_layers
 from . import code, controls

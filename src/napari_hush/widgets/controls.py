@@ -8,7 +8,7 @@ from magicgui import widgets
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFileDialog, QScrollArea, QSizePolicy
 
-from ..compute.parameters import Parameter
+from ..compute.methods.parameters import Parameter
 from ..viewer.preview import is_preview
 
 

@@ -1,6 +1,6 @@
 """The "Denoise" widget: the recommended method under one button."""
 
-from ..compute.collaborative.method import Collaborative
+from ..compute.methods.collaborative.method import Collaborative
 from .denoising import DenoisingWidget
 
 

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 from magicgui import widgets
 from napari.layers import Image, Labels, Shapes
 
-from ..compute import checks
-from ..compute.documents import FilePath
-from ..compute.method import Method
+from ..compute.arrays import checks
+from ..compute.methods.contract import Method
+from ..compute.methods.parameters import parameters_of
 from ..compute.noise.model import NoiseModel
-from ..compute.parameters import parameters_of
-from ..compute.settings import Settings
+from ..compute.pipeline.settings import Settings
+from ..storage.documents import FilePath
 from ..viewer.denoising import Denoising
 from ..viewer.extras import extras_of
 from ..viewer.saving import Saving

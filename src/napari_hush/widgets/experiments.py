@@ -9,10 +9,10 @@ from magicgui import widgets
 from napari.layers import Image, Labels, Shapes
 
 from ..compute.blur.models import BLUR_KINDS
-from ..compute.compare import experiments
-from ..compute.methods import METHODS
+from ..compute.experiments import comparisons as experiments
+from ..compute.methods.catalogue import METHODS
+from ..compute.methods.parameters import Parameter, parameters_of
 from ..compute.noise.model import NoiseModel
-from ..compute.parameters import Parameter, parameters_of
 from . import controls
 
 TITLES = {

@@ -5,7 +5,7 @@ from typing import Any
 
 from qtpy.QtCore import QTimer
 
-from ..compute.jit import is_compiling
+from ..compute.kernels.jit import is_compiling
 from ..viewer.denoising import Denoising
 from ..viewer.preview import Preview, visible_part
 from ..viewer.source import layer_data

@@ -1,6 +1,6 @@
 """The "Non-local means" widget."""
 
-from ..compute.nl_means.method import NLMeans
+from ..compute.methods.nl_means.method import NLMeans
 from .denoising import DenoisingWidget
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from magicgui import widgets
 
 from ..compute.noise.model import NoiseModel
-from ..compute.noise.public import estimate_noise
+from ..compute.pipeline.estimate import estimate_noise
 from ..viewer.source import Source
 from . import code, controls
 from .base import HushWidget, Job

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from magicgui import widgets
 
-from ..compute.random_walks.inspect import Walks, trace_walks
-from ..compute.random_walks.method import RandomWalks
+from ..compute.methods.random_walks.method import RandomWalks
+from ..compute.pipeline.inside.walks import Walks, trace_walks
 from ..viewer.source import Source
 from ..viewer.walks import show_walks_layer, walks_layer
 from .base import Job
@@ -54,7 +54,10 @@ class RandomWalksWidget(DenoisingWidget):
         def prepare() -> Job:
             source = Source.of(self._layer(), self._axes())
             method: Any = self.method()
-            options = self._options() | {"axes": source.axes, "spacing": source.spacing}
+            options: dict[str, Any] = self._options() | {
+                "axes": source.axes,
+                "spacing": source.spacing,
+            }
             return (
                 lambda progress, cancel: trace_walks(source.data, pixel, method, **options),
                 lambda walks: self._show(source, walks),

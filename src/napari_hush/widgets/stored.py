@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..compute import documents
+from ..storage import documents
 from . import controls
 
 _FORMAT, _VERSION = "napari-hush widget settings", 1

@@ -6,8 +6,8 @@ from typing import Any
 
 from magicgui import widgets
 
-from ..compute.documents import FilePath
-from ..compute.tables import write_csv
+from ..storage.documents import FilePath
+from ..storage.tables import write_csv
 from . import controls
 
 _MOST_SHOWN = 2000

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from ..compute.workers import Progress
+from ..compute.arrays.workers import Progress
 
 Work = Callable[[Progress, threading.Event], Any]
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QTimer
 
-from ..compute.wavelets.method import WaveletMRF
-from ..compute.wavelets.rules import shrinkage_curve
+from ..compute.methods.wavelets.method import WaveletMRF
+from ..compute.methods.wavelets.rules import shrinkage_curve
 from . import controls
 from .denoising import DenoisingWidget
 from .plot import Plot

@@ -5,8 +5,8 @@ import pytest
 from skimage import data
 
 import napari_hush as hush
-from napari_hush.compute import phantoms
 from napari_hush.compute.blur.models import add_blur
+from napari_hush.compute.experiments import phantoms
 from support import noisy
 
 

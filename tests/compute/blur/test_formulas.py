@@ -5,9 +5,9 @@ import pytest
 from scipy import ndimage
 
 import napari_hush as hush
+from napari_hush.compute.arrays.holes import HoleRule
 from napari_hush.compute.blur import cones, models
 from napari_hush.compute.blur.details import DIRECTIONS, Details, PlaneNoise
-from napari_hush.compute.holes import HoleRule
 from reference import wavelets
 from support import noisy
 

@@ -4,9 +4,8 @@ import itertools
 
 import numpy as np
 
-from ..checks import Floats
-from ..filters import smooth
-from ..holes import Mask
+from ..arrays.types import Floats, Mask
+from ..kernels.filters import smooth
 from .details import Details
 
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import boxes, holes
-from ..checks import Floats
-from ..filters import smooth
-from ..holes import HoleRule, Mask
-from ..noise.grain import Grain
+from ..arrays import boxes
+from ..arrays.holes import HoleRule
+from ..arrays.types import Floats, Mask
+from ..kernels import filling
+from ..kernels.filters import smooth
+from ..kernels.frame import Direction, Frame, mirrored
+from ..noise.correlation import Correlation
 from ..noise.model import NoiseModel
-from ..wavelets.frame import Direction, Frame, mirrored
 
 DIRECTIONS: list[Direction] = [(False, True, False), (False, False, True)]
 SMALLEST_SIDE = 8
@@ -29,8 +30,8 @@ class PlaneNoise:
     rule: HoleRule
 
     @functools.cached_property
-    def grain(self) -> Grain:
-        return Grain.of(self.model)
+    def correlation(self) -> Correlation:
+        return Correlation.of(self.model)
 
 
 def _mark_spikes(plane: Floats, missing: Mask) -> None:
@@ -75,7 +76,7 @@ class Details:
         with np.errstate(invalid="ignore", over="ignore"):
             self.values = ((plane - low) / self.span).astype(np.float32, copy=False)
         if self.missing is not None:
-            holes.fill(self.values[None, None], missing[None, None], (0, 32, 32))
+            filling.fill(self.values[None, None], missing[None, None], (0, 32, 32))
         self.frame = frame_for(scales[1])
         self.bands, self.smooth = self.transform(self.values)
 
@@ -92,7 +93,9 @@ class Details:
 
     def band_variance(self, scale: int, direction: int) -> float:
         """The variance in a band, for noise of variance 1."""
-        return self.noise.grain.variance(self.frame.band_taps(scale - 1, DIRECTIONS[direction]))
+        return self.noise.correlation.variance(
+            self.frame.band_taps(scale - 1, DIRECTIONS[direction])
+        )
 
     def variance(self, stride: int) -> Floats:
         """The variance of the noise at every `stride`-th pixel, in the units of `values`."""
@@ -110,7 +113,7 @@ class Details:
         v, gap = self.values, max(int(self.values.size**0.5) // 100, 2)
         corners = v[:-1:gap, :-1:gap] - v[1::gap, :-1:gap] - v[:-1:gap, 1::gap] + v[1::gap, 1::gap]
         step = np.array([1.0, -1.0])
-        unit = 0.6745 * np.sqrt(self.noise.grain.variance([np.ones(1), step, step]))
+        unit = 0.6745 * np.sqrt(self.noise.correlation.variance([np.ones(1), step, step]))
         return np.asarray(np.abs(corners) / unit)
 
     @property

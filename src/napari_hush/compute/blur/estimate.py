@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, workers
+from ..arrays import checks, workers
+from ..arrays.workers import Progress
 from ..noise.assume import Noise
-from ..workers import Progress
 from .planes import Analysis, Place, Planes, Settings
 
 _NUMBERS = ("score", "radius", "radius_low", "radius_high", "edge_fraction")

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import checks, workers
-from ..checks import Floats
+from ..arrays import checks, workers
+from ..arrays.types import Floats
+from ..arrays.workers import Progress
 from ..noise.assume import Noise
-from ..workers import Progress
 from . import cones, pooled, radius
 from .estimate import analyser
 from .planes import Analysis, Place, Planes, Settings
@@ -75,7 +75,7 @@ def blur_maps(
     shape = tuple(map(planes.layout.length, kept))
     workers.require_memory(9 * math.prod(shape), "Mapping every plane", "pass fewer planes")
     analyse = analyser(planes, reference, settings)
-    maps = (np.zeros(shape, np.uint8), *np.full((2, *shape), np.nan, np.float32))
+    maps: tuple[Any, ...] = (np.zeros(shape, np.uint8), *np.full((2, *shape), np.nan, np.float32))
 
     def work(place: Place, stop: Any) -> None:
         analysis, at = analyse(place), dict(zip(planes.axes, place, strict=True))

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..axes import Layout
-from ..checks import Floats
-from ..filters import gaussian_taps
+from ..arrays import checks
+from ..arrays.axes import Layout
+from ..arrays.types import Floats
+from ..kernels.filters import gaussian_taps
 
 BLUR_KINDS = ("defocus", "gaussian", "motion")
 

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..axes import Layout, named_axes
-from ..checks import Floats, as_float
-from ..holes import HoleRule, Mask
+from ..arrays import checks
+from ..arrays.axes import Layout, named_axes
+from ..arrays.checks import as_float
+from ..arrays.holes import HoleRule
+from ..arrays.sampling import Sample
+from ..arrays.types import Floats, Mask
 from ..noise.assume import check_noise
-from ..noise.estimate import estimate_sample
-from ..survey import Survey
+from ..noise.estimate.channel import estimate_sample
 from . import cones, pooled, radius
 from .details import Details, PlaneNoise
 
@@ -36,17 +37,17 @@ class Planes:
 
     def _noise(self, channel: int, noise: Any) -> PlaneNoise:
         # A smaller sample than for denoising: the score is not sensitive to the last percent.
-        survey = Survey.take(self.image, self.layout, channel, 2**17 + 2**15)
-        colours = len(survey.rules)
-        rule = survey.rules[0] if colours == 1 else HoleRule()
+        sample = Sample.take(self.image, self.layout, channel, 2**17 + 2**15)
+        colours = len(sample.rules)
+        rule = sample.rules[0] if colours == 1 else HoleRule()
         if isinstance(noise, str):
             return PlaneNoise(
-                estimate_sample(survey.crops.mean(axis=1, dtype=float), noise, 3000)[0], rule
+                estimate_sample(sample.crops.mean(axis=1, dtype=float), noise, 3000)[0], rule
             )
         model = noise.channels[channel * colours] if noise.channels else noise
-        if colours > 1 and not survey.grey:  # the mean of the colours is less noisy than each
+        if colours > 1 and not sample.grey:  # the mean of the colours is less noisy than each
             return PlaneNoise(
-                estimate_sample(survey.crops.mean(axis=1, dtype=float), model.kind, 3000)[0], rule
+                estimate_sample(sample.crops.mean(axis=1, dtype=float), model.kind, 3000)[0], rule
             )
         return PlaneNoise(model, rule)
 

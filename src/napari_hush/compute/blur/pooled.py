@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Floats
-from ..filters import gaussian_taps, smooth
+from ..arrays.types import Floats
+from ..kernels.filters import gaussian_taps, smooth
 from .details import Details
 
 _SIGNIFICANT = 4.0  # times the product that noise alone gives
@@ -141,7 +141,7 @@ def local_signal(details: Details, edges: Edges, window: float) -> Floats:
 
     every, cell = np.s_[:: edges.stride, :: edges.stride], max(int(window / edges.stride / 4), 1)
 
-    def gather(values: Floats) -> Floats:
+    def gather(values: Any) -> Floats:
         for axis in (0, 1):
             values = np.add.reduceat(values, np.arange(0, values.shape[axis], cell), axis, float)
         return np.asarray(ndimage.gaussian_filter(values, window / edges.stride / cell / 2))

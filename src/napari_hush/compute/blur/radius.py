@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Floats
+from ..arrays.types import Floats
 from . import pooled
 from .details import DIRECTIONS, Details
 from .models import convolve, pillbox
@@ -94,7 +94,7 @@ class ReferenceCurve:
 
 def _blurred_noise(details: Details, disc: Floats, side: int = 96) -> Floats:
     """(scale, direction): what is left of unit noise in each band after blurring by `disc`."""
-    table = details.noise.grain.table
+    table = details.noise.correlation.table
     power = np.abs(
         np.fft.fft2(table[len(table) // 2], (side, side)) * np.fft.fft2(disc, (side, side)) ** 2
     )

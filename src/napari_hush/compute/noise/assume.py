@@ -3,10 +3,10 @@
 import dataclasses
 from typing import Any
 
-from .. import checks
-from ..axes import Layout
-from ..survey import Survey
-from .estimate import estimate_channel
+from ..arrays import checks
+from ..arrays.axes import Layout
+from ..arrays.sampling import Sample
+from .estimate.channel import estimate_channel
 from .model import KINDS, NoiseModel
 
 Noise = float | str | NoiseModel | None
@@ -29,12 +29,12 @@ def check_noise(noise: Any, layout: Layout) -> str | NoiseModel:
     return noise
 
 
-def assume_noise(noise: str | NoiseModel, survey: Survey, channel: int) -> ChannelNoise:
+def assume_noise(noise: str | NoiseModel, sample: Sample, channel: int) -> ChannelNoise:
     if isinstance(noise, str):
-        return estimate_channel(survey, noise)
-    colours = len(survey.rules)
+        return estimate_channel(sample, noise)
+    colours = len(sample.rules)
     models = noise.channels[channel * colours : (channel + 1) * colours] or (noise,) * colours
-    return models, 1.0 if survey.grey else models[0].colour_correlation
+    return models, 1.0 if sample.grey else models[0].colour_correlation
 
 
 def combine(channels: list[ChannelNoise]) -> NoiseModel:

@@ -6,9 +6,8 @@ should have no local mean, so whatever mean it has is measured and returned.
 
 import numpy as np
 
-from ..checks import Floats
-from ..filters import gaussian_taps, smooth
-from ..holes import Mask
+from ..arrays.types import Floats, Mask
+from ..kernels.filters import gaussian_taps, smooth
 
 MARGIN = (0, 12, 12)
 _TAPS = [gaussian_taps(7.0, radius) for radius in MARGIN]

@@ -7,8 +7,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, documents
-from ..checks import Floats
+from ...storage import documents
+from ..arrays import checks
+from ..arrays.types import Floats
 from . import rice
 
 Kind = Literal["gaussian", "poisson-gaussian", "speckle", "log-speckle", "rician"]

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..axes import Layout
-from ..checks import Floats
-from .grain import Grain
+from ..arrays import checks
+from ..arrays.axes import Layout
+from ..arrays.types import Floats
+from .correlation import Correlation
 from .model import NoiseModel
 
 
@@ -25,7 +25,7 @@ def add_noise(
         noise = NoiseModel("gaussian", checks.number("noise", noise, 0))
     if noise.channels:
         raise ValueError("noise has several channels; pass one of noise.channels.")
-    if not Grain.of(noise).is_white and noise.kind not in ("gaussian", "rician"):
+    if not Correlation.of(noise).is_white and noise.kind not in ("gaussian", "rician"):
         raise ValueError(
             f"Correlated {noise.kind} noise cannot be simulated; omit the correlation."
         )
@@ -40,12 +40,14 @@ def add_noise(
 
 
 def _normal(shape: tuple[int, ...], model: NoiseModel, random: np.random.Generator) -> Floats:
-    white, grain = random.standard_normal(shape), Grain.of(model)
-    if grain.is_white:
+    white, correlation = random.standard_normal(shape), Correlation.of(model)
+    if correlation.is_white:
         return white
     wrapped = np.zeros(shape[1:])
-    lags = [(np.arange(n) - n // 2) % m for n, m in zip(grain.table.shape, shape[1:], strict=True)]
-    np.add.at(wrapped, np.ix_(*lags), grain.table)
+    lags = [
+        (np.arange(n) - n // 2) % m for n, m in zip(correlation.table.shape, shape[1:], strict=True)
+    ]
+    np.add.at(wrapped, np.ix_(*lags), correlation.table)
     power = np.maximum(np.fft.fftn(wrapped).real, 0)
     space = (1, 2, 3)
     return np.fft.ifftn(

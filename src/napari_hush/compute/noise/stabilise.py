@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..checks import Floats
+from ..arrays.types import Floats
 from . import rice
 from .model import NoiseModel
 
@@ -69,7 +69,7 @@ class _Anscombe(Stabiliser):
 
     def _bend(self, raw: Floats) -> Floats:
         # 2 * (deviation - dark) / gain, in a form that is exact for a small gain too.
-        return (raw - self.offset) * (2 / self.unit) / (self.weight(raw) + self.dark)
+        return np.asarray((raw - self.offset) * (2 / self.unit) / (self.weight(raw) + self.dark))
 
     def forward(self, raw: Floats) -> Floats:
         return (self._bend(raw) - self.origin) / self.strength

@@ -1,0 +1,1 @@
+"""Checks, axes, boxes, holes, sampling and threads: how arrays are read and cut up."""

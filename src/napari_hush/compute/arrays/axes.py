@@ -1,0 +1,126 @@
+"""What each axis of an array means, and access to its (samples, Z, Y, X) volumes."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import checks
+from .boxes import Box, Triple
+from .types import Image
+
+# A position along the axes that are processed one by one.
+Index = tuple[int, ...]
+
+_SPARE_LETTERS = "ABDEFGHIJKLMNOPQRUVW"
+
+
+def default_axes(shape: Sequence[int], colour: bool | None = None) -> str:
+    """The end of TCZYX, followed by S if the last axis looks like colour."""
+    if colour is None:
+        colour = len(shape) >= 3 and shape[-1] in (3, 4)
+    count = len(shape) - colour
+    return (_SPARE_LETTERS[: max(count - 5, 0)] + "TCZYX")[-count:] + "S" * colour
+
+
+def named_axes(image: Any) -> str | None:
+    """The axes of an xarray whose dimensions are single letters that include Y and X."""
+    names = [str(name).upper() for name in getattr(image, "dims", ())]
+    usable = {"Y", "X"} <= set(names) and all(len(name) == 1 for name in names)
+    return "".join(names) if usable else None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The shape of an array, with one letter for each axis."""
+
+    axes: str
+    shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, shape: Sequence[int], axes: str | None) -> "Layout":
+        shape = tuple(int(length) for length in shape)
+        if axes is None:
+            axes = default_axes(shape)
+        if not isinstance(axes, str):
+            raise TypeError(f"axes must be a string such as 'ZYX', not {axes!r}.")
+        letters = axes.upper()
+        if len(letters) != len(shape):
+            raise ValueError(
+                f"axes {axes!r} names {len(letters)} axes, but the image has shape {shape}; "
+                f"give one letter for each, such as {default_axes(shape)!r}."
+            )
+        if not (letters.isascii() and letters.isalpha()) or len(set(letters)) < len(letters):
+            raise ValueError(f"axes {axes!r} must be letters, each used once, such as 'TCYX'.")
+        if not {"Y", "X"} <= set(letters):
+            raise ValueError(f"axes {axes!r} must include both Y and X, the axes of a plane.")
+        layout = cls(letters, shape)
+        if layout.length("S") > 4:
+            raise ValueError(
+                f"axes {axes!r} gives a colour pixel {layout.length('S')} samples, and the limit "
+                "is 4; name that axis C instead of S."
+            )
+        return layout
+
+    def length(self, letter: str) -> int:
+        return self.shape[self.axes.index(letter)] if letter in self.axes else 1
+
+    @property
+    def volume(self) -> Triple:
+        return tuple(self.length(letter) for letter in "ZYX")
+
+    @property
+    def colours(self) -> int:
+        """The samples of a pixel, without alpha."""
+        return 3 if self.length("S") >= 3 else 1
+
+    @property
+    def outer(self) -> str:
+        """The axes that are processed one by one."""
+        return "".join(letter for letter in self.axes if letter not in "SZYX")
+
+    def indices(self) -> Iterator[Index]:
+        return itertools.product(*(range(self.length(letter)) for letter in self.outer))
+
+    def channel(self, index: Index) -> int:
+        return index[self.outer.index("C")] if "C" in self.outer else 0
+
+    def key(self, index: Index, box: Box) -> tuple[int | slice, ...]:
+        """What to index the array with for one box of one volume."""
+        parts: dict[str, int | slice] = {"S": slice(None)}
+        parts.update(zip(self.outer, index, strict=True))
+        parts.update(zip("ZYX", box, strict=True))
+        return tuple(parts[letter] for letter in self.axes)
+
+    def arrange(self, part: NDArray[Any]) -> NDArray[Any]:
+        """A (samples, Z, Y, X) view of `array[key]`."""
+        present = [letter for letter in self.axes if letter in "SZYX"]
+        part = part.transpose([present.index(letter) for letter in "SZYX" if letter in present])
+        return part[tuple(slice(None) if letter in present else None for letter in "SZYX")]
+
+    def read(self, array: Image, index: Index, box: Box) -> NDArray[Any]:
+        return self.arrange(np.asarray(array[self.key(index, box)]))
+
+    def relative_spacing(self, spacing: Sequence[float] | None) -> tuple[float, ...]:
+        """The pixel size along Z, Y and X, in units of the smallest."""
+        if spacing is None:
+            return (1.0, 1.0, 1.0)
+        spatial = [letter for letter in self.axes if letter in "ZYX"]
+        if isinstance(spacing, str) or not np.iterable(spacing):
+            raise TypeError(f"spacing must be one pixel size for each of {spatial}: {spacing!r}.")
+        forms = {len(form): form for form in (self.axes, self.axes.replace("S", ""), spatial)}
+        if len(spacing) not in forms:
+            raise ValueError(
+                f"spacing has {len(spacing)} values; give one for each of {', '.join(spatial)}."
+            )
+        given = dict(zip(forms[len(spacing)], spacing, strict=True))
+        sizes = {letter: checks.number("spacing", given[letter]) for letter in spatial}
+        if min(sizes.values()) <= 0:
+            raise ValueError(f"spacing must be above zero along every axis, not {spacing}.")
+        used = {letter: sizes[letter] for letter in spatial if self.length(letter) > 1}
+        finest = min(used.values(), default=1.0)
+        # Rounded, so that the unit of length cannot tip a radius over.
+        return tuple(round(used.get(letter, finest) / finest, 6) for letter in "ZYX")

@@ -1,0 +1,21 @@
+"""Names for arrays and shapes that say what is held."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A NumPy array, or anything sliceable that loads on demand: dask, zarr, HDF5.
+Image = Any
+# Intensities in the image's own dtype, whichever that is.
+Pixels = NDArray[np.number[Any]]
+Floats = NDArray[np.floating[Any]]
+# What kernels compute on. Those that load vectors need room past the end; see `aligned_zeros`.
+Float32s = NDArray[np.float32]
+# Indices, flat offsets and shifts.
+Integers = NDArray[np.signedinteger[Any]]
+Mask = NDArray[np.bool_]
+# One element, which turns 1 when the result is no longer wanted. Kernels can read it.
+Stop = NDArray[np.uint8]
+# The pixel size along Z, Y and X, in units of the smallest.
+Spacing = tuple[float, ...]

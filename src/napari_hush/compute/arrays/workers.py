@@ -1,0 +1,90 @@
+"""The thread pool, with progress and cancelling, and the limits of this machine."""
+
+import contextlib
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import psutil
+
+from . import checks
+from .types import Stop
+
+Progress = Callable[[int, int], object]
+_T = TypeVar("_T")
+_POOL_THREAD = threading.local()
+
+
+def thread_count(threads: int | None) -> int:
+    """`threads`, or the number of cores that this process may use."""
+    if threads is not None:
+        return checks.integer("threads", threads, 1, 1024)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def require_memory(needed: float, what: str, remedy: str) -> None:
+    """Refuse work that needs more bytes than this machine, or this container, has."""
+    limit: int = psutil.virtual_memory().total
+    with contextlib.suppress(OSError, ValueError):
+        limit = min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if needed > limit:
+        raise ValueError(
+            f"{what} needs {needed / 2**30:,.1f} GiB of memory, and the limit of this machine is "
+            f"{limit / 2**30:.1f} GiB; {remedy}."
+        )
+
+
+def never_stop() -> Stop:
+    return np.zeros(1, np.uint8)
+
+
+def own_stop() -> Stop:
+    """The flag of the `run_all` whose thread this is, for work that is reached through dask."""
+    return getattr(_POOL_THREAD, "stop", never_stop())
+
+
+def check_cancelled(cancel: threading.Event | None) -> None:
+    if cancel is not None and cancel.is_set():
+        raise CancelledError("The run was cancelled.")
+
+
+def run_all(
+    work: Callable[[_T, Stop], Any],
+    items: Iterable[_T],
+    total: int,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> None:
+    """Call `work(item, stop)` for each item. `progress` is called on the caller's thread."""
+    threads = thread_count(threads)
+    stop, waiting, done = never_stop(), iter(items), 0
+    running: set[Future[Any]] = set()
+    if progress is not None:
+        progress(0, total)
+    with ThreadPoolExecutor(threads, "napari-hush", setattr, (_POOL_THREAD, "stop", stop)) as pool:
+        try:
+            while True:
+                check_cancelled(cancel)
+                more = islice(waiting, 2 * threads - len(running))
+                running |= {pool.submit(work, item, stop) for item in more}
+                if not running:
+                    return
+                finished, running = wait(running, timeout=0.05, return_when=FIRST_COMPLETED)
+                for future in finished:
+                    future.result()
+                    done += 1
+                    if progress is not None:
+                        progress(done, total)
+        finally:
+            # After an error, Ctrl-C or a cancel, the kernels return at their next check.
+            stop[0] = 1
+            for future in running:
+                future.cancel()

@@ -1,0 +1,143 @@
+"""Methods side by side, sweeps of one parameter, and the scale experiments of NL-means."""
+
+import dataclasses
+import functools
+import math
+import threading
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..arrays import checks
+from ..arrays.types import Floats
+from ..arrays.workers import Progress
+from ..methods.catalogue import METHODS
+from ..methods.contract import Method
+from ..methods.nl_means.across import project
+from ..methods.nl_means.method import NLMeans
+from ..methods.parameters import parameters_of
+from ..noise.assume import Noise
+from .baselines import BASELINES
+from .trial import Comparison, Denoiser, Trial, as_plane
+
+
+def compare_methods(
+    image: Any,
+    methods: Mapping[str, Method] | None = None,
+    *,
+    reference: Any = None,
+    noise: Noise = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> Comparison:
+    """Run `methods` (by default all) and the classical baselines on one grey or RGB plane.
+
+    `reference` is a clean picture of the same field. The rest is as for `denoise`.
+    """
+    trial = Trial(image, reference, noise)
+    if methods is None:
+        methods = {cls._title: cls() for cls in METHODS.values()}
+    denoisers = {name: trial.denoiser(method, cancel) for name, method in methods.items()}
+    for name, baseline in BASELINES.items():
+        denoisers.setdefault(name, functools.partial(baseline, sigma=trial.sigma))  # type: ignore[call-arg]
+    return trial.run([({"name": name}, run) for name, run in denoisers.items()], progress, cancel)
+
+
+def sweepable(cls: type[Method]) -> list[str]:
+    return ["strength", *(p.name for p in parameters_of(cls) if p.kind in ("int", "float"))]
+
+
+def sweep(
+    image: Any,
+    method: Method,
+    parameter: str,
+    values: Sequence[float],
+    *,
+    reference: Any = None,
+    noise: Noise = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> Comparison:
+    """Run `method` with each of `values` for one of its fields, or for "strength".
+
+    Each row has its "value". The rest is as for `compare_methods`.
+    """
+    checks.choice("parameter", parameter, tuple(sweepable(type(method))))
+    trial = Trial(image, reference, noise)
+    entries: list[tuple[dict[str, Any], Denoiser]] = []
+    for value in values:
+        if parameter == "strength":
+            run = trial.denoiser(method, cancel, checks.number("strength", value, 0, 100))
+        else:
+            run = trial.denoiser(dataclasses.replace(method, **{parameter: value}), cancel)  # type: ignore[type-var]
+        entries.append(({"name": f"{parameter} = {value:.4g}", "value": value}, run))
+    return trial.run(entries, progress, cancel)
+
+
+def scale_sweep(
+    image: Any,
+    h_values: Sequence[float] | None = None,
+    *,
+    example: Any = None,
+    reference: Any = None,
+    noise: Noise = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> Comparison:
+    """Quality against h for the published NL-means, with patches of the same and half the scale.
+
+    The patches come from the image, and from `example` too if one is given. Each row has its
+    "patches", "value" (h) and "ln_h". The rest is as for `compare_methods`.
+    """
+    trial = Trial(image, reference, noise)
+    if h_values is None:
+        h_values = (trial.sigma * 2.0 ** np.arange(-1.5, 3.1, 0.75)).tolist()
+    sources = {"own": None} | ({} if example is None else {"example": as_plane(example, "example")})
+    entries: list[tuple[dict[str, Any], Denoiser]] = []
+    for origin, patches in sources.items():
+        for scale, kind in ((1, "same scale"), (2, "cross scale")):
+            for h in h_values:
+                h = checks.number("h_values", h, 1e-300)
+                method = NLMeans(
+                    patch_radius=3,
+                    search_radius=10,
+                    h=h,
+                    weights="paper",
+                    scale=scale,
+                    example=patches,
+                )
+                name = f"{origin}, {kind}"
+                row = {
+                    "name": f"{name}, h = {h:.3g}",
+                    "patches": name,
+                    "value": h,
+                    "ln_h": math.log(h),
+                }
+                entries.append((row, trial.denoiser(method, cancel)))
+    return trial.run(entries, progress, cancel)
+
+
+def patch_distances(
+    image: Any, *, patch_radius: int = 3, pairs: int = 10_000, seed: int = 0
+) -> tuple[Floats, Floats]:
+    """Distances between random pairs of patches: within the image, and to its half-size copy."""
+    plane = as_plane(image, "image").astype(float)
+    side = (
+        2 * checks.integer("patch_radius", patch_radius, 0, (min(plane.shape[:2]) // 2 - 1) // 2)
+        + 1
+    )
+    pairs = checks.integer("pairs", pairs, 1, 10**5)
+    random = np.random.default_rng(checks.integer("seed", seed, 0))
+
+    def draw(source: Floats) -> Floats:
+        windows = sliding_window_view(source, (side, side), (0, 1))
+        rows, columns = (random.integers(0, length, pairs) for length in windows.shape[:2])
+        return np.asarray(windows[rows, columns].reshape(pairs, -1))
+
+    same, cross = (
+        np.linalg.norm(draw(plane) - draw(other), axis=1)
+        for other in (plane, project(plane, (2, 2, 1)))
+    )
+    return same[np.isfinite(same)], cross[np.isfinite(cross)]

@@ -1,0 +1,70 @@
+"""How good a denoised (Y, X, samples) plane is, with a reference and without."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays.types import Floats
+from ..noise.model import NoiseModel
+from ..noise.simulate import add_noise
+
+
+def peak_of(reference: Floats) -> float:
+    """255 for 8 bits, as in the literature; else the range, since few cameras fill 16 bits."""
+    finite = reference[np.isfinite(reference)].astype(float)
+    return 255.0 if reference.dtype == np.uint8 else float(np.ptp(finite)) or 1.0
+
+
+def psnr(result: Floats, reference: Floats, peak: float) -> float:
+    error = np.nanmean(np.square(result.astype(float) - reference))
+    return float(10 * np.log10(peak**2 / error)) if error else np.inf
+
+
+def ssim(result: Floats, reference: Floats, peak: float) -> float:
+    from skimage.metrics import structural_similarity
+
+    known = np.isfinite(reference)
+    pair = (
+        np.where(known, each, np.nanmean(reference)).astype(float) for each in (result, reference)
+    )
+    return float(structural_similarity(*pair, data_range=peak, channel_axis=-1))
+
+
+def _local_deviation(noisy: Floats, model: NoiseModel) -> Floats:
+    deviation = model.deviation(ndimage.uniform_filter(noisy, (5, 5, 1)))
+    return np.asarray(np.maximum(deviation, 0.2 * deviation.mean() + 1e-300))
+
+
+def removed_share(noisy: Floats, result: Floats, model: NoiseModel) -> float:
+    """The deviation of what was removed over that of the noise: near 1 is right."""
+    noise = np.mean(_local_deviation(noisy, model) ** 2)
+    return float(np.sqrt(np.mean(np.square(noisy - result)) / noise))
+
+
+def structure_removed(noisy: Floats, result: Floats) -> float:
+    """The correlation of what was removed with the result's detail: 0 if only noise went."""
+    removed = ndimage.gaussian_filter(noisy - result, (1, 1, 0))
+    detail = ndimage.gaussian_filter(result, (1, 1, 0)) - ndimage.gaussian_filter(result, (3, 3, 0))
+    scale = np.linalg.norm(removed) * np.linalg.norm(detail)
+    return float(np.sum(removed * detail) / scale) if scale else 0.0
+
+
+def estimated_error(
+    noisy: Floats, result: Floats, model: NoiseModel, denoise: Callable[[Floats], Floats]
+) -> float:
+    """The root mean square error by Stein's unbiased risk estimate, which needs no reference.
+
+    A second run, with a little more noise of the same kind, shows how much noise gets through.
+    """
+    deviation = model.deviation(noisy) if model.kind == "poisson-gaussian" else None
+    local = _local_deviation(noisy, model)
+    unit = NoiseModel("gaussian", 1.0, correlation=model.correlation)
+    probe = add_noise(np.zeros(noisy.shape), unit, axes="YXC", seed=1_000_003) * local
+    step = 0.1
+    passed = np.mean(probe * (denoise(noisy + step * probe) - result)) / step
+    noise = np.mean((local if deviation is None else deviation) ** 2)
+    # Like the probe, which is a little stronger than the noise in the dark.
+    passed *= noise / np.mean(local**2)
+    squared = float(np.mean(np.square(noisy - result)) - noise + 2 * passed)
+    return float(np.sqrt(max(squared, 0.0)))

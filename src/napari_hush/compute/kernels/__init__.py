@@ -1,0 +1,1 @@
+"""The compile policy, and the building blocks that kernels share."""

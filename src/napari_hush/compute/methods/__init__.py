@@ -1,0 +1,1 @@
+"""The contract of a denoising method, and one folder for each method."""

@@ -1,0 +1,12 @@
+"""The list of methods."""
+
+from .collaborative.method import Collaborative
+from .contract import Method
+from .nl_means.method import NLMeans
+from .random_walks.method import RandomWalks
+from .wavelets.method import WaveletMRF
+
+METHODS: dict[str, type[Method]] = {
+    cls._name: cls for cls in (Collaborative, NLMeans, RandomWalks, WaveletMRF)
+}
+RECOMMENDED: type[Method] = Collaborative

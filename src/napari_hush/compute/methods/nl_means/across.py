@@ -1,0 +1,121 @@
+"""Non-local means with candidates from an example image, a coarser scale, or both."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...arrays import boxes
+from ...arrays.boxes import Box, Triple
+from ...arrays.types import Floats
+from ...kernels.filters import padded
+from ...kernels.simd import LANES, aligned_zeros
+from ..contract import Block, ChannelInfo, Filter
+from .kernels import average_examples
+from .weights import Weighting
+
+
+def scale_factors(shape: Triple, steps: tuple[float, ...], scale: int) -> Triple:
+    """By how much each axis shrinks. One that is already that coarse stays as it is."""
+    return tuple(
+        1 if length == 1 else max(round(scale / step), 1)
+        for length, step in zip(shape, steps, strict=True)
+    )
+
+
+def project(values: Floats, factors: tuple[int, ...]) -> Floats:
+    """The paper's P_z: the means of boxes, with the last pixel repeated to fill the last box."""
+    for axis, factor in enumerate(factors):
+        if factor > 1:
+            length = values.shape[axis]
+            firsts = np.arange(0, length, factor)
+            parts = [values.take(np.minimum(firsts + k, length - 1), axis) for k in range(factor)]
+            values = sum(parts[1:], parts[0]) / factor
+    return values
+
+
+def _mapped(side: slice, length: int, other: int) -> Any:
+    """The paper's x_map along one axis, counted from 0."""
+    return np.maximum(other * (np.arange(side.start, side.stop) + 1) // length - 1, 0)
+
+
+def _spans(side: slice, centres: Any, radius: int, other: int) -> Any:
+    """Rows (first pixel, its candidate, count), one for each shift that some pixel needs."""
+    pixels = np.arange(side.start, side.stop)
+    lowest = np.maximum(centres - radius, 0) - pixels
+    highest = np.minimum(centres + radius, other - 1) - pixels
+    shifts = np.arange(lowest.min(), highest.max() + 1)
+    needed = np.pad((lowest <= shifts[:, None]) & (shifts[:, None] <= highest), ((0, 0), (1, 1)))
+    rows, edges = np.nonzero(np.diff(needed))
+    first = side.start + edges[::2]
+    return np.column_stack([first, first + shifts[rows[::2]], edges[1::2] - edges[::2]])
+
+
+class ExampleFilter(Filter):
+    remedy = "use a smaller search_radius or a smaller example, without whole_image"
+
+    def __init__(
+        self, channel: ChannelInfo, weighting: Weighting, window: Triple, scale: int
+    ) -> None:
+        self.weighting, self.window, self.shape = weighting, window, channel.shape
+        self.is_own = channel.example_shape is None
+        self.source_shape = channel.example_shape or channel.shape
+        self.factors = scale_factors(self.source_shape, channel.spacing, scale)
+        self.coarse_shape = tuple(
+            -(-n // f) for n, f in zip(self.source_shape, self.factors, strict=True)
+        )
+        self.halo = self.patch_reach = tuple(
+            np.add(weighting.radii, weighting.guide_radii).tolist()
+        )
+        if self.is_own:
+            self.halo = tuple(((np.add(window, self.halo) + 2) * self.factors).tolist())
+        stretch = np.divide(self.source_shape, self.shape).clip(1)
+        tile = np.divide((1, 128, 256) if self.shape[0] == 1 else (16, 64, 128), stretch)
+        self.tile = tuple(np.ceil(tile).astype(int).tolist())
+        self.seconds_per_pixel = 1.5e-9 * math.prod(
+            min(2 * r + 1, length) for r, length in zip(window, self.coarse_shape, strict=True)
+        )
+        self.bytes_per_pixel = 40 * channel.colours
+
+    def _candidates(self, block: Block, box: Box) -> Floats:
+        """One box of the example, at the coarser scale."""
+        fine = tuple(
+            slice(side.start * f, min(side.stop * f, length))
+            for side, f, length in zip(box, self.factors, self.source_shape, strict=True)
+        )
+        if self.is_own:
+            values = block.values[(slice(None), *boxes.relative(fine, boxes.corner(block.box)))]
+        else:
+            values = block.read_example(fine)
+        return project(values, (1, *self.factors))
+
+    def apply(self, block: Block) -> Floats:
+        weighting = self.weighting
+        centres = list(map(_mapped, block.core, self.shape, self.coarse_shape))
+        centre_box = tuple(slice(int(c[0]), int(c[-1]) + 1) for c in centres)
+        box = boxes.grow(
+            centre_box, np.add(self.window, self.patch_reach).tolist(), self.coarse_shape
+        )
+        candidates = self._candidates(block, box)
+        before = weighting.radii
+        after = (*before[:2], before[2] + LANES)
+        guide, example_guide, example = (
+            padded(values, before, after, "reflect")
+            for values in (weighting.guide(block.values), weighting.guide(candidates), candidates)
+        )
+        origin = np.subtract(boxes.corner(block.box), before).tolist()
+        other_origin = np.subtract(boxes.corner(box), before).tolist()
+        spans = tuple(
+            _spans(block.core[a], centres[a], self.window[a], self.coarse_shape[a])
+            - np.array([origin[a], other_origin[a], 0])
+            for a in range(3)
+        )
+        sums = aligned_zeros(2 + len(guide), *guide.shape[1:])
+        sums[0] = -1e38
+        columns = weighting.columns(guide.shape[2], guide)
+        average_examples(
+            guide, example_guide, example, sums, spans, weighting.patch, columns, block.stop
+        )
+        core = boxes.relative(block.core, origin)
+        mean: Floats = sums[(slice(2, None), *core)] / np.maximum(sums[1][core], 1)
+        return mean

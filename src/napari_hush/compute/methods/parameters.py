@@ -1,0 +1,76 @@
+"""The fields of a method, described once for checks, docs, widgets, flags and records."""
+
+import dataclasses
+import functools
+import math
+import typing
+from typing import Any, Literal
+
+import numpy as np
+
+from ..arrays import checks
+
+
+def parameter(
+    default: Any,
+    label: str,
+    doc: str,
+    *,
+    low: float = 0,
+    high: float = math.inf,
+    main: bool = False,
+) -> Any:
+    """A dataclass field. `main` ones are always in view; a widget folds the others away."""
+    details = {"label": label, "doc": doc, "low": low, "high": high, "main": main}
+    return dataclasses.field(default=default, metadata=details)
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameter:
+    """One field of a method. An `optional` one may be None, which means automatic."""
+
+    name: str
+    kind: Literal["int", "float", "bool", "choice", "image"]
+    options: tuple[str, ...]
+    optional: bool
+    default: Any
+    label: str
+    doc: str
+    low: float
+    high: float
+    main: bool
+
+    def check(self, value: Any) -> Any:
+        """`value` in its plain Python form, or an error."""
+        if value is None and self.optional:
+            return None
+        if self.kind == "int":
+            return checks.integer(self.name, value, self.low, self.high)
+        if self.kind == "float":
+            return checks.number(self.name, value, self.low, self.high)
+        if self.kind == "choice":
+            return checks.choice(self.name, value, self.options)
+        if self.kind == "image":
+            return checks.as_image(value, self.name)
+        if not isinstance(value, bool | np.bool_):
+            raise TypeError(f"{self.name} must be True or False, not {value!r}.")
+        return bool(value)
+
+
+@functools.cache
+def parameters_of(owner: Any) -> tuple[Parameter, ...]:
+    """The parameters of a dataclass whose fields were made by `parameter`."""
+    hints = typing.get_type_hints(owner)
+    found = []
+    for field in dataclasses.fields(owner):
+        hint = hints[field.name]
+        parts = typing.get_args(hint)
+        options: tuple[str, ...] = parts if typing.get_origin(hint) is Literal else ()
+        optional = type(None) in parts
+        base = parts[0] if optional else hint
+        kinds: dict[Any, Any] = {int: "int", float: "float", bool: "bool"}
+        kind: Any = "choice" if options else kinds.get(base, "image")
+        found.append(
+            Parameter(field.name, kind, options, optional, field.default, **field.metadata)
+        )
+    return tuple(found)

@@ -1,0 +1,89 @@
+"""The settings of wavelet shrinkage."""
+
+from typing import Literal
+
+from ..contract import ChannelInfo, Filter, Method, method
+from ..parameters import parameter
+from .filter import WaveletFilter
+
+
+@method
+class WaveletMRF(Method):
+    """Wavelet shrinkage that keeps connected clusters of coefficients and drops isolated ones.
+
+    References
+    ----------
+    A. Pižurica, W. Philips, I. Lemahieu and M. Acheroy, "The application of Markov random
+    field models to wavelet-based image denoising".
+
+    Examples
+    --------
+    >>> WaveletMRF(beta=0.6, significance="product").rule
+    'shrink'
+    """
+
+    _name = "wavelet-mrf"
+    _title = "Wavelet MRF"
+
+    beta: float = parameter(
+        0.35,
+        "Smooth flat areas",
+        "The weight of a coefficient's neighbours (β). Higher values clear isolated specks "
+        "from flat areas and keep connected edges; 0 ignores the neighbours.",
+        high=3,
+        main=True,
+    )
+    rule: Literal["shrink", "marginal", "mask", "map", "hard", "soft", "laplacian"] = parameter(
+        "shrink",
+        "Rule",
+        "'shrink', 'marginal' and 'mask' scale a coefficient by its conditional probability, "
+        "its sampled probability or its label. 'map' estimates the coefficients jointly. "
+        "'hard', 'soft' and 'laplacian' are the classical rules, without neighbours.",
+    )
+    significance: Literal["magnitude", "ratio", "product"] = parameter(
+        "magnitude",
+        "Significance",
+        "What marks a coefficient as signal: its size, its growth towards the next level, or "
+        "its product with that level.",
+    )
+    prior: Literal["ising", "logistic"] = parameter(
+        "ising",
+        "Prior",
+        "'ising' couples all neighbours alike. 'logistic' gives each type of pair its own "
+        "potential, falling with distance.",
+    )
+    neighbourhood: Literal["first", "second"] = parameter(
+        "second", "Neighbourhood", "'first' order is along the axes; 'second' adds the diagonals."
+    )
+    directional: bool = parameter(
+        False, "Follow edges", "Favour the neighbours that lie along the edges a band responds to."
+    )
+    optimiser: Literal["icm", "metropolis", "annealing"] = parameter(
+        "icm",
+        "Mask search",
+        "Iterated conditional modes, Metropolis sampling, or Metropolis with falling temperature.",
+    )
+    threshold: float | None = parameter(
+        None,
+        "Threshold",
+        "T, in deviations of each band's noise. By default it suits each band, and is the "
+        "universal threshold for 'hard' and 'soft'.",
+        high=100,
+    )
+    alpha: float = parameter(
+        0.55, "Steepness", "The weight of a coefficient's own significance (α).", high=4
+    )
+    delta: float = parameter(
+        1.0,
+        "Transition",
+        "Half the width of the doubtful range around T, as a share of T (δ).",
+        high=1,
+    )
+    levels: int | None = parameter(None, "Levels", "How many scales are filtered.", low=1, high=7)
+    sweeps: int | None = parameter(
+        None, "Sweeps", "Passes over each band in search of its mask or estimate.", high=100
+    )
+    seed: int = parameter(0, "Seed", "Of the Metropolis sampler.", high=2**31 - 1)
+
+    def _fit(self, channel: ChannelInfo) -> Filter:
+        return WaveletFilter(self, channel)

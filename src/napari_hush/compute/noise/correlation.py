@@ -1,0 +1,80 @@
+"""The spatial correlation of noise, in the forms that methods ask for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays.types import Floats
+from .model import NoiseModel
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """The autocorrelation of stationary noise: (Z, Y, X), with lag zero, 1, in the middle."""
+
+    table: Floats
+
+    @classmethod
+    def of(cls, model: NoiseModel) -> "Correlation":
+        quadrant = np.array(model.correlation)
+        plane = np.pad(quadrant, [(n - 1, 0) for n in quadrant.shape], mode="reflect")
+        # A Gaussian through the one measured lag is a valid autocorrelation, if not cut short.
+        reach = max(3, sum(model.plane_correlation ** (lag**2) > 0.01 for lag in range(1, 33)))
+        lags = np.arange(-reach, reach + 1) if model.plane_correlation else np.zeros(1)
+        return cls(np.multiply.outer(model.plane_correlation ** (lags**2), plane))
+
+    @property
+    def is_white(self) -> bool:
+        return bool(np.count_nonzero(self.table) == 1)
+
+    @property
+    def between_neighbours(self) -> float:
+        """The mean correlation between neighbours in a plane."""
+        return float(self.at(0, [0, 1], [1, 0]).clip(0).mean())
+
+    def at(self, dz: Any, dy: Any, dx: Any) -> Floats:
+        """The correlation between pixels that are this far apart."""
+        table = np.pad(self.table, 1)
+        at = (
+            np.clip(np.add(d, n // 2), 0, n - 1)
+            for d, n in zip((dz, dy, dx), table.shape, strict=True)
+        )
+        return np.asarray(table[tuple(at)])
+
+    def least_power(self) -> float:
+        """The lowest point of the spectrum; below zero for a table that no noise can have."""
+        shape = [4 * n - 3 for n in self.table.shape]
+        wrapped = np.pad(
+            self.table, [(0, m - n) for m, n in zip(shape, self.table.shape, strict=True)]
+        )
+        wrapped = np.roll(wrapped, [-(n // 2) for n in self.table.shape], (0, 1, 2))
+        return float(np.fft.rfftn(wrapped).real.min())
+
+    def variance(self, taps: Sequence[Floats]) -> float:
+        """The variance that is left after a separable filter along Z, Y and X."""
+        variance = float(_weigh(self.table, taps))
+        # A measured table is cut off, which can leave a band with less than nothing.
+        return max(variance, 1e-3 * float(np.prod([np.sum(np.square(t)) for t in taps])))
+
+    def relative_deviation(self, weights: Sequence[Floats]) -> float:
+        """The relative deviation of a weighted mean of squared noise."""
+        return float(np.sqrt(2 * _weigh(self.table**2, weights)))
+
+    def filtered(self, taps: Sequence[Floats]) -> "Correlation":
+        """The correlation after a separable filter."""
+        table = self.table
+        for axis, axis_taps in enumerate(taps):
+            overlap = np.correlate(axis_taps, axis_taps, "full")
+            table = np.apply_along_axis(np.convolve, axis, table, overlap)
+        return Correlation(table / table[tuple(n // 2 for n in table.shape)])
+
+
+def _weigh(table: Floats, taps: Sequence[Floats]) -> Any:
+    """The sum over all lags of `table` times the autocorrelation of a separable filter."""
+    for axis_taps in taps:
+        reach, centre = len(table) // 2, len(axis_taps) - 1
+        overlap = np.pad(np.correlate(axis_taps, axis_taps, "full"), reach)
+        table = np.tensordot(overlap[centre : centre + 2 * reach + 1], table, 1)
+    return table

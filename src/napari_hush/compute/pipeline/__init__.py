@@ -1,0 +1,1 @@
+"""The one path from an array, through a method, to its result."""

@@ -1,0 +1,44 @@
+"""The public entry to the noise estimate."""
+
+from typing import Any
+
+from ..arrays import checks
+from ..arrays.axes import Layout, named_axes
+from ..arrays.sampling import Sample
+from ..noise.assume import combine
+from ..noise.estimate.channel import estimate_channel
+from ..noise.model import KINDS, NoiseModel
+
+
+def estimate_noise(image: Any, *, axes: str | None = None, kind: str = "auto") -> NoiseModel:
+    """Measure the noise in an image: its level against intensity, and its correlation.
+
+    A large or lazy image is sampled in bounded time, the same way every time.
+
+    Parameters
+    ----------
+    image : array
+    axes : str, optional
+        As for `denoise`.
+    kind : {"auto", "gaussian", "poisson-gaussian", "speckle", "log-speckle", "rician"}
+        The law to fit. "auto" takes the simplest one that explains the measurements.
+
+    Returns
+    -------
+    NoiseModel
+        With one model for each channel in `.channels`, if they differ. Pass it to
+        `denoise` as `noise` to treat a whole experiment alike.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> model = estimate_noise(np.random.default_rng(0).normal(100, 10, (256, 256)))
+    >>> model.kind, round(model.sigma)
+    ('gaussian', 10)
+    """
+    axes = named_axes(image) if axes is None else axes
+    image = checks.as_image(image)
+    layout = Layout.of(image.shape, axes)
+    kind = checks.choice("kind", kind, ("auto", *KINDS))
+    samples = (Sample.take(image, layout, c) for c in range(layout.length("C")))
+    return combine([estimate_channel(sample, kind) for sample in samples])

@@ -1,0 +1,1 @@
+"""Looking inside a method while it works."""

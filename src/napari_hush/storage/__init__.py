@@ -1,0 +1,1 @@
+"""JSON documents and CSV tables, written whole or not at all."""

@@ -1,0 +1,137 @@
+"""Every variant of non-local means against brute force, borders included."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import napari_hush as hush
+from napari_hush.compute.pipeline.parts import denoise_part
+from napari_hush.compute.pipeline.plan import Plan
+from reference import nl_means
+from reference.basics import gaussian
+from support import noisy
+
+FLAT, THICK = gaussian(2, (0, 3, 3)), gaussian(2, (1, 1, 1))
+
+
+def picture(*shape, seed=0):
+    z, y, x = np.indices(shape[1:])
+    waves = 40 * np.sin(x / 3 + z) * np.cos(y / 4)
+    return noisy(100 + waves * np.arange(1, shape[0] + 1)[:, None, None, None], 10, seed).astype(
+        float
+    )
+
+
+def run(image, patch, noise=None, **options):
+    options = {"weights": "paper", "h": 15, "patch_sigma": 2, **options}
+    method = hush.NLMeans(patch_radius=patch.shape[2] // 2, **options)
+    return hush.denoise(image, method, axes="SZYX", noise=noise)
+
+
+@pytest.mark.parametrize(
+    ("shape", "radius"),
+    [
+        ((1, 1, 37, 21), 4),
+        ((1, 1, 9, 45), 13),
+        ((1, 1, 4, 4), 10),
+        ((1, 1, 9, 9), 0),
+        ((3, 1, 13, 19), 3),
+        ((1, 5, 9, 11), 2),
+    ],
+    ids=str,
+)
+def test_same_scale(shape, radius):
+    image, patch = picture(*shape), FLAT if shape[1] == 1 else THICK
+    expected = nl_means.paper(image, image, patch, radius, 15)
+    np.testing.assert_allclose(run(image, patch, search_radius=radius), expected, atol=0.01)
+
+
+@pytest.mark.parametrize("options", [{"whole_image": True}, {"search_radius": 10**6}], ids=str)
+def test_whole_image(options):
+    image = picture(1, 1, 11, 50)
+    expected = nl_means.paper(image, image, FLAT, 99, 15)
+    np.testing.assert_allclose(run(image, FLAT, **options), expected, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("shape", "other", "scale", "radius"),
+    [
+        ((1, 1, 17, 22), (1, 1, 17, 22), 1, 3),
+        ((1, 1, 17, 22), (1, 1, 40, 9), 1, 3),
+        ((1, 1, 17, 22), (1, 1, 6, 61), 1, 0),
+        ((1, 1, 17, 22), (1, 1, 12, 13), 1, 99),
+        ((1, 1, 17, 22), (1, 1, 31, 29), 2, 3),
+        ((1, 1, 17, 22), None, 2, 3),
+        ((1, 1, 17, 22), None, 3, 99),
+        ((1, 5, 8, 9), (1, 7, 6, 12), 1, 2),
+        ((1, 5, 8, 9), None, 2, 2),
+    ],
+    ids=str,
+)
+def test_examples_and_coarser_scales(shape, other, scale, radius):
+    image, patch = picture(*shape), FLAT if shape[1] == 1 else THICK
+    example = picture(*other, seed=1) if other else None
+    factors = (scale if shape[1] > 1 else 1, scale, scale)
+    source = nl_means.coarser(example if other else image, factors)
+    result = run(image, patch, example=example, scale=scale, search_radius=radius)
+    np.testing.assert_allclose(result, nl_means.paper(image, source, patch, radius, 15), atol=0.01)
+
+
+@pytest.mark.parametrize("h", [0, 1e-3])
+def test_a_tiny_h_takes_the_best_match(h):
+    image, example = picture(1, 1, 13, 19), picture(1, 1, 15, 14, seed=1)
+    expected = nl_means.paper(image, example, FLAT, 3, 1e-3)
+    result = run(image, FLAT, example=example, search_radius=3, h=h)
+    np.testing.assert_allclose(result, expected, atol=0.01)
+    np.testing.assert_allclose(run(image, FLAT, search_radius=3, h=h), image, atol=0.01)
+
+
+@pytest.mark.parametrize(("shape", "falloff"), [((1, 1, 35, 20), 0.5), ((1, 5, 9, 11), 0.8)])
+def test_per_pixel_weights(shape, falloff):
+    image, patch = picture(*shape), FLAT if shape[1] == 1 else THICK
+    expected = nl_means.per_pixel(image, patch, (3, 3, 3), 8, 10, falloff)
+    result = run(image, patch, noise=10, weights="per-pixel", h=8, search_radius=3)
+    np.testing.assert_allclose(result, expected, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("shape", "patch_radius", "radius"),
+    [
+        ((1, 1, 37, 21), 3, 4),
+        ((1, 1, 16, 35), 2, 13),
+        ((1, 1, 5, 4), 1, 1),
+        ((1, 1, 9, 9), 4, 0),
+        ((3, 1, 13, 19), 1, 3),
+        ((1, 5, 9, 11), 1, 3),
+        ((1, 6, 7, 18), 2, 2),
+    ],
+    ids=str,
+)
+def test_adaptive_weights(shape, patch_radius, radius):
+    image, thick = picture(*shape), shape[1] > 1
+    patch = gaussian(2, (patch_radius * thick, patch_radius, patch_radius))
+    window = (radius * thick, radius, radius)
+    expected = (
+        nl_means.adaptive(image, patch, window, 12, 10, 0.8 if thick else 0.5) if radius else image
+    )
+    result = run(image, patch, noise=10, weights="adaptive", h=12, search_radius=radius)
+    np.testing.assert_allclose(result, expected, atol=0.01)
+
+
+@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@given(
+    shape=st.tuples(st.sampled_from([1, 2, 9]), st.integers(12, 80), st.integers(12, 80)),
+    radius=st.integers(1, 10),
+    depth=st.sampled_from([1.0, 1.8, 4.0]),
+    data=st.data(),
+)
+def test_any_part_equals_the_whole(shape, radius, depth, data):
+    image = picture(1, *shape)[0]
+    method = hush.NLMeans(patch_radius=1, search_radius=radius)
+    plan = Plan(image, method, axes="ZYX", spacing=(depth, 1, 1), noise=10)
+    starts = [data.draw(st.integers(0, n - 1)) for n in shape]
+    part = tuple(
+        slice(a, data.draw(st.integers(a + 1, n))) for a, n in zip(starts, shape, strict=True)
+    )
+    np.testing.assert_array_equal(denoise_part(plan, image, part), plan.run(image)[part])
