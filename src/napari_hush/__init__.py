@@ -10,8 +10,7 @@ from .compute.methods.wavelets.method import WaveletMRF
 from .compute.noise.model import NoiseModel
 from .compute.pipeline.denoise import denoise
 from .compute.pipeline.estimate import estimate_noise
-from .compute.pipeline.inside.bands import wavelet_bands
-from .compute.pipeline.inside.walks import trace_walks
+from .compute.pipeline.inside import trace_walks, wavelet_bands
 
 __all__ = [
     "BlurEstimate",

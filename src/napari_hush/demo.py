@@ -9,7 +9,8 @@ from typing import Any
 
 from . import samples
 from .compute.experiments.quality import peak_of, psnr
-from .compute.pipeline.denoise import denoise_with_noise
+from .compute.pipeline.denoise import denoise
+from .compute.pipeline.estimate import estimate_noise
 from .storage import documents
 
 
@@ -74,7 +75,8 @@ def run(output: Path | None, overwrite: bool) -> int:
     documents.refuse_existing(output, overwrite)
     print("Denoising a sample with simulated noise; the first run also compiles.", flush=True)
     clean, noisy = samples.clean_and_noisy_cells()
-    result, noise = denoise_with_noise(noisy, None)
+    noise = estimate_noise(noisy)
+    result = denoise(noisy, noise=noise)
     before, after = (psnr(image, clean, peak_of(clean)) for image in (noisy, result))
     limits = samples.cells()[0][1]["contrast_limits"]
     panels = {

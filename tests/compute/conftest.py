@@ -7,6 +7,7 @@ from skimage import data
 from napari_hush.compute.experiments import phantoms
 from napari_hush.compute.methods.catalogue import METHODS
 from napari_hush.compute.pipeline.plan import Plan
+from napari_hush.compute.pipeline.tiles import denoise_part
 
 
 @pytest.fixture(params=METHODS)
@@ -33,9 +34,9 @@ def assert_seamless():
         plan = Plan(image, method, **options)
         results = []
         for largest, threads in ((plan.layout.volume, 1), (tile, 3)):
-            for channel in plan.channels:
+            for channel in plan.active:
                 channel.filter.tile = largest
-            results.append(plan.run(image, threads))
+            results.append(denoise_part(plan, image, threads=threads))
         assert not np.array_equal(results[0], image, equal_nan=True)
         np.testing.assert_array_equal(*results)
 

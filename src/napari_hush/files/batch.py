@@ -18,6 +18,7 @@ from ..compute.arrays.types import Image
 from ..compute.pipeline.lazy import lazy_result
 from ..compute.pipeline.plan import Plan
 from ..compute.pipeline.settings import Settings
+from ..compute.pipeline.tiles import denoise_part
 from ..storage import documents
 from . import formats
 from .caching import CachedChunks
@@ -49,7 +50,7 @@ def _refuse_clipping(stack: Stack, layout: Layout, dtype: np.dtype[Any], noise: 
 
 def _output_dtype(wanted: str, stack: Stack, plan: Plan, target: Path) -> np.dtype[Any]:
     own = np.dtype(stack.data.dtype).newbyteorder("=")
-    levels = [model.sigma for model in plan.noise.channels or (plan.noise,)]
+    levels = [model.sigma for model in plan.report.noise.channels or (plan.report.noise,)]
     if wanted != "auto":
         dtype = own if wanted == "keep" else np.dtype(wanted)
         if dtype.kind in "iu" and not np.can_cast(own, dtype):
@@ -121,10 +122,10 @@ def denoise_file(
         chunks = [{"Z": 32, "Y": 512, "X": 512, "S": 4}.get(letter, 1) for letter in stack.axes]
         result = lazy_result(plan, da.from_array(stack.data, tuple(chunks), name=False))
     else:
-        result = plan.run(stack.data, stream.threads, stream.progress)
+        result = denoise_part(plan, stack.data, threads=stream.threads, progress=stream.progress)
         stream = dataclasses.replace(stream, progress=None)
     target.parent.mkdir(parents=True, exist_ok=True)
-    record = settings.record(source.name, plan.noise) | job
+    record = settings.record(source.name, plan.report) | job
     formats.write(target, dataclasses.replace(stack, data=result), record, stream, overwrite)
     # What a killed run has left of this same output.
     for draft in target.parent.glob(f"{documents.UNFINISHED}*-????????-{glob.escape(target.name)}"):

@@ -1,6 +1,5 @@
 """Denoise a layer into new layers that lie on it, look like it and record how they were made."""
 
-import dataclasses
 import threading
 from collections.abc import Collection
 from typing import Any
@@ -10,14 +9,16 @@ import numpy as np
 
 from ..compute.arrays import checks, workers
 from ..compute.arrays.workers import Progress
-from ..compute.methods.catalogue import RECOMMENDED
+from ..compute.methods.catalogue import METHODS, RECOMMENDED
 from ..compute.methods.contract import Method
 from ..compute.noise.assume import Noise
-from ..compute.noise.model import NoiseModel
-from ..compute.pipeline.denoise import denoise_with_noise
+from ..compute.pipeline.denoise import require_room, result_of
+from ..compute.pipeline.inside import Inspection
 from ..compute.pipeline.parts import denoise_region
 from ..compute.pipeline.plan import Plan
+from ..compute.pipeline.report import Report
 from ..compute.pipeline.settings import Settings
+from ..compute.pipeline.tiles import Running
 from .extras import check_extras, extra_layers
 from .regions import region_mask
 from .source import RECORD, LayerData, Source, add_layers, layer_data
@@ -29,9 +30,10 @@ def with_example(method: Method, example: Any) -> Method:
     """`method`, taking its patches from the layer `example`."""
     if example is None:
         return method
-    if not hasattr(method, "example"):
-        raise ValueError(f"{type(method).__name__} takes no example; use NLMeans.")
-    return dataclasses.replace(method, example=layer_data(example))  # type: ignore[type-var]
+    if (name := method._example_name()) is None:
+        takers = " or ".join(cls.__name__ for cls in METHODS.values() if cls._example_name())
+        raise ValueError(f"{type(method).__name__} takes no example; use {takers}.")
+    return method._with(**{name: layer_data(example)})
 
 
 class Denoising:
@@ -59,29 +61,25 @@ class Denoising:
 
     def compute(
         self, progress: Progress | None = None, cancel: threading.Event | None = None
-    ) -> tuple[list[LayerData], NoiseModel]:
-        """The layers, with the result last so that it lies on top, and the noise assumed."""
+    ) -> tuple[list[LayerData], Report]:
+        """The layers, with the result last so that it lies on top, and what the run found."""
         source, settings = self.source, self.settings
+        require_room(source.data)
+        plan = Plan(source.data, settings.method, cancel=cancel, **settings.options())
         if self.mask is None:
-            result, noise = denoise_with_noise(
-                source.data, settings.method, progress=progress, cancel=cancel, **settings.options()
-            )
+            result = result_of(plan, source.data, progress=progress, cancel=cancel)
         else:
-            plan = Plan(source.data, settings.method, cancel=cancel, **settings.options())
-            result, noise = (
-                denoise_region(plan, source.data, self.mask(), progress, cancel),
-                plan.noise,
-            )
+            result = denoise_region(plan, source.data, self.mask(), progress, cancel)
         if checks.is_lazy(result):
             np.asarray(result[(0,) * result.ndim])  # compile here, not when napari first draws it
-        assumed = dataclasses.replace(settings, noise=noise)
-        layers = extra_layers(self.extras, source, assumed, result, progress, cancel)
+        run = Inspection(plan, source.data, source.spacing, Running(None, progress, cancel))
+        layers = extra_layers(self.extras, source, settings.method, run, result, plan.report.noise)
         layers.append(self._result_layer(result))
         workers.check_cancelled(cancel)
         for _, arguments, _ in layers:
-            record = settings.record(source.name, noise) | {"region": self.region_name}
+            record = settings.record(source.name, plan.report) | {"region": self.region_name}
             arguments["metadata"] = {**arguments.get("metadata", {}), RECORD: record}
-        return layers, noise
+        return layers, plan.report
 
     def _result_layer(self, result: Any) -> LayerData:
         source, layout = self.source, self.source.layout

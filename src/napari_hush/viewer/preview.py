@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import boxes, checks
+from ..compute.arrays.axes import Part
 from ..compute.noise.model import NoiseModel
-from ..compute.pipeline.parts import Part, Remembered, denoise_part
+from ..compute.pipeline.parts import Remembered
 from ..compute.pipeline.plan import Plan
 from ..compute.pipeline.settings import Settings
+from ..compute.pipeline.tiles import denoise_part
 from .denoising import Denoising
 from .source import LayerData, add_layers, layer_data, position_in
 
@@ -59,7 +61,7 @@ class Preview:
             asked = (settings.axes, settings.noise)
             known = dataclasses.replace(settings, noise=self._noises.get(asked, settings.noise))
             plan = Plan(self._reads, settings.method, cancel=cancel, **known.options())
-            self._fitted, self._noises[asked] = (key, plan), plan.noise
+            self._fitted, self._noises[asked] = (key, plan), plan.report.noise
         return self._fitted[1]
 
     def compute(
@@ -75,7 +77,7 @@ class Preview:
         placement = source.placement.shifted(boxes.corner(part)).arguments()
         # Additive blending would add the preview to its own source.
         look = {"blending": "translucent", "opacity": 1.0, "metadata": {_MARK: True}}
-        return source.image_layer(values, "preview", **placement, **look), plan.noise
+        return source.image_layer(values, "preview", **placement, **look), plan.report.noise
 
     def show(self, made: LayerData) -> None:
         """On the GUI thread."""

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..compute.methods.random_walks.inspect import Walks
 from ..compute.methods.random_walks.method import RandomWalks
 from ..compute.noise.assume import Noise
-from ..compute.pipeline.inside.walks import Walks, trace_walks
+from ..compute.pipeline.inside import trace_walks
 from .source import LayerData, Source, add_layers
 
 

@@ -10,6 +10,7 @@ from ..compute.arrays import checks
 from ..compute.methods.contract import Method
 from ..compute.methods.parameters import parameters_of
 from ..compute.noise.model import NoiseModel
+from ..compute.pipeline.report import Report
 from ..compute.pipeline.settings import Settings
 from ..storage.documents import FilePath
 from ..viewer.denoising import Denoising
@@ -20,14 +21,6 @@ from . import code, controls
 from .base import HushWidget, Job
 from .live import LivePreview
 from .noise_choice import NoiseChoice
-
-_EXTRAS = {
-    "removed": ("Add the removed noise", "Source minus result. It should show no structure."),
-    "coarser_example": ("Add the coarser example", "The smaller copy that patches are taken from."),
-    "masks": ("Add the masks", "Which coefficients count as signal, before and after the search."),
-    "shrinkage": ("Add the shrinkage factors", "What each coefficient is multiplied by."),
-    "details": ("Add the detail images", "The coefficients, by level and direction."),
-}
 
 
 class DenoisingWidget(HushWidget):
@@ -65,8 +58,8 @@ class DenoisingWidget(HushWidget):
             "Leave the image as it is outside this layer.",
         )
         self.extras = {
-            name: widgets.CheckBox(name=name, text=_EXTRAS[name][0], tooltip=_EXTRAS[name][1])
-            for name in extras_of(self._method)
+            name: widgets.CheckBox(name=name, text=extra.label, tooltip=extra.doc)
+            for name, extra in extras_of(self._method).items()
         }
         self.noise = NoiseChoice(self._ask_for_model)
         self.result: Any = None
@@ -138,11 +131,11 @@ class DenoisingWidget(HushWidget):
     def _job(self) -> Job:
         return self._denoising().compute, self._add
 
-    def _add(self, made: tuple[list[LayerData], NoiseModel]) -> None:
+    def _add(self, made: tuple[list[LayerData], Report]) -> None:
         self.preview.value = False
         self.result = add_layers(self._viewer, made[0])[-1]
         self.save_button.visible = checks.is_lazy(layer_data(self.result))
-        self.status.value = f"Assumed: {made[1]}"
+        self.status.value = f"Assumed: {made[1].noise}"
 
     def python(self) -> str:
         arguments = (code.VIEWER, self._layer(), self.method())

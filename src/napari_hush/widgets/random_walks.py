@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from magicgui import widgets
 
+from ..compute.methods.random_walks.inspect import Walks
 from ..compute.methods.random_walks.method import RandomWalks
-from ..compute.pipeline.inside.walks import Walks, trace_walks
+from ..compute.pipeline.inside import trace_walks
 from ..viewer.source import Source
 from ..viewer.walks import show_walks_layer, walks_layer
 from .base import Job

@@ -2,11 +2,9 @@
 
 from typing import Any
 
-import numpy as np
 from qtpy.QtCore import QTimer
 
 from ..compute.methods.wavelets.method import WaveletMRF
-from ..compute.methods.wavelets.rules import shrinkage_curve
 from . import controls
 from .denoising import DenoisingWidget
 from .plot import Plot
@@ -28,16 +26,12 @@ class WaveletWidget(DenoisingWidget):
         return [self.curves]
 
     def _draw_curves(self) -> None:
-        shape = {name: controls.read(self.parameters[name]) for name in ("beta", "alpha", "delta")}
-        count = 4 if self.parameters["neighbourhood"].value == "first" else 8
-        measure = np.linspace(0, 2.2, 221)
-        axes = self.curves.axes("significance / threshold", "share kept")
-        for edges in range(count, -1, -count // 4):
-            factors = shrinkage_curve(WaveletMRF(**shape), measure, 2 * edges - count)
-            axes.plot(
-                measure,
-                factors,
-                label=f"{edges} of {count}" + " neighbours on an edge" * (edges == count),
-            )
+        names = ("beta", "alpha", "delta", "neighbourhood")
+        method = WaveletMRF(**{name: controls.read(self.parameters[name]) for name in names})
+        significance, curves = method._shrinkage_curves()
+        axes, count = self.curves.axes("significance / threshold", "share kept"), max(curves)
+        for edges, kept in curves.items():
+            label = f"{edges} of {count}" + " neighbours on an edge" * (edges == count)
+            axes.plot(significance, kept, label=label)
         self.curves.finish()
         self.curves.visible = self.parameters["rule"].value == "shrink"

@@ -1,5 +1,6 @@
 """Progress, cancelling and errors on the thread pool."""
 
+import functools
 import threading
 from concurrent.futures import CancelledError
 
@@ -43,7 +44,7 @@ def test_cancel_stops_early_and_leaves_no_thread(run, after):
 @pytest.mark.parametrize("noise", [10, hush.NoiseModel("poisson-gaussian", gain=1)])
 def test_a_stopped_tile_is_abandoned_quietly(method, noise):
     plan = Plan(STACK[0], method, noise=noise)
-    arguments = plan.reader(STACK[0], ()), (), boxes.whole((1, 32, 32))
+    arguments = functools.partial(plan.layout.read, STACK[0]), (), boxes.whole((1, 32, 32))
     finished = plan.denoise_box(*arguments, workers.never_stop())
     stopped = plan.denoise_box(*arguments, np.ones(1, np.uint8))
     assert np.abs(stopped - finished).max() > 1

@@ -5,8 +5,9 @@ import pytest
 
 import napari_hush as hush
 from napari_hush.compute.methods.wavelets.rules import shrinkage_curve
-from napari_hush.compute.pipeline.parts import Remembered, denoise_part
+from napari_hush.compute.pipeline.parts import Remembered
 from napari_hush.compute.pipeline.plan import Plan
+from napari_hush.compute.pipeline.tiles import denoise_part
 from support import noisy
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import napari_hush as hush
+from napari_hush.compute.pipeline.report import Report
 from napari_hush.compute.pipeline.settings import Settings
 
 # Users keep such files, so this text must stay readable.
@@ -35,7 +36,7 @@ def test_settings_and_records_come_back(tmp_path, method, noise):
     settings = Settings(method, "YX", (np.float32(0.5), 1), noise, np.float32(0.75))
     settings.save(tmp_path / "s.json")
     assert Settings.load(tmp_path / "s.json") == settings
-    record = json.loads(json.dumps(settings.record("cells", hush.NoiseModel())))
+    record = json.loads(json.dumps(settings.record("cells", Report(hush.NoiseModel()))))
     assert Settings.from_document(record) == settings
 
 

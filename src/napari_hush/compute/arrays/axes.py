@@ -1,19 +1,24 @@
-"""What each axis of an array means, and access to its (samples, Z, Y, X) volumes."""
+"""What each axis of an array means, and access to its (colours, Z, Y, X) volumes."""
 
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import checks
-from .boxes import Box, Triple
-from .types import Image
+from .boxes import Box, Triple, corner, relative, whole
+from .types import Image, Pixels, Spacing
 
 # A position along the axes that are processed one by one.
 Index = tuple[int, ...]
+# One slice, with a start and a stop, for each axis of an image.
+Part = tuple[slice, ...]
+
+# The axes that are filtered together, in the order in which filters get them. The samples of a
+# colour pixel go with them, and every other axis is taken one by one.
+SPACE = "ZYX"
+_TOGETHER = "S" + SPACE
 
 _SPARE_LETTERS = "ABDEFGHIJKLMNOPQRUVW"
 
@@ -26,7 +31,7 @@ def default_axes(shape: Sequence[int], colour: bool | None = None) -> str:
     return (_SPARE_LETTERS[: max(count - 5, 0)] + "TCZYX")[-count:] + "S" * colour
 
 
-def named_axes(image: Any) -> str | None:
+def named_axes(image: object) -> str | None:
     """The axes of an xarray whose dimensions are single letters that include Y and X."""
     names = [str(name).upper() for name in getattr(image, "dims", ())]
     usable = {"Y", "X"} <= set(names) and all(len(name) == 1 for name in names)
@@ -70,45 +75,67 @@ class Layout:
 
     @property
     def volume(self) -> Triple:
-        return tuple(self.length(letter) for letter in "ZYX")
+        return tuple(self.length(letter) for letter in SPACE)
 
     @property
     def colours(self) -> int:
-        """The samples of a pixel, without alpha."""
+        """How many a pixel has; alpha is none."""
         return 3 if self.length("S") >= 3 else 1
 
     @property
     def outer(self) -> str:
         """The axes that are processed one by one."""
-        return "".join(letter for letter in self.axes if letter not in "SZYX")
+        return "".join(letter for letter in self.axes if letter not in _TOGETHER)
 
-    def indices(self) -> Iterator[Index]:
-        return itertools.product(*(range(self.length(letter)) for letter in self.outer))
+    @property
+    def inner(self) -> str:
+        """The axes that are filtered together."""
+        return "".join(letter for letter in self.axes if letter in _TOGETHER)
+
+    @property
+    def grey(self) -> "Layout":
+        """The layout without the axis of colours."""
+        axes = self.axes.replace("S", "")
+        return Layout(axes, tuple(map(self.length, axes)))
+
+    def indices(self, part: Part | None = None) -> Iterator[Index]:
+        """Those of the volumes in `part`, or of all."""
+        sides = dict(zip(self.axes, whole(self.shape) if part is None else part, strict=True))
+        return itertools.product(*(range(sides[a].start, sides[a].stop) for a in self.outer))
+
+    def box(self, part: Part) -> Box:
+        """What `part` covers of each of its volumes."""
+        sides = dict(zip(self.axes, part, strict=True))
+        return tuple(sides.get(letter, slice(0, 1)) for letter in SPACE)
 
     def channel(self, index: Index) -> int:
         return index[self.outer.index("C")] if "C" in self.outer else 0
 
-    def key(self, index: Index, box: Box) -> tuple[int | slice, ...]:
-        """What to index the array with for one box of one volume."""
+    def key(self, index: Index, box: Box, within: Part | None = None) -> tuple[int | slice, ...]:
+        """What to index the array with for one box of one volume; or `array[within]`."""
+        if within is not None:
+            first = (within[self.axes.index(letter)].start for letter in self.outer)
+            index = tuple(at - start for at, start in zip(index, first, strict=True))
+            box = relative(box, corner(self.box(within)))
         parts: dict[str, int | slice] = {"S": slice(None)}
         parts.update(zip(self.outer, index, strict=True))
-        parts.update(zip("ZYX", box, strict=True))
+        parts.update(zip(SPACE, box, strict=True))
         return tuple(parts[letter] for letter in self.axes)
 
-    def arrange(self, part: NDArray[Any]) -> NDArray[Any]:
-        """A (samples, Z, Y, X) view of `array[key]`."""
-        present = [letter for letter in self.axes if letter in "SZYX"]
-        part = part.transpose([present.index(letter) for letter in "SZYX" if letter in present])
-        return part[tuple(slice(None) if letter in present else None for letter in "SZYX")]
+    def arrange(self, part: Pixels) -> Pixels:
+        """A (colours, Z, Y, X) view of `array[key]`."""
+        present = [letter for letter in self.axes if letter in _TOGETHER]
+        part = part.transpose([present.index(letter) for letter in _TOGETHER if letter in present])
+        return part[tuple(slice(None) if letter in present else None for letter in _TOGETHER)]
 
-    def read(self, array: Image, index: Index, box: Box) -> NDArray[Any]:
+    def read(self, array: Image, index: Index, box: Box) -> Pixels:
         return self.arrange(np.asarray(array[self.key(index, box)]))
 
-    def relative_spacing(self, spacing: Sequence[float] | None) -> tuple[float, ...]:
+    def relative_spacing(self, spacing: Sequence[float] | None) -> Spacing:
         """The pixel size along Z, Y and X, in units of the smallest."""
         if spacing is None:
             return (1.0, 1.0, 1.0)
-        spatial = [letter for letter in self.axes if letter in "ZYX"]
+        spatial = [letter for letter in self.axes if letter in SPACE]
         if isinstance(spacing, str) or not np.iterable(spacing):
             raise TypeError(f"spacing must be one pixel size for each of {spatial}: {spacing!r}.")
         forms = {len(form): form for form in (self.axes, self.axes.replace("S", ""), spatial)}
@@ -123,4 +150,4 @@ class Layout:
         used = {letter: sizes[letter] for letter in spatial if self.length(letter) > 1}
         finest = min(used.values(), default=1.0)
         # Rounded, so that the unit of length cannot tip a radius over.
-        return tuple(round(used.get(letter, finest) / finest, 6) for letter in "ZYX")
+        return tuple(round(used.get(letter, finest) / finest, 6) for letter in SPACE)

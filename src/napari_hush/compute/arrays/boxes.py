@@ -2,9 +2,14 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 Box = tuple[slice, ...]
 Triple = tuple[int, ...]
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 def whole(shape: Sequence[int]) -> Box:
@@ -32,14 +37,28 @@ def relative(box: Box, origin: Sequence[int]) -> Box:
     return tuple(slice(s.start - at, s.stop - at) for s, at in zip(box, origin, strict=True))
 
 
+def crop(values: NDArray[_Scalar], box: Box, part: Box) -> NDArray[_Scalar]:
+    """A view of `part`, where the last three axes of `values` cover `box`."""
+    z, y, x = relative(part, corner(box))
+    return values[..., z, y, x]
+
+
+def added(*margins: Sequence[int]) -> Triple:
+    return tuple(int(sum(margin[axis] for margin in margins)) for axis in range(3))
+
+
+def largest(*margins: Sequence[int]) -> Triple:
+    return tuple(max((margin[axis] for margin in margins), default=0) for axis in range(3))
+
+
 def contains(box: Box, part: Box) -> bool:
     return all(a.start <= b.start and b.stop <= a.stop for a, b in zip(box, part, strict=True))
 
 
-def split(box: Box, largest: Sequence[int]) -> list[Box]:
-    """`box` cut into the fewest tiles of about equal size that are no larger than `largest`."""
+def split(box: Box, longest: Sequence[int]) -> list[Box]:
+    """`box` cut into the fewest tiles of about equal size that are no longer than `longest`."""
     sides = []
-    for side, length, limit in zip(box, size(box), largest, strict=True):
+    for side, length, limit in zip(box, size(box), longest, strict=True):
         count = -(-length // limit)
         edges = [side.start + length * i // count for i in range(count + 1)]
         sides.append([slice(a, b) for a, b in itertools.pairwise(edges)])

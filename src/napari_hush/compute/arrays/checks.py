@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .types import Floats, Image
+from .types import Floats, Image, Pixels
 
 
 def is_dask(array: Image) -> bool:
@@ -20,7 +20,7 @@ def is_lazy(array: Image) -> bool:
     return not isinstance(array, np.ndarray)
 
 
-def as_image(image: Any, name: str = "image") -> Image:
+def as_image(image: Image, name: str = "image") -> Image:
     """`image` as an array of real numbers with two or more axes, unread if it is lazy."""
     if hasattr(image, "dims") and hasattr(image, "data"):  # xarray
         image = image.data
@@ -58,12 +58,12 @@ def result_dtype(source: DTypeLike, wanted: DTypeLike | None = None) -> np.dtype
     return dtype
 
 
-def as_float(raw: NDArray[Any]) -> Floats:
+def as_float(raw: Pixels) -> Floats:
     """`raw` in the smallest floating type that holds it exactly."""
     return raw.astype(np.float32 if np.can_cast(raw.dtype, np.float32) else np.float64)
 
 
-def cast(values: Floats, dtype: np.dtype[Any]) -> NDArray[Any]:
+def cast(values: Floats, dtype: np.dtype[Any]) -> Pixels:
     """`values` as `dtype`, rounded and clipped instead of wrapped."""
     if dtype.kind == "f":
         if dtype.itemsize < values.itemsize:
@@ -80,7 +80,7 @@ def cast(values: Floats, dtype: np.dtype[Any]) -> NDArray[Any]:
     return clipped
 
 
-def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float from `low` to `high`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
@@ -97,17 +97,16 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     return real
 
 
-def integer(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
+def integer(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> int:
     """`value` as an int from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
     if not number(name, value, low, high).is_integer():
         raise ValueError(f"{name} must be a whole number, not {value}.")
-    whole: Any = value
-    return int(whole)
+    return int(math.floor(value))  # noqa: RUF046 - NumPy gives its own integers
 
 
-def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
+def choice(name: str, value: object, options: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
     return value

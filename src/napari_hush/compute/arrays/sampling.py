@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from . import checks
 from .axes import Index, Layout
 from .boxes import Box
 from .holes import HoleRule
-from .types import Floats, Image
+from .types import Floats, Image, Pixels
 
 _PIXELS = 2**19
 _MOST_CROPS = 64
@@ -19,26 +18,29 @@ _SECOND_LOOKS = 3
 
 @dataclass(frozen=True)
 class Sample:
-    """Crops of one channel as (crops, samples, Z, Y, X), with NaN in the holes."""
+    """Crops of one channel as (crops, colours, Z, Y, X), with NaN in the holes."""
 
     crops: Floats
-    rules: tuple[HoleRule, ...]  # one for each sample
+    rules: tuple[HoleRule, ...]  # one for each colour
+    places: tuple[tuple[Index, Box], ...]  # where each crop lies
     grey: bool  # a grey picture that was saved as colour
 
     @classmethod
     def take(cls, image: Image, layout: Layout, channel: int, pixels: int = _PIXELS) -> "Sample":
-        crops, everything = _read_crops(image, layout, channel, 0, pixels)
-        sample = cls._of(crops)
+        places, everything = _places(layout, channel, 0, pixels)
+        crops = _read_crops(image, layout, places)
+        sample = cls._of(crops, places)
         # A small specimen in a large masked field can fall between the crops.
         for look in range(1, 1 + (0 if everything else _SECOND_LOOKS)):
             if np.isfinite(sample.crops).sum() > pixels // 16:
                 break
-            crops = np.concatenate([crops, _read_crops(image, layout, channel, look, pixels)[0]])
-            sample = cls._of(crops)
+            more = _places(layout, channel, look, pixels)[0]
+            crops, places = np.concatenate([crops, _read_crops(image, layout, more)]), places + more
+            sample = cls._of(crops, places)
         return sample
 
     @classmethod
-    def _of(cls, raw: Any) -> "Sample":
+    def _of(cls, raw: Pixels, places: list[tuple[Index, Box]]) -> "Sample":
         crops = checks.as_float(raw)
         rules = tuple(HoleRule.learn(crops[:, s]) for s in range(crops.shape[1]))
         for s, rule in enumerate(rules):
@@ -50,7 +52,7 @@ class Sample:
             # Not all of them: burnt-in text and markers are often coloured.
             equal = (crops == crops[:, :1]).all(axis=1).sum()
             grey = bool(equal > 0.9 * np.isfinite(crops).any(axis=1).sum())
-        return cls(crops, rules, grey)
+        return cls(crops, rules, tuple(places), grey)
 
 
 def _crop_shape(layout: Layout, pixels: int) -> tuple[int, ...]:
@@ -85,14 +87,11 @@ def _places(
     return places, count == total
 
 
-def _read_crops(
-    image: Image, layout: Layout, channel: int, look: int, pixels: int
-) -> tuple[Any, bool]:
-    places, everything = _places(layout, channel, look, pixels)
+def _read_crops(image: Image, layout: Layout, places: list[tuple[Index, Box]]) -> Pixels:
     parts = [image[layout.key(*place)] for place in places]
     if checks.is_dask(image):
         import dask.base
 
         # Copies, or each small crop would keep its whole chunk alive.
         parts = list(dask.base.compute(*(part.map_blocks(np.copy) for part in parts)))
-    return np.stack([layout.arrange(np.asarray(p))[: layout.colours] for p in parts]), everything
+    return np.stack([layout.arrange(np.asarray(p))[: layout.colours] for p in parts])

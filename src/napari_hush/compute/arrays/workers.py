@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import psutil
@@ -17,6 +17,7 @@ from .types import Stop
 
 Progress = Callable[[int, int], object]
 _T = TypeVar("_T")
+_POLL = 0.05  # seconds between looks at `cancel`
 _POOL_THREAD = threading.local()
 
 
@@ -45,9 +46,16 @@ def never_stop() -> Stop:
     return np.zeros(1, np.uint8)
 
 
-def own_stop() -> Stop:
-    """The flag of the `run_all` whose thread this is, for work that is reached through dask."""
-    return getattr(_POOL_THREAD, "stop", never_stop())
+def run_inline(work: Callable[[_T, Stop], object], items: Iterable[_T]) -> None:
+    """Call `work(item, stop)` on this thread, for work that is reached through dask.
+
+    If this is a thread of `run_all`, it stops when that does.
+    """
+    stop = getattr(_POOL_THREAD, "stop", never_stop())
+    for item in items:
+        work(item, stop)
+        if stop[0]:  # unfinished work must reach neither a file nor a cache
+            raise CancelledError("The run was cancelled.")
 
 
 def check_cancelled(cancel: threading.Event | None) -> None:
@@ -56,7 +64,7 @@ def check_cancelled(cancel: threading.Event | None) -> None:
 
 
 def run_all(
-    work: Callable[[_T, Stop], Any],
+    work: Callable[[_T, Stop], object],
     items: Iterable[_T],
     total: int,
     threads: int | None = None,
@@ -66,7 +74,7 @@ def run_all(
     """Call `work(item, stop)` for each item. `progress` is called on the caller's thread."""
     threads = thread_count(threads)
     stop, waiting, done = never_stop(), iter(items), 0
-    running: set[Future[Any]] = set()
+    running: set[Future[object]] = set()
     if progress is not None:
         progress(0, total)
     with ThreadPoolExecutor(threads, "napari-hush", setattr, (_POOL_THREAD, "stop", stop)) as pool:
@@ -77,7 +85,7 @@ def run_all(
                 running |= {pool.submit(work, item, stop) for item in more}
                 if not running:
                     return
-                finished, running = wait(running, timeout=0.05, return_when=FIRST_COMPLETED)
+                finished, running = wait(running, timeout=_POLL, return_when=FIRST_COMPLETED)
                 for future in finished:
                     future.result()
                     done += 1

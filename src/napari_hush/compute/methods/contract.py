@@ -4,19 +4,21 @@ import dataclasses
 import math
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import ClassVar, TypeVar, dataclass_transform
+from collections.abc import Callable, Collection
+from typing import ClassVar, Self, TypeVar, dataclass_transform
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import boxes
-from ..arrays.boxes import Box, Triple
+from ..arrays.boxes import Triple
 from ..arrays.types import Floats, Image
 from ..noise.correlation import Correlation
+from .extras import Extra, ExtraImage, FittedRun
+from .filter import Block, Filter
 from .parameters import parameters_of
 
-THIN = 5  # planes
+__all__ = ["THIN", "Block", "ChannelInfo", "Filter", "Method", "method"]
+
+THIN = 5  # planes; the mirror image of fewer would repeat their noise within one patch
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,8 +30,12 @@ class ChannelInfo:
     colours: int
     correlation: Correlation
     unit: float  # the typical deviation of the noise in the input's units
-    crops: Callable[[], Floats]  # a bounded sample: (crops, samples, Z, Y, X), NaN in holes
+    sample: Callable[[], list[Block]]  # bounded, of blocks of one shape, with NaN in holes
     example_shape: Triple | None = None
+
+    def crops(self) -> Floats:
+        """The values of the sample: (crops, colours, Z, Y, X)."""
+        return np.stack([block.values for block in self.sample()])
 
     def radii(self, radius: float) -> Triple:
         """A radius in pixels of the finest axis, as pixels along each axis."""
@@ -44,45 +50,12 @@ class ChannelInfo:
         return z if self.shape[0] >= THIN else 0, y, x
 
 
-@dataclasses.dataclass(frozen=True)
-class Block:
-    """A tile and its halo, cut off where the image ends. All values are finite."""
-
-    values: Floats  # (samples, Z, Y, X), float32
-    box: Box  # where `values` lies in the volume
-    core: Box  # the part of the volume to denoise
-    stop: NDArray[np.uint8]  # stop[0] turns 1 when the result is no longer wanted
-    read_example: Callable[[Box], Floats]
-    # From an estimate on a box: the measurements on the intensity scale's tangent there, and
-    # their variance. Averaging these wastes no photons, as averaging on a bent scale does.
-    # None if the scale is straight anyway.
-    linearise: Callable[[Floats, Box], tuple[Floats, Floats]] | None = None
-
-    @property
-    def inner(self) -> Box:
-        """`core`, counted from the corner of `values`."""
-        return boxes.relative(self.core, boxes.corner(self.box))
-
-
-class Filter(ABC):
-    """A method, fitted to one channel. It must pickle, and is shared between threads."""
-
-    halo: Triple  # how far a pixel's result depends on other pixels
-    tile: Triple  # the largest core that is worth taking at once
-    seconds_per_pixel: float  # rough, on one core; for refusing hopeless settings
-    bytes_per_pixel: float  # of a block, halo included
-    remedy: str  # which settings make it cheaper
-
-    @abstractmethod
-    def apply(self, block: Block) -> Floats:
-        """The denoised core: (samples, Z, Y, X)."""
-
-
 class Method(ABC):
     """A denoising method and its settings; see `napari_hush.denoise`."""
 
     _name: ClassVar[str]  # in files and on the command line
     _title: ClassVar[str]
+    _extras: ClassVar[tuple[Extra, ...]] = ()  # what it can add beside its result
 
     def __post_init__(self) -> None:
         for spec in parameters_of(type(self)):
@@ -92,8 +65,24 @@ class Method(ABC):
     def _fit(self, channel: ChannelInfo) -> Filter: ...
 
     def _example(self) -> Image | None:
-        """A second image that the filter reads through `Block.read_example`."""
-        return None
+        """The method's parameter of the kind "image", which its filter gets as `Block.example`."""
+        name = self._example_name()
+        return None if name is None else getattr(self, name)
+
+    @classmethod
+    def _example_name(cls) -> str | None:
+        return next((spec.name for spec in parameters_of(cls) if spec.kind == "image"), None)
+
+    def _with(self, **changes: object) -> Self:
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+    def _check_extras(self, names: Collection[str]) -> None:
+        """Refuse those of `_extras` that these settings cannot give."""
+        return
+
+    def _extra_images(self, names: Collection[str], run: FittedRun) -> list[ExtraImage]:
+        """Those of `_extras` that are named."""
+        return []
 
     def _ignores_noise(self) -> bool:
         """Whether the settings are a complete formula, to be applied to the values as they are."""

@@ -12,7 +12,7 @@ from ..arrays import checks
 
 
 def parameter(
-    default: Any,
+    default: object,
     label: str,
     doc: str,
     *,
@@ -40,7 +40,7 @@ class Parameter:
     high: float
     main: bool
 
-    def check(self, value: Any) -> Any:
+    def check(self, value: object) -> object:
         """`value` in its plain Python form, or an error."""
         if value is None and self.optional:
             return None
@@ -58,7 +58,7 @@ class Parameter:
 
 
 @functools.cache
-def parameters_of(owner: Any) -> tuple[Parameter, ...]:
+def parameters_of(owner: type) -> tuple[Parameter, ...]:
     """The parameters of a dataclass whose fields were made by `parameter`."""
     hints = typing.get_type_hints(owner)
     found = []

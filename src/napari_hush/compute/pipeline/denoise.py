@@ -3,9 +3,8 @@
 import math
 import threading
 from collections.abc import Sequence
-from typing import Any
 
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ..arrays import checks, workers
 from ..arrays.axes import named_axes
@@ -14,12 +13,12 @@ from ..arrays.workers import Progress
 from ..methods.catalogue import RECOMMENDED
 from ..methods.contract import Method
 from ..noise.assume import Noise
-from ..noise.model import NoiseModel
 from .plan import Plan
+from .tiles import denoise_part
 
 
 def denoise(
-    image: Any,
+    image: ArrayLike,
     method: Method | None = None,
     *,
     axes: str | None = None,
@@ -30,7 +29,7 @@ def denoise(
     threads: int | None = None,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
-) -> Any:
+) -> Image:
     """Remove the noise from an image, a volume or a stack of them.
 
     Parameters
@@ -73,35 +72,43 @@ def denoise(
     >>> bool(denoise(noisy).std() < 2)
     True
     """
-    options = {"axes": axes, "spacing": spacing, "noise": noise, "strength": strength}
-    run = {"dtype": dtype, "threads": threads, "progress": progress, "cancel": cancel}
-    return denoise_with_noise(image, method, **options, **run)[0]  # type: ignore[arg-type]
-
-
-def denoise_with_noise(
-    image: Any,
-    method: Method | None,
-    *,
-    axes: str | None = None,
-    dtype: DTypeLike | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-    **options: Any,
-) -> tuple[Image, NoiseModel]:
-    """The result of `denoise`, and the noise that it assumed."""
     axes = named_axes(image) if axes is None else axes
-    image = checks.as_image(image)
+    pixels = checks.as_image(image)
     threads = workers.thread_count(threads)
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of (done, total), not {progress!r}.")
+    require_room(pixels, dtype)
+    plan = Plan(
+        pixels,
+        RECOMMENDED() if method is None else method,
+        axes=axes,
+        spacing=spacing,
+        noise=noise,
+        strength=strength,
+        dtype=dtype,
+        cancel=cancel,
+    )
+    return result_of(plan, pixels, threads=threads, progress=progress, cancel=cancel)
+
+
+def require_room(image: Image, dtype: DTypeLike | None = None) -> None:
+    """Refuse, before any work, a result that would not fit in memory."""
     if not checks.is_lazy(image):
         needed = math.prod(image.shape) * checks.result_dtype(image.dtype, dtype).itemsize
         workers.require_memory(needed, "The result", "pass a dask array to work chunk by chunk")
-    method = RECOMMENDED() if method is None else method
-    plan = Plan(image, method, axes=axes, dtype=dtype, cancel=cancel, **options)
+
+
+def result_of(
+    plan: Plan,
+    image: Image,
+    *,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> Image:
+    """The whole result: lazy if `image` is, and in memory otherwise."""
     if checks.is_lazy(image):
         from .lazy import lazy_result
 
-        return lazy_result(plan, image), plan.noise
-    return plan.run(image, threads, progress, cancel), plan.noise
+        return lazy_result(plan, image)
+    return denoise_part(plan, image, threads=threads, progress=progress, cancel=cancel)

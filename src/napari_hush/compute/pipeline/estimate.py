@@ -1,16 +1,15 @@
 """The public entry to the noise estimate."""
 
-from typing import Any
-
 from ..arrays import checks
 from ..arrays.axes import Layout, named_axes
 from ..arrays.sampling import Sample
+from ..arrays.types import Image
 from ..noise.assume import combine
 from ..noise.estimate.channel import estimate_channel
 from ..noise.model import KINDS, NoiseModel
 
 
-def estimate_noise(image: Any, *, axes: str | None = None, kind: str = "auto") -> NoiseModel:
+def estimate_noise(image: Image, *, axes: str | None = None, kind: str = "auto") -> NoiseModel:
     """Measure the noise in an image: its level against intensity, and its correlation.
 
     A large or lazy image is sampled in bounded time, the same way every time.

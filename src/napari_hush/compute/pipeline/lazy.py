@@ -2,24 +2,26 @@
 
 import math
 import uuid
-from concurrent.futures import CancelledError
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.array.overlap import ensure_minimum_chunksize, overlap
-from numpy.typing import NDArray
 
-from ..arrays import boxes, checks, workers
+from ..arrays import boxes, checks
+from ..arrays.axes import SPACE, Index
 from ..arrays.boxes import Box
-from ..arrays.types import Image
+from ..arrays.types import Image, Pixels
 from .plan import Plan
+from .tiles import Running, denoise_tiles
 
-_CHUNK_PIXELS = 2**23
-_SMALLEST_SIDE = 256
+_CHUNK_PIXELS = 2**23  # 32 MiB of float32 for each task
+_SMALLEST_SIDE = 256  # below this, the halo and dask's own work outweigh the filter's
+_DEPTH_IN_HALOS = 4  # a thinner chunk would work mostly on its halo
+_DEEPEST = 64  # planes; bounds what one plane on screen has to wait for
 
 
-def lazy_result(plan: Plan, image: Image) -> Any:
+def lazy_result(plan: Plan, image: Image) -> Image:
     """The denoised image as a dask array. Nothing is read until it is computed."""
     layout = plan.layout
     chunks = _work_chunks(plan, image)
@@ -33,7 +35,7 @@ def lazy_result(plan: Plan, image: Image) -> Any:
     if not checks.is_dask(image):
         # Each task reads its own halo from the store, so no chunk waits in memory for another.
         return da.map_blocks(_ChunkTask(plan, starts, image), **arguments)
-    reach = dict(zip("ZYX", plan.reach, strict=True))
+    reach = dict(zip(SPACE, plan.reach, strict=True))
     depth = {
         a: reach.get(name, 0) if len(chunks[a]) > 1 else 0 for a, name in enumerate(layout.axes)
     }
@@ -46,11 +48,12 @@ def _work_chunks(plan: Plan, image: Image) -> tuple[tuple[int, ...], ...]:
     layout = plan.layout
     own = getattr(image, "chunksize", image.chunks) or layout.shape
     sizes = {name: min(n, layout.length(name)) for name, n in zip(layout.axes, own, strict=True)}
-    reach = dict(zip("ZYX", plan.reach, strict=True))
-    sides = {name: sizes.get(name, 1) for name in "ZYX"}
-    depth = min(max(4 * plan.usual_reach[0], plan.tile[0]), 64) if plan.usual_reach[0] else 1
+    reach = dict(zip(SPACE, plan.reach, strict=True))
+    sides = {name: sizes.get(name, 1) for name in SPACE}
+    halo = plan.usual_reach[0]
+    depth = min(max(_DEPTH_IN_HALOS * halo, plan.tile[0]), _DEEPEST) if halo else 1
     smallest = {"Z": depth, "Y": _SMALLEST_SIDE, "X": _SMALLEST_SIDE}
-    for name in "ZYX":
+    for name in SPACE:
         sides[name] = min(sides[name] * -(-smallest[name] // sides[name]), layout.length(name))
     # Rows are cut last, since files hold them in one piece.
     for name, least in (("Z", depth), ("Y", _SMALLEST_SIDE // 2), ("X", _SMALLEST_SIDE)):
@@ -71,34 +74,23 @@ class _ChunkTask:
     def __init__(self, plan: Plan, starts: tuple[list[int], ...], store: Image | None) -> None:
         self.plan, self.starts, self.store = plan, starts, store
 
-    def __call__(self, haloed: Any = None, block_id: tuple[int, ...] = ()) -> NDArray[Any]:
+    def __call__(self, haloed: Pixels | None = None, block_id: tuple[int, ...] = ()) -> Pixels:
+        """`haloed` is the chunk with its halo, if dask has put them together."""
         plan, layout = self.plan, self.plan.layout
-        sides = {
-            name: slice(starts[i], starts[i + 1])
-            for name, starts, i in zip(layout.axes, self.starts, block_id, strict=True)
-        }
-        index = tuple(sides[name].start for name in layout.outer)
-        box = tuple(sides.get(name, slice(0, 1)) for name in "ZYX")
-        first = (0,) * len(index)
+        part = tuple(slice(s[i], s[i + 1]) for s, i in zip(self.starts, block_id, strict=True))
+        index, box = next(layout.indices(part)), layout.box(part)
         if self.store is None:
             loaded = boxes.grow(box, plan.reach, layout.volume)
-            values = layout.read(haloed, first, (slice(None),) * 3)
+            values = layout.read(haloed, (0,) * len(index), (slice(None),) * 3)
         else:
             loaded = boxes.grow(box, plan.usual_reach, layout.volume)
             values = layout.read(self.store, index, loaded)
 
-        def read(part: Box) -> NDArray[Any]:
+        def read(index: Index, wanted: Box) -> Pixels:
             nonlocal loaded, values
-            if not boxes.contains(loaded, part):
+            if not boxes.contains(loaded, wanted):
                 loaded = boxes.grow(box, plan.reach, layout.volume)
                 values = layout.read(self.store, index, loaded)
-            return values[(slice(None), *boxes.relative(part, boxes.corner(loaded)))]
+            return boxes.crop(values, loaded, wanted)
 
-        result = np.empty([side.stop - side.start for side in sides.values()], plan.dtype)
-        stop = workers.own_stop()
-        for tile in plan.tiles(box):
-            target = result[layout.key(first, boxes.relative(tile, boxes.corner(box)))]
-            layout.arrange(target)[...] = plan.denoise_box(read, index, tile, stop)
-            if stop[0]:  # an unfinished chunk must reach neither a file nor a cache
-                raise CancelledError("The run was cancelled.")
-        return result
+        return denoise_tiles(plan, read, part, Running(inline=True))

@@ -1,52 +1,19 @@
-"""The result on a part of an image, equal to the full run there: for previews and regions."""
+"""What regions and previews need beside `denoise_part`."""
 
-import itertools
 import threading
 from collections import OrderedDict
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import boxes, checks, workers
-from ..arrays.axes import Index
-from ..arrays.boxes import Box
-from ..arrays.types import Image, Stop
+from ..arrays import checks
+from ..arrays.axes import Part
+from ..arrays.types import Image, Mask, Pixels
 from ..arrays.workers import Progress
 from .plan import Plan
-
-# One slice, with a start and a stop, for each axis of the image.
-Part = tuple[slice, ...]
+from .tiles import denoise_part
 
 
-def denoise_part(
-    plan: Plan,
-    image: Image,
-    part: Part,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-) -> NDArray[Any]:
-    """`denoise(image)[part]`, reading only what that needs."""
-    layout = plan.layout
-    sides = dict(zip(layout.axes, part, strict=True))
-    box = tuple(sides.get(letter, slice(0, 1)) for letter in "ZYX")
-    firsts = [sides[letter].start for letter in layout.outer]
-    indices = list(itertools.product(*(range(sides[a].start, sides[a].stop) for a in layout.outer)))
-    tiles = plan.tiles(box, -(-workers.thread_count(None) // len(indices)))
-    result = np.empty(boxes.size(part), plan.dtype)
-
-    def work(place: tuple[Index, Box], stop: Stop) -> None:
-        index, tile = place
-        own_index = tuple(at - first for at, first in zip(index, firsts, strict=True))
-        target = result[layout.key(own_index, boxes.relative(tile, boxes.corner(box)))]
-        layout.arrange(target)[...] = plan.denoise_box(plan.reader(image, index), index, tile, stop)
-
-    places = itertools.product(indices, tiles)
-    workers.run_all(work, places, len(indices) * len(tiles), None, progress, cancel)
-    return result
-
-
-def bounding_part(mask: NDArray[np.bool_], shape: tuple[int, ...]) -> Part:
+def bounding_part(mask: Mask, shape: tuple[int, ...]) -> Part:
     """The smallest part of `shape` that holds `mask`, whose axes of length 1 are broadcast."""
     if not mask.any():
         raise ValueError("region covers no pixel of the image; draw or paint it on the image.")
@@ -61,7 +28,7 @@ def bounding_part(mask: NDArray[np.bool_], shape: tuple[int, ...]) -> Part:
 def denoise_region(
     plan: Plan,
     image: Image,
-    mask: NDArray[np.bool_],
+    mask: Mask,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
 ) -> Image:
@@ -76,7 +43,11 @@ def denoise_region(
         return da.where(mask, result, da.asarray(image).astype(plan.dtype))
     result = image.astype(plan.dtype)
     inside = np.broadcast_to(mask, image.shape)[part]
-    np.copyto(result[part], denoise_part(plan, image, part, progress, cancel), where=inside)
+    np.copyto(
+        result[part],
+        denoise_part(plan, image, part, progress=progress, cancel=cancel),
+        where=inside,
+    )
     return result
 
 
@@ -86,10 +57,10 @@ class Remembered:
     def __init__(self, image: Image, most_bytes: int = 2**28) -> None:
         self.shape, self.dtype, self.chunks = tuple(image.shape), image.dtype, None
         self._image, self._room = image, most_bytes
-        self._reads: OrderedDict[str, NDArray[Any]] = OrderedDict()
+        self._reads: OrderedDict[str, Pixels] = OrderedDict()
         self._lock = threading.Lock()
 
-    def __getitem__(self, key: Any) -> NDArray[Any]:
+    def __getitem__(self, key: tuple[int | slice, ...]) -> Pixels:
         with self._lock:
             name = repr(key)
             if name not in self._reads:

@@ -13,6 +13,7 @@ from ..methods.parameters import parameters_of
 from ..noise import model as noise_model
 from ..noise.assume import Noise
 from ..noise.model import KINDS, NoiseModel
+from .report import Report
 
 _FORMAT, _VERSION = "napari-hush settings", 1
 _KEYS = ("method", "parameters", "example", "axes", "spacing", "noise", "strength")
@@ -58,13 +59,13 @@ class Settings:
             "strength": float(self.strength),
         }
 
-    def record(self, source: str, assumed: NoiseModel) -> dict[str, Any]:
+    def record(self, source: str, report: Report) -> dict[str, Any]:
         """How a result was made. It loads as settings too."""
         made = {"napari_hush": __version__, "source": source}
-        return {**self.to_document(), **made, "assumed_noise": noise_model.to_document(assumed)}
+        return {**self.to_document(), **made, **report.to_document()}
 
     @classmethod
-    def from_document(cls, document: Any) -> "Settings":
+    def from_document(cls, document: object) -> "Settings":
         fields = documents.body(document, _FORMAT, _VERSION)
         documents.check_keys(fields, _KEYS + _RECORD_KEYS)
         method = METHODS[checks.choice("method", fields.get("method"), tuple(METHODS))]

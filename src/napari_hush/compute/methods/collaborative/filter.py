@@ -97,8 +97,8 @@ class CollaborativeFilter(Filter):
         guide = self._guide(block, middle)
         noisy = block.values[(slice(None), *boxes.relative(middle, boxes.corner(block.box)))]
         variances: Floats = np.ones(guide.shape[1:], np.float32)
-        if block.linearise is not None and not block.stop[0]:
-            noisy, variances = block.linearise(guide, middle)
+        if block.measurements is not None and not block.stop[0]:
+            noisy, variances = block.measurements.linearise(noisy, guide, middle)
         return self._regress(block, middle, guide, noisy, variances)
 
     def _guide(self, block: Block, box: Box) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import boxes
 from ...arrays.boxes import Box, Triple
-from ...arrays.types import Floats
+from ...arrays.types import Floats, Integers
 from ...kernels.filters import padded
 from ...kernels.simd import LANES, aligned_zeros
 from ..contract import Block, ChannelInfo, Filter
@@ -77,26 +77,25 @@ class ExampleFilter(Filter):
         )
         self.bytes_per_pixel = 40 * channel.colours
 
-    def _candidates(self, block: Block, box: Box) -> Floats:
-        """One box of the example, at the coarser scale."""
-        fine = tuple(
-            slice(side.start * f, min(side.stop * f, length))
-            for side, f, length in zip(box, self.factors, self.source_shape, strict=True)
-        )
-        if self.is_own:
-            values = block.values[(slice(None), *boxes.relative(fine, boxes.corner(block.box)))]
-        else:
-            values = block.read_example(fine)
-        return project(values, (1, *self.factors))
+    def _centres(self, core: Box) -> list[Integers]:
+        return list(map(_mapped, core, self.shape, self.coarse_shape))
+
+    def _candidate_box(self, core: Box) -> Box:
+        """At the coarser scale."""
+        centres = tuple(slice(int(c[0]), int(c[-1]) + 1) for c in self._centres(core))
+        return boxes.grow(centres, boxes.added(self.window, self.patch_reach), self.coarse_shape)
+
+    def example_box(self, core: Box) -> Box:
+        sides = zip(self._candidate_box(core), self.factors, self.source_shape, strict=True)
+        return tuple(slice(side.start * f, min(side.stop * f, length)) for side, f, length in sides)
 
     def apply(self, block: Block) -> Floats:
         weighting = self.weighting
-        centres = list(map(_mapped, block.core, self.shape, self.coarse_shape))
-        centre_box = tuple(slice(int(c[0]), int(c[-1]) + 1) for c in centres)
-        box = boxes.grow(
-            centre_box, np.add(self.window, self.patch_reach).tolist(), self.coarse_shape
-        )
-        candidates = self._candidates(block, box)
+        centres, box = self._centres(block.core), self._candidate_box(block.core)
+        fine = block.example
+        if fine is None:
+            fine = block.values_on(self.example_box(block.core))
+        candidates = project(fine, (1, *self.factors))
         before = weighting.radii
         after = (*before[:2], before[2] + LANES)
         guide, example_guide, example = (

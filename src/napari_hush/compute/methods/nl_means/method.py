@@ -1,15 +1,17 @@
 """The settings of non-local means."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ...arrays.types import Image
 from ..contract import ChannelInfo, Filter, Method, method
+from ..extras import Extra, ExtraImage, FittedRun
 from ..parameters import parameter
 from .across import ExampleFilter
 from .cells import CellFilter
+from .inspect import coarser_example
 from .weights import Weighting, automatic_radii
 from .within import SameScaleFilter
 
@@ -33,6 +35,13 @@ class NLMeans(Method):
 
     _name = "nl-means"
     _title = "Non-local means"
+    _extras = (
+        Extra(
+            "coarser_example",
+            "Add the coarser example",
+            "The smaller copy that patches are taken from.",
+        ),
+    )
 
     patch_radius: int | None = parameter(
         None,
@@ -82,8 +91,14 @@ class NLMeans(Method):
         "on sharp detail under little noise. 'paper' is the published exp(-distance / h**2).",
     )
 
-    def _example(self) -> Image | None:
-        return self.example
+    def _check_extras(self, names: Collection[str]) -> None:
+        if names and self.scale == 1:
+            raise ValueError(
+                "There is no coarser example at scale 1; set the coarser scale to 2 or more."
+            )
+
+    def _extra_images(self, names: Collection[str], run: FittedRun) -> list[ExtraImage]:
+        return [coarser_example(run, self._example(), self.scale)]
 
     def _ignores_noise(self) -> bool:
         return self.weights == "paper" and self.h is not None

@@ -1,10 +1,19 @@
 """The settings of wavelet shrinkage."""
 
+from collections.abc import Collection
 from typing import Literal
 
+import numpy as np
+
+from ...arrays.types import Floats
 from ..contract import ChannelInfo, Filter, Method, method
+from ..extras import ExtraImage, FittedRun
 from ..parameters import parameter
 from .filter import WaveletFilter
+from .inspect import EXTRAS, band_images
+from .rules import shrinkage_curve
+
+_CURVES_END = 2.2  # just past the widest transition, which ends at twice the threshold
 
 
 @method
@@ -24,6 +33,7 @@ class WaveletMRF(Method):
 
     _name = "wavelet-mrf"
     _title = "Wavelet MRF"
+    _extras = EXTRAS
 
     beta: float = parameter(
         0.35,
@@ -84,6 +94,18 @@ class WaveletMRF(Method):
         None, "Sweeps", "Passes over each band in search of its mask or estimate.", high=100
     )
     seed: int = parameter(0, "Seed", "Of the Metropolis sampler.", high=2**31 - 1)
+
+    def _extra_images(self, names: Collection[str], run: FittedRun) -> list[ExtraImage]:
+        return band_images(names, run, self.rule)
+
+    def _shrinkage_curves(self) -> tuple[Floats, dict[int, Floats]]:
+        """Significances over the threshold, and the share kept by how many neighbours are edges."""
+        count = 4 if self.neighbourhood == "first" else 8
+        significance = np.linspace(0, _CURVES_END, 221)
+        return significance, {
+            edges: shrinkage_curve(self, significance, 2 * edges - count)
+            for edges in range(count, -1, -count // 4)
+        }
 
     def _fit(self, channel: ChannelInfo) -> Filter:
         return WaveletFilter(self, channel)

@@ -5,9 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import checks
-from ...arrays.axes import Layout
+from ...arrays.axes import SPACE, Layout
 from ...arrays.types import Floats, Image
+from ..extras import ExtraImage, FittedRun
 from .across import project, scale_factors
+
+
+def coarser_example(run: FittedRun, example: Image | None, scale: int) -> ExtraImage:
+    """The coarser copy of `example`, or else of the image itself."""
+    example, layout = run.image if example is None else example, run.layout
+    axes = layout.axes if len(example.shape) == len(layout.axes) else layout.inner
+    coarse, factors = coarser_copy(example, scale, axes, run.spacing)
+    # An example of another size is searched as if it were stretched over the image.
+    sides = zip(axes, factors, example.shape, strict=True)
+    stretch = tuple(factor * layout.length(letter) / length for letter, factor, length in sides)
+    return ExtraImage("coarser example", coarse, "intensity", axes, stretch=stretch)
 
 
 def coarser_copy(
@@ -17,7 +29,7 @@ def coarser_copy(
     layout = Layout.of(image.shape, axes)
     factors = dict(
         zip(
-            "ZYX",
+            SPACE,
             scale_factors(layout.volume, layout.relative_spacing(spacing), scale),
             strict=True,
         )

@@ -1,0 +1,84 @@
+"""Looking inside a method: its extra images, the wavelet bands, and the walks of a pixel."""
+
+import functools
+import threading
+from collections.abc import Callable, Sequence
+
+from numpy.typing import ArrayLike
+
+from ..arrays import boxes, checks
+from ..arrays.axes import Index, Part, named_axes
+from ..arrays.boxes import Box
+from ..arrays.types import Image, Stop
+from ..arrays.workers import Progress
+from ..methods.contract import Block, Filter
+from ..methods.random_walks.inspect import Walks, walks_at
+from ..methods.random_walks.method import RandomWalks
+from ..methods.wavelets.inspect import WaveletBands, collect_bands
+from ..methods.wavelets.method import WaveletMRF
+from ..noise.assume import Noise
+from .plan import Plan
+from .tiles import Running, for_each_tile
+
+
+class Inspection:
+    """The `FittedRun` of a plan."""
+
+    def __init__(
+        self, plan: Plan, image: Image, spacing: Sequence[float] | None, running: Running
+    ) -> None:
+        self.image, self.layout, self.spacing = image, plan.layout, spacing
+        self.filters = [channel.filter for channel in plan.active]
+        self._plan, self._running = plan, running
+
+    def visit(self, look: Callable[[Filter, Index, Block], None], part: Part | None = None) -> None:
+        read = functools.partial(self.layout.read, self.image)
+
+        def work(index: Index, tile: Box, stop: Stop) -> None:
+            if (channel := self._plan.channel_at(index)) is not None:
+                look(channel.filter, index, channel.prepare(read, index, tile, stop)[1])
+
+        part = boxes.whole(self.layout.shape) if part is None else part
+        for_each_tile(self._plan, part, work, self._running)
+
+
+def wavelet_bands(
+    image: ArrayLike,
+    method: WaveletMRF | None = None,
+    *,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    noise: Noise = None,
+    strength: float = 1.0,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> WaveletBands:
+    """What `denoise` does to each wavelet band, given the same arguments."""
+    method = WaveletMRF() if method is None else method
+    if not isinstance(method, WaveletMRF):
+        raise TypeError(f"method must be a WaveletMRF, not {method!r}.")
+    axes = named_axes(image) if axes is None else axes
+    pixels = checks.as_image(image)
+    plan = Plan(pixels, method, axes=axes, spacing=spacing, noise=noise, strength=strength)
+    running = Running(progress=progress, cancel=cancel)
+    return collect_bands(Inspection(plan, pixels, spacing, running), method.rule)
+
+
+def trace_walks(
+    image: ArrayLike,
+    pixel: Sequence[int],
+    method: RandomWalks | None = None,
+    *,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    noise: Noise = None,
+    strength: float = 1.0,
+) -> Walks:
+    """The very walks that `denoise` takes at `pixel`, an index for each axis but S."""
+    method = RandomWalks() if method is None else method
+    if not isinstance(method, RandomWalks):
+        raise TypeError(f"method must be a RandomWalks, not {method!r}.")
+    axes = named_axes(image) if axes is None else axes
+    pixels = checks.as_image(image)
+    plan = Plan(pixels, method, axes=axes, spacing=spacing, noise=noise, strength=strength)
+    return walks_at(Inspection(plan, pixels, spacing, Running(inline=True)), pixel, method)

@@ -1,1 +1,0 @@
-"""Looking inside a method while it works."""

@@ -1,0 +1,39 @@
+"""Set aside what must not change: holes, alpha, and colours that have no noise."""
+
+import numpy as np
+
+from ...arrays.boxes import Box, crop
+from ...arrays.holes import FLAT_SIDE, HoleRule
+from ...arrays.types import Floats
+from .stage import Location, Source, Stage, Tile
+
+
+class Masking(Stage):
+    reach = (0, FLAT_SIDE - 1, FLAT_SIDE - 1)
+
+    def __init__(self, rules: dict[int, HoleRule]) -> None:
+        """`rules` has an entry for each colour that is to be denoised."""
+        self.rules = rules
+
+    def way_in(self, source: Source, location: Location) -> Tile:
+        wide = source(location.grown(self.reach))
+        values = wide.values_on(location.box)
+        if len(self.rules) < len(values):
+            values = values[list(self.rules)]
+        found = [rule.find(wide.values[colour]) for colour, rule in self.rules.items()]
+        if all(mask is None for mask in found):
+            return Tile(values, location, before=wide)
+        holes = np.zeros(values.shape, bool)
+        for target, mask in zip(holes, found, strict=True):
+            if mask is not None:
+                target[...] = crop(mask, wide.location.box, location.box)
+        return Tile(values, location, holes if holes.any() else None, before=wide)
+
+    def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
+        holes = made.holes_on(box)
+        if holes is None and len(answer) == len(before.values):
+            return answer
+        result = before.values_on(box).copy()
+        for own, colour in enumerate(self.rules):
+            np.copyto(result[colour], answer[own], where=True if holes is None else ~holes[own])
+        return result

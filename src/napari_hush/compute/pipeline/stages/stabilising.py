@@ -1,0 +1,41 @@
+"""Scale and bend the intensities until their noise has deviation 1 everywhere."""
+
+import numpy as np
+
+from ...arrays.boxes import Box
+from ...arrays.types import Floats
+from ...noise import flux
+from ...noise.stabilise import Stabiliser
+from ...noise.tangent import LARGEST_VALUE, Measurements
+from .stage import Location, Source, Stage, Tile
+
+
+class Stabilising(Stage):
+    def __init__(self, stabilisers: tuple[Stabiliser, ...]) -> None:
+        """One stabiliser for each colour."""
+        self.stabilisers = stabilisers
+        self.is_curved = any(each.is_curved for each in stabilisers)
+        if self.is_curved:
+            self.reach_out = flux.MARGIN
+
+    def way_in(self, source: Source, location: Location) -> Tile:
+        raw = source(location)
+        values = np.empty(raw.values.shape, np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):  # in holes, which are filled next
+            for target, colour, each in zip(values, raw.values, self.stabilisers, strict=True):
+                np.clip(each.forward(colour), -LARGEST_VALUE, LARGEST_VALUE, out=target)
+        measurements = Measurements(raw.values, raw.holes, location.box, self.stabilisers)
+        return Tile(values, location, raw.holes, measurements if self.is_curved else None, raw)
+
+    def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
+        raw, holes = before.values_on(box), before.holes_on(box)
+        result = np.empty(raw.shape, raw.dtype)
+        for c, stabiliser in enumerate(self.stabilisers):
+            measured, missing = raw[c], None if holes is None else holes[c]
+            if missing is not None:
+                measured = np.where(missing, raw.dtype.type(stabiliser.centre), measured)
+            denoised = stabiliser.apply_change(measured, answer[c])
+            if stabiliser.is_curved:
+                denoised = flux.restore(measured, denoised, stabiliser.weight(denoised), missing)
+            result[c] = denoised
+        return result

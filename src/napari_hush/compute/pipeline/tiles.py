@@ -1,0 +1,88 @@
+"""The one loop over tiles, for full runs, previews, regions and the chunks of lazy arrays."""
+
+import functools
+import itertools
+import threading
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import boxes, workers
+from ..arrays.axes import Index, Part
+from ..arrays.boxes import Box
+from ..arrays.types import Image, Pixels, Stop
+from ..arrays.workers import Progress
+from .channel import Reader
+from .plan import Plan
+
+_OVERHEAD = 8  # pixels; a tile's fixed costs, as if they were more halo
+_SMALLEST_SHARE = 4  # a side is not halved once it is under this many halos
+
+
+class Running(NamedTuple):
+    """How the tiles are run. With `inline`, one by one on the calling thread."""
+
+    threads: int | None = None
+    progress: Progress | None = None
+    cancel: threading.Event | None = None
+    inline: bool = False
+
+
+def split(plan: Plan, box: Box, enough: int = 1) -> list[Box]:
+    """`box` in tiles: at least `enough` of them, unless the halo would then dominate."""
+    largest, costs = list(plan.tile), [side + _OVERHEAD for side in plan.halo]
+    while len(tiles := boxes.split(box, largest)) < enough:
+        sides = boxes.size(tiles[-1])
+        axis = max((1, 2, 0), key=lambda a: sides[a] / costs[a])
+        if sides[axis] < _SMALLEST_SHARE * costs[axis]:
+            break
+        largest[axis] = -(-sides[axis] // 2)
+    return tiles
+
+
+def for_each_tile(
+    plan: Plan, part: Part, work: Callable[[Index, Box, Stop], None], running: Running
+) -> None:
+    """Call `work` for each tile of each volume in `part`."""
+    indices = list(plan.layout.indices(part))
+    threads = 1 if running.inline else workers.thread_count(running.threads)
+    tiles = split(plan, plan.layout.box(part), -(-threads // len(indices)))
+    places = itertools.product(indices, tiles)
+
+    def work_at(place: tuple[Index, Box], stop: Stop) -> None:
+        work(*place, stop)
+
+    if running.inline:
+        workers.run_inline(work_at, places)
+    else:
+        total = len(indices) * len(tiles)
+        workers.run_all(work_at, places, total, threads, running.progress, running.cancel)
+
+
+def denoise_tiles(plan: Plan, read: Reader, part: Part, running: Running) -> Pixels:
+    """`part` of the result, from an image that `read` gives."""
+    layout = plan.layout
+    result = np.empty(boxes.size(part), plan.dtype)
+
+    def work(index: Index, tile: Box, stop: Stop) -> None:
+        target = layout.arrange(result[layout.key(index, tile, within=part)])
+        target[...] = plan.denoise_box(read, index, tile, stop)
+
+    for_each_tile(plan, part, work, running)
+    return result
+
+
+def denoise_part(
+    plan: Plan,
+    image: Image,
+    part: Part | None = None,
+    *,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+) -> Pixels:
+    """`denoise(image)[part]` in memory, reading only what that needs. By default, all of it."""
+    read = functools.partial(plan.layout.read, image)
+    part = boxes.whole(plan.layout.shape) if part is None else part
+    return denoise_tiles(plan, read, part, Running(threads, progress, cancel))
