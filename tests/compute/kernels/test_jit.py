@@ -69,3 +69,22 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
         assert isinstance(mrf.sweep._cache, caching.NullCache)
     """
     run(script, tmp_path)
+
+
+def test_a_stale_cache_may_name_a_tuple_that_is_gone(tmp_path):
+    source = """
+        from typing import NamedTuple
+        from napari_hush.compute.kernels.jit import kernel
+
+        class NAME(NamedTuple):
+            value: int
+
+        @kernel
+        def read(given):
+            return given.value
+    """
+    for name in ("Before", "Afterwards"):
+        (tmp_path / "edited.py").write_text(textwrap.dedent(source).replace("NAME", name))
+        script = f"import edited; assert edited.read(edited.{name}(3)) == 3"
+        run(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+        assert list((tmp_path / "cache").rglob("*.nbi"))

@@ -12,8 +12,11 @@ Pixels = NDArray[np.number[Any]]
 Floats = NDArray[np.floating[Any]]
 # What kernels compute on. Those that load vectors need room past the end; see `aligned_zeros`.
 Float32s = NDArray[np.float32]
-# Indices, flat offsets and shifts.
 Integers = NDArray[np.signedinteger[Any]]
+# Indices into an array as if it were flat, or differences between such.
+Offsets = Integers
+# Displacements in pixels, with (dz, dy, dx) along the last axis.
+Shifts = Integers
 Mask = NDArray[np.bool_]
 # One element, which turns 1 when the result is no longer wanted. Kernels can read it.
 Stop = NDArray[np.uint8]

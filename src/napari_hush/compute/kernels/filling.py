@@ -11,7 +11,12 @@ MIRROR_DEPTH = 8  # pixels; a deeper mirror would carry distant structures to th
 
 @kernel
 def _fill_rows(values: Float32s, known: Mask, filled: Mask, reach: int) -> None:
-    """Fill `values` along its last axis where it is not `known`, and mark those in `filled`."""
+    """Fill along the last axis.
+
+    values, known : a volume, and where it holds a value; the rest is overwritten
+    filled : is set wherever a value is written
+    reach : how far from a known pixel that happens
+    """
     length = values.shape[2]
     for a in range(values.shape[0]):
         for b in range(values.shape[1]):

@@ -1,30 +1,33 @@
 """Separable filtering whose result at a pixel does not depend on the tile around it."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from ..arrays.boxes import Box
-from ..arrays.types import Floats
+from ..arrays.types import Float32s, Floats, Integers
 from .jit import kernel
-from .simd import LANES, aligned_zeros, fma, load, splat, store, whole_vectors
+from .simd import LANES, aligned_zeros, flat_strides, fma, load, splat, store, whole_vectors
+
+# What lies beyond an edge, as in `np.pad`: zeros, or a mirror through or past the last pixel.
+Padding = Literal["constant", "reflect", "symmetric"]
+_LEAST_SIGMA = 1e-3  # pixels; such a Gaussian is a single tap already
 
 
 def gaussian_taps(sigma: float, radius: int) -> Floats:
     """A Gaussian of 2 * radius + 1 taps that sum to 1."""
-    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, 1e-3)) ** 2)
+    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, _LEAST_SIGMA)) ** 2)
     normalised: Floats = taps / taps.sum()
     return normalised
 
 
 def padded(
-    values: Floats, before: Sequence[int], after: Sequence[int], mode: str, slack: int = 0
+    values: Floats, before: Sequence[int], after: Sequence[int], mode: Padding, slack: int = 0
 ) -> Floats:
     """A float32 copy with margins on its last three axes, and rows of whole vectors.
 
-    `mode` is "constant" (zeros), "reflect" (about the edge pixel) or "symmetric". The outer
-    `slack` columns of both margins along X stay zero.
+    The outer `slack` columns of both margins along X stay zero.
     """
     lengths = [n + a + b for n, a, b in zip(values.shape[-3:], before, after, strict=True)]
     result = aligned_zeros(*values.shape[:-3], *lengths[:2], whole_vectors(lengths[2]))
@@ -45,7 +48,7 @@ def padded(
     return result
 
 
-def folded_back(positions: Any, length: int, mode: str) -> Any:
+def folded_back(positions: Integers, length: int, mode: Padding) -> Integers:
     """`positions`, folded back into an axis of `length`."""
     repeated = mode == "symmetric"
     period = max(2 * (length - 1 + repeated), 1)
@@ -54,12 +57,18 @@ def folded_back(positions: Any, length: int, mode: str) -> Any:
 
 
 @kernel
-def _correlate_flat(source: Any, target: Any, taps: Any, step: int) -> None:
-    reach = len(taps) // 2 * step
+def _correlate_flat(source: Float32s, target: Float32s, taps: Float32s, stride: int) -> None:
+    """Filter along one axis, as far as the taps stay inside the array.
+
+    source, target : flat arrays of one length
+    taps : centred, and of odd length
+    stride : the flat offset between neighbours along the axis
+    """
+    reach = len(taps) // 2 * stride
     for i in range(reach, len(source) - reach, 2 * LANES):
         left = right = splat(0)  # two sums at a time hide the latency of each
         for k in range(len(taps)):
-            at = i - reach + k * step
+            at = i - reach + k * stride
             left = fma(load(source, at), taps[k], left)
             right = fma(load(source, at + LANES), taps[k], right)
         store(target, i, left)
@@ -68,15 +77,15 @@ def _correlate_flat(source: Any, target: Any, taps: Any, step: int) -> None:
 
 def correlate(values: Floats, taps: Sequence[Floats]) -> Floats:
     """Filter an array from `padded` along Z, Y and X. Its margins become meaningless."""
-    for axis_taps, stride in zip(taps, values.strides[-3:], strict=True):
+    for axis_taps, stride in zip(taps, flat_strides(values).tolist(), strict=True):
         if len(axis_taps) > 1:
             result = aligned_zeros(*values.shape)
-            _correlate_flat(values.ravel(), result.ravel(), axis_taps.astype("f4"), stride // 4)
+            _correlate_flat(values.ravel(), result.ravel(), axis_taps.astype("f4"), stride)
             values = result
     return values
 
 
-def smooth(values: Floats, taps: Sequence[Floats], mode: str = "reflect") -> Floats:
+def smooth(values: Floats, taps: Sequence[Floats], mode: Padding = "reflect") -> Floats:
     """Filter the last three axes of any array with centred taps of odd length."""
     radii = [len(axis_taps) // 2 for axis_taps in taps]
     if not any(radii):

@@ -33,6 +33,7 @@ _SHARED_FILES = (
     "patches.py",
     "simd/*.py",
     "../methods/collaborative/groups.py",
+    "../methods/wavelets/neighbours.py",
 )
 
 
@@ -54,7 +55,9 @@ def kernel(function: Kernel) -> Kernel:
     with contextlib.suppress(RuntimeError, AttributeError):
         dispatcher.enable_caching()
         index = dispatcher._cache._cache_file
-        index._source_stamp = (index._source_stamp, _DIGEST)
+        # numba compares versions before it unpickles a cache's signatures, and time stamps only
+        # after. A stale signature may name a NamedTuple that no longer exists.
+        index._version = (index._version, index._source_stamp, _DIGEST)
     compiled: Kernel = dispatcher
     return compiled
 
@@ -74,10 +77,10 @@ def subroutine(function: Kernel) -> Kernel:
 class _CompileWatch(event.Listener):
     depth = 0
 
-    def on_start(self, event: Any) -> None:
+    def on_start(self, event: event.Event) -> None:
         self.depth += 1
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, event: event.Event) -> None:
         self.depth -= 1
 
 

@@ -1,7 +1,7 @@
 """Explicit float32 vectors for kernels.
 
 numba's auto-vectoriser calls `exp` one element at a time and keeps no filter state in
-registers. A `Vec` is a generic LLVM vector of `LANES` floats, so the same source compiles
+registers. A `Vector` is a generic LLVM vector of `LANES` floats, so the same source compiles
 for AVX-512, AVX2 and NEON. `+ - * /`, unary minus and `abs` work on it.
 
 `load` and `store` index an array as if it were flat and check no bounds: the
@@ -10,9 +10,13 @@ caller pads its arrays by `LANES` elements.
 
 from .core import (
     LANES,
+    LINE_FLOATS,
+    MOST_LANES,
+    Vector,
     aligned_empty,
     aligned_zeros,
     alternating,
+    flat_strides,
     fma,
     if_less,
     lane_numbers,
@@ -28,11 +32,15 @@ from .functions import exp2, log2
 from .groups import gather_four, line_transform, scatter_four
 from .random import mix, uniform
 from .selection import TAGS, bit_count, lanes_below, tagged
-from .stencils import empty_window, filter_at, filter_window, push
+from .stencils import Taps, empty_window, filter_at, filter_window, push
 
 __all__ = [
     "LANES",
+    "LINE_FLOATS",
+    "MOST_LANES",
     "TAGS",
+    "Taps",
+    "Vector",
     "aligned_empty",
     "aligned_zeros",
     "alternating",
@@ -41,6 +49,7 @@ __all__ = [
     "exp2",
     "filter_at",
     "filter_window",
+    "flat_strides",
     "fma",
     "gather_four",
     "if_less",

@@ -3,14 +3,34 @@
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
+from numba.core.datamodel import DataModelManager
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-from numpy.typing import NDArray
+
+from ...arrays.types import Float32s, Floats, Offsets
+from .codegen import (
+    ArrayType,
+    Builder,
+    Context,
+    Emitter,
+    IndexType,
+    Lowering,
+    OperandType,
+    Signature,
+    Typer,
+    Value,
+    Values,
+)
+
+MOST_LANES = 16  # what must not depend on the processor is sized for these
+_CACHE_LINE = 64  # bytes
+LINE_FLOATS = _CACHE_LINE // 4
+_OVERHANG = 4  # vectors that a kernel may read or write past the end of an array
 
 
 def _lanes() -> int:
@@ -20,7 +40,7 @@ def _lanes() -> int:
             features = binding.get_host_cpu_features().flatten()
         except RuntimeError:
             features = ""
-    return 16 if "+avx512f" in features else 8
+    return MOST_LANES if "+avx512f" in features else MOST_LANES // 2
 
 
 LANES = _lanes()
@@ -28,26 +48,47 @@ FLOAT, INT = ir.FloatType(), ir.IntType(32)
 FLOATS, INTS = ir.VectorType(FLOAT, LANES), ir.VectorType(INT, LANES)
 
 
-def aligned_zeros(*shape: int) -> NDArray[np.float32]:
+def aligned_zeros(*shape: int) -> Float32s:
     """Zeros that start on a cache line, with room to read and write past their end."""
     return _aligned(np.zeros, shape)
 
 
-def aligned_empty(*shape: int) -> NDArray[np.float32]:
+def aligned_empty(*shape: int) -> Float32s:
     """Like `aligned_zeros`, for an array that is about to be overwritten."""
     return _aligned(np.empty, shape)
 
 
-def _aligned(allocate: Any, shape: tuple[int, ...]) -> NDArray[np.float32]:
+def _aligned(
+    allocate: Callable[[int, type[np.float32]], Float32s], shape: tuple[int, ...]
+) -> Float32s:
     size = math.prod(shape)
-    raw: NDArray[np.float32] = allocate(size + 16 + 4 * LANES, np.float32)
-    start = -raw.ctypes.data % 64 // 4
+    raw = allocate(size + LINE_FLOATS + _OVERHANG * LANES, np.float32)
+    start = -raw.ctypes.data % _CACHE_LINE // raw.itemsize
     return raw[start : start + size].reshape(shape)
 
 
 def whole_vectors(length: int) -> int:
     """`length`, rounded up to a multiple of `LANES`."""
     return -(-length // LANES) * LANES
+
+
+def flat_strides(values: Floats) -> Offsets:
+    """The flat offsets between neighbours along the last three axes."""
+    return np.array([stride // values.itemsize for stride in values.strides[-3:]])
+
+
+class Vector(Protocol):
+    """`LANES` floats inside a kernel, for annotations. numba knows the type as `Vec`."""
+
+    def __add__(self, other: "Operand") -> "Vector": ...
+    def __sub__(self, other: "Operand") -> "Vector": ...
+    def __mul__(self, other: "Operand") -> "Vector": ...
+    def __truediv__(self, other: "Operand") -> "Vector": ...
+    def __neg__(self) -> "Vector": ...
+    def __abs__(self) -> "Vector": ...
+
+
+Operand = Vector | float | np.float32
 
 
 class _VecType(types.Type):
@@ -60,49 +101,52 @@ Vec = _VecType()
 
 @register_model(_VecType)
 class _VecModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
+    def __init__(self, manager: DataModelManager, numba_type: _VecType) -> None:
         super().__init__(manager, numba_type, FLOATS)
 
 
-def floats(value: float) -> Any:
+def floats(value: float) -> Value:
     return ir.Constant(FLOATS, [float(np.float32(value))] * LANES)
 
 
-def ints(value: int) -> Any:
+def ints(value: int) -> Value:
     return ir.Constant(INTS, [value] * LANES)
 
 
-def shuffle(builder: Any, pair: Any, order: list[int]) -> Any:
+def shuffle(builder: Builder, pair: tuple[Value, Value], order: list[int]) -> Value:
     return builder.shuffle_vector(*pair, ir.Constant(INTS, order))
 
 
-def spread(builder: Any, scalar: Any) -> Any:
+def broadcast(builder: Builder, scalar: Value) -> Value:
     empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
     return shuffle(builder, (builder.insert_element(empty, scalar, INT(0)), empty), [0] * LANES)
 
 
-def call(builder: Any, name: str, *args: Any) -> Any:
+def call(builder: Builder, name: str, *args: Value) -> Value:
     signature = ir.FunctionType(FLOATS, [FLOATS] * len(args))
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f32")
     return builder.call(function, args)
 
 
-def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+def _vectors(context: Context, builder: Builder, signature: Signature, args: Values) -> list[Value]:
     """The arguments as vectors: a scalar stands for itself in every lane."""
     return [
-        value if kind == Vec else spread(builder, context.cast(builder, value, kind, types.float32))
+        value
+        if kind == Vec
+        else broadcast(builder, context.cast(builder, value, kind, types.float32))
         for value, kind in zip(args, signature.args, strict=True)
     ]
 
 
-def lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+def lanewise(emit: Callable[..., Value]) -> Emitter:
+    """An emitter from `emit(builder, *vectors)`."""
     return lambda context, builder, signature, args: emit(
         builder, *_vectors(context, builder, signature, args)
     )
 
 
-def _define_binary(operators: tuple[Any, ...], instruction: str) -> None:
-    def typer(a: Any, b: Any) -> Any:
+def _define_binary(operators: tuple[Callable[..., object], ...], instruction: str) -> None:
+    def typer(a: OperandType, b: OperandType) -> _VecType | None:
         numeric = all(kind == Vec or isinstance(kind, types.Number) for kind in (a, b))
         return Vec if numeric and Vec in (a, b) else None
 
@@ -113,7 +157,7 @@ def _define_binary(operators: tuple[Any, ...], instruction: str) -> None:
             lower_builtin(function, *pair)(emit)
 
 
-def _define_unary(function: Any, emit: Callable[..., Any]) -> None:
+def _define_unary(function: Callable[..., object], emit: Callable[..., Value]) -> None:
     type_callable(function)(lambda context: lambda a: Vec if a == Vec else None)
     lower_builtin(function, _VecType)(lanewise(emit))
 
@@ -126,31 +170,32 @@ _define_unary(operator.neg, lambda builder, a: builder.fneg(a))
 _define_unary(abs, lambda builder, a: call(builder, "fabs", a))
 
 
-def address_of(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def address_of(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
+    """A pointer into an intrinsic's first argument, at the flat index that is its second."""
     array = context.make_array(signature.args[0])(context, builder, args[0])
     index = context.cast(builder, args[1], signature.args[1], types.intp)
     return builder.gep(array.data, [index])
 
 
-def load_from(builder: Any, address: Any) -> Any:
+def load_from(builder: Builder, address: Value) -> Value:
     return builder.load(builder.bitcast(address, FLOATS.as_pointer()), align=4)
 
 
 @intrinsic
-def load(typer: Any, array: Any, index: Any) -> Any:
+def load(typer: Typer, array: ArrayType, index: IndexType) -> Lowering | None:
     """`LANES` consecutive values from a flat index."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         return load_from(builder, address_of(context, builder, signature, args))
 
     return (Vec(array, index), emit) if array.dtype == types.float32 else None
 
 
 @intrinsic
-def store(typer: Any, array: Any, index: Any, value: Any) -> Any:
+def store(typer: Typer, array: ArrayType, index: IndexType, value: OperandType) -> Lowering | None:
     """Write `LANES` consecutive values at a flat index."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> None:
         address = address_of(context, builder, signature, args)
         builder.store(args[2], builder.bitcast(address, FLOATS.as_pointer()), align=4)
 
@@ -158,22 +203,22 @@ def store(typer: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def splat(typer: Any, value: Any) -> Any:
+def splat(typer: Typer, value: OperandType) -> Lowering:
     """One number in every lane."""
     return Vec(value), lanewise(lambda builder, a: a)
 
 
 @intrinsic
-def lane_numbers(typer: Any) -> Any:
+def lane_numbers(typer: Typer) -> Lowering:
     """0, 1, 2, ..."""
     return Vec(), lanewise(lambda builder: ir.Constant(FLOATS, [float(i) for i in range(LANES)]))
 
 
 @intrinsic
-def alternating(typer: Any, first: Any) -> Any:
+def alternating(typer: Typer, first: IndexType) -> Lowering:
     """-1 in the lanes where `first` + the lane's number is even, and 1 in the others."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         even = ir.Constant(FLOATS, [-1.0, 1.0] * (LANES // 2))
         return builder.select(builder.trunc(args[0], ir.IntType(1)), builder.fneg(even), even)
 
@@ -181,38 +226,40 @@ def alternating(typer: Any, first: Any) -> Any:
 
 
 @intrinsic
-def fma(typer: Any, a: Any, b: Any, c: Any) -> Any:
+def fma(typer: Typer, a: OperandType, b: OperandType, c: OperandType) -> Lowering:
     """a * b + c."""
     return Vec(a, b, c), lanewise(lambda builder, *args: call(builder, "fmuladd", *args))
 
 
-def select_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+def select_less(builder: Builder, a: Value, b: Value, then: Value, otherwise: Value) -> Value:
     return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
 
 @intrinsic
-def if_less(typer: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+def if_less(
+    typer: Typer, a: OperandType, b: OperandType, then: OperandType, otherwise: OperandType
+) -> Lowering:
     """`then` in the lanes where a < b, `otherwise` in the rest."""
     return Vec(a, b, then, otherwise), lanewise(select_less)
 
 
 @intrinsic
-def minimum(typer: Any, a: Any, b: Any) -> Any:
+def minimum(typer: Typer, a: OperandType, b: OperandType) -> Lowering:
     """The smaller of two; `b` where `a` is NaN."""
     return Vec(a, b), lanewise(lambda builder, a, b: select_less(builder, a, b, a, b))
 
 
 @intrinsic
-def maximum(typer: Any, a: Any, b: Any) -> Any:
+def maximum(typer: Typer, a: OperandType, b: OperandType) -> Lowering:
     """The larger of two; `b` where `a` is NaN."""
     return Vec(a, b), lanewise(lambda builder, a, b: select_less(builder, b, a, a, b))
 
 
 @intrinsic
-def lane_sum(typer: Any, a: Any) -> Any:
+def lane_sum(typer: Typer, a: OperandType) -> Lowering:
     """The sum of all lanes."""
 
-    def emit(builder: Any, a: Any) -> Any:
+    def emit(builder: Builder, a: Value) -> Value:
         half = LANES // 2
         while half:
             a = builder.fadd(a, shuffle(builder, (a, a), [i ^ half for i in range(LANES)]))

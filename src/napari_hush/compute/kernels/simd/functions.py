@@ -1,13 +1,26 @@
 """Powers and logarithms of vectors, as short polynomials."""
 
-from typing import Any
-
 from numba.extending import intrinsic
 
+from .codegen import (
+    Builder,
+    Lowering,
+    OperandType,
+    Typer,
+    Value,
+)
 from .core import FLOATS, INTS, Vec, call, floats, ints, lanewise, select_less
 
+# Fitted polynomials, the highest power first: 2**x for |x| <= 1/2, and log2(1 + x) / x for
+# 1 + x between the square roots of a half and of two.
+_EXP2_SERIES = (0.05500893, 0.24221097, 0.69328293, 1.0)
+_LOG2_SERIES = (0.25266, -0.394575, 0.486686, -0.720242, 1.442578)
+_LEAST_EXPONENT = -100  # a weight this small can still be multiplied without turning subnormal
+_MANTISSA_BITS = 23
+_ROOT_OF_HALF = 0x3F3504F3  # its bits as a float32
 
-def _polynomial(builder: Any, x: Any, highest_first: tuple[float, ...]) -> Any:
+
+def _polynomial(builder: Builder, x: Value, highest_first: tuple[float, ...]) -> Value:
     total = floats(highest_first[0])
     for coefficient in highest_first[1:]:
         total = call(builder, "fmuladd", total, x, floats(coefficient))
@@ -15,33 +28,35 @@ def _polynomial(builder: Any, x: Any, highest_first: tuple[float, ...]) -> Any:
 
 
 @intrinsic
-def exp2(typer: Any, x: Any) -> Any:
+def exp2(typer: Typer, x: OperandType) -> Lowering:
     """2**x within 1.1e-4, for x up to 100. Stops at 2**-100, clear of slow subnormals."""
 
-    def emit(builder: Any, x: Any) -> Any:
-        x = select_less(builder, floats(-100), x, x, floats(-100))
+    def emit(builder: Builder, x: Value) -> Value:
+        x = select_less(builder, floats(_LEAST_EXPONENT), x, x, floats(_LEAST_EXPONENT))
         # Adding 1.5 * 2**23 rounds x to an integer and leaves that in the low bits.
-        rounder = floats(1.5 * 2**23)
+        rounder = floats(1.5 * 2**_MANTISSA_BITS)
         rounded = builder.fadd(x, rounder)
         fraction = builder.fsub(x, builder.fsub(rounded, rounder))
-        mantissa = _polynomial(builder, fraction, (0.05500893, 0.24221097, 0.69328293, 1.0))
-        exponent = builder.shl(builder.bitcast(rounded, INTS), ints(23))
+        mantissa = _polynomial(builder, fraction, _EXP2_SERIES)
+        exponent = builder.shl(builder.bitcast(rounded, INTS), ints(_MANTISSA_BITS))
         return builder.bitcast(builder.add(builder.bitcast(mantissa, INTS), exponent), FLOATS)
 
     return Vec(x), lanewise(emit)
 
 
 @intrinsic
-def log2(typer: Any, x: Any) -> Any:
+def log2(typer: Typer, x: OperandType) -> Lowering:
     """The base-2 logarithm of a positive number, within 3e-5."""
 
-    def emit(builder: Any, x: Any) -> Any:
+    def emit(builder: Builder, x: Value) -> Value:
         bits = builder.bitcast(x, INTS)
         # Split at the square root of a half, so that the rest lies evenly around 1.
-        exponent = builder.ashr(builder.sub(bits, ints(0x3F3504F3)), ints(23))
-        rest = builder.bitcast(builder.sub(bits, builder.shl(exponent, ints(23))), FLOATS)
+        exponent = builder.ashr(builder.sub(bits, ints(_ROOT_OF_HALF)), ints(_MANTISSA_BITS))
+        rest = builder.bitcast(
+            builder.sub(bits, builder.shl(exponent, ints(_MANTISSA_BITS))), FLOATS
+        )
         rest = builder.fsub(rest, floats(1))
-        series = _polynomial(builder, rest, (0.25266, -0.394575, 0.486686, -0.720242, 1.442578))
+        series = _polynomial(builder, rest, _LOG2_SERIES)
         return call(builder, "fmuladd", series, rest, builder.sitofp(exponent, FLOATS))
 
     return Vec(x), lanewise(emit)

@@ -1,6 +1,6 @@
 """Moving patches in and out of vectors, one patch to a lane, and transforming them there."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from llvmlite import ir
@@ -8,15 +8,29 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from ...arrays.types import Floats
+from .codegen import (
+    ArrayType,
+    Builder,
+    Context,
+    IndexType,
+    Lowering,
+    Signature,
+    TupleType,
+    Typer,
+    Value,
+    Values,
+)
 from .core import FLOAT, FLOATS, INT, LANES, Vec, address_of, call, floats, load_from, shuffle
 
 _FOUR = ir.VectorType(FLOAT, 4)
+_ROUNDED_ZERO = 1e-9  # smaller entries of a matrix cost no instruction
 
 
-def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
+def _transpose(builder: Builder, rows: list[Value]) -> list[Value]:
     """Transpose each 4 × 4 block of four vectors."""
 
-    def pick(a: Any, b: Any, order: tuple[int, ...]) -> Any:
+    def pick(a: Value, b: Value, order: tuple[int, ...]) -> Value:
         lanes = [block + i % 4 + i // 4 * LANES for block in range(0, LANES, 4) for i in order]
         return shuffle(builder, (a, b), lanes)
 
@@ -30,26 +44,30 @@ def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
     ]
 
 
-def _runs(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+def _runs(context: Context, builder: Builder, signature: Signature, args: Values) -> list[Value]:
     """For each lane, a pointer to four floats at array[offset + corners[first + lane]]."""
     base = address_of(context, builder, signature, args)
     corners = context.make_array(signature.args[2])(context, builder, args[2]).data
-    places = (builder.gep(corners, [builder.add(args[3], args[3].type(i))]) for i in range(LANES))
+    addresses = (
+        builder.gep(corners, [builder.add(args[3], args[3].type(i))]) for i in range(LANES)
+    )
     return [
-        builder.bitcast(builder.gep(base, [builder.load(p)]), _FOUR.as_pointer()) for p in places
+        builder.bitcast(builder.gep(base, [builder.load(p)]), _FOUR.as_pointer()) for p in addresses
     ]
 
 
-def _slice(builder: Any, a: Any, b: Any, lanes: range) -> Any:
+def _slice(builder: Builder, a: Value, b: Value, lanes: range) -> Value:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(INT, len(lanes)), list(lanes)))
 
 
 @intrinsic
-def gather_four(typer: Any, array: Any, offset: Any, corners: Any, first: Any) -> Any:
-    """Four consecutive values from each lane's own place, as four vectors."""
+def gather_four(
+    typer: Typer, array: ArrayType, offset: IndexType, corners: ArrayType, first: IndexType
+) -> Lowering:
+    """As four vectors, the four values from array[offset + corners[first + lane]] on."""
     result = types.UniTuple(Vec, 4)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         runs = [builder.load(run, align=4) for run in _runs(context, builder, signature, args)]
         rows = []
         for parts in (runs[i::4] for i in range(4)):
@@ -63,10 +81,17 @@ def gather_four(typer: Any, array: Any, offset: Any, corners: Any, first: Any) -
 
 
 @intrinsic
-def scatter_four(typer: Any, array: Any, offset: Any, corners: Any, first: Any, values: Any) -> Any:
+def scatter_four(
+    typer: Typer,
+    array: ArrayType,
+    offset: IndexType,
+    corners: ArrayType,
+    first: IndexType,
+    values: TupleType,
+) -> Lowering:
     """Add four vectors back where `gather_four` would read them, lane after lane."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> None:
         rows = _transpose(builder, cgutils.unpack_tuple(builder, args[4]))
         for lane, run in enumerate(_runs(context, builder, signature, args)):
             row, start = rows[lane % 4], lane // 4 * 4
@@ -76,7 +101,7 @@ def scatter_four(typer: Any, array: Any, offset: Any, corners: Any, first: Any, 
     return types.void(array, types.intp, corners, types.intp, values), emit
 
 
-def _product(builder: Any, matrix: Any, values: list[Any]) -> list[Any]:
+def _product(builder: Builder, matrix: Floats, values: list[Value]) -> list[Value]:
     """matrix @ values, halving the work wherever the matrix has a symmetry."""
     count = len(values)
     if count > 1 and count % 2 == 0:
@@ -86,7 +111,7 @@ def _product(builder: Any, matrix: Any, values: list[Any]) -> list[Any]:
         for first, second, these, those in pairs:
             even, odd = (np.isclose(first, sign * second).all(axis=1) for sign in (1, -1))
             if even.any() and odd.any() and (even ^ odd).all():
-                results: dict[int, Any] = {}
+                results: dict[int, Value] = {}
                 for rows, combine in ((even, builder.fadd), (odd, builder.fsub)):
                     halves = list(map(combine, these, those))
                     results.update(
@@ -100,7 +125,7 @@ def _product(builder: Any, matrix: Any, values: list[Any]) -> list[Any]:
     sums = []
     for row in matrix:
         (weight, value), *rest = [
-            (floats(w), v) for w, v in zip(row, values, strict=True) if abs(w) > 1e-9
+            (floats(w), v) for w, v in zip(row, values, strict=True) if abs(w) > _ROUNDED_ZERO
         ]
         total = builder.fmul(weight, value)
         for weight, value in rest:
@@ -109,21 +134,24 @@ def _product(builder: Any, matrix: Any, values: list[Any]) -> list[Any]:
     return sums
 
 
-def line_transform(matrix: Any) -> Any:
-    """An intrinsic (array, index, step) that multiplies a line of vectors by `matrix`, in place."""
+def line_transform(matrix: Floats) -> Callable[[Floats, int, int], None]:
+    """An intrinsic (array, index, stride): a line of vectors times `matrix`, in address."""
 
     @intrinsic
-    def transform(typer: Any, array: Any, index: Any, step: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    def transform(typer: Typer, array: ArrayType, index: IndexType, stride: IndexType) -> Lowering:
+        def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> None:
             start = address_of(context, builder, signature, args)
-            places = [
+            addresses = [
                 builder.gep(start, [builder.mul(args[2], args[2].type(i))])
                 for i in range(len(matrix))
             ]
-            results = _product(builder, matrix, [load_from(builder, place) for place in places])
-            for place, result in zip(places, results, strict=True):
-                builder.store(result, builder.bitcast(place, FLOATS.as_pointer()), align=4)
+            results = _product(
+                builder, matrix, [load_from(builder, address) for address in addresses]
+            )
+            for address, result in zip(addresses, results, strict=True):
+                builder.store(result, builder.bitcast(address, FLOATS.as_pointer()), align=4)
 
         return types.void(array, types.intp, types.intp), emit
 
-    return transform
+    intrinsic_function: Callable[[Floats, int, int], None] = transform
+    return intrinsic_function

@@ -1,19 +1,37 @@
 """Symmetric filters, unrolled over the tuple of their taps. The centre is tap `len(taps) // 2`."""
 
 from collections.abc import Callable
-from typing import Any
 
+import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .core import INT, Vec, address_of, call, floats, load_from, spread
+from .codegen import (
+    ArrayType,
+    Builder,
+    Context,
+    IndexType,
+    Lowering,
+    OperandType,
+    Signature,
+    TupleType,
+    Typer,
+    Value,
+    Values,
+)
+from .core import INT, Vec, address_of, broadcast, call, floats, load_from
+
+# The weights of a filter. A kernel is compiled for each length of this tuple.
+Taps = tuple[np.float32, ...]
 
 
-def _symmetric_sum(builder: Any, taps: Any, value_at: Callable[[int], Any], start: Any) -> Any:
+def _symmetric_sum(
+    builder: Builder, taps: Value, value_at: Callable[[int], Value], start: Value
+) -> Value:
     total, taps = start, cgutils.unpack_tuple(builder, taps)
     for k in range(len(taps) // 2, len(taps)):
-        weight, mirrored = spread(builder, taps[k]), len(taps) - 1 - k
+        weight, mirrored = broadcast(builder, taps[k]), len(taps) - 1 - k
         pair = value_at(k) if k == mirrored else builder.fadd(value_at(mirrored), value_at(k))
         first = total is None
         total = (
@@ -23,21 +41,21 @@ def _symmetric_sum(builder: Any, taps: Any, value_at: Callable[[int], Any], star
 
 
 @intrinsic
-def empty_window(typer: Any, taps: Any) -> Any:
+def empty_window(typer: Typer, taps: TupleType) -> Lowering:
     """A tuple of vectors as long as `taps`, to slide along in registers."""
     window = types.UniTuple(Vec, taps.count)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         return context.make_tuple(builder, window, [floats(0)] * window.count)
 
     return window(taps), emit
 
 
 @intrinsic
-def push(typer: Any, window: Any, value: Any) -> Any:
+def push(typer: Typer, window: TupleType, value: OperandType) -> Lowering:
     """`window` without its first vector, and with `value` at its end."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         kept = cgutils.unpack_tuple(builder, args[0])[1:]
         return context.make_tuple(builder, window, [*kept, args[1]])
 
@@ -45,13 +63,15 @@ def push(typer: Any, window: Any, value: Any) -> Any:
 
 
 @intrinsic
-def filter_at(typer: Any, array: Any, index: Any, taps: Any, start: Any) -> Any:
+def filter_at(
+    typer: Typer, array: ArrayType, index: IndexType, taps: TupleType, start: OperandType
+) -> Lowering:
     """start + the sum of taps[centre + k] * array[index + k]."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         address, centre = address_of(context, builder, signature, args), taps.count // 2
 
-        def value_at(k: int) -> Any:
+        def value_at(k: int) -> Value:
             return load_from(builder, builder.gep(address, [INT(k - centre)]))
 
         return _symmetric_sum(builder, args[2], value_at, args[3])
@@ -60,10 +80,10 @@ def filter_at(typer: Any, array: Any, index: Any, taps: Any, start: Any) -> Any:
 
 
 @intrinsic
-def filter_window(typer: Any, window: Any, taps: Any) -> Any:
+def filter_window(typer: Typer, window: TupleType, taps: TupleType) -> Lowering:
     """The sum of taps[k] * window[k]."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         values = cgutils.unpack_tuple(builder, args[0])
         return _symmetric_sum(builder, args[1], values.__getitem__, None)
 

@@ -29,9 +29,9 @@ class WaveletFilter(Filter):
         # Mirroring a thin stack would repeat its noise, which the thresholds do not expect.
         shape = channel.shape if channel.shape[0] >= THIN else (1, *channel.shape[1:])
         self.frame = frame = Frame.of(shape, channel.spacing, settings.levels or 4)
-        levels = range(len(frame.gaps))
+        levels = range(len(frame.dilations))
         # Coarser axes join later and Z leaves early, so each level has its own neighbours.
-        active = [tuple(map(bool, gaps)) for gaps in frame.gaps]
+        active = [tuple(map(bool, gaps)) for gaps in frame.dilations]
         self.bands = self._describe_bands(channel, active)
         # Margins around a tile: where a level's result is used, and where its bands are needed.
         self.used: list[Any] = [np.zeros(3, int)]
@@ -63,7 +63,7 @@ class WaveletFilter(Filter):
             (level, direction): math.sqrt(
                 channel.correlation.variance(frame.band_taps(level, direction))
             )
-            for level in range(len(frame.gaps))
+            for level in range(len(frame.dilations))
             for direction in frame.directions(level)
         }
         samples = self._sample_bands(channel) if settings.rule == "laplacian" else {}
@@ -98,7 +98,7 @@ class WaveletFilter(Filter):
         parts: dict[Any, list[Floats]] = {}
         for crop in channel.crops()[:16, 0]:
             box = boxes.whole(crop.shape)
-            needed = self.frame.smooth_boxes([box] * len(self.frame.gaps))
+            needed = self.frame.smooth_boxes([box] * len(self.frame.dilations))
             for level, image in enumerate(
                 self.frame.smooth_images(mirrored(crop, box, needed[0]), needed)
             ):
@@ -118,12 +118,12 @@ class WaveletFilter(Filter):
 
     def denoise(self, block: Block, sample: int, watch: Watcher | None = None) -> Floats:
         frame, settings = self.frame, self.settings
-        if not frame.gaps:
+        if not frame.dilations:
             return np.asarray(block.values[sample][block.inner])
         band_boxes, smooth_boxes = self._boxes(block.core)
         source = mirrored(block.values[sample], block.box, smooth_boxes[0])
         images = frame.smooth_images(source, smooth_boxes)
-        last = len(frame.gaps) - 1
+        last = len(frame.dilations) - 1
         smooth = frame.analyse(images[last], last, widen(block.core, self.used[-1]), [SMOOTH])[
             SMOOTH
         ]
