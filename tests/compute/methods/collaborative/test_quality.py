@@ -36,8 +36,8 @@ def test_a_volume_gains_from_its_depth(clean_volume):
 
 @pytest.mark.parametrize("sigma", [10, 1, 0.1, 1e-3])
 @pytest.mark.parametrize("picture", ["checks", "bars", "diagonals", "photograph", "volume"])
-@pytest.mark.parametrize("likeness", [0, 0.4])
-def test_strong_repeating_patterns_are_solved_stably(clean, picture, sigma, likeness):
+@pytest.mark.parametrize("neighbours", [0, 0.4])
+def test_strong_repeating_patterns_are_solved_stably(clean, picture, sigma, neighbours):
     # Their groups hold near-copies of one patch, so the ridge system is close to singular.
     z, y, x = np.indices((6, 40, 48))
     truth = {
@@ -47,7 +47,7 @@ def test_strong_repeating_patterns_are_solved_stably(clean, picture, sigma, like
         "photograph": clean,
         "volume": 255.0 * ((x + y + z) // 2 % 2),
     }[picture]
-    model = hush.NoiseModel("gaussian", sigma, correlation=np.outer(*[[1, likeness]] * 2))
+    model = hush.NoiseModel("gaussian", sigma, correlation=np.outer(*[[1, neighbours]] * 2))
     error = hush.denoise(add_noise(truth, model), noise=model) - truth
     assert error.std() < 1.2 * sigma
     assert np.abs(error).max() < 7 * sigma

@@ -2,100 +2,116 @@
 
 import itertools
 import math
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import boxes
-from ...arrays.boxes import Box, Triple
-from ...arrays.types import Floats
+from ...arrays.boxes import Box
+from ...arrays.types import Floats, Offsets
 from ...kernels.filters import correlate, gaussian_taps, smooth
-from ...kernels.simd import LANES, TAGS, aligned_zeros
+from ...kernels.simd import flat_strides
 from ..contract import Block, ChannelInfo, Filter
+from .geometry import choose_geometry, search_window
+from .groups import Groups, Sums
 from .passes import Pass
-from .ridge import regress_groups
-from .threshold import BASES, FIRST_MEMBERS, threshold_groups
-
-if TYPE_CHECKING:
-    from .method import Collaborative
+from .ridge import RidgeImages, RidgeNoise, regress_groups, ridge_scratch
+from .threshold import BASES, FIRST_MEMBERS, Thresholds, threshold_groups, threshold_scratch
 
 
-def _patch(channel: ChannelInfo) -> tuple[Triple, Triple, tuple[int, int]]:
-    """Patch, step and each pass's search radius. Thick or few planes get flatter patches."""
-    depth, height, _ = channel.shape
-    coarse_z = channel.spacing[0] / max(channel.spacing[1:])
-    if depth >= 16 and coarse_z < 1.75:
-        patch, step, radii = (4, 4, 4), (3, 4, 2), (3, 3)
-    elif depth >= 2 and coarse_z < 3.5:
-        patch, step, radii = (2, 8, 8), (2 if depth >= 8 else 1, 4, 4), (7, 7)
-    else:
-        patch, step, radii = (
-            (1, 8, 8),
-            (1, 4, 4),
-            (11, 15) if depth == 1 or coarse_z > 14 else (7, 7),
-        )
-    if height < patch[1]:
-        rows = 2 ** int(math.log2(height))
-        patch, step = (patch[0], rows, patch[2]), (step[0], max(rows // 2, 1), step[2])
-    return patch, step, radii
+class _Tuning(NamedTuple):
+    members: int  # of a group in the second pass
+    # The less similar members help to estimate the others, but are poorly estimated.
+    estimated: int
+    threshold: float  # of the first pass, in deviations of a coefficient's noise
+    ridge: float  # of the second pass, as a share of the noise's variance
 
 
-def _window(channel: ChannelInfo, radius: int) -> Triple:
-    z, y, x = channel.radii(radius * min(channel.spacing[1:]))
-    z, y, x = min(z, 3), min(y, radius), min(x, radius)
-    while (2 * z + 1) * (2 * y + 1) * (2 * x + 1) < FIRST_MEMBERS:
-        x += 1
-    while (2 * z + 1) * (2 * y + 1) * (2 * x + 16) > TAGS:
-        z -= 1
-    return z, y, x
+# Members that overlap share noise, more so in 3-D and where the noise is correlated, which
+# makes a group's low coefficients noisier than a single patch's.
+_FLAT_PATCHES = _Tuning(members=36, estimated=16, threshold=2.7, ridge=0.6)
+_THICK_PATCHES = _Tuning(members=32, estimated=24, threshold=3.1, ridge=0.7)
+_THRESHOLD_PER_CORRELATION = 2  # times the squared correlation between neighbours
+
+# The first pass matches in the noisy image, and the second in a guide that is free of noise.
+_RAW_GUIDE_NOISE, _CLEAN_GUIDE_NOISE = 1.2, 0.0
+
+# A measured or given correlation need not be positive definite, so it is scaled down until it
+# is: always a little, and to just short of a spectrum that touches zero.
+_LARGEST_CORRELATION_SCALE, _SHORT_OF_SINGULAR = 0.95, 0.99
+_NEGLIGIBLE_CORRELATION = 0.15  # below this the second pass takes its faster path for white noise
+_LEAST_VARIANCE = 1e-3  # of a patch's noise; its inverse is a weight, which must stay finite
+
+_SPOT_SIGMA, _SPOT_RADIUS = 1.3, 3  # pixels: a well-sampled point of light
+_SPOT_THRESHOLD = 2.7  # deviations: noise seldom passes it; one more, and the spot is certain
+_SPOT_GAIN = 2  # the matched filter halves a spot's peak
+
+_PLANE_TILE, _VOLUME_TILE = (1, 768, 768), (48, 160, 160)  # large, for the halo is wide
+_SECONDS_PER_TERM = 1e-8  # a pair of members, or a candidate
+_BYTES_PER_VALUE = 80
 
 
 class CollaborativeFilter(Filter):
     remedy = "use a smaller search_radius or group_size"
 
-    def __init__(self, settings: "Collaborative", channel: ChannelInfo) -> None:
-        patch, step, radii = _patch(channel)
-        near, far = (_window(channel, settings.search_radius or radius) for radius in radii)
+    def __init__(
+        self, channel: ChannelInfo, *, search_radius: int | None, group_size: int | None
+    ) -> None:
+        grid, first_radius, second_radius = choose_geometry(channel)
+        near = search_window(channel, search_radius or first_radius)
+        far = search_window(channel, search_radius or second_radius)
+        tuning = _THICK_PATCHES if grid.patch[0] > 1 else _FLAT_PATCHES
         candidates = math.prod(2 * r + 1 for r in far)
-        thick = patch[0] > 1
-        members = min(settings.group_size or (32 if thick else 36), candidates) // 4 * 4
-        # The less similar members help to estimate the others, but are poorly estimated.
-        self.estimated = min(members, 24 if thick else 16)
+        members = min(group_size or tuning.members, candidates) // 4 * 4
+        self.estimated, self.ridge = min(members, tuning.estimated), tuning.ridge
         self.shape, self.correlation = channel.shape, channel.correlation
         self.first = Pass(
-            channel.shape, patch, step, near, FIRST_MEMBERS, 0, channel.correlation, 1.2
+            channel.shape,
+            grid,
+            channel.correlation,
+            window=near,
+            members=FIRST_MEMBERS,
+            shared_noise=_RAW_GUIDE_NOISE,
         )
-        self.second = Pass(channel.shape, patch, step, far, members, 1, channel.correlation, 0.0)
-        # Members that overlap share noise, more so in 3-D and where the noise is correlated,
-        # which makes a group's low coefficients noisier than a single patch's.
-        self.threshold = (3.1 if thick else 2.7) + 2 * channel.correlation.between_neighbours**2
-        self.ridge = 0.7 if thick else 0.6
-        # A measured or given table need not be positive definite, so it is shrunk until it is.
-        self.trust = min(0.95, 0.99 / (1 - min(channel.correlation.least_power(), 0)))
-        self.variances = np.array(
-            [
-                [
-                    channel.correlation.variance(taps)
-                    for taps in itertools.product(*map(basis, patch))
-                ]
-                for basis in BASES
-            ],
-            np.float32,
+        self.second = Pass(
+            channel.shape,
+            grid,
+            channel.correlation,
+            window=far,
+            members=members,
+            shared_noise=_CLEAN_GUIDE_NOISE,
+            staggered=True,
         )
-        self.spot_radii = channel.radii(3)
+        self.thresholds = self._fit_thresholds(tuning.threshold)
+        self.correlation_scale = min(
+            _LARGEST_CORRELATION_SCALE,
+            _SHORT_OF_SINGULAR / (1 - min(channel.correlation.least_power(), 0)),
+        )
+        self.spot_radii = channel.radii(_SPOT_RADIUS)
         self.spot_taps = [
-            gaussian_taps(1.3 / s, r) for s, r in zip(channel.spacing, self.spot_radii, strict=True)
+            gaussian_taps(_SPOT_SIGMA / spacing, radius)
+            for spacing, radius in zip(channel.spacing, self.spot_radii, strict=True)
         ]
         self.spot_noise = math.sqrt(channel.correlation.variance(self.spot_taps))
-        self.halo = tuple(np.sum([self.first.halo, self.spot_radii, self.second.halo], 0).tolist())
-        self.tile = (1, 768, 768) if channel.shape[0] == 1 else (48, 160, 160)
-        self.seconds_per_pixel = 1e-8 * (members**2 + candidates) / math.prod(step)
-        self.bytes_per_pixel = 80 * channel.colours
+        self.halo = boxes.added(self.first.halo, self.spot_radii, self.second.halo)
+        self.tile = _PLANE_TILE if channel.shape[0] == 1 else _VOLUME_TILE
+        terms = members**2 + candidates
+        self.seconds_per_pixel = _SECONDS_PER_TERM * terms / math.prod(grid.stride)
+        self.bytes_per_pixel = _BYTES_PER_VALUE * channel.colours
+
+    def _fit_thresholds(self, for_white_noise: float) -> Thresholds:
+        correlation, patch = self.correlation, self.first.grid.patch
+        variances = [
+            [correlation.variance(taps) for taps in itertools.product(*map(basis, patch))]
+            for basis in BASES
+        ]
+        extra = _THRESHOLD_PER_CORRELATION * correlation.between_neighbours**2
+        return Thresholds(np.array(variances, np.float32), deviations=for_white_noise + extra)
 
     def apply(self, block: Block) -> Floats:
         middle = boxes.grow(block.core, self.second.halo, self.shape)
         guide = self._guide(block, middle)
-        noisy = block.values[(slice(None), *boxes.relative(middle, boxes.corner(block.box)))]
+        noisy = block.values_on(middle)
         variances: Floats = np.ones(guide.shape[1:], np.float32)
         if block.measurements is not None and not block.stop[0]:
             noisy, variances = block.measurements.linearise(noisy, guide, middle)
@@ -109,60 +125,53 @@ class CollaborativeFilter(Filter):
         """
         wide = boxes.grow(box, self.spot_radii, self.shape)
         guide = self._threshold(block, wide)
-        noisy = block.values[(slice(None), *boxes.relative(wide, boxes.corner(block.box)))]
-        found = smooth(noisy - guide, self.spot_taps, "constant")
-        certainty = np.clip(np.abs(found) / self.spot_noise - 2.7, 0, 1)
-        guide += 2 * found * certainty  # the filter halves a spot's peak
-        return guide[(slice(None), *boxes.relative(box, boxes.corner(wide)))]
+        found = smooth(block.values_on(wide) - guide, self.spot_taps, "constant")
+        certainty = np.clip(np.abs(found) / self.spot_noise - _SPOT_THRESHOLD, 0, 1)
+        guide += _SPOT_GAIN * found * certainty
+        return boxes.crop(guide, wide, box)
 
     def _threshold(self, block: Block, core: Box) -> Floats:
-        this = self.first
-        noisy = this.pad(block.values)
-        layout = this.layout(np.array(noisy.strides[1:]) // 4)
-        scratch = (
-            aligned_zeros(this.members, len(layout[1]) + 1, LANES),
-            aligned_zeros(this.members, LANES),
-        )
+        """The first pass on `core`."""
+        noisy = self.first.pad(block.values)
+        layout = self.first.layout(flat_strides(noisy))
+        scratch = threshold_scratch(len(layout.taper))
 
-        def estimate(sums: Any, s: int, groups: Any, wanted: Floats, row: int) -> None:
-            noise = (self.variances, self.threshold, row)
-            threshold_groups(sums, noisy[s], groups, wanted, this.patch, layout, noise, scratch)
+        def estimate(sums: Sums, colour: int, groups: Groups) -> None:
+            threshold_groups(
+                sums, noisy[colour], groups, layout, thresholds=self.thresholds, scratch=scratch
+            )
 
-        return this.run(noisy[0], block.box, core, len(noisy), estimate, block.stop)
+        return self.first.run(noisy, estimate, box=block.box, core=core, stop=block.stop)
 
     def _regress(
         self, block: Block, box: Box, guide: Floats, noisy: Floats, variances: Floats
     ) -> Floats:
-        this, count = self.second, self.second.members
-        guide, noisy, variances = this.pad(guide), this.pad(noisy), this.pad(variances)
+        """The second pass on the block's core, from images that lie on `box`."""
+        second = self.second
+        guide, noisy, variances = second.pad(guide), second.pad(noisy), second.pad(variances)
         # The mean over the patch whose corner is here.
-        ahead = [
-            np.concatenate([np.zeros(size - 1), np.full(size, 1 / size)]) for size in this.patch
-        ]
-        variances = np.maximum(correlate(variances, ahead), 1e-3, out=variances)
-        strides = np.array(guide.strides[1:]) // 4
-        layout = this.layout(strides)
-        noise = (self.ridge, self._correlation_by_distance(strides))
-        # Rows one vector longer than needed do not compete for the same cache lines.
-        patches = [aligned_zeros(count, len(layout[1]) + 1, LANES) for _ in range(2)]
-        matrices = [aligned_zeros(count, count + 1, LANES) for _ in range(3)]
-        vectors = [aligned_zeros(rows, LANES) for rows in (count, self.estimated)]
-        scratch = (*patches, *matrices, aligned_zeros(4, count, LANES), *vectors)
+        ahead = [np.concatenate([np.zeros(n - 1), np.full(n, 1 / n)]) for n in second.grid.patch]
+        variances = np.maximum(correlate(variances, ahead), _LEAST_VARIANCE, out=variances)
+        strides = flat_strides(guide)
+        layout = second.layout(strides)
+        noise = RidgeNoise(self.ridge, self._correlation_by_offset(strides))
+        scratch = ridge_scratch(second.members, self.estimated, len(layout.taper))
 
-        def estimate(sums: Any, s: int, groups: Any, wanted: Floats, row: int) -> None:
-            images = (guide[s], noisy[s], variances)
-            regress_groups(sums, images, groups, wanted, layout, noise, scratch)
+        def estimate(sums: Sums, colour: int, groups: Groups) -> None:
+            images = RidgeImages(guide[colour], noisy[colour], variances)
+            regress_groups(sums, images, groups, layout, noise=noise, scratch=scratch)
 
-        return this.run(guide[0], box, block.core, len(guide), estimate, block.stop)
+        return second.run(guide, estimate, box=box, core=block.core, stop=block.stop)
 
-    def _correlation_by_distance(self, strides: Any) -> Floats:
+    def _correlation_by_offset(self, strides: Offsets) -> Floats:
+        """The table that `RidgeNoise` holds, for an image with these strides."""
         table = self.correlation.table
-        if np.sort(np.abs(table), axis=None)[:-1].max(initial=0) < 0.15:
+        if np.sort(np.abs(table), axis=None)[:-1].max(initial=0) < _NEGLIGIBLE_CORRELATION:
             return np.zeros(0, np.float32)
         lags = np.indices(table.shape).reshape(3, -1).T - np.array(table.shape) // 2
         lags = lags[(np.abs(lags) <= np.multiply(2, self.second.window)).all(axis=1)]
-        distances = np.abs(lags @ strides)
-        by_distance = np.zeros(distances.max() + 2, np.float32)
-        by_distance[distances] = self.trust * self.correlation.at(*lags.T)
-        by_distance[0] = 1
-        return by_distance
+        offsets = np.abs(lags @ strides)
+        by_offset = np.zeros(offsets.max() + 2, np.float32)
+        by_offset[offsets] = self.correlation_scale * self.correlation.at(*lags.T)
+        by_offset[0] = 1
+        return by_offset

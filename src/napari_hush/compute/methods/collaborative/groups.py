@@ -1,42 +1,75 @@
 """Groups of patches into buffers, and their estimates back onto the image.
 
 Each vector lane holds another group, so the estimators read as if for a single one. A buffer
-is (members, pixels, lanes).
+is (members, pixels, lanes). A patch is known by its corner: a flat index into the padded image.
 """
 
-from typing import Any
+from typing import NamedTuple
 
+from ...arrays.boxes import Triple
+from ...arrays.types import Float32s, Offsets
 from ...kernels.jit import subroutine
 from ...kernels.simd import LANES, gather_four, load, scatter_four, store
 
 
+class Groups(NamedTuple):
+    """The groups of a strip of reference patches."""
+
+    corners: Offsets  # (row, member, column), the most similar member first
+    wanted: Float32s  # 1 for the columns that count, 0 for those that only fill a vector
+    first_row: int  # the number of row 0 in the whole image's grid
+
+
+class PatchLayout(NamedTuple):
+    """Where a patch's pixels lie in the padded image, and what they count for."""
+
+    shape: Triple
+    runs: Offsets  # from the corner to each run of four pixels along X
+    taper: Float32s  # each pixel's weight in the aggregate
+
+
+class Sums(NamedTuple):
+    """The aggregate so far, as two flat images."""
+
+    patches: Float32s  # the estimates, times their weights and the taper
+    weights: Float32s  # each patch's weight, at its corner
+
+
 @subroutine
-def gather(buffer: Any, image: Any, groups: Any, first: int, runs: Any) -> None:
-    for k in range(groups.shape[1]):
+def gather(buffer: Float32s, image: Float32s, corners: Offsets, first: int, runs: Offsets) -> None:
+    """Copy a vector of groups into `buffer`. `first` is its flat index in `corners`."""
+    for k in range(corners.shape[1]):
         for i in range(len(runs)):
-            four = gather_four(image, runs[i], groups, first + k * groups.shape[2])
+            four = gather_four(image, runs[i], corners, first + k * corners.shape[2])
             for j in range(4):
                 store(buffer, (k * buffer.shape[1] + 4 * i + j) * LANES, four[j])
 
 
 @subroutine
-def aggregate(sums: Any, buffer: Any, weights: Any, groups: Any, first: int, layout: Any) -> None:
-    """Add the windowed patches to sums[0], and their weights, at their corners, to sums[1].
+def aggregate(
+    sums: Sums,
+    buffer: Float32s,
+    weights: Float32s,
+    corners: Offsets,
+    first: int,
+    layout: PatchLayout,
+) -> None:
+    """Add the patches in `buffer` to `sums`, where `gather` took them from.
 
-    Only the first members count, as many as `weights` has rows.
+    `weights` is (members, lanes). Only as many members count as it has rows.
     """
-    runs, window = layout
-    corners = groups.flat
+    runs, taper = layout.runs, layout.taper
+    flat_corners = corners.flat
     for k in range(len(weights)):
-        weight, member = load(weights, k * LANES), first + k * groups.shape[2]
+        weight, member = load(weights, k * LANES), first + k * corners.shape[2]
         for i in range(len(runs)):
             at = (k * buffer.shape[1] + 4 * i) * LANES
             four = (
-                load(buffer, at) * weight * window[4 * i],
-                load(buffer, at + LANES) * weight * window[4 * i + 1],
-                load(buffer, at + 2 * LANES) * weight * window[4 * i + 2],
-                load(buffer, at + 3 * LANES) * weight * window[4 * i + 3],
+                load(buffer, at) * weight * taper[4 * i],
+                load(buffer, at + LANES) * weight * taper[4 * i + 1],
+                load(buffer, at + 2 * LANES) * weight * taper[4 * i + 2],
+                load(buffer, at + 3 * LANES) * weight * taper[4 * i + 3],
             )
-            scatter_four(sums[0], runs[i], groups, member, four)
+            scatter_four(sums.patches, runs[i], corners, member, four)
         for lane in range(LANES):
-            sums[1][corners[member + lane]] += weights[k, lane]
+            sums.weights[flat_corners[member + lane]] += weights[k, lane]

@@ -38,4 +38,6 @@ class Collaborative(Method):
     )
 
     def _fit(self, channel: ChannelInfo) -> Filter:
-        return CollaborativeFilter(self, channel)
+        return CollaborativeFilter(
+            channel, search_radius=self.search_radius, group_size=self.group_size
+        )

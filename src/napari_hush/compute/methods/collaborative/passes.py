@@ -6,158 +6,165 @@ that every pixel adds its terms in the same order whatever the tiling.
 
 import itertools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from ...arrays import boxes
 from ...arrays.boxes import Box, Triple
-from ...arrays.types import Floats, Stop
+from ...arrays.types import Float32s, Floats, Integers, Offsets, Shifts, Stop
 from ...kernels.filters import correlate, padded
-from ...kernels.simd import LANES, aligned_zeros, whole_vectors
+from ...kernels.simd import LANES, aligned_zeros, flat_strides, whole_vectors
 from ...noise.correlation import Correlation
-from . import matching
+from .geometry import Grid
+from .groups import Groups, PatchLayout, Sums
+from .matching import Candidates, Cells, Penalties, match, match_scratch
+
+# Adds the estimates of some groups, in the colour of this number, to the sums.
+Estimator = Callable[[Sums, int, Groups], None]
 
 _STRIP = 32  # references along X that are matched together
-_OUTSIDE, _NEVER = 1e30, 1e36
+_KAISER_BETA = 2.0  # Dabov et al.'s taper, which hides the edges of patches
+# What is added to a candidate's distance. One outside the image is taken only to fill a group,
+# and one beyond the window, which only fills a vector, never.
+_LEAST_PENALTY, _OUTSIDE_IMAGE, _OUTSIDE_WINDOW = 1e-3, 1e30, 1e36
+_LEAST_WEIGHT = 1e-30  # a cancelled pass leaves pixels without any
 
 
 @dataclass(frozen=True)
 class Pass:
     shape: Triple  # of the image
-    patch: Triple
-    step: Triple
-    window: Triple
-    members: int
-    phase: int  # the passes' grids are offset, so that their block edges differ
+    grid: Grid
     correlation: Correlation
-    likeness: float  # the share of correlated noise that the guide still holds
+    _: KW_ONLY
+    window: Triple  # radii of the search
+    members: int  # of a group
+    shared_noise: float = 0.0  # the share of correlated noise that the guide still holds
+    staggered: bool = False  # by half a stride, so that two passes' patch edges differ
 
     @property
     def halo(self) -> Triple:
         """A pixel's patch may be matched by a reference, which looks as far again."""
-        return tuple(2 * r + p - 1 for r, p in zip(self.window, self.patch, strict=True))
+        return tuple(2 * r + p - 1 for r, p in zip(self.window, self.grid.patch, strict=True))
 
     @property
     def margin(self) -> Triple:
         """Room for patches that overhang the image, a filter around those, and whole vectors."""
-        sides = zip(self.window, self.patch, strict=True)
+        sides = zip(self.window, self.grid.patch, strict=True)
         z, y, x = (max(r, p - 1) + p if r + p > 1 else 0 for r, p in sides)
         return z, y, x + LANES
 
     def pad(self, values: Floats) -> Floats:
         return padded(values, self.margin, self.margin, "symmetric")
 
-    def tapers(self) -> list[Floats]:
-        return [np.kaiser(size, 2.0) if size > 2 else np.ones(size) for size in self.patch]
+    def layout(self, strides: Offsets) -> PatchLayout:
+        """Of a patch in a padded image with these strides."""
+        z, y, x = self._tapers()
+        taper = (z[:, None, None] * y[:, None] * x).ravel().astype(np.float32)
+        return PatchLayout(self.grid.patch, _offsets(self.grid.patch, strides)[::4].copy(), taper)
 
-    def layout(self, strides: Any) -> tuple[Any, Floats]:
-        """The offsets of a patch's runs of four pixels, and the aggregation window."""
-        z, y, x = self.tapers()
-        window = (z[:, None, None] * y[:, None] * x).ravel().astype(np.float32)
-        return _offsets(self.patch, strides)[::4].copy(), window
+    def run(self, guide: Floats, estimate: Estimator, *, box: Box, core: Box, stop: Stop) -> Floats:
+        """The aggregate of the groups' estimates on `core`, in each of the guide's colours.
 
-    def _references(self, axis: int, side: slice) -> Any:
-        """The corners of the references whose groups can reach `side`."""
-        size, step, reach = self.patch[axis], self.step[axis], self.window[axis]
-        corners = np.arange(
-            -(size // 2) - self.phase * (step // 2), self.shape[axis] - size // 2 + step - 1, step
-        )
-        corners = corners[(corners > -size) & (corners < self.shape[axis])]
-        return corners[(corners + reach + size > side.start) & (corners - reach < side.stop)]
-
-    def _penalties(self, axis: int, corners: Any, shifts: Any) -> Floats:
-        """Candidates should have their centres in the image."""
-        centres = corners[:, None] + shifts + self.patch[axis] // 2
-        inside = (centres >= 0) & (centres <= self.shape[axis] - self.patch[axis] % 2)
-        return np.where(inside, 0, _OUTSIDE).astype(np.float32)
-
-    def run(
-        self,
-        guide: Floats,
-        box: Box,
-        core: Box,
-        samples: int,
-        estimate: Callable[[tuple[Floats, Floats], int, Any, Floats, int], None],
-        stop: Stop,
-    ) -> Floats:
-        """Match in `guide`, which is padded `box`, and aggregate the groups' estimates.
-
-        `estimate` gets the sums, the sample's number, the groups, which of their columns
-        count, and the absolute number of their first row.
+        `guide` lies on `box` and comes from `pad`. Patches are matched in its first colour.
         """
-        origin = np.subtract(boxes.corner(box), self.margin)
-        strides = np.array(guide.strides) // 4
-        sums = aligned_zeros(2, samples, *guide.shape)
-        width = whole_vectors(2 * self.window[2] + 1)
-        sides = [np.arange(-r, r + 1) for r in self.window[:2]] + [
-            np.arange(width) - self.window[2]
-        ]
-        shifts = np.stack(np.meshgrid(*sides, indexing="ij"), -1).reshape(-1, 3)
-        offsets = shifts @ strides
-        window = (
-            offsets[::width].copy(),
-            width,
-            int(np.flatnonzero(~shifts.any(axis=1))[0]),
-            offsets,
-        )
-        # Near neighbours share their noise, which makes them look more alike than they are.
-        bias = 1e-3 + 2 * math.prod(self.patch) * self.likeness * np.maximum(
-            self.correlation.at(*shifts.T), 0
-        )
-        bias = np.where(shifts[:, 2] > self.window[2], _NEVER, bias).astype(np.float32)
-        cells = [
-            2 if size == 2 * step else 1 for size, step in zip(self.patch, self.step, strict=True)
-        ]
-        cell = _offsets(
-            (self.patch[0], self.patch[1] // cells[1], self.patch[2] // cells[2]), strides
-        )
-        grid = (cell, cells[1], cells[2], int(self.step[1] * strides[1]), self.step[2])
-        keys, few = (
-            aligned_zeros(len(offsets)),
-            aligned_zeros(self.members + matching.SPARE + LANES),
-        )
-        distances = aligned_zeros(2, _STRIP + 1, len(offsets) + width)
-        scratch = (distances, keys, keys.view(np.int32), few, few.view(np.int32))
-        planes, rows, columns = (self._references(axis, side) for axis, side in enumerate(core))
-        by_row = self._penalties(1, rows, sides[1])
-        for z, (_, strip) in itertools.product(planes, _strips(columns, self.step[2])):
-            if stop[0]:
-                break
-            first, last = (int(strip[i]) // self.step[2] % _STRIP for i in (0, -1))
-            lefts = strip[0] + (np.arange(_STRIP) - first) * self.step[2]
-            by_plane = self._penalties(0, np.array([z]), sides[0])
-            penalties = (
-                bias,
-                (by_plane[:, :, None] + by_row[:, None, :]).reshape(len(rows), -1),
-                self._penalties(2, lefts, sides[2]),
-            )
-            groups = np.empty((len(rows), self.members, _STRIP), np.int64)
-            corner = int((np.array([z, rows[0], lefts[0]]) - origin) @ strides)
-            matching.match(
-                groups, guide.ravel(), corner, grid, window, penalties, scratch, (first, last + 1)
-            )
-            groups[..., :first], groups[..., last + 1 :] = (
-                groups[..., first, None],
-                groups[..., last, None],
-            )
-            wanted = aligned_zeros(_STRIP)
-            wanted[first : last + 1] = 1
-            number = int(rows[0] // self.step[1] + z // self.step[0])
-            for s in range(samples):
-                estimate((sums[0, s].ravel(), sums[1, s].ravel()), s, groups, wanted, number)
-        spread = [np.concatenate([taper, np.zeros(len(taper) - 1)]) for taper in self.tapers()]
-        inner = (slice(None), *boxes.relative(core, origin.tolist()))
-        mean: Floats = sums[0][inner] / np.maximum(correlate(sums[1], spread)[inner], 1e-30)
+        origin = np.subtract(boxes.corner(box), self.margin).tolist()
+        patches, weights = aligned_zeros(2, *guide.shape)
+        for groups in self.groups(guide[0], origin, core, stop):
+            for colour in range(len(guide)):
+                estimate(Sums(patches[colour].ravel(), weights[colour].ravel()), colour, groups)
+        # Each weight is spread from its corner over its patch, once for all patches.
+        behind = [np.concatenate([taper, np.zeros(len(taper) - 1)]) for taper in self._tapers()]
+        inner = (slice(None), *boxes.relative(core, origin))
+        mean: Floats = patches[inner] / np.maximum(correlate(weights, behind)[inner], _LEAST_WEIGHT)
         return mean
 
+    def groups(self, guide: Floats, origin: Triple, core: Box, stop: Stop) -> Iterator[Groups]:
+        """All groups that can reach `core`, strip by strip. `guide` starts at `origin`."""
+        strides, (stride_z, stride_y, stride_x) = flat_strides(guide), self.grid.stride
+        width = whole_vectors(2 * self.window[2] + 1)
+        dz, dy = (np.arange(-r, r + 1) for r in self.window[:2])
+        dx = np.arange(width) - self.window[2]
+        shifts = np.stack(np.meshgrid(dz, dy, dx, indexing="ij"), -1).reshape(-1, 3)
+        offsets = shifts @ strides
+        own = int(np.flatnonzero(~shifts.any(axis=1))[0])
+        candidates = Candidates(offsets, rows=offsets[::width].copy(), width=width, own=own)
+        cells, scratch = self._cells(strides), match_scratch(candidates, self.members, _STRIP)
+        planes, rows, columns = (self._references(axis, side) for axis, side in enumerate(core))
+        by_candidate, by_row = self._shift_penalties(shifts), self._border_penalties(1, rows, dy)
+        for z, strip in itertools.product(planes, _strips(columns, stride_x)):
+            if stop[0]:
+                return
+            first, last = (strip[i] // stride_x % _STRIP for i in (0, -1))
+            lefts = strip[0] + (np.arange(_STRIP) - first) * stride_x
+            by_plane = self._border_penalties(0, np.array([z]), dz)
+            penalties = Penalties(
+                by_candidate,
+                by_row=np.add(by_plane[:, :, None], by_row[:, None, :]).reshape(len(rows), -1),
+                by_column=self._border_penalties(2, lefts, dx),
+            )
+            corners = np.empty((len(rows), self.members, _STRIP), np.int64)
+            match(
+                corners,
+                guide.ravel(),
+                start=int((np.array([z, rows[0], lefts[0]]) - origin) @ strides),
+                first_column=first,
+                end_column=last + 1,
+                cells=cells,
+                candidates=candidates,
+                penalties=penalties,
+                scratch=scratch,
+            )
+            # The other lanes repeat a real group, so that they read inside the image.
+            corners[..., :first] = corners[..., first, None]
+            corners[..., last + 1 :] = corners[..., last, None]
+            wanted = aligned_zeros(_STRIP)
+            wanted[first : last + 1] = 1
+            yield Groups(corners, wanted, first_row=int(rows[0] // stride_y + z // stride_z))
 
-def _offsets(shape: Triple, strides: Any) -> Any:
-    return np.indices(shape).reshape(3, -1).T @ strides
+    def _tapers(self) -> list[Floats]:
+        return [np.kaiser(n, _KAISER_BETA) if n > 2 else np.ones(n) for n in self.grid.patch]
+
+    def _cells(self, strides: Offsets) -> Cells:
+        patch, stride = self.grid
+        along_y, along_x = (2 if patch[axis] == 2 * stride[axis] else 1 for axis in (1, 2))
+        return Cells(
+            pixels=_offsets((patch[0], patch[1] // along_y, patch[2] // along_x), strides),
+            along_y=along_y,
+            along_x=along_x,
+            stride_y=int(stride[1] * strides[1]),
+            stride_x=stride[2],
+        )
+
+    def _references(self, axis: int, side: slice) -> Integers:
+        """Along one axis, the corners of the references whose groups can reach `side`."""
+        size, stride, reach = self.grid.patch[axis], self.grid.stride[axis], self.window[axis]
+        first = -(size // 2) - self.staggered * (stride // 2)
+        corners = np.arange(first, self.shape[axis] - size // 2 + stride - 1, stride)
+        corners = corners[(corners > -size) & (corners < self.shape[axis])]
+        reaching = (corners + reach + size > side.start) & (corners - reach < side.stop)
+        return np.asarray(corners[reaching])
+
+    def _shift_penalties(self, shifts: Shifts) -> Floats:
+        """Near neighbours share their noise, which makes them look more alike than they are."""
+        correlation = np.maximum(self.correlation.at(*shifts.T), 0)
+        bias = _LEAST_PENALTY + 2 * math.prod(self.grid.patch) * self.shared_noise * correlation
+        return np.where(shifts[:, 2] > self.window[2], _OUTSIDE_WINDOW, bias).astype(np.float32)
+
+    def _border_penalties(self, axis: int, corners: Integers, shifts: Integers) -> Float32s:
+        """(corner, shift) along one axis. Candidates should have their centres in the image."""
+        size = self.grid.patch[axis]
+        centres = corners[:, None] + shifts + size // 2
+        inside = (centres >= 0) & (centres <= self.shape[axis] - size % 2)
+        return np.where(inside, 0, _OUTSIDE_IMAGE).astype(np.float32)
 
 
-def _strips(columns: Any, step: int) -> list[tuple[int, list[int]]]:
-    strips = itertools.groupby(columns.tolist(), lambda x: x // step // _STRIP)
-    return [(number, list(strip)) for number, strip in strips]
+def _offsets(shape: Triple, strides: Offsets) -> Offsets:
+    """From the corner of a box to each of its pixels."""
+    return np.asarray(np.indices(shape).reshape(3, -1).T @ strides)
+
+
+def _strips(columns: Integers, stride: int) -> list[list[int]]:
+    strips = itertools.groupby(columns.tolist(), lambda x: x // stride // _STRIP)
+    return [list(strip) for _, strip in strips]

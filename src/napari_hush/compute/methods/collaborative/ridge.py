@@ -1,19 +1,89 @@
 """The second pass: each patch becomes the combination of its group that best predicts the
 first pass's patches, by ridge regression (Herbreteau and Kervrann's NL-Ridge).
+
+Matrices are (rows, columns, lanes), with another group in each lane.
 """
 
-from typing import Any
+from typing import NamedTuple
 
+from ...arrays.types import Float32s, Offsets
 from ...kernels.jit import helper, kernel, subroutine
-from ...kernels.simd import LANES, fma, gather_four, lane_sum, load, maximum, splat, store
-from .groups import aggregate, gather
+from ...kernels.simd import (
+    LANES,
+    Vector,
+    aligned_zeros,
+    fma,
+    gather_four,
+    lane_sum,
+    load,
+    maximum,
+    splat,
+    store,
+)
+from .groups import Groups, PatchLayout, Sums, aggregate, gather
+
+_RESOLVED_RIDGE = 2e-5  # of the patches' energy: the smallest that float32 still resolves
+_LEAST_PIVOT = 0.02  # of the ridge; below 1, since correlated noise has weak directions
+LEAST_NOISE_KEPT = 0.2  # of what a plain mean of the group keeps; it bounds a patch's weight
+
+
+class RidgeImages(NamedTuple):
+    """Three padded images of one shape."""
+
+    guide: Float32s  # the first pass's result
+    noisy: Float32s
+    variances: Float32s  # of the noise, averaged over the patch whose corner is here
+
+
+class RidgeNoise(NamedTuple):
+    ridge: float  # as a share of the noise's variance
+    # By the flat offset between two patches; the last entry serves all larger ones.
+    # Empty for white noise.
+    correlations: Float32s
+
+
+class RidgeScratch(NamedTuple):
+    guide: Float32s  # (members, pixels, lanes); in the end, the estimates
+    noisy: Float32s
+    gram: Float32s  # X X' + N, and then minus its inverse
+    correlations: Float32s  # between the members' noise
+    product: Float32s  # of the last two
+    columns: Float32s  # for `_invert`
+    means: Float32s  # of each guide patch
+    weights: Float32s  # of each estimate
+
+
+def ridge_scratch(members: int, estimated: int, pixels: int) -> RidgeScratch:
+    """For groups of `members`, of which the first `estimated` count. Both are multiples of 4."""
+    # Rows one vector longer than needed do not compete for the same cache lines.
+    return RidgeScratch(
+        guide=aligned_zeros(members, pixels + 1, LANES),
+        noisy=aligned_zeros(members, pixels + 1, LANES),
+        gram=aligned_zeros(members, members + 1, LANES),
+        correlations=aligned_zeros(members, members + 1, LANES),
+        product=aligned_zeros(members, members + 1, LANES),
+        columns=aligned_zeros(4, members, LANES),
+        means=aligned_zeros(members, LANES),
+        weights=aligned_zeros(estimated, LANES),
+    )
 
 
 @subroutine
-def _multiply(result: Any, a: Any, b: Any, b_steps: Any, size: Any, lower: bool) -> None:
-    """result = a @ b in blocks of 4 × 2; only as far as the diagonal if `lower`."""
-    rows, inner, columns = size
-    down, across = b_steps
+def _multiply(
+    result: Float32s,
+    a: Float32s,
+    b: Float32s,
+    shape: tuple[int, int, int],
+    down: int,
+    across: int,
+    lower: bool,
+) -> None:
+    """result = a @ b in blocks of 4 × 2; only as far as the diagonal if `lower`.
+
+    `shape` is the rows of `a`, its columns, and the columns of `b`. `down` and `across` are the
+    flat strides of `b`, which transpose it if they are swapped.
+    """
+    rows, inner, columns = shape
     row_a, row_out = a.shape[1] * LANES, result.shape[1] * LANES
     for j in range(0, columns, 2):
         for i in range(j // 4 * 4 if lower else 0, rows, 4):
@@ -41,11 +111,11 @@ def _multiply(result: Any, a: Any, b: Any, b_steps: Any, size: Any, lower: bool)
 
 
 @subroutine
-def _invert(matrix: Any, count: int, columns: Any, least: Any) -> None:
+def _invert(matrix: Float32s, count: int, columns: Float32s, least: Vector) -> None:
     """Replace the lower half of a positive definite matrix by all of minus its inverse.
 
     The symmetric sweep operator, two pivots at a time. No pivot is below `least` in exact
-    arithmetic, so none is allowed to be after rounding.
+    arithmetic, so none is allowed to be after rounding. `columns` is scratch space.
     """
     row = matrix.shape[1] * LANES
     second = columns.shape[1] * LANES
@@ -89,89 +159,95 @@ def _invert(matrix: Any, count: int, columns: Any, least: Any) -> None:
 
 
 @helper
-def _centre(guide: Any, noisy: Any, means: Any, count: int, pixels: int) -> Any:
-    """Take each guide patch's mean out of it and its noisy twin; gives the largest energy left."""
-    largest = splat(0)
+def _centre(guide: Float32s, noisy: Float32s, means: Float32s, count: int, pixels: int) -> Vector:
+    """Take each guide patch's mean out of it and its noisy twin; gives a bound on the energy."""
+    largest: Vector = splat(0)
     for k in range(count):
         start = k * guide.shape[1] * LANES
-        mean = energy = splat(0)
+        mean = peak = splat(0)
         for at in range(start, start + pixels * LANES, 2 * LANES):
             mean += load(guide, at) + load(guide, at + LANES)
         mean *= 1 / pixels
         store(means, k * LANES, mean)
         for at in range(start, start + pixels * LANES, LANES):
             value = load(guide, at) - mean
-            energy = maximum(abs(value), energy)
+            peak = maximum(abs(value), peak)
             store(guide, at, value)
             store(noisy, at, load(noisy, at) - mean)
-        largest = maximum(energy, largest)
+        largest = maximum(peak, largest)
     return largest * largest * pixels
 
 
 @helper
-def _correlations(target: Any, groups: Any, first: int, table: Any) -> None:
-    """The correlation of the noise between the members of each group, by their flat distance."""
-    corners = groups.flat
-    for i in range(groups.shape[1]):
+def _look_up_correlations(target: Float32s, corners: Offsets, first: int, table: Float32s) -> None:
+    """The correlation of the noise between the members of the groups at `first` in `corners`."""
+    flat, columns = corners.flat, corners.shape[2]
+    for i in range(corners.shape[1]):
         for j in range(i + 1):
             for lane in range(LANES):
-                gap = abs(
-                    corners[first + i * groups.shape[2] + lane]
-                    - corners[first + j * groups.shape[2] + lane]
-                )
-                target[i, j, lane] = target[j, i, lane] = table[min(gap, len(table) - 1)]
+                offset = abs(flat[first + i * columns + lane] - flat[first + j * columns + lane])
+                target[i, j, lane] = target[j, i, lane] = table[min(offset, len(table) - 1)]
 
 
 @kernel
 def regress_groups(
-    sums: Any, images: Any, groups: Any, wanted: Any, layout: Any, noise: Any, scratch: Any
+    sums: Sums,
+    images: RidgeImages,
+    groups: Groups,
+    layout: PatchLayout,
+    noise: RidgeNoise,
+    scratch: RidgeScratch,
 ) -> None:
-    """The second pass: (I - N (X X' + N)**-1) Y, for guide patches X and noisy patches Y.
+    """(I - N (X X' + N)**-1) Y, for guide patches X and noisy patches Y.
 
-    N is `ridge` times the noise's covariance between the members. `table` gives their
-    correlation by flat distance, and is empty for white noise. Only the first members are
-    estimated, as many as the scratch has weights.
+    N is the ridge times the noise's covariance between the members. A patch's weight is the
+    inverse of the noise that it keeps.
+
+    sums : gets the estimates
+    images : where X, Y and the variance come from
+    groups, layout : which patches belong together, and where their pixels lie
+    noise : the ridge, and the correlation
+    scratch : from `ridge_scratch`, which also sets how many members are estimated
     """
-    guide, noisy, variances = images
-    ridge, table = noise
-    x, y, matrix, shared, mixed, columns, means, weights = scratch
-    count, kept, pixels = groups.shape[1], len(weights), len(layout[1])
-    stride, row = x.shape[1] * LANES, matrix.shape[1] * LANES
-    for group_row in range(len(groups)):
-        for column in range(0, groups.shape[2], LANES):
+    corners, wanted = groups.corners, groups.wanted
+    x, y, gram, shared = scratch.guide, scratch.noisy, scratch.gram, scratch.correlations
+    count, kept, pixels = corners.shape[1], len(scratch.weights), len(layout.taper)
+    stride, row = x.shape[1] * LANES, gram.shape[1] * LANES
+    for group_row in range(len(corners)):
+        for column in range(0, corners.shape[2], LANES):
             if lane_sum(load(wanted, column)) == 0:
                 continue
-            first = group_row * count * groups.shape[2] + column
-            gather(x, guide, groups, first, layout[0])
-            gather(y, noisy, groups, first, layout[0])
-            energy = _centre(x, y, means, count, pixels)
-            variance = gather_four(variances, 0, groups, first)[0]
+            first = group_row * count * corners.shape[2] + column
+            gather(x, images.guide, corners, first, layout.runs)
+            gather(y, images.noisy, corners, first, layout.runs)
+            energy = _centre(x, y, scratch.means, count, pixels)
+            variance = gather_four(images.variances, 0, corners, first)[0]
             # float32 cannot resolve a ridge that is tiny beside the signal. Such a group is
             # solved with a larger ridge, and only the matching share of the change is applied.
-            asked = variance * (ridge * pixels)
-            level = maximum(asked, energy * 2e-5)
-            _multiply(matrix, x, x, (LANES, stride), (count, pixels, count), True)
-            if len(table):
-                _correlations(shared, groups, first, table)
+            asked = variance * (noise.ridge * pixels)
+            level = maximum(asked, energy * _RESOLVED_RIDGE)
+            _multiply(gram, x, x, (count, pixels, count), down=LANES, across=stride, lower=True)
+            if len(noise.correlations):
+                _look_up_correlations(shared, corners, first, noise.correlations)
                 for i in range(count):
                     for at in range(i * row, i * row + i * LANES, LANES):
-                        store(matrix, at, fma(load(shared, at), level, load(matrix, at)))
+                        store(gram, at, fma(load(shared, at), level, load(gram, at)))
             for at in range(0, count * (row + LANES), row + LANES):
-                store(matrix, at, load(matrix, at) + level)
-            _invert(matrix, count, columns, level * 0.02)
-            theta = matrix
-            if len(table):
-                _multiply(mixed, shared, matrix, (row, LANES), (kept, count, count), False)
-                theta = mixed
+                store(gram, at, load(gram, at) + level)
+            _invert(gram, count, scratch.columns, level * _LEAST_PIVOT)
+            theta = gram
+            if len(noise.correlations):
+                theta, shape = scratch.product, (kept, count, count)
+                _multiply(theta, shared, gram, shape, down=row, across=LANES, lower=False)
             for i in range(kept):
-                squares = splat(0.2 / count)
+                squares = splat(LEAST_NOISE_KEPT / count)
                 for j in range(count):
                     value = fma(load(theta, i * row + j * LANES), asked, 1 if i == j else 0)
                     store(theta, i * row + j * LANES, value)
                     squares = fma(value, value, squares)
-                store(weights, i * LANES, load(wanted, column) / (squares * variance))
-            _multiply(x, theta, y, (stride, LANES), (kept, count, pixels), False)
+                store(scratch.weights, i * LANES, load(wanted, column) / (squares * variance))
+            _multiply(x, theta, y, (kept, count, pixels), down=stride, across=LANES, lower=False)
             for k in range(kept):
                 for at in range(k * stride, k * stride + pixels * LANES, LANES):
-                    store(x, at, load(x, at) + load(means, k * LANES))
-            aggregate(sums, x, weights, groups, first, layout)
+                    store(x, at, load(x, at) + load(scratch.means, k * LANES))
+            aggregate(sums, x, scratch.weights, corners, first=first, layout=layout)

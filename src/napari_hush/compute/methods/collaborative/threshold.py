@@ -1,92 +1,120 @@
 """The first pass: drop the small coefficients of each group's transform."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays.boxes import Triple
+from ...arrays.types import Float32s
 from ...kernels.bases import cosines, haar_basis
 from ...kernels.jit import kernel, subroutine
-from ...kernels.simd import LANES, fma, if_less, lane_sum, line_transform, load, splat, store
-from .groups import aggregate, gather
+from ...kernels.simd import (
+    LANES,
+    aligned_zeros,
+    fma,
+    if_less,
+    lane_sum,
+    line_transform,
+    load,
+    splat,
+    store,
+)
+from .groups import Groups, PatchLayout, Sums, aggregate, gather
 
-FIRST_MEMBERS = 16
-BASES = (cosines, haar_basis)
-_cos8, _cos4, _haar8, _haar4, _pair, _members = (
-    line_transform(m)
-    for m in (
-        *(basis(n) for basis in BASES for n in (8, 4)),
-        haar_basis(2),
-        haar_basis(FIRST_MEMBERS),
+FIRST_MEMBERS = 16  # of a group; the Haar transform across them needs a power of two
+BASES = (cosines, haar_basis)  # of a patch, in the even and the odd rows of the grid
+
+_cos8, _uncos8 = line_transform(cosines(8)), line_transform(cosines(8).T)
+_cos4, _uncos4 = line_transform(cosines(4)), line_transform(cosines(4).T)
+_haar8, _unhaar8 = line_transform(haar_basis(8)), line_transform(haar_basis(8).T)
+_haar4, _unhaar4 = line_transform(haar_basis(4)), line_transform(haar_basis(4).T)
+_pair = line_transform(haar_basis(2))  # the same in both bases, and its own inverse
+_members = line_transform(haar_basis(FIRST_MEMBERS))
+_unmembers = line_transform(haar_basis(FIRST_MEMBERS).T)
+
+
+class Thresholds(NamedTuple):
+    variances: Float32s  # of the noise: (basis, coefficient of a patch)
+    deviations: float  # a coefficient stays if it exceeds this many of its own
+
+
+class ThresholdScratch(NamedTuple):
+    patches: Float32s  # (members, pixels, lanes)
+    weights: Float32s  # (members, lanes)
+
+
+def threshold_scratch(pixels: int) -> ThresholdScratch:
+    # Rows one vector longer than needed do not compete for the same cache lines.
+    return ThresholdScratch(
+        aligned_zeros(FIRST_MEMBERS, pixels + 1, LANES), aligned_zeros(FIRST_MEMBERS, LANES)
     )
-)
-_uncos8, _uncos4, _unhaar8, _unhaar4, _unmembers = (
-    line_transform(m.T)
-    for m in (*(basis(n) for basis in BASES for n in (8, 4)), haar_basis(FIRST_MEMBERS))
-)
 
 
 @subroutine
-def _transform(buffer: Any, start: int, patch: Any, haar: bool, back: bool) -> None:
-    """One patch to its cosine or Haar coefficients, or back."""
-    end = start + patch[0] * patch[1] * patch[2] * LANES
-    step = LANES
+def _transform(buffer: Float32s, start: int, shape: Triple, haar: bool, back: bool) -> None:
+    """The patch from `start` on to its cosine or Haar coefficients, or back, in place."""
+    end = start + shape[0] * shape[1] * shape[2] * LANES
+    stride = LANES
     for axis in range(2, -1, -1):
-        size = patch[axis]
-        for outer in range(start, end if size > 1 else start, size * step):
-            for at in range(outer, outer + step, LANES):
+        size = shape[axis]
+        for outer in range(start, end if size > 1 else start, size * stride):
+            for at in range(outer, outer + stride, LANES):
                 if size == 2:
-                    _pair(buffer, at, step)
+                    _pair(buffer, at, stride)
                 elif size == 4 and haar:
-                    _unhaar4(buffer, at, step) if back else _haar4(buffer, at, step)
+                    _unhaar4(buffer, at, stride) if back else _haar4(buffer, at, stride)
                 elif size == 4:
-                    _uncos4(buffer, at, step) if back else _cos4(buffer, at, step)
+                    _uncos4(buffer, at, stride) if back else _cos4(buffer, at, stride)
                 elif haar:
-                    _unhaar8(buffer, at, step) if back else _haar8(buffer, at, step)
+                    _unhaar8(buffer, at, stride) if back else _haar8(buffer, at, stride)
                 else:
-                    _uncos8(buffer, at, step) if back else _cos8(buffer, at, step)
-        step *= size
+                    _uncos8(buffer, at, stride) if back else _cos8(buffer, at, stride)
+        stride *= size
 
 
 @kernel
 def threshold_groups(
-    sums: Any,
-    noisy: Any,
-    groups: Any,
-    wanted: Any,
-    patch: Any,
-    layout: Any,
-    noise: Any,
-    scratch: Any,
+    sums: Sums,
+    noisy: Float32s,
+    groups: Groups,
+    layout: PatchLayout,
+    thresholds: Thresholds,
+    scratch: ThresholdScratch,
 ) -> None:
-    """The first pass. `wanted` is 1 for the columns that count, and 0 for the rest.
+    """Hard thresholding. A group's weight is the inverse of the noise that it keeps.
 
-    `noise` is the variance of each coefficient in both bases, and the threshold in deviations.
     Neighbouring rows use different bases, whose errors then partly cancel.
+
+    sums : gets the estimates
+    noisy : the padded image
+    groups, layout : which patches belong together, and where their pixels lie
+    thresholds : for each coefficient
+    scratch : from `threshold_scratch`
     """
-    buffer, weights = scratch
-    variances, threshold, first_row = noise
-    stride, pixels = buffer.shape[1] * LANES, variances.shape[1]
-    for row in range(len(groups)):
-        haar = (first_row + row) % 2
-        for column in range(0, groups.shape[2], LANES):
+    corners, wanted = groups.corners, groups.wanted
+    patches, weights = scratch.patches, scratch.weights
+    stride, pixels = patches.shape[1] * LANES, thresholds.variances.shape[1]
+    for row in range(len(corners)):
+        basis = (groups.first_row + row) % 2
+        for column in range(0, corners.shape[2], LANES):
             if lane_sum(load(wanted, column)) == 0:
                 continue
-            first = row * groups.shape[1] * groups.shape[2] + column
-            gather(buffer, noisy, groups, first, layout[0])
+            first = row * corners.shape[1] * corners.shape[2] + column
+            gather(patches, noisy, corners, first, layout.runs)
             for k in range(FIRST_MEMBERS):
-                _transform(buffer, k * stride, patch, haar == 1, False)
+                _transform(patches, k * stride, layout.shape, haar=basis == 1, back=False)
             kept = splat(0)
             for i in range(pixels):
-                _members(buffer, i * LANES, stride)
-                variance = variances[haar, i]
-                limit = splat(threshold * np.sqrt(variance))
+                _members(patches, i * LANES, stride)
+                variance = thresholds.variances[basis, i]
+                limit = splat(thresholds.deviations * np.sqrt(variance))
                 for k in range(FIRST_MEMBERS):
-                    value = load(buffer, k * stride + i * LANES)
+                    value = load(patches, k * stride + i * LANES)
                     keep = if_less(limit, abs(value), 1, 0 if i + k else 1)  # the mean always stays
-                    store(buffer, k * stride + i * LANES, value * keep)
+                    store(patches, k * stride + i * LANES, value * keep)
                     kept = fma(keep, variance, kept)
-                _unmembers(buffer, i * LANES, stride)
+                _unmembers(patches, i * LANES, stride)
             for k in range(FIRST_MEMBERS):
-                _transform(buffer, k * stride, patch, haar == 1, True)
+                _transform(patches, k * stride, layout.shape, haar=basis == 1, back=True)
                 store(weights, k * LANES, load(wanted, column) / kept)
-            aggregate(sums, buffer, weights, groups, first, layout)
+            aggregate(sums, patches, weights, corners, first=first, layout=layout)

@@ -1,0 +1,68 @@
+"""The shapes of patches and search windows that suit a channel's planes and spacing."""
+
+import math
+from typing import NamedTuple
+
+from ...arrays.boxes import Triple
+from ...kernels.simd import MOST_LANES, TAGS
+from ..contract import ChannelInfo
+from .threshold import FIRST_MEMBERS
+
+
+class Grid(NamedTuple):
+    """The reference patches: their shape, and the distance from one to the next."""
+
+    patch: Triple
+    stride: Triple
+
+
+class Geometry(NamedTuple):
+    """The grid, and how far each pass searches, in pixels."""
+
+    grid: Grid
+    first_radius: int
+    second_radius: int
+
+
+# A patch holds 64 or 128 pixels. Windows that span planes are narrower, at a like cost.
+_CUBES = Geometry(Grid(patch=(4, 4, 4), stride=(3, 4, 2)), first_radius=3, second_radius=3)
+_SLABS = Geometry(Grid(patch=(2, 8, 8), stride=(2, 4, 4)), first_radius=7, second_radius=7)
+_THIN_SLABS = _SLABS._replace(grid=Grid(patch=(2, 8, 8), stride=(1, 4, 4)))
+_STACKED_SQUARES = _SLABS._replace(grid=Grid(patch=(1, 8, 8), stride=(1, 4, 4)))
+_SQUARES = _STACKED_SQUARES._replace(first_radius=11, second_radius=15)
+
+# Planes that lie further apart than this many pixels are too unlike for each kind of patch.
+_CUBE_ANISOTROPY, _SLAB_ANISOTROPY = 1.75, 3.5
+_SEARCH_ANISOTROPY = 14  # beyond this, a radius of 7 pixels reaches no other plane
+_CUBE_PLANES = 16  # in fewer, most cubes would overhang the stack and hold mirrored noise
+_SLAB_PLANES = 8  # in fewer, slabs overlap, so that each plane has estimates enough
+_LARGEST_Z_RADIUS = 3  # more would make a tile's halo deeper than most stacks
+
+
+def choose_geometry(channel: ChannelInfo) -> Geometry:
+    """Thick or few planes get flatter patches."""
+    depth, height, _ = channel.shape
+    anisotropy = channel.spacing[0] / max(channel.spacing[1:])
+    if depth >= _CUBE_PLANES and anisotropy < _CUBE_ANISOTROPY:
+        geometry = _CUBES
+    elif depth > 1 and anisotropy < _SLAB_ANISOTROPY:
+        geometry = _SLABS if depth >= _SLAB_PLANES else _THIN_SLABS
+    else:
+        geometry = _SQUARES if depth == 1 or anisotropy > _SEARCH_ANISOTROPY else _STACKED_SQUARES
+    patch, stride = geometry.grid
+    if height >= patch[1]:
+        return geometry
+    rows = 2 ** int(math.log2(height))
+    low = Grid(patch=(patch[0], rows, patch[2]), stride=(stride[0], max(rows // 2, 1), stride[2]))
+    return geometry._replace(grid=low)
+
+
+def search_window(channel: ChannelInfo, radius: int) -> Triple:
+    """Radii along Z, Y and X that hold a whole group, and no more candidates than have tags."""
+    z, y, x = channel.radii(radius * min(channel.spacing[1:]))
+    z, y, x = min(z, _LARGEST_Z_RADIUS), min(y, radius), min(x, radius)
+    while (2 * z + 1) * (2 * y + 1) * (2 * x + 1) < FIRST_MEMBERS:
+        x += 1
+    while (2 * z + 1) * (2 * y + 1) * (2 * x + MOST_LANES) > TAGS:
+        z -= 1
+    return z, y, x
