@@ -73,7 +73,7 @@ def calibrate():
     errors = np.array(
         [np.quantile((truth - found)[np.abs(found - c) < 1.5], [0.05, 0.95]) for c in centres]
     )
-    fine, coarse = np.log2(pooled.step_ratios(signal))
+    fine, coarse = np.log2(pooled.scale_ratios(signal))
     print(f"median error on images left out: {np.median(np.abs(found - truth)):.2f} px")
 
     def rounded(values):

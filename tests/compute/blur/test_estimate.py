@@ -29,6 +29,12 @@ def test_score_and_radius_rise_with_defocus(sharp, series, sigma, with_reference
     assert (blur.radius_low <= blur.radius).all() and (blur.radius <= blur.radius_high).all()
 
 
+@pytest.mark.parametrize("radius", [4, 6])
+def test_heavy_noise_does_not_pass_for_sharpness(sharp, series, radius):
+    blur = hush.estimate_blur(noisy(series[radius - 1], 25), reference=sharp)
+    assert blur.radius == pytest.approx(radius, rel=0.15)
+
+
 def test_noise_barely_moves_the_score(series):
     quiet, loud = (hush.estimate_blur(noisy(series, sigma)).score for sigma in (0, 10))
     assert np.abs(loud - quiet).mean() < 0.03 * np.ptp(quiet)
@@ -59,7 +65,7 @@ def test_bad_planes_never_win_and_never_stop_a_batch(sharp, series):
 )
 def test_flaws_do_not_pass_for_sharpness(series, flaw):
     image = noisy(series[3] + 100, 5)
-    usual, rim = hush.estimate_blur(image), ~np.pad(np.ones((216, 216), bool), 20)
+    usual, border = hush.estimate_blur(image), ~np.pad(np.ones((216, 216), bool), 20)
     if flaw == "colour":
         image = noisy(np.stack([series[3]] * 4, -1), 5)
     elif flaw == "scattered":
@@ -67,7 +73,7 @@ def test_flaws_do_not_pass_for_sharpness(series, flaw):
     elif not isinstance(flaw, str):
         image[99, 99] = image[0, 0] = flaw
     else:
-        image[rim] = {"border": np.nan, "padding": -2000, "mask": 0}[flaw]
+        image[border] = {"border": np.nan, "padding": -2000, "mask": 0}[flaw]
     blur = hush.estimate_blur(image)
     assert blur.reliable
     assert blur.radius == pytest.approx(usual.radius, abs=0.6)

@@ -6,8 +6,9 @@ from scipy import ndimage
 
 import napari_hush as hush
 from napari_hush.compute.arrays.holes import HoleRule
-from napari_hush.compute.blur import cones, models
+from napari_hush.compute.blur import cones, models, pooled
 from napari_hush.compute.blur.details import DIRECTIONS, Details, PlaneNoise
+from napari_hush.compute.noise.simulate import add_noise
 from reference import wavelets
 from support import noisy
 
@@ -28,6 +29,28 @@ def test_the_plain_measure_follows_the_paper(clean, scales):
         chosen.extend(expected[mask])
     score = hush.estimate_blur(image, scales=scales, edge_fraction=0.05).score
     assert score == pytest.approx(np.mean(chosen), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        hush.NoiseModel("gaussian", 12),
+        hush.NoiseModel("gaussian", 8, correlation=[[1, 0.5], [0.1, 0.05]]),
+        hush.NoiseModel("poisson-gaussian", gain=1.5),
+    ],
+    ids=["white", "correlated", "photons"],
+)
+def test_pooled_energies_are_those_of_the_clean_image(clean, model):
+    blurred = ndimage.gaussian_filter(np.tile(clean, (3, 3)), 3)
+    weights = np.random.default_rng(1).random((2, *blurred.shape)) * [[[1]], [[0.4]]]
+    image = add_noise(blurred, model).astype(float)
+    details = Details(image, PlaneNoise(model, HoleRule()), (2, 4))
+    found = pooled.pool(details, pooled.Edges(weights, stride=1))
+    expected = [
+        np.sum(weights * [wavelets.band(blurred[None], level, d)[0] ** 2 for d in DIRECTIONS])
+        for level in (1, 2, 3)
+    ]
+    np.testing.assert_allclose(found.signal * np.ptp(image) ** 2, expected, rtol=0.05)
 
 
 @pytest.mark.parametrize("radius", [0.25, 0.75, 1, 2.3, 6])

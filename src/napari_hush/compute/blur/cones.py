@@ -8,6 +8,8 @@ from ..arrays.types import Floats, Mask
 from ..kernels.filters import smooth
 from .details import Details
 
+_TINY = 1e-12  # in place of zero, in a flat area
+
 
 def cone_ratio(details: Details) -> Floats:
     """(direction, Y, X): equation (3), with cones 2**j + 1 coefficients long across the edge."""
@@ -20,8 +22,8 @@ def cone_ratio(details: Details) -> Floats:
             taps[1 + direction] = np.ones(2**j + 1)
             sums.append(smooth(np.abs(details.bands[j][direction])[None], taps, "symmetric")[0])
         for finer, coarser in itertools.pairwise(sums):
-            ratio += coarser / np.maximum(finer, 1e-12)
-    return np.log2(np.maximum(ratios / (last - first), 1e-12))
+            ratio += coarser / np.maximum(finer, _TINY)
+    return np.log2(np.maximum(ratios / (last - first), _TINY))
 
 
 def edge_mask(details: Details, fraction: float) -> Mask:

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,27 @@ from ..noise.correlation import Correlation
 from ..noise.model import NoiseModel
 
 DIRECTIONS: list[Direction] = [(False, True, False), (False, False, True)]
-SMALLEST_SIDE = 8
+SMALLEST_SIDE = 8  # pixels; a narrower plane has no edge with two sides
+
+# The finer and the coarser end of a range of wavelet scales 2**j.
+Scales = tuple[int, int]
+# By j, the differences along Y and along X at the scale 2**j.
+Bands = dict[int, list[Floats]]
+
+_SPIKE_SAMPLE_SIDE, _NOISE_SAMPLE_SIDE = 64, 100  # coarse grids that give a quantile well enough
+_USUAL_RANGE = (0.01, 0.99)  # quantiles; a spike lies as far again outside them
+_SPIKE_NEIGHBOUR = 0.1  # of its height; a real point of light spills more into a neighbour
+_SATURATED_SHARE = 0.2  # with more pixels at the top value, clipping makes edges of its own
+_FILL_REACH = (0, 32, 32)  # beyond what the default scales read
+_MEDIAN_MAGNITUDE = 0.6745  # of Gaussian noise of deviation 1
+_CLEAR_EXCESS = 1.5  # times the channel's noise; a smaller excess may be the plane's own texture
+# Scattered holes are filled well; the border of a large one is an edge of the fill's making.
+_HOLE_WINDOW, _MOST_HOLES = 17, 0.15  # pixels along a side, and the share of holes in them
+
+
+class Transform(NamedTuple):
+    bands: Bands
+    smooth: Floats  # the last level's input
 
 
 def frame_for(levels: int) -> Frame:
@@ -36,17 +57,20 @@ class PlaneNoise:
 
 def _mark_spikes(plane: Floats, missing: Mask) -> None:
     """Add hot and dead pixels to `missing`: no lens makes them, and they would pass for focus."""
-    gap = max(int(plane.size**0.5) // 64, 1)
-    sample = plane[::gap, ::gap][~missing[::gap, ::gap]]
+    stride = max(int(plane.size**0.5) // _SPIKE_SAMPLE_SIDE, 1)
+    sample = plane[::stride, ::stride][~missing[::stride, ::stride]]
     if sample.size < SMALLEST_SIDE**2:
         return
-    low, middle, high = np.quantile(sample, [0.01, 0.5, 0.99], method="nearest").tolist()
+    low, high, middle = np.quantile(sample, [*_USUAL_RANGE, 0.5], method="nearest").tolist()
     with np.errstate(over="ignore"):
         wild = (plane > 2 * high - low) | (plane < 2 * low - high)
     if low == high or not wild.any():
         return
     y, x = np.nonzero(wild & ~missing)
-    alone, limit = np.ones(len(y), bool), 0.1 * np.abs(plane[y, x].astype(float) - middle)
+    alone, limit = (
+        np.ones(len(y), bool),
+        _SPIKE_NEIGHBOUR * np.abs(plane[y, x].astype(float) - middle),
+    )
     for dy, dx in ((0, 1), (0, -1), (1, 0), (-1, 0)):
         beside = (y + dy) % plane.shape[0], (x + dx) % plane.shape[1]
         alone &= missing[beside] | (np.abs(plane[beside].astype(float) - middle) < limit)
@@ -56,7 +80,7 @@ def _mark_spikes(plane: Floats, missing: Mask) -> None:
 class Details:
     """`bands[j]` holds the differences along Y and along X at the scale 2**j."""
 
-    def __init__(self, plane: Floats, noise: PlaneNoise, scales: tuple[int, int]) -> None:
+    def __init__(self, plane: Floats, noise: PlaneNoise, scales: Scales) -> None:
         self.scales, self.noise, self.shape = scales, noise, plane.shape
         missing = ~np.isfinite(plane)
         for value in noise.rule.padding if noise.model.sigma else ():
@@ -68,7 +92,8 @@ class Details:
         self.is_blank = low == high or min(plane.shape) < SMALLEST_SIDE
         at_top = np.count_nonzero(known == high)
         self.is_saturated = (
-            at_top > 0.2 * known.size and at_top + np.count_nonzero(known == low) < known.size
+            at_top > _SATURATED_SHARE * known.size
+            and at_top + np.count_nonzero(known == low) < known.size
         )
         if self.is_blank:
             return
@@ -76,20 +101,20 @@ class Details:
         with np.errstate(invalid="ignore", over="ignore"):
             self.values = ((plane - low) / self.span).astype(np.float32, copy=False)
         if self.missing is not None:
-            filling.fill(self.values[None, None], missing[None, None], (0, 32, 32))
+            filling.fill(self.values[None, None], missing[None, None], _FILL_REACH)
         self.frame = frame_for(scales[1])
         self.bands, self.smooth = self.transform(self.values)
 
-    def transform(self, values: Floats) -> tuple[dict[int, list[Floats]], Floats]:
-        """The bands of `values`, and its smooth image at the last level's input."""
+    def transform(self, values: Floats) -> Transform:
+        """Of any plane of this shape, at these scales."""
         frame, box = self.frame, boxes.whole((1, *values.shape))
-        needed = frame.smooth_boxes([box] * len(frame.gaps))
+        needed = frame.smooth_boxes([box] * len(frame.dilations))
         images = frame.smooth_images(mirrored(values[None], box, needed[0]), needed)
         bands = {}
         for j in range(self.scales[0], self.scales[1] + 1):
             fields = frame.analyse(images[j - 1], j - 1, box, DIRECTIONS)
             bands[j] = [fields[direction].crop(box)[0] for direction in DIRECTIONS]
-        return bands, images[-1].crop(box)[0]
+        return Transform(bands, images[-1].crop(box)[0])
 
     def band_variance(self, scale: int, direction: int) -> float:
         """The variance in a band, for noise of variance 1."""
@@ -107,13 +132,24 @@ class Details:
         deviations = model.deviation(self.origin + self.span * level.astype(float))
         return np.asarray(np.square(deviations * (self._excess / self.span), dtype=np.float32))
 
+    @property
+    def _sample_stride(self) -> int:
+        return max(int(self.values.size**0.5) // _NOISE_SAMPLE_SIDE, 2)
+
     @functools.cached_property
     def _finest(self) -> Floats:
         """Sizes of the finest diagonal detail on a coarse grid, as deviations of the noise."""
-        v, gap = self.values, max(int(self.values.size**0.5) // 100, 2)
-        corners = v[:-1:gap, :-1:gap] - v[1::gap, :-1:gap] - v[:-1:gap, 1::gap] + v[1::gap, 1::gap]
-        step = np.array([1.0, -1.0])
-        unit = 0.6745 * np.sqrt(self.noise.correlation.variance([np.ones(1), step, step]))
+        v, stride = self.values, self._sample_stride
+        corners = (
+            v[:-1:stride, :-1:stride]
+            - v[1::stride, :-1:stride]
+            - v[:-1:stride, 1::stride]
+            + v[1::stride, 1::stride]
+        )
+        difference = np.array([1.0, -1.0])
+        unit = _MEDIAN_MAGNITUDE * np.sqrt(
+            self.noise.correlation.variance([np.ones(1), difference, difference])
+        )
         return np.asarray(np.abs(corners) / unit)
 
     @property
@@ -123,19 +159,19 @@ class Details:
     @functools.cached_property
     def _excess(self) -> float:
         """A plane can be far noisier than its channel, as after a change of gain."""
-        gap = max(int(self.values.size**0.5) // 100, 2)
-        level = self.origin + self.span * self.smooth[:-1:gap, :-1:gap].astype(float)
+        stride = self._sample_stride
+        level = self.origin + self.span * self.smooth[:-1:stride, :-1:stride].astype(float)
         expected = self.noise.model.deviation(level) / self.span
         ratio = (
             float(np.median(self._finest[expected > 0] / expected[expected > 0]))
             if expected.any()
             else 1.0
         )
-        return ratio if ratio > 1.5 else 1.0
+        return ratio if ratio > _CLEAR_EXCESS else 1.0
 
     def away_from_holes(self, stride: int) -> Mask | None:
+        """At every `stride`-th pixel, whether edges there can be believed; None if all can."""
         if self.missing is None:
             return None
-        taps = [np.ones(1), *[np.full(17, 1 / 17)] * 2]
-        # Scattered holes are filled well; the rim of a large one is an edge of the fill's making.
-        return smooth(self.missing[None].astype("f4"), taps)[0, ::stride, ::stride] < 0.15
+        taps = [np.ones(1), *[np.full(_HOLE_WINDOW, 1 / _HOLE_WINDOW)] * 2]
+        return smooth(self.missing[None].astype("f4"), taps)[0, ::stride, ::stride] < _MOST_HOLES

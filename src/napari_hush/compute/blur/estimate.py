@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import checks, workers
+from ..arrays.types import Floats, Integers, Mask, Stop
 from ..arrays.workers import Progress
 from ..noise.assume import Noise
-from .planes import Analysis, Place, Planes, Settings
+from .planes import Analysis, Measurement, PlaneIndex, Planes, Settings
 
 _NUMBERS = ("score", "radius", "radius_low", "radius_high", "edge_fraction")
 
@@ -36,18 +38,18 @@ class BlurEstimate:
         The letters of the arrays' axes.
     """
 
-    score: Any
-    radius: Any
-    reliable: Any
+    score: Floats
+    radius: Floats
+    reliable: Mask
     axes: str
-    radius_low: Any = field(repr=False)
-    radius_high: Any = field(repr=False)
-    problem: Any = field(repr=False)
-    edge_fraction: Any = field(repr=False)
-    image_class: Any = field(repr=False)
+    radius_low: Floats = field(repr=False)
+    radius_high: Floats = field(repr=False)
+    problem: NDArray[np.str_] = field(repr=False)
+    edge_fraction: Floats = field(repr=False)
+    image_class: NDArray[np.str_] = field(repr=False)
 
     @property
-    def sharpest(self) -> Any:
+    def sharpest(self) -> int | tuple[int, ...] | None:
         """The index of the sharpest reliable plane, a tuple for several axes; None without one."""
         if not np.any(self.reliable):
             return None
@@ -58,28 +60,29 @@ class BlurEstimate:
             else tuple(map(int, np.unravel_index(best, self.score.shape)))
         )
 
-    def sharpest_along(self, axis: str) -> Any:
-        """The sharpest reliable index along one axis, at each place on the others; -1 if none."""
+    def sharpest_along(self, axis: str) -> Integers:
+        """The sharpest reliable index along one axis, at each index of the others; -1 if none."""
         number = self.axes.index(checks.choice("axis", axis, tuple(self.axes)))
         best = np.argmin(np.where(self.reliable, self.score, np.inf), axis=number)
-        return np.where(self.reliable.any(axis=number), best, -1)[()]
+        found: Integers = np.where(self.reliable.any(axis=number), best, -1)[()]
+        return found
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """One row of a table for each plane."""
         sharpest = self.sharpest if len(self.axes) > 1 else (self.sharpest,)[: len(self.axes)]
-        for place in np.ndindex(np.shape(self.score)):
+        for index in np.ndindex(np.shape(self.score)):
             names = (*_NUMBERS[:4], "reliable", "problem", "edge_fraction", "image_class")
-            values = {name: np.asarray(getattr(self, name))[place].item() for name in names}
-            best = values["reliable"] and place == sharpest
-            yield {**dict(zip(self.axes, place, strict=True)), **values, "sharpest": best}
+            values = {name: np.asarray(getattr(self, name))[index].item() for name in names}
+            best = values["reliable"] and index == sharpest
+            yield {**dict(zip(self.axes, index, strict=True)), **values, "sharpest": best}
 
 
 def analyser(
-    planes: Planes, reference: Any, settings: Settings
-) -> Callable[[Place], Analysis | None]:
+    planes: Planes, reference: ArrayLike | None, settings: Settings
+) -> Callable[[PlaneIndex], Analysis | None]:
     """A function that analyses one plane; it gives None where the reference has no edges."""
     if reference is None:
-        return lambda place: Analysis(*planes.read(place), settings, None)
+        return lambda index: Analysis(*planes.read(index), settings, None)
     layout, shape = planes.layout, tuple(checks.as_image(reference, "reference").shape)
     forms = [
         "".join(a for a in layout.axes if a not in left_out)
@@ -96,26 +99,26 @@ def analyser(
     shared = None
     if sharp.axes != planes.axes or not sharp.axes:
         shared = {
-            place: Analysis.of_reference(*sharp.read(place), settings) for place in sharp.places()
+            index: Analysis.of_reference(*sharp.read(index), settings) for index in sharp.indices()
         }
         if not any(shared.values()):
             raise ValueError(
                 "reference is blank or holds only noise; pass a sharp picture of the field."
             )
 
-    def analyse(place: Place) -> Analysis | None:
-        own = tuple(place[planes.axes.index(letter)] for letter in sharp.axes)
-        like = shared[own] if shared else Analysis.of_reference(*sharp.read(own), settings)
-        return like and Analysis(*planes.read(place), settings, like)
+    def analyse(index: PlaneIndex) -> Analysis | None:
+        own = tuple(index[planes.axes.index(letter)] for letter in sharp.axes)
+        in_focus = shared[own] if shared else Analysis.of_reference(*sharp.read(own), settings)
+        return in_focus and Analysis(*planes.read(index), settings, in_focus)
 
     return analyse
 
 
 def estimate_blur(
-    image: Any,
+    image: ArrayLike,
     *,
     axes: str | None = None,
-    reference: Any = None,
+    reference: ArrayLike | None = None,
     noise: Noise = None,
     scales: tuple[int, int] = (2, 4),
     edge_fraction: float | None = None,
@@ -165,13 +168,12 @@ def estimate_blur(
         problem=np.full(planes.shape, "", "U12"), image_class=np.full(planes.shape, "", "U1")
     )
 
-    def work(place: Place, stop: Any) -> None:
-        analysis = analyse(place)
-        for name, value in (
-            analysis.measure() if analysis else {"problem": "no reference"}
-        ).items():
-            columns[name][place] = value
+    def work(index: PlaneIndex, stop: Stop) -> None:
+        analysis = analyse(index)
+        found = analysis.measure() if analysis else Measurement("no reference")
+        for name, value in found._asdict().items():
+            columns[name][index] = value
 
-    workers.run_all(work, planes.places(), math.prod(planes.shape), threads, progress, cancel)
+    workers.run_all(work, planes.indices(), math.prod(planes.shape), threads, progress, cancel)
     columns["reliable"] = np.asarray(columns["problem"] == "")
     return BlurEstimate(axes=planes.axes, **{name: values[()] for name, values in columns.items()})

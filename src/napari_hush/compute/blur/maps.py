@@ -3,18 +3,20 @@
 import math
 import threading
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import checks, workers
-from ..arrays.types import Floats
+from ..arrays.types import Floats, Stop
 from ..arrays.workers import Progress
 from ..noise.assume import Noise
 from . import cones, pooled, radius
 from .estimate import analyser
-from .planes import Analysis, Place, Planes, Settings
+from .planes import Analysis, PlaneIndex, Planes, Settings
+
+_LEAST_WINDOW = 8  # pixels; a narrower one holds less than an edge
+_BYTES_PER_PIXEL = 9  # of the three maps
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,8 @@ class BlurMaps:
     local_radius: Floats
 
 
-def plane_maps(analysis: Analysis, window: float) -> tuple[Any, Floats, Floats]:
+def plane_maps(analysis: Analysis, window: float) -> BlurMaps:
+    """The maps of one plane, as (Y, X)."""
     from scipy import ndimage
 
     details, mask = analysis.details, analysis.mask()
@@ -48,14 +51,14 @@ def plane_maps(analysis: Analysis, window: float) -> tuple[Any, Floats, Floats]:
     coarse = radius.blind_radius(signal)
     zoom = np.divide(details.shape, coarse.shape)
     local = ndimage.zoom(coarse, zoom, order=1, mode="nearest", grid_mode=True)
-    return mask[0] + np.uint8(2) * mask[1], ratio, local
+    return BlurMaps(edges=mask[0] + np.uint8(2) * mask[1], cone_ratio=ratio, local_radius=local)
 
 
 def blur_maps(
-    image: Any,
+    image: ArrayLike,
     *,
     axes: str | None = None,
-    reference: Any = None,
+    reference: ArrayLike | None = None,
     noise: Noise = None,
     scales: tuple[int, int] = (2, 4),
     edge_fraction: float | None = None,
@@ -69,20 +72,25 @@ def blur_maps(
     `window` is the width in pixels over which local blur is pooled. The other arguments are
     those of `estimate_blur`.
     """
-    settings, window = Settings.of(scales, edge_fraction), checks.number("window", window, 8)
+    settings, window = (
+        Settings.of(scales, edge_fraction),
+        checks.number("window", window, _LEAST_WINDOW),
+    )
     planes = Planes(image, axes, noise)
     kept = planes.layout.axes.replace("S", "")
     shape = tuple(map(planes.layout.length, kept))
-    workers.require_memory(9 * math.prod(shape), "Mapping every plane", "pass fewer planes")
+    workers.require_memory(
+        _BYTES_PER_PIXEL * math.prod(shape), "Mapping every plane", "pass fewer planes"
+    )
     analyse = analyser(planes, reference, settings)
-    maps: tuple[Any, ...] = (np.zeros(shape, np.uint8), *np.full((2, *shape), np.nan, np.float32))
+    maps = BlurMaps(np.zeros(shape, np.uint8), *np.full((2, *shape), np.nan, np.float32))
 
-    def work(place: Place, stop: Any) -> None:
-        analysis, at = analyse(place), dict(zip(planes.axes, place, strict=True))
+    def work(index: PlaneIndex, stop: Stop) -> None:
+        analysis, at = analyse(index), dict(zip(planes.axes, index, strict=True))
         if analysis is not None and not analysis.is_blank:
-            for target, plane in zip(maps, plane_maps(analysis, window), strict=True):
+            for name, plane in vars(plane_maps(analysis, window)).items():
                 turned = plane if kept.index("Y") < kept.index("X") else plane.T
-                target[tuple(at.get(letter, slice(None)) for letter in kept)] = turned
+                getattr(maps, name)[tuple(at.get(letter, slice(None)) for letter in kept)] = turned
 
-    workers.run_all(work, planes.places(), math.prod(planes.shape), threads, progress, cancel)
-    return BlurMaps(*maps)
+    workers.run_all(work, planes.indices(), math.prod(planes.shape), threads, progress, cancel)
+    return maps

@@ -1,9 +1,9 @@
 """The paper's models of blur, for calibration and experiments."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import checks
 from ..arrays.axes import Layout
@@ -11,6 +11,11 @@ from ..arrays.types import Floats
 from ..kernels.filters import gaussian_taps
 
 BLUR_KINDS = ("defocus", "gaussian", "motion")
+_LARGEST_SIZE = 200  # pixels; a larger kernel would take minutes and leave nothing to see
+_DISC_SLICES = 64  # to a pixel, for the area that a disc covers
+_LINE_POINTS = 16  # to a pixel of a line's half length
+_GAUSSIAN_REACH = 4  # deviations, as in SciPy
+_LEAST_WEIGHT = 1e-9  # deep in a hole, the weights are rounding errors
 
 
 def pillbox(radius: float) -> Floats:
@@ -18,7 +23,7 @@ def pillbox(radius: float) -> Floats:
     reach = max(math.ceil(radius - 0.5), 0)
     if reach == 0:
         return np.ones((1, 1))
-    side, fine = 2 * reach + 1, 64
+    side, fine = 2 * reach + 1, _DISC_SLICES
     x = (np.arange(side * fine) + 0.5) / fine - side / 2
     chord = np.sqrt(np.maximum(radius**2 - x**2, 0))
     y = np.arange(side)[:, None] - reach
@@ -30,7 +35,7 @@ def pillbox(radius: float) -> Floats:
 def motion(length: float, angle: float) -> Floats:
     """A line, `angle` degrees anticlockwise from the X axis."""
     reach = math.ceil(length / 2)
-    along = np.linspace(-length / 2, length / 2, 16 * reach + 1)
+    along = np.linspace(-length / 2, length / 2, _LINE_POINTS * reach + 1)
     grid = np.arange(-reach, reach + 1)[:, None]
     rows = (1 - np.abs(grid + along * math.sin(math.radians(angle)))).clip(0)
     columns = (1 - np.abs(grid - along * math.cos(math.radians(angle)))).clip(0)
@@ -46,13 +51,18 @@ def convolve(plane: Floats, kernel: Floats) -> Floats:
         return np.where(
             missing,
             plane,
-            convolve(np.where(missing, 0, plane), kernel) / np.maximum(weights, 1e-9),
+            convolve(np.where(missing, 0, plane), kernel) / np.maximum(weights, _LEAST_WEIGHT),
         )
     return np.asarray(fftconvolve(np.pad(plane, len(kernel) // 2, "symmetric"), kernel, "valid"))
 
 
 def add_blur(
-    image: Any, size: float, kind: str = "defocus", *, angle: float = 0, axes: str | None = None
+    image: ArrayLike,
+    size: float,
+    kind: str = "defocus",
+    *,
+    angle: float = 0,
+    axes: str | None = None,
 ) -> Floats:
     """A copy of `image` with each plane blurred.
 
@@ -61,16 +71,15 @@ def add_blur(
     """
     sharp = np.asarray(checks.as_image(image))
     layout = Layout.of(sharp.shape, axes)
-    size = checks.number("size", size, 0, 200)
+    size = checks.number("size", size, 0, _LARGEST_SIZE)
     if checks.choice("kind", kind, BLUR_KINDS) == "gaussian":
-        kernel = np.outer(*[gaussian_taps(size, math.ceil(4 * size))] * 2)
+        kernel = np.outer(*[gaussian_taps(size, math.ceil(_GAUSSIAN_REACH * size))] * 2)
     else:
         kernel = pillbox(size) if kind == "defocus" else motion(size, checks.number("angle", angle))
     result: Floats = sharp.astype(checks.result_dtype(sharp.dtype))
     for index in layout.indices() if kernel.size > 1 else ():
-        for sample in layout.arrange(result[layout.key(index, (slice(None),) * 3)])[
-            : layout.colours
-        ]:
-            for plane in sample:
+        volume = layout.arrange(result[layout.key(index, (slice(None),) * 3)])
+        for colour in volume[: layout.colours]:
+            for plane in colour:
                 plane[...] = convolve(plane.astype(float), kernel)
     return result

@@ -7,22 +7,30 @@ scales, where noise is weakest, so the mask's size follows from the image.
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..arrays.types import Floats
 from ..kernels.filters import gaussian_taps, smooth
-from .details import Details
+from .details import Bands, Details
 
 _SIGNIFICANT = 4.0  # times the product that noise alone gives
 _FAINTEST = 0.1  # of a typical edge's strength
 _STEEPEST = 2.2  # the ratio of a ramp is 2; more is chance
+_CLEAR = 2  # times the significant strength; only such edges say what is typical
+_SAMPLE_STRIDE = 3  # for finding the typical strength
+_LARGE_PLANE = 600**2  # pixels; it has edges enough even at a stride
+_LEAST_AREA = 16  # pixels of edge; fewer may be chance
+_LEAST_SIGNAL = 0.5  # of the noise's energy at the coarsest scale
+_CELLS_PER_WINDOW = 4  # along a side, in the map of local blur
+_LEAST_LOCAL_SHARE = 0.01  # of edge pixels nearby, for that map to have a value
+# In place of zero.
+_TINY_STRENGTH, _TINY_ENERGY, _TINY_RATIO = 1e-12, 1e-30, 1e-6
 
 
 def stride_for(details: Details) -> int:
     """Bands at the scale 4 and above are smooth enough to be read at every other pixel."""
-    return 2 if details.scales[0] >= 2 and math.prod(details.shape) > 600**2 else 1
+    return 2 if details.scales[0] >= 2 and math.prod(details.shape) > _LARGE_PLANE else 1
 
 
 @dataclass(frozen=True)
@@ -53,13 +61,14 @@ def find_edges(details: Details) -> Edges:
         for d in (0, 1)
     ]
     noise = (
-        np.multiply.outer(_SIGNIFICANT * np.array(chance, "f4"), details.variance(stride)) + 1e-12
+        np.multiply.outer(_SIGNIFICANT * np.array(chance, "f4"), details.variance(stride))
+        + _TINY_STRENGTH
     )
     allowed = details.away_from_holes(stride)
     if allowed is not None:
         strength = strength * allowed
-    sample = strength[:, ::3, ::3]
-    clear = np.sort(sample[sample > 2 * noise[:, ::3, ::3]])
+    sample = np.s_[:, ::_SAMPLE_STRIDE, ::_SAMPLE_STRIDE]
+    clear = np.sort(strength[sample][strength[sample] > _CLEAR * noise[sample]])
     if not clear.size:
         return Edges(np.zeros_like(strength), stride)
     # The strength above which half of all edge energy lies: empty background cannot move it.
@@ -69,7 +78,7 @@ def find_edges(details: Details) -> Edges:
     return Edges(np.clip(strength / limit - 1, 0, 1), stride)
 
 
-def energies(bands: dict[int, list[Floats]], edges: Edges) -> Floats:
+def energies(bands: Bands, edges: Edges) -> Floats:
     """For each scale, the weighted sum of squared coefficients."""
     every = np.s_[:: edges.stride, :: edges.stride]
     return np.array(
@@ -95,15 +104,16 @@ def band_variances(details: Details) -> Floats:
     return np.array([[details.band_variance(j, d) for d in (0, 1)] for j in details.bands])
 
 
-def step_ratios(signal: Floats) -> Floats:
+def scale_ratios(signal: Floats) -> Floats:
     """The growth of magnitudes from each scale to the next, from energies along the first axis."""
-    signal = np.maximum(signal, 1e-30)
+    signal = np.maximum(signal, _TINY_ENERGY)
     return np.sqrt(np.minimum(signal[1:] / signal[:-1], _STEEPEST**2))
 
 
-def ratio_of(signal: Floats) -> Any:
+def ratio_of(signal: Floats) -> Floats:
     """Equation (3). The cone doubles in length with each scale, which adds 1."""
-    return 1 + np.log2(np.maximum(step_ratios(signal).mean(axis=0), 1e-6))
+    ratio: Floats = 1 + np.log2(np.maximum(scale_ratios(signal).mean(axis=0), _TINY_RATIO))
+    return ratio
 
 
 @dataclass(frozen=True)
@@ -111,7 +121,7 @@ class Pooled:
     """The energy of the edges at each scale, without the noise's share."""
 
     signal: Floats
-    scatter: Floats  # its standard error
+    signal_error: Floats  # its standard error
 
     @property
     def score(self) -> float:
@@ -120,7 +130,7 @@ class Pooled:
     @property
     def error(self) -> float:
         """The standard error of the score."""
-        centre, moved = self.signal[:, None], np.diag(self.scatter)
+        centre, moved = self.signal[:, None], np.diag(self.signal_error)
         return float(np.linalg.norm(ratio_of(centre + moved) - ratio_of(centre - moved)) / 2)
 
 
@@ -129,8 +139,9 @@ def pool(details: Details, edges: Edges) -> Pooled | None:
     area = float(edges.weights.sum(dtype=float)) * edges.stride**2
     noise = band_variances(details) @ noise_weights(details, edges)
     signal = energies(details.bands, edges) - noise
-    if area < 16 or signal[-1] <= 0.5 * noise[-1]:
+    if area < _LEAST_AREA or signal[-1] <= _LEAST_SIGNAL * noise[-1]:
         return None
+    # A band at the scale 2**j has about two independent values in 4**j pixels.
     independent = np.maximum(2 * area / 4.0 ** np.array(list(details.bands)), 1)
     return Pooled(signal, np.sqrt((2 * noise**2 + 4 * noise * np.maximum(signal, 0)) / independent))
 
@@ -139,23 +150,21 @@ def local_signal(details: Details, edges: Edges, window: float) -> Floats:
     """(scale, y, x): `pool` within about `window` pixels, on a coarse grid; NaN far from edges."""
     from scipy import ndimage
 
-    every, cell = np.s_[:: edges.stride, :: edges.stride], max(int(window / edges.stride / 4), 1)
+    every = np.s_[:: edges.stride, :: edges.stride]
+    cell = max(int(window / edges.stride / _CELLS_PER_WINDOW), 1)
 
-    def gather(values: Any) -> Floats:
+    def gather(values: Floats) -> Floats:
         for axis in (0, 1):
             values = np.add.reduceat(values, np.arange(0, values.shape[axis], cell), axis, float)
         return np.asarray(ndimage.gaussian_filter(values, window / edges.stride / cell / 2))
 
     variance = details.variance(edges.stride)
-    signal = np.array(
-        [
-            gather(
-                sum(
-                    (np.square(pair[d][every]) - variance * unit[d]) * edges.weights[d]
-                    for d in (0, 1)
-                )
-            )
-            for pair, unit in zip(details.bands.values(), band_variances(details), strict=True)
-        ]
+    signal = []
+    for pair, unit in zip(details.bands.values(), band_variances(details), strict=True):
+        along_y, along_x = (
+            (np.square(pair[d][every]) - variance * unit[d]) * edges.weights[d] for d in (0, 1)
+        )
+        signal.append(gather(along_y + along_x))
+    return np.where(
+        gather(edges.weights.sum(axis=0)) > _LEAST_LOCAL_SHARE * cell**2, signal, np.nan
     )
-    return np.where(gather(edges.weights.sum(axis=0)) > 0.01 * cell**2, signal, np.nan)

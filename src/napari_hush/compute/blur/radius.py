@@ -3,7 +3,7 @@
 import functools
 import json
 from importlib import resources
-from typing import Any
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -16,34 +16,62 @@ from .pooled import Edges, Pooled
 SCALES = (2, 4)
 LARGEST = 12.0  # the scales cannot tell larger radii apart
 _TRIED = np.array([0, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, LARGEST])
+_UNSEEN = 0.5  # a disc within one pixel does nothing
+_LEAST_UPPER_END = 0.55  # just beyond that
+_INTERPOLATION_ERROR = 0.05  # pixels, between the radii that are tried
+_INTERVAL_ERRORS = 1.645  # standard errors to either side that hold 90% of a Gaussian
+# Added to the scores, so that they rise strictly and can be inverted; steeply where they are flat.
+_TIE_BREAK = 1e-6 * np.minimum(_TRIED * 100, 50 + _TRIED)
+_SPECTRUM_SIDE = 96  # longer than the largest disc and a band's filter together
+
+
+class Interval(NamedTuple):
+    """A radius in pixels, and the range that holds the truth nine times in ten."""
+
+    radius: float
+    low: float
+    high: float
+
+
+class _Calibration(TypedDict):
+    """What scripts/calibrate_blur.py writes."""
+
+    radius: list[float]  # the coefficients of `terms`
+    score_in_focus: list[float]  # likewise
+    class_boundary: float  # the median score in focus
+    limits: dict[str, tuple[float, float]]  # of the ratios that were fitted
+    interval: dict[str, list[float]]  # the errors "below" and "above" each "radius"
 
 
 def terms(signal: Floats) -> Floats:
-    """The terms of a cubic in the two step ratios, along the last axis.
+    """The terms of a cubic in the two scale ratios, along the last axis.
 
     Content moves both ratios alike, and defocus moves the finer one first.
     """
-    fine, coarse = np.log2(pooled.step_ratios(signal))
+    fine, coarse = np.log2(pooled.scale_ratios(signal))
     return np.stack([fine**a * coarse**b for a in range(4) for b in range(4 - a)], axis=-1)
 
 
 @functools.cache
-def _calibration() -> Any:
-    return json.loads(resources.files(__package__).joinpath("calibration.json").read_text())
+def _calibration() -> _Calibration:
+    text = resources.files(__package__).joinpath("calibration.json").read_text()
+    calibration: _Calibration = json.loads(text)
+    return calibration
 
 
 def _within_calibration(signal: Floats) -> Floats:
     """Energies with their ratios moved into the range that the cubic was fitted on."""
     limits = _calibration()["limits"]
-    fine, coarse = np.log2(pooled.step_ratios(signal))
+    fine, coarse = np.log2(pooled.scale_ratios(signal))
     fine = fine.clip(*limits["fine"])
     coarse = fine + (coarse - fine).clip(*limits["difference"])
     return np.asarray(4.0 ** np.stack([0 * fine, fine, fine + coarse]))
 
 
-def blind_radius(signal: Floats) -> Any:
+def blind_radius(signal: Floats) -> Floats:
     """The radius without a reference, for energies along the first axis."""
-    return np.clip(terms(_within_calibration(signal)) @ _calibration()["radius"], 0, LARGEST)
+    fitted: Floats = terms(_within_calibration(signal)) @ _calibration()["radius"]
+    return np.clip(fitted, 0, LARGEST)
 
 
 def image_class(signal: Floats) -> str:
@@ -52,15 +80,17 @@ def image_class(signal: Floats) -> str:
     return "A" if in_focus > _calibration()["class_boundary"] else "B"
 
 
-def blind_interval(measured: Pooled) -> tuple[float, float, float]:
+def blind_interval(measured: Pooled) -> Interval:
     """The radius, and the range that held 90% of the truth on images left out of the fit."""
     radius, table = float(blind_radius(measured.signal)), _calibration()["interval"]
-    centre, moved = measured.signal[:, None], np.diag(measured.scatter)
-    chance = 1.645 * np.linalg.norm(blind_radius(centre + moved) - blind_radius(centre - moved)) / 2
+    centre, moved = measured.signal[:, None], np.diag(measured.signal_error)
+    swing = np.linalg.norm(blind_radius(centre + moved) - blind_radius(centre - moved))
+    chance = _INTERVAL_ERRORS * swing / 2
     below, above = (
         np.hypot(np.interp(radius, table["radius"], table[k]), chance) for k in ("below", "above")
     )
-    return radius, max(radius - below, 0.0), radius + above if radius < LARGEST else np.inf
+    high = radius + above if radius < LARGEST else np.inf
+    return Interval(radius, low=max(radius - below, 0.0), high=high)
 
 
 class ReferenceCurve:
@@ -72,7 +102,7 @@ class ReferenceCurve:
         for radius in _TRIED:
             disc = pillbox(radius)
             bands = (
-                details.transform(convolve(details.values, disc))[0]
+                details.transform(convolve(details.values, disc)).bands
                 if disc.size > 1
                 else details.bands
             )
@@ -81,20 +111,22 @@ class ReferenceCurve:
                     pooled.energies(bands, edges) - _blurred_noise(details, disc) @ noise
                 )
             )
-        # Strictly rising, so that it can be inverted; a disc within one pixel does nothing.
-        self.scores = np.maximum.accumulate(scores) + 1e-6 * np.minimum(_TRIED * 100, 50 + _TRIED)
+        self.scores = np.maximum.accumulate(scores) + _TIE_BREAK
 
-    def interval(self, measured: Pooled) -> tuple[float, float, float]:
-        scores = measured.score + 1.645 * measured.error * np.array([0, -1, 1])
+    def interval(self, measured: Pooled) -> Interval:
+        scores = measured.score + _INTERVAL_ERRORS * measured.error * np.array([0, -1, 1])
         radius, low, high = np.interp(scores, self.scores, _TRIED)
-        low, high = low - 0.05, high + 0.05  # the curve is interpolated
-        low = low if low > 0.5 else 0.0
-        return radius, low, max(high, 0.55) if high < LARGEST else np.inf
+        low, high = low - _INTERPOLATION_ERROR, high + _INTERPOLATION_ERROR
+        return Interval(
+            radius,
+            low=low if low > _UNSEEN else 0.0,
+            high=max(high, _LEAST_UPPER_END) if high < LARGEST else np.inf,
+        )
 
 
-def _blurred_noise(details: Details, disc: Floats, side: int = 96) -> Floats:
+def _blurred_noise(details: Details, disc: Floats) -> Floats:
     """(scale, direction): what is left of unit noise in each band after blurring by `disc`."""
-    table = details.noise.correlation.table
+    table, side = details.noise.correlation.table, _SPECTRUM_SIDE
     power = np.abs(
         np.fft.fft2(table[len(table) // 2], (side, side)) * np.fft.fft2(disc, (side, side)) ** 2
     )
