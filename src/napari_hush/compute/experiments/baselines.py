@@ -1,4 +1,4 @@
-"""Classical filters to compare with. Each takes a (Y, X, samples) plane and its noise deviation.
+"""Classical filters to compare with. Each takes a (Y, X, colours) plane and its noise deviation.
 
 Their settings follow the noise, at the factors that give the best mean PSNR on photographs.
 """
@@ -10,18 +10,30 @@ from scipy import ndimage
 
 from ..arrays.types import Floats
 
+# The Gaussian is wider, the smaller the image's own contrast is beside the noise.
+_GAUSSIAN_WIDTH = 1.4  # pixels, where the two are equal
+_NARROWEST, _WIDEST = 0.3, 3  # from no blur to all that a picture bears
+_LEAST_CONTRAST = 0.05  # of the noise's variance; pure noise may measure less than none
+_VARIATION_WEIGHT = 0.75  # in deviations of the noise, as are the next two
+_BILATERAL_RANGE = 2.2
+_DIFFUSION_EDGE = 0.8  # K
+# A flat window: scikit-image's spatial weights are off centre, and would shift the image.
+_BILATERAL_SIDE, _FLAT_SIGMA = 5, 100
+_DIFFUSION_ITERATIONS = 10
+_DIFFUSION_RATE = 0.15  # stable up to a quarter
+
 
 def gaussian_blur(plane: Floats, sigma: float) -> Floats:
-    # Wider, the smaller the image's own contrast is beside the noise.
-    contrast = np.sqrt(max(plane.var() - sigma**2, 0.05 * sigma**2))
-    width = float(np.clip(1.4 * np.sqrt(sigma / contrast), 0.3, 3))
+    contrast = np.sqrt(max(plane.var() - sigma**2, _LEAST_CONTRAST * sigma**2))
+    width = float(np.clip(_GAUSSIAN_WIDTH * np.sqrt(sigma / contrast), _NARROWEST, _WIDEST))
     return np.asarray(ndimage.gaussian_filter(plane, (width, width, 0)))
 
 
 def total_variation(plane: Floats, sigma: float) -> Floats:
     from skimage.restoration import denoise_tv_chambolle
 
-    return np.asarray(sigma * denoise_tv_chambolle(plane / sigma, 0.75, channel_axis=-1))
+    scaled = denoise_tv_chambolle(plane / sigma, _VARIATION_WEIGHT, channel_axis=-1)
+    return np.asarray(sigma * scaled)
 
 
 def bilateral(plane: Floats, sigma: float) -> Floats:
@@ -32,26 +44,27 @@ def bilateral(plane: Floats, sigma: float) -> Floats:
     scaled = (plane - low) / span
     result = denoise_bilateral(
         scaled if colour else scaled[..., 0],
-        sigma_color=2.2 * sigma / span * np.sqrt(plane.shape[2]),
-        # A flat window: scikit-image's spatial weights are off centre, and would shift the image.
-        win_size=5,
-        sigma_spatial=100,
+        sigma_color=_BILATERAL_RANGE * sigma / span * np.sqrt(plane.shape[2]),
+        win_size=_BILATERAL_SIDE,
+        sigma_spatial=_FLAT_SIGMA,
         mode="symmetric",
         channel_axis=-1 if colour else None,
     )
     return np.asarray(result.reshape(plane.shape) * span + low)
 
 
-def anisotropic_diffusion(plane: Floats, sigma: float, steps: int = 10) -> Floats:
+def anisotropic_diffusion(
+    plane: Floats, sigma: float, iterations: int = _DIFFUSION_ITERATIONS
+) -> Floats:
     """Perona and Malik's diffusion, with the stopping function 1 / (1 + |gradient|² / K²)."""
-    result, stop = plane.astype(float), 0.8 * sigma
-    for _ in range(steps):
+    result, edge = plane.astype(float), _DIFFUSION_EDGE * sigma
+    for _ in range(iterations):
         change = np.zeros_like(result)
         for axis in (0, 1):
             gradient = np.diff(result, axis=axis)
-            flow = gradient / (1 + np.mean(gradient**2, axis=2, keepdims=True) / stop**2)
+            flow = gradient / (1 + np.mean(gradient**2, axis=2, keepdims=True) / edge**2)
             change += np.diff(flow, axis=axis, prepend=0, append=0)
-        result += 0.15 * change
+        result += _DIFFUSION_RATE * change
     return result
 
 

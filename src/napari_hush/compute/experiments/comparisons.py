@@ -5,10 +5,10 @@ import functools
 import math
 import threading
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 from ..arrays import checks
 from ..arrays.types import Floats
@@ -20,14 +20,20 @@ from ..methods.nl_means.method import NLMeans
 from ..methods.parameters import parameters_of
 from ..noise.assume import Noise
 from .baselines import BASELINES
-from .trial import Comparison, Denoiser, Trial, as_plane
+from .trial import Comparison, Entry, Trial, as_plane
+
+_PATCH_RADIUS, _SEARCH_RADIUS = 3, 10  # of the scale experiments, as in their paper
+_H_OCTAVES = np.arange(-1.5, 3.1, 0.75)  # from the noise: between too little smoothing and too much
+_LEAST_H = 1e-300  # its logarithm is plotted
+_LARGEST_STRENGTH = 100  # as for `denoise`
+_MOST_PAIRS = 10**5  # their patches are held in memory together
 
 
 def compare_methods(
-    image: Any,
+    image: ArrayLike,
     methods: Mapping[str, Method] | None = None,
     *,
-    reference: Any = None,
+    reference: ArrayLike | None = None,
     noise: Noise = None,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
@@ -42,7 +48,9 @@ def compare_methods(
     denoisers = {name: trial.denoiser(method, cancel) for name, method in methods.items()}
     for name, baseline in BASELINES.items():
         denoisers.setdefault(name, functools.partial(baseline, sigma=trial.sigma))  # type: ignore[call-arg]
-    return trial.run([({"name": name}, run) for name, run in denoisers.items()], progress, cancel)
+    return trial.run(
+        [Entry({"name": name}, run) for name, run in denoisers.items()], progress, cancel
+    )
 
 
 def sweepable(cls: type[Method]) -> list[str]:
@@ -50,12 +58,12 @@ def sweepable(cls: type[Method]) -> list[str]:
 
 
 def sweep(
-    image: Any,
+    image: ArrayLike,
     method: Method,
     parameter: str,
     values: Sequence[float],
     *,
-    reference: Any = None,
+    reference: ArrayLike | None = None,
     noise: Noise = None,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
@@ -66,22 +74,24 @@ def sweep(
     """
     checks.choice("parameter", parameter, tuple(sweepable(type(method))))
     trial = Trial(image, reference, noise)
-    entries: list[tuple[dict[str, Any], Denoiser]] = []
+    entries = []
     for value in values:
         if parameter == "strength":
-            run = trial.denoiser(method, cancel, checks.number("strength", value, 0, 100))
+            run = trial.denoiser(
+                method, cancel, checks.number("strength", value, 0, _LARGEST_STRENGTH)
+            )
         else:
             run = trial.denoiser(dataclasses.replace(method, **{parameter: value}), cancel)  # type: ignore[type-var]
-        entries.append(({"name": f"{parameter} = {value:.4g}", "value": value}, run))
+        entries.append(Entry({"name": f"{parameter} = {value:.4g}", "value": value}, run))
     return trial.run(entries, progress, cancel)
 
 
 def scale_sweep(
-    image: Any,
+    image: ArrayLike,
     h_values: Sequence[float] | None = None,
     *,
-    example: Any = None,
-    reference: Any = None,
+    example: ArrayLike | None = None,
+    reference: ArrayLike | None = None,
     noise: Noise = None,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
@@ -93,16 +103,16 @@ def scale_sweep(
     """
     trial = Trial(image, reference, noise)
     if h_values is None:
-        h_values = (trial.sigma * 2.0 ** np.arange(-1.5, 3.1, 0.75)).tolist()
+        h_values = (trial.sigma * 2.0**_H_OCTAVES).tolist()
     sources = {"own": None} | ({} if example is None else {"example": as_plane(example, "example")})
-    entries: list[tuple[dict[str, Any], Denoiser]] = []
+    entries = []
     for origin, patches in sources.items():
         for scale, kind in ((1, "same scale"), (2, "cross scale")):
             for h in h_values:
-                h = checks.number("h_values", h, 1e-300)
+                h = checks.number("h_values", h, _LEAST_H)
                 method = NLMeans(
-                    patch_radius=3,
-                    search_radius=10,
+                    patch_radius=_PATCH_RADIUS,
+                    search_radius=_SEARCH_RADIUS,
                     h=h,
                     weights="paper",
                     scale=scale,
@@ -115,12 +125,12 @@ def scale_sweep(
                     "value": h,
                     "ln_h": math.log(h),
                 }
-                entries.append((row, trial.denoiser(method, cancel)))
+                entries.append(Entry(row, trial.denoiser(method, cancel)))
     return trial.run(entries, progress, cancel)
 
 
 def patch_distances(
-    image: Any, *, patch_radius: int = 3, pairs: int = 10_000, seed: int = 0
+    image: ArrayLike, *, patch_radius: int = 3, pairs: int = 10_000, seed: int = 0
 ) -> tuple[Floats, Floats]:
     """Distances between random pairs of patches: within the image, and to its half-size copy."""
     plane = as_plane(image, "image").astype(float)
@@ -128,7 +138,7 @@ def patch_distances(
         2 * checks.integer("patch_radius", patch_radius, 0, (min(plane.shape[:2]) // 2 - 1) // 2)
         + 1
     )
-    pairs = checks.integer("pairs", pairs, 1, 10**5)
+    pairs = checks.integer("pairs", pairs, 1, _MOST_PAIRS)
     random = np.random.default_rng(checks.integer("seed", seed, 0))
 
     def draw(source: Floats) -> Floats:

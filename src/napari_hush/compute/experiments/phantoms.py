@@ -1,32 +1,43 @@
 """Generated specimens, for samples, calibration and tests. Values run from 0 to about 1."""
 
-from typing import Any
-
 import numpy as np
 from scipy import ndimage
 
-from ..arrays.types import Floats
+from ..arrays.types import Floats, Integers
+
+# Chosen by eye, to look like stained specimens. Pairs are the ends of a uniform distribution.
+_TEXTURE_SIGMA, _TEXTURE_CONTRAST = 1.5, 0.2  # of the chromatin, in pixels and as a share
+_NUCLEUS_CENTRE = (0.1, 0.9)  # of the image's side, so that most lie whole inside it
+_NUCLEUS_RADIUS = (0.7, 1.2)  # of the given one, along each axis
+_NUCLEUS_BRIGHTNESS, _FIBRE_BRIGHTNESS = (0.4, 0.7), (0.5, 1)
+_NUCLEUS_BLUR, _FIBRE_BLUR = 0.6, 1.0  # pixels: the lens
+_FIBRE_TURN = 0.02  # the deviation of the change of heading from point to point
+_POINTS_PER_PIXEL, _POINTS_PER_SIDE = 4, 3  # along a fibre, and for each pixel of the longest side
+_WHITE_QUANTILE = 0.999  # crossings of fibres may be brighter than 1
+_LEAVES = 4000  # they cover most of the ground
+_SMALLEST_LEAF = (3, 20)  # its radius, which sets how fine an image's detail is
+_TINY = 1e-9  # in place of the brightness of an empty field
 
 
 def nuclei(shape: tuple[int, ...], count: int, radius: float = 12, seed: int = 0) -> Floats:
-    """Ellipsoids with sharp rims and a granular inside, in any number of dimensions."""
+    """Ellipsoids with sharp outlines and a granular inside, in any number of dimensions."""
     random = np.random.default_rng(seed)
-    grain = ndimage.gaussian_filter(random.standard_normal(shape), 1.5)
-    grain = 1 + 0.2 * grain / grain.std()
+    texture = ndimage.gaussian_filter(random.standard_normal(shape), _TEXTURE_SIGMA)
+    texture = 1 + _TEXTURE_CONTRAST * texture / texture.std()
     image = np.zeros(shape)
     for _ in range(count):
-        centre: Floats = random.uniform(0.1, 0.9, len(shape)) * shape
-        radii: Floats = radius * random.uniform(0.7, 1.2, len(shape))
+        centre: Floats = random.uniform(*_NUCLEUS_CENTRE, len(shape)) * shape
+        radii: Floats = radius * random.uniform(*_NUCLEUS_RADIUS, len(shape))
         box = tuple(
             slice(max(int(c - r) - 1, 0), int(c + r) + 2)
             for c, r in zip(centre, radii, strict=True)
         )
-        axes: tuple[Any, ...] = np.indices(image[box].shape, sparse=True)
+        axes: tuple[Integers, ...] = np.indices(image[box].shape, sparse=True)
         parts = zip(axes, box, centre, radii, strict=True)
         distance = np.sqrt(sum(((at + side.start - c) / r) ** 2 for at, side, c, r in parts))
         inside = np.clip((1 - distance) * radius + 0.5, 0, 1)
-        image[box] = np.maximum(image[box], inside * random.uniform(0.4, 0.7))
-    return np.asarray(ndimage.gaussian_filter(image * grain, 0.6).clip(0), np.float32)
+        image[box] = np.maximum(image[box], inside * random.uniform(*_NUCLEUS_BRIGHTNESS))
+    return np.asarray(ndimage.gaussian_filter(image * texture, _NUCLEUS_BLUR).clip(0), np.float32)
 
 
 def filaments(shape: tuple[int, ...], count: int, seed: int = 0) -> Floats:
@@ -34,14 +45,15 @@ def filaments(shape: tuple[int, ...], count: int, seed: int = 0) -> Floats:
     random = np.random.default_rng(seed)
     image = np.zeros(shape)
     for _ in range(count):
-        turns = np.cumsum(random.normal(0, 0.02, (3 * max(shape), len(shape))), axis=0)
+        points = _POINTS_PER_SIDE * max(shape)
+        turns = np.cumsum(random.normal(0, _FIBRE_TURN, (points, len(shape))), axis=0)
         headings = (random.standard_normal(len(shape)) + turns) * shape
-        steps = headings / np.linalg.norm(headings, axis=1, keepdims=True) / 4
+        steps = headings / np.linalg.norm(headings, axis=1, keepdims=True) / _POINTS_PER_PIXEL
         path = random.random(len(shape)) * shape + np.cumsum(steps, axis=0)
         path = path[((path >= 0) & (path < shape)).all(axis=1)]
-        np.add.at(image, tuple(path.astype(int).T), random.uniform(0.5, 1))
-    image = ndimage.gaussian_filter(image, 1.0)
-    return np.asarray(image / max(np.quantile(image, 0.999), 1e-9), np.float32)
+        np.add.at(image, tuple(path.astype(int).T), random.uniform(*_FIBRE_BRIGHTNESS))
+    image = ndimage.gaussian_filter(image, _FIBRE_BLUR)
+    return np.asarray(image / max(np.quantile(image, _WHITE_QUANTILE), _TINY), np.float32)
 
 
 def dead_leaves(side: int, seed: int = 0) -> Floats:
@@ -49,7 +61,7 @@ def dead_leaves(side: int, seed: int = 0) -> Floats:
     random = np.random.default_rng(seed)
     fine = 2 * side
     image = np.full((fine, fine), 0.5)
-    smallest, largest, count = random.uniform(3, 20), fine / 3, 4000
+    smallest, largest, count = random.uniform(*_SMALLEST_LEAF), fine / 3, _LEAVES
     radii = (smallest**-2 + random.random(count) * (largest**-2 - smallest**-2)) ** -0.5
     for radius, (y, x), grey in zip(
         radii, random.random((count, 2)) * fine, random.random(count), strict=True

@@ -1,16 +1,23 @@
-"""How good a denoised (Y, X, samples) plane is, with a reference and without."""
+"""How good a denoised (Y, X, colours) plane is, with a reference and without."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
 
-from ..arrays.types import Floats
+from ..arrays.types import Floats, Pixels
 from ..noise.model import NoiseModel
 from ..noise.simulate import add_noise
 
+_LEVEL_WINDOW = (5, 5, 1)  # the mean over this stands for the intensity that the noise follows
+_LEAST_DEVIATION = 0.2  # of the mean one, so that the darkest pixels are probed too
+_DETAIL_SIGMAS = (1, 1, 0), (3, 3, 0)  # detail is what lies between these two blurs
+_PROBE_SEED = 1_000_003  # not one that a user's own simulated noise is likely to have
+_PROBE_SIZE = 0.1  # of the noise: small enough for a derivative, large beside rounding
+_TINY = 1e-300  # in place of no noise at all
 
-def peak_of(reference: Floats) -> float:
+
+def peak_of(reference: Pixels) -> float:
     """255 for 8 bits, as in the literature; else the range, since few cameras fill 16 bits."""
     finite = reference[np.isfinite(reference)].astype(float)
     return 255.0 if reference.dtype == np.uint8 else float(np.ptp(finite)) or 1.0
@@ -32,8 +39,8 @@ def ssim(result: Floats, reference: Floats, peak: float) -> float:
 
 
 def _local_deviation(noisy: Floats, model: NoiseModel) -> Floats:
-    deviation = model.deviation(ndimage.uniform_filter(noisy, (5, 5, 1)))
-    return np.asarray(np.maximum(deviation, 0.2 * deviation.mean() + 1e-300))
+    deviation = model.deviation(ndimage.uniform_filter(noisy, _LEVEL_WINDOW))
+    return np.asarray(np.maximum(deviation, _LEAST_DEVIATION * deviation.mean() + _TINY))
 
 
 def removed_share(noisy: Floats, result: Floats, model: NoiseModel) -> float:
@@ -44,8 +51,9 @@ def removed_share(noisy: Floats, result: Floats, model: NoiseModel) -> float:
 
 def structure_removed(noisy: Floats, result: Floats) -> float:
     """The correlation of what was removed with the result's detail: 0 if only noise went."""
-    removed = ndimage.gaussian_filter(noisy - result, (1, 1, 0))
-    detail = ndimage.gaussian_filter(result, (1, 1, 0)) - ndimage.gaussian_filter(result, (3, 3, 0))
+    fine, coarse = _DETAIL_SIGMAS
+    removed = ndimage.gaussian_filter(noisy - result, fine)
+    detail = ndimage.gaussian_filter(result, fine) - ndimage.gaussian_filter(result, coarse)
     scale = np.linalg.norm(removed) * np.linalg.norm(detail)
     return float(np.sum(removed * detail) / scale) if scale else 0.0
 
@@ -60,9 +68,8 @@ def estimated_error(
     deviation = model.deviation(noisy) if model.kind == "poisson-gaussian" else None
     local = _local_deviation(noisy, model)
     unit = NoiseModel("gaussian", 1.0, correlation=model.correlation)
-    probe = add_noise(np.zeros(noisy.shape), unit, axes="YXC", seed=1_000_003) * local
-    step = 0.1
-    passed = np.mean(probe * (denoise(noisy + step * probe) - result)) / step
+    probe = add_noise(np.zeros(noisy.shape), unit, axes="YXC", seed=_PROBE_SEED) * local
+    passed = np.mean(probe * (denoise(noisy + _PROBE_SIZE * probe) - result)) / _PROBE_SIZE
     noise = np.mean((local if deviation is None else deviation) ** 2)
     # Like the probe, which is a little stronger than the noise in the dark.
     passed *= noise / np.mean(local**2)

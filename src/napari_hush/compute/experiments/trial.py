@@ -4,15 +4,16 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...storage.documents import FilePath
 from ...storage.tables import write_csv
 from ..arrays import checks, workers
 from ..arrays.axes import Layout
-from ..arrays.types import Floats
+from ..arrays.types import Floats, Pixels
 from ..arrays.workers import Progress
 from ..methods.contract import Method
 from ..noise.assume import Noise, check_noise
@@ -21,8 +22,20 @@ from ..pipeline.denoise import denoise
 from ..pipeline.estimate import estimate_noise
 from . import quality
 
-# From a (Y, X, samples) plane to its denoised self.
+# From a (Y, X, colours) plane to its denoised self.
 Denoiser = Callable[[Floats], Floats]
+# One line of a table, by column: text and numbers.
+Row = dict[str, Any]
+
+_SMALLEST_SIDE = 16  # pixels; the measures of quality need a few windows
+_WARM_UP = np.s_[:32, :32]  # a first run on this corner, so that compiling is not timed
+
+
+class Entry(NamedTuple):
+    """One thing to try."""
+
+    row: Row  # the start of its row, with its "name"
+    denoiser: Denoiser
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,26 +54,29 @@ class Comparison:
 
     noisy: Floats
     results: dict[str, Floats]
-    rows: list[dict[str, Any]]
+    rows: list[Row]
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write `rows` as CSV."""
         write_csv(path, self.rows, overwrite=overwrite)
 
 
-def as_plane(image: Any, name: str) -> Any:
-    """(Y, X, samples), without alpha."""
+def as_plane(image: ArrayLike, name: str) -> Pixels:
+    """(Y, X, colours), without alpha."""
     image = checks.as_image(image, name)
     layout = Layout.of(image.shape, None)
-    if layout.axes not in ("YX", "YXS") or min(layout.shape[:2]) < 16:
+    if layout.axes not in ("YX", "YXS") or min(layout.shape[:2]) < _SMALLEST_SIDE:
         raise ValueError(
-            f"{name} has shape {layout.shape}; pass one grey or RGB plane of at least 16 × 16."
+            f"{name} has shape {layout.shape}; pass one grey or RGB plane of at least "
+            f"{_SMALLEST_SIDE} × {_SMALLEST_SIDE}."
         )
     return np.atleast_3d(np.asarray(image))[..., : layout.colours]
 
 
 class Trial:
-    def __init__(self, image: Any, reference: Any, noise: Noise) -> None:
+    """A plane with its holes filled, its noise, and its clean reference if there is one."""
+
+    def __init__(self, image: ArrayLike, reference: ArrayLike | None, noise: Noise) -> None:
         plane = as_plane(image, "image").astype(float)
         self.missing = ~np.isfinite(plane)
         if self.missing.all():
@@ -69,11 +85,9 @@ class Trial:
         model = check_noise(noise, Layout(self.axes, plane.shape))
         if not isinstance(model, NoiseModel):
             model = estimate_noise(plane, axes=self.axes, kind=model)
+        self.model = model
         # The baselines cannot take NaN.
-        self.plane, self.model = (
-            np.where(self.missing, np.median(plane[~self.missing]), plane),
-            model,
-        )
+        self.plane = np.where(self.missing, np.median(plane[~self.missing]), plane)
         self.sigma = float(np.sqrt(np.mean(model.deviation(self.plane) ** 2)))
         if self.sigma == 0:
             raise ValueError("image has no noise to remove; add some, or give noise a value.")
@@ -98,8 +112,8 @@ class Trial:
         plane = np.where(self.missing, np.nan, plane).astype(np.float32)
         return plane if plane.shape[2] > 1 else plane[..., 0]
 
-    def _figures(self, denoiser: Denoiser) -> tuple[Floats, dict[str, Any]]:
-        denoiser(self.plane[:32, :32])  # so that compiling is not timed
+    def _figures(self, denoiser: Denoiser) -> tuple[Floats, Row]:
+        denoiser(self.plane[_WARM_UP])
         start = time.perf_counter()
         result = denoiser(self.plane)
         row = {"seconds": time.perf_counter() - start}
@@ -116,11 +130,10 @@ class Trial:
 
     def run(
         self,
-        entries: list[tuple[dict[str, Any], Denoiser]],
+        entries: list[Entry],
         progress: Progress | None,
         cancel: threading.Event | None,
     ) -> Comparison:
-        """Each entry is the start of a row, with its "name", and what to run."""
         comparison = Comparison(self._as_given(self.plane), {}, [])
         for done, (start, denoiser) in enumerate(entries, 1):
             workers.check_cancelled(cancel)
