@@ -1,4 +1,4 @@
-"""Non-local means, pixel by pixel. Arrays are (samples, Z, Y, X)."""
+"""Non-local means, pixel by pixel. Arrays are (colours, Z, Y, X)."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -8,7 +8,7 @@ from .basics import gaussian
 
 
 def patches(values, shape):
-    """(samples, Z, Y, X, *shape), mirrored about the edge pixels."""
+    """(colours, Z, Y, X, *shape), mirrored about the edge pixels."""
     padded = np.pad(values, [(0, 0)] + [(n // 2, n // 2) for n in shape], "reflect")
     return sliding_window_view(padded, shape, (1, 2, 3))
 
@@ -28,11 +28,11 @@ def _average(guide, example_guide, example, patch, window, log_weight):
     for pixel in np.ndindex(*shape):
         centre = np.maximum(other_shape * (np.array(pixel) + 1) // shape, 1) - 1
         low, high = np.maximum(centre - window, 0), np.minimum(centre + window + 1, other_shape)
-        places = np.indices(high - low).reshape(3, -1) + low[:, None]
-        squares = (others[:, *places] - own[:, *pixel][:, None]) ** 2
-        logs = log_weight((squares * patch).sum((2, 3, 4)).mean(0), places.T - pixel)
+        positions = np.indices(high - low).reshape(3, -1) + low[:, None]
+        squares = (others[:, *positions] - own[:, *pixel][:, None]) ** 2
+        logs = log_weight((squares * patch).sum((2, 3, 4)).mean(0), positions.T - pixel)
         weights = np.exp(logs - logs.max())
-        result[:, *pixel] = example[:, *places] @ weights / weights.sum()
+        result[:, *pixel] = example[:, *positions] @ weights / weights.sum()
     return result
 
 

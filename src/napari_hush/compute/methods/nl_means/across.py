@@ -1,25 +1,28 @@
 """Non-local means with candidates from an example image, a coarser scale, or both."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ...arrays import boxes
 from ...arrays.boxes import Box, Triple
-from ...arrays.types import Floats, Integers
+from ...arrays.types import Floats, Integers, Spacing
 from ...kernels.filters import padded
 from ...kernels.simd import LANES, aligned_zeros
 from ..contract import Block, ChannelInfo, Filter
-from .kernels import average_examples
-from .weights import Weighting
+from .kernels import NO_MATCH, Guides, Spans, average_examples
+from .weights import BYTES_PER_VALUE, Weighting
+
+_PLANE_TILE, _VOLUME_TILE = (1, 128, 256), (16, 64, 128)  # small, for all shifts to stay in cache
+_SECONDS_PER_CANDIDATE = 1.5e-9
+_MAPPING_SLACK = 2  # coarse pixels by which a window's centre may lie off its pixel, by rounding
 
 
-def scale_factors(shape: Triple, steps: tuple[float, ...], scale: int) -> Triple:
+def scale_factors(shape: Triple, spacing: Spacing, scale: int) -> Triple:
     """By how much each axis shrinks. One that is already that coarse stays as it is."""
     return tuple(
-        1 if length == 1 else max(round(scale / step), 1)
-        for length, step in zip(shape, steps, strict=True)
+        1 if length == 1 else max(round(scale / size), 1)
+        for length, size in zip(shape, spacing, strict=True)
     )
 
 
@@ -34,12 +37,13 @@ def project(values: Floats, factors: tuple[int, ...]) -> Floats:
     return values
 
 
-def _mapped(side: slice, length: int, other: int) -> Any:
+def _mapped(side: slice, length: int, other: int) -> Integers:
     """The paper's x_map along one axis, counted from 0."""
-    return np.maximum(other * (np.arange(side.start, side.stop) + 1) // length - 1, 0)
+    mapped: Integers = other * (np.arange(side.start, side.stop) + 1) // length - 1
+    return np.maximum(mapped, 0)
 
 
-def _spans(side: slice, centres: Any, radius: int, other: int) -> Any:
+def _spans(side: slice, centres: Integers, radius: int, other: int) -> Integers:
     """Rows (first pixel, its candidate, count), one for each shift that some pixel needs."""
     pixels = np.arange(side.start, side.stop)
     lowest = np.maximum(centres - radius, 0) - pixels
@@ -68,14 +72,15 @@ class ExampleFilter(Filter):
             np.add(weighting.radii, weighting.guide_radii).tolist()
         )
         if self.is_own:
-            self.halo = tuple(((np.add(window, self.halo) + 2) * self.factors).tolist())
+            coarse_halo = np.add(window, self.halo) + _MAPPING_SLACK
+            self.halo = tuple((coarse_halo * self.factors).tolist())
         stretch = np.divide(self.source_shape, self.shape).clip(1)
-        tile = np.divide((1, 128, 256) if self.shape[0] == 1 else (16, 64, 128), stretch)
+        tile = np.divide(_PLANE_TILE if self.shape[0] == 1 else _VOLUME_TILE, stretch)
         self.tile = tuple(np.ceil(tile).astype(int).tolist())
-        self.seconds_per_pixel = 1.5e-9 * math.prod(
+        self.seconds_per_pixel = _SECONDS_PER_CANDIDATE * math.prod(
             min(2 * r + 1, length) for r, length in zip(window, self.coarse_shape, strict=True)
         )
-        self.bytes_per_pixel = 40 * channel.colours
+        self.bytes_per_pixel = BYTES_PER_VALUE * channel.colours
 
     def _centres(self, core: Box) -> list[Integers]:
         return list(map(_mapped, core, self.shape, self.coarse_shape))
@@ -104,16 +109,22 @@ class ExampleFilter(Filter):
         )
         origin = np.subtract(boxes.corner(block.box), before).tolist()
         other_origin = np.subtract(boxes.corner(box), before).tolist()
-        spans = tuple(
+        spans = (
             _spans(block.core[a], centres[a], self.window[a], self.coarse_shape[a])
             - np.array([origin[a], other_origin[a], 0])
             for a in range(3)
         )
         sums = aligned_zeros(2 + len(guide), *guide.shape[1:])
-        sums[0] = -1e38
+        sums[0] = NO_MATCH
         columns = weighting.columns(guide.shape[2], guide)
         average_examples(
-            guide, example_guide, example, sums, spans, weighting.patch, columns, block.stop
+            sums,
+            Guides(guide, example_guide),
+            example,
+            Spans(*spans),
+            patch=weighting.patch,
+            columns=columns,
+            stop=block.stop,
         )
         core = boxes.relative(block.core, origin)
         mean: Floats = sums[(slice(2, None), *core)] / np.maximum(sums[1][core], 1)

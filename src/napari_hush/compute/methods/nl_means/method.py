@@ -119,7 +119,14 @@ class NLMeans(Method):
         local = all(r < n - 1 for r, n in zip(window[1:], channel.shape[1:], strict=True))
         may_share = self.weights == "adaptive" and local and not across
         paper = self.weights == "paper"
-        weighting = Weighting(channel, patch_radius, self.patch_sigma, h, paper, may_share)
+        weighting = Weighting(
+            channel,
+            radius=patch_radius,
+            sigma=self.patch_sigma,
+            h=h,
+            paper=paper,
+            may_share=may_share,
+        )
         if across:
             return ExampleFilter(channel, weighting, window, self.scale)
         if max(weighting.cell) > 1:

@@ -1,37 +1,65 @@
 """How a patch distance becomes a weight, and the defaults that follow the noise."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import boxes
 from ...arrays.boxes import Triple
-from ...arrays.types import Floats
+from ...arrays.types import Floats, Shifts
 from ...kernels.filters import gaussian_taps, smooth
-from ...kernels.patches import patch_taps
+from ...kernels.patches import HalfWindow, patch_taps
 from ...kernels.simd import LANES, aligned_zeros
 from ..contract import THIN, ChannelInfo
 
+
+class Radii(NamedTuple):
+    """In pixels of the finest axis."""
+
+    patch: int
+    search: int
+
+
+class _Tuning(NamedTuple):
+    h: float  # in roots of the deviation of the distance between two noisy copies of a patch
+    patch_sigma: float  # in radii of the patch
+    window_sigma: float  # in radii of the window
+
+
 # The adaptive weights. Chosen for the mean PSNR over photographs and real fluorescence frames.
+_FLAT_PATCHES = _Tuning(h=2.1, patch_sigma=0.5, window_sigma=0.5)
+_THICK_PATCHES = _Tuning(h=3.2, patch_sigma=1.5, window_sigma=0.8)
 _GUIDE_BLUR = 0.55  # pixels
-# For planes, and for volumes: h per scatter of the distance, the patch's deviation per
-# radius, and the window's.
-_FLAT, _THICK = (2.1, 0.5, 0.5), (3.2, 1.5, 0.8)
-_COARSE = 1.5  # pixels that are this much larger along an axis share no weights along it
 _OWN_LOG_WEIGHT = -0.9  # of a pixel itself, against a perfect neighbour
+_COARSE = 1.5  # pixels that are this much larger along an axis share no weights along it
+
+_PAPER_H = 1.2  # deviations of the noise; the published weights do not discount it
+_LEAST_H, _LARGEST_H = 1e-5, 1e15  # between these, 1 / h**2 times a distance fits a float32
+
+# A window that spans several planes finds as many candidates with a smaller radius.
+_PLANE_RADII, _STACK_RADII = Radii(patch=3, search=7), Radii(patch=3, search=5)
+# Thick patches and windows grow until they hold about as many pixels as 3³ and 15².
+_PATCH_PIXELS, _WINDOW_PIXELS = 27, 220
+_LARGEST_RADII = Radii(patch=3, search=10)
+
+BYTES_PER_VALUE = 40  # of a block, in each of the filters: padded copies, guides and sums
 
 
-def automatic_radii(channel: ChannelInfo) -> tuple[int, int]:
-    """Of the patch and the window. In a thick volume, the smallest that hold enough pixels."""
+def automatic_radii(channel: ChannelInfo) -> Radii:
+    """In a thick volume, the smallest that hold enough pixels."""
     if not channel.patch_radii(1)[0]:
-        return 3, 5 if channel.radii(5)[0] > 1 and channel.shape[0] >= THIN else 7
+        spans_planes = channel.radii(_STACK_RADII.search)[0] > 1 and channel.shape[0] >= THIN
+        return _STACK_RADII if spans_planes else _PLANE_RADII
 
     def smallest(pixels: int, largest: int) -> int:
         sizes = (math.prod(2 * r + 1 for r in channel.radii(radius)) for radius in range(largest))
         return next((radius for radius, size in enumerate(sizes) if size >= pixels), largest)
 
-    return smallest(27, 3), smallest(220, 10)
+    return Radii(
+        patch=smallest(_PATCH_PIXELS, _LARGEST_RADII.patch),
+        search=smallest(_WINDOW_PIXELS, _LARGEST_RADII.search),
+    )
 
 
 def _cell_taps(taps: Floats, side: int) -> Floats:
@@ -41,46 +69,49 @@ def _cell_taps(taps: Floats, side: int) -> Floats:
 
 
 class Weighting:
-    """The patch, the guide image that is compared, and h, all in units of the noise."""
+    """The patch, the guide image that is compared, and h, all in units of the noise.
+
+    `radius` and `sigma` are the patch's. `paper` asks for the published weights, and `may_share`
+    lets the pixels of a cell share theirs.
+    """
 
     def __init__(
         self,
         channel: ChannelInfo,
+        *,
         radius: int,
         sigma: float | None,
         h: float | None,
         paper: bool,
         may_share: bool,
     ) -> None:
-        self.paper, self.correlation, self.steps = paper, channel.correlation, channel.spacing
+        self.paper, self.spacing = paper, channel.spacing
         self.radii = channel.radii(radius) if paper else channel.patch_radii(radius)
-        fine = [r > 0 and step < _COARSE for r, step in zip(self.radii, self.steps, strict=True)]
+        fine = [r > 0 and size < _COARSE for r, size in zip(self.radii, self.spacing, strict=True)]
         shares = may_share and fine[1] and fine[2]
         self.cell: Triple = (1 + fine[0], 2, 2) if shares else (1, 1, 1)
-        per_scatter, per_radius, self.falloff = _THICK if channel.patch_radii(1)[0] else _FLAT
+        self.tuning = _THICK_PATCHES if channel.patch_radii(1)[0] else _FLAT_PATCHES
         if sigma is None:
-            sigma = radius if paper else radius * per_radius
-        z, y, x = (gaussian_taps(sigma / s, r) for s, r in zip(self.steps, self.radii, strict=True))
-        z, y, x = map(_cell_taps, (z, y, x), self.cell)
-        blur = 0.0 if paper else _GUIDE_BLUR
-        self.guide_radii = channel.patch_radii(1 if blur else 0)
-        self.guide_taps = [
-            gaussian_taps(blur / s, r) for s, r in zip(self.steps, self.guide_radii, strict=True)
-        ]
-        self.guide_correlation = self.correlation.filtered(self.guide_taps)
-        self.guide_variance = self.correlation.variance(self.guide_taps)
+            sigma = radius if paper else radius * self.tuning.patch_sigma
+        taps = list(map(_cell_taps, self._gaussian(sigma, self.radii), self.cell))
+        self.guide_radii = channel.patch_radii(0 if paper else 1)
+        self.guide_taps = self._gaussian(0.0 if paper else _GUIDE_BLUR, self.guide_radii)
+        self.guide_correlation = channel.correlation.filtered(self.guide_taps)
+        self.guide_variance = channel.correlation.variance(self.guide_taps)
         if h is None:
-            # The scatter of the distance between two noisy copies of a patch.
-            scatter = (
-                self.guide_correlation.relative_deviation(
-                    list(map(np.repeat, (z, y, x), self.cell))
-                )
-                / channel.colours**0.25
-            )
-            h = 1.2 if paper else per_scatter * math.sqrt(self.guide_variance * scatter)
+            h = _PAPER_H if paper else self._automatic_h(taps, channel.colours)
         # Taps that turn squared differences into the weight's negative base-2 logarithm.
-        self.per_distance = math.log2(math.e) / min(max(h, 1e-5), 1e15) ** 2
-        self.patch = patch_taps((z, y, x), channel.colours, -self.per_distance)
+        self.per_distance = math.log2(math.e) / min(max(h, _LEAST_H), _LARGEST_H) ** 2
+        self.patch = patch_taps(taps, channel.colours, -self.per_distance)
+
+    def _gaussian(self, sigma: float, radii: Triple) -> list[Floats]:
+        return [gaussian_taps(sigma / size, r) for size, r in zip(self.spacing, radii, strict=True)]
+
+    def _automatic_h(self, cell_taps: list[Floats], colours: int) -> float:
+        """It follows how much the distance between two noisy copies of a patch varies."""
+        pixel_taps = list(map(np.repeat, cell_taps, self.cell))
+        deviation = self.guide_correlation.relative_deviation(pixel_taps) / colours**0.25
+        return self.tuning.h * math.sqrt(self.guide_variance * deviation)
 
     def guide(self, values: Floats) -> Floats:
         return smooth(values, self.guide_taps)
@@ -89,28 +120,31 @@ class Weighting:
         """Scratch space for the column sums of this many rows."""
         return aligned_zeros(rows + 2 * self.radii[1], guide.shape[3] + LANES)
 
-    def half_window(self, window: Triple, longest: int) -> tuple[Any, Floats]:
-        """Runs of shifts along X, as rows (dz, dy, first dx, count), and their `logs`."""
+    def half_window(self, window: Triple, longest: int) -> HalfWindow:
+        """The shifts within the radii `window`, in runs of at most `longest`."""
         z, y, x = window
-        runs = [
+        rows = [
             (dz, dy, side.start, side.stop - side.start)
             for dz in range(z + 1)
             for dy in range(-y if dz else 0, y + 1)
             if dz or dy or x
             for (side,) in boxes.split((slice(-x if dz or dy else 1, x + 1),), (longest,))
         ]
-        table = np.array(runs, np.int64).reshape(-1, 4)
-        shifts = table[:, None, :3] + np.arange(min(longest, 2 * x + 1))[:, None] * (0, 0, 1)
-        return table, self.logs(shifts, window)
+        runs = np.array(rows, np.int64).reshape(-1, 4)
+        shifts = runs[:, None, :3] + np.arange(min(longest, 2 * x + 1))[:, None] * (0, 0, 1)
+        caps = biases = np.zeros(shifts.shape[:-1])
+        if not self.paper:
+            caps = self._caps(shifts, window)
+            biases = caps + self._noise_distance(shifts) * self.per_distance
+        return HalfWindow(runs, biases=biases.astype(np.float32), caps=caps.astype(np.float32))
 
-    def logs(self, shifts: Any, window: tuple[int, ...]) -> Floats:
-        """For each (dz, dy, dx): what to add to the log weight, and its upper limit."""
-        if self.paper:
-            return np.zeros((*shifts.shape[:-1], 2), np.float32)
-        distance = np.linalg.norm(shifts * self.steps, axis=-1)
-        spread = self.falloff * np.multiply(window, self.steps).max(initial=1)
-        cap = -_OWN_LOG_WEIGHT - 0.5 * math.log2(math.e) * (distance / spread) ** 2
-        noise = (
-            2 * self.guide_variance * (1 - self.guide_correlation.at(*np.moveaxis(shifts, -1, 0)))
-        )
-        return np.stack([cap + noise * self.per_distance, cap], -1).astype(np.float32)
+    def _caps(self, shifts: Shifts, window: Triple) -> Floats:
+        """The log weight of a perfect match, which falls with its distance from the pixel."""
+        distance = np.linalg.norm(shifts * self.spacing, axis=-1)
+        sigma = self.tuning.window_sigma * np.multiply(window, self.spacing).max(initial=1)
+        return np.asarray(-_OWN_LOG_WEIGHT - 0.5 * math.log2(math.e) * (distance / sigma) ** 2)
+
+    def _noise_distance(self, shifts: Shifts) -> Floats:
+        """The patch distance that the noise alone gives."""
+        correlation = self.guide_correlation.at(*np.moveaxis(shifts, -1, 0))
+        return 2 * self.guide_variance * (1 - correlation)

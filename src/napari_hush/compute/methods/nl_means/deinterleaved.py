@@ -1,0 +1,80 @@
+"""Into and out of the cell filter's arrays, whose rows hold even pixels and then odd ones."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...arrays.boxes import Triple
+from ...arrays.types import Float32s, Integers
+from ...kernels.jit import kernel
+from ...kernels.simd import LANES, Taps, fma, load, splat, store
+from .cell_kernels import Cell
+
+
+@kernel
+def deinterleave(
+    target: Float32s, source: Float32s, planes: Integers, rows: Integers, columns: NDArray[np.uintp]
+) -> None:
+    """target[c, z, y, x] = source[c, planes[z], rows[y], columns[x]].
+
+    The columns are unsigned, which spares the check for an index from the end.
+    """
+    for c in range(len(target)):
+        for z in range(len(planes)):
+            for y in range(len(rows)):
+                line, reordered = source[c, planes[z], rows[y]], target[c, z, y]
+                for x in range(len(columns)):
+                    reordered[x] = line[columns[x]]
+
+
+@kernel
+def smooth_deinterleaved(
+    guide: Float32s, values: Float32s, taps: tuple[Taps, ...], line: Float32s
+) -> None:
+    """A separable filter that leaves out the outermost pixels.
+
+    guide, values : the result and the source, (colours, Z, Y, X)
+    taps : one or three along Z, and three along Y and X; all symmetric
+    line : scratch space for a row
+    """
+    z_taps, y_taps, x_taps = taps
+    row, reach = values.shape[3], len(z_taps) // 2
+    plane, half = values.shape[2] * row, row // 2
+    for z in range(reach, len(values) * values.shape[1] - reach):
+        for at in range(z * plane + row, (z + 1) * plane - row, row):
+            for x in range(0, row, LANES):
+                total = splat(0)
+                for k in range(len(z_taps)):
+                    p = at + (k - reach) * plane + x
+                    sides = load(values, p - row) + load(values, p + row)
+                    along_y = fma(sides, y_taps[0], load(values, p) * y_taps[1])
+                    total = fma(along_y, z_taps[k], total)
+                store(line, x, total)
+            for x in range(0, half, LANES):
+                even, odd = load(line, x), load(line, half + x)
+                around_even, around_odd = load(line, half + x - 1) + odd, even + load(line, x + 1)
+                store(guide, at + x, fma(around_even, x_taps[0], even * x_taps[1]))
+                store(guide, at + half + x, fma(around_odd, x_taps[0], odd * x_taps[1]))
+
+
+@kernel
+def divide(result: Float32s, sums: Float32s, values: Float32s, corner: Triple, cell: Cell) -> None:
+    """The weighted means. A pixel's own weight is 1.
+
+    result : (colours, Z, Y, X), in plain rows
+    sums, values : as `sum_candidates` leaves them
+    corner : where the result starts in those
+    cell : gives the planes of a cell, whose weights are kept in its first row alone
+    """
+    half = values.shape[3] // 2
+    for c in range(len(result)):
+        for k in range(result.shape[1]):
+            for j in range(result.shape[2]):
+                z, y, line = corner[0] + k, corner[1] + j, result[c, k, j]
+                for odd in range(2):
+                    first = odd * half + corner[2] // 2
+                    for i in range(len(line) // 2):
+                        x = np.uintp(first + i)
+                        total = np.float32(1)
+                        for plane in range(len(cell)):
+                            total += sums[0, z - plane, y, x] + sums[0, z - plane, y - 1, x]
+                        line[2 * i + odd] = (sums[c + 1, z, y, x] + values[c, z, y, x]) / total
