@@ -25,8 +25,24 @@ def band(values, level, direction):
     return values
 
 
+def couplings(axes, spacing, order, by_distance=False, favoured=()):
+    """Weights of the neighbours along `axes`, which add up to a plane's count of 4 or 8.
+
+    The `favoured` offsets and their opposites count double.
+    """
+    weights = {}
+    for offset in itertools.product((-1, 0, 1), repeat=3):
+        lengths = [spacing[axis] for axis in range(3) if offset[axis]]
+        if 1 <= len(lengths) <= order and set(np.flatnonzero(offset)) <= set(axes):
+            distance = np.linalg.norm(lengths) if by_distance else max(lengths)
+            doubled = offset in favoured or tuple(np.negative(offset)) in favoured
+            weights[offset] = (1 + doubled) / distance
+    total = sum(weights.values())
+    return {offset: weight / total * {1: 4, 2: 8}[order] for offset, weight in weights.items()}
+
+
 def votes(labels, couplings):
-    """The weighted sum of each site's neighbours; meaningless at the array's rim."""
+    """The weighted sum of each site's neighbours; meaningless at the array's border."""
     return sum(w * np.roll(labels, np.negative(d), (0, 1, 2)) for d, w in couplings.items())
 
 
@@ -60,6 +76,17 @@ def map_energy(estimate, observed, spread, couplings, sparsity, edge):
         step = estimate - np.roll(estimate, offset, (0, 1, 2))
         energy += weight * edge**2 * np.log1p((step / edge) ** 2) / 4
     return energy.sum()
+
+
+def map_step(estimate, observed, spread, couplings, sparsity, edge):
+    """The minimum of the separable quadratic that touches `map_energy` at `estimate`."""
+    pull, stiffness = observed.copy(), 1 + sparsity / (spread + estimate**2)
+    for offset, weight in couplings.items():
+        other = np.roll(estimate, offset, (0, 1, 2))
+        spring = weight / (1 + ((estimate - other) / edge) ** 2)
+        pull += spring * (estimate + other)
+        stiffness += 2 * spring
+    return pull / stiffness
 
 
 def cone_ratio(bands, axis):

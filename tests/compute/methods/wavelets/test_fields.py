@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from napari_hush.compute.kernels.simd import LANES, aligned_zeros
-from napari_hush.compute.methods.wavelets import coefficients, mrf
+from napari_hush.compute.methods.wavelets import coefficients, mrf, neighbours
 from reference import wavelets
 
 
@@ -18,18 +18,40 @@ def field(values):
 
 
 def neighbourhood(shape, order, strength):
-    weights = mrf.couplings(
-        (shape[0] > 1, True, True), (1, 1, 1), (False, True, False), order, True
-    )
+    axes = [axis for axis in range(3) if shape[axis] > 1]
+    weights = wavelets.couplings(axes, (1.5, 1, 1.2), order, True, [(0, 0, 1), (0, 1, -1)])
     scaled = {offset: weight * strength for offset, weight in weights.items()}
-    return mrf.neighbour_table(weights, shape, strength), scaled
+    return neighbours.neighbour_table(weights, shape, strength), scaled
 
 
 def inner(shape):
-    """The sites away from the rim."""
+    """The sites away from the border."""
     free = np.zeros(shape, bool)
     free[slice(1, -1) if shape[0] > 1 else 0, 1:-1, 1:-1] = True
     return free
+
+
+@pytest.mark.parametrize("by_distance", [False, True])
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize(
+    ("axes", "band", "along_edges"),
+    [
+        ("YX", "", []),
+        ("ZYX", "", []),
+        ("YX", "X", [(0, 1, 0)]),  # differences along X find edges that run along Y
+        ("YX", "Y", [(0, 0, 1)]),
+        ("YX", "YX", [(0, 1, 1), (0, 1, -1)]),
+        ("ZYX", "Z", [(0, 0, 1), (0, 1, 0), (0, 1, 1), (0, 1, -1)]),
+    ],
+)
+def test_couplings(axes, band, along_edges, order, by_distance):
+    active, direction = (tuple(letter in letters for letter in "ZYX") for letters in (axes, band))
+    spacing, direction = (2.5, 1, 1.2), direction if band else None
+    found = neighbours.couplings(
+        active, spacing, order=order, by_distance=by_distance, direction=direction
+    )
+    expected = wavelets.couplings(np.flatnonzero(active), spacing, order, by_distance, along_edges)
+    assert found == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("shape", [(1, 14, 32), (6, 7, 16)])
@@ -75,7 +97,7 @@ def test_the_map_energy_never_rises(shape):
         terms = (observed, spread, couplings, 2.0, coefficients.EDGE)
         energies.append(wavelets.map_energy(estimate.astype(float), *terms))
         improved = field(estimate)
-        coefficients.descend(observed, spread, estimate, improved, table, 2.0)
+        coefficients.descend(improved, estimate, observed, spread, table, 2.0)
         estimate = field(improved * free)
     assert all(b <= a + 1e-4 for a, b in itertools.pairwise(energies))
     assert energies[-1] < 0.9 * energies[0]

@@ -6,12 +6,12 @@ from scipy import stats
 
 import napari_hush as hush
 from napari_hush.compute.kernels import simd
-from napari_hush.compute.methods.wavelets import laplacian, mrf, rules
+from napari_hush.compute.methods.wavelets import laplacian, rules
 from reference import wavelets
 from support import noisy, psnr
 
-COUPLINGS = mrf.couplings((False, True, True), (1, 1, 1), None, 2, False)
-BAND = rules.Band(0, 2.0, 1.5, COUPLINGS, None, None)
+COUPLINGS = wavelets.couplings((1, 2), (1, 1, 1.4), 2, by_distance=True)
+BAND = rules.Band(number=0, deviation=2.0, threshold=1.5, couplings=COUPLINGS, parent_deviation=0.7)
 VARIANTS = [
     *(
         {"rule": rule}
@@ -35,7 +35,7 @@ def w():
 
 @pytest.mark.parametrize(("alpha", "beta", "delta"), [(1, 0.2, 0.5), (0.55, 0, 1), (2, 1, 0)])
 def test_shrinkage_follows_the_formula(w, alpha, beta, delta):
-    settings = hush.WaveletMRF(alpha=alpha, beta=beta, delta=delta, sweeps=0)
+    settings = hush.WaveletMRF(alpha=alpha, beta=beta, delta=delta, sweeps=0)._settings()
     measure = np.abs(w) / 3
     votes = wavelets.votes(np.where(measure > 1, 1, -1), COUPLINGS)
     expected = wavelets.shrinkage(measure, votes, alpha, beta, delta)
@@ -46,11 +46,24 @@ def test_shrinkage_follows_the_formula(w, alpha, beta, delta):
 
 def test_hard_and_soft_thresholds(w):
     hard, soft = (
-        rules.apply_rule(hush.WaveletMRF(rule=rule), BAND, w, None, (0, 0, 0)).estimate
+        rules.apply_rule(hush.WaveletMRF(rule=rule)._settings(), BAND, w, None, (0, 0, 0)).estimate
         for rule in ("hard", "soft")
     )
     np.testing.assert_array_equal(hard, np.where(np.abs(w) > 3, w, 0))
     np.testing.assert_allclose(soft, w - w.clip(-3, 3), atol=1e-5)
+
+
+@pytest.mark.parametrize("with_parent", [False, True])
+def test_the_map_rule_descends_its_energy_and_inherits_from_the_coarser_level(w, with_parent):
+    parent = noisy(np.zeros(w.shape), 1, seed=1) * with_parent
+    settings = hush.WaveletMRF(rule="map", beta=0.5, sweeps=2)._settings()
+    found = rules.apply_rule(settings, BAND, w, parent if with_parent else None, (0, 0, 0)).estimate
+    expected = observed = w.astype(float) / 2
+    spread = 0.2 + (0.8 * parent / 0.7) ** 2
+    couplings = {offset: 0.4 * 0.5 * weight for offset, weight in COUPLINGS.items()}
+    for _ in range(2):
+        expected = wavelets.map_step(expected, observed, spread, couplings, 2.2 * 1.5, edge=1.5)
+    np.testing.assert_allclose(found[0, 2:-2, 2:-2], 2 * expected[0, 2:-2, 2:-2], atol=1e-4)
 
 
 def test_the_laplacian_rule_has_its_known_special_cases():

@@ -9,41 +9,54 @@ where `spread` grows with the finished estimate at the coarser level. Each step 
 separable quadratic that touches the energy from above, so the energy never rises.
 """
 
-from typing import Any
-
+from ...arrays.types import Float32s
 from ...kernels.jit import helper, kernel
-from ...kernels.simd import LANES, fma, load, store
+from ...kernels.simd import LANES, Vector, fma, load, store
+from .neighbours import Neighbours
 
-EDGE = 1.5
+EDGE = 1.5  # neighbours that differ by more are taken to lie across an edge, and pull less
+# These two put the mask rules' threshold and beta on this energy's scale.
 SPARSITY = 2.2  # times the threshold
 COUPLING = 0.4  # times beta
-LEAST_SPREAD = 0.2
-INHERITED = 0.8
+LEAST_SPREAD = 0.2  # where the coarser level has nothing, coefficients are expected to be small
+INHERITED = 0.8  # of the coarser estimate's size: an edge persists from level to level
 
 
 @helper
-def _pull(estimate: Any, at: int, here: Any, coupling: float, top: Any, bottom: Any) -> Any:
-    there = load(estimate, at)
-    step = (here - there) * (1 / EDGE)
-    stiffness = coupling / fma(step, step, 1)
+def _pull(
+    there: Vector, here: Vector, coupling: float, top: Vector, bottom: Vector
+) -> tuple[Vector, Vector]:
+    """Add one neighbour's terms to the fraction top / bottom, the quadratic's minimum."""
+    jump = (here - there) * (1 / EDGE)
+    stiffness = coupling / fma(jump, jump, 1)
     return fma(stiffness, here + there, top), fma(stiffness, 2, bottom)
 
 
 @kernel
 def descend(
-    observed: Any, spread: Any, estimate: Any, improved: Any, neighbours: Any, sparsity: float
+    improved: Float32s,
+    estimate: Float32s,
+    observed: Float32s,
+    spread: Float32s,
+    neighbours: Neighbours,
+    sparsity: float,
 ) -> None:
-    """One step for all sites at once. The outermost sites are left out."""
-    offsets, weights, along_x, (rim_z, rim_y) = neighbours
+    """One step for all sites at once. The outermost sites are left out.
+
+    improved, estimate : y after the step and before it, (Z, Y, X) with rows of whole vectors
+    observed, spread : w, and the prior's spread at each site
+    neighbours, sparsity : the weights of the prior's two terms
+    """
     depth, height, width = observed.shape
-    for z in range(rim_z, depth - rim_z):
-        for at in range((z * height + rim_y) * width, ((z + 1) * height - rim_y) * width, LANES):
+    border_z, border_y = neighbours.border_z, neighbours.border_y
+    for z in range(border_z, depth - border_z):
+        start, stop = (z * height + border_y) * width, ((z + 1) * height - border_y) * width
+        for at in range(start, stop, LANES):
             here = load(estimate, at)
             top, bottom = load(observed, at), sparsity / fma(here, here, load(spread, at)) + 1
             for way in (-1, 1):
-                top, bottom = _pull(estimate, at + way, here, along_x, top, bottom)
-                for k in range(len(offsets)):
-                    top, bottom = _pull(
-                        estimate, at + way * offsets[k], here, weights[k], top, bottom
-                    )
+                top, bottom = _pull(load(estimate, at + way), here, neighbours.along_x, top, bottom)
+                for k in range(len(neighbours.offsets)):
+                    there = load(estimate, at + way * neighbours.offsets[k])
+                    top, bottom = _pull(there, here, neighbours.weights[k], top, bottom)
             store(improved, at, top / bottom)

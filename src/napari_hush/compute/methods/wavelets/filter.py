@@ -2,131 +2,150 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import boxes
 from ...arrays.boxes import Box
-from ...arrays.types import Floats
+from ...arrays.types import Floats, Integers
 from ...kernels.frame import SMOOTH, Direction, Field, Frame, mirrored, widen
 from ..contract import THIN, Block, ChannelInfo, Filter
-from . import laplacian, mrf, rules
+from . import laplacian, rules
+from .neighbours import ActiveAxes, couplings
 from .rules import Band, Outcome
-
-if TYPE_CHECKING:
-    from .method import WaveletMRF
+from .settings import WaveletSettings
 
 # Is shown each band: its level and direction, its coefficients, and what became of them.
 Watcher = Callable[[int, Direction, Field, Outcome], None]
+
+_LEVELS = 4  # coarser ones hold little of the noise, and each doubles the halo
+# In deviations of a band's noise. Coarse bands hold more of the signal, and diagonal ones less.
+_FINEST_THRESHOLD, _PER_LEVEL, _PER_FURTHER_AXIS = 1.75, 0.74, 1.1
+# Times the squared correlation between neighbours. Correlated noise forms clusters of its own,
+# which the prior would keep.
+_THRESHOLD_PER_CORRELATION = 0.6
+_PRIOR_CROPS = 16  # enough for two moments of each band
+
+_PLANE_TILE, _VOLUME_TILE = (1, 512, 512), (40, 160, 160)  # several halos wide
+_SECONDS_PER_SWEEP = 1e-9  # for one coefficient
+_TRANSFORM_SWEEPS = 3  # the way into a band and out of it takes as long as these
+_BYTES_PER_PIXEL = 120
+
+
+class BandKey(NamedTuple):
+    level: int
+    direction: Direction
 
 
 class WaveletFilter(Filter):
     remedy = "use fewer levels or sweeps"
 
-    def __init__(self, settings: "WaveletMRF", channel: ChannelInfo) -> None:
+    def __init__(self, settings: WaveletSettings, channel: ChannelInfo) -> None:
         self.settings = settings
         # Mirroring a thin stack would repeat its noise, which the thresholds do not expect.
         shape = channel.shape if channel.shape[0] >= THIN else (1, *channel.shape[1:])
-        self.frame = frame = Frame.of(shape, channel.spacing, settings.levels or 4)
-        levels = range(len(frame.dilations))
+        self.frame = Frame.of(shape, channel.spacing, settings.levels or _LEVELS)
         # Coarser axes join later and Z leaves early, so each level has its own neighbours.
-        active = [tuple(map(bool, gaps)) for gaps in frame.dilations]
+        active = [tuple(map(bool, level)) for level in self.frame.dilations]
         self.bands = self._describe_bands(channel, active)
-        # Margins around a tile: where a level's result is used, and where its bands are needed.
-        self.used: list[Any] = [np.zeros(3, int)]
-        self.needed: list[Any] = []
-        for level in levels:
-            self.used.append(self.used[-1] + frame.synthesis_reach(level))
-            wanted = self.used[-1]
-            if level and settings.rule == "map":
-                wanted = np.maximum(wanted, self.needed[-1])
-            margin = wanted + rules.reach(settings, active[level])
-            if level and settings.significance != "magnitude":
-                margin = np.maximum(margin, self.needed[-1])
-            self.needed.append(margin)
-        point = boxes.whole((0, 0, 0))
-        self.halo = tuple(side.stop for side in self._boxes(point)[1][0]) if levels else (0, 0, 0)
-        self.tile = (1, 512, 512) if self.halo[0] == 0 else (40, 160, 160)
+        self._fit_margins(active)
+        self.halo = (0, 0, 0)
+        if active:
+            around_point = self.frame.smooth_boxes(self._band_boxes(boxes.whole((0, 0, 0))))[0]
+            self.halo = tuple(side.stop for side in around_point)
+        self.tile = _PLANE_TILE if self.halo[0] == 0 else _VOLUME_TILE
         # A tile is mirrored out to its whole halo, however small the image is.
         core = np.minimum(self.tile, channel.shape)
         worked = core + 2.0 * np.array(self.halo)
-        blowup = float(np.prod(worked / core))
-        self.seconds_per_pixel = 1e-9 * blowup * len(self.bands) * (3 + rules.sweep_count(settings))
-        self.bytes_per_pixel = 120 * float(np.prod(worked / np.minimum(worked, channel.shape)))
+        per_band = _SECONDS_PER_SWEEP * float(np.prod(worked / core))
+        sweeps = _TRANSFORM_SWEEPS + rules.sweep_count(settings)
+        self.seconds_per_pixel = per_band * len(self.bands) * sweeps
+        mirrored_share = float(np.prod(worked / np.minimum(worked, channel.shape)))
+        self.bytes_per_pixel = _BYTES_PER_PIXEL * mirrored_share
+
+    def _fit_margins(self, active: list[ActiveAxes]) -> None:
+        """Around a tile: where each level's result is `used`, and its bands are `needed`."""
+        settings = self.settings
+        self.used: list[Integers] = [np.zeros(3, int)]
+        self.needed: list[Integers] = []
+        for level, axes in enumerate(active):
+            self.used.append(self.used[-1] + self.frame.synthesis_reach(level))
+            wanted = self.used[-1]
+            if level and settings.rule == "map":
+                wanted = np.maximum(wanted, self.needed[-1])
+            margin = wanted + rules.reach(settings, axes)
+            if level and settings.significance != "magnitude":
+                margin = np.maximum(margin, self.needed[-1])
+            self.needed.append(margin)
 
     def _describe_bands(
-        self, channel: ChannelInfo, active: list[tuple[bool, ...]]
-    ) -> dict[Any, Band]:
+        self, channel: ChannelInfo, active: list[ActiveAxes]
+    ) -> dict[BandKey, Band]:
         frame, settings = self.frame, self.settings
-        deviations = {
-            (level, direction): math.sqrt(
-                channel.correlation.variance(frame.band_taps(level, direction))
-            )
-            for level in range(len(frame.dilations))
-            for direction in frame.directions(level)
-        }
-        samples = self._sample_bands(channel) if settings.rule == "laplacian" else {}
+        keys = [BandKey(level, d) for level in range(len(active)) for d in frame.directions(level)]
+        deviations = {k: math.sqrt(channel.correlation.variance(frame.band_taps(*k))) for k in keys}
+        sample = self._sample_bands(channel) if settings.rule == "laplacian" else {}
         bands = {}
         for number, (key, deviation) in enumerate(deviations.items()):
-            level, direction = key
-            favoured = direction if settings.directional else None
-            steps = tuple(max(step / 2**level, 1) for step in channel.spacing)
-            order = 1 if settings.neighbourhood == "first" else 2
-            couplings = mrf.couplings(
-                active[level], steps, favoured, order, settings.prior != "ising"
+            prior = laplacian.fit_prior(sample[key] / deviation) if sample else None
+            bands[key] = Band(
+                number=number,
+                deviation=deviation,
+                threshold=self._threshold(key, channel),
+                couplings=couplings(
+                    active[key.level],
+                    tuple(max(spacing / 2**key.level, 1) for spacing in channel.spacing),
+                    order=1 if settings.neighbourhood == "first" else 2,
+                    by_distance=settings.prior != "ising",
+                    direction=key.direction if settings.directional else None,
+                ),
+                parent_deviation=deviations.get(BandKey(key.level + 1, key.direction)),
+                map_factors=laplacian.map_factors(*prior) if prior else None,
             )
-            factors = None
-            if samples:
-                factors = laplacian.map_factors(*laplacian.fit_prior(samples[key] / deviation))
-            threshold = self._threshold(level, direction, channel)
-            parent = deviations.get((level + 1, direction))
-            bands[key] = Band(number, deviation, threshold, couplings, parent, factors)
         return bands
 
-    def _threshold(self, level: int, direction: Direction, channel: ChannelInfo) -> float:
+    def _threshold(self, key: BandKey, channel: ChannelInfo) -> float:
         if self.settings.threshold is not None:
             return self.settings.threshold
         if self.settings.rule in ("hard", "soft"):
-            return math.sqrt(2 * math.log(math.prod(channel.shape)))
-        # Coarse bands hold more of the signal, and diagonal ones less. Correlated noise
-        # forms clusters of its own, which the prior would keep.
-        clusters = 1 + 0.6 * channel.correlation.between_neighbours**2
-        return float(clusters * 1.75 * 0.74**level * 1.1 ** (sum(direction) - 1))
+            return math.sqrt(2 * math.log(math.prod(channel.shape)))  # the universal threshold
+        clusters = 1 + _THRESHOLD_PER_CORRELATION * channel.correlation.between_neighbours**2
+        along_one_axis = clusters * _FINEST_THRESHOLD * _PER_LEVEL**key.level
+        return float(along_one_axis * _PER_FURTHER_AXIS ** (sum(key.direction) - 1))
 
-    def _sample_bands(self, channel: ChannelInfo) -> dict[Any, Floats]:
-        parts: dict[Any, list[Floats]] = {}
-        for crop in channel.crops()[:16, 0]:
+    def _sample_bands(self, channel: ChannelInfo) -> dict[BandKey, Floats]:
+        """Some of each band's coefficients."""
+        frame = self.frame
+        parts: dict[BandKey, list[Floats]] = {}
+        for crop in channel.crops()[:_PRIOR_CROPS, 0]:
             box = boxes.whole(crop.shape)
-            needed = self.frame.smooth_boxes([box] * len(self.frame.dilations))
-            for level, image in enumerate(
-                self.frame.smooth_images(mirrored(crop, box, needed[0]), needed)
-            ):
-                for direction, band in self.frame.analyse(
-                    image, level, box, self.frame.directions(level)
-                ).items():
-                    values = band.crop(box)
-                    parts.setdefault((level, direction), []).append(values[np.isfinite(values)])
+            needed = frame.smooth_boxes([box] * len(frame.dilations))
+            images = frame.smooth_images(mirrored(crop, box, needed[0]), needed)
+            for level, image in enumerate(images):
+                fields = frame.analyse(image, level, box, frame.directions(level))
+                for direction, field in fields.items():
+                    values = field.crop(box)
+                    known = values[np.isfinite(values)]
+                    parts.setdefault(BandKey(level, direction), []).append(known)
         return {key: np.concatenate(values) for key, values in parts.items()}
 
-    def _boxes(self, core: Box) -> tuple[list[Box], list[Box]]:
-        band_boxes = [widen(core, margin) for margin in self.needed]
-        return band_boxes, self.frame.smooth_boxes(band_boxes)
+    def _band_boxes(self, core: Box) -> list[Box]:
+        return [widen(core, margin) for margin in self.needed]
 
     def apply(self, block: Block) -> Floats:
-        return np.stack([self.denoise(block, s) for s in range(len(block.values))])
+        return np.stack([self.denoise(block, colour) for colour in range(len(block.values))])
 
-    def denoise(self, block: Block, sample: int, watch: Watcher | None = None) -> Floats:
+    def denoise(self, block: Block, colour: int, watch: Watcher | None = None) -> Floats:
         frame, settings = self.frame, self.settings
         if not frame.dilations:
-            return np.asarray(block.values[sample][block.inner])
-        band_boxes, smooth_boxes = self._boxes(block.core)
-        source = mirrored(block.values[sample], block.box, smooth_boxes[0])
+            return np.asarray(block.values[colour][block.inner])
+        band_boxes = self._band_boxes(block.core)
+        smooth_boxes = frame.smooth_boxes(band_boxes)
+        source = mirrored(block.values[colour], block.box, smooth_boxes[0])
         images = frame.smooth_images(source, smooth_boxes)
-        last = len(frame.dilations) - 1
-        smooth = frame.analyse(images[last], last, widen(block.core, self.used[-1]), [SMOOTH])[
-            SMOOTH
-        ]
+        last, outermost = len(frame.dilations) - 1, widen(block.core, self.used[-1])
+        smooth = frame.analyse(images[last], last, outermost, [SMOOTH])[SMOOTH]
         parents: dict[Direction, Field] = {}
         for level in range(last, -1, -1):
             box = band_boxes[level]
@@ -134,13 +153,13 @@ class WaveletFilter(Filter):
             estimates = {}
             for direction, field in observed.items():
                 if block.stop[0]:
-                    return np.asarray(block.values[sample][block.inner])
+                    return np.asarray(block.values[colour][block.inner])
                 field.values[..., boxes.size(box)[2] :] = 0  # whatever memory held before
                 parent = None
                 if direction in parents:
                     parent = np.zeros_like(field.values)
                     parent[..., : boxes.size(box)[2]] = parents[direction].crop(box)
-                band = self.bands[level, direction]
+                band = self.bands[BandKey(level, direction)]
                 outcome = rules.apply_rule(settings, band, field.values, parent, boxes.corner(box))
                 estimates[direction] = Field(outcome.estimate, box)
                 if watch is not None:

@@ -14,7 +14,7 @@ from ...arrays.types import Floats
 from ...kernels.frame import Direction, Field
 from ..contract import Block, Filter
 from ..extras import Extra, ExtraImage, FittedRun
-from .filter import WaveletFilter
+from .filter import BandKey, WaveletFilter
 from .rules import MASK_RULES, Outcome
 
 EXTRAS = (
@@ -76,7 +76,7 @@ def collect_bands(run: FittedRun, rule: str) -> WaveletBands:
         tile = block.core
 
         def watch(level: int, direction: Direction, field: Field, outcome: Outcome) -> None:
-            band = fitted.bands[level, direction]
+            band = fitted.bands[BandKey(level, direction)]
             w, estimate = field.crop(tile), Field(outcome.estimate, field.box).crop(tile)
             factor = np.divide(estimate, w, out=np.zeros_like(w), where=w != 0)
             measure, kept = w, factor > 0.5

@@ -1,7 +1,6 @@
 """The settings of wavelet shrinkage."""
 
 from collections.abc import Collection
-from typing import Literal
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ..parameters import parameter
 from .filter import WaveletFilter
 from .inspect import EXTRAS, band_images
 from .rules import shrinkage_curve
+from .settings import Neighbourhood, Optimiser, Prior, Rule, Significance, WaveletSettings
 
 _CURVES_END = 2.2  # just past the widest transition, which ends at twice the threshold
 
@@ -43,32 +43,32 @@ class WaveletMRF(Method):
         high=3,
         main=True,
     )
-    rule: Literal["shrink", "marginal", "mask", "map", "hard", "soft", "laplacian"] = parameter(
+    rule: Rule = parameter(
         "shrink",
         "Rule",
         "'shrink', 'marginal' and 'mask' scale a coefficient by its conditional probability, "
         "its sampled probability or its label. 'map' estimates the coefficients jointly. "
         "'hard', 'soft' and 'laplacian' are the classical rules, without neighbours.",
     )
-    significance: Literal["magnitude", "ratio", "product"] = parameter(
+    significance: Significance = parameter(
         "magnitude",
         "Significance",
         "What marks a coefficient as signal: its size, its growth towards the next level, or "
         "its product with that level.",
     )
-    prior: Literal["ising", "logistic"] = parameter(
+    prior: Prior = parameter(
         "ising",
         "Prior",
         "'ising' couples all neighbours alike. 'logistic' gives each type of pair its own "
         "potential, falling with distance.",
     )
-    neighbourhood: Literal["first", "second"] = parameter(
+    neighbourhood: Neighbourhood = parameter(
         "second", "Neighbourhood", "'first' order is along the axes; 'second' adds the diagonals."
     )
     directional: bool = parameter(
         False, "Follow edges", "Favour the neighbours that lie along the edges a band responds to."
     )
-    optimiser: Literal["icm", "metropolis", "annealing"] = parameter(
+    optimiser: Optimiser = parameter(
         "icm",
         "Mask search",
         "Iterated conditional modes, Metropolis sampling, or Metropolis with falling temperature.",
@@ -103,9 +103,12 @@ class WaveletMRF(Method):
         count = 4 if self.neighbourhood == "first" else 8
         significance = np.linspace(0, _CURVES_END, 221)
         return significance, {
-            edges: shrinkage_curve(self, significance, 2 * edges - count)
+            edges: shrinkage_curve(self._settings(), significance, 2 * edges - count)
             for edges in range(count, -1, -count // 4)
         }
 
+    def _settings(self) -> WaveletSettings:
+        return WaveletSettings(**vars(self))
+
     def _fit(self, channel: ChannelInfo) -> Filter:
-        return WaveletFilter(self, channel)
+        return WaveletFilter(self._settings(), channel)

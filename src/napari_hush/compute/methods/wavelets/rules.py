@@ -2,33 +2,41 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...arrays.boxes import Triple
-from ...arrays.types import Floats
+from ...arrays.types import Floats, Mask
 from ...kernels.filters import correlate
-from ...kernels.simd import LANES, aligned_empty, aligned_zeros
+from ...kernels.simd import LANES, LINE_FLOATS, aligned_empty, aligned_zeros
 from . import coefficients, laplacian, mrf
-
-if TYPE_CHECKING:
-    from .method import WaveletMRF
+from .neighbours import ActiveAxes, Couplings, neighbour_table
+from .settings import WaveletSettings
 
 MASK_RULES = ("shrink", "marginal", "mask")
 _BITS = math.log2(math.e)
+_TINY = 1e-20  # in place of a divisor of zero
+
+# Conditional modes settle almost at once. Sampling needs longer, and an average or a descent most.
+_ICM_SWEEPS, _SAMPLER_SWEEPS, _ESTIMATE_SWEEPS = 2, 10, 12
+_HOTTEST, _COLDEST = 1.5, 0.05  # annealing starts freer than the posterior and ends frozen
+
+# Of the "ratio" measure, in deviations of the band's noise.
+_NOISE_MAGNITUDE = 0.8  # the mean of |noise|
+_GROWTH_WEIGHT = 0.7  # brings the ratio to the scale of a magnitude
+_SURE_MAGNITUDE = 2  # this far above the threshold a coefficient counts, whatever its growth
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Band:
     """What is fixed about one band."""
 
     number: int
     deviation: float  # of its noise
     threshold: float  # in those deviations
-    couplings: dict[tuple[int, ...], float]
-    parent_deviation: float | None  # None where the coarser level has no such band
-    map_factors: Floats | None
+    couplings: Couplings
+    parent_deviation: float | None = None  # None where the coarser level has no such band
+    map_factors: Floats | None = None  # of the "laplacian" rule
 
 
 @dataclass(frozen=True)
@@ -40,33 +48,35 @@ class Outcome:
     labels: Floats | None = None
 
 
-def _bordered(shape: tuple[int, ...]) -> Floats:
+def _bordered(shape: Triple) -> Floats:
     """An array that may be read one vector before its start, as the kernels' neighbours are."""
-    return aligned_zeros(math.prod(shape) + 16)[16:].reshape(shape)
+    return aligned_zeros(math.prod(shape) + LINE_FLOATS)[LINE_FLOATS:].reshape(shape)
 
 
-def sweep_count(settings: "WaveletMRF") -> int:
+def sweep_count(settings: WaveletSettings) -> int:
     if settings.sweeps is not None:
         return settings.sweeps
     if settings.rule in ("marginal", "map"):
-        return 12
-    return 2 if settings.optimiser == "icm" else 10
+        return _ESTIMATE_SWEEPS
+    return _ICM_SWEEPS if settings.optimiser == "icm" else _SAMPLER_SWEEPS
 
 
-def reach(settings: "WaveletMRF", active: tuple[bool, ...]) -> Triple:
-    """How far, in coefficients, the outcome at one place depends on others."""
+def reach(settings: WaveletSettings, active: ActiveAxes) -> Triple:
+    """How far, in coefficients, the outcome at one site depends on others."""
     if settings.rule == "map":
         return tuple(sweep_count(settings) * used for used in active)
     if settings.rule not in MASK_RULES:
         return (0, 0, 0)
     per_sweep = mrf.SWEEP_REACH_3D if active[0] else mrf.SWEEP_REACH
-    rest = 2 if settings.significance == "ratio" else 1
+    rest = 2 if settings.significance == "ratio" else 1  # the last vote, and the cone's mean
     return tuple(
         (r * sweep_count(settings) + rest) * a for r, a in zip(per_sweep, active, strict=True)
     )
 
 
-def _significance(settings: "WaveletMRF", band: Band, w: Floats, parent: Floats | None) -> Floats:
+def _significance(
+    settings: WaveletSettings, band: Band, w: Floats, parent: Floats | None
+) -> Floats:
     """The measure m, scaled like a magnitude in the band so that one threshold suits all."""
     if parent is None or band.parent_deviation is None or settings.significance == "magnitude":
         return w
@@ -79,36 +89,48 @@ def _significance(settings: "WaveletMRF", band: Band, w: Floats, parent: Floats 
     # so the denominator stops at the noise's own size, where the ratio would be chance.
     taps = [np.full(3, 1 / 3) if used else np.ones(1) for used in np.any([*band.couplings], axis=0)]
     np.abs(w, out=measure)
-    own = np.maximum(correlate(measure, taps) / band.deviation, 0.8)
+    own = np.maximum(correlate(measure, taps) / band.deviation, _NOISE_MAGNITUDE)
     np.abs(parent, out=measure)
     growth = correlate(measure, taps) / band.parent_deviation / own
-    np.multiply(
-        np.maximum(growth * 0.7, np.abs(w) / band.deviation - 2), band.deviation, out=measure
-    )
+    larger = np.maximum(growth * _GROWTH_WEIGHT, np.abs(w) / band.deviation - _SURE_MAGNITUDE)
+    np.multiply(larger, band.deviation, out=measure)
     return measure
 
 
-def _by_mask(settings: "WaveletMRF", band: Band, w: Floats, parent: Any, corner: Triple) -> Outcome:
+def _temperatures(settings: WaveletSettings) -> Floats:
+    """Of each sweep. At 1 the posterior itself is sampled."""
+    count = sweep_count(settings)
+    if settings.rule == "marginal" or settings.optimiser == "metropolis":
+        return np.ones(count)
+    if settings.optimiser == "annealing":
+        return np.geomspace(_COLDEST, _HOTTEST, count)[::-1]
+    return np.zeros(count)
+
+
+def _by_mask(
+    settings: WaveletSettings, band: Band, w: Floats, parent: Floats | None, corner: Triple
+) -> Outcome:
     measure = _significance(settings, band, w, parent)
     evidence, labels = aligned_empty(*w.shape), _bordered(w.shape)
-    rule = (np.float32(settings.alpha), np.float32(settings.delta))
-    mrf.weigh_evidence(measure, evidence, labels, max(band.threshold * band.deviation, 1e-20), rule)
-    neighbours = mrf.neighbour_table(band.couplings, w.shape, settings.beta * _BITS)
-    count = sweep_count(settings)
-    temperatures = np.full(count, float(settings.optimiser != "icm"))
-    if settings.rule == "marginal":
-        temperatures[:] = 1
-    elif settings.optimiser == "annealing":
-        temperatures = np.geomspace(0.05, 1.5, count)[::-1]
+    mrf.weigh_evidence(
+        evidence,
+        labels,
+        measure,
+        threshold=max(band.threshold * band.deviation, _TINY),
+        alpha=np.float32(settings.alpha),
+        delta=np.float32(settings.delta),
+    )
+    neighbours = neighbour_table(band.couplings, w.shape, settings.beta * _BITS)
+    temperatures = _temperatures(settings).tolist()
     row, factor = aligned_empty(w.shape[2] + LANES), aligned_zeros(*w.shape)
     for i, temperature in enumerate(temperatures):
         key = hash((settings.seed, band.number, i)) % 2**32
-        mrf.sweep(labels, evidence, neighbours, corner, float(temperature), key, row)
+        mrf.sweep(labels, evidence, neighbours, corner, temperature, key=key, row=row)
         if settings.rule == "marginal":
-            factor += (labels + 1) / (2 * count)
+            factor += (labels + 1) / (2 * len(temperatures))
     if settings.rule == "shrink":
-        mrf.conditional_probability(labels, evidence, neighbours, factor)
-    elif settings.rule == "mask" or count == 0:
+        mrf.conditional_probability(factor, labels, evidence, neighbours)
+    elif settings.rule == "mask" or not temperatures:
         np.maximum(labels, 0, out=factor)
     else:
         labels = factor - 0.5
@@ -116,7 +138,7 @@ def _by_mask(settings: "WaveletMRF", band: Band, w: Floats, parent: Any, corner:
     return Outcome(factor, measure, labels)
 
 
-def _by_map(settings: "WaveletMRF", band: Band, w: Floats, parent: Floats | None) -> Floats:
+def _by_map(settings: WaveletSettings, band: Band, w: Floats, parent: Floats | None) -> Floats:
     observed, spread = aligned_zeros(*w.shape), aligned_zeros(*w.shape)
     np.divide(w, band.deviation, out=observed)
     spread += coefficients.LEAST_SPREAD
@@ -124,38 +146,40 @@ def _by_map(settings: "WaveletMRF", band: Band, w: Floats, parent: Floats | None
         spread += np.square(parent * (coefficients.INHERITED / band.parent_deviation))
     estimate, improved = _bordered(w.shape), _bordered(w.shape)
     estimate[...] = improved[...] = observed
-    neighbours = mrf.neighbour_table(band.couplings, w.shape, settings.beta * coefficients.COUPLING)
+    neighbours = neighbour_table(band.couplings, w.shape, settings.beta * coefficients.COUPLING)
+    sparsity = coefficients.SPARSITY * band.threshold
     for _ in range(sweep_count(settings)):
-        coefficients.descend(
-            observed, spread, estimate, improved, neighbours, coefficients.SPARSITY * band.threshold
-        )
+        coefficients.descend(improved, estimate, observed, spread, neighbours, sparsity=sparsity)
         estimate, improved = improved, estimate
     estimate *= band.deviation
     return estimate
 
 
 def apply_rule(
-    settings: "WaveletMRF", band: Band, w: Floats, parent: Floats | None, corner: Triple
+    settings: WaveletSettings, band: Band, w: Floats, parent: Floats | None, corner: Triple
 ) -> Outcome:
-    """`parent` is the coarser level's band: its estimate for the "map" rule, else as observed."""
+    """Shrink the coefficients `w`, which start at `corner` of the image.
+
+    `parent` is the coarser level's band: its estimate for the "map" rule, else as observed.
+    """
     if settings.rule in MASK_RULES:
         return _by_mask(settings, band, w, parent, corner)
     if settings.rule == "map":
         return Outcome(_by_map(settings, band, w, parent))
     size, threshold = np.abs(w) / band.deviation, band.threshold
-    factor: Any
+    factor: Floats | Mask
     if band.map_factors is not None:
         factor = np.interp(size, laplacian.MAGNITUDES, band.map_factors, right=1)
     elif settings.rule == "hard":
         factor = size > threshold
     else:
-        factor = np.maximum(size - threshold, 0) / np.maximum(size, 1e-20)
+        factor = np.maximum(size - threshold, 0) / np.maximum(size, _TINY)
     return Outcome(np.multiply(w, factor, out=aligned_empty(*w.shape), casting="unsafe"))
 
 
-def shrinkage_curve(settings: "WaveletMRF", measure: Floats, votes: float) -> Floats:
+def shrinkage_curve(settings: WaveletSettings, measure: Floats, votes: float) -> Floats:
     """The factor q of (5.11) against m / T, where the neighbours' labels sum to `votes`."""
     rise, room = measure - (1 - settings.delta), (1 + settings.delta) - measure
-    ratio = np.maximum(rise, 1e-6) / np.maximum(room, 1e-6)
+    ratio = np.maximum(rise, mrf.LEAST_MARGIN) / np.maximum(room, mrf.LEAST_MARGIN)
     odds = settings.alpha * np.log(ratio) + settings.beta * votes
     return np.where(rise <= 0, 0, np.where(room <= 0, 1, (1 + np.tanh(odds / 2)) / 2))
