@@ -1,163 +1,207 @@
 """Random walks fitted to one channel: learned steps, bandwidths and the kernels' tables."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import boxes
-from ...arrays.types import Floats
+from ...arrays.types import Floats, Integers
 from ...arrays.workers import require_memory
 from ...kernels.filters import gaussian_taps, padded, smooth
 from ...kernels.patches import patch_taps
-from ...kernels.simd import LANES, aligned_zeros, whole_vectors
+from ...kernels.simd import LANES, LINE_FLOATS, aligned_zeros, flat_strides, whole_vectors
 from ..contract import Block, ChannelInfo, Filter
 from . import kernels
-from .kernels import PIECE
+from .kernels import SUBTILE, Moves, Particles, Pixels, Rules, Subtile
 from .learning import ball, learn, local_features
 
-if TYPE_CHECKING:
-    from .method import RandomWalks
+
+class WalkSettings(NamedTuple):
+    """The fields of `RandomWalks`, which says what they mean."""
+
+    particles: int
+    steps: int
+    patch_radius: int | None
+    step_scale: int | None
+    learn_steps: bool
+    sigma_g: float | None
+    sigma_v: float | None
+    seed: int
+
+
+class Outcome(NamedTuple):
+    """A block's result, and how its last pixel's walks ended."""
+
+    denoised: Floats
+    weights: Floats  # of the particles
+    own_class: int  # which density the first step was drawn from
+
+
+class _Tuning(NamedTuple):
+    step_scale: int  # pixels
+    patch_radius: int
+    sigma_g: float  # in roots of the deviation of the distance between two noisy copies of a patch
+
 
 # Chosen for the mean PSNR over photographs and real fluorescence frames.
+_FLAT_PATCHES = _Tuning(step_scale=3, patch_radius=3, sigma_g=2.2)
+_THICK_PATCHES = _Tuning(step_scale=2, patch_radius=2, sigma_g=3.0)
 _GUIDE_BLUR = 0.45  # pixels
-_SIGMA_G_PER_SCATTER = (2.2, 3.0)  # for planes, and for volumes
-_SIGMA_V = 3.0
-_NOISE_DISCOUNT = 1.2
+_PATCH_SIGMA = 0.6  # in radii of the patch
+_SIGMA_V = 3.0  # deviations of the noise
+_NOISE_DISCOUNT = 1.2  # times the patch distance that the noise alone gives
 _OWN_WEIGHT = 0.35  # of the origin in each walk's value
 _DEGENERATE = 0.8  # resample below this effective share of particles
+
+# Times the squared correlation between neighbours; or walks would stay within one speck of noise.
+_SIGMA_G_PER_CORRELATION = 0.7
+_LEAST_SIGMA, _LARGEST_SIGMA = 1e-4, 1e15  # between these, the logarithms fit a float32
+# Times the longest step and the root of their number. Few walks stray further than this, and
+# the table of distances ends here.
+_STRAY = 1.35
+
+_PLANE_TILE, _VOLUME_TILE = (1, 128, 256), (8, 64, 128)  # small, since pixels are slow
+_SECONDS_PER_STEP, _SECONDS_PER_POSITION = 5e-9, 6e-10
+_SLOW_PIXEL = 1e-4  # seconds; beyond it a subtile is one row, so that a cancel is heard in time
+_BYTES_PER_VALUE = 40
+_TABLE_COPIES = 4  # room for several threads, and for building the tables
 
 
 class WalkFilter(Filter):
     remedy = "use fewer particles or steps, or a smaller step_scale"
 
-    def __init__(self, settings: "RandomWalks", channel: ChannelInfo) -> None:
-        self.settings, self.samples = settings, channel.colours
-        thick = channel.patch_radii(1)[0] > 0
-        scale = settings.step_scale or (2 if thick else 3)
-        radius = settings.patch_radius
-        self.radii = channel.patch_radii((2 if thick else 3) if radius is None else radius)
+    def __init__(self, settings: WalkSettings, channel: ChannelInfo) -> None:
+        self.settings, self.colours = settings, channel.colours
         self.feature_radii = channel.patch_radii(1)
-        # Few walks stray further than this, and the table of distances ends here.
-        limit = min(scale * settings.steps, 1.35 * scale * math.sqrt(settings.steps))
+        tuning = _THICK_PATCHES if self.feature_radii[0] else _FLAT_PATCHES
+        scale, radius = settings.step_scale or tuning.step_scale, settings.patch_radius
+        self.radii = channel.patch_radii(tuning.patch_radius if radius is None else radius)
+        limit = min(scale * settings.steps, _STRAY * scale * math.sqrt(settings.steps))
         self.window = channel.radii(limit)
-        table_bytes = (
-            4 * math.prod(2 * r + 1 for r in self.window) * (math.prod(PIECE) + 8 * scale**3)
-        )
-        require_memory(4 * table_bytes, "The table of patch distances", self.remedy)
-        self.places = ball(channel, limit)
+        # Each position has a distance for each pixel of a subtile, and a destination for each move.
+        entries = math.prod(2 * r + 1 for r in self.window) * (math.prod(SUBTILE) + 8 * scale**3)
+        require_memory(_TABLE_COPIES * 4 * entries, "The table of patch distances", self.remedy)
+        self.shifts = ball(channel, limit)  # of each position
+        self.origin = int(np.flatnonzero(~self.shifts.any(axis=1))[0])
         self.model = learn(channel, scale, settings.learn_steps)
-        self._fit_bandwidths(channel)
-        self._link_places()
-        rim = np.maximum(np.add(self.radii, self.feature_radii), np.multiply(2, self.feature_radii))
-        self.halo = tuple((rim + self.window).tolist())
-        self.tile = (8, 64, 128) if channel.shape[0] > 1 else (1, 128, 256)
-        self.seconds_per_pixel = 5e-9 * settings.particles * settings.steps + 6e-10 * len(
-            self.places
-        )
-        self.bytes_per_pixel = 40 * channel.colours
+        self.draws = self.model.draws().astype(np.uint16)
+        self.destinations = self._destinations().astype(np.uint32)
+        self._fit_bandwidths(channel, tuning)
+        reach = np.maximum(self.radii, self.feature_radii) + self.feature_radii
+        self.halo = tuple((reach + self.window).tolist())
+        self.tile = _PLANE_TILE if channel.shape[0] == 1 else _VOLUME_TILE
+        walking = _SECONDS_PER_STEP * settings.particles * settings.steps
+        self.seconds_per_pixel = walking + _SECONDS_PER_POSITION * len(self.shifts)
+        self.bytes_per_pixel = _BYTES_PER_VALUE * channel.colours
 
-    def _fit_bandwidths(self, channel: ChannelInfo) -> None:
+    def _fit_bandwidths(self, channel: ChannelInfo, tuning: _Tuning) -> None:
         settings, correlation = self.settings, channel.correlation
         self.guide_taps = [
-            gaussian_taps(_GUIDE_BLUR / s, r)
-            for s, r in zip(channel.spacing, self.feature_radii, strict=True)
+            gaussian_taps(_GUIDE_BLUR / spacing, radius)
+            for spacing, radius in zip(channel.spacing, self.feature_radii, strict=True)
         ]
-        patch = [gaussian_taps(0.6 * r, r) for r in self.radii]
-        variance, guide_correlation = (
-            correlation.variance(self.guide_taps),
-            correlation.filtered(self.guide_taps),
-        )
-        scatter = guide_correlation.relative_deviation(patch) / channel.colours**0.25
-        sigma_g = _SIGMA_G_PER_SCATTER[self.feature_radii[0]] * math.sqrt(variance * scatter)
-        sigma_g *= 1 + 0.7 * correlation.between_neighbours**2  # or walks follow the noise
-        sigma_v = _SIGMA_V
-        if settings.sigma_g is not None:
-            sigma_g = min(max(settings.sigma_g / channel.unit, 1e-4), 1e15)
-        if settings.sigma_v is not None:
-            sigma_v = min(max(settings.sigma_v / channel.unit, 1e-4), 1e15)
-        per_distance = math.log2(math.e) / (2 * sigma_g**2)
-        self.per_intra = math.log2(math.e) / (2 * sigma_v**2)
-        self.patch = patch_taps(patch, channel.colours, -per_distance)
-        noise = 2 * variance * (1 - guide_correlation.at(*self.places.T))
-        self.biases = (_NOISE_DISCOUNT * noise * per_distance).astype(np.float32)
-        self.centre = int(np.flatnonzero(~self.places.any(axis=1))[0])
-        # A walk that returns to its origin finds nothing new.
-        self.biases[self.centre] = math.log2(_OWN_WEIGHT)
+        patch = [gaussian_taps(_PATCH_SIGMA * r, r) for r in self.radii]
+        variance = correlation.variance(self.guide_taps)
+        guide_correlation = correlation.filtered(self.guide_taps)
+        deviation = guide_correlation.relative_deviation(patch) / channel.colours**0.25
+        sigma_g = tuning.sigma_g * math.sqrt(variance * deviation)
+        sigma_g *= 1 + _SIGMA_G_PER_CORRELATION * correlation.between_neighbours**2
 
-    def _link_places(self) -> None:
-        """For each place and move, the place it leads to; a move out of the window stays."""
+        def bits_per_square(given: float | None, sigma: float) -> float:
+            if given is not None:
+                sigma = min(max(given / channel.unit, _LEAST_SIGMA), _LARGEST_SIGMA)
+            return math.log2(math.e) / (2 * sigma**2)
+
+        per_distance = bits_per_square(settings.sigma_g, sigma_g)
+        self.patch = patch_taps(patch, channel.colours, -per_distance)
+        noise = 2 * variance * (1 - guide_correlation.at(*self.shifts.T))
+        self.biases = (_NOISE_DISCOUNT * noise * per_distance).astype(np.float32)
+        # A walk that returns to its origin finds nothing new.
+        self.biases[self.origin] = math.log2(_OWN_WEIGHT)
+        self.rules = Rules(
+            steps=settings.steps,
+            origin=self.origin,
+            own_weight=_OWN_WEIGHT,
+            per_intra=bits_per_square(settings.sigma_v, _SIGMA_V),
+            fewest=_DEGENERATE * settings.particles,
+        )
+
+    def _destinations(self) -> Integers:
+        """For each position and move, the position it leads to; a move out of the window stays."""
         moves = self.model.moves
-        reach = np.abs(self.places).max(axis=0) + np.abs(moves).max(axis=0)
+        reach = np.abs(self.shifts).max(axis=0) + np.abs(moves).max(axis=0)
         numbers = np.full(2 * reach + 1, -1, np.int32)
-        own = np.arange(len(self.places), dtype=np.int32)
-        numbers[tuple((self.places + reach).T)] = own
-        onward = np.stack([numbers[tuple((self.places + move + reach).T)] for move in moves], 1)
-        self.onward = np.where(onward < 0, own[:, None], onward).astype(np.uint32)
-        self.draws = self.model.draws().astype(np.uint16)
+        own = np.arange(len(self.shifts), dtype=np.int32)
+        numbers[tuple((self.shifts + reach).T)] = own
+        onward = np.stack([numbers[tuple((self.shifts + move + reach).T)] for move in moves], 1)
+        return np.where(onward < 0, own[:, None], onward)
+
+    def _particles(self) -> Particles:
+        count = self.settings.particles
+        return Particles(
+            state=aligned_zeros(kernels.SUMS + self.colours, whole_vectors(count)),
+            positions=np.empty(count, np.uint32),
+            parents=np.empty(count, np.uint32),
+            spare=aligned_zeros(count),
+        )
 
     def apply(self, block: Block) -> Floats:
-        return self.run(block, np.empty((0, 2, 0), np.int64))[0]
+        return self.run(block, trace=np.empty((0, 2, 0), np.int64)).denoised
 
-    def run(self, block: Block, trace: Any) -> tuple[Floats, Floats, int]:
-        """The denoised core, and the last pixel's final weights and class."""
-        settings = self.settings
-        margin = np.add(self.window, self.radii).tolist()
+    def run(self, block: Block, trace: Integers) -> Outcome:
+        """`trace` is filled as `kernels.walk` says."""
+        margin = boxes.added(self.window, self.radii)
         after = (*margin[:2], margin[2] + LANES)
-        guide = padded(smooth(block.values, self.guide_taps), margin, after, "reflect")
-        values = padded(block.values, margin, after, "constant")
-        mean, deviation = local_features(block.values[0], self.feature_radii)
         origin = np.subtract(boxes.corner(block.box), margin).tolist()
+        guide = padded(smooth(block.values, self.guide_taps), margin, after, "reflect")
+        mean, deviation = local_features(block.values[0], self.feature_radii)
         classes = np.full(guide.shape[1:], kernels.OUTSIDE, np.uint8)
         classes[boxes.relative(block.box, origin)] = self.model.classify(mean, deviation)
-        image = (
+        image = Pixels(
             classes.ravel(),
-            padded(mean, margin, after, "constant").ravel(),
-            tuple(v.ravel() for v in values),
+            means=padded(mean, margin, after, "constant").ravel(),
+            values=tuple(each.ravel() for each in padded(block.values, margin, after, "constant")),
         )
-        strides = np.array(guide.strides[1:]) // 4
-        offsets = self.places @ strides
-        # An odd number of cache lines between places, or all would compete for the same few.
-        table = aligned_zeros(len(offsets), math.prod(PIECE) + 16)
+        strides = flat_strides(guide)
+        moves = Moves(self.draws, self.destinations, offsets=self.shifts @ strides)
+        # An odd number of cache lines between positions, or all would compete for the same few.
+        table = aligned_zeros(len(self.shifts), math.prod(SUBTILE) + LINE_FLOATS)
         columns = aligned_zeros(
-            PIECE[0] + 2 * self.radii[1], whole_vectors(PIECE[1] + 2 * self.radii[2]) + LANES
+            SUBTILE[0] + 2 * self.radii[1], whole_vectors(SUBTILE[1] + 2 * self.radii[2]) + LANES
         )
-        state = aligned_zeros(kernels.SUMS + self.samples, whole_vectors(settings.particles))
-        scratch = (
-            state,
-            aligned_zeros(settings.particles),
-            *np.empty((2, settings.particles), np.uint32),
-        )
-        numbers = (
-            settings.steps,
-            self.centre,
-            _OWN_WEIGHT,
-            self.per_intra,
-            _DEGENERATE * settings.particles,
-        )
-        result = np.empty((self.samples, *boxes.size(block.core)), np.float32)
-        # Short pieces where a pixel is slow, so that a cancel is heard in time.
-        rows = PIECE[0] if self.seconds_per_pixel < 1e-4 else 1
-        for piece in boxes.split(block.core, (1, rows, PIECE[1])):
+        particles = self._particles()
+        weights = particles.state[kernels.WEIGHT, : self.settings.particles]
+        result = np.empty((self.colours, *boxes.size(block.core)), np.float32)
+        rows = SUBTILE[0] if self.seconds_per_pixel < _SLOW_PIXEL else 1
+        for box in boxes.split(block.core, (1, rows, SUBTILE[1])):
             if block.stop[0]:
-                return block.values[(slice(None), *block.inner)], state[0], 0
-            z, y, x = boxes.corner(piece)
-            corner, size = int(np.subtract((z, y, x), origin) @ strides), boxes.size(piece)[1:]
+                return Outcome(block.values_on(block.core), weights, own_class=0)
+            (z, y, x), size = boxes.corner(box), boxes.size(box)[1:]
+            corner = int(np.subtract((z, y, x), origin) @ strides)
             kernels.tabulate(
-                table, guide, corner, size, (offsets, self.biases), self.patch, columns
+                table,
+                guide,
+                corner,
+                size,
+                offsets=moves.offsets,
+                biases=self.biases,
+                patch=self.patch,
+                columns=columns,
             )
-            part = np.empty((self.samples, *size), np.float32)
-            place = (corner, int(strides[1]), hash((settings.seed, z)) % 2**32, y, x)
+            key = hash((self.settings.seed, z)) % 2**32
+            subtile = Subtile(corner, row_stride=int(strides[1]), plane_key=key, top=y, left=x)
+            part = np.empty((self.colours, *size), np.float32)
             kernels.walk(
                 part,
-                place,
+                subtile,
                 table,
                 image,
-                (self.draws, self.onward, offsets),
-                numbers,
-                scratch,
-                trace,
+                moves,
+                rules=self.rules,
+                particles=particles,
+                trace=trace,
             )
-            result[(slice(None), *boxes.relative(piece, boxes.corner(block.core)))] = part[:, None]
+            boxes.crop(result, block.core, box)[...] = part[:, None]
         last = tuple(side.stop - 1 for side in boxes.relative(block.core, origin))
-        return result, state[kernels.WEIGHT, : settings.particles], int(classes[last])
+        return Outcome(result, weights, own_class=int(classes[last]))

@@ -11,6 +11,7 @@ from ...arrays.types import Floats, Integers
 from ..contract import Block, Filter
 from ..extras import FittedRun
 from .filter import WalkFilter
+from .kernels import PARENT, POSITION
 from .method import RandomWalks
 
 
@@ -61,8 +62,10 @@ def _trace(fitted: WalkFilter, block: Block, at: dict[str, int], method: RandomW
     paths = np.tile(list(at.values()), (method.particles, method.steps + 1, 1))
     lineage = np.arange(method.particles)
     for step in reversed(range(method.steps)):
-        lineage = trace[step, 1, lineage]
-        for letter, offsets in zip(SPACE, fitted.places[trace[step, 0, lineage]].T, strict=True):
+        lineage = trace[step, PARENT, lineage]
+        for letter, offsets in zip(
+            SPACE, fitted.shifts[trace[step, POSITION, lineage]].T, strict=True
+        ):
             if letter in letters:
                 paths[:, step + 1, letters.index(letter)] += offsets
     reach = np.abs(fitted.model.moves).max(axis=0)

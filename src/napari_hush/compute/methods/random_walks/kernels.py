@@ -1,14 +1,18 @@
 """The particle filter.
 
-A particle is a place in a window around its pixel. For a small piece of the image, the
-patch distance to every place is computed first and shared by all particles and pixels.
+A particle has a position: the number of a shift in a window around its pixel. For a subtile,
+the patch distance at every position is computed first and shared by all particles and pixels.
 A step is then a few table look-ups, and the weights are updated a vector at a time.
 """
 
-from typing import Any
+from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from ...arrays.types import Float32s, Integers, Offsets
 from ...kernels.jit import helper, kernel
-from ...kernels.patches import sum_columns
+from ...kernels.patches import PatchTaps, sum_columns
 from ...kernels.simd import (
     LANES,
     exp2,
@@ -26,49 +30,115 @@ from ...kernels.simd import (
     uniform,
 )
 
-PIECE = (16, 64)
+SUBTILE = (16, 64)  # rows and columns; the table of one stays in the cache
 OUTSIDE = 255  # the class of pixels beyond the image
-# The rows of the particles' state. The first ones are inherited in resampling; SUMS is
-# followed by one more row for each further sample.
+# The rows of the particles' state. VALUE and SUMS are followed by one more row for each further
+# colour. Those from INTRA on belong to the whole walk, and are inherited in resampling.
 WEIGHT, DRAW, LOG_SIMILARITY, MEAN, VALUE, INTRA, SIMILARITY, SUMS = 0, 1, 2, 3, 4, 7, 8, 9
+POSITION, PARENT = 0, 1  # the rows of each step in a trace
+
+_LEAST_LOG = -30  # of a similarity or a likelihood, so that some particle always keeps a weight
+_LEAST_WEIGHT = 1e-15  # or its square would be subnormal
+_BELOW_END = 0.001  # keeps a draw that is rounded up inside its table
+
+
+class Subtile(NamedTuple):
+    corner: int  # the flat index of its first pixel
+    row_stride: int  # of the padded image
+    # A pixel's random numbers follow from these, and so not from the tiling.
+    plane_key: int
+    top: int  # in the whole image
+    left: int
+
+
+class Pixels(NamedTuple):
+    """Flat, padded images of one shape."""
+
+    classes: NDArray[np.uint8]  # which density a step from here is drawn from
+    means: Float32s  # local, of the first colour
+    values: tuple[Float32s, ...]  # for each colour
+
+
+class Moves(NamedTuple):
+    draws: NDArray[np.uint16]  # (class, entry): each move as often as it is probable
+    destinations: NDArray[np.uint32]  # (position, move): the next position
+    offsets: Offsets  # from a pixel to each position
+
+
+class Rules(NamedTuple):
+    steps: int
+    origin: int  # the position of the pixel itself
+    own_weight: float  # of the origin in each walk's value
+    per_intra: float  # bits of likelihood that a unit of variance along the walk costs
+    fewest: float  # effective particles, below which they are resampled
+
+
+class Particles(NamedTuple):
+    state: Float32s  # (row, particle), filled up to whole vectors
+    positions: NDArray[np.uint32]
+    parents: NDArray[np.uint32]  # in the last resampling
+    spare: Float32s  # one row of scratch space
 
 
 @kernel
 def tabulate(
-    table: Any, guide: Any, corner: int, size: Any, places: Any, patch: Any, columns: Any
+    table: Float32s,
+    guide: Float32s,
+    corner: int,
+    size: tuple[int, int],
+    offsets: Offsets,
+    biases: Float32s,
+    patch: PatchTaps,
+    columns: Float32s,
 ) -> None:
-    """log2 of the similarity of each pixel of a piece to each place around it."""
-    offsets, biases = places
+    """The base-2 logarithm of the similarity of each pixel of a subtile to each position.
+
+    table : (position, pixel); gets the result, in rows as long as SUBTILE's
+    guide : the padded (colours, Z, Y, X) image whose patches are compared
+    corner, size : the subtile's flat index in it, and its height and width
+    offsets, biases : for each position, where it lies, and what is added to the logarithm
+    patch : turns squared differences into that logarithm
+    columns : scratch space for `sum_columns`
+    """
+    rows, width = size
     for i in range(len(offsets)):
-        first = sum_columns(columns, guide, corner, guide, corner + offsets[i], size, patch)
+        other = corner + offsets[i]
+        first = sum_columns(columns, guide, corner, guide, other, size=size, patch=patch)
         bias = splat(biases[i])
-        for y in range(size[0]):
-            for x in range(0, size[1], LANES):
-                log = filter_at(columns, first + y * columns.shape[1] + x, patch[2], bias)
-                store(table, i * table.shape[1] + y * PIECE[1] + x, maximum(minimum(log, 0), -30))
+        for y in range(rows):
+            for x in range(0, width, LANES):
+                log = filter_at(columns, first + y * columns.shape[1] + x, patch.x, bias)
+                at = i * table.shape[1] + y * SUBTILE[1] + x
+                store(table, at, maximum(minimum(log, 0), _LEAST_LOG))
 
 
 @helper
-def _move(state: Any, at: Any, pixel: int, entry: int, table: Any, image: Any, rules: Any) -> None:
-    """Step each particle by the density of the pixel it stands on, and look up what it finds."""
-    classes, means, values = image
-    draws, onward, offsets = rules
-    for m in range(len(at)):
-        place = at[m]
-        move = draws[classes[pixel + offsets[place]], int(state[DRAW, m])]
-        target = onward[place, move]
-        if classes[pixel + offsets[target]] != OUTSIDE:
-            place = target
-        at[m] = place
-        here = pixel + offsets[place]
-        state[LOG_SIMILARITY, m] = table[place, entry]
-        state[MEAN, m] = means[here]
-        for s in range(len(values)):
-            state[VALUE + s, m] = values[s][here]
+def _step(
+    particles: Particles, pixel: int, entry: int, table: Float32s, image: Pixels, moves: Moves
+) -> None:
+    """Move each particle by the density of the pixel it stands on, and look up what it finds.
+
+    `pixel` is the origin's index in the image, and `entry` its index in the table.
+    """
+    state, positions, offsets = particles.state, particles.positions, moves.offsets
+    for m in range(len(positions)):
+        position = positions[m]
+        move = moves.draws[image.classes[pixel + offsets[position]], int(state[DRAW, m])]
+        target = moves.destinations[position, move]
+        if image.classes[pixel + offsets[target]] != OUTSIDE:
+            position = target
+        positions[m] = position
+        here = pixel + offsets[position]
+        state[LOG_SIMILARITY, m] = table[position, entry]
+        state[MEAN, m] = image.means[here]
+        for c in range(len(image.values)):
+            state[VALUE + c, m] = image.values[c][here]
 
 
 @helper
-def _reweigh(state: Any, samples: int, own_mean: float, per_intra: float, scale: float) -> Any:
+def _reweigh(
+    state: Float32s, colours: int, own_mean: float, per_intra: float, scale: float
+) -> tuple[float, float]:
     """Multiply each weight by the likelihood (3); gives their sum and their sum of squares."""
     row = state.shape[1]
     total = squares = splat(0)
@@ -78,21 +148,23 @@ def _reweigh(state: Any, samples: int, own_mean: float, per_intra: float, scale:
         store(state, INTRA * row + m, intra)
         similarity = exp2(log)
         store(state, SIMILARITY * row + m, load(state, SIMILARITY * row + m) + similarity)
-        for s in range(samples):
-            at = (SUMS + s) * row + m
-            store(state, at, fma(similarity, load(state, (VALUE + s) * row + m), load(state, at)))
-        weight = load(state, m) * scale * exp2(maximum(fma(intra, -per_intra, log), -30))
-        weight = if_less(weight, 1e-15, 0, weight)  # or its square would be subnormal
-        store(state, m, weight)
+        for c in range(colours):
+            at = (SUMS + c) * row + m
+            store(state, at, fma(similarity, load(state, (VALUE + c) * row + m), load(state, at)))
+        likelihood = exp2(maximum(fma(intra, -per_intra, log), _LEAST_LOG))
+        weight = load(state, WEIGHT * row + m) * scale * likelihood
+        weight = if_less(weight, _LEAST_WEIGHT, 0, weight)
+        store(state, WEIGHT * row + m, weight)
         total += weight
         squares = fma(weight, weight, squares)
     return lane_sum(total), lane_sum(squares)
 
 
 @helper
-def _resample(state: Any, spare: Any, at: Any, parents: Any, total: float, offset: float) -> None:
+def _resample(particles: Particles, total: float, offset: float) -> None:
     """Systematic resampling: particle m takes over from where (m + offset) / N falls."""
-    count = len(at)
+    state, positions, parents, spare = particles
+    count = len(positions)
     parents[:] = 0
     reached = 0.0
     for m in range(count):
@@ -103,9 +175,9 @@ def _resample(state: Any, spare: Any, at: Any, parents: Any, total: float, offse
     for m in range(1, count):
         parents[m] = max(parents[m], parents[m - 1])
     for m in range(count):
-        spare[m] = at[parents[m]]
+        spare[m] = positions[parents[m]]
     for m in range(count):
-        at[m], state[WEIGHT, m] = int(spare[m]), 1
+        positions[m], state[WEIGHT, m] = int(spare[m]), 1
     for row in range(INTRA, len(state)):
         for m in range(count):
             spare[m] = state[row, parents[m]]
@@ -115,55 +187,55 @@ def _resample(state: Any, spare: Any, at: Any, parents: Any, total: float, offse
 
 @kernel
 def walk(
-    result: Any,
-    piece: Any,
-    table: Any,
-    image: Any,
-    rules: Any,
-    settings: Any,
-    scratch: Any,
-    trace: Any,
+    result: Float32s,
+    subtile: Subtile,
+    table: Float32s,
+    image: Pixels,
+    moves: Moves,
+    rules: Rules,
+    particles: Particles,
+    trace: Integers,
 ) -> None:
-    """Filter each pixel of a piece.
+    """Filter each pixel of a subtile.
 
-    `piece` is (flat index of its corner, row length, its key, absolute y, absolute x).
-    If `trace` has rows, it gets each step's places and parents, for the last pixel.
+    result : (colours, Y, X)
+    subtile, table : where that lies, and what `tabulate` made for it
+    image, moves, rules : what the walks find, where they can go, and how they are weighed
+    particles : scratch space, which is left as the last pixel's walks ended
+    trace : (step, POSITION or PARENT, particle) of the last pixel; empty if it is not wanted
     """
-    corner, stride, plane_key, top, left = piece
-    steps, centre, own_weight, per_intra, fewest = settings
-    state, spare, at, parents = scratch
-    means, values = image[1], image[2]
-    count, row = len(at), state.shape[1]
+    state, positions, values = particles.state, particles.positions, image.values
+    count, row = len(positions), state.shape[1]
     for y in range(result.shape[1]):
         for x in range(result.shape[2]):
-            pixel = corner + y * stride + x
-            key = mix(mix(plane_key, top + y), left + x)
-            at[:] = centre
+            pixel = subtile.corner + y * subtile.row_stride + x
+            key = mix(mix(subtile.plane_key, subtile.top + y), subtile.left + x)
+            positions[:] = rules.origin
             for m in range(0, row, LANES):
-                store(state, m, if_less(lane_numbers(), count - m, 1, 0))
+                store(state, WEIGHT * row + m, if_less(lane_numbers(), count - m, 1, 0))
                 store(state, INTRA * row + m, splat(0))
-                store(state, SIMILARITY * row + m, splat(own_weight))
-                for s in range(len(values)):
-                    store(state, (SUMS + s) * row + m, splat(own_weight * values[s][pixel]))
+                store(state, SIMILARITY * row + m, splat(rules.own_weight))
+                for c in range(len(values)):
+                    store(state, (SUMS + c) * row + m, splat(rules.own_weight * values[c][pixel]))
             total = float(count)
-            for t in range(steps):
+            for t in range(rules.steps):
                 for m in range(0, row, LANES):
-                    draw = uniform(key, t * count + m) * (rules[0].shape[1] - 0.001)
+                    draw = uniform(key, t * count + m) * (moves.draws.shape[1] - _BELOW_END)
                     store(state, DRAW * row + m, draw)
-                _move(state, at, pixel, y * PIECE[1] + x, table, image, rules)
+                _step(particles, pixel, y * SUBTILE[1] + x, table, image=image, moves=moves)
                 total, squares = _reweigh(
-                    state, len(values), means[pixel], per_intra / (t + 1), 1 / total
+                    state, len(values), image.means[pixel], rules.per_intra / (t + 1), 1 / total
                 )
                 for m in range(count if len(trace) else 0):
-                    trace[t, 0, m], trace[t, 1, m] = at[m], m
-                if total * total < fewest * squares and t < steps - 1:
-                    _resample(state, spare, at, parents, total, (mix(key, t) + 0.5) / 2**32)
+                    trace[t, POSITION, m], trace[t, PARENT, m] = positions[m], m
+                if total * total < rules.fewest * squares and t < rules.steps - 1:
+                    _resample(particles, total, (mix(key, t) + 0.5) / 2**32)
                     total = float(count)
                     for m in range(count if len(trace) else 0):
-                        trace[t, 1, m] = parents[m]
-            for s in range(len(values)):
+                        trace[t, PARENT, m] = particles.parents[m]
+            for c in range(len(values)):
                 estimate = splat(0)
                 for m in range(0, row, LANES):
-                    value = load(state, (SUMS + s) * row + m) / load(state, SIMILARITY * row + m)
-                    estimate = fma(load(state, m), value, estimate)
-                result[s, y, x] = lane_sum(estimate) / total
+                    value = load(state, (SUMS + c) * row + m) / load(state, SIMILARITY * row + m)
+                    estimate = fma(load(state, WEIGHT * row + m), value, estimate)
+                result[c, y, x] = lane_sum(estimate) / total

@@ -1,65 +1,76 @@
 """The densities p(step | local mean, local deviation), learned from the image itself."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...arrays.types import Floats
+from ...arrays.boxes import Triple
+from ...arrays.types import Floats, Integers, Shifts
 from ...kernels.filters import smooth
+from ...kernels.simd import flat_strides
 from ..contract import ChannelInfo
 
-MEAN_BINS, DEVIATION_BINS = 16, 8
+MEAN_BINS, DEVIATION_BINS = 16, 8  # a class is a pair of bins, and fits a byte
 _SITES = 2**20  # pairs of pixels that are counted
 _ALIKE_MEAN, _ALIKE_DEVIATION = 0.6, 0.2  # the paper's ε1 and ε2, in deviations of the noise
-_BANDWIDTH = 0.5  # of the Parzen window, in pixels
+# Of the Parzen windows that smooth the counts: in pixels over moves, in bins over classes.
+_MOVE_BANDWIDTH, _CLASS_BANDWIDTH = 0.5, 0.7
+_PRIOR_MATCHES = 0.1  # in one imagined pair, so that no move is ruled out for want of counts
+_BALL_SLACK = 0.25  # pixels; it rounds off a ball, which would end in single pixels on the axes
+_OFF_TIES = 7e-4  # whole grey levels tie at a bin's edge, where rounding would decide the class
+_LEAST_DRAWS, _DRAWS_PER_MOVE = 256, 8  # entries of a table that resolves a density well enough
 
 
-def ball(channel: ChannelInfo, radius: float) -> Any:
-    """The offsets (dz, dy, dx) within `radius` pixels of the finest axis, zero included."""
+class Features(NamedTuple):
+    mean: Floats
+    deviation: Floats  # around that mean
+
+
+def ball(channel: ChannelInfo, radius: float) -> Shifts:
+    """The shifts within `radius` pixels of the finest axis, zero included."""
     radii = channel.radii(radius)
-    offsets = np.indices([2 * r + 1 for r in radii]).reshape(3, -1).T - radii
-    return offsets[np.linalg.norm(offsets * channel.spacing, axis=1) <= radius + 0.25]
+    shifts: Shifts = np.indices([2 * r + 1 for r in radii]).reshape(3, -1).T - radii
+    inside = np.linalg.norm(shifts * channel.spacing, axis=1) <= radius + _BALL_SLACK
+    return np.asarray(shifts[inside])
 
 
-def box_taps(radii: tuple[int, ...]) -> list[Floats]:
-    return [np.full(2 * r + 1, 1 / (2 * r + 1)) for r in radii]
-
-
-def local_features(values: Floats, radii: tuple[int, ...]) -> tuple[Floats, Floats]:
-    """The local mean, and the local deviation around that mean; they reach 2 * `radii` far."""
-    taps = box_taps(radii)
+def local_features(values: Floats, radii: Triple) -> Features:
+    """Over boxes of `radii`; the deviation reaches twice as far."""
+    taps = [np.full(2 * r + 1, 1 / (2 * r + 1)) for r in radii]
     mean = smooth(values, taps)
-    return mean, np.sqrt(smooth(np.square(values - mean), taps))
+    return Features(mean, np.sqrt(smooth(np.square(values - mean), taps)))
 
 
 @dataclass(frozen=True)
 class StepModel:
-    moves: Any  # (moves, 3)
-    mean_edges: Floats
+    moves: Shifts
+    mean_edges: Floats  # between the bins
     deviation_edges: Floats
     densities: Floats  # (classes, moves); each row sums to 1
 
-    def classify(self, mean: Floats, deviation: Floats) -> Any:
+    def classify(self, mean: Floats, deviation: Floats) -> NDArray[np.uint8]:
         rows = sum((mean > edge).view(np.uint8) for edge in self.mean_edges)
         columns = sum((deviation > edge).view(np.uint8) for edge in self.deviation_edges)
-        return rows * np.uint8(DEVIATION_BINS) + columns
+        return np.asarray(rows * np.uint8(DEVIATION_BINS) + columns)
 
-    def draws(self) -> Any:
+    def draws(self) -> Integers:
         """For each class, moves repeated by their probability: a step is one random entry."""
-        size = max(256, 8 * len(self.moves))
+        size = max(_LEAST_DRAWS, _DRAWS_PER_MOVE * len(self.moves))
         points = (np.arange(size) + 0.5) / size
         rows = [np.searchsorted(np.cumsum(row), points) for row in self.densities]
-        return np.minimum(rows, len(self.moves) - 1)
+        return np.asarray(np.minimum(rows, len(self.moves) - 1))
 
 
-def _edges(values: Floats, bins: int) -> Floats:
-    # Just off the values: whole grey levels tie, and rounding would then decide the class.
-    quantiles, values = np.arange(1, bins) / bins, values + 7e-4
-    return np.quantile(values, quantiles).astype("f4") if values.size else np.zeros(bins - 1, "f4")
+def _bin_edges(values: Floats, bins: int) -> Floats:
+    """Of bins that are equally full."""
+    if not values.size:
+        return np.zeros(bins - 1, "f4")
+    return np.asarray(np.quantile(values + _OFF_TIES, np.arange(1, bins) / bins), "f4")
 
 
-def _parzen(points: Any, bandwidth: float) -> Floats:
+def _parzen(points: Integers, bandwidth: float) -> Floats:
     """The Gaussian window between all pairs of points, keeping a flat density flat."""
     window = np.exp(-0.5 * np.square((points[:, None] - points) / bandwidth).sum(-1))
     return np.asarray(window / window.sum(axis=1, keepdims=True))
@@ -78,22 +89,23 @@ def learn(channel: ChannelInfo, scale: int, learned: bool) -> StepModel:
         np.pad(feature, reach, constant_values=np.nan)
         for feature in local_features(channel.crops()[:, 0], channel.patch_radii(1))
     )
-    offsets = moves @ (np.array(mean.strides[1:]) // mean.itemsize)
+    offsets = moves @ flat_strides(mean)
     mean, deviation = mean.ravel(), deviation.ravel()
     sites = np.flatnonzero(np.isfinite(deviation))
     if len(sites) * len(moves) > _SITES:
         sites = np.sort(np.random.default_rng(0).choice(sites, _SITES // len(moves)))
-    edges = _edges(mean[sites], MEAN_BINS), _edges(deviation[sites], DEVIATION_BINS)
+    edges = _bin_edges(mean[sites], MEAN_BINS), _bin_edges(deviation[sites], DEVIATION_BINS)
     of_site = StepModel(moves, *edges, np.empty(0)).classify(mean[sites], deviation[sites])
     alike, seen = np.empty((2, classes, len(moves)))
     for m, offset in enumerate(offsets):
-        gap = np.abs(deviation[sites + offset] - deviation[sites])
-        match = (np.abs(mean[sites + offset] - mean[sites]) < _ALIKE_MEAN) & (
-            gap < _ALIKE_DEVIATION
-        )
+        mean_gap = np.abs(mean[sites + offset] - mean[sites])
+        deviation_gap = np.abs(deviation[sites + offset] - deviation[sites])
+        match = (mean_gap < _ALIKE_MEAN) & (deviation_gap < _ALIKE_DEVIATION)
         alike[:, m] = np.bincount(of_site, match, classes)
-        seen[:, m] = np.bincount(of_site, np.isfinite(gap), classes)
-    over_classes = _parzen(np.indices((MEAN_BINS, DEVIATION_BINS)).reshape(2, -1).T, 0.7)
+        seen[:, m] = np.bincount(of_site, np.isfinite(deviation_gap), classes)
+    bins = np.indices((MEAN_BINS, DEVIATION_BINS)).reshape(2, -1).T
+    over_classes = _parzen(bins, _CLASS_BANDWIDTH)
     alike, seen = (np.einsum("ab,bm->am", over_classes, counts) for counts in (alike, seen))
-    densities = np.einsum("cm,nm->cn", (alike + 0.1) / (seen + 1), _parzen(moves, _BANDWIDTH))
+    shares = (alike + _PRIOR_MATCHES) / (seen + 1)
+    densities = np.einsum("cm,nm->cn", shares, _parzen(moves, _MOVE_BANDWIDTH))
     return StepModel(moves, *edges, densities / densities.sum(axis=1, keepdims=True))

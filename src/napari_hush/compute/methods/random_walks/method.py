@@ -2,7 +2,7 @@
 
 from ..contract import ChannelInfo, Filter, Method, method
 from ..parameters import parameter
-from .filter import WalkFilter
+from .filter import WalkFilter, WalkSettings
 
 
 @method
@@ -56,4 +56,4 @@ class RandomWalks(Method):
     seed: int = parameter(0, "Seed", "One seed gives one result.", high=2**31 - 1)
 
     def _fit(self, channel: ChannelInfo) -> Filter:
-        return WalkFilter(self, channel)
+        return WalkFilter(WalkSettings(**vars(self)), channel)
