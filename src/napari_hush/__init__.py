@@ -11,6 +11,7 @@ from .compute.noise.model import NoiseModel
 from .compute.pipeline.denoise import denoise
 from .compute.pipeline.estimate import estimate_noise
 from .compute.pipeline.inside import trace_walks, wavelet_bands
+from .compute.pipeline.repairing.find import find_defects
 
 __all__ = [
     "BlurEstimate",
@@ -24,6 +25,7 @@ __all__ = [
     "denoise",
     "estimate_blur",
     "estimate_noise",
+    "find_defects",
     "trace_walks",
     "wavelet_bands",
 ]

@@ -13,6 +13,7 @@ from ..arrays.workers import Progress
 from ..methods.catalogue import RECOMMENDED
 from ..methods.contract import Method
 from ..noise.assume import Noise
+from ..repairs.contract import RepairChoice
 from .plan import Plan
 from .tiles import denoise_part
 
@@ -25,6 +26,7 @@ def denoise(
     spacing: Sequence[float] | None = None,
     noise: Noise = None,
     strength: float = 1.0,
+    repair: RepairChoice = None,
     dtype: DTypeLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -50,6 +52,10 @@ def denoise(
         estimate, or a model. Estimated from the image by default.
     strength : float
         Multiplies the assumed noise: above 1 is smoother, and 0 changes nothing.
+    repair : "auto" or list of str, optional
+        Detector defects to repair first. "auto" repairs what `find_defects` is certain of.
+        A list of "hot pixels", "rows", "columns", "pickup" and "scan offset" repairs only
+        those, and also where they could be the specimen. By default nothing is repaired.
     dtype : dtype, optional
         Of the result, rounded and clipped. By default float32, or float64 for float64.
     threads : int, optional
@@ -85,6 +91,7 @@ def denoise(
         spacing=spacing,
         noise=noise,
         strength=strength,
+        repair=repair,
         dtype=dtype,
         cancel=cancel,
     )

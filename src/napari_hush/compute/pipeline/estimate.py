@@ -7,6 +7,7 @@ from ..arrays.types import Image
 from ..noise.assume import combine
 from ..noise.estimate.channel import estimate_channel
 from ..noise.model import KINDS, NoiseModel
+from .repairing.glance import glance, with_warning
 
 
 def estimate_noise(image: Image, *, axes: str | None = None, kind: str = "auto") -> NoiseModel:
@@ -26,7 +27,8 @@ def estimate_noise(image: Image, *, axes: str | None = None, kind: str = "auto")
     -------
     NoiseModel
         With one model for each channel in `.channels`, if they differ. Pass it to
-        `denoise` as `noise` to treat a whole experiment alike.
+        `denoise` as `noise` to treat a whole experiment alike. Its `.warnings` name any
+        detector defects that the sample shows.
 
     Examples
     --------
@@ -40,4 +42,5 @@ def estimate_noise(image: Image, *, axes: str | None = None, kind: str = "auto")
     layout = Layout.of(image.shape, axes)
     kind = checks.choice("kind", kind, ("auto", *KINDS))
     samples = (Sample.take(image, layout, c) for c in range(layout.length("C")))
-    return combine([estimate_channel(sample, kind) for sample in samples])
+    model = combine([estimate_channel(sample, kind) for sample in samples])
+    return with_warning(model, glance(image, layout))

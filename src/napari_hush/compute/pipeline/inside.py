@@ -32,7 +32,7 @@ class Inspection:
         self._plan, self._running = plan, running
 
     def visit(self, look: Callable[[Filter, Index, Block], None], part: Part | None = None) -> None:
-        read = functools.partial(self.layout.read, self.image)
+        read = functools.partial(self.layout.read, self._plan.repaired(self.image))
 
         def work(index: Index, tile: Box, stop: Stop) -> None:
             if (channel := self._plan.channel_at(index)) is not None:

@@ -23,7 +23,7 @@ _DEEPEST = 64  # planes; bounds what one plane on screen has to wait for
 
 def lazy_result(plan: Plan, image: Image) -> Image:
     """The denoised image as a dask array. Nothing is read until it is computed."""
-    layout = plan.layout
+    layout, image = plan.layout, plan.repaired(image)
     chunks = _work_chunks(plan, image)
     starts = tuple(np.cumsum((0, *sizes)).tolist() for sizes in chunks)
     arguments: dict[str, Any] = {

@@ -1,4 +1,4 @@
-"""Everything about a run that is decided once: axes, noise and fitted filters."""
+"""Everything about a run that is decided once: axes, repairs, noise and fitted filters."""
 
 import math
 import threading
@@ -13,7 +13,11 @@ from ..arrays.sampling import Sample
 from ..arrays.types import Image, Pixels, Stop
 from ..methods.contract import Method
 from ..noise.assume import Noise, assume_noise, check_noise, combine
+from ..repairs.contract import RepairChoice
 from .channel import Channel, Geometry, Reader, fit_channel
+from .repairing.glance import defects_beside, with_warning
+from .repairing.plan import RepairPlan, plan_repairs
+from .repairing.views import repaired_view
 from .report import Report
 
 _SLOW_PIXEL = 1e-4  # seconds; a hundred times any default
@@ -33,6 +37,7 @@ class Plan:
         spacing: Sequence[float] | None = None,
         noise: Noise = None,
         strength: float = 1.0,
+        repair: RepairChoice | RepairPlan = None,
         dtype: DTypeLike | None = None,
         cancel: threading.Event | None = None,
     ) -> None:
@@ -50,6 +55,8 @@ class Plan:
         )
         example_volume = self.example_layout.volume if self.example_layout else None
         geometry = Geometry(layout.volume, relative_spacing, example_volume)
+        self.repairs = plan_repairs(image, layout, repair, cancel)
+        image = self.repaired(image)
         self.channels: list[Channel | None] = []  # None where there is no noise to remove
         assumed = []
         for c in range(layout.length("C")):
@@ -57,8 +64,20 @@ class Plan:
             sample = Sample.take(image, layout, c)
             assumed.append(assume_noise(noise, sample, c))
             self.channels.append(fit_channel(method, sample, assumed[-1], strength, geometry))
-        self.report = Report(combine(assumed))
+        left = defects_beside(self.repairs, image, layout) if isinstance(noise, str) else ()
+        self._report = Report(with_warning(combine(assumed), left), unrepaired=left)
         self._refuse_hopeless_settings()
+
+    @property
+    def report(self) -> Report:
+        """Ask after the work: hot pixels are counted as the frames are repaired."""
+        if self.repairs is None:
+            return self._report
+        return self._report.with_defects(self.repairs.defects)
+
+    def repaired(self, image: Image) -> Image:
+        """The image as every later step reads it."""
+        return image if self.repairs is None else repaired_view(self.repairs, image)
 
     @property
     def active(self) -> list[Channel]:

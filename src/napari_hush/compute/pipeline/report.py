@@ -1,14 +1,23 @@
 """What a run found out and decided, for the status, the command's output and the record."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..noise import model as noise_model
 from ..noise.model import NoiseModel
+from ..repairs.contract import Defect
 
 
 @dataclass(frozen=True)
 class Report:
     noise: NoiseModel  # as assumed, whether estimated or given
+    repaired: tuple[Defect, ...] = ()
+    unrepaired: tuple[Defect, ...] = ()  # not asked for, or not `certain`
+
+    def with_defects(self, examined: tuple[Defect, ...]) -> "Report":
+        """With those that were looked for in order to repair them."""
+        repaired = tuple(defect for defect in examined if defect.certain)
+        doubtful = tuple(defect for defect in examined if not defect.certain)
+        return replace(self, repaired=repaired, unrepaired=self.unrepaired + doubtful)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -18,4 +27,8 @@ class Report:
 
     def to_document(self) -> dict[str, object]:
         """The fields that this adds to a record."""
-        return {"assumed_noise": noise_model.to_document(self.noise)}
+        return {
+            "assumed_noise": noise_model.to_document(self.noise),
+            "repairs": [defect.to_document() for defect in self.repaired],
+            "unrepaired": [defect.to_document() for defect in self.unrepaired],
+        }

@@ -13,11 +13,13 @@ from ..methods.parameters import parameters_of
 from ..noise import model as noise_model
 from ..noise.assume import Noise
 from ..noise.model import KINDS, NoiseModel
+from ..repairs.contract import check_repair
 from .report import Report
 
-_FORMAT, _VERSION = "napari-hush settings", 1
-_KEYS = ("method", "parameters", "example", "axes", "spacing", "noise", "strength")
+_FORMAT, _VERSION = "napari-hush settings", 2
+_KEYS = ("method", "parameters", "example", "axes", "spacing", "noise", "strength", "repair")
 _RECORD_KEYS = ("napari_hush", "source", "assumed_noise", "region", "source_digest", "dtype")
+_REPAIR_KEYS = ("repairs", "unrepaired")
 
 
 def plain_parameters(method: Method) -> dict[str, Any]:
@@ -36,10 +38,15 @@ class Settings:
     noise: Noise = None
     strength: float = 1.0
     example: str | None = None
+    repair: str | tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "repair", check_repair(self.repair))
 
     def options(self) -> dict[str, Any]:
         """The keyword arguments for `denoise`."""
-        return {name: getattr(self, name) for name in ("axes", "spacing", "noise", "strength")}
+        names = ("axes", "spacing", "noise", "strength", "repair")
+        return {name: getattr(self, name) for name in names}
 
     def to_document(self) -> dict[str, Any]:
         noise: Any = self.noise
@@ -57,6 +64,7 @@ class Settings:
             "spacing": None if self.spacing is None else [float(size) for size in self.spacing],
             "noise": noise,
             "strength": float(self.strength),
+            "repair": list(self.repair) if isinstance(self.repair, tuple) else self.repair,
         }
 
     def record(self, source: str, report: Report) -> dict[str, Any]:
@@ -67,7 +75,7 @@ class Settings:
     @classmethod
     def from_document(cls, document: object) -> "Settings":
         fields = documents.body(document, _FORMAT, _VERSION)
-        documents.check_keys(fields, _KEYS + _RECORD_KEYS)
+        documents.check_keys(fields, _KEYS + _RECORD_KEYS + _REPAIR_KEYS)
         method = METHODS[checks.choice("method", fields.get("method"), tuple(METHODS))]
         parameters = fields.get("parameters", {})
         documents.check_keys(parameters, list(plain_parameters(method())))
@@ -86,7 +94,8 @@ class Settings:
         elif noise is not None:
             noise = checks.number("noise", noise, 0)
         strength = checks.number("strength", fields.get("strength", 1.0), 0, 100)
-        return cls(method(**parameters), axes, spacing, noise, strength, fields.get("example"))
+        example, repair = fields.get("example"), fields.get("repair")
+        return cls(method(**parameters), axes, spacing, noise, strength, example, repair)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         documents.write_json(path, self.to_document(), overwrite)

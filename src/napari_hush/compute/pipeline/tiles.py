@@ -83,6 +83,6 @@ def denoise_part(
     cancel: threading.Event | None = None,
 ) -> Pixels:
     """`denoise(image)[part]` in memory, reading only what that needs. By default, all of it."""
-    read = functools.partial(plan.layout.read, image)
+    read = functools.partial(plan.layout.read, plan.repaired(image))
     part = boxes.whole(plan.layout.shape) if part is None else part
     return denoise_tiles(plan, read, part, Running(threads, progress, cancel))

@@ -1,0 +1,1 @@
+"""Repairs of whole images. They wrap how an image is read, in front of everything else."""

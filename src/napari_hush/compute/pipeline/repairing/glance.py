@@ -1,0 +1,47 @@
+"""A look for defects in bounded time, for the warnings of a noise model."""
+
+import dataclasses
+
+from ...arrays.axes import Layout
+from ...arrays.types import Image
+from ...noise.model import NoiseModel
+from ...repairs.contract import KINDS, Defect
+from ...repairs.diagnosis import diagnose
+from .frames import Frames
+from .plan import RepairPlan, by_channel
+
+_PIXELS = 2**18  # over all channels and frames
+_FEWEST_PIXELS = 2**14  # of a frame
+_FRAMES = 4  # the fewest that tell a fixed pixel from a spot that lingers
+_WARNING = "Detector defects were found: "
+
+
+def glance(image: Image, layout: Layout, kinds: tuple[str, ...] = KINDS) -> tuple[Defect, ...]:
+    """The certain defects in the middle of a few frames."""
+    frames = Frames(layout)
+    detectors = list(frames.detectors())
+    count = min(frames.count, _FRAMES if len(detectors) <= 2 else 2)
+    window = frames.middle(max(_PIXELS // (count * len(detectors)), _FEWEST_PIXELS))
+    whole = window == frames.panels()[0].core
+    found = {}
+    for detector in detectors if kinds else ():
+        raw = frames.read(image, frames.spread(detector, count), window)
+        found[detector] = diagnose(raw, kinds, whole=whole).defects
+    return tuple(defect for defect in by_channel(found, layout) if defect.certain)
+
+
+def defects_beside(repairs: RepairPlan | None, image: Image, layout: Layout) -> tuple[Defect, ...]:
+    """A glance for the kinds that are not being repaired."""
+    covered = () if repairs is None else repairs.kinds
+    return glance(image, layout, tuple(kind for kind in KINDS if kind not in covered))
+
+
+def with_warning(model: NoiseModel, defects: tuple[Defect, ...]) -> NoiseModel:
+    """`model`, with a warning that names these defects in place of any earlier one."""
+    warnings = tuple(warning for warning in model.warnings if not warning.startswith(_WARNING))
+    if defects:
+        named = {(defect.kind, defect.channel): None for defect in defects}
+        names = ", ".join(kind if c is None else f"{kind} in channel {c}" for kind, c in named)
+        remedy = 'Repair them with repair="auto", --repair auto, or the tick in the Denoise dock.'
+        warnings += (f"{_WARNING}{names}. {remedy}",)
+    return model if warnings == model.warnings else dataclasses.replace(model, warnings=warnings)

@@ -1,0 +1,144 @@
+"""The repairs for one image: decided once from some frames, then fitted frame by frame."""
+
+import dataclasses
+import math
+import threading
+from collections import Counter, OrderedDict
+from collections.abc import Callable
+
+from ...arrays import workers
+from ...arrays.axes import Layout
+from ...arrays.types import Image, Pixels
+from ...repairs import hot_pixels
+from ...repairs.contract import KINDS, Defect, RepairChoice, check_repair
+from ...repairs.diagnosis import Diagnosis, FrameRepair, diagnose
+from .frames import Detector, Frames, Panel, Place
+
+_EXAMINED_PIXELS = 2**24  # of each channel
+_MOST_EXAMINED = 16  # frames
+_MOSAIC_PIXELS = 2**22  # in the middle of a mosaic, on which it is reported
+_MOST_KEPT = 2048  # fits; each takes some kilobytes
+_LOCKS = 64
+
+_FitKey = tuple[Place, int, int]  # a frame, and the corner of a panel
+
+
+class _Fits:
+    """The latest fits. Tiles that need the same frame at once share the work."""
+
+    def __init__(self) -> None:
+        self._kept: OrderedDict[_FitKey, FrameRepair] = OrderedDict()
+        self._lock = threading.Lock()
+        self._working = [threading.Lock() for _ in range(_LOCKS)]
+
+    def __reduce__(self) -> tuple[type["_Fits"], tuple[()]]:
+        return _Fits, ()  # another process starts afresh
+
+    def get(self, key: _FitKey, fit: Callable[[], FrameRepair]) -> FrameRepair:
+        with self._working[hash(key) % _LOCKS]:
+            with self._lock:
+                found = self._kept.pop(key, None)
+            found = found or fit()
+            with self._lock:
+                self._kept[key] = found
+                if len(self._kept) > _MOST_KEPT:
+                    self._kept.popitem(last=False)
+            return found
+
+
+class RepairPlan:
+    """It holds no pixels of the image, so it pickles cheaply."""
+
+    def __init__(
+        self,
+        image: Image,
+        layout: Layout,
+        repair: RepairChoice = "auto",
+        cancel: threading.Event | None = None,
+        *,
+        insist: bool | None = None,
+    ) -> None:
+        """Kinds that are named are repaired even where they could be the specimen."""
+        choice = check_repair(repair) or ()
+        self.kinds = KINDS if isinstance(choice, str) else choice
+        self.insist = choice != "auto" if insist is None else insist
+        self.frames = frames = Frames(layout)
+        self.panels = frames.panels()
+        is_mosaic = len(self.panels) > 1
+        window = frames.middle(_MOSAIC_PIXELS) if is_mosaic else self.panels[0].core
+        most = min(max(_EXAMINED_PIXELS // math.prod(frames.plane), 2), _MOST_EXAMINED)
+        self.frames_examined = min(frames.count, most)
+        self._diagnoses: dict[Detector, Diagnosis] = {}
+        self._examined: dict[Place, FrameRepair] = {}
+        self._fits = _Fits()
+        self._found: dict[Detector, tuple[Defect, ...]] = {}
+        self._hot_pixels: dict[_FitKey, int] = {}  # in each frame that has been fitted
+        for detector in frames.detectors():
+            workers.check_cancelled(cancel)
+            places = frames.spread(detector, self.frames_examined)
+            raw = frames.read(image, places, window)
+            diagnosis = diagnose(raw, self.kinds, insist=self.insist, whole=not is_mosaic)
+            self._found[detector] = diagnosis.defects
+            if not is_mosaic:
+                self._diagnoses[detector] = diagnosis
+                for place, fit in zip(places, diagnosis.examined, strict=True):
+                    self._examined[place], self._hot_pixels[place, 0, 0] = fit, fit.hot_pixels
+
+    @property
+    def defects(self) -> tuple[Defect, ...]:
+        """Those of the examined frames, with the hot pixels of all frames repaired so far."""
+        counts: dict[Detector, Counter[Place]] = {detector: Counter() for detector in self._found}
+        for (place, *_), count in self._hot_pixels.copy().items():
+            counts[self.frames.detector(place)][place] += count
+        found = {}
+        for detector, defects in self._found.items():
+            diagnosis, tally = self._diagnoses.get(detector), counts[detector]
+            if tally.total():
+                hot = hot_pixels.defect(diagnosis.fixed_pixels if diagnosis else 0, tally.values())
+                defects = (hot, *(each for each in defects if each.kind != hot.kind))
+            found[detector] = defects
+        return by_channel(found, self.frames.layout)
+
+    def fit(self, place: Place, panel: Panel, read: Callable[[], Pixels]) -> FrameRepair:
+        """The repair of one frame. `read` gives the padded panel, and is called if need be."""
+        if place in self._examined:
+            return self._examined[place]
+        diagnosis = self._diagnoses.get(self.frames.detector(place))
+
+        key = place, panel.core.rows.start, panel.core.columns.start
+
+        def work() -> FrameRepair:
+            if diagnosis is None:  # the parts of a mosaic have no pattern in common
+                fit = diagnose([read()], self.kinds, insist=self.insist).examined[0]
+            else:
+                fit = diagnosis.fit(read())
+            self._hot_pixels[key] = fit.hot_pixels
+            return fit
+
+        return self._fits.get(key, work)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_hot_pixels": self._hot_pixels.copy()}  # threads may add to it
+
+
+def plan_repairs(
+    image: Image, layout: Layout, repair: RepairChoice | RepairPlan, cancel: threading.Event | None
+) -> RepairPlan | None:
+    """None if no repair is asked for. A plan that was made for this image is used again."""
+    if isinstance(repair, RepairPlan):
+        return repair
+    choice = check_repair(repair)
+    return None if choice is None else RepairPlan(image, layout, choice, cancel)
+
+
+def by_channel(found: dict[Detector, tuple[Defect, ...]], layout: Layout) -> tuple[Defect, ...]:
+    """One list, in which a kind that several colours have is named for the first of them."""
+    listed: list[Defect] = []
+    named_by: dict[tuple[int, str, bool], Detector] = {}
+    for detector, defects in found.items():
+        channel = detector.channel if layout.length("C") > 1 else None
+        for defect in defects:
+            key = detector.channel, defect.kind, defect.certain
+            if named_by.setdefault(key, detector) == detector:
+                listed.append(dataclasses.replace(defect, channel=channel))
+    return tuple(listed)

@@ -1,0 +1,1 @@
+"""Detector defects: how each kind is told from the specimen, and how it is taken out."""

@@ -1,0 +1,180 @@
+"""Hot and dead pixels, small clusters and cosmic rays: spikes sharper than optics allow."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays.types import Float32s, Integers, Mask
+from .contract import Defect, Replacement, Sample, Verdict, counted
+from .interpolation import interpolate
+from .spikes import Spikes, find_spikes
+from .tails import measure_tails
+
+KIND = "hot pixels"
+
+
+class _Standard(NamedTuple):
+    """What a spike must show to be taken for a defect."""
+
+    height: float  # of a single pixel, in deviations of the noise
+    cluster_height: float
+    over_roughness: float  # in spreads of its surroundings
+    halo: float  # of a single pixel
+    cluster_halo: float
+    margin: float  # standard errors that are added to the halo first
+
+    def met_by(self, spikes: Spikes) -> Mask:
+        cluster = spikes.size > 1
+        least = np.where(cluster, self.cluster_height, self.height)
+        high = spikes.height > np.maximum(least, self.over_roughness * spikes.roughness)
+        limit = np.where(cluster, self.cluster_halo, self.halo)
+        return np.asarray(high & (spikes.halo + self.margin * spikes.halo_error < limit))
+
+
+# A Gaussian spot with a deviation of 0.6 pixels has a halo of 0.25. Wider ones are clusters,
+# and have 0.13 or more.
+_EVIDENT = _Standard(
+    height=8, cluster_height=8, over_roughness=6, halo=0.15, cluster_halo=0.07, margin=1
+)
+# With no others of its kind, it could still be a rare peak of the noise.
+_ALONE = _EVIDENT._replace(height=12, cluster_height=20)
+# Among many evident ones, a lesser spike is far more likely a defect than noise.
+_LIKELY = _Standard(
+    height=4.4, cluster_height=4.4, over_roughness=1.5, halo=0.25, cluster_halo=0.09, margin=-0.5
+)
+# Where the specimen has detail of a pixel's size.
+_EXTREME = _Standard(
+    height=30, cluster_height=30, over_roughness=30, halo=0.02, cluster_halo=0.02, margin=0
+)
+
+_MANY = 2e-5  # evident spikes for each pixel
+_FEWEST_FOR_MANY = 4
+_SOFT_HEIGHT = 5
+_SOFT_SIZE = 5  # pixels; what is larger is plainly a spot
+_LEAST_FIXED_HEIGHT = 1.5  # in deviations of one frame's noise; the denoiser removes less itself
+_NOTHING = np.empty(0, np.int64)
+
+
+class _Judged(NamedTuple):
+    spikes: Spikes
+    sign: int
+    bad: Mask
+    doubtful: Mask  # evident, but for the company they keep
+
+
+def _judge(frame: Float32s, *, wary: bool, insist: bool) -> list[_Judged]:
+    """The spikes that point up, and those that point down."""
+    tails = measure_tails(frame)
+    if tails is None:
+        return []
+    judged = []
+    for sign, deviations in ((1, tails.upward), (-1, tails.downward)):
+        spikes = find_spikes(frame, tails.levels, deviations, sign)
+        evident = _EVIDENT.met_by(spikes)
+        count = int(evident.sum())
+        if not insist and (wary or _count_soft(spikes) > count):
+            bad = _EXTREME.met_by(spikes)
+        elif count >= (1 if insist else max(_MANY * frame.size, _FEWEST_FOR_MANY)):
+            bad = evident | _LIKELY.met_by(spikes)
+        else:
+            bad = _ALONE.met_by(spikes)
+            evident = bad
+        judged.append(_Judged(spikes, sign, bad, evident & ~bad))
+    return judged
+
+
+def _count_soft(spikes: Spikes) -> int:
+    """Small spikes that do have a halo. If they are the majority, the sharp ones are their kin."""
+    small = (spikes.height > _SOFT_HEIGHT) & (spikes.size <= _SOFT_SIZE)
+    lifted = spikes.halo > np.where(spikes.size > 1, _EVIDENT.cluster_halo, _EVIDENT.halo)
+    rough = spikes.height < _EVIDENT.over_roughness / 2 * spikes.roughness
+    return int((small & (lifted | rough)).sum())
+
+
+def _bad_pixels(judged: list[_Judged]) -> Integers:
+    return np.concatenate([_NOTHING, *(each.spikes.pixels(each.bad) for each in judged)])
+
+
+@dataclass(frozen=True, eq=False)
+class HotPixels:
+    fixed: Integers  # flat indices of the pixels that are bad in every frame
+    wary: bool  # whether the specimen has spikes of its own
+    insist: bool
+
+    def fit(self, frame: Float32s) -> Replacement | None:
+        judged = _judge(frame, wary=self.wary, insist=self.insist)
+        return interpolate(frame, np.concatenate([self.fixed, _bad_pixels(judged)]))
+
+
+def _excess(frame: Float32s, places: Integers) -> Float32s:
+    """How far pixels lie above the median of their 5 x 5 surroundings; 0 near holes."""
+    rows, columns = np.divmod(places, frame.shape[1])
+    dy, dx = np.mgrid[-2:3, -2:3].reshape(2, -1)
+    rows = (rows[:, None] + dy).clip(0, frame.shape[0] - 1)
+    columns = (columns[:, None] + dx).clip(0, frame.shape[1] - 1)
+    return np.nan_to_num(frame.ravel()[places] - np.sort(frame[rows, columns], axis=1)[:, 12])
+
+
+def _fixed_pixels(sample: Sample, judged: list[list[_Judged]], insist: bool) -> Integers:
+    """The spikes of single frames or of their mean that are there in nearly every frame."""
+    count = len(sample.frames)
+    if count < 2:
+        return _NOTHING
+    mean = sample.mean()
+    suspects = [_bad_pixels(of_frame) for of_frame in judged]
+    for spikes, _, bad, _ in _judge(mean, wary=False, insist=insist):
+        suspects.append(spikes.pixels(bad & (spikes.height > _LEAST_FIXED_HEIGHT * count**0.5)))
+    places = np.unique(np.concatenate(suspects))
+    usual = _excess(mean, places)
+    shown = sum(_excess(frame, places) * usual > 0.3 * usual**2 for frame in sample.frames)
+    return places[shown >= 0.85 * count]
+
+
+def _spikes_linger(sample: Sample, judged: list[list[_Judged]], fixed: Integers) -> bool:
+    """Whether spikes that are not fixed show in the next frame too, as no cosmic ray does."""
+    lingering = []
+    for i, of_frame in enumerate(judged):
+        if i ^ 1 < len(sample.frames):
+            for spikes, sign, bad, doubtful in of_frame:
+                passing = (bad | doubtful) & ~np.isin(spikes.peaks, fixed)
+                there = sign * _excess(sample.frames[i ^ 1], spikes.peaks[passing])
+                lingering += list(there > 0.3 * spikes.excess[passing])
+    return len(lingering) >= _FEWEST_FOR_MANY and bool(np.mean(lingering) > 0.5)
+
+
+def examine(sample: Sample, *, insist: bool) -> Verdict:
+    """There is always a repair, since a cosmic ray can strike a frame that was not examined."""
+    judged = [_judge(frame, wary=False, insist=insist) for frame in sample.frames]
+    fixed = _fixed_pixels(sample, judged, insist)
+    doubtful = sum(int(each.doubtful.sum()) for of_frame in judged for each in of_frame)
+    bad = sum(int(each.bad.sum()) for of_frame in judged for each in of_frame)
+    wary = not insist and (doubtful > bad or _spikes_linger(sample, judged, fixed))
+    if wary:
+        doubtful += bad
+        judged = [
+            [each._replace(bad=_EXTREME.met_by(each.spikes)) for each in of_frame]
+            for of_frame in judged
+        ]
+    fits = tuple(
+        interpolate(frame, np.concatenate([fixed, _bad_pixels(of_frame)]))
+        for frame, of_frame in zip(sample.frames, judged, strict=True)
+    )
+    defects = []
+    if any(fits):
+        defects.append(defect(len(fixed), [len(fit.values) if fit else 0 for fit in fits]))
+    elif doubtful >= _FEWEST_FOR_MANY * len(judged):
+        text = "sharp points, in a specimen that has such points of its own"
+        defects.append(Defect(KIND, text, certain=False))
+    return Verdict(HotPixels(fixed, wary, insist), tuple(defects), fits)
+
+
+def defect(fixed: int, counts: Collection[int]) -> Defect:
+    """`counts` holds the bad pixels of each frame, with the `fixed` ones."""
+    if len(counts) == 1:
+        return Defect(KIND, counted(sum(counts), "pixel"))
+    parts = [f"{counted(fixed, 'pixel')} in every frame"] if fixed else []
+    if passing := sum(max(count - fixed, 0) for count in counts):
+        parts.append(f"{passing:,}{' more' if fixed else ''} in single frames of {len(counts):,}")
+    return Defect(KIND, ", and ".join(parts))
