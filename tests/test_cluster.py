@@ -15,6 +15,7 @@ import napari_hush as hush
 from napari_hush.cli import main
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import batch, save_array
+from napari_hush.files.stack import Scene
 from napari_hush.files.streaming import Stream
 from support import noisy
 
@@ -55,14 +56,8 @@ def test_the_result_is_the_same_on_a_cluster_that_loses_a_worker(tmp_path, clean
                 os.kill(victims.pop(), signal.SIGKILL)
 
         stream = Stream(client=client, progress=end_a_worker)
-        batch.denoise_file(
-            tmp_path / "in.zarr",
-            tmp_path / "b.tif",
-            Settings(hush.NLMeans()),
-            "auto",
-            stream,
-            False,
-        )
+        job = batch.Job(Scene(tmp_path / "in.zarr"), tmp_path / "b.tif", "")
+        batch.denoise_file(job, batch.Request(Settings(hush.NLMeans())), stream)
     assert not victims
     for name in ("a.tif", "b.tif"):
         np.testing.assert_array_equal(tifffile.imread(tmp_path / name), expected)

@@ -11,9 +11,9 @@ import tifffile
 import zarr
 from PIL import Image
 
-from napari_hush.files import formats, save_array, tiff_reading
+from napari_hush.files import formats, lazy, save_array
 from napari_hush.files.records import read_record
-from napari_hush.files.stack import Stack
+from napari_hush.files.stack import Channel, Stack
 from napari_hush.files.streaming import Stream
 
 RECORD = {"source": "<b>é</b> & =1"}
@@ -47,13 +47,15 @@ def test_pixels_and_calibration_come_back(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["a.tif", "a.zarr"])
 def test_channel_names_come_back(name, tmp_path):
-    back = written(tmp_path / name, Stack(pixels(9, 8, 2), "YXC", channel_names=("DAPI", "<α>")))
+    back = written(
+        tmp_path / name, Stack(pixels(9, 8, 2), "YXC", channels=(Channel("DAPI"), Channel("<α>")))
+    )
     assert (back.axes, back.channel_names) == ("CYX", ("DAPI", "<α>"))
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.zarr"])
 def test_a_single_channel_keeps_its_name(name, tmp_path):
-    back = written(tmp_path / name, Stack(pixels(9, 8), "YX", channel_names=("GFP",)))
+    back = written(tmp_path / name, Stack(pixels(9, 8), "YX", channels=(Channel("GFP"),)))
     assert back.channel_names == ("GFP",)
 
 
@@ -83,15 +85,15 @@ def test_a_palette_picture_is_read_as_its_colours(tmp_path):
     ],
 )
 def test_a_large_tiff_is_read_in_parts(options, samples, tmp_path, monkeypatch):
-    monkeypatch.setattr(tiff_reading, "_IN_MEMORY", 0)
+    monkeypatch.setattr(lazy, "IN_MEMORY", 0)
     data = pixels(2, 5, 40, 50, *samples)
     tifffile.imwrite(
         tmp_path / "a.tif", data, photometric="rgb" if samples else "minisblack", **options
     )
-    lazy = pickle.loads(pickle.dumps(formats.read(tmp_path / "a.tif").data))
-    assert not isinstance(lazy, np.ndarray)
+    parts = pickle.loads(pickle.dumps(formats.read(tmp_path / "a.tif").data))
+    assert not isinstance(parts, np.ndarray)
     for key in (np.s_[1, 1:4, 5:33, 17:50], np.s_[:, :, :, :], np.s_[0, 4, 39:40, 0:1]):
-        np.testing.assert_array_equal(lazy[key], data[key])
+        np.testing.assert_array_equal(parts[key], data[key])
 
 
 def test_imagej_calibration(tmp_path):
@@ -163,7 +165,7 @@ def test_dicom_is_rescaled_and_placed(tmp_path):
     np.testing.assert_array_equal(stack.data, data * 2.0 - 1024)
     assert (stack.axes, stack.pixel_size, stack.data.dtype) == ("ZYX", (3, 0.5, 0.25), np.int16)
     np.testing.assert_array_equal(
-        written(tmp_path / "a.nii", stack).own["affine"] @ [4, 2, 1, 1], [-6, -7, 10, 1]
+        written(tmp_path / "a.nii", stack).affine @ [4, 2, 1, 1], [-6, -7, 10, 1]
     )
 
 

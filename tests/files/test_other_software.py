@@ -1,11 +1,13 @@
 """Files as other programs write them: nothing in them is lost in silence."""
 
+import itertools
+
 import numpy as np
 import pytest
 import tifffile
 from PIL import Image
 
-from napari_hush.files import formats, tiff_reading
+from napari_hush.files import formats, lazy
 from napari_hush.files.stack import Stack
 from napari_hush.files.streaming import Stream
 from napari_hush.files.units import MICROMETRES, SECONDS, SYMBOLS, unit_name
@@ -24,7 +26,7 @@ def imagej(path, data=PLANES, **metadata):
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.zarr", "a.nii"])
-@pytest.mark.parametrize(("unit", "time_unit"), list(zip(MICROMETRES, SECONDS, strict=True)))
+@pytest.mark.parametrize(("unit", "time_unit"), list(zip(MICROMETRES, itertools.cycle(SECONDS))))
 def test_every_unit_survives_every_format(name, unit, time_unit, tmp_path):
     spacing = {"T": 2.0, "Y": 3.0, "X": 3.0}
     back = rewritten(Stack(PLANES, "TYX", spacing, unit, time_unit), tmp_path / name)
@@ -53,14 +55,14 @@ def test_repeating_plane_labels_name_channels(labels, names, tmp_path):
 
 @pytest.mark.parametrize("in_memory", [0, 2**20])
 def test_imagej_signed_values(in_memory, tmp_path, monkeypatch):
-    monkeypatch.setattr(tiff_reading, "_IN_MEMORY", in_memory)
+    monkeypatch.setattr(lazy, "IN_MEMORY", in_memory)
     stack = imagej(tmp_path, axes="ZYX", cf=0, c0=-32768.0, c1=1.0)
     np.testing.assert_array_equal(stack.data[:, :, :], PLANES.astype(int) - 32768)
 
 
 def test_white_stays_at_zero(tmp_path):
     tifffile.imwrite(tmp_path / "in.tif", PLANES[0], photometric="miniswhite")
-    assert rewritten(formats.read(tmp_path / "in.tif"), tmp_path / "a.tif").own["white_is_zero"]
+    assert rewritten(formats.read(tmp_path / "in.tif"), tmp_path / "a.tif").white_is_zero
 
 
 def test_appended_planes_are_a_stack(tmp_path):
@@ -90,5 +92,5 @@ def test_a_stack_that_is_cut_short_is_refused(compression, share, tmp_path):
     first.save(path, save_all=True, append_images=rest, compression=compression)
     assert formats.read(path).data.shape == PLANES.shape
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
-    with pytest.raises(ValueError):  # noqa: PT011 - ours or tifffile's, by where the cut falls
+    with pytest.raises(ValueError, match="cut short"):
         formats.read(path)

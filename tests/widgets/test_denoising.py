@@ -249,4 +249,4 @@ def test_a_saved_layer_keeps_its_time_step_and_origin(viewer, stack, tmp_path):
     save_layer(viewer.add_image(stack, axis_labels=("t", "y", "x"), **place), tmp_path / "a.zarr")
     back = formats.read(tmp_path / "a.zarr")
     assert (back.spacing, back.time_unit) == ({"T": 30, "Y": 0.2, "X": 0.2}, "second")
-    assert back.own["translation"] == {"T": 0, "Y": 50, "X": 70}
+    assert back.origin == {"T": 0, "Y": 50, "X": 70}

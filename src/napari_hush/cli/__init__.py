@@ -1,17 +1,25 @@
 """The command line: `napari-hush demo`, `denoise` and `blur`."""
 
+import logging
 import signal
 import sys
 import threading
 from collections.abc import Sequence
 
 from . import arguments, commands
+from .reporting import explain
 
 _BAD_USAGE, _INTERRUPTED = 2, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    options = arguments.parser().parse_args(argv)
+    options = arguments.parse(sys.argv[1:] if argv is None else argv)
+    for library in (
+        "tifffile",
+        "liffile",
+        "nibabel.global",
+    ):  # their complaints come again as errors
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     on_main = threading.current_thread() is threading.main_thread()
     # A queue's polite kill then cleans up as Ctrl-C does.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main else None
@@ -21,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("Interrupted. Finished outputs are whole; run again to go on.", file=sys.stderr)
         return _INTERRUPTED
     except (ValueError, TypeError, OSError, ImportError) as error:
-        print(f"napari-hush: {error}", file=sys.stderr)
+        print(f"napari-hush: {explain(error)}", file=sys.stderr)
         return _BAD_USAGE
     finally:
         if before is not None:

@@ -2,18 +2,25 @@
 
 import argparse
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from .._version import __version__
 from ..compute.arrays import checks
+from ..compute.arrays.types import Image
 from ..compute.methods.catalogue import METHODS, RECOMMENDED
+from ..compute.methods.collaborative.method import Collaborative
+from ..compute.methods.contract import Method
 from ..compute.methods.parameters import Parameter, parameters_of
 from ..compute.noise.assume import Noise
 from ..compute.noise.model import KINDS, NoiseModel
 from ..compute.pipeline.settings import Settings
+from ..compute.repairs import contract as repairs
 
+_Group = argparse._ArgumentGroup
 _EXIT_CODES = "Exit codes: 0 all done, 1 some files failed, 2 bad arguments, 130 interrupted."
+_DEFECTS = tuple(kind.replace(" ", "-") for kind in repairs.KINDS)
 _DTYPES = ("auto", "keep", "float32", "float64", "uint8", "uint16", "int16")
 
 
@@ -29,7 +36,7 @@ def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def _add_method_flags(group: Any) -> None:
+def _add_method_flags(group: _Group) -> None:
     for name, users in _method_flags().items():
         spec = users[0][1]
         texts = (
@@ -47,17 +54,106 @@ def _add_method_flags(group: Any) -> None:
         group.add_argument(_flag(name), help=text.replace("%", "%%"), **form[spec.kind])
 
 
-def _add_shared(command: Any) -> None:
-    command.add_argument(
+def _add_axes_and_noise(group: _Group) -> None:
+    group.add_argument(
         "--axes", help="one letter for each axis, such as TCYX; by default the file's"
     )
-    command.add_argument(
+    group.add_argument(
+        "--scene",
+        metavar="N",
+        help="only this scene, position or series of a file: its name, or its number from 0",
+    )
+    group.add_argument(
         "--noise",
         help=f"a deviation, a saved noise model, or the kind to estimate: {', '.join(KINDS)}",
     )
-    command.add_argument("--threads", type=int, metavar="N", help="by default all available cores")
-    command.add_argument("--overwrite", action="store_true", help="replace existing outputs")
-    command.add_argument("--quiet", action="store_true", help="report failures only")
+
+
+def _add_overwrite(group: _Group) -> None:
+    group.add_argument("--overwrite", action="store_true", help="replace existing outputs")
+
+
+def _add_running(group: _Group) -> None:
+    group.add_argument("--threads", type=int, metavar="N", help="by default all available cores")
+    group.add_argument("--quiet", action="store_true", help="report only failures and warnings")
+
+
+def _add_common_denoise_flags(group: _Group) -> None:
+    group.add_argument("--method", choices=METHODS, help=f"default: {RECOMMENDED._name}")
+    group.add_argument(
+        "--strength", type=float, metavar="X", help="above 1 is smoother; default: 1"
+    )
+    group.add_argument(
+        "--repair",
+        metavar="KINDS",
+        help=f"auto, none, or some of {', '.join(_DEFECTS)}; default: none",
+    )
+    group.add_argument(
+        "--settings", type=Path, metavar="JSON", help="saved by a widget; flags override it"
+    )
+    group.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="list each input with its axes, its spacing and its output, and write nothing",
+    )
+    _add_overwrite(group)
+
+
+def _add_denoise(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "input",
+        type=Path,
+        metavar="IN",
+        help="TIFF, OME-Zarr, ND2, CZI, LIF, LSM, MRC, NIfTI, DICOM, PNG, JPEG, BMP, or a folder",
+    )
+    command.add_argument(
+        "output",
+        type=Path,
+        metavar="OUT",
+        help="a file, whose ending chooses its format, or a folder",
+    )
+    _add_common_denoise_flags(command.add_argument_group("common options"))
+    source = command.add_argument_group("what the input holds")
+    _add_axes_and_noise(source)
+    source.add_argument(
+        "--spacing",
+        type=float,
+        nargs="+",
+        metavar="X",
+        help="the pixel size along Z, Y and X; by default the file's",
+    )
+    output = command.add_argument_group("the output")
+    output.add_argument(
+        "--format",
+        choices=("tif", "zarr", "nii", "nii.gz", "png"),
+        help="of the files in an output folder; by default each input's, or else TIFF",
+    )
+    output.add_argument(
+        "--dtype",
+        choices=_DTYPES,
+        default="auto",
+        help="auto keeps integers unless the noise is under 3 grey levels",
+    )
+    running = command.add_argument_group("running")
+    _add_running(running)
+    running.add_argument(
+        "--scheduler", metavar="ADDRESS", help="compute on this dask.distributed cluster"
+    )
+    _add_method_flags(command.add_argument_group("parameters of single methods, seldom needed"))
+
+
+def _add_blur(command: argparse.ArgumentParser) -> None:
+    command.add_argument("inputs", type=Path, nargs="+", metavar="IN", help="files or folders")
+    common = command.add_argument_group("common options")
+    common.add_argument(
+        "--csv", type=Path, required=True, metavar="OUT", help="the table, a row for each plane"
+    )
+    common.add_argument(
+        "--reference", type=Path, metavar="FILE", help="a sharp picture of the same field"
+    )
+    _add_overwrite(common)
+    _add_axes_and_noise(command.add_argument_group("what the input holds"))
+    _add_running(command.add_argument_group("running"))
 
 
 def parser() -> argparse.ArgumentParser:
@@ -69,72 +165,45 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=__version__)
     commands = top.add_subparsers(dest="command", required=True)
 
-    def command(name: str, text: str) -> Any:
+    def command(name: str, text: str, usage: str) -> argparse.ArgumentParser:
         # No abbreviations: a later flag would make them ambiguous, and break scripts.
         return commands.add_parser(
-            name, help=text, description=text, epilog=_EXIT_CODES, allow_abbrev=False
+            name,
+            help=text,
+            description=text,
+            usage=f"%(prog)s {usage}",
+            epilog=_EXIT_CODES,
+            allow_abbrev=False,
         )
 
-    demo = command("demo", "Denoise a sample in napari or, without a display, into a picture.")
+    demo = command(
+        "demo", "Denoise a sample in napari or, without a display, into a picture.", "[options]"
+    )
     demo.add_argument(
         "--output", type=Path, metavar="PNG", help="write this picture; open no window"
     )
     demo.add_argument("--overwrite", action="store_true", help="replace an existing picture")
-
-    denoise = command("denoise", "Denoise a file, or all images below a folder.")
-    denoise.add_argument(
-        "input",
-        type=Path,
-        metavar="IN",
-        help="TIFF, OME-Zarr, NIfTI, DICOM, PNG, JPEG, BMP, or a folder",
+    _add_denoise(
+        command("denoise", "Denoise a file, or all images below a folder.", "IN OUT [options]")
     )
-    denoise.add_argument(
-        "output",
-        type=Path,
-        metavar="OUT",
-        help="a file, whose ending chooses its format, or a folder",
+    _add_blur(
+        command(
+            "blur",
+            "Measure the blur of each plane, and find the sharpest.",
+            "IN [IN ...] --csv OUT [options]",
+        )
     )
-    denoise.add_argument("--method", choices=METHODS, help=f"default: {RECOMMENDED._name}")
-    denoise.add_argument(
-        "--settings", type=Path, metavar="JSON", help="saved by a widget; flags override it"
-    )
-    denoise.add_argument(
-        "--strength", type=float, metavar="X", help="above 1 is smoother; default: 1"
-    )
-    denoise.add_argument(
-        "--spacing",
-        type=float,
-        nargs="+",
-        metavar="X",
-        help="the pixel size along Z, Y and X; by default the file's",
-    )
-    denoise.add_argument(
-        "--dtype",
-        choices=_DTYPES,
-        default="auto",
-        help="auto keeps integers unless the noise is under 3 grey levels",
-    )
-    denoise.add_argument(
-        "--format",
-        choices=("tif", "zarr", "nii", "nii.gz", "png"),
-        help="of the files in an output folder; by default each input's",
-    )
-    denoise.add_argument(
-        "--scheduler", metavar="ADDRESS", help="compute on this dask.distributed cluster"
-    )
-    _add_shared(denoise)
-    _add_method_flags(denoise.add_argument_group("parameters of the methods"))
-
-    blur = command("blur", "Measure the blur of each plane, and find the sharpest.")
-    blur.add_argument("inputs", type=Path, nargs="+", metavar="IN", help="files or folders")
-    blur.add_argument(
-        "--csv", type=Path, required=True, metavar="OUT", help="the table, a row for each plane"
-    )
-    blur.add_argument(
-        "--reference", type=Path, metavar="FILE", help="a sharp picture of the same field"
-    )
-    _add_shared(blur)
     return top
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """`--repair` takes the kinds that follow it, so that IN and OUT may still come after."""
+    words = list(words)
+    if "--repair" in words[:-1]:
+        at = words.index("--repair") + 1
+        while words[at + 1 :] and words[at + 1].strip(",") in (*_DEFECTS, *repairs.KINDS):
+            words[at] += f",{words.pop(at + 1)}"
+    return parser().parse_args(words)
 
 
 def noise_from(text: str | None) -> Noise:
@@ -151,9 +220,19 @@ def noise_from(text: str | None) -> Noise:
     return checks.number("--noise", deviation, 0)
 
 
-def settings_from(options: Any, example: Any) -> Settings:
+def _implied_method(options: argparse.Namespace) -> type[Method]:
+    """Collaborative was once the default, so its flags choose it without --method."""
+    given = [name for name in _method_flags() if getattr(options, name) is not None]
+    for method in (RECOMMENDED, Collaborative):
+        if set(given) <= {spec.name for spec in parameters_of(method)}:
+            return method
+    return RECOMMENDED
+
+
+def settings_from(options: argparse.Namespace, example: Image | None) -> Settings:
     """The saved settings, if any, with the flags laid over them."""
-    settings = Settings.load(options.settings) if options.settings else Settings(RECOMMENDED())
+    path = options.settings
+    settings = Settings.load(path) if path else Settings(_implied_method(options)())
     method: Any = settings.method
     if options.method not in (None, method._name):
         if options.settings:
@@ -181,4 +260,7 @@ def settings_from(options: Any, example: Any) -> Settings:
         "example": options.example and options.example.name,
     }
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    if options.repair is not None:
+        kinds = [kind.strip() for kind in options.repair.split(",") if kind.strip()]
+        changes["repair"] = None if kinds == ["none"] else repairs.check_repair(kinds)
     return dataclasses.replace(settings, method=dataclasses.replace(method, **fields), **changes)

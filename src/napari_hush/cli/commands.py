@@ -1,65 +1,78 @@
 """What each command does. A file that fails is named, and the rest go on."""
 
 import contextlib
-import logging
-import sys
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+import math
+from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-
-from tqdm import tqdm
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..compute.arrays import workers
-from ..compute.arrays.workers import Progress
+from ..compute.arrays.types import Image
 from ..compute.blur.estimate import estimate_blur
-from ..files import batch, formats, pairing
-from ..files.stack import require
+from ..files import batch, formats, inputs, pairing, screening
+from ..files.batch import Outcome, Request
+from ..files.fingerprint import Fingerprint
+from ..files.pairing import Pairing
+from ..files.refusals import require
+from ..files.renaming import with_axes
+from ..files.stack import Stack
 from ..files.streaming import Stream
+from ..files.units import SYMBOLS
 from ..storage import documents
 from ..storage.tables import write_csv
 from . import arguments
+from .reporting import Reporter
 
-_BAR = "{percentage:3.0f}% |{bar}| {elapsed} gone, {remaining} left {desc}"
-
-
-def _each(paths: Sequence[Path], work: Callable[[Path, Progress], str], quiet: bool) -> int:
-    """Do `work`, which says what became of a file; gives the exit code."""
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # its complaints come again as errors
-    outcomes: Counter[str] = Counter()
-    with tqdm(
-        total=len(paths),
-        bar_format=_BAR,
-        disable=quiet,
-        smoothing=0,
-        mininterval=0.2 if sys.stderr.isatty() else 10,
-    ) as bar:
-        for number, path in enumerate(paths):
-
-            def progress(done: int, total: int, before: int = number) -> None:
-                bar.update(before + done / total - bar.n)
-
-            bar.set_description_str(path.name, refresh=False)
-            try:
-                outcomes[work(path, progress)] += 1
-            except Exception as error:  # each library reports a damaged file in its own way
-                outcomes["failed"] += 1
-                bar.write(f"Failed: {path}: {error or type(error).__name__}", file=sys.stderr)
-            progress(1, 1)
-    if not quiet:
-        print(", ".join(f"{count} {outcome}" for outcome, count in outcomes.items()))
-    return int("failed" in outcomes)
+if TYPE_CHECKING:
+    from distributed import Client
 
 
-def _pixels_of(path: Path | None) -> Any:
+class _Extra(NamedTuple):
+    """An image that a flag names."""
+
+    pixels: Image | None = None
+    digest: str = ""
+    files: tuple[Path, ...] = ()
+
+
+def _extra_image(path: Path | None) -> _Extra:
+    if path is None:
+        return _Extra()
     try:
-        return None if path is None else formats.read(path).data
-    except Exception as error:
+        pixels, (scene,) = formats.read(path).data, formats.scenes(path)
+    except (ValueError, OSError) as error:
         raise ValueError(f"{path}: {error}") from None
+    return _Extra(pixels, Fingerprint(scene).content, (path, *scene.sources))
+
+
+def _documents_read(options: Namespace) -> list[Path]:
+    named = (getattr(options, "settings", None), options.noise and Path(options.noise))
+    return [path for path in named if path and path.is_file()]
+
+
+def _found(*paths: Path, skip: Path | None = None) -> inputs.Inputs:
+    found = inputs.find(*paths, skip=skip)
+    if not found.scenes and not found.refused:
+        others = inputs.listed([path.name for path in found.passed_over])
+        raise ValueError(
+            f"{', '.join(map(str, paths))} holds no image that can be read"
+            + f", only {others}; export them as OME-TIFF" * bool(others)
+            + "."
+        )
+    return found
+
+
+def _reporter(found: inputs.Inputs, count: int, quiet: bool, bar: bool = True) -> Reporter:
+    reporter = Reporter((count + len(found.refused)) * bar, quiet)
+    reporter.pass_over(found.passed_over)
+    for path, error in found.refused.items():
+        reporter.fail(path, error)
+    return reporter
 
 
 @contextlib.contextmanager
-def _client(address: str | None) -> Iterator[Any]:
+def _client(address: str | None) -> Iterator["Client | None"]:
     if address is None:
         yield None
         return
@@ -69,70 +82,114 @@ def _client(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def denoise(options: Any) -> int:
-    threads = workers.thread_count(options.threads)
-    settings = arguments.settings_from(options, _pixels_of(options.example))
-    targets = dict(
-        pairing.pair_up(options.input, options.output, options.format and f".{options.format}")
+def _understood(stack: Stack) -> str:
+    steps = []
+    for letter in (a for a in stack.axes if a in "TZYX"):
+        unit = stack.time_unit if letter == "T" else stack.unit
+        size = f"{stack.spacing.get(letter, 0):.6g} {SYMBOLS.get(unit or '', unit or '')}".strip()
+        steps.append(f"{letter} {size if letter in stack.spacing else 'unknown'}")
+    shape = " x ".join(map(str, stack.data.shape))
+    return f"axes {stack.axes}, shape {shape}, spacing {', '.join(steps)}"
+
+
+def _list_jobs(paired: Pairing, request: Request, reporter: Reporter) -> None:
+    for job in paired.jobs:
+        try:
+            prepared = batch.Prepared(job, request)
+        except Exception as error:
+            reporter.fail(job.label, error)
+            continue
+        state = batch.ALREADY_DONE if prepared.is_done else batch.TO_DO
+        print(f"{job.label}: {_understood(prepared.stack)} -> {job.target} ({state})", flush=True)
+        reporter.end(job.label, state, (*prepared.stack.notes, *prepared.losses))
+
+
+def _run_jobs(paired: Pairing, request: Request, stream: Stream, reporter: Reporter) -> None:
+    for plate in paired.plates:
+        plate.begin()
+    unfinished = set()
+    running = screening.run_jobs(
+        paired.jobs, request, stream, lambda job: reporter.start(job.scene.path.name)
     )
-    if options.example and options.example.resolve() in map(Path.resolve, targets.values()):
-        raise ValueError(f"{options.example} is an input, and inputs are never replaced.")
-    with _client(options.scheduler) as client:
+    with contextlib.closing(running):
+        for job, outcome in running:
+            if isinstance(outcome, Outcome):
+                for repair in outcome.repairs:
+                    reporter.tell(f"Repaired: {job.label}: {repair}")
+                reporter.end(job.label, outcome.state, outcome.warnings)
+            else:
+                reporter.fail(job.label, outcome)
+                unfinished.add(job.store)
+    for plate in paired.plates:
+        if plate.target not in unfinished:
+            plate.finish()
+        elif not plate.has_all_images:
+            reporter.warn(plate.target, "it opens as a whole only once all its images are done")
 
-        def work(path: Path, progress: Progress) -> str:
-            stream = Stream(threads, client, progress)
-            made = batch.denoise_file(
-                path, targets[path], settings, options.dtype, stream, options.overwrite
-            )
-            return "denoised" if made else "already done"
 
-        return _each(list(targets), work, options.quiet)
+def denoise(options: Namespace) -> int:
+    threads, example = workers.thread_count(options.threads), _extra_image(options.example)
+    settings = arguments.settings_from(options, example.pixels)
+    request = Request(settings, options.dtype, options.overwrite, example.digest)
+    source, target = options.input, options.output
+    if not source.exists():
+        raise ValueError(f"{source} does not exist.")
+    found = _found(source, skip=None if formats.is_zarr(target) else target)
+    ending = options.format and f".{options.format}"
+    paired = pairing.pair_up(found, source, target, ending, options.scene)
+    pairing.refuse_replacing(
+        {job.named for job in paired.jobs},
+        (*found.paths, *example.files, *_documents_read(options)),
+    )
+    for plate in paired.plates:
+        plate.check(options.overwrite)
+    with _reporter(found, len(paired.jobs), options.quiet, bar=not options.dry_run) as reporter:
+        if options.dry_run:
+            _list_jobs(paired, request, reporter)
+        else:
+            with _client(options.scheduler) as client:
+                _run_jobs(paired, request, Stream(threads, client, reporter.progress), reporter)
+    return reporter.exit_code
 
 
-def blur(options: Any) -> int:
-    threads = workers.thread_count(options.threads)
-    paths = [
-        p
-        for given in options.inputs
-        for p in (pairing.images_in(given) if pairing.is_folder(given) else [given])
-    ]
-    if not paths:
-        raise ValueError("The inputs hold no image that can be read.")
-    if formats.is_image(options.csv) or options.csv.is_dir() or not options.csv.parent.is_dir():
+def blur(options: Namespace) -> int:
+    threads, reference = workers.thread_count(options.threads), _extra_image(options.reference)
+    found, table = _found(*options.inputs), options.csv
+    if formats.format_of(table) or table.is_dir() or not table.parent.is_dir():
         raise ValueError(
-            f"--csv {options.csv} must name a table, such as blur.csv, in an existing folder."
+            f"--csv {table} must name a table, such as blur.csv, in an existing folder."
         )
-    documents.refuse_existing(options.csv, options.overwrite)
-    common = {
-        "reference": _pixels_of(options.reference),
-        "noise": arguments.noise_from(options.noise),
-        "threads": threads,
-    }
-    rows: list[dict[str, Any]] = []
-
-    def work(path: Path, progress: Progress) -> str:
-        stack = batch.with_axes(formats.read(path), options.axes)
-        size = stack.spacing.get("X", float("nan")) if stack.unit else float("nan")
-        for row in estimate_blur(stack.data, axes=stack.axes, progress=progress, **common).rows():
-            planes = dict.fromkeys("TCZ", "")
-            rows.append(
-                {
-                    "file": str(path),
-                    **planes,
-                    **row,
-                    "radius_in_units": row["radius"] * size,
-                    "unit": stack.unit or "",
-                }
-            )
-        return "measured"
-
-    code = _each(paths, work, options.quiet)
+    pairing.refuse_replacing([table], (*found.paths, *reference.files, *_documents_read(options)))
+    documents.refuse_existing(table, options.overwrite)
+    noise, scenes = arguments.noise_from(options.noise), found.chosen(options.scene)
+    labels, rows = found.labels(), []
+    with _reporter(found, len(scenes), options.quiet) as reporter:
+        for scene in scenes:
+            reporter.start(scene.path.name)
+            try:
+                stack = with_axes(formats.load(formats.open_scene(scene)), options.axes)
+                estimate = estimate_blur(
+                    stack.data,
+                    axes=stack.axes,
+                    reference=reference.pixels,
+                    noise=noise,
+                    threads=threads,
+                    progress=reporter.progress,
+                )
+            except Exception as error:
+                reporter.fail(labels[scene], error)
+                continue
+            size = stack.spacing.get("X", math.nan) if stack.unit else math.nan
+            for row in estimate.rows():
+                scaled = {"radius_in_units": row["radius"] * size, "unit": stack.unit or ""}
+                rows.append({"file": labels[scene], **dict.fromkeys("TCZ", ""), **row, **scaled})
+            reporter.end(labels[scene], "measured", stack.notes)
     if rows:
-        write_csv(options.csv, rows, overwrite=options.overwrite)
-    return code
+        write_csv(table, rows, overwrite=options.overwrite)
+    return reporter.exit_code
 
 
-def demo(options: Any) -> int:
+def demo(options: Namespace) -> int:
     from .. import demo
 
     return demo.run(options.output, options.overwrite)

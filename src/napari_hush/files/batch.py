@@ -1,18 +1,14 @@
-"""Denoise one file into another."""
+"""Denoise one image of a file into another file."""
 
 import dataclasses
-import glob
-import hashlib
-import math
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 
 from ..compute.arrays import checks
-from ..compute.arrays.axes import Layout
 from ..compute.arrays.sampling import Sample
 from ..compute.arrays.types import Image
 from ..compute.pipeline.lazy import lazy_result
@@ -20,115 +16,170 @@ from ..compute.pipeline.plan import Plan
 from ..compute.pipeline.settings import Settings
 from ..compute.pipeline.tiles import denoise_part
 from ..storage import documents
-from . import formats
-from .caching import CachedChunks
-from .raw import RawArray
+from . import formats, handles
+from .caching import cached
+from .fingerprint import Fingerprint
+from .lazy import LazyArray
 from .records import read_record
-from .stack import Stack
+from .refusals import Refusal, reading
+from .renaming import with_axes
+from .stack import Scene, Stack
 from .streaming import Stream
 
-_PICTURES = (".png", ".jpg", ".jpeg", ".bmp")
 _LEAST_NOISE_TO_ROUND = 3.0  # grey levels; rounding then adds under 1% to the noise's variance
-_CACHE_BYTES = 2**28
+_MOST_CLIPPED = 0.01
+_CLIPPED_BEYOND = 4  # deviations of the noise
+# Small, since each task on a cluster is sent the chunks that it touches.
+_SENT_CHUNK = {"Z": 32, "Y": 512, "X": 512, "S": 4}
 
 
-def with_axes(stack: Stack, axes: str | None) -> Stack:
-    return dataclasses.replace(stack, axes=Layout.of(stack.data.shape, axes or stack.axes).axes)
+class Job(NamedTuple):
+    scene: Scene
+    target: Path
+    label: str  # names the input in messages
+    store: Path | None = None  # the plate that the target lies in
+
+    @property
+    def named(self) -> Path:
+        """What chooses the output's format."""
+        return self.store or self.target
 
 
-def _refuse_clipping(stack: Stack, layout: Layout, dtype: np.dtype[Any], noise: float) -> None:
+class Request(NamedTuple):
+    """What is asked of every file."""
+
+    settings: Settings
+    dtype: str = "auto"
+    overwrite: bool = False
+    example_digest: str = ""
+
+
+class Outcome(NamedTuple):
+    state: str
+    warnings: tuple[str, ...] = ()
+    repairs: tuple[str, ...] = ()
+
+
+DENOISED, ALREADY_DONE, TO_DO = "denoised", "already done", "to denoise"
+
+
+def _refuse_clipping(stack: Stack, plan: Plan, dtype: np.dtype[Any], margin: float) -> None:
     limits = np.iinfo(dtype)
-    for channel in range(layout.length("C")):
-        values = Sample.take(stack.data, layout, channel).crops
-        beyond = (values < limits.min - noise) | (values > limits.max + noise)
-        if beyond.mean() > 0.01:
-            raise ValueError(
+    for channel in range(stack.length("C")):
+        values = Sample.take(stack.data, plan.layout, channel).crops
+        beyond = (values < limits.min - margin) | (values > limits.max + margin)
+        if beyond.mean() > _MOST_CLIPPED:
+            raise Refusal(
                 f"{dtype} would clip {beyond.mean():.0%} of its values, which are never rescaled; "
                 "choose a wider --dtype"
             )
 
 
-def _output_dtype(wanted: str, stack: Stack, plan: Plan, target: Path) -> np.dtype[Any]:
+def _widest_dtype(job: Job, wanted: str, stack: Stack) -> np.dtype[Any]:
+    """The output's dtype if the noise turns out too fine to round."""
     own = np.dtype(stack.data.dtype).newbyteorder("=")
-    levels = [model.sigma for model in plan.report.noise.channels or (plan.report.noise,)]
     if wanted != "auto":
-        dtype = own if wanted == "keep" else np.dtype(wanted)
-        if dtype.kind in "iu" and not np.can_cast(own, dtype):
-            _refuse_clipping(stack, plan.layout, dtype, 4 * max(levels))
-        return dtype
-    fine = any(0 < sigma < _LEAST_NOISE_TO_ROUND for sigma in levels)
-    keep = own.kind in "iu" and (not fine or formats.ending_of(target) in _PICTURES)
-    return own if keep else checks.result_dtype(own)
+        return own if wanted == "keep" else np.dtype(wanted)
+    is_picture = formats.named_format(job.named) is formats.PICTURE
+    return own if is_picture and own.kind in "iu" else checks.result_dtype(own)
 
 
-def _digest(stack: Stack) -> str:
-    """Tells this source from another of the same name, by the middles of three planes."""
-    shape = tuple(stack.data.shape)
-    digest = hashlib.sha256(repr((shape, np.dtype(stack.data.dtype).name)).encode())
-    for share in (0, 0.5, 1):
-        key = tuple(
-            slice(max(n // 2 - 128, 0), n // 2 + 128) if a in "YXS" else int(share * (n - 1))
-            for a, n in zip(stack.axes, shape, strict=True)
+def _output_dtype(job: Job, wanted: str, stack: Stack, plan: Plan) -> np.dtype[Any]:
+    own, dtype = np.dtype(stack.data.dtype).newbyteorder("="), _widest_dtype(job, wanted, stack)
+    levels = [model.sigma for model in plan.report.noise.channels or (plan.report.noise,)]
+    if dtype.kind in "iu" and not np.can_cast(own, dtype):
+        _refuse_clipping(stack, plan, dtype, _CLIPPED_BEYOND * max(levels))
+    is_fine = any(0 < sigma < _LEAST_NOISE_TO_ROUND for sigma in levels)
+    return own if wanted == "auto" and own.kind in "iu" and not is_fine else dtype
+
+
+def _blank_like(stack: Stack, dtype: np.dtype[Any]) -> Stack:
+    return dataclasses.replace(stack, data=LazyArray(stack.data.shape, dtype, stack.data.shape))
+
+
+def _source_name(scene: Scene) -> str:
+    return "/".join(filter(None, (scene.path.name, scene.part)))
+
+
+class Prepared:
+    """A job whose input is understood and whose output can be written. No pixel is denoised yet."""
+
+    def __init__(self, job: Job, request: Request) -> None:
+        self.job, self.request = job, request
+        with reading("a file"):  # first, so that a change during the run is noticed by the next
+            present = all(map(Path.exists, job.scene.sources))
+            fingerprint = Fingerprint(job.scene, request.example_digest) if present else None
+        self.stack = stack = with_axes(formats.open_scene(job.scene), request.settings.axes)
+        self._fingerprint = fingerprint or Fingerprint(job.scene, request.example_digest)
+        self.settings = dataclasses.replace(
+            request.settings, axes=stack.axes, spacing=request.settings.spacing or stack.pixel_size
         )
-        digest.update(np.asarray(stack.data[key]).tobytes())
-    return digest.hexdigest()[:16]
+        self.is_done = not request.overwrite and self._is_done()
+        blank = _blank_like(stack, _widest_dtype(job, request.dtype, stack))
+        self.losses = [] if self.is_done else formats.check_writable(job.target, blank, job.named)
 
-
-def _is_done(target: Path, wanted: dict[str, Any]) -> bool:
-    if formats.ending_of(target) == ".bmp":  # it has no room for a record
-        return True
-    record = read_record(target) or {}
-    return all(record.get(key) == value for key, value in wanted.items() if key != "version")
-
-
-def _cached(stack: Stack) -> Image:
-    pixels = stack.data
-    if not checks.is_lazy(pixels) or isinstance(pixels, RawArray):
-        return pixels
-    chunks = dict(zip(stack.axes, pixels.chunks, strict=True))
-    per_volume = math.prod(
-        -(-length // chunks[a])
-        for a, length in zip(stack.axes, pixels.shape, strict=True)
-        if a in "SZYX"
-    )
-    count = min(_CACHE_BYTES // (math.prod(pixels.chunks) * pixels.dtype.itemsize), 2 * per_volume)
-    return CachedChunks(pixels, count) if count else pixels
-
-
-def denoise_file(
-    source: Path, target: Path, settings: Settings, dtype: str, stream: Stream, overwrite: bool
-) -> bool:
-    """False if `target` already holds this very result."""
-    stack = with_axes(formats.read(source), settings.axes)
-    settings = dataclasses.replace(
-        settings, axes=stack.axes, spacing=settings.spacing or stack.pixel_size
-    )
-    job = {"source": source.name, "source_digest": _digest(stack), "dtype": dtype}
-    if os.path.lexists(target) and not overwrite:
-        if _is_done(target, settings.to_document() | job):
+    def _is_done(self) -> bool:
+        """Refuses an output that exists and may be anything else."""
+        target = self.job.target
+        if not os.path.lexists(target):
             return False
+        record = read_record(target)
+        handles.release(target)
+        if record is None:
+            raise FileExistsError(
+                f"{target} exists, and has no record to show that it is this result, or is "
+                "damaged; use --overwrite to replace it"
+            )
+        try:
+            recorded = Settings.from_document(record).to_document()
+        except (TypeError, ValueError):
+            recorded = {}
+        if (
+            documents.plain(recorded) == documents.plain(self.settings.to_document())
+            and record.get("dtype") == self.request.dtype
+            and self._fingerprint.matches(record.get("source_digest"))
+        ):
+            return True
         raise FileExistsError(
             f"{target} exists and is not this result; use --overwrite to replace it"
         )
-    plan = Plan(stack.data, settings.method, **settings.options())
-    # A method that needs the cache's room also far outlasts the decoding.
-    caching = stream.client is None and plan.tile_bytes <= _CACHE_BYTES
-    pixels = _cached(stack) if caching else stack.data
-    plan.dtype = _output_dtype(dtype, stack, plan, target)
-    if checks.is_lazy(pixels):
-        result = lazy_result(plan, pixels)
-    elif stream.client is not None:
-        # Small chunks, since each task is sent those that it touches.
-        chunks = [{"Z": 32, "Y": 512, "X": 512, "S": 4}.get(letter, 1) for letter in stack.axes]
-        result = lazy_result(plan, da.from_array(stack.data, tuple(chunks), name=False))
-    else:
-        result = denoise_part(plan, stack.data, threads=stream.threads, progress=stream.progress)
-        stream = dataclasses.replace(stream, progress=None)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    record = settings.record(source.name, plan.report) | job
-    formats.write(target, dataclasses.replace(stack, data=result), record, stream, overwrite)
-    # What a killed run has left of this same output.
-    for draft in target.parent.glob(f"{documents.UNFINISHED}*-????????-{glob.escape(target.name)}"):
-        if draft.name.split("-", 4)[4] == target.name:
-            documents.remove(draft)
-    return True
+
+    def _result(self, plan: Plan, stack: Stack, stream: Stream) -> Image:
+        pixels = stack.data
+        if isinstance(pixels, LazyArray):
+            # A method that needs the cache's room also far outlasts the decoding.
+            is_worthwhile = stream.client is None and plan.tile_bytes <= LazyArray.cache_bytes
+            return lazy_result(plan, cached(pixels, stack.axes) if is_worthwhile else pixels)
+        if stream.client is not None:
+            chunks = tuple(_SENT_CHUNK.get(letter, 1) for letter in stack.axes)
+            return lazy_result(plan, da.from_array(pixels, chunks, name=False))
+        return denoise_part(
+            plan, pixels, threads=stream.threads, progress=stream.progress, cancel=stream.cancel
+        )
+
+    def denoise(self, stream: Stream) -> Outcome:
+        job, request, settings = self.job, self.request, self.settings
+        made_from = {"source_digest": self._fingerprint.text(), "dtype": request.dtype}
+        stack = formats.load(self.stack)
+        plan = Plan(stack.data, settings.method, cancel=stream.cancel, **settings.options())
+        plan.dtype = _output_dtype(job, request.dtype, stack, plan)
+        result = self._result(plan, stack, stream)
+        if not checks.is_lazy(result):
+            stream = dataclasses.replace(stream, progress=None)
+        job.target.parent.mkdir(parents=True, exist_ok=True)
+        losses = formats.write(
+            job.target,
+            dataclasses.replace(stack, data=result),
+            settings.record(_source_name(job.scene), plan.report) | made_from,
+            stream,
+            request.overwrite,
+            job.named,
+        )
+        report = plan.report  # now with all the hot pixels counted
+        warnings = (*stack.notes, *report.warnings, *losses)
+        return Outcome(DENOISED, warnings, tuple(map(str, report.repaired)))
+
+
+def denoise_file(job: Job, request: Request, stream: Stream) -> Outcome:
+    prepared = Prepared(job, request)
+    return Outcome(ALREADY_DONE) if prepared.is_done else prepared.denoise(stream)

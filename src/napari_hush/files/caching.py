@@ -1,51 +1,47 @@
 """Keep decoded chunks of a compressed file, since each task also needs its neighbours'."""
 
 import itertools
+import math
 import threading
 from collections import OrderedDict
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ..compute.arrays import boxes
-from ..compute.arrays.types import Image
-from .raw import as_slices
+from ..compute.arrays.types import Image, Pixels
+from .lazy import Key, LazyArray
 
 
 class _Slot:
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.pixels: NDArray[Any] | None = None
+        self.pixels: Pixels | None = None
 
 
-class CachedChunks:
+class CachedChunks(LazyArray):
     """A chunked array that reads whole chunks, and keeps the latest `count` of them."""
 
     def __init__(self, store: Image, count: int) -> None:
-        self.shape, self.dtype, self.chunks = tuple(store.shape), store.dtype, tuple(store.chunks)
+        super().__init__(store.shape, store.dtype, store.chunks)
         self._store, self._count = store, count
         self._slots: OrderedDict[tuple[int, ...], _Slot] = OrderedDict()
         self._lock = threading.Lock()
 
-    def __getitem__(self, key: Any) -> NDArray[Any]:
-        wanted, drop = as_slices(key, self.shape)
-        block = np.empty(boxes.size(wanted), self.dtype)
+    def _read(self, box: Key) -> Pixels:
+        block = self._empty(box)
         starts = (
             range(side.start // n * n, side.stop, n)
-            for side, n in zip(wanted, self.chunks, strict=True)
+            for side, n in zip(box, self.chunks, strict=True)
         )
         # Those at hand first, before reading the others pushes them out.
         for corner in sorted(itertools.product(*starts), key=lambda at: at not in self._slots):
             shared = tuple(
                 slice(max(side.start, at), min(side.stop, at + n))
-                for side, at, n in zip(wanted, corner, self.chunks, strict=True)
+                for side, at, n in zip(box, corner, self.chunks, strict=True)
             )
             part = self._chunk(corner)[boxes.relative(shared, corner)]
-            block[boxes.relative(shared, boxes.corner(wanted))] = part
-        return np.asarray(block[drop])
+            block[boxes.relative(shared, boxes.corner(box))] = part
+        return block
 
-    def _chunk(self, corner: tuple[int, ...]) -> NDArray[Any]:
+    def _chunk(self, corner: tuple[int, ...]) -> Pixels:
         with self._lock:
             slot = self._slots.setdefault(corner, _Slot())
             self._slots.move_to_end(corner)
@@ -54,5 +50,17 @@ class CachedChunks:
         with slot.lock:
             if slot.pixels is None:
                 key = tuple(slice(at, at + n) for at, n in zip(corner, self.chunks, strict=True))
-                slot.pixels = np.asarray(self._store[key])
+                slot.pixels = self._store[key]
             return slot.pixels
+
+
+def cached(pixels: LazyArray, axes: str, frames: int = 1) -> LazyArray:
+    """With room for one volume more than the `frames` that are filtered together, at most."""
+    per_volume = math.prod(
+        -(-length // side)
+        for a, length, side in zip(axes, pixels.shape, pixels.chunks, strict=True)
+        if a in "SZYX"
+    )
+    affordable = pixels.cache_bytes // (math.prod(pixels.chunks) * pixels.dtype.itemsize)
+    count = min(affordable, (frames + 1) * per_volume)
+    return CachedChunks(pixels, count) if count else pixels

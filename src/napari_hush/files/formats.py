@@ -1,28 +1,63 @@
-"""Which reader and writer a file's name calls for."""
+"""Which reader and writer a file calls for. A format's module is imported when it is first used.
 
+A reader has `scenes(path)` and `read(scene)`, which leaves the pixels unread where it can.
+A writer has `check(path, stack)`, which refuses or says what is lost, and `write`.
+"""
+
+import dataclasses
+import importlib
+import shutil
 import threading
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import NamedTuple
 
-from ..compute.arrays import checks
+import numpy as np
+
+from ..compute.arrays import checks, workers
+from ..compute.arrays.axes import Layout
 from ..compute.arrays.types import Image
 from ..compute.arrays.workers import Progress
 from ..storage import documents
 from ..storage.documents import FilePath
-from . import dicom, nifti, ome_zarr, pictures, tiff_reading, tiff_writing
-from .stack import Stack
+from .lazy import loaded_if_small
+from .refusals import COPY_AGAIN, Refusal, check_claim, reading
+from .stack import Document, Scene, Stack, usable_sizes
 from .streaming import Stream
 from .units import unit_name
 
-_FORMATS: dict[tuple[str, ...], tuple[Any, Any]] = {
-    (".tif", ".tiff", ".btf", ".tf8"): (tiff_reading.read, tiff_writing.write),
-    (".png", ".jpg", ".jpeg", ".bmp"): (pictures.read, pictures.write),
-    (".zarr",): (ome_zarr.read, ome_zarr.write),
-    (".nii", ".nii.gz"): (nifti.read, nifti.write),
-    (".dcm", ".dicom", ".ima"): (dicom.read, None),
-}
-_BY_ENDING = {ending: pair for endings, pair in _FORMATS.items() for ending in endings}
-WRITABLE = [ending for ending, (_, writer) in _BY_ENDING.items() if writer]
+
+class Format(NamedTuple):
+    name: str
+    endings: tuple[str, ...]
+    reader: str
+    writer: str | None = None
+
+
+TIFF = Format("TIFF", (".tif", ".tiff", ".btf", ".tf8", ".tf2"), "tiff.reading", "tiff.writing")
+PICTURE = Format("PNG, JPEG or BMP", (".png", ".jpg", ".jpeg", ".bmp"), "pictures", "pictures")
+ZARR = Format("OME-Zarr", (".zarr",), "ngff.reading", "ngff.writing")
+NIFTI = Format("NIfTI", (".nii", ".nii.gz"), "nifti.reading", "nifti.writing")
+DICOM = Format("DICOM", (".dcm", ".dicom", ".ima"), "dicom.reading")
+_MRC = Format("MRC", (".mrc", ".mrcs"), "vendors.mrc")
+_FORMATS = (
+    *(TIFF, PICTURE, ZARR, NIFTI, DICOM, _MRC),
+    Format("LSM", (".lsm",), "tiff.reading"),
+    Format("ND2", (".nd2",), "vendors.nd2"),
+    Format("CZI", (".czi",), "vendors.czi"),
+    Format("LIF", (".lif",), "vendors.lif"),
+)
+_BY_ENDING = {ending: each for each in _FORMATS for ending in each.endings}
+WRITABLE = [ending for ending, each in _BY_ENDING.items() if each.writer]
+# Unrelated formats use these endings too.
+_PERHAPS_MRC = (".rec", ".st", ".ali", ".map")
+_ZARR_METADATA = ("zarr.json", ".zgroup", ".zarray")
+# Old DICOM files have no preamble, and start with one of these tags of group 8.
+_BARE_DICOM = tuple(bytes([8, 0, element, 0]) for element in (0, 1, 5, 8, 0x16))
+
+
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(f".{name}", __package__)
 
 
 def ending_of(path: Path) -> str | None:
@@ -30,45 +65,137 @@ def ending_of(path: Path) -> str | None:
     return next((ending for ending in _BY_ENDING if path.name.lower().endswith(ending)), None)
 
 
-def _is_dicom(path: Path) -> bool:
-    """DICOM files often have no ending."""
+def split_name(name: str) -> tuple[str, str]:
+    """The stem and the whole ending, as in "a" and ".ome.tif"."""
+    stem = name[: len(name) - len(ending_of(Path(name)) or "")]
+    stem = stem[:-4] if stem.lower().endswith(".ome") and stem != name else stem
+    return stem, name[len(stem) :]
+
+
+def named_format(path: Path) -> Format | None:
+    return _BY_ENDING.get(ending_of(path) or "")
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in _ZARR_METADATA)
+
+
+def format_of(path: Path) -> Format | None:
+    """By its ending, and else by its content: DICOM files and images in a plate often have none."""
+    named = named_format(path)
+    if path.is_dir():
+        return ZARR if named is ZARR or is_zarr(path) else None
+    if named not in (None, ZARR):
+        return named
     if not path.is_file() or path.name.upper() == "DICOMDIR":
-        return False
-    with path.open("rb") as file:
-        return file.read(132)[128:] == b"DICM"
+        return None
+    try:
+        with path.open("rb") as file:
+            start = file.read(212)
+    except OSError:
+        return None
+    if start[128:132] == b"DICM" or start.startswith(_BARE_DICOM):
+        return DICOM
+    return _MRC if path.suffix.lower() in _PERHAPS_MRC and start[208:211] == b"MAP" else None
 
 
-def is_image(path: Path) -> bool:
-    ending = ending_of(path)
-    return (path.is_dir() == (ending == ".zarr")) if ending else _is_dicom(path)
+def _readable_format(path: Path) -> Format:
+    if not path.exists():
+        raise FileNotFoundError("it does not exist; check its name")
+    found = format_of(path)
+    if found is None:
+        raise Refusal(
+            f"it is not an image that can be read; known are {', '.join(_BY_ENDING)}. "
+            "Export it as OME-TIFF, for instance with Bio-Formats in Fiji"
+        )
+    if path.is_file() and not path.stat().st_size:
+        raise Refusal(f"it is empty; {COPY_AGAIN}")
+    return found
+
+
+def scenes(path: Path) -> list[Scene]:
+    """The images in a file: at least one."""
+    found = _readable_format(path)
+    with reading(found.name):
+        listed: list[Scene] = _module(found.reader).scenes(path)
+    if not listed:
+        raise Refusal(f"it holds no image; {COPY_AGAIN}, or name another file")
+    return listed
+
+
+def open_scene(scene: Scene) -> Stack:
+    """The image, checked but with its pixels still in the file where the format allows."""
+    found = _readable_format(scene.path)
+    with reading(found.name):
+        stack: Stack = _module(found.reader).read(scene)
+    shape, dtype = stack.data.shape, np.dtype(stack.data.dtype)
+    if dtype.kind not in "iuf":
+        held = {"c": "complex numbers", "b": "only black and white"}.get(dtype.kind, "no numbers")
+        raise Refusal(f"its pixels are {held}; save an image of intensities instead")
+    if len(shape) < 2 or 0 in shape:
+        raise Refusal(f"its shape is {shape}, and an image has rows and columns; name another file")
+    check_claim(shape, dtype.itemsize)
+    return stack.completed_by_stamps()
+
+
+def load(stack: Stack) -> Stack:
+    """With the pixels of a small image in memory."""
+    return dataclasses.replace(stack, data=loaded_if_small(stack.data))
 
 
 def read(path: Path) -> Stack:
-    if not path.exists():
-        raise FileNotFoundError("it does not exist")
-    if not is_image(path):
-        raise ValueError(f"it is not an image that can be read; known are {', '.join(_BY_ENDING)}")
-    stack: Stack = _BY_ENDING[ending_of(path) or ".dcm"][0](path)
-    checks.as_image(stack.data)
-    return stack
+    """The one image in a file."""
+    listed = scenes(path)
+    if len(listed) > 1:
+        raise Refusal(f"it holds {len(listed)} separate images; save the one that you mean alone")
+    return load(open_scene(listed[0]))
 
 
-def write(
-    path: Path, stack: Stack, record: dict[str, Any] | None, stream: Stream, overwrite: bool
-) -> None:
-    ending = ending_of(path)
-    if ending not in WRITABLE:
-        raise ValueError(
+def _writer(path: Path) -> ModuleType:
+    found = named_format(path)
+    if found is None or found.writer is None:
+        raise Refusal(
             f"{path.name} cannot be written; end its name with one of {', '.join(WRITABLE)}."
         )
-    if path.is_dir() and not any(
-        (path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray")
-    ):
+    return _module(found.writer)
+
+
+def check_writable(path: Path, stack: Stack, named: Path | None = None) -> list[str]:
+    """Refuse what `write` would fail on, and say what the format cannot hold.
+
+    `named` chooses the format, if that is not `path`: an image in a plate has no ending.
+    """
+    notes: list[str] = _writer(named or path).check(path, stack)
+    if path.is_dir() and not is_zarr(path):
         raise FileExistsError(
             f"{path} is a folder of other files, and is never replaced; choose another name."
         )
-    with documents.whole_or_nothing(path, overwrite) as draft:
-        _BY_ENDING[ending][1](draft, stack, record, stream)
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    free = shutil.disk_usage(folder).free
+    is_raw = named_format(named or path) in (TIFF, NIFTI)
+    if is_raw and stack.nbytes > free:
+        raise Refusal(
+            f"the output needs {stack.nbytes / 2**30:,.1f} GiB, over the limit of "
+            f"{free / 2**30:,.1f} GiB that are free in {folder}; choose another disk"
+        )
+    return notes
+
+
+def write(
+    path: Path,
+    stack: Stack,
+    record: Document | None,
+    stream: Stream,
+    overwrite: bool,
+    named: Path | None = None,
+) -> list[str]:
+    """Write the file whole or not at all, and say what its format cannot hold."""
+    notes = check_writable(path, stack, named)
+    stack = dataclasses.replace(stack, record=record, levels=())
+    with documents.whole_or_nothing(path, overwrite, stream.run) as draft:
+        _writer(named or path).write(draft, stack, stream)
+        workers.check_cancelled(stream.cancel)
+    return notes
 
 
 def save_array(
@@ -80,12 +207,19 @@ def save_array(
     unit: str | None = None,
     time_unit: str | None = None,
     origin: dict[str, float] | None = None,
-    record: dict[str, Any] | None = None,
+    record: Document | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
 ) -> None:
     """Write an array, lazy or not, in the format that the name calls for."""
-    own = {"translation": origin or {}}
-    stack = Stack(array, axes, spacing or {}, unit_name(unit), unit_name(time_unit), own=own)
+    array = checks.as_image(array)
+    stack = Stack(
+        array,
+        Layout.of(array.shape, axes).axes,
+        usable_sizes(spacing or {}),
+        unit_name(unit),
+        unit_name(time_unit),
+        origin={letter: float(at) for letter, at in (origin or {}).items()},
+    )
     write(Path(path), stack, record, Stream(progress=progress, cancel=cancel), overwrite)

@@ -1,74 +1,158 @@
-"""Find the images below a folder, and name their outputs."""
+"""Give each input an output. No output may replace an input or another output."""
 
 import os
+import re
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from . import formats
+from .batch import Job
+from .inputs import Inputs, is_folder, is_series, scene_numbers
+from .ngff.plates import Plate
+from .stack import Scene
 
 
-def images_in(folder: Path, skip: Path | None = None) -> list[Path]:
-    """The images below `folder`, without hidden files and without the folder `skip`."""
-    found = []
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith(".") or (skip is not None and path.resolve() == skip.resolve()):
-            continue
-        if formats.is_image(path):
-            found.append(path)
-        elif path.is_dir() and not path.is_symlink():
-            found += images_in(path, skip)
-    return found
+class Pairing(NamedTuple):
+    jobs: list[Job]
+    plates: list[Plate]
 
 
-def is_folder(path: Path) -> bool:
-    return path.is_dir() and not formats.is_image(path)
+def _suffixed(path: Path, suffix: str) -> Path:
+    stem, ending = formats.split_name(path.name)
+    return path.with_name(f"{stem}_{suffix}{ending}")
 
 
-def _output_name(source: Path, ending: str | None) -> str:
-    own = formats.ending_of(source)
+def _scene_suffix(scene: Scene, number: int) -> str:
+    return re.sub(r"\W", "_", scene.part) if "/" in scene.part else f"s{number}"
+
+
+def _home(scene: Scene) -> Path:
+    """What its output is named after: in a set, the file that holds its first plane."""
+    if is_series(scene):
+        return scene.path.with_name(scene.name)
+    return scene.path.with_name(scene.files[0].name) if scene.files else scene.path
+
+
+def _output_name(scene: Scene, ending: str | None) -> str:
+    name = _home(scene).name or scene.path.resolve().name
+    own = formats.ending_of(Path(name))
     if ending is None and own in formats.WRITABLE:
-        return source.name
-    return source.name[: len(source.name) - len(own or "")] + (ending or ".tif")
+        return name
+    default = ".zarr" if scene.path.is_dir() else ".tif"
+    return name[: len(name) - len(own or "")] + (ending or default)
 
 
-def _overlap(a: Path, b: Path) -> bool:
-    a, b = a.resolve(), b.resolve()
-    return a.is_relative_to(b) or b.is_relative_to(a) or (b.exists() and os.path.samefile(a, b))
+def _names_in_folder(
+    inputs: Inputs, root: Path, target: Path, ending: str | None
+) -> dict[Scene, Path]:
+    """The output mirrors the folder `root`. The scenes of one file still share a name."""
+    names = {
+        scene: target / scene.path.parent.relative_to(root) / _output_name(scene, ending)
+        for scene in inputs.scenes
+    }
+    homes: dict[Path, set[Path]] = {}
+    for scene, name in names.items():
+        homes.setdefault(name, set()).add(_home(scene))
+    for scene, name in names.items():
+        home = _home(scene)
+        if len(homes[name]) > 1 and name.name != home.name:  # a.dcm beside a.tif: a.dcm.tif
+            names[scene] = name.with_name(home.name + str(formats.ending_of(name)))
+    return names
 
 
-def pair_up(source: Path, target: Path, ending: str | None) -> list[tuple[Path, Path]]:
-    """Each input with its output. No output may replace an input or another output."""
-    if not source.exists():
-        raise ValueError(f"{source} does not exist.")
-    if is_folder(source):
-        if target.resolve() == source.resolve() or target.is_file():
-            raise ValueError(
-                f"{target} must be another folder than {source}; inputs are never replaced."
-            )
-        inputs = images_in(source, target)
-        names = {p: p.with_name(_output_name(p, ending)) for p in inputs}
-        shared = Counter(names.values())
-        for own, name in names.items():
-            if shared[name] > 1 and name != own:  # a.dcm beside a.tif becomes a.dcm.tif
-                names[own] = own.with_name(own.name + str(formats.ending_of(name)))
-        pairs = [(own, target / name.relative_to(source)) for own, name in names.items()]
-    elif formats.ending_of(target) is None and (is_folder(target) or not target.suffix):
-        pairs = [(source, target / _output_name(source, ending))]
-    elif formats.ending_of(target) in formats.WRITABLE:
-        pairs = [(source, target)]
-    else:
+def _is_one_output(source: Path, target: Path, chosen: list[Scene]) -> bool:
+    ending = formats.ending_of(target)
+    if ending is None and (is_folder(source) or is_folder(target) or not target.suffix):
+        return False
+    if is_folder(source) and target.is_dir() and not formats.is_zarr(target):
+        return False
+    if ending not in formats.WRITABLE:
         raise ValueError(
             f"{target.name} cannot be written; end it with one of {', '.join(formats.WRITABLE)}."
         )
-    if not pairs:
-        raise ValueError(f"{source} holds no image that can be read.")
-    taken = {own.resolve() for own, _ in pairs}
-    uses = Counter(output for _, output in pairs)
-    for own, output in pairs:
-        if _overlap(own, output) or output.resolve() in taken:
+    files = {scene.path for scene in chosen}
+    are_series = all(is_series(s) and s.path.parent == chosen[0].path.parent for s in chosen)
+    if len(files) > 1 and not are_series:
+        raise ValueError(
+            f"{source} holds {len(files)} separate images, and {target.name} names one file; "
+            "name a folder as the output, with --format for their ending. Only DICOM slices and "
+            "OME-TIFF sets are joined into a volume; join other planes first, for instance in Fiji."
+        )
+    return True
+
+
+def _identity(path: Path) -> tuple[int, int] | Path:
+    """The same for all names of one file: links, and other cases where case is ignored."""
+    try:
+        status = path.stat()
+    except OSError:
+        return path.resolve()
+    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
+
+
+def refuse_replacing(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """An output may not be an input, hold one, or lie in a store that is one."""
+    inputs = set(inputs)
+    inputs |= {
+        child for path in inputs if path.is_dir() for child in path.iterdir() if child.is_symlink()
+    }
+    own = set(map(_identity, inputs))
+    parents = {
+        parent
+        for path in inputs
+        for form in (path.absolute(), path.resolve())
+        for parent in form.parents
+    }
+    holders = set(map(_identity, parents))
+    for output in outputs:
+        places = map(_identity, (output, *output.resolve().parents))
+        if _identity(output) in holders or own.intersection(places):
             raise ValueError(
-                f"{output} is an input, and inputs are never replaced; choose another."
+                f"{output} is an input or overlaps one, and inputs are never replaced; "
+                "choose another."
             )
-        if uses[output] > 1:
-            raise ValueError(f"{own} and another input would both become {output}; rename one.")
-    return pairs
+
+
+def _refuse_clashes(jobs: list[Job]) -> None:
+    uses = Counter(os.path.normcase(job.target) for job in jobs)
+    for job in jobs:
+        if uses[os.path.normcase(job.target)] > 1:
+            raise ValueError(
+                f"{job.label} and another input would both become {job.target}; rename one."
+            )
+
+
+def pair_up(
+    inputs: Inputs, source: Path, target: Path, ending: str | None, wanted_scene: str | None
+) -> Pairing:
+    chosen = inputs.chosen(wanted_scene)
+    if _is_one_output(source, target, chosen):
+        names, named = dict.fromkeys(chosen, target), chosen
+    else:
+        if target.is_file() or (is_folder(source) and target.resolve() == source.resolve()):
+            raise ValueError(
+                f"{target} must be another folder than {source}; inputs are never replaced."
+            )
+        root = source if is_folder(source) else source.parent
+        names, named = _names_in_folder(inputs, root, target, ending), inputs.scenes
+    uses, numbers, labels = (
+        Counter(map(names.get, named)),
+        scene_numbers(inputs.scenes),
+        inputs.labels(),
+    )
+    jobs: list[Job] = []
+    parts: dict[tuple[Path, Path], list[str]] = {}
+    for scene in chosen:
+        name = names[scene]
+        if scene.part and wanted_scene is None and formats.named_format(name) is formats.ZARR:
+            parts.setdefault((scene.path, name), []).append(scene.part)
+            jobs.append(Job(scene, name / scene.part, labels[scene], store=name))
+        else:
+            suffix = _scene_suffix(scene, numbers[scene])
+            jobs.append(
+                Job(scene, _suffixed(name, suffix) if uses[name] > 1 else name, labels[scene])
+            )
+    _refuse_clashes(jobs)
+    return Pairing(jobs, [Plate(*paths, tuple(each)) for paths, each in parts.items()])

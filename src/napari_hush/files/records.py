@@ -1,34 +1,27 @@
-"""Find the record in a file that we wrote."""
+"""The record of how a result was made, as files hold it."""
 
 import json
 from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
 
-import tifffile
-from PIL import Image
+from . import formats
+from .stack import Document
 
-from .formats import ending_of
-from .stack import require
+KEY = "napari-hush"
 
 
-def _text(path: Path) -> Any:
-    ending = ending_of(path) or ""
-    if ending == ".zarr":
-        return json.dumps(require("zarr", "zarr").open(str(path), mode="r").attrs["napari-hush"])
-    if ending.startswith(".nii"):
-        return require("nibabel", "medical").load(path).header.extensions[-1].get_content()
-    if ending in (".png", ".jpg", ".jpeg", ".bmp"):
-        with Image.open(path) as picture:
-            return picture.info.get("napari-hush") or picture.info["comment"]
-    with tifffile.TiffFile(path) as file:
-        return ElementTree.fromstring(file.ome_metadata).findtext(".//{*}Description")
-
-
-def read_record(path: Path) -> dict[str, Any] | None:
-    """None for a file that has none, whatever else it is."""
+def parse_record(text: str | bytes | None) -> Document | None:
+    """None for any text that is not a JSON object."""
     try:
-        record = json.loads(_text(path))
-    except Exception:
+        record = json.loads(text or "")
+    except (ValueError, RecursionError):
         return None
     return record if isinstance(record, dict) else None
+
+
+def read_record(path: Path) -> Document | None:
+    """None for a file that has none or is not whole, whatever else it is."""
+    try:
+        (scene,) = formats.scenes(path)
+        return formats.open_scene(scene).record
+    except (ValueError, OSError):
+        return None

@@ -1,21 +1,100 @@
 """An image and what its file says about it."""
 
-import importlib
-from dataclasses import dataclass, field
-from typing import Any
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+from numpy.typing import NDArray
 
 from ..compute.arrays.types import Image
+from . import units
+
+Colour = tuple[int, int, int]
+Matrix = NDArray[np.float64]
+Document = dict[str, Any]  # as JSON holds it
+
+# Time stamps give a time step if no interval is further than this share from their mean.
+_JITTER = 0.05
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One of the images in a file: a scene, a position, a series or a field of a plate."""
+
+    path: Path  # what is opened to read it
+    index: int = 0
+    name: str = ""  # the file's own name for it
+    files: tuple[Path, ...] = ()  # those that hold its pixels, if they are not just `path`
+    part: str = ""  # its place in an OME-Zarr store
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        """Every file or folder that its pixels and metadata come from."""
+        return tuple(dict.fromkeys((*self.files, self.path / self.part)))
+
+
+class Channel(NamedTuple):
+    name: str = ""
+    colour: Colour | None = None
+    emission: float | None = None  # nanometres
+    excitation: float | None = None
+    window: tuple[float, float] | None = None  # the values shown darkest and brightest
+    lut: tuple[Colour, ...] | None = None  # only if it is no plain ramp from black to `colour`
+
+
+class Stamps(NamedTuple):
+    """A number for each plane, NaN where unknown. `values` broadcasts against the pixels."""
+
+    values: NDArray[np.float64]
+    unit: str | None
+
+
+class Picture(NamedTuple):
+    """How a photograph is to be shown or printed. Its resolution is no calibration."""
+
+    orientation: int = 1  # as in EXIF and TIFF
+    profile: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    exif: bytes | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Stack:
     data: Image
     axes: str
-    spacing: dict[str, float] = field(default_factory=dict)  # by letter; T is in `time_unit`
+    spacing: dict[str, float] = field(default_factory=dict)  # by letter; only what is stated
     unit: str | None = None
-    time_unit: str | None = None
-    channel_names: tuple[str, ...] = ()
-    own: dict[str, Any] = field(default_factory=dict)  # what only some formats can keep
+    time_unit: str | None = None  # of T in `spacing` and `origin`
+    channels: tuple[Channel, ...] = ()
+    origin: dict[str, float] = field(default_factory=dict)  # of the first pixel's centre
+    # Columns: a step of length 1 along X, Y and Z in the world. None if they are the world's own.
+    direction: Matrix | None = None
+    patient_space: str | None = None  # "LPS" or "RAS", if the world is a patient's
+    stamps: dict[str, Stamps] = field(default_factory=dict)  # "time", "exposure", "X", "Y", "Z"
+    white_is_zero: bool = False
+    picture: Picture = field(default_factory=Picture)
+    name: str = ""
+    levels: tuple[Image, ...] = ()  # coarser copies of `data`
+    record: Document | None = None  # how it was made, if by this package
+    layers: tuple[Document, ...] = ()  # how they looked, if it was saved from napari
+    notes: tuple[str, ...] = ()  # what the user should know about how it was read
+    own: dict[str, Any] = field(default_factory=dict)  # what only its own format can keep
+
+    def length(self, letter: str) -> int:
+        return int(self.data.shape[self.axes.index(letter)]) if letter in self.axes else 1
+
+    @property
+    def nbytes(self) -> int:
+        return int(math.prod(self.data.shape) * np.dtype(self.data.dtype).itemsize)
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        names = tuple(channel.name for channel in self.channels)
+        return names if any(names) else ()
 
     @property
     def pixel_size(self) -> tuple[float, ...] | None:
@@ -24,17 +103,115 @@ class Stack:
             return None
         return tuple(self.spacing.get(a, self.spacing["X"]) for a in self.axes if a in "ZYX")
 
+    @property
+    def affine(self) -> Matrix:
+        """From the index along X, Y and Z to the world, with steps of 1 where none is stated."""
+        matrix = np.eye(4)
+        direction = np.eye(3) if self.direction is None else self.direction
+        matrix[:3, :3] = direction * [self.spacing.get(a, 1.0) for a in "XYZ"]
+        matrix[:3, 3] = [self.origin.get(a, 0.0) for a in "XYZ"]
+        return matrix
 
-def usable_sizes(sizes: dict[str, Any]) -> dict[str, float]:
+    def noting(self, *notes: str) -> "Stack":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def arranged(self, axes: str) -> "Stack":
+        """With these axes: of length 1 where it has none, and only those of length 1 left out."""
+        if axes == self.axes:
+            return self
+        return replace(
+            self,
+            data=in_order(self.data, self.axes, axes),
+            axes=axes,
+            levels=tuple(in_order(level, self.axes, axes) for level in self.levels),
+            stamps={
+                name: Stamps(in_order(values, self.axes, axes), unit)
+                for name, (values, unit) in self.stamps.items()
+            },
+        )
+
+    def in_units(self, unit: str | None, time_unit: str | None) -> "Stack":
+        def convert(values: dict[str, float]) -> dict[str, float]:
+            lengths = {a: value for a, value in values.items() if a != "T"}
+            times = {a: value for a, value in values.items() if a == "T"}
+            return units.converted(lengths, self.unit, unit) | units.converted(
+                times, self.time_unit, time_unit
+            )
+
+        spacing, origin = convert(self.spacing), convert(self.origin)
+        return replace(self, spacing=spacing, origin=origin, unit=unit, time_unit=time_unit)
+
+    def in_common_units(self) -> "Stack":
+        """Without the units that only OME-TIFF knows."""
+        return self.in_units(
+            "micrometer" if self.unit in units.RARE else self.unit,
+            "second" if self.time_unit in units.RARE else self.time_unit,
+        )
+
+    def completed_by_stamps(self) -> "Stack":
+        """With the time step that even time stamps imply, and the first plane's stage position."""
+        stack = self
+        if "T" not in self.spacing and self.length("T") > 1 and "time" in self.stamps:
+            values, unit = self.stamps["time"]
+            step = even_step(values[tuple(slice(None) if a == "T" else 0 for a in self.axes)])
+            if step is not None:
+                stack = replace(self, spacing=self.spacing | {"T": step}, time_unit=unit)
+        if stack.origin:
+            return stack
+        origin: dict[str, float] = {}
+        for letter in set("ZYX") & set(self.stamps):
+            values, unit = self.stamps[letter]
+            if np.isfinite(values.flat[0]):
+                origin |= units.converted({letter: float(values.flat[0])}, unit, self.unit)
+        return replace(stack, origin=origin)
+
+
+def in_order(array: Image, axes: str, wanted: str) -> Image:
+    """A view of `array` with the axes `wanted`; see `Stack.arranged`."""
+    if not isinstance(array, np.ndarray | da.Array):
+        array = da.from_array(array, array.chunks or "auto", name=False)
+    kept = [letter for letter in axes if letter in wanted]
+    array = array[tuple(slice(None) if letter in wanted else 0 for letter in axes)]
+    array = array.transpose([kept.index(letter) for letter in wanted if letter in kept])
+    return array[tuple(slice(None) if letter in kept else None for letter in wanted)]
+
+
+def even_step(times: NDArray[np.float64]) -> float | None:
+    steps = np.diff(times)
+    if not len(steps) or not np.isfinite(steps).all():
+        return None
+    mean = float(f"{steps.mean():.10g}")
+    return mean if mean > 0 and np.abs(steps - mean).max() <= _JITTER * mean else None
+
+
+def along(letter: str, values: Any, axes: str) -> NDArray[np.float64]:
+    """`values` along one axis, in a shape that broadcasts against an image with `axes`."""
+    return np.array(values, float).reshape([-1 if a == letter else 1 for a in axes])
+
+
+def usable_sizes(sizes: Mapping[str, Any]) -> dict[str, float]:
     """Files write 0, or nothing, for a size that they do not know."""
-    return {a: float(size) for a, size in sizes.items() if size and 0 < float(size) < float("inf")}
+    return {a: float(size) for a, size in sizes.items() if size and 0 < float(size) < math.inf}
 
 
-def require(module: str, extra: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise ImportError(
-            f"This needs the package {module}, from the extra {extra!r}: "
-            f'run pip install ".[{extra}]" in the clone, or pip install {module}.'
-        ) from None
+def split_linear(linear: Matrix) -> tuple[dict[str, float], Matrix | None]:
+    """The spacing and direction of a matrix whose columns are the steps along X, Y and Z."""
+    sizes = np.linalg.norm(linear, axis=0)
+    direction = linear / sizes
+    spacing = {a: float(f"{size:.12g}") for a, size in zip("XYZ", sizes, strict=True)}
+    return spacing, None if np.allclose(direction, np.eye(3), atol=1e-9) else direction
+
+
+def channel_from_lut(lut: NDArray[np.integer[Any]]) -> Channel:
+    """From a lookup table of shape (3, levels), with values up to 255."""
+    ramp = lut[:, -1:] * np.linspace(0, 1, lut.shape[1])
+    if np.abs(lut - ramp).max() <= 1.5:
+        return Channel(colour=as_colour(lut[:, -1]))
+    # Tables such as "Fire" end in white, and are known by their most vivid colour.
+    vividness = np.ptp(lut.astype(int), axis=0)
+    colour = lut[:, vividness.argmax()] if vividness.any() else (255, 255, 255)
+    return Channel(colour=as_colour(colour), lut=tuple(map(as_colour, lut.T)))
+
+
+def as_colour(values: Any) -> Colour:
+    return int(values[0]), int(values[1]), int(values[2])

@@ -6,21 +6,26 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+import dask
 import dask.array as da
 import numpy as np
-from numpy.typing import NDArray
 
 from ..compute.arrays import workers
-from ..compute.arrays.types import Image
+from ..compute.arrays.types import Image, Pixels, Stop
 from ..compute.arrays.workers import Progress
+from .lazy import IN_MEMORY, Key
 
-Key = tuple[slice, ...]
-Put = Callable[[Key, NDArray[Any]], None]
+if TYPE_CHECKING:
+    from distributed import Client
+
+Put = Callable[[Key, Pixels], None]
+_Place = tuple[tuple[int, ...], Key]
 
 
-def _places(array: da.Array) -> Iterator[tuple[tuple[int, ...], Key]]:
+def _places(array: da.Array) -> Iterator[_Place]:
     edges = [np.cumsum((0, *sizes)).tolist() for sizes in array.chunks]
     for index in np.ndindex(array.numblocks):
         yield index, tuple(slice(e[i], e[i + 1]) for e, i in zip(edges, index, strict=True))
@@ -34,62 +39,101 @@ def _avoid_deadlock() -> None:
         disable_gc_diagnosis(force=True)
 
 
+def prepare_workers(client: "Client") -> None:
+    client.run(_avoid_deadlock, on_error="ignore")
+
+
+def cluster_threads(client: "Client") -> int:
+    """Ask each time, since workers come and go."""
+    return int(sum(client.nthreads().values()))
+
+
+@dataclass(frozen=True)
+class _PutOnWorker:
+    """Gives the block back if this worker does not see the folder that is being filled."""
+
+    put: Put
+    key: Key
+    folder: Path
+
+    def __call__(self, block: Pixels) -> Pixels | None:
+        if not self.folder.is_dir():
+            return block
+        self.put(self.key, block)
+        return None
+
+
 @dataclass(frozen=True)
 class Stream:
     """Where chunks are computed: on local threads, or by a dask.distributed client."""
 
     threads: int | None = None
-    client: Any = None
+    client: "Client | None" = None
     progress: Progress | None = None
     cancel: threading.Event | None = None
+    run: str | None = None  # marks the drafts of one command
 
-    def pour(self, array: Image, put: Put) -> None:
-        """Call `put` for each chunk, from any thread."""
-        array = array if isinstance(array, da.Array) else da.from_array(array, name=False)
+    def pour(self, array: Image, put: Put, folder: Path | None = None) -> None:
+        """Call `put` for each chunk, from any thread.
+
+        If `put` fills a `folder` with a file for each chunk, a cluster's workers call it too.
+        """
+        if isinstance(array, np.ndarray) and array.nbytes <= IN_MEMORY:
+            workers.check_cancelled(self.cancel)
+            put(tuple(slice(0, length) for length in array.shape), array)
+            if self.progress is not None:
+                self.progress(1, 1)
+            return
+        array = as_dask(array)
         if self.client is not None:
-            self._pour_from_cluster(array, put)
+            self._pour_from_cluster(self.client, array, put, folder)
             return
 
-        def work(place: tuple[tuple[int, ...], Key], stop: Any) -> None:
+        def work(place: _Place, stop: Stop) -> None:
             put(place[1], array.blocks[place[0]].compute(scheduler="synchronous"))
 
         workers.run_all(
             work, _places(array), array.npartitions, self.threads, self.progress, self.cancel
         )
 
-    def _pour_from_cluster(self, array: da.Array, put: Put) -> None:
+    def _pour_from_cluster(
+        self, client: "Client", array: da.Array, put: Put, folder: Path | None
+    ) -> None:
         from distributed import as_completed
 
-        self.client.run(_avoid_deadlock, on_error="ignore")
+        prepare_workers(client)
         keys: dict[Any, Key] = {}
-        waiting, running = _places(array), as_completed(loop=self.client.loop)
+        waiting, running = _places(array), as_completed(loop=client.loop)
         try:
             for done in range(1, array.npartitions + 1):
                 workers.check_cancelled(self.cancel)
-                # Asked each time, since workers come and go.
-                room = max(3 * sum(self.client.nthreads().values()), 4) - len(keys)
+                room = max(3 * cluster_threads(client), 4) - len(keys)
                 for index, key in itertools.islice(waiting, max(room, 0)):
-                    future = self.client.compute(array.blocks[index])
+                    task = array.blocks[index]
+                    if folder is not None:
+                        task = dask.delayed(_PutOnWorker(put, key, folder).__call__)(task)
+                    future = client.compute(task)
                     keys[future] = key
                     running.add(future)
                 future = next(running)
-                put(keys.pop(future), future.result())
+                key, block = keys.pop(future), future.result()
+                if block is not None:
+                    put(key, block)
                 if self.progress is not None:
                     self.progress(done, array.npartitions)
         finally:
-            self.client.cancel(list(keys))
+            client.cancel(list(keys))
 
-    def gather(self, array: Image) -> NDArray[Any]:
+    def gather(self, array: Image) -> Pixels:
         """All of `array`, for formats that cannot be written in parts."""
         needed = 2 * math.prod(array.shape) * array.dtype.itemsize
         workers.require_memory(needed, "This format", "write TIFF or OME-Zarr instead")
-        result = np.empty(array.shape, array.dtype)
+        result: Pixels = np.empty(array.shape, array.dtype)
         self.pour(array, result.__setitem__)
         return result
 
 
-def in_order(array: Image, axes: str, wanted: str) -> Any:
-    """`array` with the axes `wanted`, of length 1 where it has none."""
-    array = array if isinstance(array, da.Array) else da.from_array(array, name=False)
-    present = array.transpose([axes.index(letter) for letter in wanted if letter in axes])
-    return present[tuple(slice(None) if letter in axes else None for letter in wanted)]
+def as_dask(array: Image) -> da.Array:
+    if isinstance(array, da.Array):
+        return array
+    return da.from_array(array, getattr(array, "chunks", None) or "auto", name=False)

@@ -1,46 +1,83 @@
-"""Units of length and time. Their names are OME-Zarr's, and their symbols OME's."""
+"""Every unit of length and time that OME allows. Names are OME-Zarr's, and symbols OME's."""
 
 import re
+from typing import NamedTuple
 
-# Each name, with its symbol and its size in micrometres or seconds.
+
+class _Unit(NamedTuple):
+    symbol: str
+    size: float  # in micrometres or seconds
+
+
+_PREFIXES = {
+    "yotta": ("Y", 24), "zetta": ("Z", 21), "exa": ("E", 18), "peta": ("P", 15),
+    "tera": ("T", 12), "giga": ("G", 9), "mega": ("M", 6), "kilo": ("k", 3), "hecto": ("h", 2),
+    "deca": ("da", 1), "": ("", 0), "deci": ("d", -1), "centi": ("c", -2), "milli": ("m", -3),
+    "micro": ("µ", -6), "nano": ("n", -9), "pico": ("p", -12), "femto": ("f", -15),
+    "atto": ("a", -18), "zepto": ("z", -21), "yocto": ("y", -24),
+}  # fmt: skip
+_INCH = 25400.0
 _LENGTHS = {
-    "angstrom": ("Å", 1e-4),
-    "nanometer": ("nm", 1e-3),
-    "micrometer": ("µm", 1),
-    "millimeter": ("mm", 1e3),
-    "centimeter": ("cm", 1e4),
-    "inch": ("in", 25400),
-    "meter": ("m", 1e6),
+    **{f"{p}meter": _Unit(f"{s}m", 10.0 ** (power + 6)) for p, (s, power) in _PREFIXES.items()},
+    "angstrom": _Unit("Å", 1e-4),
+    "thou": _Unit("thou", _INCH / 1000),
+    "point": _Unit("pt", _INCH / 72),
+    "line": _Unit("li", _INCH / 12),
+    "inch": _Unit("in", _INCH),
+    "foot": _Unit("ft", 12 * _INCH),
+    "yard": _Unit("yd", 36 * _INCH),
+    "mile": _Unit("mi", 63360 * _INCH),
+    "astronomical_unit": _Unit("ua", 1.495978707e17),
+    "light_year": _Unit("ly", 9.4607304725808e21),
+    "parsec": _Unit("pc", 3.085677581491367e22),
 }
 _TIMES = {
-    "nanosecond": ("ns", 1e-9),
-    "microsecond": ("µs", 1e-6),
-    "millisecond": ("ms", 1e-3),
-    "second": ("s", 1),
-    "minute": ("min", 60),
-    "hour": ("h", 3600),
-    "day": ("d", 86400),
+    **{f"{p}second": _Unit(f"{s}s", 10.0**power) for p, (s, power) in _PREFIXES.items()},
+    "minute": _Unit("min", 60),
+    "hour": _Unit("h", 3600),
+    "day": _Unit("d", 86400),
 }
-SYMBOLS = {name: symbol for name, (symbol, _) in (_LENGTHS | _TIMES).items()}
-MICROMETRES = {name: size for name, (_, size) in _LENGTHS.items()}
-SECONDS = {name: size for name, (_, size) in _TIMES.items()}
+SYMBOLS = {name: unit.symbol for name, unit in (_LENGTHS | _TIMES).items()}
+MICROMETRES = {name: unit.size for name, unit in _LENGTHS.items()}
+SECONDS = {name: unit.size for name, unit in _TIMES.items()}
+# Neither OME-Zarr nor napari knows all of these.
+RARE = {"decameter", "decasecond", "thou", "point", "line", "astronomical_unit", "light_year"}
+
+_BY_SYMBOL = {symbol: name for name, symbol in SYMBOLS.items()}
 _SPELLINGS = {
-    **{text.casefold(): name for name in SYMBOLS for text in (SYMBOLS[name], name, f"{name}s")},
-    **dict.fromkeys(("um", "micron", "microns", "micrometre"), "micrometer"),
+    # Of two symbols that differ only in case, such as Mm and mm, the smaller unit comes last.
+    **{symbol.casefold(): name for name, symbol in SYMBOLS.items()},
+    **{f"{name}{s}": name for name in SYMBOLS for s in ("", "s")},
+    **{f"{name.replace('meter', 'metre')}{s}": name for name in _LENGTHS for s in ("", "s")},
+    **dict.fromkeys(("um", "micron", "microns"), "micrometer"),
     **dict.fromkeys(("us", "usec"), "microsecond"),
-    **{"sec": "second", "msec": "millisecond", "hr": "hour", "inches": "inch"},
+    **{"sec": "second", "msec": "millisecond", "hr": "hour", "inches": "inch", "feet": "foot"},
 }
+_NO_UNIT = ("", "pixel", "pixels", "unknown", "dimensionless", "reference frame")
 
 
 def unit_name(unit: str | None) -> str | None:
     """The name of a unit however it is spelt, also with ImageJ's escapes. None for no unit."""
-    text = re.sub(r"\\u([0-9a-fA-F]{4})", lambda found: chr(int(found[1], 16)), unit or "")
-    if text.casefold() in ("", "pixel", "pixels", "unknown"):
+    text = re.sub(r"\\u([0-9a-fA-F]{4})", lambda found: chr(int(found[1], 16)), unit or "").strip()
+    if text.casefold() in _NO_UNIT:
         return None
-    return _SPELLINGS.get(text.casefold(), text.lower())
+    return _BY_SYMBOL.get(text) or _SPELLINGS.get(text.casefold(), text.lower())
 
 
-def length_ratio(unit: str | None, other: str | None) -> float:
-    """How many of `other` make one `unit`; 1 unless both are known."""
-    known = unit in MICROMETRES and other in MICROMETRES
-    return MICROMETRES[str(unit)] / MICROMETRES[str(other)] if known else 1.0
+def ratio(unit: str | None, other: str | None) -> float | None:
+    """How many of `other` make one `unit`; None if they cannot be compared."""
+    if unit == other:
+        return 1.0
+    for sizes in (MICROMETRES, SECONDS):
+        if unit in sizes and other in sizes:
+            return sizes[unit] / sizes[other]
+    return None
+
+
+def converted(values: dict[str, float], unit: str | None, other: str | None) -> dict[str, float]:
+    """`values` in the unit `other`; none of them if the units cannot be compared."""
+    factor = ratio(unit, other)
+    if factor is None:
+        return {}
+    # Rounded, so that 0.1 µm is 100 nm and not 100.00000000000001.
+    return {a: v if factor == 1 else float(f"{v * factor:.14g}") for a, v in values.items()}

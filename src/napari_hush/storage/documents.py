@@ -3,16 +3,24 @@
 import contextlib
 import json
 import os
+import re
 import shutil
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
+
+import psutil
 
 FilePath = str | os.PathLike[str]
 _T = TypeVar("_T")
 
-UNFINISHED = ".hush-partial-"
+_UNFINISHED, _SCRATCH = ".hush-partial-", ".scratch"
+_DRAFT = re.compile(
+    rf"{re.escape(_UNFINISHED)}(\d+)-([0-9a-f]{{8}})-(.*?)(?:\{_SCRATCH})?", re.DOTALL
+)
+_LONGEST_TAIL = 60  # characters; with the rest of a draft's name, within any system's limit
 
 
 def remove(path: Path) -> None:
@@ -27,21 +35,70 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
         raise FileExistsError(f"{path} exists; choose another name, or ask to overwrite it.")
 
 
+def new_run() -> str:
+    """A mark for the drafts of one run."""
+    return uuid.uuid4().hex[:8]
+
+
+def _tail(name: str) -> str:
+    """The end of the name is kept, because writers choose their format by it."""
+    if len(name) <= _LONGEST_TAIL:
+        return name
+    return f"{zlib.crc32(os.fsencode(name)):08x}{name[8 - _LONGEST_TAIL :]}"
+
+
+def draft_of(target: Path, run: str) -> Path:
+    return target.with_name(f"{_UNFINISHED}{os.getpid()}-{run}-{_tail(target.name)}")
+
+
 @contextlib.contextmanager
-def whole_or_nothing(path: FilePath, overwrite: bool) -> Iterator[Path]:
+def scratch_for(draft: Path) -> Iterator[Path]:
+    """A second hidden name beside a draft, which is cleared away as the draft is."""
+    scratch = draft.with_name(draft.name + _SCRATCH)
+    try:
+        yield scratch
+    finally:
+        remove(scratch)
+
+
+def _is_running(process: int) -> bool:
+    try:
+        return bool(psutil.Process(process).status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False
+    except psutil.Error:
+        return True
+
+
+def remove_drafts(finished: Iterable[Path], unfinished: Iterable[Path], run: str) -> None:
+    """Remove what this run has left beside its outputs, and what killed runs have left of them.
+
+    A draft of an unfinished output may be another machine's work in progress, and so it stays.
+    """
+    tails: dict[Path, set[str]] = {target.parent: set() for target in unfinished}
+    for target in finished:
+        # Release 0.1.0 merely cut long names.
+        names = (_tail(target.name), target.name[-_LONGEST_TAIL:])
+        tails.setdefault(target.parent, set()).update(names)
+    for folder, own in tails.items():
+        for path in folder.glob(f"{_UNFINISHED}*"):
+            found = _DRAFT.fullmatch(path.name)
+            if found and (found[2] == run or (found[3] in own and not _is_running(int(found[1])))):
+                remove(path)
+
+
+@contextlib.contextmanager
+def whole_or_nothing(path: FilePath, overwrite: bool, run: str | None = None) -> Iterator[Path]:
     """A hidden name to write a file or folder under; it becomes `path` only on success."""
     target = Path(path)
     refuse_existing(target, overwrite)
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} does not exist; create it first.")
-    # The end of the name is kept, because writers choose their format by it.
-    draft = target.with_name(
-        f"{UNFINISHED}{os.getpid()}-{uuid.uuid4().hex[:8]}-{target.name[-60:]}"
-    )
+    draft = draft_of(target, run or new_run())
     try:
         yield draft
         refuse_existing(target, overwrite)
-        if draft.is_dir() and target.exists():
+        if draft.is_dir() and os.path.lexists(target):
             # No system swaps two folders in one step.
             old = target.rename(target.with_name(f"{target.name}.replaced-{uuid.uuid4().hex[:8]}"))
             try:

@@ -58,7 +58,7 @@ def unlabelled_axes(layer: Image) -> str:
     shape, path = tuple(layer_data(layer).shape), str(layer.source.path)
     axes = layer.metadata.get(RECORD, {}).get("axes")
     if axes is None and path.lower().endswith((".tif", ".tiff")):
-        from ..files.tiff_reading import stated_axes
+        from ..files.tiff.reading import stated_axes
 
         with contextlib.suppress(Exception):  # the file may be gone or changed by now
             axes = stated_axes(Path(path), shape)

@@ -1,0 +1,96 @@
+"""What the command prints: progress, each file's warnings and failures, and a summary."""
+
+import errno
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from tqdm import tqdm
+
+from ..files.inputs import listed
+
+_BAR = "{percentage:3.0f}% |{bar}| {elapsed} gone, {remaining} left {desc}"
+_FAILED = "failed"
+_REMEDIES = {
+    errno.ENOSPC: "the disk is full; free some space, or choose another",
+    errno.EACCES: "{} may not be written; choose another place",
+    errno.EROFS: "{} is on a read-only disk; choose another place",
+    errno.ENAMETOOLONG: "the name {} is too long; choose a shorter one",
+    errno.ENOTDIR: "a part of {} is a file and not a folder; choose another place",
+    errno.EEXIST: "{} is a file and not a folder; choose another place",
+}
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.errno:
+        return _REMEDIES.get(error.errno, f"{{}}: {error.strerror}").format(error.filename or "it")
+    if isinstance(error, MemoryError):
+        return "there is not enough memory; give fewer --threads, or close other programs"
+    if isinstance(error, ValueError | TypeError | OSError | ImportError | RuntimeError):
+        return str(error)
+    return f"napari-hush did not expect this, so please report it ({type(error).__name__}: {error})"
+
+
+class Reporter:
+    def __init__(self, total: int, quiet: bool) -> None:
+        self._quiet, self._outcomes = quiet, Counter[str]()
+        self._bar = tqdm(
+            total=total,
+            bar_format=_BAR,
+            disable=quiet or not total,
+            smoothing=0,
+            mininterval=0.2 if sys.stderr.isatty() else 10,
+        )
+        self._ended = 0
+        self._passed_over: list[Path] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._bar.close()
+        if self._quiet or error is not None:
+            return
+        counts = [f"{count} {state}" for state, count in self._outcomes.items()]
+        if self._passed_over:
+            counts.append(f"{len(self._passed_over)} passed over")
+            names = listed(list(map(str, self._passed_over)))
+            print(f"Passed over, as no image that can be read: {names}", file=sys.stderr)
+        print(", ".join(counts))
+
+    @property
+    def exit_code(self) -> int:
+        return int(_FAILED in self._outcomes)
+
+    def pass_over(self, paths: Iterable[Path]) -> None:
+        self._passed_over += paths
+
+    def start(self, name: str) -> None:
+        self._bar.set_description_str(name, refresh=False)
+
+    def progress(self, done: int, total: int) -> None:
+        """Within the file that was last started."""
+        self._bar.update(min(self._ended + done / total, self._bar.total) - self._bar.n)
+
+    def tell(self, line: str) -> None:
+        if not self._quiet:
+            self._bar.write(line, file=sys.stderr)
+
+    def warn(self, label: object, warning: str) -> None:
+        self._bar.write(f"Warning: {label}: {warning}", file=sys.stderr)
+
+    def end(self, label: object, state: str, warnings: Iterable[str] = ()) -> None:
+        for warning in warnings:
+            self.warn(label, warning)
+        self._outcomes[state] += 1
+        self.progress(1, 1)
+        self._ended += 1
+
+    def fail(self, label: object, error: Exception) -> None:
+        self._bar.write(f"Failed: {label}: {explain(error)}", file=sys.stderr)
+        self.end(label, _FAILED)

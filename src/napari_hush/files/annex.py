@@ -1,0 +1,128 @@
+"""What a format has no place for, kept beside its own metadata as a JSON document.
+
+A format's own fields are never repeated here, so that what another program changes in them holds.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..storage import documents
+from .stack import Channel, Document, Stack, Stamps, as_colour
+
+_FORMAT, _VERSION = "napari-hush image", 1
+
+
+def _channel(fields: Document) -> Channel:
+    channel = Channel(**fields)
+    return channel._replace(
+        colour=channel.colour and as_colour(channel.colour),
+        window=channel.window and (channel.window[0], channel.window[1]),
+        lut=channel.lut and tuple(map(as_colour, channel.lut)),
+    )
+
+
+def _stamps_document(stamps: dict[str, Stamps]) -> Document:
+    return {
+        name: {
+            "values": np.where(np.isfinite(values), values, np.array(None)).tolist(),
+            "unit": unit,
+        }
+        for name, (values, unit) in stamps.items()
+    }
+
+
+def _stamps(document: Document) -> dict[str, Stamps]:
+    return {
+        name: Stamps(np.array(each["values"], float), each["unit"])
+        for name, each in document.items()
+    }
+
+
+class _Field(NamedTuple):
+    to_json: Callable[[Any], Any]
+    from_json: Callable[[Any], Any]
+
+
+_FIELDS = {
+    "spacing": _Field(dict, dict),
+    "origin": _Field(dict, dict),
+    "unit": _Field(str, str),
+    "time_unit": _Field(str, str),
+    "direction": _Field(np.ndarray.tolist, lambda rows: np.array(rows, float).reshape(3, 3)),
+    "patient_space": _Field(str, str),
+    "white_is_zero": _Field(bool, bool),
+    "stamps": _Field(_stamps_document, _stamps),
+    "channels": _Field(
+        lambda channels: [
+            {name: value for name, value in channel._asdict().items() if value}
+            for channel in channels
+        ],
+        lambda channels: tuple(map(_channel, channels)),
+    ),
+    "layers": _Field(list, tuple),
+}
+
+
+def describe(stack: Stack, fields: Collection[str], **more: Any) -> Document:
+    """The stack's axes and these of its fields."""
+    document = {"format": _FORMAT, "version": _VERSION, "axes": stack.axes}
+    document |= {"shape": [int(length) for length in stack.data.shape], **more}
+    for name in fields:
+        value = getattr(stack, name)
+        if isinstance(value, np.ndarray) or value:
+            document[name] = _FIELDS[name].to_json(value)
+    plain: Document = documents.plain(document)
+    return plain
+
+
+def is_annex(document: object) -> bool:
+    return isinstance(document, dict) and document.get("format") == _FORMAT
+
+
+def merged_channels(own: tuple[Channel, ...], kept: tuple[Channel, ...]) -> tuple[Channel, ...]:
+    if len(own) != len(kept):
+        return own or kept
+    return tuple(
+        Channel(*(first or second for first, second in zip(a, b, strict=True)))  # type: ignore[arg-type]
+        for a, b in zip(own, kept, strict=True)
+    )
+
+
+def restore(stack: Stack, document: Document | None) -> Stack:
+    """`stack` with what the document adds, unless another program has since changed its shape."""
+    if document is None or not is_annex(document):
+        return stack
+    try:
+        return _restore(stack, documents.body(document, _FORMAT, _VERSION))
+    except (KeyError, TypeError, ValueError):
+        return stack.noting(
+            "what napari-hush stored beside its metadata is damaged or from a later release, "
+            "and is left out; upgrade napari-hush"
+        )
+
+
+def _restore(stack: Stack, body: Document) -> Stack:
+    written = {a: n for a, n in zip(body["axes"], body["shape"], strict=True) if n > 1}
+    found = [a for a in stack.axes if stack.length(a) > 1]
+    if list(written.values()) != [stack.length(a) for a in found]:
+        return stack
+    axes = stack.axes.translate(str.maketrans("".join(found), "".join(written)))
+    if len(set(axes)) < len(axes):
+        return stack
+    fields = {name: _FIELDS[name].from_json(body[name]) for name in _FIELDS if name in body}
+    if "stamps" in fields:
+        fields["stamps"] = {
+            name: Stamps(
+                values.reshape(
+                    [values.shape[body["axes"].index(a)] if a in written else 1 for a in axes]
+                ),
+                unit,
+            )
+            for name, (values, unit) in fields["stamps"].items()
+        }
+    if "channels" in fields:
+        fields["channels"] = merged_channels(stack.channels, fields["channels"])
+    return replace(stack, axes=axes, **fields)

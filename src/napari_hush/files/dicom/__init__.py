@@ -1,0 +1,1 @@
+"""DICOM: single files, multi-frame files and series of files."""

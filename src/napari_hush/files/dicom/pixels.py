@@ -1,0 +1,92 @@
+"""DICOM frames with their rescale and colour space applied, decoded one at a time."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pydicom.pixels
+from numpy.typing import DTypeLike
+
+from ...compute.arrays.types import Pixels
+from .. import handles
+from ..lazy import Key, PlaneArray
+from ..refusals import Refusal, quietly
+from . import codecs
+from .frames import Dataset, Frame, frame_count, read_header
+
+_INT16 = np.iinfo(np.int16)
+
+
+def _header(path: Path) -> contextlib.nullcontext[Dataset]:
+    return contextlib.nullcontext(read_header(path))
+
+
+def _check_decoder(dataset: Dataset) -> None:
+    syntax = dataset.file_meta.TransferSyntaxUID
+    try:
+        is_known = codecs.plugin_for(syntax) or pydicom.pixels.get_decoder(syntax).is_available
+    except NotImplementedError:
+        is_known = False
+    if not is_known:
+        raise Refusal(f"its compression, {syntax.name}, cannot be read; export it uncompressed")
+
+
+def _dtype(dataset: Dataset, frames: Sequence[Frame]) -> DTypeLike:
+    if dataset.PhotometricInterpretation == "PALETTE COLOR":
+        return str(pydicom.pixels.apply_color_lut(np.zeros((1, 1), np.uint8), dataset).dtype)
+    if dataset.get("ModalityLUTSequence"):
+        return np.dtype(np.uint16)
+    stored = np.dtype(
+        pydicom.pixels.utils.pixel_dtype(dataset, as_float="PixelData" not in dataset)
+    )
+    rescales = np.array([(frame.slope, frame.intercept) for frame in frames])
+    if dataset.get("SamplesPerPixel", 1) > 1 or (rescales == (1, 0)).all():
+        return str(stored.name)
+    if stored.kind == "f" or stored.itemsize > 2 or (rescales % 1).any():
+        return np.dtype(np.float64 if stored.itemsize == 8 else np.float32)
+    count = 2 ** int(dataset.BitsStored)
+    ends = np.array([0, count - 1]) - (count // 2 if stored.kind == "i" else 0)
+    values = rescales[:, :1] * ends + rescales[:, 1:]
+    if _INT16.min <= values.min() and values.max() <= _INT16.max:
+        return np.dtype(np.int16)
+    return np.dtype(np.int32 if np.abs(values).max() < 2**31 else np.float32)
+
+
+class Frames(PlaneArray):
+    kind = "DICOM"
+
+    def __init__(self, dataset: Dataset, frames: Sequence[Frame], outer: Sequence[int]) -> None:
+        _check_decoder(dataset)
+        is_palette = dataset.PhotometricInterpretation == "PALETTE COLOR"
+        samples = 3 if is_palette else dataset.get("SamplesPerPixel") or 1
+        plane = (dataset.Rows, dataset.Columns, samples)[: 2 + (samples > 1)]
+        super().__init__((*outer, *plane), _dtype(dataset, frames), len(plane))
+        self._frames = list(frames)
+
+    def load(self) -> Pixels:
+        """Rescaled values that could need 32 bits seldom do."""
+        pixels = super().load()
+        is_rescaled = (self._frames[0].slope, self._frames[0].intercept) != (1, 0)
+        if is_rescaled and self.dtype == np.int32 and np.abs(pixels).max() <= _INT16.max:
+            return pixels.astype(np.int16)
+        return pixels
+
+    def _read_plane(self, index: tuple[int, ...], part: Key) -> Pixels:
+        frame = self._frames[self._number(index)]
+        with handles.opened(_header, frame.path) as dataset, quietly():
+            syntax = dataset.file_meta.TransferSyntaxUID
+            # Given the path, pydicom reads only the one frame. It also turns YBR into RGB.
+            by_path = frame_count(dataset) > 1 and not syntax.is_deflated and dataset.preamble
+            pixels: Pixels = pydicom.pixels.pixel_array(
+                frame.path if by_path else dataset,
+                index=frame.number,
+                decoding_plugin=codecs.plugin_for(syntax),
+            )
+            if dataset.PhotometricInterpretation == "PALETTE COLOR":
+                pixels = pydicom.pixels.apply_color_lut(pixels, dataset)[..., :3]
+            elif dataset.get("ModalityLUTSequence"):
+                pixels = pydicom.pixels.apply_modality_lut(pixels, dataset)
+            elif pixels.ndim == 2 and (frame.slope, frame.intercept) != (1, 0):
+                return pixels[part] * float(frame.slope) + frame.intercept
+        return pixels[part]

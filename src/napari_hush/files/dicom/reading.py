@@ -1,0 +1,203 @@
+"""The images in DICOM files, with their place in the patient."""
+
+import dataclasses
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..refusals import Refusal, quietly, reading
+from ..stack import Channel, Scene, Stack, Stamps, along, split_linear, usable_sizes
+from . import series
+from .frames import Dataset, Frame, find, frames_of, is_movie, number, numbers, read_header
+
+# In the order of trust; each gives the step along Y, then along X, in millimetres.
+_SPACINGS = (
+    ("PixelMeasuresSequence", "PixelSpacing"),
+    ("FramePixelDataPropertiesSequence", "ImagerPixelSpacing"),
+    ("PixelMeasuresSequence", "ImagePlanePixelSpacing"),
+    ("PixelMeasuresSequence", "NominalScannedPixelSpacing"),
+)
+_CENTIMETRES = 3  # the code of an ultrasound region's unit
+
+
+class Listing(NamedTuple):
+    scenes: list[Scene]
+    refused: dict[Path, Exception]
+
+
+def _frames(path: Path) -> tuple[Dataset, list[Frame]]:
+    dataset = read_header(path)
+    with quietly():  # of values that break the standard's limits on length
+        return dataset, frames_of(path, dataset)
+
+
+def _title(dataset: Dataset) -> str:
+    title = f"series {dataset.get('SeriesNumber') or ''} {dataset.get('SeriesDescription') or ''}"
+    return re.sub(r"\W+", "_", title.strip())[:60].strip("_")
+
+
+def scenes(path: Path) -> list[Scene]:
+    return [Scene(path, i) for i in range(len(series.grouped(_frames(path)[1])))]
+
+
+def _is_slice(dataset: Dataset, frames: list[Frame]) -> bool:
+    has_series = bool(dataset.get("SeriesInstanceUID"))
+    return has_series and len(frames) == 1 and frames[0].position is not None
+
+
+def scenes_among(paths: Sequence[Path]) -> Listing:
+    """Slices are joined by series. A file of several frames, or with no position, stands alone."""
+    listing, slices, titles = Listing([], {}), [], {}
+    for path in paths:
+        try:
+            with reading("DICOM"):
+                dataset, frames = _frames(path)
+        except (Refusal, ImportError) as error:
+            listing.refused[path] = error
+            continue
+        if _is_slice(dataset, frames):
+            slices += frames
+            titles[path] = _title(dataset)
+        else:
+            listing.scenes.extend(Scene(path, i) for i in range(len(series.grouped(frames))))
+    for group in series.grouped(slices):
+        files = tuple(frame.path for frame in group)
+        listing.scenes.append(Scene(files[0], 0, titles[files[0]], files if files[1:] else ()))
+    return listing
+
+
+def _ultrasound_steps(dataset: Dataset) -> Iterator[tuple[float, float]]:
+    for region in dataset.get("SequenceOfUltrasoundRegions") or ():
+        stated = (region.get(f"PhysicalUnits{a}Direction") for a in "YX")
+        # Regions beyond the picture's edge describe it as it was before it was shrunk.
+        fits = region.get("RegionLocationMaxX1", 0) <= dataset.Columns
+        if fits and all(unit == _CENTIMETRES for unit in stated):
+            yield 10 * abs(region.PhysicalDeltaY), 10 * abs(region.PhysicalDeltaX)
+
+
+def _with_pixel_size(stack: Stack, dataset: Dataset, frame: int) -> Stack:
+    def sized(steps: Sequence[float], unit: str | None) -> Stack:
+        spacing = stack.spacing | usable_sizes(dict(zip("YX", steps, strict=True)))
+        return dataclasses.replace(stack, spacing=spacing, unit=unit)
+
+    for group, name in _SPACINGS:
+        steps = numbers(find(dataset, group, name, frame), 2)
+        if steps is not None and steps.min() > 0:
+            found = sized(steps.tolist(), "millimeter")
+            if name == "ImagerPixelSpacing":
+                return found.noting("its pixel size is that at the detector, not in the patient")
+            return found
+    regions = set(_ultrasound_steps(dataset))
+    if len(regions) == 1:
+        return sized(regions.pop(), "millimeter")
+    if regions:
+        return stack.noting("its ultrasound regions differ in pixel size, so none is stated")
+    shape = numbers(dataset.get("PixelAspectRatio"), 2)
+    if shape is not None and shape.min() > 0 and shape[0] != shape[1]:
+        return sized((shape / shape[1]).tolist(), None)
+    return stack
+
+
+def _with_steps(stack: Stack, dataset: Dataset, frame: int) -> Stack:
+    """Those along Z and T that the header states outright."""
+    between, thickness = (
+        number(find(dataset, "PixelMeasuresSequence", name, frame))
+        for name in ("SpacingBetweenSlices", "SliceThickness")
+    )
+    rate = number(dataset.get("CineRate"))
+    interval = number(dataset.get("FrameTime")) or number(dataset.get("TemporalResolution"))
+    sizes = {"Z": abs(between or thickness or 0)} if stack.unit or not stack.spacing else {}
+    if "T" in stack.axes:
+        sizes["T"] = interval or (1000 / rate if rate and "FrameTimeVector" not in dataset else 0)
+    spacing = stack.spacing | usable_sizes(sizes)
+    return dataclasses.replace(
+        stack,
+        spacing=spacing,
+        unit="millimeter" if "Z" in spacing else stack.unit,
+        time_unit="millisecond" if "T" in spacing else None,
+    )
+
+
+def _placed(stack: Stack, volume: series.Volume) -> Stack:
+    first = volume.frames[0][0]
+    if first.position is None or first.orientation is None or not stack.unit:
+        return stack
+    along_x, along_y = first.orientation
+    step = np.cross(along_x, along_y) if volume.step is None else volume.step
+    sizes, direction = split_linear(np.column_stack([along_x, along_y, step]))
+    stamps = dict(stack.stamps)
+    if not volume.is_regular:
+        places = np.array([frame.position for frame in volume.frames[0]])
+        for a, values in zip("XYZ", places.T, strict=True):
+            stamps[a] = Stamps(along("Z", values, stack.axes), "millimeter")
+    return dataclasses.replace(
+        stack,
+        spacing=stack.spacing | ({} if volume.step is None else {"Z": round(sizes["Z"], 9)}),
+        origin=dict(zip("XYZ", first.position.tolist(), strict=True)),
+        direction=direction,
+        patient_space="LPS",
+        stamps=stamps,
+    )
+
+
+def _with_times(stack: Stack, volume: series.Volume) -> Stack:
+    seconds = np.array([moment[0].seconds for moment in volume.frames], float)
+    if "T" not in stack.axes or not (np.diff(seconds) > 0).all():
+        return stack
+    times = Stamps(along("T", np.round(seconds - seconds[0], 6), stack.axes), "second")
+    return dataclasses.replace(stack, stamps={"time": times})
+
+
+def _window(dataset: Dataset, frame: int) -> tuple[Channel, ...]:
+    centre, width = (
+        number(np.ravel(find(dataset, "FrameVOILUTSequence", name, frame))[:1])
+        for name in ("WindowCenter", "WindowWidth")
+    )
+    if centre is None or width is None or width <= 0:
+        return ()
+    return (Channel(window=(centre - width / 2, centre + width / 2)),)
+
+
+def _volume(dataset: Dataset, frames: list[Frame]) -> series.Volume:
+    if all(frame.position is not None for frame in frames):
+        return series.arranged(frames)
+    moments = sorted({frame.moment[0] for frame in frames})
+    if is_movie(dataset) and len(moments) == 1:
+        return series.Volume([[frame] for frame in frames], None, True, [])
+    by_time = [[frame for frame in frames if frame.moment[0] == at] for at in moments]
+    if len(set(map(len, by_time))) > 1:
+        raise Refusal("its time points differ in their number of slices; export it again")
+    return series.Volume(by_time, None, True, [])
+
+
+def read(scene: Scene) -> Stack:
+    dataset, frames = _frames(scene.path)
+    from .pixels import Frames  # it imports pydicom, which the line above has asked for
+
+    for path in scene.files[1:]:
+        frames += _frames(path)[1]
+    volume = _volume(dataset, series.grouped(frames)[scene.index])
+    lengths = {"T": len(volume.frames), "Z": len(volume.frames[0])}
+    outer = {a: length for a, length in lengths.items() if length > 1}
+    ordered = [frame for moment in volume.frames for frame in moment]
+    with quietly():
+        data = Frames(dataset, ordered, list(outer.values()))
+        stack = Stack(
+            data,
+            ("".join(outer) + "YXS")[: data.ndim],
+            channels=() if data.ndim - len(outer) > 2 else _window(dataset, ordered[0].number),
+            white_is_zero=dataset.PhotometricInterpretation == "MONOCHROME1",
+            name=str(dataset.get("SeriesDescription") or ""),
+            notes=tuple(volume.notes),
+        )
+        stack = _with_pixel_size(stack, dataset, ordered[0].number)
+        stack = _with_steps(stack, dataset, ordered[0].number)
+        if "MOSAIC" in (dataset.get("ImageType") or ()):
+            return _with_times(stack, volume).noting(
+                "its slices lie side by side in a mosaic, and are denoised as one plane; "
+                "convert it with dcm2niix to get a volume"
+            )
+    return _placed(_with_times(stack, volume), volume)

@@ -1,0 +1,111 @@
+"""Sort frames into volumes, by their place in the patient and then by time."""
+
+import itertools
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..refusals import Refusal
+from ..stack import Matrix
+from .frames import Frame
+
+_SAME_PLACE = 0.01  # millimetres; positions are stored as text with few digits
+_SAME_ORIENTATION = 2e-3
+_EVEN = 0.02  # as a share of the usual step
+_GAP = 1.5  # steps; a longer one has room for another slice
+_LEAST_TILT = 0.1  # degrees
+
+
+class Volume(NamedTuple):
+    frames: list[list[Frame]]  # by time, then by place
+    step: Matrix | None  # from one slice to the next
+    is_regular: bool
+    notes: list[str]
+
+
+def _face_alike(a: Frame, b: Frame) -> bool:
+    if a.orientation is None or b.orientation is None:
+        return a.orientation is b.orientation
+    return bool(np.abs(a.orientation - b.orientation).max() < _SAME_ORIENTATION)
+
+
+def grouped(frames: Iterable[Frame]) -> list[list[Frame]]:
+    """The frames of each image."""
+    kinds: dict[object, list[list[Frame]]] = {}
+    for frame in frames:
+        groups = kinds.setdefault(frame.kind, [])
+        group = next((each for each in groups if _face_alike(each[0], frame)), None)
+        if group is None:
+            groups.append([frame])
+        else:
+            group.append(frame)
+    return list(itertools.chain(*kinds.values()))
+
+
+def _places(frames: list[Frame], normal: Matrix) -> list[list[Frame]]:
+    def depth(frame: Frame) -> float:
+        return float(np.dot(normal, np.asarray(frame.position)))
+
+    places: list[list[Frame]] = []
+    for frame in sorted(frames, key=depth):
+        if not places or depth(frame) - depth(places[-1][0]) > _SAME_PLACE:
+            places.append([])
+        if not any(frame.uid == other.uid for other in places[-1]):  # a copy of a file
+            places[-1].append(frame)
+    return [sorted(place, key=lambda frame: frame.moment) for place in places]
+
+
+def _missing(evidence: str) -> Refusal:
+    return Refusal(
+        f"its series has a missing slice: {evidence}; copy or export the series again, "
+        "or put each unbroken part into a folder of its own"
+    )
+
+
+def _spacing_notes(slices: list[Frame], depths: Matrix) -> list[str]:
+    steps = np.diff(depths)
+    usual = float(np.sort(steps)[(len(steps) - 1) // 2])
+    if np.abs(steps - usual).max() <= max(_EVEN * usual, 2 * _SAME_PLACE):
+        return []
+    # Scanners number their slices without gaps, also where they change the step on purpose.
+    numbers = np.abs(np.diff([frame.instance or 0 for frame in slices]))
+    for at in np.flatnonzero((steps > _GAP * usual) & ((numbers > numbers.min()) | (numbers == 0))):
+        raise _missing(
+            f"there is a gap of {steps[at]:.4g} mm after {depths[at]:.6g} mm, "
+            f"where others are {usual:.4g} mm apart"
+        )
+    perhaps = ", so a slice may be missing" * bool(steps.max() > _GAP * usual)
+    return [
+        f"its slice spacing is uneven, from {steps.min():.4g} to {steps.max():.4g} mm{perhaps}; "
+        f"the output states the mean, {steps.mean():.4g} mm, so resample it to measure along Z"
+    ]
+
+
+def arranged(frames: list[Frame]) -> Volume:
+    """For frames that all have a position."""
+    normal = np.cross(*np.asarray(frames[0].orientation))
+    normal /= np.linalg.norm(normal)
+    places = _places(frames, normal)
+    counts = sorted({len(place) for place in places})
+    if len(counts) > 1:
+        raise _missing(f"some places have {counts[0]} time points, and others {counts[-1]}")
+    by_time = [list(moment) for moment in zip(*places, strict=True)]
+    if len(places) == 1:
+        return Volume(by_time, None, True, [])
+    # A multi-frame file keeps its own order, so that its result overlays it in any viewer.
+    if len({frame.path for frame in frames}) == 1 and places[0][0].number > places[-1][0].number:
+        by_time, normal = [moment[::-1] for moment in by_time], -normal
+    positions = np.array([frame.position for frame in by_time[0]])
+    notes = _spacing_notes(by_time[0], positions @ normal)
+    step = (positions[-1] - positions[0]) / (len(positions) - 1)
+    is_regular = not notes
+    tilt = np.degrees(np.arccos(min(step @ normal / np.linalg.norm(step), 1)))
+    if tilt > _LEAST_TILT:
+        notes.append(
+            f"its gantry is tilted by {tilt:.1f}°, so the volume is sheared; "
+            "its slices are denoised as they are, without resampling"
+        )
+    else:
+        step = normal * (step @ normal)
+    return Volume(by_time, step, is_regular, notes)

@@ -1,0 +1,81 @@
+"""Tell whether an output was made from exactly these inputs.
+
+Every byte of every file counts, so neither a pixel nor a field of metadata can change unseen.
+"""
+
+import functools
+import hashlib
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from . import lazy
+from .ngff.stores import files_below
+from .stack import Scene
+
+# A file that changed this recently could change again within the same tick of its clock.
+_SETTLED_SECONDS = 2
+_DIGITS = 32
+
+
+class _File(NamedTuple):
+    path: Path
+    name: str  # within its store
+    size: int
+    state: tuple[int, ...]  # changes whenever the file does
+    changed: float
+
+
+def _files(scene: Scene) -> Iterator[_File]:
+    for source in scene.sources:
+        for path in files_below(source) if source.is_dir() else [source]:
+            status = path.stat()
+            # Unlike the time of modification, the time of change cannot be set back.
+            state = (status.st_ino, status.st_mtime_ns, status.st_ctime_ns)
+            name = path.relative_to(source).as_posix()
+            yield _File(path, name, status.st_size, state, max(status.st_mtime, status.st_ctime))
+
+
+def _hash(file: _File) -> bytes:
+    with file.path.open("rb") as opened:
+        return hashlib.file_digest(opened, "sha256").digest()
+
+
+# The scenes of one large file are asked about one after another.
+_settled_hash = functools.lru_cache(maxsize=64)(_hash)
+
+
+class Fingerprint:
+    """Of a scene, together with `others`: the digests of further inputs, such as an example."""
+
+    def __init__(self, scene: Scene, others: str = "") -> None:
+        self._files = list(_files(scene))
+        self._start = f"{scene.index if not scene.part else ''} {others}".encode()
+        self._is_settled = (
+            max(file.changed for file in self._files) < time.time() - _SETTLED_SECONDS
+        )
+
+    @functools.cached_property
+    def content(self) -> str:
+        digest = hashlib.sha256(self._start)
+        for file in self._files:
+            digest.update(os.fsencode(file.name))
+            digest.update(_settled_hash(file) if self._is_settled else _hash(file))
+        return digest.hexdigest()[:_DIGITS]
+
+    @functools.cached_property
+    def state(self) -> str:
+        """Proves, without reading them, that large files are untouched. Empty if it cannot."""
+        if not self._is_settled or sum(file.size for file in self._files) <= lazy.IN_MEMORY:
+            return ""
+        listed = [(file.name, file.size, file.state) for file in self._files]
+        return hashlib.sha256(self._start + ascii(listed).encode()).hexdigest()[:_DIGITS]
+
+    def text(self) -> str:
+        return f"{self.content} {self.state}".strip()
+
+    def matches(self, text: object) -> bool:
+        content, _, state = str(text).partition(" ")
+        return bool(state and state == self.state) or content == self.content

@@ -1,0 +1,126 @@
+"""Find the images in a file or below a folder, and account for everything else there."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from . import formats
+from .refusals import Refusal
+from .stack import Scene
+
+
+@dataclass
+class Inputs:
+    scenes: list[Scene] = field(default_factory=list)
+    refused: dict[Path, Exception] = field(default_factory=dict)
+    passed_over: list[Path] = field(default_factory=list)
+
+    @property
+    def paths(self) -> set[Path]:
+        """Every file and store that is read, or would be if it could."""
+        read = (path for scene in self.scenes for path in (scene.path, *scene.sources))
+        return {*read, *self.refused}
+
+    def add_file(self, path: Path) -> list[Scene]:
+        try:
+            found = formats.scenes(path)
+        except (ValueError, OSError, ImportError) as error:
+            self.refused[path] = error
+            return []
+        self.scenes += found
+        return found
+
+    def add_dicom(self, paths: list[Path]) -> None:
+        from .dicom.frames import NoImage
+        from .dicom.reading import scenes_among
+
+        listing = scenes_among(paths)
+        self.scenes += listing.scenes
+        for path, error in listing.refused.items():
+            if isinstance(error, NoImage):
+                self.passed_over.append(path)
+            else:
+                self.refused[path] = error
+
+    def add_folder(self, folder: Path, skip: Path | None = None) -> None:
+        """Without hidden files, and without the folder `skip`."""
+        try:
+            paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+        except OSError:
+            self.refused[folder] = Refusal("the folder may not be read; ask for the right to")
+            return
+        dicom, others = [], []
+        in_sets: set[Path] = set()  # a set of files is one input, whichever of them is opened
+        for path in paths:
+            kind = formats.format_of(path)
+            if path in in_sets or (skip and path.is_dir() and path.resolve() == skip.resolve()):
+                continue
+            if kind is formats.DICOM:
+                dicom.append(path)
+            elif kind is not None:
+                in_sets.update(member for scene in self.add_file(path) for member in scene.files)
+            elif path.is_dir() and not path.is_symlink():
+                self.add_folder(path, skip)
+            else:
+                others.append(path)
+        self.passed_over += [path for path in others if path not in in_sets]
+        if dicom:
+            self.add_dicom(dicom)
+
+    def labels(self) -> dict[Scene, str]:
+        """What to call each image in messages."""
+        counts = Counter(scene.path for scene in self.scenes)
+        return {scene: _label(scene, counts[scene.path] > 1) for scene in self.scenes}
+
+    def chosen(self, wanted: str | None) -> list[Scene]:
+        """The scenes with this number or, if there are none, this name."""
+        if wanted is None:
+            return self.scenes
+        numbers = scene_numbers(self.scenes)
+        found = [scene for scene in self.scenes if str(numbers[scene]) == wanted]
+        found = found or [scene for scene in self.scenes if scene.name == wanted]
+        if self.scenes and not found:
+            known = dict.fromkeys(
+                f"{numbers[s]} ({s.name})".replace(" ()", "") for s in self.scenes
+            )
+            raise ValueError(f"There is no scene {wanted!r}; choose one of {listed(list(known))}.")
+        return found
+
+
+def is_series(scene: Scene) -> bool:
+    return len(scene.files) > 1 and formats.format_of(scene.path) is formats.DICOM
+
+
+def scene_numbers(scenes: list[Scene]) -> dict[Scene, int]:
+    """The place of each in its file or, for a DICOM series, among the series in its folder."""
+    numbers, counts = {}, Counter[Path]()
+    for scene in scenes:
+        numbers[scene] = counts[scene.path.parent] if is_series(scene) else scene.index
+        counts[scene.path.parent] += is_series(scene)
+    return numbers
+
+
+def _label(scene: Scene, is_one_of_several: bool) -> str:
+    if is_series(scene):
+        return f"{scene.path.parent}, {scene.name} ({len(scene.files)} files)"
+    if scene.part or not is_one_of_several:
+        return str(scene.path / scene.part)
+    return f"{scene.path}, scene {scene.index}" + f" ({scene.name})" * bool(scene.name)
+
+
+def listed(names: list[str], most: int = 20) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
+def is_folder(path: Path) -> bool:
+    return path.is_dir() and formats.format_of(path) is None
+
+
+def find(*paths: Path, skip: Path | None = None) -> Inputs:
+    inputs = Inputs()
+    for path in paths:
+        if is_folder(path):
+            inputs.add_folder(path, skip)
+        else:
+            inputs.add_file(path)
+    return inputs

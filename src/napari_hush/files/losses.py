@@ -1,0 +1,82 @@
+"""Name what a source states and an output format has no place for."""
+
+from collections.abc import Collection
+from enum import StrEnum
+
+import numpy as np
+
+from .stack import Stack
+
+
+class Fact(StrEnum):
+    PIXEL_SIZE = "pixel size"
+    TIME_STEP = "time step"
+    ORIGIN = "position"
+    FLIPS = "flips"
+    ROTATION = "rotation or shear"
+    PATIENT = "orientation in the patient"
+    TIMES = "time stamps"
+    EXPOSURES = "exposure times"
+    STAGE = "stage positions"
+    NAMES = "channel names"
+    COLOURS = "channel colours"
+    LUTS = "lookup tables"
+    WAVELENGTHS = "wavelengths"
+    POLARITY = "inverted grey scale (white is zero)"
+    LABELS = "label images"
+    EXIF_ORIENTATION = "orientation tag"
+    PROFILE = "colour profile"
+    DPI = "print resolution"
+
+
+# The annex does not keep these either.
+_GONE = {Fact.LABELS, Fact.EXIF_ORIENTATION, Fact.PROFILE, Fact.DPI}
+
+
+def facts(stack: Stack) -> list[Fact]:
+    direction = np.eye(3) if stack.direction is None else stack.direction
+    is_turned = not np.allclose(np.abs(direction), np.eye(3), atol=1e-6)
+    channels, in_patient = stack.channels, stack.patient_space is not None
+    stated = {
+        Fact.PIXEL_SIZE: set(stack.spacing) & set("ZYX"),
+        Fact.TIME_STEP: "T" in stack.spacing and "T" in stack.axes,
+        Fact.ORIGIN: any(stack.origin.get(a) for a in "ZYX"),
+        Fact.FLIPS: not in_patient and not is_turned and direction.diagonal().min() < 0,
+        Fact.ROTATION: not in_patient and is_turned,
+        Fact.PATIENT: in_patient,
+        Fact.TIMES: "time" in stack.stamps,
+        Fact.EXPOSURES: "exposure" in stack.stamps,
+        Fact.STAGE: set(stack.stamps) & set("ZYX"),
+        Fact.NAMES: stack.channel_names,
+        Fact.COLOURS: any(c.colour not in (None, (255, 255, 255)) for c in channels),
+        Fact.LUTS: any(c.lut for c in channels),
+        Fact.WAVELENGTHS: any(c.emission or c.excitation for c in channels),
+        Fact.POLARITY: stack.white_is_zero,
+        Fact.LABELS: stack.own.get("labels"),
+        Fact.EXIF_ORIENTATION: stack.picture.orientation != 1,
+        Fact.PROFILE: stack.picture.profile,
+        Fact.DPI: stack.picture.dpi,
+    }
+    return [fact for fact, present in stated.items() if present]
+
+
+def _listed(lost: list[Fact]) -> str:
+    *first, last = lost
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def report(stack: Stack, kind: str, holds: Collection[Fact], has_annex: bool = True) -> list[str]:
+    lost = [fact for fact in facts(stack) if fact not in holds]
+    annexed = [fact for fact in lost if has_annex and fact not in _GONE]
+    gone = [fact for fact in lost if fact not in annexed]
+    notes = []
+    if gone:
+        better = "OME-Zarr" if Fact.LABELS in gone else "TIFF"
+        notes.append(f"{kind} cannot hold its {_listed(gone)}; write {better} to lose less")
+    if annexed:
+        advice = "; write NIfTI for other programs" * (Fact.PATIENT in annexed)
+        notes.append(
+            f"{kind} cannot hold its {_listed(annexed)} in a standard field, "
+            f"so only napari-hush will read that back{advice}"
+        )
+    return notes

@@ -1,0 +1,1 @@
+"""OME-Zarr: images, plates and bioformats2raw stores."""

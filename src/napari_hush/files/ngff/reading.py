@@ -1,0 +1,171 @@
+"""Find the images in an OME-Zarr store of version 0.1 to 0.5, and read one."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+from ...compute.arrays.axes import default_axes
+from ...compute.arrays.types import Pixels
+from .. import annex
+from ..formats import is_zarr
+from ..lazy import Key, LazyArray
+from ..ome.outline import outline_of
+from ..records import KEY
+from ..refusals import BEST_COMPRESSION, COPY_AGAIN, TRUSTED_BYTES, Refusal, check_claim, cut_short
+from ..renaming import lettered
+from ..stack import Document, Scene, Stack
+from . import stores
+from .stores import Node
+
+ANNEX_KEY = "napari-hush image"
+_MOST_CHUNKS_COUNTED = 10**5
+_METADATA_FILES = ("zarr.json", ".zarray", ".zattrs")
+
+
+class _Chunks(LazyArray):
+    kind = "OME-Zarr"
+
+    def __init__(self, array: Node) -> None:
+        super().__init__(array.shape, array.dtype, array.chunks)
+        self._array = array
+
+    def _read(self, box: Key) -> Pixels:
+        block: Pixels = self._array[box]
+        return block
+
+
+def _listed_parts(attributes: Document) -> list[str] | None:
+    if "plate" in attributes:
+        return [str(well["path"]) for well in attributes["plate"]["wells"]]
+    if "well" in attributes:
+        return [str(image["path"]) for image in attributes["well"]["images"]]
+    return None
+
+
+def _series(path: Path) -> list[str]:
+    """The images that a bioformats2raw store says it holds."""
+    listed = stores.ome_attributes(stores.open_node(path / "OME")) if is_zarr(path / "OME") else {}
+    if "series" in listed or not (path / stores.OME_XML).is_file():
+        return list(map(str, listed.get("series", ())))
+    count = len(outline_of((path / stores.OME_XML).read_text("utf-8")).images)
+    return list(map(str, range(count)))
+
+
+def _images(root: Path, part: PurePosixPath) -> Iterator[PurePosixPath]:
+    """One that is listed but missing is given too, and fails when it is read."""
+    if part.is_absolute() or ".." in part.parts:
+        raise Refusal(f"it lists {part}, which lies outside it; {COPY_AGAIN}")
+    node = stores.open_node(root / part) if is_zarr(root / part) else None
+    attributes = {} if node is None else stores.ome_attributes(node)
+    if node is None or stores.is_array(node) or "multiscales" in attributes:
+        yield part
+        return
+    listed = _listed_parts(attributes) or (stores.LAYOUT in attributes and _series(root / part))
+    for name in listed or [
+        p.name for p in stores.children(root / part) if p.name not in ("OME", "tables")
+    ]:
+        yield from _images(root, part / name)
+
+
+def scenes(path: Path) -> list[Scene]:
+    stores.require_libraries()
+    if not is_zarr(path):
+        raise cut_short("it has neither zarr.json nor .zgroup")
+    parts = [str(part) if part.parts else "" for part in _images(path, PurePosixPath())]
+    return [Scene(path, i, part, part=part) for i, part in enumerate(parts)]
+
+
+def _chunk_files(path: Path) -> Iterator[Path]:
+    return (file for file in stores.files_below(path) if file.name not in _METADATA_FILES)
+
+
+def _checked(path: Path) -> tuple[_Chunks, list[str]]:
+    """Missing chunks are legal, and stand for a constant. So they are named, not refused."""
+    if not is_zarr(path):
+        raise cut_short(f"its finest level, {path.name}, is missing")
+    array = stores.open_node(path)
+    check_claim(array.shape, array.dtype.itemsize)
+    nbytes = math.prod(array.shape) * array.dtype.itemsize
+    if nbytes > TRUSTED_BYTES:
+        stored = 0
+        for stored in itertools.accumulate(file.stat().st_size for file in _chunk_files(path)):
+            if stored * BEST_COMPRESSION > nbytes:
+                break
+        check_claim(array.shape, array.dtype.itemsize, stored)
+    sides = array.shards or array.chunks
+    count = math.prod(-(-length // side) for length, side in zip(array.shape, sides, strict=True))
+    missing = count - sum(1 for _ in _chunk_files(path)) if count <= _MOST_CHUNKS_COUNTED else 0
+    note = (
+        f"{missing} of its {count} chunks are missing and are read as {array.fill_value or 0}; "
+        "that is right for blank areas, but not if its copy is incomplete"
+    )
+    return _Chunks(array), [note] * (missing > 0)
+
+
+def _bare_array(path: Path, node: Node) -> Stack:
+    data, notes = _checked(path)
+    names = getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS")
+    words = {"TIME": "T", "CHANNEL": "C"}
+    letters = [words.get(name, name) for name in (str(each).upper() for each in names or ())]
+    is_named = {"Y", "X"} <= set(letters) and len(letters) == data.ndim
+    axes = lettered(letters) if is_named else default_axes(data.shape) if data.ndim > 1 else "X"
+    return Stack(data, axes, notes=tuple(notes), own={"zarr_format": node.metadata.zarr_format})
+
+
+def _with_ome_xml(stack: Stack, path: Path) -> Stack:
+    """bioformats2raw keeps time stamps and wavelengths beside the images."""
+    xml = path.resolve().parent / stores.OME_XML
+    if not (path.name.isdigit() and xml.is_file()):
+        return stack
+    from ..ome.reading import described
+
+    outline, index = outline_of(xml.read_text("utf-8")), int(path.name)
+    if index >= len(outline.images):
+        return stack
+    ome = described(Stack(stack.data, stack.axes), outline.alone(index))
+    calibrated = stack if stack.spacing else ome
+    return dataclasses.replace(
+        stack,
+        spacing=calibrated.spacing,
+        unit=calibrated.unit,
+        time_unit=calibrated.time_unit,
+        channels=annex.merged_channels(stack.channels, ome.channels),
+        stamps=ome.stamps,
+        own=stack.own | ome.own,
+    )
+
+
+def read(scene: Scene) -> Stack:
+    from . import metadata
+
+    path = scene.path / scene.part
+    if not is_zarr(path):
+        raise cut_short(f"its image {scene.part} is missing")
+    node = stores.open_node(path)
+    if stores.is_array(node):
+        return _bare_array(path, node)
+    attributes = stores.ome_attributes(node)
+    names = [str(level["path"]) for level in attributes["multiscales"][0]["datasets"]]
+    data, notes = _checked(path / names[0])
+    stack = _with_ome_xml(metadata.described(data, attributes), path)
+    level_folders = {PurePosixPath(name).parts[0] for name in names}
+    own = {
+        "zarr_format": node.metadata.zarr_format,
+        "levels": len(names),
+        "omero": attributes.get("omero"),
+        "labels": path / "labels" if is_zarr(path / "labels") else None,
+        "attached": [
+            p for p in stores.children(path) if p.name not in level_folders and not p.name.isdigit()
+        ],
+    }
+    coarser = itertools.takewhile(is_zarr, (path / name for name in names[1:]))
+    stack = dataclasses.replace(
+        stack,
+        levels=tuple(_Chunks(stores.open_node(level)) for level in coarser),
+        record=record if isinstance(record := node.attrs.get(KEY), dict) else None,
+        notes=tuple(notes),
+        own=stack.own | own,
+    )
+    return annex.restore(stack, node.attrs.get(ANNEX_KEY))

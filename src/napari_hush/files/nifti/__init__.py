@@ -1,0 +1,1 @@
+"""NIfTI, plain or gzipped, read and written in parts."""

@@ -1,0 +1,1 @@
+"""OME-XML, which OME-TIFF and bioformats2raw stores describe their images with."""

@@ -1,0 +1,1 @@
+"""Plain, ImageJ, OME and Big TIFF, and Zeiss LSM."""

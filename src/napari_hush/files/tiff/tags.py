@@ -1,0 +1,132 @@
+"""What a TIFF's own tags and ImageJ's description say about an image."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import PHOTOMETRIC, RESUNIT
+
+from .. import units
+from ..lazy import Converted
+from ..refusals import Refusal
+from ..stack import Channel, Picture, Stack, channel_from_lut, usable_sizes
+
+_JPEG = (6, 7, 33003, 33005, 34712)  # these decoders turn YCbCr into RGB
+_SIGNED_OFFSET = -32768  # ImageJ's calibration for signed 16-bit values
+ImageJ = dict[str, Any]
+
+
+def _with_lut(stack: Stack, lut: Any, is_imagej: bool) -> Stack:
+    """A palette that is a ramp only says how intensities are shown."""
+    lut = lut >> 8 if lut.max() > 255 else lut
+    channel, reverse = channel_from_lut(lut), channel_from_lut(lut[:, ::-1])
+    if reverse == Channel(colour=(255, 255, 255)):
+        return dataclasses.replace(stack, white_is_zero=True)
+    if channel.lut and not is_imagej:
+        raise Refusal(
+            "its pixels are indices into a palette; convert it to grey or RGB, "
+            "for instance with Image > Type in Fiji"
+        )
+    is_grey = channel == Channel(colour=(255, 255, 255))
+    return (
+        stack
+        if is_grey or stack.length("C") > 1
+        else dataclasses.replace(stack, channels=(channel,))
+    )
+
+
+def with_colours(stack: Stack, page: tifffile.TiffPage) -> Stack:
+    photometric = page.photometric
+    known = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE)
+    if photometric not in known and not (
+        photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
+    ):
+        name = {5: "CMYK"}.get(photometric, getattr(photometric, "name", "an unknown model"))
+        raise Refusal(f"its colours are stored as {name}; convert it to RGB or grey first")
+    orientation = int(page.tags.valueof("Orientation", 1))
+    picture = Picture(orientation if orientation in range(1, 9) else 1, page.iccprofile)
+    stack = dataclasses.replace(
+        stack, white_is_zero=photometric == PHOTOMETRIC.MINISWHITE, picture=picture
+    )
+    has_palette = photometric == PHOTOMETRIC.PALETTE or page.is_imagej
+    if has_palette and page.colormap is not None and not page.parent.is_lsm:
+        return _with_lut(stack, page.colormap, page.is_imagej or page.is_ome)
+    return stack
+
+
+def with_resolution(stack: Stack, page: tifffile.TiffPage) -> Stack:
+    """Inches are a printer's default, not a calibration."""
+    if "XResolution" not in page.tags or not min(page.resolution) > 0:
+        return stack
+    x, y = page.resolution
+    if page.resolutionunit == RESUNIT.INCH:
+        return dataclasses.replace(stack, picture=stack.picture._replace(dpi=(x, y)))
+    if page.resolutionunit == RESUNIT.NONE:
+        return stack
+    unit = units.unit_name(page.resolutionunit.name)
+    return dataclasses.replace(stack, spacing={"X": 1 / x, "Y": 1 / y}, unit=unit)
+
+
+def _imagej_names(imagej: ImageJ, count: int) -> list[str]:
+    """ImageJ labels planes, not channels. Labels that repeat with the channels name them."""
+    labels = imagej.get("Labels")
+    if not isinstance(labels, list) or not imagej.get("channels") or len(labels) < count:
+        return [""] * count
+    return labels[:count] if labels == labels[:count] * (len(labels) // count) else [""] * count
+
+
+def imagej_channels(stack: Stack, imagej: ImageJ) -> tuple[Channel, ...]:
+    count = stack.length("C")
+    luts = np.array(imagej.get("LUTs", ()), int).reshape(-1, 3, 256)
+    ranges = imagej.get("Ranges", [imagej.get("min", 0), imagej.get("max", 0)])
+    offset = _SIGNED_OFFSET if _is_signed(stack, imagej) else 0
+    channels = []
+    for c, name in enumerate(_imagej_names(imagej, count)):
+        channel = stack.channels[c] if stack.channels else Channel()
+        if len(luts) == count:
+            shown = channel_from_lut(luts[c])
+            channel = channel._replace(colour=channel.colour or shown.colour, lut=shown.lut)
+        if len(ranges) == 2 * count and ranges[2 * c] < ranges[2 * c + 1]:
+            channel = channel._replace(window=(ranges[2 * c] + offset, ranges[2 * c + 1] + offset))
+        channels.append(channel._replace(name=channel.name or name))
+    return tuple(channels) if any(map(any, channels)) else ()
+
+
+def _is_signed(stack: Stack, imagej: ImageJ) -> bool:
+    is_16_bit = np.dtype(stack.data.dtype).name == "uint16"
+    return is_16_bit and (imagej.get("c0"), imagej.get("c1")) == (_SIGNED_OFFSET, 1)
+
+
+def with_imagej(stack: Stack, page: tifffile.TiffPage, imagej: ImageJ) -> Stack:
+    if "unit" not in imagej and page.resolutionunit == RESUNIT.CENTIMETER:
+        imagej = imagej | {"unit": "cm"}
+    unit = units.unit_name(str(imagej.get("unit", "")))
+    x, y = page.resolution
+    is_calibrated = unit or (page.resolutionunit == RESUNIT.NONE and (x, y) != (1, 1))
+    sizes: dict[str, Any] = {"X": x and 1 / x, "Y": y and 1 / y} if is_calibrated else {}
+    # ImageJ leaves out a Z step of 1.
+    sizes["Z"] = abs(imagej.get("spacing", 1 if unit and "Z" in stack.axes else 0))
+    if not sizes.keys() & {"X"} and sizes["Z"] not in (0, 1):
+        sizes |= {"X": 1, "Y": 1}
+    for a in sizes.keys() & {"Z", "Y"}:
+        sizes[a] *= units.ratio(units.unit_name(str(imagej.get(f"{a.lower()}unit"))), unit) or 1
+    spacing = usable_sizes(sizes | {"T": imagej.get("finterval")})
+    # ImageJ's origin is the pixel that lies at 0.
+    pixels = {a: imagej.get(f"{a.lower()}origin") for a in "ZYX"}
+    stack = dataclasses.replace(
+        stack,
+        spacing=spacing,
+        unit=unit,
+        time_unit=units.unit_name(str(imagej.get("tunit", "s"))) if "T" in spacing else None,
+        origin={a: -float(at) * spacing.get(a, 1) for a, at in pixels.items() if at},
+        channels=imagej_channels(stack, imagej),
+    )
+    if _is_signed(stack, imagej):
+        return dataclasses.replace(stack, data=Converted(stack.data, np.int16, 1, _SIGNED_OFFSET))
+    if "cf" in imagej and "c0" in imagej:
+        return stack.noting(
+            "ImageJ's calibration of its intensities is neither applied nor kept; "
+            "convert it to 32-bit in ImageJ to apply it"
+        )
+    return stack

@@ -1,0 +1,84 @@
+"""Uncompressed OME-TIFF, written chunk by chunk into its final place."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from .. import losses
+from ..lazy import RawArray
+from ..losses import Fact
+from ..ome.writing import PlaneOrder, to_xml
+from ..stack import Stack
+from ..streaming import Stream, as_dask
+from ..units import MICROMETRES
+
+_HOLDS = set(Fact) - {Fact.FLIPS, Fact.ROTATION, Fact.PATIENT, Fact.LUTS, Fact.LABELS}
+_ORIENTATION_TAG = 274
+_LARGEST_CLASSIC = 2**31  # bytes; some readers take the 32-bit offsets as signed
+
+
+def stored_dtype(stack: Stack) -> np.dtype[Any]:
+    """OME has neither 16-bit floats nor 64-bit integers."""
+    dtype: np.dtype[Any] = np.dtype(stack.data.dtype).newbyteorder("=")
+    if dtype.kind == "f":
+        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    if dtype.itemsize < 8:
+        return dtype
+    limits = np.iinfo(np.int32)
+    in_memory = isinstance(stack.data, np.ndarray)
+    fits = in_memory and limits.min <= stack.data.min() and stack.data.max() <= limits.max
+    return np.dtype(np.int32 if fits else np.float64)
+
+
+def check(path: Path, stack: Stack) -> list[str]:
+    PlaneOrder.of(stack)
+    notes = losses.report(stack, "OME-TIFF", _HOLDS)
+    if np.dtype(stack.data.dtype).kind in "iu" and stored_dtype(stack).kind == "f":
+        notes.append(
+            "OME-TIFF cannot hold 64-bit integers, so they are stored as float64, "
+            "which is exact up to 2**53"
+        )
+    if stack.unit and stack.unit not in MICROMETRES:
+        notes.append(f"OME-TIFF cannot hold its unit {stack.unit!r}; write OME-Zarr to keep it")
+    return notes
+
+
+def _tags(stack: Stack) -> dict[str, Any]:
+    samples, picture = stack.length("S"), stack.picture
+    grey = "miniswhite" if stack.white_is_zero else "minisblack"
+    tags: dict[str, Any] = {"photometric": "rgb" if samples > 2 else grey}
+    if samples > 1:
+        tags.update(planarconfig="contig", extrasamples=["unassalpha"] * (samples in (2, 4)))
+    if picture.dpi:
+        tags.update(resolution=picture.dpi, resolutionunit="INCH")
+    if stack.unit in MICROMETRES and {"X", "Y"} <= set(stack.spacing):
+        # For readers that know no OME.
+        per_centimetre = [1e4 / (stack.spacing[a] * MICROMETRES[stack.unit]) for a in "XY"]
+        if all(2**-20 < count < 2**31 for count in per_centimetre):
+            tags.update(resolution=per_centimetre, resolutionunit="CENTIMETER")
+    if picture.orientation != 1:
+        tags["extratags"] = [(_ORIENTATION_TAG, "H", 1, picture.orientation, False)]
+    return tags | {"iccprofile": picture.profile}
+
+
+def write(path: Path, stack: Stack, stream: Stream) -> None:
+    order, dtype = PlaneOrder.of(stack), stored_dtype(stack)
+    samples = "S" * (stack.length("S") > 1)
+    stack = stack.arranged(f"{order.axes}YX{samples}")
+    if dtype.name != np.dtype(stack.data.dtype).name:
+        data = stack.data if isinstance(stack.data, np.ndarray) else as_dask(stack.data)
+        stack = dataclasses.replace(stack, data=data.astype(dtype))
+    shape = tuple(stack.data.shape)
+    with tifffile.TiffWriter(path, ome=False, bigtiff=stack.nbytes > _LARGEST_CLASSIC) as writer:
+        offset, _ = writer.write(
+            shape=shape,
+            dtype=dtype,
+            description=to_xml(stack, order).encode(),
+            metadata=None,
+            returnoffset=True,
+            **_tags(stack),
+        )
+    stream.pour(stack.data, RawArray(path, offset, shape, dtype).write)

@@ -1,0 +1,1 @@
+"""Formats of microscope makers, each through its own maintained reader."""
