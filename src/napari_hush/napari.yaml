@@ -36,6 +36,31 @@ contributions:
     - id: napari-hush.sample_focus_stack
       title: Focus stack (simulated blur and noise)
       python_name: napari_hush.samples:focus_stack
+    - id: napari-hush.read
+      title: Open with calibration
+      python_name: napari_hush.reader:get_reader
+    - id: napari-hush.write
+      title: Save with calibration
+      python_name: napari_hush.viewer.saving:write_layers
+  readers:
+    - command: napari-hush.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.zarr", "*.nd2", "*.czi", "*.lif", "*.lsm",
+         "*.mrc", "*.mrcs", "*.nii", "*.nii.gz", "*.dcm", "*.dicom", "*.ima"]
+  writers:
+    - command: napari-hush.write
+      display_name: OME-TIFF
+      layer_types: ["image+"]
+      filename_extensions: [".ome.tif", ".ome.tiff", ".tif", ".tiff"]
+    - command: napari-hush.write
+      display_name: OME-Zarr
+      layer_types: ["image+"]
+      filename_extensions: [".ome.zarr", ".zarr"]
+    - command: napari-hush.write
+      display_name: NIfTI
+      layer_types: ["image+"]
+      filename_extensions: [".nii.gz", ".nii"]
   widgets:
     - command: napari-hush.denoise
       display_name: Denoise

@@ -1,51 +1,61 @@
-"""Write a layer to disk, chunk by chunk."""
+"""Write layers to disk, chunk by chunk, so that they reopen as they are."""
 
 import threading
-from typing import Any
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from napari.layers import Image, Layer
+from napari.utils.notifications import show_warning
 
 from ..compute.arrays.workers import Progress
 from ..storage.documents import FilePath
-from .source import RECORD, Source, layer_data
+from .source import LayerData
 
 
 class Saving:
-    """Writing one layer to disk, set up on the GUI thread like `Denoising`."""
+    """Writing one layer, or several as the channels of one file.
 
-    def __init__(self, layer: Any, path: FilePath, overwrite: bool) -> None:
-        self.record = layer.metadata.get(RECORD)
-        axes = (self.record or {}).get("axes")
-        fits = axes is not None and len(axes) == len(layer_data(layer).shape)
-        self.source, self.path, self.overwrite = (
-            Source.of(layer, axes if fits else None),
-            path,
-            overwrite,
-        )
+    It is set up on the GUI thread, and can then be computed on any.
+    """
+
+    def __init__(self, layer: Image | Sequence[Image], path: FilePath, overwrite: bool) -> None:
+        from .layer_stacks import Snapshot
+
+        layers = layer if isinstance(layer, list | tuple) else [layer]
+        self._snapshots = [Snapshot.of(each) for each in layers]
+        self.path, self.overwrite = Path(path), overwrite
 
     def compute(
         self, progress: Progress | None = None, cancel: threading.Event | None = None
-    ) -> None:
-        from ..files import save_array
+    ) -> tuple[str, ...]:
+        """Write the file, and say what its format cannot hold."""
+        from ..files import formats, pairing
+        from ..files.streaming import Stream
+        from .layer_stacks import stack_of
 
-        source, placement = self.source, self.source.placement
-        units = dict(zip(source.axes, map(str, placement.units), strict=False))
-        sizes = dict(zip(source.axes, placement.pixel_sizes(), strict=False))
-        save_array(
-            self.path,
-            source.data,
-            axes=source.axes,
-            spacing={letter: size for letter, size in sizes.items() if letter in "TZYX"},
-            unit=str(placement.units[-1]),
-            time_unit=units.get("T"),
-            origin=dict(zip(source.axes, placement.origin(), strict=False)),
-            record=self.record,
-            overwrite=self.overwrite,
-            progress=progress,
-            cancel=cancel,
-        )
+        inputs = (path for snapshot in self._snapshots for path in snapshot.inputs)
+        pairing.refuse_replacing([self.path], inputs)
+        stack = stack_of(self._snapshots, self.path)
+        stream = Stream(progress=progress, cancel=cancel)
+        losses = formats.write(self.path, stack, stack.record, stream, self.overwrite)
+        return tuple(f"{self.path.name}: {loss}." for loss in losses)
 
 
 def save_layer(
-    layer: Any, path: FilePath, *, overwrite: bool = False, progress: Progress | None = None
+    layer: Image, path: FilePath, *, overwrite: bool = False, progress: Progress | None = None
 ) -> None:
-    """Write an image layer, lazy or not, to a TIFF or OME-Zarr with its pixel size and record."""
-    Saving(layer, path, overwrite).compute(progress)
+    """Write an image layer, lazy or not, with its calibration, its look and its record.
+
+    The name's ending chooses OME-TIFF, OME-Zarr, NIfTI or PNG. A warning names whatever that
+    format cannot hold.
+    """
+    for loss in Saving(layer, path, overwrite).compute(progress):
+        warnings.warn(loss, stacklevel=2)
+
+
+def write_layers(path: str, layers: list[LayerData]) -> list[str]:
+    """For napari's File menu, whose dialog has already asked about replacing a file."""
+    for loss in Saving([Layer.create(*layer) for layer in layers], path, overwrite=True).compute():
+        show_warning(loss)
+    return [path]

@@ -1,0 +1,95 @@
+"""Small files, as other programs write them."""
+
+import numpy as np
+import pydicom
+import zarr
+
+
+def pixels(*shape, dtype="u2"):
+    return np.random.default_rng(0).integers(0, np.iinfo(dtype).max, shape).astype(dtype)
+
+
+def item(**attributes):
+    """A DICOM sequence of one item."""
+    dataset = pydicom.Dataset()
+    dataset.update(attributes)
+    return [dataset]
+
+
+def dicom(data, photometric="MONOCHROME2", bits=None, **attributes):
+    (dataset,) = item(SOPClassUID=pydicom.uid.CTImageStorage)
+    dataset.set_pixel_data(data, photometric, bits or 8 * data.itemsize)
+    dataset.update(attributes)
+    return dataset
+
+
+def save_dicom(path, data, photometric="MONOCHROME2", **attributes):
+    dicom(data, photometric, **attributes).save_as(path, enforce_file_format=True)
+    return path
+
+
+def save_series(folder, depths, series=1, numbers=None, sideways=0.0, **attributes):
+    """Slices at these depths, under names without endings that are in no useful order."""
+    folder.mkdir(exist_ok=True)
+    data = pixels(len(depths), 8, 9) + series
+    attributes = {
+        "SeriesInstanceUID": f"1.2.{series}",
+        "SeriesNumber": series,
+        "PixelSpacing": [0.5, 0.25],
+        "ImageOrientationPatient": [1, 0, 0, 0, 1, 0],
+    } | attributes
+    _, down = along = np.reshape(attributes["ImageOrientationPatient"], (2, 3))
+    for i, depth in enumerate(depths):
+        position = np.array([5, 6, 7]) + depth * (np.cross(*along) + sideways * down)
+        save_dicom(
+            folder / f"IM{(i * 7) % 23}_{series}_{len(list(folder.iterdir()))}",
+            data[i],
+            ImagePositionPatient=position.round(4).tolist(),
+            InstanceNumber=i + 1 if numbers is None else numbers[i],
+            **attributes,
+        )
+    return data
+
+
+def add_image(group, data, axes="yx", version="0.4", **more):
+    level = {
+        "path": "0",
+        "coordinateTransformations": [{"type": "scale", "scale": [1.0] * data.ndim}],
+    }
+    listed = [{"name": a, "type": "space"} if isinstance(a, str) else a for a in axes]
+    image = {"axes": listed, "datasets": [level]}
+    if version == "0.5":
+        group.attrs["ome"] = {"version": version, "multiscales": [image], **more}
+    else:
+        group.attrs.update({"multiscales": [image | {"version": version}], **more})
+    names = {"dimension_names": [axis["name"] for axis in listed]} if version == "0.5" else {}
+    group.create_array("0", data=data, **names)
+
+
+def save_plate(path, fields, version="0.4"):
+    """Each field has labels. Gives the pixels of each."""
+
+    def describe(group, **attributes):
+        if version == "0.5":
+            attributes = {"ome": attributes | {"version": version}}
+        group.attrs.update(attributes)
+
+    wells = list(dict.fromkeys(field.rpartition("/")[0] for field in fields))
+    rows, columns = (sorted({well.split("/")[i] for well in wells}) for i in (0, 1))
+    plate = zarr.open_group(path, mode="w", zarr_format=3 if version == "0.5" else 2)
+    listed = [
+        {"path": well, "rowIndex": rows.index(well[0]), "columnIndex": columns.index(well[2:])}
+        for well in wells
+    ]
+    names = {"rows": [{"name": r} for r in rows], "columns": [{"name": c} for c in columns]}
+    describe(plate, plate={"wells": listed, **names})
+    for well in wells:
+        images = [{"path": field.rpartition("/")[2]} for field in fields if field.startswith(well)]
+        describe(plate.require_group(well), well={"images": images})
+    data = {field: pixels(8, 9) // 2 + i for i, field in enumerate(fields)}
+    for field, own in data.items():
+        add_image(plate.require_group(field), own, version=version)
+        describe(plate.require_group(f"{field}/labels"), labels=["nuclei"])
+        labels = plate.require_group(f"{field}/labels/nuclei")
+        add_image(labels, own % 3, version=version, **{"image-label": {}})
+    return data
