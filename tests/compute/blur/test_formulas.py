@@ -53,6 +53,19 @@ def test_pooled_energies_are_those_of_the_clean_image(clean, model):
     np.testing.assert_allclose(found.signal * np.ptp(image) ** 2, expected, rtol=0.05)
 
 
+def test_the_stated_error_is_about_the_deviation_between_noisy_copies(clean):
+    blurred, model = ndimage.gaussian_filter(clean, 1), hush.NoiseModel("gaussian", 8)
+    copies = [
+        Details(noisy(blurred, 8, seed), PlaneNoise(model, HoleRule()), (2, 4))
+        for seed in range(40)
+    ]
+    edges = pooled.find_edges(copies[0])
+    found = [pooled.pool(details, edges) for details in copies]
+    signals = [each.signal * details.span**2 for each, details in zip(found, copies, strict=True)]
+    stated = found[0].signal_error * copies[0].span ** 2
+    assert np.abs(np.log2(stated / np.std(signals, axis=0))).max() < 1
+
+
 @pytest.mark.parametrize("radius", [0.25, 0.75, 1, 2.3, 6])
 def test_a_pillbox_weighs_pixels_by_their_covered_area(radius):
     disc = models.pillbox(radius)

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 
 import napari_hush as hush
 from napari_hush import compare
+from napari_hush.compute.experiments import quality
 from napari_hush.compute.experiments.baselines import anisotropic_diffusion
 from support import noisy, psnr
 
@@ -16,6 +18,20 @@ def test_diffusion_matches_its_formula():
                 gradient = image[v, u] - image[y, x]
                 expected[y, x] += 0.15 * gradient / (1 + (gradient / 8) ** 2)
     np.testing.assert_allclose(anisotropic_diffusion(image[..., None], 10, 1)[..., 0], expected)
+
+
+def test_ssim_matches_its_formula(picture, clean):
+    a, b = (
+        sliding_window_view(image.astype(float), (7, 7)).reshape(-1, 49)
+        for image in (picture, clean)
+    )
+    mean_a, mean_b = a.mean(axis=1), b.mean(axis=1)
+    covariance = ((a.T - mean_a) * (b.T - mean_b)).sum(axis=0) / 48
+    c1, c2 = (0.01 * 200) ** 2, (0.03 * 200) ** 2
+    brightness = (2 * mean_a * mean_b + c1) / (mean_a**2 + mean_b**2 + c1)
+    structure = (2 * covariance + c2) / (a.var(axis=1, ddof=1) + b.var(axis=1, ddof=1) + c2)
+    found = quality.ssim(picture[..., None], clean[..., None], peak=200)
+    assert found == pytest.approx(np.mean(brightness * structure))
 
 
 def test_every_entry_denoises_and_its_figure_is_right(picture, clean):

@@ -1,6 +1,7 @@
 """Separable filters against SciPy."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
@@ -22,3 +23,10 @@ def test_smooth_is_a_correlation_at_any_size(shape, radii, modes):
     for axis, each in enumerate(taps, 1):
         expected = ndimage.correlate1d(expected, each, axis, mode=modes[1])
     np.testing.assert_allclose(filters.smooth(values, taps, modes[0]), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("sigma", "radius"), [(0.45, 1), (1.3, 3), (7, 12), (0, 2), (2, 0)])
+def test_gaussian_taps_are_scipys(sigma, radius):
+    impulse = np.eye(2 * radius + 1)[radius]
+    expected = ndimage.gaussian_filter(impulse, sigma, mode="constant", radius=radius)
+    np.testing.assert_allclose(filters.gaussian_taps(sigma, radius), expected)

@@ -50,6 +50,14 @@ def test_keeping_every_coefficient_reconstructs_exactly(shape, levels, spacing, 
     np.testing.assert_allclose(result, image, atol=1e-5)
 
 
+@pytest.mark.parametrize("spacing", [(1, 1, 1), (2, 1, 1), (3.5, 1, 1), (1, 4, 1)], ids=str)
+def test_each_level_looks_equally_far_along_every_axis_that_takes_part(spacing):
+    dilations = np.array(Frame.of((64, 64, 64), spacing, 4).dilations)
+    assert dilations.any(axis=0).all()
+    for level, lengths in enumerate(dilations * spacing):
+        assert lengths[lengths > 0] == pytest.approx(2**level, rel=0.3)
+
+
 def test_an_edge_lies_at_the_same_place_on_every_level():
     step = np.broadcast_to(np.arange(128) > 60, (1, 32, 128)).astype("f4")
     bands = analyse(step, 4)[1]

@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 
 import napari_hush as hush
 from reference import basics, nl_means, random_walks
-from support import noisy
+from support import noisy, psnr
 
 
 @pytest.mark.parametrize(
@@ -76,6 +76,15 @@ def test_learned_steps_follow_the_structure(structure, axis):
     )
     assert uniform == pytest.approx(6 / 36)
     assert learned > 1.7 * uniform
+
+
+def test_the_default_patch_bandwidth_is_about_the_best(clean):
+    image = noisy(clean, 20)
+    default, *fixed = (
+        psnr(hush.denoise(image, hush.RandomWalks(sigma_g=sigma_g), noise=20), clean)
+        for sigma_g in (None, 4, 8, 12, 16, 32)
+    )
+    assert default > max(fixed) - 0.2
 
 
 def test_the_seed_decides_the_walks(clean):

@@ -66,6 +66,26 @@ def test_the_map_rule_descends_its_energy_and_inherits_from_the_coarser_level(w,
     np.testing.assert_allclose(found[0, 2:-2, 2:-2], 2 * expected[0, 2:-2, 2:-2], atol=1e-4)
 
 
+def test_annealing_ends_frozen_and_sampling_does_not(w):
+    unsettled = {}
+    for optimiser in ("icm", "annealing", "metropolis"):
+        settings = hush.WaveletMRF(optimiser=optimiser, sweeps=20)._settings()
+        labels = rules.apply_rule(settings, BAND, w, None, (0, 0, 0)).labels
+        votes = wavelets.votes(labels, COUPLINGS)
+        kept = wavelets.shrinkage(
+            np.abs(w) / 3, votes, settings.alpha, settings.beta, settings.delta
+        )
+        unsettled[optimiser] = ((kept > 0.5) != (labels > 0))[0, 1:-1, 1:-1].mean()
+    assert unsettled["icm"] == 0 and unsettled["annealing"] < 0.02 < unsettled["metropolis"]
+
+
+@pytest.mark.parametrize("rule", ["hard", "soft"])
+def test_the_classical_rules_take_the_universal_threshold(picture, rule):
+    bands = hush.wavelet_bands(picture, hush.WaveletMRF(rule=rule), noise=20)
+    sizes, kept = np.abs(bands.details), bands.shrinkage > 0
+    assert sizes[~kept].max() < np.sqrt(2 * np.log(picture.size)) + 1e-4 < sizes[kept].min() + 2e-4
+
+
 def test_the_laplacian_rule_has_its_known_special_cases():
     sizes = laplacian.MAGNITUDES[1:]
     np.testing.assert_allclose(laplacian.map_factors(2, 2)[1:], 2 / 3, atol=2e-3)
