@@ -1,0 +1,97 @@
+"""What blur estimates mean: sharp or not, which frames are bad, and each one's best plane."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..arrays import checks
+from ..arrays.types import Image
+from .estimate import BlurEstimate
+
+Verdict = Literal["sharp", "soft", "blurred", "cannot tell"]
+
+# In pixels of radius. Well focused micrographs read 0 to 2.2, with an interval from below 1.
+_SHARP_RADIUS = 1.0
+_BLURRED_RADIUS = 4.0  # a 3-pixel defocus, added to such a micrograph, reads 3 to 5
+_LEAST_EXCESS = 0.08  # of the score: over a pixel of radius, and more than content moves it
+_LEAST_DEVIATIONS = 4.0
+_MAD_OF_DIFFERENCES = 0.6745 * np.sqrt(2)  # in deviations of one value
+
+
+def verdict(radius: float, radius_low: float, reliable: bool) -> Verdict:
+    """Sharp means that the radius cannot be told from that of an image in focus."""
+    may_be_sharp = radius_low < _SHARP_RADIUS
+    if not reliable or (may_be_sharp and radius >= _BLURRED_RADIUS):
+        return "cannot tell"
+    if may_be_sharp:
+        return "sharp"
+    return "soft" if radius < _BLURRED_RADIUS else "blurred"
+
+
+class Plane(NamedTuple):
+    """One measured plane; `place` has its index along each of the estimate's axes."""
+
+    place: dict[str, int]
+    score: float
+    verdict: Verdict
+    problem: str
+
+    @property
+    def rank(self) -> float:
+        return np.inf if self.problem else self.score
+
+
+def best_planes(estimate: BlurEstimate) -> list[list[Plane]]:
+    """For each channel, and in it for each frame, the sharpest plane along the other axes."""
+    best: dict[int, dict[int, Plane]] = {}
+    for row in estimate.rows():
+        place = {letter: row[letter] for letter in estimate.axes}
+        found = verdict(row["radius"], row["radius_low"], row["reliable"])
+        plane = Plane(place, row["score"], found, row["problem"])
+        frames, frame = best.setdefault(place.get("C", 0), {}), place.get("T", 0)
+        if frame not in frames or plane.rank < frames[frame].rank:
+            frames[frame] = plane
+    return [list(frames.values()) for frames in best.values()]
+
+
+def bad_frames(frames: list[Plane]) -> dict[int, str]:
+    """The frames that are clearly worse than the movie's good ones, and what is wrong with each."""
+    scores = np.array([frame.score for frame in frames if not frame.problem])
+    if len(frames) < 3 or len(scores) < max(2, len(frames) / 4):
+        return {}
+    # Not the median: focus may be lost for most of a movie.
+    good = np.quantile(scores, 0.25)
+    steps = np.abs(np.diff(scores))
+    scatter = np.median(steps) / _MAD_OF_DIFFERENCES if len(steps) >= 8 else 0.0
+    limit = good + max(_LEAST_EXCESS, _LEAST_DEVIATIONS * scatter)
+    return {
+        number: frame.problem or "blurrier"
+        for number, frame in enumerate(frames)
+        if frame.rank > limit
+    }
+
+
+def in_focus(image: Image, axes: str, estimate: BlurEstimate) -> Image:
+    """The sharpest plane of each stack, with length 1 along Z. It is lazy if `image` is.
+
+    A stack with no reliable plane gives its middle one.
+    """
+    depth = axes.index("Z")
+    best = np.asarray(estimate.sharpest_along("Z"))
+    best = np.where(best < 0, image.shape[depth] // 2, best)
+    others = estimate.axes.replace("Z", "")
+    if checks.is_lazy(image):
+        import dask.array as da
+
+        image, join = da.asarray(image), da.concatenate
+    else:
+        join = np.concatenate
+
+    def gather(place: tuple[int, ...]) -> Image:
+        if len(place) < len(others):
+            parts = [gather((*place, at)) for at in range(best.shape[len(place)])]
+            return join(parts, axes.index(others[len(place)]))
+        at = dict(zip(others, place, strict=True)) | {"Z": int(best[place])}
+        return image[tuple(slice(at[a], at[a] + 1) if a in at else slice(None) for a in axes)]
+
+    return gather(())

@@ -1,0 +1,75 @@
+"""What makes a preview quick: fits that are kept, a draft, and kernels that are compiled early."""
+
+import dataclasses
+import string
+import threading
+from typing import Any
+
+import numpy as np
+
+from ..arrays import checks
+from ..arrays.axes import Layout, Part
+from ..arrays.types import Image, Pixels
+from ..methods.nl_means.method import NLMeans
+from .parts import Remembered
+from .plan import Plan
+from .report import Report
+from .settings import Settings
+from .tiles import denoise_part
+
+# Large enough for each method to take the path that it takes on a real image.
+_REHEARSAL_LENGTHS = {"Y": 64, "X": 64, "Z": 8, "S": 4}
+_REHEARSAL_PHOTONS = 20
+
+
+class Previews:
+    """Parts of one image's result. Reads, defects, noise and the last fit are kept between them.
+
+    Use it on any thread, but on one at a time.
+    """
+
+    def __init__(self, image: Image) -> None:
+        self.image = Remembered(image) if checks.is_lazy(image) else image
+        self._known: dict[object, dict[str, Any]] = {}  # as arguments of a plan
+        self._fitted: tuple[object, Plan] | None = None
+
+    def _plan(self, settings: Settings, cancel: threading.Event | None) -> Plan:
+        key = (settings.to_document(), id(settings.method._example()))
+        if self._fitted is None or self._fitted[0] != key:
+            asked = (settings.axes, settings.noise, settings.repair)
+            options = settings.options() | self._known.get(asked, {})
+            plan = Plan(self.image, settings.method, cancel=cancel, **options)
+            self._known[asked] = {"noise": plan.report.noise, "repair": plan.repairs}
+            self._fitted = key, plan
+        return self._fitted[1]
+
+    def part(
+        self, settings: Settings, part: Part, cancel: threading.Event | None = None
+    ) -> tuple[Pixels, Report]:
+        """It equals that part of the full run."""
+        plan = self._plan(settings, cancel)
+        return denoise_part(plan, self.image, part, cancel=cancel), plan.report
+
+
+def draft_of(settings: Settings, part: Part) -> Settings:
+    """Settings that follow the strength at once: the quickest method, on the plane alone."""
+    axes = settings.axes or ""
+    draft = Settings(
+        NLMeans(), axes, settings.spacing, settings.noise, settings.strength, repair=settings.repair
+    )
+    if "Z" not in axes or (side := part[axes.index("Z")]).stop - side.start > 1:
+        return draft
+    spare = next(letter for letter in string.ascii_uppercase if letter not in axes + "CST")
+    return dataclasses.replace(draft, axes=axes.replace("Z", spare), spacing=None)
+
+
+def rehearse(settings: Settings, shape: tuple[int, ...], cancel: threading.Event) -> None:
+    """Denoise a small generated image that is laid out like a real one, and so compile for it."""
+    layout = Layout.of(shape, settings.axes)
+    small = [min(layout.length(a), _REHEARSAL_LENGTHS.get(a, 1)) for a in layout.axes]
+    light = 1 + (np.sin(np.indices(small) / 5) ** 2).sum(axis=0)
+    image = np.asarray(np.random.default_rng(0).poisson(_REHEARSAL_PHOTONS * light), np.float32)
+    plane = tuple(slice(0, n if a in "YXS" else 1) for a, n in zip(layout.axes, small, strict=True))
+    settings = dataclasses.replace(settings, noise=None, strength=1.0)
+    for each in (settings, draft_of(settings, plane)):
+        Previews(image).part(each, plane, cancel)
