@@ -19,9 +19,11 @@ def picture(clean):
 
 
 @pytest.fixture
-def viewer(make_napari_viewer):
+def viewer(make_napari_viewer, monkeypatch):
     import npe2
 
+    # Or every dock that is opened would compile its method, used or not.
+    monkeypatch.setattr("napari_hush.widgets.denoising.rehearse", lambda *_: None)
     # napari's fixture hides installed plugins.
     plugins = npe2.PluginManager.instance()
     if "napari-hush" not in plugins:

@@ -15,6 +15,9 @@ contributions:
     - id: napari-hush.random_walks
       title: Random walks
       python_name: napari_hush.widgets.random_walks:RandomWalksWidget
+    - id: napari-hush.repair
+      title: Repair defects
+      python_name: napari_hush.widgets.repair:RepairWidget
     - id: napari-hush.noise
       title: Noise
       python_name: napari_hush.widgets.noise:NoiseWidget
@@ -70,6 +73,8 @@ contributions:
       display_name: Wavelet MRF
     - command: napari-hush.random_walks
       display_name: Random walks
+    - command: napari-hush.repair
+      display_name: Repair defects
     - command: napari-hush.noise
       display_name: Noise
     - command: napari-hush.blur
@@ -82,6 +87,7 @@ contributions:
       - command: napari-hush.nl_means
       - command: napari-hush.wavelets
       - command: napari-hush.random_walks
+      - command: napari-hush.repair
     napari/layers/measure:
       - command: napari-hush.noise
       - command: napari-hush.blur

@@ -37,7 +37,8 @@ def test_the_result_lies_on_its_source_and_records_itself(
     assert widget.axes.value == "ZYX"
     widget.extras["removed"].value = True
     assert "Gaussian noise" in press_run(widget)
-    _, removed, result = viewer.layers
+    _, result, removed = viewer.layers
+    assert [layer.visible for layer in viewer.layers] == [False, True, True]
     record = result.metadata["napari-hush"]
     settings = Settings.from_document(record)
     assert settings.method == METHODS[title]()
@@ -70,13 +71,13 @@ def test_the_preview_equals_the_full_run_and_follows_the_view(
             widget.strength.value = passing
         viewer.dims.set_point(0, source.data_to_world((frame, 0, 0))[0])
         source.corner_pixels = np.array([[0, 20, 30], [0, 69, 99]])
-        spacing = widget._denoising().settings.spacing
+        spacing = widget._denoising(source).settings.spacing
         full = hush.denoise(movie, METHODS[title](), axes="TYX", strength=strength, spacing=spacing)
         part = full[frame : frame + 1, 20:70, 30:100]
         wait(lambda part=part: np.array_equal(np.asarray(viewer.layers[-1].data), part))
         assert len(viewer.layers) == 2
         assert_overlays(viewer.layers[-1], source, (frame, 20, 30))
-    assert widget.image.choices == (source,)
+    assert [layer for layer in widget.image.choices if layer] == [source]
     widget.preview.value = False
     assert list(viewer.layers) == [source]
 
@@ -98,7 +99,7 @@ def test_the_preview_reads_little_of_a_huge_stack(viewer, open_widget, wait):
     assert len(viewer.layers) == 1
 
 
-def test_denoise_shows_only_run(viewer, open_widget, picture):
+def test_denoise_shows_little_but_run(viewer, open_widget, picture):
     viewer.add_image(picture)
     widget = open_widget("Denoise")
     shown = [
@@ -106,7 +107,7 @@ def test_denoise_shows_only_run(viewer, open_widget, picture):
         for b in widget.native.findChildren(QAbstractButton)
         if b.isVisibleTo(widget.native)
     ]
-    assert sorted(shown) == ["Run", "▸ More settings"]
+    assert sorted(shown) == ["Live preview", "Repair detector defects", "Run", "▸ More settings"]
 
 
 @pytest.mark.parametrize(("rgb", "axes"), [(True, "YXS"), (False, "ZYX")])
@@ -147,8 +148,9 @@ def test_an_example_and_its_coarser_copy(viewer, open_widget, press_run, picture
     widget.parameters["scale"].value = 2
     widget.extras["coarser_example"].value = True
     widget.noise.set(20.0)
-    assert "deviation 20" in press_run(widget)
-    coarser, result = viewer.layers[2:]
+    press_run(widget)
+    assert "deviation 20" in widget._status.details.value
+    result, coarser = viewer.layers[2:]
     np.testing.assert_allclose(coarser.data, clean)
     assert_overlays(coarser, source)
     method = hush.NLMeans(example=example.data, scale=2)
@@ -183,12 +185,14 @@ def test_wavelet_bands_are_browsable_and_the_curves_follow(
     for name in ("masks", "shrinkage", "details"):
         widget.extras[name].value = True
     press_run(widget)
-    bands = viewer.layers[1:-1]
+    bands = viewer.layers[2:]
+    assert [layer.visible for layer in bands] == [False, False, False, True]
     assert [type(layer).__name__ for layer in bands] == ["Image", "Image", "Labels", "Labels"]
     for layer in bands:
         assert layer.data.shape == (4, 3, *stack.shape) and layer.data.any()
         assert_overlays(layer, source)
     controls.write(widget.parameters["beta"], 0.0)
+    wait(lambda: widget.curves.figure)
     wait(lambda: len({tuple(line.get_ydata()) for line in widget.curves.figure.axes[0].lines}) == 1)
 
 
@@ -211,6 +215,9 @@ def test_a_click_shows_that_pixels_walks(viewer, open_widget, wait, picture):
         )
         assert len(np.unique(walks.edge_color, axis=0)) > 3
     assert_overlays(walks, source)
+    spread = np.ptp(walks.extent.world, axis=0).max() * viewer.scene.camera.zoom
+    assert 0.2 < spread / min(viewer.canvas.size) < 1
+    assert viewer.scene.camera.center[-2:] == pytest.approx(source.data_to_world(pixel))
     assert widget.density.figure.axes[0].images[0].get_array().sum() == pytest.approx(1)
 
 
@@ -233,7 +240,7 @@ def test_the_preview_follows_edits_of_its_region(viewer, open_widget, wait, pict
     widget.region.value, widget.preview.value = region, True
 
     def changed():
-        return np.count_nonzero(viewer.layers[-1].data != picture)
+        return np.count_nonzero(viewer.layers["picture preview"].data != picture)
 
     wait(lambda: len(viewer.layers) == 3)
     assert changed() == 0

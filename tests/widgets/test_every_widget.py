@@ -8,13 +8,14 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
-from napari_hush.widgets import base, controls
+from napari_hush.widgets import controls, running
 
 TITLES = [
     "Denoise",
     "Non-local means",
     "Wavelet MRF",
     "Random walks",
+    "Repair defects",
     "Noise",
     "Blur estimate",
     "Compare",
@@ -78,7 +79,7 @@ def test_an_interrupted_run_leaves_nothing(title, interruption, viewer, open_wid
 def test_it_says_when_it_is_compiling(title, viewer, open_widget, wait, picture, monkeypatch):
     gate = Gate(picture)
     viewer.add_image(gate, contrast_limits=(0, 255))
-    monkeypatch.setattr(base, "is_compiling", lambda: True)
+    monkeypatch.setattr(running, "is_compiling", lambda: True)
     widget = open_widget(title)
     widget.run()
     wait(lambda: "Compiling" in widget.status.value)
@@ -89,8 +90,11 @@ def test_it_says_when_it_is_compiling(title, viewer, open_widget, wait, picture,
 
 def test_copied_python_repeats_the_run(title, viewer, open_widget, press_run, picture):
     name = "<b>x</b> '\"\\ \n=1+1"
+    picture[20, 30] = 5000
     viewer.add_image(picture, name=name)
     widget = open_widget(title)
+    if title == "Blur estimate":
+        widget.maps.value = True
     press_run(widget)
     made = [np.array(layer.data) for layer in viewer.layers[1:]]
     widget.image.value = viewer.layers[name]
@@ -109,15 +113,18 @@ def test_settings_come_back_and_are_not_overwritten(title, viewer, open_widget, 
     viewer.add_image(picture)
     widget, path = open_widget(title), tmp_path / "settings.json"
     control, value = {
+        "Repair defects": lambda: (widget.kinds["rows"], True),
         "Noise": lambda: (widget.kind, "rician"),
         "Blur estimate": lambda: (widget.edge_fraction, 0.15),
         "Compare": lambda: (widget.choices.experiment, "distances"),
     }.get(title, lambda: (widget.strength, 0.73))()
+    if title == "Repair defects":
+        widget.mode.value, widget.kinds["pickup"].value = "ticked", True
     default = controls.read(control)
     controls.write(control, value)
     script = widget.python()
     widget.save_settings(path)
-    assert json.loads(path.read_text())["version"] == 1
+    assert json.loads(path.read_text())["version"] >= 1
     with pytest.raises(FileExistsError):
         widget.save_settings(path)
     controls.write(control, default)

@@ -7,6 +7,7 @@ import napari_hush as hush
 from napari_hush.compare import add_blur
 from napari_hush.compute.methods.catalogue import METHODS
 from napari_hush.widgets import controls
+from napari_hush.widgets.table import plain_number
 from support import noisy
 from support.layers import AWKWARD, assert_overlays
 
@@ -21,7 +22,8 @@ def test_noise_plots_each_channel(viewer, open_widget, press_run, clean):
         np.stack([noisy(clean, 10), noisy(clean, 30), 0 * clean]), axis_labels=("channel", "y", "x")
     )
     widget = open_widget("Noise")
-    assert "Channel 2: No noise" in press_run(widget)
+    assert press_run(widget).startswith("Found Gaussian noise")
+    assert "Channel 2: No noise" in widget._status.details.value
     fitted = [line.get_ydata().mean() for line in widget.levels.figure.axes[0].lines[::2]]
     assert fitted == pytest.approx([10, 30], rel=0.15)
 
@@ -30,8 +32,14 @@ def test_blur_finds_the_focus_and_goes_there(viewer, open_widget, press_run, cle
     planes = [add_blur(clean, radius) for radius in (5, 3, 0, 2)] + [0 * clean]
     source = viewer.add_image(noisy(planes, 5), name="=1+1", **AWKWARD)
     widget = open_widget("Blur estimate")
-    status = press_run(widget)
-    assert "Z = 2" in status and "μm" in status.casefold() and "1 of 5 cannot be judged" in status
+    widget.maps.value = True
+    viewer.dims.set_point(0, source.data_to_world((0, 0, 0))[0])
+    status, details = press_run(widget), widget._status.details.value
+    assert status.startswith("Sharp at its best plane, 2 (score 1.") and "lower score" in status
+    assert "μm" in details.casefold() and "1 of 5 cannot be judged" in details
+    assert source.world_to_data(viewer.dims.point)[0] == pytest.approx(2)
+    (shown,) = (layer for layer in viewer.layers[1:] if layer.visible)
+    assert shown.colorbar.visible and shown.opacity < 0.5
     assert [type(layer).__name__ for layer in viewer.layers[1:]] == ["Image", "Image", "Labels"]
     for layer in viewer.layers[1:]:
         assert_overlays(layer, source)
@@ -63,13 +71,16 @@ def test_compare_ranks_on_a_region(viewer, open_widget, press_run, picture, clea
     viewer.add_image(picture)
     widget = open_widget("Compare")
     widget.choices.reference.value, widget.choices.region.value = reference, region
-    assert "Best by PSNR in dB: Denoise" in press_run(widget)
+    status, best = press_run(widget), max(widget.table.rows, key=lambda row: row["psnr"])
+    assert status == f"Recommended: {best['name']}, which has the best PSNR."
+    cells = widget.table.view.data.to_list()
+    assert [row[0] for row in cells if "★" in row[0]] == [f"★ {best['name']}"]
     assert widget.comparison.noisy.shape == (64, 80)
     np.testing.assert_array_equal(
         viewer.layers["picture results"].data[:64, :80], picture[10:74, 20:100]
     )
     widget.table.save(tmp_path / "table.csv")
-    assert len(read_csv(tmp_path / "table.csv")) == 8
+    assert len(read_csv(tmp_path / "table.csv")) == len(METHODS) + 4
 
 
 def test_a_click_on_a_sweep_applies_the_value(viewer, open_widget, press_run, picture):
@@ -103,6 +114,7 @@ def test_simulation_is_seeded(viewer, open_widget, press_run, clean):
     source = viewer.add_image(clean)
     widget = open_widget("Compare")
     widget.choices.experiment.value = "simulate"
+    widget.keep.value = True
     for seed in (1, 1, 2):
         widget.image.value, widget.choices.seed.value = source, seed
         press_run(widget)
@@ -126,13 +138,62 @@ def test_each_suggested_sweep_is_valid_or_asks_for_its_range(viewer, open_widget
                 assert len({cls(**{parameter: value}) for value in values}) > 2
 
 
-def test_grids_are_images_side_by_side(viewer, open_widget, press_run, picture):
-    viewer.add_image(picture[:48, :48], scale=(0.2, 0.2), units="um")
-    widget = open_widget("Compare")
-    widget.choices.experiment.value, widget.choices.count.value = "sweep", 2
-    press_run(widget)
-    press_run(widget)
-    # napari can crash when a layer with text is removed.
-    assert {type(layer).__name__ for layer in viewer.layers} == {"Image"}
-    assert viewer.layers[3].data[..., 3].any()
-    assert viewer.layers[4].extent.world[0, 1] > viewer.layers[2].extent.world[1, 1]
+def test_a_new_grid_replaces_the_last_and_shows_single_pixels(
+    viewer, open_widget, press_run, clean
+):
+    field = np.full((400, 500), 100.0)
+    field[250:346, 300:412] = clean
+    source = viewer.add_image(noisy(field, 20), scale=(0.2, 0.2), units="um")
+    widget, denoise = open_widget("Compare"), open_widget("Denoise")
+    choices = widget.choices
+    choices.experiment.value, choices.method.value, choices.count.value = "sweep", "nl-means", 2
+    for _ in range(2):
+        press_run(widget)
+        _, results, differences, titles = viewer.layers
+    assert titles.data[..., 3].any() and not differences.visible
+    assert results.extent.world[0, 1] > source.extent.world[1, 1]
+    assert results.data.shape[1] < 500 and results.data[:224, :224].std() > 30  # not the empty part
+    assert (
+        viewer.scene.camera.zoom * np.ptp(titles.extent.world, axis=0).max()
+        > min(viewer.canvas.size) / 2
+    )
+    viewer.layers.selection = [titles]
+    assert widget.image.value is denoise.image.value is source
+
+
+def test_blur_flags_bad_frames_and_gives_each_time_points_best_plane(
+    viewer, open_widget, press_run, wait, clean
+):
+    sharp, blurred = clean, add_blur(clean, 6)
+    best = [0, 1, 2, None, 1, 1]
+    movie = noisy([[sharp if z == at else blurred for z in range(3)] for at in best], 3)
+    source = viewer.add_image(movie, axis_labels=tuple("tzyx"), scale=(1, 2, 1, 1))
+    widget = open_widget("Blur estimate")
+    assert press_run(widget).startswith("Sharp in 5 of 6 frames at the best plane, from 0 to 2")
+    assert "Frame 3 is blurrier than the rest" in widget.warnings.value
+    widget.best_planes.native.click()
+    wait(lambda: not widget.is_running)
+    planes = viewer.layers[-1]
+    assert planes.visible and not source.visible
+    for frame, z in ((0, 2), (2, 0), (4, 1)):
+        viewer.dims.current_step = (frame, z, 0, 0)
+        np.testing.assert_array_equal(planes._data_view, movie[frame, best[frame]])
+
+
+def test_blur_names_the_best_plane_of_each_channel(viewer, open_widget, press_run, clean):
+    planes = [add_blur(clean, radius) for radius in (0, 3, 7)]
+    stack = noisy([planes, planes[::-1], [planes[2]] * 3, np.zeros_like(planes)], 3)
+    viewer.layers.selection = viewer.add_image(stack, channel_axis=0, name=list("abcd"))
+    a, b, c, d, _ = press_run(open_widget("Blur estimate")).split("; ")
+    assert a.startswith("a: sharp at its best plane, 0") and b.startswith(
+        "b: sharp at its best plane, 2"
+    )
+    assert c.startswith("c: blurred") and d == "d: cannot tell (only noise)"
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(0.02888, "0.0289"), (1.5e-8, "0.000000015"), (123456.7, "123457"), (2.0, "2")],
+)
+def test_numbers_have_no_exponent(value, text):
+    assert plain_number(value) == text

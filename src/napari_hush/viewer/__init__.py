@@ -6,6 +6,7 @@ Each blocks until it is done, and never changes the layer that it is given.
 from .blur import estimate_layer_blur
 from .comparison import add_comparison, add_simulated, current_plane
 from .denoising import denoise_layer
+from .repairing import repair_layer
 from .saving import save_layer
 from .source import layer_axes, layer_data
 from .walks import add_walks
@@ -19,5 +20,6 @@ __all__ = [
     "estimate_layer_blur",
     "layer_axes",
     "layer_data",
+    "repair_layer",
     "save_layer",
 ]

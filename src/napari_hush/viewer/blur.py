@@ -4,15 +4,20 @@ import threading
 from typing import Any
 
 import numpy as np
+from napari.layers import Image, Layer
 
 from .._version import __version__
 from ..compute.arrays import checks
 from ..compute.arrays.workers import Progress
 from ..compute.blur.estimate import BlurEstimate, estimate_blur
 from ..compute.blur.maps import BlurMaps, blur_maps
-from .source import RECORD, LayerData, Source, add_layers, layer_data, position_in
+from ..compute.blur.verdict import in_focus
+from .adding import add_layers
+from .origins import Role
+from .source import RECORD, LayerData, Source, layer_data, position_in
 
 _MOST_MAPPED_PIXELS = 2**27
+_MAP_OPACITY = 0.35  # the specimen shows through
 
 
 class BlurMeasuring:
@@ -69,6 +74,17 @@ class BlurMeasuring:
             }
             for row in estimate.rows()
         ]
+
+    def in_focus_layer(self, estimate: BlurEstimate) -> LayerData:
+        """Each stack's sharpest plane. It is as thick as the stack, so it shows at any depth."""
+        source = self.source
+        depths = [source.layout.length("Z") if letter == "Z" else 1 for letter in source.axes]
+        return source.image_layer(
+            in_focus(source.data, source.axes, estimate),
+            "best planes",
+            metadata=source.heritage | {RECORD: dict(self.record)},
+            **source.placement.stretched(depths).arguments(),
+        )
 
     def plane_maps(self, point: list[int], cancel: threading.Event | None = None) -> BlurMaps:
         """The maps of the plane at `point`, with length 1 along the other axes."""
@@ -132,6 +148,7 @@ class BlurMeasuring:
                 "image",
                 colormap="viridis",
                 contrast_limits=(0, 2.5),
+                opacity=_MAP_OPACITY,
                 rgb=False,
                 visible=False,
             ),
@@ -141,11 +158,17 @@ class BlurMeasuring:
                 "image",
                 colormap="inferno",
                 contrast_limits=(0, top),
+                opacity=_MAP_OPACITY,
                 rgb=False,
-                visible=False,
             ),
-            layer(maps.edges, "edges", "labels", opacity=0.4),
+            layer(maps.edges, "edges", "labels", opacity=_MAP_OPACITY, visible=False),
         ]
+
+
+def show_legend(layer: Layer) -> None:
+    """napari draws the colour bar of a map while that is visible."""
+    if isinstance(layer, Image):
+        layer.colorbar.visible = True
 
 
 def estimate_layer_blur(
@@ -166,5 +189,6 @@ def estimate_layer_blur(
     job = BlurMeasuring(layer, axes, reference, scales, edge_fraction)
     estimate = job.estimate()
     if maps:
-        add_layers(viewer, job.map_layers(position_in(viewer, layer)))
+        for made in add_layers(viewer, job.map_layers(position_in(viewer, layer)), layer, Role.AID):
+            show_legend(made)
     return estimate

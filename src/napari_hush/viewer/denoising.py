@@ -2,12 +2,12 @@
 
 import threading
 from collections.abc import Collection
-from typing import Any
+from typing import NamedTuple
 
-import dask.array as da
-import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
 
-from ..compute.arrays import checks, workers
+from ..compute.arrays import workers
 from ..compute.arrays.workers import Progress
 from ..compute.methods.catalogue import METHODS, RECOMMENDED
 from ..compute.methods.contract import Method
@@ -19,14 +19,15 @@ from ..compute.pipeline.plan import Plan
 from ..compute.pipeline.report import Report
 from ..compute.pipeline.settings import Settings
 from ..compute.pipeline.tiles import Running
+from ..compute.repairs.contract import RepairChoice, check_repair
+from .adding import add_layers
 from .extras import check_extras, extra_layers
+from .origins import Role
 from .regions import region_mask
-from .source import RECORD, LayerData, Source, add_layers, layer_data
-
-_LARGEST_PLANE = 8192**2
+from .source import RECORD, LayerData, Source, layer_data
 
 
-def with_example(method: Method, example: Any) -> Method:
+def with_example(method: Method, example: Image | None) -> Method:
     """`method`, taking its patches from the layer `example`."""
     if example is None:
         return method
@@ -36,33 +37,47 @@ def with_example(method: Method, example: Any) -> Method:
     return method._with(**{name: layer_data(example)})
 
 
+class Denoised(NamedTuple):
+    result: LayerData
+    extras: list[LayerData]  # hidden
+    report: Report
+
+
 class Denoising:
     """One run. It is set up on the GUI thread, and can then be computed on any."""
 
     def __init__(
         self,
-        layer: Any,
+        layer: Image,
         method: Method | None = None,
         *,
         axes: str | None = None,
         noise: Noise = None,
         strength: float = 1.0,
-        example: Any = None,
-        region: Any = None,
+        repair: RepairChoice = None,
+        example: Image | None = None,
+        region: Layer | None = None,
         extras: Collection[str] = (),
     ) -> None:
         self.source = source = Source.of(layer, axes)
         method = with_example(RECOMMENDED() if method is None else method, example)
         self.extras = check_extras(extras, method)
         example_name = None if example is None else example.name
-        self.settings = Settings(method, source.axes, source.spacing, noise, strength, example_name)
+        self.settings = Settings(
+            method,
+            source.axes,
+            source.spacing,
+            noise,
+            strength,
+            example_name,
+            repair=check_repair(repair),
+        )
         self.region_name = None if region is None else region.name
         self.mask = None if region is None else region_mask(region, layer, source)
 
     def compute(
         self, progress: Progress | None = None, cancel: threading.Event | None = None
-    ) -> tuple[list[LayerData], Report]:
-        """The layers, with the result last so that it lies on top, and what the run found."""
+    ) -> Denoised:
         source, settings = self.source, self.settings
         require_room(source.data)
         plan = Plan(source.data, settings.method, cancel=cancel, **settings.options())
@@ -70,41 +85,35 @@ class Denoising:
             result = result_of(plan, source.data, progress=progress, cancel=cancel)
         else:
             result = denoise_region(plan, source.data, self.mask(), progress, cancel)
-        if checks.is_lazy(result):
-            np.asarray(result[(0,) * result.ndim])  # compile here, not when napari first draws it
         run = Inspection(plan, source.data, source.spacing, Running(None, progress, cancel))
-        layers = extra_layers(self.extras, source, settings.method, run, result, plan.report.noise)
-        layers.append(self._result_layer(result))
+        extras = extra_layers(self.extras, source, settings.method, run, result, plan.report.noise)
         workers.check_cancelled(cancel)
-        for _, arguments, _ in layers:
-            record = settings.record(source.name, plan.report) | {"region": self.region_name}
-            arguments["metadata"] = {**arguments.get("metadata", {}), RECORD: record}
-        return layers, plan.report
+        record = settings.record(source.name, plan.report) | {"region": self.region_name}
+        for _, arguments, _ in extras:
+            arguments["metadata"] = {**arguments.get("metadata", {}), RECORD: dict(record)}
+        return Denoised(source.result_layer(result, self._suffix(), record), extras, plan.report)
 
-    def _result_layer(self, result: Any) -> LayerData:
-        source, layout = self.source, self.source.layout
-        if source.coarser_levels and layout.length("Y") * layout.length("X") > _LARGEST_PLANE:
-            # An overview cannot wait for a whole slide to be denoised; it is the source's own.
-            levels = [
-                result,
-                *(da.asarray(level).astype(result.dtype) for level in source.coarser_levels),
-            ]
-            return source.image_layer(levels, "denoised", multiscale=True)
-        return source.image_layer(result, "denoised")
+    def _suffix(self) -> str:
+        """It tells a result from those of other methods and strengths."""
+        method, strength = self.settings.method, self.settings.strength
+        notes = [method._title] * (type(method) is not RECOMMENDED)
+        notes += [f"strength {strength:g}"] * (strength != 1)
+        return f"denoised ({', '.join(notes)})" if notes else "denoised"
 
 
 def denoise_layer(
-    viewer: Any,
-    layer: Any,
+    viewer: ViewerModel,
+    layer: Image,
     method: Method | None = None,
     *,
     axes: str | None = None,
     noise: Noise = None,
     strength: float = 1.0,
-    example: Any = None,
-    region: Any = None,
+    repair: RepairChoice = None,
+    example: Image | None = None,
+    region: Layer | None = None,
     extras: Collection[str] = (),
-) -> Any:
+) -> Image:
     """Add a denoised copy of an image layer to the viewer, and return it.
 
     Parameters
@@ -112,7 +121,7 @@ def denoise_layer(
     viewer : napari.Viewer
     layer : Image
         Its scale gives the spacing. A lazy layer gives a lazy layer.
-    method, noise, strength
+    method, noise, strength, repair
         As for `napari_hush.denoise`.
     axes : str, optional
         `layer_axes(layer)` by default.
@@ -130,8 +139,14 @@ def denoise_layer(
         axes=axes,
         noise=noise,
         strength=strength,
+        repair=repair,
         example=example,
         region=region,
         extras=extras,
     )
-    return add_layers(viewer, job.compute()[0])[-1]
+    made = job.compute()
+    masks = [extra for extra in made.extras if extra[2] == "labels"]
+    add_layers(viewer, [extra for extra in made.extras if extra[2] != "labels"], layer, Role.AID)
+    (result,) = add_layers(viewer, [made.result], layer, Role.DENOISED)
+    add_layers(viewer, masks, layer, Role.AID)
+    return result

@@ -1,17 +1,17 @@
 """The layers that a denoising run adds on request."""
 
 from collections.abc import Collection
-from typing import Any
 
-import dask.array as da
 import numpy as np
 
 from ..compute.arrays import checks
+from ..compute.arrays.types import Image
 from ..compute.methods.contract import Method
 from ..compute.methods.extras import Extra, ExtraImage, FittedRun
 from ..compute.noise.model import NoiseModel
 from .source import LayerData, Source
 
+_MASK_OPACITY = 0.5
 _REMOVED = Extra(
     "removed", "Add the removed noise", "Source minus result. It should show no structure."
 )
@@ -39,7 +39,7 @@ def extra_layers(
     source: Source,
     method: Method,
     run: FittedRun,
-    result: Any,
+    result: Image,
     noise: NoiseModel,
 ) -> list[LayerData]:
     layers = [_removed(source, result, noise)] if _REMOVED.name in extras else []
@@ -47,18 +47,35 @@ def extra_layers(
     return layers + [_layer(source, image) for image in images]
 
 
-def _removed(source: Source, result: Any, noise: NoiseModel) -> LayerData:
-    data = da.asarray(source.data) if checks.is_lazy(result) else source.data
+def on_display(layers: list[LayerData]) -> list[LayerData]:
+    """With the last one visible. Each of the others would be covered by it."""
+    return [
+        (data, look | {"visible": n == len(layers)}, kind)
+        for n, (data, look, kind) in enumerate(layers, 1)
+    ]
+
+
+def removed_from(source: Source, result: Image) -> Image:
+    data = source.data
+    if checks.is_lazy(result):
+        import dask.array as da
+
+        data = da.asarray(data)
     with np.errstate(invalid="ignore"):  # infinity minus itself
         removed = (data - result).astype(result.dtype)
+    # No alpha was removed, and zero would hide the layer.
+    return removed[..., :3] if source.rgb else removed
+
+
+def removed_layer(source: Source, removed: Image, suffix: str, reach: float) -> LayerData:
+    look = {"contrast_limits": (-reach, reach), "colormap": "gray", "gamma": 1.0, "opacity": 1.0}
+    return source.image_layer(removed, suffix, blending="translucent", visible=False, **look)
+
+
+def _removed(source: Source, result: Image, noise: NoiseModel) -> LayerData:
     low, high = source.look["contrast_limits"]
     reach = 3 * noise.sigma or (high - low) / 4
-    if source.rgb and source.layout.shape[-1] == 4:
-        removed = removed[..., :3]  # no alpha was removed, and zero would hide the layer
-    look = {"contrast_limits": (-reach, reach), "colormap": "gray", "gamma": 1.0}
-    return source.image_layer(
-        removed, "removed noise", blending="translucent", visible=False, **look
-    )
+    return removed_layer(source, removed_from(source, result), "removed noise", reach)
 
 
 def _layer(source: Source, image: ExtraImage) -> LayerData:
@@ -72,5 +89,5 @@ def _layer(source: Source, image: ExtraImage) -> LayerData:
         return source.image_layer(image.data, image.title, **common)
     common["name"] = f"{source.name} {image.title}"
     if image.kind == "labels":
-        return image.data, common, "labels"
+        return image.data, common | {"opacity": _MASK_OPACITY}, "labels"
     return image.data, {**common, "contrast_limits": image.limits, "rgb": False}, "image"

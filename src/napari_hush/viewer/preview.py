@@ -1,30 +1,27 @@
 """The visible part of the current plane, denoised into one reused layer."""
 
-import dataclasses
 import threading
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
 
-from ..compute.arrays import boxes, checks
+from ..compute.arrays import boxes
 from ..compute.arrays.axes import Part
-from ..compute.noise.model import NoiseModel
-from ..compute.pipeline.parts import Remembered
-from ..compute.pipeline.plan import Plan
-from ..compute.pipeline.settings import Settings
-from ..compute.pipeline.tiles import denoise_part
+from ..compute.pipeline.previews import Previews, draft_of
+from ..compute.pipeline.report import Report
+from . import adding, versions
 from .denoising import Denoising
-from .source import LayerData, add_layers, layer_data, position_in
+from .origins import Role
+from .source import LayerData, layer_data, position_in
 
-_MARK = "napari-hush preview"
 _LARGEST_SIDE = 2048
+_FOLLOWED_LOOK = ("contrast_limits", "gamma", "colormap", "blending", "opacity")
+_FIXED_AT_CREATION = ("rgb", "scale", "rotate", "shear", "affine", "units")
 
 
-def is_preview(layer: Any) -> bool:
-    return _MARK in layer.metadata
-
-
-def visible_part(viewer: Any, layer: Any) -> Part | None:
+def visible_part(viewer: ViewerModel, layer: Image) -> Part | None:
     """What the canvas shows of the layer's finest level, at most 2048 pixels a side."""
     shape, point = layer_data(layer).shape, position_in(viewer, layer)
     shown = [axis - (viewer.dims.ndim - layer.ndim) for axis in viewer.dims.displayed]
@@ -41,73 +38,103 @@ def visible_part(viewer: Any, layer: Any) -> Part | None:
     return tuple(part)
 
 
+class Picture(NamedTuple):
+    preview: "Preview"
+    layer: LayerData
+    part: Part
+    report: Report
+    is_draft: bool
+
+    def show(self) -> None:
+        self.preview.show(self)
+
+
 class Preview:
-    """Keeps what stays the same between updates: reads, the noise estimate and the fit."""
+    """That of one source. `compute` is for any thread, and the rest for the GUI's."""
 
-    def __init__(self, viewer: Any) -> None:
-        self.viewer = viewer
-        self.layer: Any = None
-        self._data: Any = None
-        self._reads: Any = None
-        self._noises: dict[Any, NoiseModel] = {}
-        self._fitted: tuple[Any, Plan] | None = None
-
-    def _plan(self, data: Any, settings: Settings, cancel: threading.Event | None) -> Plan:
-        if data is not self._data:
-            self._data, self._noises, self._fitted = data, {}, None
-            self._reads = Remembered(data) if checks.is_lazy(data) else data
-        key = (settings.to_document(), id(settings.method._example()))
-        if self._fitted is None or self._fitted[0] != key:
-            asked = (settings.axes, settings.noise)
-            known = dataclasses.replace(settings, noise=self._noises.get(asked, settings.noise))
-            plan = Plan(self._reads, settings.method, cancel=cancel, **known.options())
-            self._fitted, self._noises[asked] = (key, plan), plan.report.noise
-        return self._fitted[1]
+    def __init__(self, viewer: ViewerModel, source: Image) -> None:
+        self._viewer, self._source = viewer, source
+        self.layer: Image | None = None
+        self.is_draft = False
+        self._part: Part = ()
+        self._made_with = ""
+        self._previews: dict[bool, tuple[object, Previews]] = {}  # by whether they are drafts
+        self._shown: list[Image] | None = None
+        self._shown_before: list[Image] = []
 
     def compute(
-        self, job: Denoising, part: Part, cancel: threading.Event | None = None
-    ) -> tuple[LayerData, NoiseModel]:
-        """On any thread, but one call at a time."""
+        self, job: Denoising, part: Part, is_draft: bool, cancel: threading.Event
+    ) -> Picture:
         source = job.source
-        plan = self._plan(source.data, job.settings, cancel)
-        values = denoise_part(plan, self._reads, part, cancel=cancel)
+        data, previews = self._previews.get(is_draft, (None, None))
+        if previews is None or data is not source.data:
+            previews = Previews(source.data)
+            self._previews[is_draft] = source.data, previews
+        settings = draft_of(job.settings, part) if is_draft else job.settings
+        values, report = previews.part(settings, part, cancel)
         if job.mask is not None:
             inside = np.broadcast_to(job.mask(), source.layout.shape)[part]
-            values = np.where(inside, values, self._reads[part]).astype(values.dtype)
+            values = np.where(inside, values, previews.image[part]).astype(values.dtype)
         placement = source.placement.shifted(boxes.corner(part)).arguments()
-        # Additive blending would add the preview to its own source.
-        look = {"blending": "translucent", "opacity": 1.0, "metadata": {_MARK: True}}
-        return source.image_layer(values, "preview", **placement, **look), plan.report.noise
+        layer = source.image_layer(values, "preview" + " (draft)" * is_draft, **placement)
+        return Picture(self, layer, part, report, is_draft)
 
-    def show(self, made: LayerData) -> None:
-        """On the GUI thread."""
-        data, arguments, _ = made
-        layer = self.layer
-        reusable = (
-            layer is not None and layer in self.viewer.layers and layer.data.ndim == data.ndim
-        )
-        if reusable and layer.metadata[_MARK] == self._identity(arguments):
-            layer.data = data
-            for name in ("translate", "contrast_limits", "colormap", "gamma"):
-                if not np.array_equal(getattr(layer, name), arguments[name]):
-                    setattr(layer, name, arguments[name])
+    @property
+    def was_removed(self) -> bool:
+        return self.layer is not None and self.layer not in self._viewer.layers
+
+    def show(self, picture: Picture) -> None:
+        viewer, source, (data, arguments, _) = self._viewer, self._source, picture.layer
+        made_with = repr([arguments[name] for name in _FIXED_AT_CREATION])
+        self._part, self.is_draft = picture.part, picture.is_draft
+        if self.layer is not None and made_with == self._made_with:
+            self.layer.data = data
+            for name in ("translate", "name"):
+                if not np.array_equal(getattr(self.layer, name), arguments[name]):
+                    setattr(self.layer, name, arguments[name])
             return
-        self.remove()
-        selection = list(self.viewer.layers.selection)
-        arguments["metadata"] = {_MARK: self._identity(arguments)}
-        (self.layer,) = add_layers(self.viewer, [made])
-        self.viewer.layers.selection = selection
-
-    @staticmethod
-    def _identity(arguments: dict[str, Any]) -> str:
-        return repr(
-            [
-                arguments[name]
-                for name in ("name", "rgb", "scale", "rotate", "shear", "affine", "units")
-            ]
+        if self.layer is None:
+            self._shown_before = [v for v in versions.versions_of(viewer, source) if v.visible]
+        else:
+            adding.remove(viewer, [self.layer])
+        self.layer, self._made_with = (
+            adding.create(viewer, picture.layer, source, Role.PREVIEW),
+            made_with,
         )
+        place = adding.place_of_version(viewer, source)
+        adding.insert(viewer, self.layer, source, Role.PREVIEW, index=place)
 
-    def remove(self) -> None:
-        layer, self.layer = self.layer, None
-        if layer is not None and layer in self.viewer.layers:
-            self.viewer.layers.remove(layer)
+    def arrange(self, wanted: Part | None) -> None:
+        """Show the preview for a view of `wanted`, or the source for None.
+
+        An additive preview would be summed onto its source, so it is shown alone, and only
+        while it fills the view.
+        """
+        layer, source = self.layer, self._source
+        if layer is None:
+            return
+        self._follow_look(layer)
+        if wanted is None:
+            shown = [source]
+        elif versions.hides_what_is_below(layer):
+            shown = [source, layer]
+        else:
+            shown = [layer] if boxes.contains(self._part, wanted) else [source]
+        if shown != self._shown:  # in between, the user's own clicks on the eyes hold
+            self._shown = shown
+            versions.show_only(self._viewer, source, shown)
+
+    def _follow_look(self, layer: Image) -> None:
+        """napari's sliders work on the selected layer, which may be a hidden result."""
+        selection = self._viewer.layers.selection
+        selected = (v for v in versions.versions_of(self._viewer, self._source) if v in selection)
+        model = next(selected, self._source)
+        for name in _FOLLOWED_LOOK:
+            if getattr(layer, name) != getattr(model, name):
+                setattr(layer, name, getattr(model, name))
+
+    def restore(self) -> None:
+        """Show what was shown before the preview."""
+        if self.layer is not None:
+            remaining = [each for each in self._shown_before if each in self._viewer.layers]
+            versions.show_only(self._viewer, self._source, remaining or [self._source])

@@ -55,5 +55,5 @@ def _from_shapes(region: Any, layer: Any, source: Source) -> MaskMaker:
     shape = [length if axis in plane else 1 for axis, length in enumerate(source.layout.shape)]
     if not outlines:
         return lambda: np.zeros(shape, bool)
-    flat = Shapes(outlines, shape_type=list(region.shape_type))
-    return lambda: (flat.to_labels(size) != 0).reshape(shape)
+    kinds = list(region.shape_type)
+    return lambda: (Shapes(outlines, shape_type=kinds).to_labels(size) != 0).reshape(shape)

@@ -15,6 +15,9 @@ from .placement import Placement
 # What napari's `Layer.create` takes: data, keyword arguments and the layer's type.
 LayerData = tuple[Any, dict[str, Any], str]
 RECORD = "napari-hush"  # the key in a layer's metadata
+_FROM_FILE = "napari-hush file"  # what the reader keeps there, for the writer
+_SOURCE_DTYPE = "napari-hush source dtype"
+_LARGEST_PLANE = 8192**2
 
 _WORDS = {
     "time": "T",
@@ -53,8 +56,8 @@ def layer_data(layer: Image) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
-def unlabelled_axes(layer: Image) -> str:
-    """What the axes are without labels: as a result's record or the TIFF says, or by shape."""
+def _stated_axes(layer: Image) -> str | None:
+    """As a result's record or the TIFF says."""
     shape, path = tuple(layer_data(layer).shape), str(layer.source.path)
     axes = layer.metadata.get(RECORD, {}).get("axes")
     if axes is None and path.lower().endswith((".tif", ".tiff")):
@@ -64,16 +67,29 @@ def unlabelled_axes(layer: Image) -> str:
             axes = stated_axes(Path(path), shape)
     if axes and len(axes) == len(shape) and axes.endswith("YX" + "S" * bool(layer.rgb)):
         return str(axes)
-    return default_axes(shape, bool(layer.rgb))
+    return None
+
+
+def unlabelled_axes(layer: Image) -> str:
+    """What the axes are without labels."""
+    return _stated_axes(layer) or default_axes(layer_data(layer).shape, bool(layer.rgb))
+
+
+def _labelled_letters(layer: Image) -> str:
+    """With ? where a label says nothing."""
+    words = (str(label).strip().lower() for label in layer.axis_labels)
+    return "".join(_WORDS.get(w, w.upper() if len(w) == 1 and w.isalpha() else "?") for w in words)
+
+
+def axes_are_guessed(layer: Image) -> bool:
+    """Whether `layer_axes` has only the shape to go by, for any axis but Y and X."""
+    pairs = zip(_labelled_letters(layer), layer_axes(layer), strict=False)
+    return any(own != used for own, used in pairs if used not in "YX") and not _stated_axes(layer)
 
 
 def layer_axes(layer: Image) -> str:
     """The layer's axes, from its labels, and else from its file or its shape."""
-    words = [str(label).strip().lower() for label in layer.axis_labels]
-    letters = "".join(
-        _WORDS.get(w, w.upper() if len(w) == 1 and w.isalpha() else "?") for w in words
-    )
-    fallback = unlabelled_axes(layer)
+    letters, fallback = _labelled_letters(layer), unlabelled_axes(layer)
     if "Y" not in letters and "X" not in letters and letters.endswith("??"):
         letters = letters[:-2] + "YX"
     letters = "".join(
@@ -96,6 +112,7 @@ class Source:
     placement: Placement
     look: dict[str, Any]
     coarser_levels: list[Any]
+    heritage: dict[str, object]  # the metadata that a result keeps
 
     @classmethod
     def of(cls, layer: Image, axes: str | None = None) -> "Source":
@@ -106,9 +123,12 @@ class Source:
         look = {name: getattr(layer, name) for name in _LOOK}
         look.update(rgb=rgb, contrast_limits=list(layer.contrast_limits))
         levels = list(layer.data)[1:] if layer.multiscale else []
-        return cls(
-            layer.name, data, Layout.of(data.shape, axes), rgb, Placement.of(layer), look, levels
-        )
+        kept = {
+            key: layer.metadata[key] for key in (_FROM_FILE, _SOURCE_DTYPE) if key in layer.metadata
+        }
+        heritage = {_SOURCE_DTYPE: np.dtype(data.dtype).name} | kept
+        layout = Layout.of(data.shape, axes)
+        return cls(layer.name, data, layout, rgb, Placement.of(layer), look, levels, heritage)
 
     @property
     def axes(self) -> str:
@@ -130,6 +150,18 @@ class Source:
         look = {**self.look, **self.placement.arguments(), "name": f"{self.name} {suffix}"}
         return data, look | changes, "image"
 
+    def result_layer(self, data: Any, suffix: str, record: dict[str, Any]) -> LayerData:
+        """An `image_layer` that takes this one's place, in a saved file too."""
+        metadata = self.heritage | {RECORD: record}
+        plane = self.layout.length("Y") * self.layout.length("X")
+        if self.coarser_levels and plane > _LARGEST_PLANE:
+            import dask.array as da
+
+            # An overview cannot wait for a whole slide to be computed; it is the source's own.
+            levels = [da.asarray(level).astype(data.dtype) for level in self.coarser_levels]
+            return self.image_layer([data, *levels], suffix, multiscale=True, metadata=metadata)
+        return self.image_layer(data, suffix, metadata=metadata)
+
 
 def position_in(viewer: Any, layer: Any) -> list[int]:
     """The index of the viewer's current point along each of the layer's axes."""
@@ -139,14 +171,6 @@ def position_in(viewer: Any, layer: Any) -> list[int]:
     ]
 
 
-def add_layers(viewer: Any, layers: list[LayerData]) -> list[Any]:
-    """Add all of the layers, or none if one of them cannot be made."""
-    from napari.layers import Layer
-
-    made = [Layer.create(*layer) for layer in layers]
-    point, rank = viewer.dims.point, viewer.dims.ndim
-    for layer in made:
-        viewer.add_layer(layer)
-    if viewer.dims.ndim > rank:  # new sliders start at their first place, the old ones stay
-        viewer.dims.point = (0,) * (viewer.dims.ndim - rank) + tuple(point)
-    return made
+def is_8_bit_picture(result: Image) -> bool:
+    """Whether it was made from one plane of 8 bits, as a PNG holds."""
+    return bool(result.metadata.get(_SOURCE_DTYPE) == "uint8" and result.ndim == 2)

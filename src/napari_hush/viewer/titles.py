@@ -1,15 +1,15 @@
 """Titles as a picture. Unlike a text layer's, they shrink with the panels that they name."""
 
-from typing import Any
-
 import numpy as np
+
+from ..compute.arrays.types import Floats, Pixels
 
 _PANEL_PIXELS = 200
 
 
 def title_picture(
-    titles: list[str], places: Any, panel: tuple[float, float], extent: Any
-) -> tuple[Any, float]:
+    titles: list[str], places: Floats, panel: tuple[float, float], extent: tuple[int, ...]
+) -> tuple[Pixels, float]:
     """An RGBA picture of `extent`, and the size of its pixels.
 
     Each title is centred on its place and fits into `panel`; all three are (rows, columns).
@@ -21,9 +21,11 @@ def title_picture(
     rows, columns = np.ceil(np.divide(extent, pixel)).astype(int).tolist()
     picture = Image.new("RGBA", (columns, rows))
     font = ImageFont.truetype(findfont("DejaVu Sans"), 100)
-    widest = max(map(font.getlength, titles)) / 100
+    widest = max(font.getlength(line) for title in titles for line in title.split("\n")) / 100
     font = font.font_variant(size=max(min(0.8 * panel[0], panel[1] / widest) / pixel, 1))
     draw = ImageDraw.Draw(picture)
     for title, (y, x) in zip(titles, np.divide(places, pixel), strict=True):
-        draw.text((x, y), title, "white", font, "mm", stroke_width=1, stroke_fill="black")
+        draw.text(
+            (x, y), title, "white", font, "mm", 0, "center", stroke_width=1, stroke_fill="black"
+        )
     return np.array(picture), pixel

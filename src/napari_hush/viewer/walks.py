@@ -9,7 +9,9 @@ from ..compute.methods.random_walks.inspect import Walks
 from ..compute.methods.random_walks.method import RandomWalks
 from ..compute.noise.assume import Noise
 from ..compute.pipeline.inside import trace_walks
-from .source import LayerData, Source, add_layers
+from .adding import add_layers
+from .origins import Role
+from .source import LayerData, Source
 
 
 def walks_layer(source: Source, walks: Walks, flatten: bool) -> LayerData:
@@ -39,20 +41,6 @@ def walks_layer(source: Source, walks: Walks, flatten: bool) -> LayerData:
     return lines, look | source.grey_placement.arguments(), "shapes"
 
 
-def show_walks_layer(viewer: Any, made: LayerData, previous: Any) -> Any:
-    """Reuse the previous layer for the same image: removing shapes can crash software OpenGL."""
-    lines, look, _ = made
-    alike = previous is not None and previous in viewer.layers and previous.name == look["name"]
-    if not alike or previous.ndim != len(look["scale"]):
-        return add_layers(viewer, [made])[0]
-    previous.data = [(line, "path") for line in lines]
-    previous.features = look["features"]
-    previous.edge_width = look["edge_width"]
-    previous.edge_contrast_limits = look["edge_contrast_limits"]
-    previous.edge_color = "weight"
-    return previous
-
-
 def add_walks(
     viewer: Any,
     layer: Any,
@@ -74,4 +62,6 @@ def add_walks(
         noise=noise,
         strength=strength,
     )
-    return add_layers(viewer, [walks_layer(source, walks, viewer.dims.ndisplay == 2)])[0]
+    return add_layers(
+        viewer, [walks_layer(source, walks, viewer.dims.ndisplay == 2)], layer, Role.AID
+    )[0]

@@ -1,160 +1,217 @@
-"""What every widget has: a layer, axes, Run and Cancel, a status line, and its settings."""
+"""What every widget has: layers, axes, Run and Cancel, a status, and its settings."""
 
 import contextlib
-import functools
-import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any, ClassVar
 
 from magicgui import widgets
-from napari.layers import Image
-from qtpy.QtCore import QEvent, QObject, QTimer
+from magicgui.widgets import Widget
+from napari import Viewer
+from napari.layers import Image, Layer
 from qtpy.QtWidgets import QApplication
 
-from ..compute.kernels.jit import is_compiling
 from ..storage import documents
 from ..storage.documents import FilePath
-from ..viewer.source import layer_axes
+from ..viewer import adding
+from ..viewer.origins import Role, made_by
+from ..viewer.source import LayerData, layer_data
 from . import controls, stored
+from .axes import AxesMenus, axes_of
 from .controls import button, group
-from .task import Task, Work
-
-# Work, and what to do with its result on the GUI thread.
-Job = tuple[Work, Callable[[Any], Any]]
-USER_ERRORS = (ValueError, TypeError, OSError, MemoryError, ImportError)
-
-
-def _set_all(events: list[threading.Event], *_: Any) -> None:
-    for event in events:
-        event.set()
-
-
-class _Undocking(QObject):
-    """napari closes a dock by taking the widget out of it."""
-
-    def __init__(self, native: Any, action: Callable[[], None]) -> None:
-        super().__init__(native)
-        self._action = action
-        native.installEventFilter(self)
-
-    def eventFilter(self, watched: Any, event: Any) -> bool:
-        kind = event.type()
-        if kind == QEvent.Type.Close or (
-            kind == QEvent.Type.ParentChange and watched.parent() is None
-        ):
-            self._action()
-        return False
+from .docking import Docking
+from .running import Job, Runner
+from .status import Status, listed
+from .targets import Targets
 
 
 class HushWidget(widgets.Container):
     """Subclasses make their controls, call `_arrange`, and give `_job` and `python`."""
 
     _title: ClassVar[str]
+    _takes_several: ClassVar[bool] = False  # whether Run works on all the selected layers
+    _own_roles: ClassVar[tuple[Role, ...]] = ()  # a selected result of these means its source
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         super().__init__(labels=False)
         # Not napari's proxy, through which no layer is identical to itself.
         self._viewer = getattr(viewer, "__wrapped__", viewer)
-        self._task: Task | None = None
-        self._stored: list[Any] = []
-        self._live: list[threading.Event] = []
-        self.image = controls.layer_box(
-            self._viewer, "image", "Image", Image, "The layer to work on.", False
+        self._stored: list[Widget] = []
+        self._status, self._menus = Status(), AxesMenus()
+        self._targets = Targets(self._viewer, self._own_roles, self._targets_changed)
+        self._runner = Runner(self.native, self._status, self.run)
+        self._running_on: list[Layer] = []
+        self._spoken_of: list[Layer] = []
+        self._observed: list[Image] = []
+        self.image, self.axes = self._targets.box, self._menus.letters
+        self.status, self.warnings = self._status.sentence, self._status.warnings
+        self.run_button, self.cancel_button = self._runner.run_button, self._runner.cancel_button
+        self.progress = self._runner.progress
+        self.others = controls.plain_label("others")
+        self.all_channels = button("all_channels", "", self._select_channels)
+        self.keep = widgets.CheckBox(
+            name="keep",
+            text="Keep earlier results",
+            tooltip="Otherwise Run replaces the layers that it added before, unless you have "
+            "renamed or locked them.",
         )
-        self.axes = widgets.LineEdit(
-            name="axes",
-            label="Axes",
-            tooltip="One letter for each axis. Z, Y and X are filtered together, S is colour, "
-            "and C, T and other letters are taken one by one.",
-        )
-        self.status = controls.plain_label("status")
-        self.progress = widgets.ProgressBar(name="progress", visible=False)
-        self.run_button = button("run_button", "Run", self.run)
-        self.cancel_button = button("cancel_button", "Cancel", self.cancel)
-        self.cancel_button.visible = False
-        self._timer = QTimer(self.native, interval=10, timeout=self._poll)
 
-    def _arrange(self, main: list[Any], folded: list[Any], below: list[Any]) -> None:
+    def _arrange(
+        self,
+        main: Sequence[Widget],
+        folded: Sequence[Widget],
+        below: Sequence[Widget],
+        folded_plots: Sequence[Widget] = (),
+    ) -> None:
+        copy = button("copy_python", "Copy Python", self._copy, "Copy the call that repeats this.")
         files = group(
-            button("copy_python", "Copy Python", self._copy, "Copy the call that repeats this."),
-            button("save", "Save…", self._ask_to_save, "Save these settings."),
-            button("load", "Load…", self._ask_to_load, "Load saved settings."),
+            button("save", "Save settings…", self._ask_to_save),
+            button("load", "Load settings…", self._ask_to_load),
             horizontal=True,
         )
-        self.more = group(group(*folded), files, name="more", labels=False)
-        self.more.visible = False
-        self.more_button = button("more_button", "▸ More settings", self._fold)
-        self.more_button.native.setStyleSheet("text-align: left; background: transparent")
-        actions = group(self.run_button, self.cancel_button, horizontal=True)
+        self.more = group(
+            group(*folded, self.axes),
+            group(copy, files, labels=False),
+            *folded_plots,
+            name="more",
+            labels=False,
+        )
+        self._more = controls.Fold("more_button", "More settings", self.more)
+        self.more_button = self._more.button
         self._body = group(
-            *[
-                group(self.image, self.axes, *main),
-                actions,
-                self.progress,
-                self.status,
-                self.more_button,
-                self.more,
-                *below,
-            ],
+            group(self.image, self._menus.row),
+            self._menus.guess,
+            self.others,
+            self.all_channels,
+            group(*main),
+            group(self.run_button, self.cancel_button, horizontal=True),
+            self.progress,
+            *self._status.controls,
+            *below,
+            self.more_button,
+            self.more,
             labels=False,
         )
         self.native.layout().addWidget(controls.scrolling(self._body))
+        adding.watch(self._viewer)
+        self._targets.connect()
         for event in self._layer_events():
             event.connect(self._layers_changed)
-        self._axes_of: Any = None
-        self.image.changed.connect(self._image_changed)
-        if self._viewer.layers.selection.active in self.image.choices:
-            self.image.value = self._viewer.layers.selection.active
-        self._image_changed()
-        self._undocking = _Undocking(self.native, self._leave)
-        self.native.destroyed.connect(functools.partial(_set_all, self._live))
+        self._targets_changed()
+        for control in (*main, *folded, self.axes):
+            if control is not self.keep and controls.holds_a_value(control):
+                control.changed.connect(self._settings_changed)
+        self._docking = Docking(self.native, self._leave)
 
-    def reset_choices(self, *_: Any) -> None:
+    def reset_choices(self, *_: object) -> None:
         """napari calls this when layers change."""
-        self._body.reset_choices()
+        with contextlib.suppress(RuntimeError):  # Qt has deleted the widget with its window
+            self._body.reset_choices()
 
     def _layer_events(self) -> tuple[Any, ...]:
         events = self._viewer.layers.events
         return events.inserted, events.removed, events.renamed
 
-    def _layers_changed(self, event: Any = None) -> None:
-        if self._task is not None and self._running_on not in self._viewer.layers:
+    def _layers_changed(self) -> None:
+        if any(layer not in self._viewer.layers for layer in self._running_on):
+            self._running_on = []
             self.cancel("Stopped, because the layer was removed.")
-        with contextlib.suppress(RuntimeError):  # Qt has deleted the widget with its window
-            self.reset_choices()
-            self._image_changed()
+        if any(layer not in self._viewer.layers for layer in self._spoken_of):
+            self._spoken_of = []
+            self._status.say()
+        self.reset_choices()
+        self._show_others()
 
-    def _image_changed(self) -> None:
-        if self.image.value is not self._axes_of:
-            self._axes_of = self.image.value
-            self.axes.value = "" if self._axes_of is None else layer_axes(self._axes_of)
+    def _show_others(self) -> None:
+        layers, channels = self._layers(), self._targets.channels()
+        self.others.value = f"Run takes all {len(layers)} selected layers."
+        self.others.visible = len(layers) > 1
+        self.all_channels.text = f"Select all {len(channels)} channels"
+        self.all_channels.visible = self._takes_several and not set(channels) <= set(layers)
 
-    def _fold(self) -> None:
-        opening = self.more.native.isHidden()
-        self.more.visible = opening
-        self.more_button.text = f"{'▾' if opening else '▸'} More settings"
+    def _select_channels(self) -> None:
+        self._viewer.layers.selection = self._targets.channels()
+
+    def _observe(self, layers: list[Image]) -> None:
+        for layer in self._observed:
+            layer.events.data.disconnect(self._targets_changed)
+            layer.events.axis_labels.disconnect(self._targets_changed)
+        self._observed = layers
+        for layer in layers:
+            layer.events.data.connect(self._targets_changed)
+            layer.events.axis_labels.connect(self._targets_changed)
+
+    def _targets_changed(self) -> None:
+        """Other layers are meant now, or their pixels are new."""
+        if self._observed != self._layers():
+            self._observe(self._layers())
+        self._menus.show(self.image.value)
+        self._forget()
+        self._show_others()
+        self._settings_changed()
+
+    def _forget(self) -> None:
+        """Hide the plots and tables of the last run."""
+
+    def _conclude(
+        self,
+        sentence: str,
+        warnings: Iterable[str] = (),
+        details: str = "",
+        of: Sequence[Layer] = (),
+    ) -> None:
+        """Say how a run has ended, for as long as the layers that it speaks `of` are there."""
+        if self._running_on and self._running_on != self._layers():
+            sentence = f"{listed(layer.name for layer in self._running_on)}: {sentence}"
+        self._status.say(sentence, warnings, details)
+        self._spoken_of = list(of)
+
+    def _settings_changed(self) -> None:
+        """What the status says is about other settings now."""
+        if not self.is_running:
+            self._spoken_of = []
+            self._status.say()
 
     def _leave(self) -> None:
-        self.cancel()
+        self._runner.close()
+        self._targets.disconnect()
+        self._observe([])
+        for event in self._layer_events():
+            event.disconnect(self._layers_changed)
 
-    def _layer(self) -> Any:
+    def _layers(self) -> list[Image]:
+        leading = self.image.value
+        return [] if leading is None else self._targets.layers if self._takes_several else [leading]
+
+    def _layer(self) -> Image:
         if self.image.value is None:
-            raise ValueError("There is no image layer; open an image first.")
+            raise ValueError("There is no image layer; open an image first, or select one.")
         return self.image.value
 
-    def _axes(self) -> str | None:
-        return str(self.axes.value).strip() or None
+    def _chosen_layers(self) -> list[Image]:
+        """`_layers`, or an error if there are none."""
+        return self._layers() or [self._layer()]
 
-    @contextlib.contextmanager
-    def _reporting(self) -> Iterator[None]:
-        """Show bad input in the status line, instead of as a traceback."""
-        try:
+    def _axes(self, layer: Image | None = None) -> str | None:
+        """The menus hold for every layer of the leading one's shape."""
+        if layer is None or layer_data(layer).shape == layer_data(self._layer()).shape:
+            return str(self.axes.value).strip() or None
+        return axes_of(layer)
+
+    def _add_aids(self, made: list[LayerData], source: Image) -> Generator[None, None, list[Layer]]:
+        """`Steps` that put layers on top."""
+        aids = [adding.create(self._viewer, layer, source, Role.AID) for layer in made]
+        for aid in aids:
             yield
-        except USER_ERRORS as error:
-            self.status.value = str(error) or type(error).__name__
+            adding.insert(self._viewer, aid, source, Role.AID, self._title)
+        return aids
 
-    def _job(self) -> Job:
+    def _replace_earlier(self, source: Image | None, *roles: Role) -> None:
+        """Remove what this dock made from `source`, or from any layer."""
+        if not self.keep.value:
+            earlier = made_by(self._viewer, self._title, source, roles)
+            adding.remove(self._viewer, [each for each in earlier if each not in self._running_on])
+
+    def _job(self) -> Job[Any]:
         raise NotImplementedError
 
     def python(self) -> str:
@@ -163,93 +220,41 @@ class HushWidget(widgets.Container):
 
     @property
     def is_running(self) -> bool:
-        return self._task is not None
+        return self._runner.is_running
 
     def run(self) -> None:
         """Start the work. It goes on while Qt's event loop runs."""
         self._start(self._job)
 
-    def _start(self, prepare: Callable[[], Job]) -> None:
-        if self._task is None:
-            with self._reporting():
-                work, self._finish = prepare()
-                self._running_on = self.image.value
-                self._show_task(self._new_task(work))
-                self.status.value = "Working…"
-
-    def _new_task(self, work: Work) -> Task:
-        task = Task(work)
-        self._live[:] = [*self._live[-8:], task.cancel]
-        return task
-
-    def _show_task(self, task: Task | None) -> None:
-        self._task = task
-        self.run_button.enabled = task is None
-        self.cancel_button.visible = self.progress.visible = task is not None
-        self.progress.range = (0, 0)
-        if task is None:
-            self._timer.stop()
-        else:
-            self._timer.start()
+    def _start(self, prepare: Callable[[], Job[Any]]) -> None:
+        if not self.is_running:
+            with self._runner.reporting():
+                self._runner.start(prepare())
+                self._running_on, self._spoken_of = self._layers(), []
 
     def cancel(self, reason: str = "Cancelled.") -> None:
         """Stop the work and drop its result."""
-        if self._task is not None:
-            self._task.cancel.set()
-            self._show_task(None)
-            self.status.value = reason
-
-    def _poll(self) -> None:
-        task = self._task
-        if task is None:
-            return
-        if not task.is_done:
-            done, total = task.progress
-            compiling = is_compiling()
-            self.progress.range = (0, 0 if compiling or done == 0 else total)
-            self.progress.value = min(done, self.progress.max)
-            self.status.value = (
-                "Compiling for this processor; this is needed only once…"
-                if compiling
-                else "Working…"
-            )
-            return
-        self._show_task(None)
-        self.status.value = ""
-        if task.error is None:
-            with self._reporting():
-                self._finish(task.result)
-        else:
-            self._show_error(task.error)
-
-    def _show_error(self, error: Exception) -> None:
-        if isinstance(error, USER_ERRORS):
-            self.status.value = str(error) or type(error).__name__
-        elif not isinstance(error, CancelledError):
-            from napari.utils.notifications import notification_manager
-
-            self.status.value = f"Failed with {type(error).__name__}: {error}"
-            notification_manager.receive_error(type(error), error, error.__traceback__)
+        self._runner.cancel(reason)
 
     def _copy(self) -> None:
-        with self._reporting():
+        with self._runner.reporting():
             QApplication.clipboard().setText(self.python())
-            self.status.value = "Copied. Paste it into napari's console or a script."
+            self._status.say("Copied; paste it into napari's console or a script.")
 
     def _ask_to_write(
-        self, title: str, pattern: str, suggestion: str, write: Callable[..., Any]
+        self, what: str, pattern: str, suggestion: str, write: Callable[..., object]
     ) -> None:
-        if path := controls.ask_path(self.native, title, pattern, suggestion):
-            with self._reporting():
+        if path := controls.ask_path(self.native, f"Save {what}", pattern, suggestion):
+            with self._runner.reporting():
                 write(path, overwrite=True)
-                self.status.value = f"Saved {path}"
+                self._status.say(f"Saved {what} to {path}")
 
     def _ask_to_save(self) -> None:
-        self._ask_to_write("Save settings", "JSON (*.json)", "settings.json", self.save_settings)
+        self._ask_to_write("the settings", "JSON (*.json)", "settings.json", self.save_settings)
 
     def _ask_to_load(self) -> None:
         if path := controls.ask_path(self.native, "Load settings", "JSON (*.json)"):
-            with self._reporting():
+            with self._runner.reporting():
                 self.load_settings(path)
 
     def save_settings(self, path: FilePath, *, overwrite: bool = False) -> None:
@@ -257,7 +262,7 @@ class HushWidget(widgets.Container):
 
     def load_settings(self, path: FilePath) -> None:
         documents.read_json(path, self._restore)
-        self.status.value = f"Loaded {path}"
+        self._status.say(f"Loaded the settings from {path}")
 
     def _restore(self, document: Any) -> None:
         stored.restore(document, self._title, self._stored)

@@ -1,30 +1,56 @@
 """The "Blur estimate" widget: which plane is in focus, which are bad, and where in the field."""
 
 import threading
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from magicgui import widgets
+from napari import Viewer
 from napari.layers import Image
 
+from ..compute.arrays.types import Floats
 from ..compute.arrays.workers import Progress
 from ..compute.blur.estimate import BlurEstimate
-from ..viewer.blur import BlurMeasuring
-from ..viewer.source import add_layers, position_in
-from . import code, controls
-from .base import HushWidget, Job
-from .plot import Plot
-from .table import Rows
+from ..compute.blur.verdict import Plane, bad_frames, best_planes, verdict
+from ..viewer import adding, camera
+from ..viewer.blur import BlurMeasuring, show_legend
+from ..viewer.origins import Role
+from ..viewer.source import LayerData, position_in
+from ..window.task import Work
+from . import blur_words, code, controls
+from .base import HushWidget
+from .blur_words import Series
+from .noise_words import noise_warnings
+from .plot import Plot, load_plotting
+from .running import Job, Steps, in_turn
+from .table import Row, Rows, plain_number
 
 _MOST_CURVES = 6
+_MOST_FLAGS = 100
+_AXIS_WORDS = {"T": "frame", "Z": "plane", "C": "channel"}
+
+
+class _Measured(NamedTuple):
+    layer: Image
+    job: BlurMeasuring
+    estimate: BlurEstimate
+    rows: list[Row]
+    channels: list[list[Plane]]
+    edge_ratios: Floats  # on the sharpest plane
+    maps: list[LayerData]
+    warnings: tuple[str, ...]
 
 
 class BlurWidget(HushWidget):
     _title = "Blur estimate"
+    _takes_several = True
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.estimate: BlurEstimate | None = None
+        self._measured: list[_Measured] = []
+        self._along = ""
         self.reference = controls.layer_box(
             self._viewer,
             "reference",
@@ -34,10 +60,9 @@ class BlurWidget(HushWidget):
         )
         self.maps = widgets.CheckBox(
             name="maps",
-            text="Add edges, cone ratio and local blur",
-            value=True,
-            tooltip="Local blur shows a tilted sample. Edge labels are 1 for horizontal, "
-            "2 for vertical and 3 for both.",
+            text="Add a map of the blur",
+            tooltip="It shows a tilted sample. The cone ratio and the edges come as hidden "
+            "layers; edge labels are 1 for horizontal, 2 for vertical and 3 for both.",
         )
         self.first_scale, self.last_scale = (
             widgets.SpinBox(
@@ -55,107 +80,223 @@ class BlurWidget(HushWidget):
             label="Share of edges",
             tooltip="Tp, such as 0.1, for the published measure without regard to noise.",
         )
-        self.scores, self.histogram = (
-            Plot(self._viewer, "scores"),
-            Plot(self._viewer, "histogram", 140),
+        self.legend = controls.plain_label("legend")
+        self.best_planes = controls.button(
+            "best_planes", "Add each time point's best plane as a layer", self._add_best_planes
         )
+        self.scores = Plot(self._viewer, "scores", 170)
+        self.histogram = Plot(self._viewer, "histogram", 140)
         self.scores.on_click = self.go_to
         self.table = Rows(self._ask_to_write, "blur.csv")
-        folded = [self.first_scale, self.last_scale, self.edge_fraction]
-        self._stored = [self.maps, *folded]
+        paper = [self.first_scale, self.last_scale, self.edge_fraction]
+        self._stored = [self.maps, *paper]
+        self._findings = [self.legend, self.best_planes, self.scores, self.table]
         self._arrange(
-            [self.reference, self.maps], folded, [self.scores, self.histogram, self.table]
+            [self.maps], [self.reference, self.keep, *paper], self._findings, [self.histogram]
         )
 
-    def _options(self) -> dict[str, Any]:
+    def _forget(self) -> None:
+        self.estimate, self._measured = None, []
+        for control in (*self._findings, self.histogram):
+            control.visible = False
+
+    def _options(self, layer: Image) -> dict[str, Any]:
         return {
-            "axes": self._axes(),
+            "axes": self._axes(layer),
             "reference": self.reference.value,
             "scales": (self.first_scale.value, self.last_scale.value),
             "edge_fraction": self.edge_fraction.number(),
         }
 
     def python(self) -> str:
-        call = code.call(
-            "hush.viewer.estimate_layer_blur",
-            code.VIEWER,
-            self._layer(),
-            **self._options(),
-            maps=self.maps.value,
+        function, maps = "hush.viewer.estimate_layer_blur", self.maps.value
+        return code.results(
+            code.call(function, code.VIEWER, layer, **self._options(layer), maps=maps)
+            for layer in self._chosen_layers()
         )
-        return code.script(f"result = {call}")
 
-    def _job(self) -> Job:
-        layer, maps = self._layer(), self.maps.value
-        job, point = BlurMeasuring(layer, **self._options()), position_in(self._viewer, layer)
+    def _job(self) -> Job[list[_Measured]]:
+        return Job(in_turn(list(map(self._work, self._chosen_layers()))), self._show, "Measuring…")
 
-        def work(progress: Progress, cancel: threading.Event) -> Any:
+    def _work(self, layer: Image) -> Work[_Measured]:
+        job, point = BlurMeasuring(layer, **self._options(layer)), position_in(self._viewer, layer)
+        wants_maps = self.maps.value
+
+        def work(progress: Progress, cancel: threading.Event) -> _Measured:
             estimate = job.estimate(progress, cancel)
-            best = dict(zip(estimate.axes, np.atleast_1d(estimate.sharpest or 0), strict=False))
-            sharpest = job.plane_maps([int(best.get(a, 0)) for a in job.source.axes], cancel)
-            layers = job.map_layers(point, progress, cancel) if maps else []
-            return layer, job, estimate, sharpest.cone_ratio[sharpest.edges > 0], layers
+            channels = best_planes(estimate)
+            best = min((plane for frames in channels for plane in frames), key=lambda p: p.rank)
+            sharpest = job.plane_maps([best.place.get(a, 0) for a in job.source.axes], cancel)
+            load_plotting()
+            return _Measured(
+                layer,
+                job,
+                estimate,
+                job.rows(estimate),
+                channels,
+                edge_ratios=sharpest.cone_ratio[sharpest.edges > 0],
+                maps=job.map_layers(point, progress, cancel) if wants_maps else [],
+                warnings=noise_warnings(job.source.data, job.source.axes),
+            )
 
-        return work, lambda made: self._show(*made)
+        return work
 
-    def _show(
-        self, layer: Any, job: BlurMeasuring, estimate: BlurEstimate, ratios: Any, layers: Any
-    ) -> None:
-        add_layers(self._viewer, layers)
-        self.estimate, self._measured = estimate, (layer, job.source.axes)
-        rows = job.rows(estimate)
-        self.table.fill(rows, hidden=("layer", "radius_low", "radius_high", "sharpest"))
-        self.status.value = self._summary(rows, estimate.axes, *job.pixel_size())
-        self.histogram.axes("cone ratio on the sharpest plane's edges", "pixels").hist(
-            ratios, np.linspace(-0.5, 3, 71)
+    def _show(self, measured: list[_Measured]) -> Steps:
+        for each in measured:
+            if each.maps:
+                self._replace_earlier(each.layer, Role.AID)
+                yield
+                for layer in (yield from self._add_aids(each.maps, each.layer)):
+                    if each is not measured[-1]:  # several maps would bury the specimen
+                        layer.visible = False
+                    yield
+                    show_legend(layer)
+        if any(each.layer not in self._viewer.layers for each in measured):
+            self._status.say()
+            return
+        self._measured = measured
+        leading = next((m for m in measured if m.layer is self.image.value), measured[-1])
+        self.estimate = leading.estimate
+        self._go_to_best(leading)
+        self._fill_table()
+        yield
+        self._draw(leading)
+        unit = leading.job.pixel_size()[1].replace("pixel", "pixels")
+        self.legend.value = (
+            f"The map is the blur radius in {unit}: dark is sharp, yellow is blurred."
         )
-        self.histogram.finish()
-        self.scores.visible = False
-        if np.size(estimate.score) > 1:
-            self._draw_scores(estimate)
+        self.legend.visible = bool(leading.maps)
+        layout = leading.job.source.layout
+        self.best_planes.visible = min(layout.length("T"), layout.length("Z")) > 1
+        channels = list(self._series(measured))
+        warnings = [text for series in channels for text in blur_words.warnings(series)]
+        self._conclude(
+            blur_words.sentence(channels),
+            [*warnings, *(text for each in measured for text in each.warnings)],
+            "\n".join(map(_details, measured)),
+        )
 
     @staticmethod
-    def _summary(rows: list[dict[str, Any]], axes: str, size: float, unit: str) -> str:
-        bad = [row["problem"] for row in rows if not row["reliable"]]
-        problems = (
-            f" {len(bad)} of {len(rows)} cannot be judged: {', '.join(sorted(set(bad)))}."
-            if bad
-            else ""
-        )
-        best = next((row for row in rows if row["sharpest"]), None)
-        if best is None:
-            return f"No plane is reliable.{problems}"
-        place = ", ".join(f"{letter} = {best[letter]}" for letter in axes)
-        low, radius, high = (best[name] * size for name in ("radius_low", "radius", "radius_high"))
-        blur = f"Score {best['score']:.3f}, defocus radius {radius:.2g} {unit}"
-        blur += f" ({low:.2g} to {high:.2g})."
-        return f"Sharpest: {place}. {blur}{problems}" if place else blur
+    def _series(measured: list[_Measured]) -> Iterator[Series]:
+        for each in measured:
+            for number, frames in enumerate(each.channels):
+                name = [each.layer.name] * (len(measured) > 1)
+                name += [f"Channel {number}"] * (len(each.channels) > 1)
+                yield Series(", ".join(name), frames, each.job.source.layout.length("Z"))
 
-    def _draw_scores(self, estimate: BlurEstimate) -> None:
-        lengths = dict(zip(estimate.axes, estimate.score.shape, strict=True))
-        self._along = max(lengths, key=lambda a: (lengths[a] > 1, a == "Z", lengths[a]))
-        others = estimate.axes.replace(self._along, "")
-        scores, reliable = (
-            np.moveaxis(v, estimate.axes.index(self._along), -1)
-            for v in (estimate.score, estimate.reliable)
-        )
-        axes = self.scores.axes(f"{self._along} (click to go there)", "blur score")
-        for number, place in enumerate(np.ndindex(scores.shape[:-1])):
-            label = ", ".join(f"{a} = {i}" for a, i in zip(others, place, strict=True))
-            axes.plot(
-                np.where(reliable[place], scores[place], np.nan),
-                ".-",
-                label=label if label and number < _MOST_CURVES else None,
-            )
-            axes.plot(np.where(reliable[place], np.nan, scores[place]), "x", color="grey")
+    def _go_to_best(self, measured: _Measured) -> None:
+        """The best plane of the stack in view, or the best frame of a movie."""
+        source = measured.job.source
+        at = dict(zip(source.axes, position_in(self._viewer, measured.layer), strict=False))
+        frames = measured.channels[at.get("C", 0)]
+        is_stack = source.layout.length("Z") > 1
+        best = frames[at.get("T", 0)] if is_stack else min(frames, key=lambda plane: plane.rank)
+        if not best.problem:
+            camera.go_to(self._viewer, measured.layer, list((at | best.place).values()))
+
+    def _fill_table(self) -> None:
+        rows: list[Row] = []
+        marked = []
+        letters = "".join(dict.fromkeys(a for m in self._measured for a in m.estimate.axes))
+        for each in self._measured:
+            is_stack = each.job.source.layout.length("Z") > 1
+            best = [
+                plane
+                for frames in each.channels
+                for plane in (frames if is_stack else [min(frames, key=lambda p: p.rank)])
+            ]
+            places = {tuple(plane.place.values()) for plane in best if not plane.problem}
+            for row in each.rows:
+                if tuple(row[a] for a in each.estimate.axes) in places:
+                    marked.append(len(rows))
+                rows.append({"layer": row["layer"]} | dict.fromkeys(letters, "") | row)
+
+        def texts(row: Row) -> dict[str, str]:
+            cells = {_AXIS_WORDS.get(a, a): str(row[a]) for a in letters}
+            found = verdict(row["radius"], row["radius_low"], row["reliable"])
+            cells["verdict"] = row["problem"] or found
+            cells["score"] = "" if np.isnan(row["score"]) else f"{row['score']:.2f}"
+            cells["radius"] = _length(row["radius_in_units"], row["unit"])
+            return cells | ({"layer": row["layer"]} if len(self._measured) > 1 else {})
+
+        self.table.fill(rows, texts, marked)
+
+    def _draw(self, leading: _Measured) -> None:
+        ratios = self.histogram.axes("cone ratio on the sharpest plane's edges", "pixels")
+        ratios.hist(leading.edge_ratios, np.linspace(-0.5, 3, 71), histtype="stepfilled")
+        self.histogram.finish()
+        layout = leading.job.source.layout
+        long = [a for a in leading.estimate.axes if layout.length(a) > 1]
+        self._along = max(long, key=lambda a: (a == "Z", a == "T", layout.length(a)), default="")
+        self.scores.visible = False
+        if not self._along:
+            return
+        word = _AXIS_WORDS.get(self._along, self._along)
+        axes = self.scores.axes(f"{word} (click to go there)", "lower is sharper")
+        for each in self._measured:
+            if self._along in each.estimate.axes:
+                self._draw_scores(axes, each)
         self.scores.finish()
+
+    def _draw_scores(self, axes: Any, measured: _Measured) -> None:
+        estimate, along = measured.estimate, self._along
+        others = estimate.axes.replace(along, "")
+        scores, reliable = (
+            np.moveaxis(values, estimate.axes.index(along), -1)
+            for values in (estimate.score, estimate.reliable)
+        )
+        places = list(np.ndindex(scores.shape[:-1]))
+        for place in places[:: -(-len(places) // _MOST_CURVES)]:
+            words = [measured.layer.name] * (len(self._measured) > 1)
+            words += [f"{_AXIS_WORDS.get(a, a)} {i}" for a, i in zip(others, place, strict=True)]
+            label = ", ".join(words).replace("$", r"\$") or None
+            axes.plot(np.where(reliable[place], scores[place], np.nan), ".-", label=label)
+            axes.plot(np.where(reliable[place], np.nan, scores[place]), "x", color="grey")
+        for frames in measured.channels if along == "T" else ():
+            for number in list(bad_frames(frames))[:_MOST_FLAGS]:
+                axes.axvline(number, color="#e6a23c", alpha=0.35)
 
     def go_to(self, index: float) -> None:
         """Move the viewer to a plane of the plotted stack."""
-        (layer, axes), viewer = self._measured, self._viewer
-        if layer in viewer.layers:
-            point, axis = position_in(viewer, layer), axes.index(self._along)
-            point[axis] = int(np.clip(round(index), 0, layer.level_shapes[0][axis] - 1))
-            viewer.dims.set_point(
-                axis + viewer.dims.ndim - layer.ndim, layer.data_to_world(point)[axis]
-            )
+        for each in self._measured:
+            source = each.job.source
+            if self._along and self._along in source.axes:
+                point, last = (
+                    position_in(self._viewer, each.layer),
+                    source.layout.length(self._along) - 1,
+                )
+                point[source.axes.index(self._along)] = int(np.clip(round(index), 0, last))
+                camera.go_to(self._viewer, each.layer, point)
+
+    def _add_best_planes(self) -> None:
+        stacks = [each for each in self._measured if "Z" in each.estimate.axes]
+
+        def add(made: list[LayerData]) -> Steps:
+            for each, layer in zip(stacks, made, strict=True):
+                self._replace_earlier(each.layer, Role.PROCESSED)
+                yield
+                planes = adding.create(self._viewer, layer, each.layer, Role.PROCESSED)
+                adding.show_in_place(self._viewer, planes, each.layer, Role.PROCESSED, self._title)
+            self._conclude("Added each time point's best plane, and hid the stack.")
+
+        self._start(lambda: Job(lambda *_: [m.job.in_focus_layer(m.estimate) for m in stacks], add))
+
+
+def _length(value: float, unit: str) -> str:
+    return "" if np.isnan(value) else f"{plain_number(value, 2)} {unit.replace('pixel', 'px')}"
+
+
+def _details(measured: _Measured) -> str:
+    size, unit = measured.job.pixel_size()
+    problems = [row["problem"] for row in measured.rows if row["problem"]]
+    lines = [
+        f"The sharpest plane is as blurred as by a defocus of radius "
+        f"{_length(row['radius'] * size, unit)} (from {plain_number(row['radius_low'] * size, 2)} "
+        f"to {plain_number(row['radius_high'] * size, 2)})."
+        for row in measured.rows
+        if row["sharpest"]
+    ]
+    if problems:
+        reasons = ", ".join(sorted(set(problems)))
+        lines.append(f"{len(problems)} of {len(measured.rows)} cannot be judged: {reasons}.")
+    return " ".join(lines)

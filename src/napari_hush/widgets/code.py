@@ -1,6 +1,7 @@
 """Python source that repeats what a widget did. Users' text only ever appears through `repr`."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any
 
 from napari.layers import Layer
@@ -48,3 +49,11 @@ def script(*lines: str) -> str:
 
 
 VIEWER = Code("viewer")
+
+
+def results(calls: Iterable[Code]) -> str:
+    """The script that makes one call, or one for each of several layers."""
+    first, *others = calls
+    if not others:
+        return script(f"result = {first}")
+    return script("results = [", *(f"    {each}," for each in (first, *others)), "]")

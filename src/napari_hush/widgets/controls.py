@@ -5,14 +5,20 @@ from collections.abc import Callable
 from typing import Any
 
 from magicgui import widgets
+from magicgui.widgets import Label, Widget
+from napari.components import ViewerModel
+from napari.layers import Layer
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QFileDialog, QScrollArea, QSizePolicy
+from qtpy.QtWidgets import QComboBox, QFileDialog, QScrollArea, QSizePolicy, QWidget
 
 from ..compute.methods.parameters import Parameter
-from ..viewer.preview import is_preview
+from ..viewer.origins import is_workable
+
+_LABEL_GROWTH = 1.15
+_LEAST_LABEL_WIDTH = 88  # pixels; it aligns the groups of a dock with each other
 
 
-def plain_label(name: str) -> Any:
+def plain_label(name: str) -> Label:
     """A wrapping label that never takes a layer's name for HTML."""
     label = widgets.Label(name=name, label="")
     label.native.setTextFormat(Qt.TextFormat.PlainText)
@@ -22,48 +28,72 @@ def plain_label(name: str) -> Any:
     return label
 
 
-def button(name: str, text: str, action: Callable[[], Any], tooltip: str | None = None) -> Any:
+def button(
+    name: str, text: str, action: Callable[[], object], tooltip: str | None = None
+) -> widgets.PushButton:
     made = widgets.PushButton(name=name, text=text, tooltip=tooltip)
     made.clicked.connect(lambda: action())
     return made
 
 
-def group(*members: Any, name: str = "", horizontal: bool = False, labels: bool = True) -> Any:
+def group(
+    *members: Widget, name: str = "", horizontal: bool = False, labels: bool = True
+) -> widgets.Container:
     layout = "horizontal" if horizontal else "vertical"
     made = widgets.Container(name=name, layout=layout, labels=labels and not horizontal)
     made.margins = (0, 0, 0, 0)
-    made.extend(members)  # only now does magicgui align the labels
+    made.extend(members)
+    # magicgui measures the labels in a smaller font than napari's, which leaves them ragged.
+    rows = [row for member in members if (row := member._labeled_widget()) is not None]
+    widest = max((row.label_width for row in rows), default=0)
+    for row in rows:
+        row.label_width = max(round(_LABEL_GROWTH * widest), _LEAST_LABEL_WIDTH)
     return made
 
 
-def scrolling(body: Any) -> Any:
+class Fold:
+    """A button that shows and hides `content`."""
+
+    def __init__(self, name: str, title: str, content: Widget) -> None:
+        self._title, self._content, self.is_open = title, content, False
+        self.button = button(name, f"▸ {title}", self._toggle)
+        self.button.native.setStyleSheet("text-align: left; background: transparent")
+        content.visible = False
+
+    def _toggle(self) -> None:
+        self._content.visible = self.is_open = not self.is_open
+        self.button.text = f"{'▾' if self.is_open else '▸'} {self._title}"
+
+
+def holds_a_value(control: Widget) -> bool:
+    is_plain = isinstance(control, widgets.PushButton | widgets.Label | widgets.Container)
+    return not is_plain
+
+
+def scrolling(body: widgets.Container) -> QScrollArea:
     """A Qt scroll area around `body`, so that a tall widget does not stretch the window."""
     body.native.layout().addStretch()
+    for menu in body.native.findChildren(QComboBox):  # or one long entry would widen the dock
+        menu.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        menu.setMinimumContentsLength(6)
     area = QScrollArea()
     area.setWidget(body.native)
     area.setWidgetResizable(True)
     area.setFrameShape(QScrollArea.Shape.NoFrame)
-    area.setMinimumWidth(340)
+    area.setMinimumWidth(350)
     return area
 
 
 def layer_box(
-    viewer: Any, name: str, label: str, kinds: Any, tooltip: str, optional: bool = True
-) -> Any:
-    def choices(box: Any) -> list[tuple[str, Any]]:
-        return [
-            (layer.name, layer)
-            for layer in viewer.layers
-            if isinstance(layer, kinds) and not is_preview(layer)
-        ]
+    viewer: ViewerModel, name: str, label: str, kinds: type | tuple[type, ...], tooltip: str
+) -> widgets.ComboBox:
+    """A menu of layers. It can be empty, or it would pick any layer when its own is removed."""
 
-    box = widgets.ComboBox(
-        name=name, label=label, choices=choices, nullable=optional, tooltip=tooltip
-    )
-    # Or one long layer name would set the width of the dock.
-    box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    box.native.setMinimumContentsLength(12)
-    return box
+    def choices(box: widgets.ComboBox) -> list[tuple[str, Layer]]:
+        fitting: list[Layer] = [layer for layer in viewer.layers if isinstance(layer, kinds)]
+        return [(layer.name, layer) for layer in fitting if is_workable(layer)]
+
+    return widgets.ComboBox(name=name, label=label, choices=choices, nullable=True, tooltip=tooltip)
 
 
 class NumberField(widgets.LineEdit):
@@ -90,7 +120,7 @@ class OptionalCount(widgets.FloatSpinBox):
         self.native.setSpecialValueText("automatic")
 
 
-def control_for(spec: Parameter) -> Any:
+def control_for(spec: Parameter) -> Widget:
     common = {"name": spec.name, "label": spec.label, "tooltip": spec.doc}
     if spec.kind == "choice":
         return widgets.ComboBox(value=spec.default, choices=spec.options, **common)
@@ -107,7 +137,7 @@ def control_for(spec: Parameter) -> Any:
     return kind(value=spec.default, min=spec.low, max=spec.high, step=0.01, **common)
 
 
-def read(control: Any) -> Any:
+def read(control: Widget) -> Any:
     """The control's value, with None for automatic."""
     if isinstance(control, NumberField):
         return control.number()
@@ -116,7 +146,7 @@ def read(control: Any) -> Any:
     return round(control.value, 6) if isinstance(control.value, float) else control.value
 
 
-def write(control: Any, value: Any) -> None:
+def write(control: Widget, value: Any) -> None:
     if isinstance(control, NumberField):
         control.value = "" if value is None else repr(float(value))
     elif isinstance(control, OptionalCount) and value is None:
@@ -130,7 +160,9 @@ def write(control: Any, value: Any) -> None:
         control.value = value
 
 
-def ask_path(parent: Any, title: str, pattern: str, suggestion: str | None = None) -> str | None:
+def ask_path(
+    parent: QWidget, title: str, pattern: str, suggestion: str | None = None
+) -> str | None:
     """A file to open, or with a `suggestion` one to write; the dialog asks before replacing."""
     if suggestion is None:
         return str(QFileDialog.getOpenFileName(parent, title, "", pattern)[0]) or None

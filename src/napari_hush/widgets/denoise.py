@@ -6,4 +6,3 @@ from .denoising import DenoisingWidget
 
 class DenoiseWidget(DenoisingWidget):
     _method = Collaborative
-    _preview_in_view = False

@@ -1,33 +1,55 @@
 """The widget of any denoising method. Its controls come from the method's fields."""
 
-import dataclasses
+import time
+import weakref
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from magicgui import widgets
+from magicgui.widgets import Widget
+from napari import Viewer
 from napari.layers import Image, Labels, Shapes
+from qtpy.QtCore import QTimer
 
 from ..compute.arrays import checks
 from ..compute.methods.contract import Method
 from ..compute.methods.parameters import parameters_of
 from ..compute.noise.model import NoiseModel
-from ..compute.pipeline.report import Report
-from ..compute.pipeline.settings import Settings
+from ..compute.pipeline.previews import rehearse
+from ..compute.pipeline.settings import Settings, plain_parameters
 from ..storage.documents import FilePath
-from ..viewer.denoising import Denoising
-from ..viewer.extras import extras_of
-from ..viewer.saving import Saving
-from ..viewer.source import LayerData, add_layers, layer_axes, layer_data, unlabelled_axes
-from . import code, controls
-from .base import HushWidget, Job
-from .live import LivePreview
+from ..viewer.denoising import Denoised, Denoising
+from ..viewer.extras import extras_of, on_display
+from ..viewer.origins import Role
+from ..viewer.preview import Picture
+from ..viewer.source import layer_axes, unlabelled_axes
+from . import code, controls, noise_words
+from .defects import RepairOffer
+from .live import Dock, LivePreview
 from .noise_choice import NoiseChoice
+from .results import Made, ResultsWidget
+from .running import USER_ERRORS, Job, Steps, in_turn
+
+_REHEARSAL_DELAY_MS = 300  # for the dock to be drawn first, and for a selection to come to rest
+_USUAL_PLANE = (512, 512)
+_REHEARSED: set[str] = set()
+_PREVIEWING: "weakref.WeakSet[DenoisingWidget]" = weakref.WeakSet()
 
 
-class DenoisingWidget(HushWidget):
+def dock_for(method: type[Method]) -> str:
+    """The title of the dock in which it can be run."""
+    return method._title
+
+
+class DenoisingWidget(ResultsWidget):
     _method: ClassVar[type[Method]]
-    _preview_in_view: ClassVar[bool] = True
+    _role = Role.DENOISED
+    _own_roles = (Role.DENOISED,)
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init_subclass__(cls) -> None:
+        cls._title = dock_for(cls._method)
+
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         viewer, specs = self._viewer, parameters_of(self._method)
         self.parameters = {s.name: controls.control_for(s) for s in specs if s.kind != "image"}
@@ -62,110 +84,182 @@ class DenoisingWidget(HushWidget):
             for name, extra in extras_of(self._method).items()
         }
         self.noise = NoiseChoice(self._ask_for_model)
-        self.result: Any = None
-        self.save_button = controls.button(
-            "save_result",
-            "Save the result to disk…",
-            self._ask_to_save_result,
-            "Compute the lazy result, chunk by chunk, into a file.",
+        self._offer = RepairOffer(self._runner)
+        self.repair = self._offer.tick
+        self._live = LivePreview(viewer, self._as_previewed())
+        self._rehearsal = QTimer(
+            self.native, interval=_REHEARSAL_DELAY_MS, singleShot=True, timeout=self._get_ready
         )
-        self.save_button.visible = False
-        self._live_preview = LivePreview(self, viewer, self._denoising)
         fields = self.parameters | self._examples
-        main = [*(fields[s.name] for s in specs if s.main), self.strength]
-        folded = [
-            *self.noise.controls,
-            *(fields[s.name] for s in specs if not s.main),
-            self.region,
-            *self.extras.values(),
-        ]
-        (main if self._preview_in_view else folded).append(self.preview)
-        self._arrange(main, folded, [self.save_button, *self._below()])
-        self.noise.show_needed()
-        for control in (
-            *fields.values(),
+        main = [
             self.strength,
-            self.axes,
+            *(fields[s.name] for s in specs if s.main),
+            self._offer.found,
+            self.repair,
+            self.preview,
+        ]
+        folded = [
+            self.keep,
+            *self.extras.values(),
             self.region,
-            self.noise.kind,
-            self.noise.deviation,
-        ):
-            control.changed.connect(self._settings_changed)
+            *self.noise.controls,
+            *self._method_controls(),
+            *(fields[s.name] for s in specs if not s.main),
+        ]
+        self._arrange(main, folded, [self._result_buttons, *self._below()], self._folded_plots())
+        self.noise.show_needed()
         self.preview.changed.connect(self._toggle_preview)
 
-    def _below(self) -> list[Any]:
+    def _method_controls(self) -> list[Widget]:
+        return []
+
+    def _below(self) -> list[Widget]:
         """The method's own plots and buttons."""
         return []
 
+    def _folded_plots(self) -> list[Widget]:
+        return []
+
+    def _as_previewed(self) -> Dock:
+        return Dock(
+            self.native,
+            self._runner,
+            layers=self._layers,
+            region=lambda: self.region.value,
+            prepare=self._denoising,
+            say=self._say_unless_running,
+            report=self._report_preview,
+            turn_off=lambda: setattr(self.preview, "value", False),
+        )
+
     def _settings_changed(self) -> None:
-        self._live_preview.settings_changed()
+        super()._settings_changed()
+        self._live.settings_changed()
+        self._rehearsal.start()
+
+    def _forget(self) -> None:
+        self._offer.forget()
+
+    def _get_ready(self) -> None:
+        """Look for defects, and compile what Run and the preview will need."""
+        try:
+            jobs = [self._denoising(layer) for layer in self._layers()]
+            settings = jobs[0].settings if jobs else Settings(self.method(), "YX")
+        except USER_ERRORS:
+            return  # Run will name it
+        self._offer.look([job.source for job in jobs])
+        shape = jobs[0].source.layout.shape if jobs else _USUAL_PLANE
+        key = repr((type(settings.method), settings.axes, settings.repair))
+        if key not in _REHEARSED and settings.example is None and not self.is_running:
+            _REHEARSED.add(key)
+            self._runner.background(lambda progress, cancel: rehearse(settings, shape, cancel))
 
     def _toggle_preview(self) -> None:
         if self.preview.value:
-            self._live_preview.start()
+            for other in list(_PREVIEWING):  # they would cover each other
+                if other._viewer is self._viewer:
+                    other.preview.value = False
+            _PREVIEWING.add(self)
+            self._live.start()
         else:
-            self._live_preview.stop()
+            _PREVIEWING.discard(self)
+            self._live.stop()
+        self._show_buttons()
+
+    def _say_unless_running(self, sentence: str) -> None:
+        if not self.is_running:
+            self.status.value = sentence
+
+    def _report_preview(self, pictures: list[Picture]) -> None:
+        if not self.is_running:
+            reports = [picture.report for picture in pictures]
+            name = noise_words.noise_name(report.noise for report in reports)
+            sentence = f"The preview shows {name} removed." if name else "There is no noise."
+            self._status.say(sentence, *noise_words.findings(self._layers(), reports))
+
+    def _is_after(self) -> bool | None:
+        return not self._live.shows_before if self.preview.value else super()._is_after()
+
+    def flip(self) -> None:
+        if self.preview.value:
+            self._live.shows_before = not self._live.shows_before
+            self._show_buttons()
+        else:
+            super().flip()
 
     def _leave(self) -> None:
         self.preview.value = False
+        self._rehearsal.stop()
         super()._leave()
 
     def method(self) -> Method:
         return self._method(**{name: controls.read(c) for name, c in self.parameters.items()})
 
-    def _options(self) -> dict[str, Any]:
+    def _set_values(self, method: type[Method], values: Mapping[str, Any]) -> None:
+        """Set the strength and parameters of `method`."""
+        if method is not self._method:
+            raise ValueError(f"these settings are for {dock_for(method)!r}; load them there.")
+        self.strength.max = max(self.strength.max, values.get("strength", 0))
+        for name, value in values.items():
+            controls.write(self.strength if name == "strength" else self.parameters[name], value)
+
+    def _options(self, layer: Image | None) -> dict[str, Any]:
         return {
-            "axes": self._axes(),
+            "axes": self._axes(layer),
             "noise": self.noise.get(),
             "strength": controls.read(self.strength),
+            "repair": self._offer.get(),
         }
 
-    def _layer_options(self) -> dict[str, Any]:
+    def _layer_options(self, layer: Image) -> dict[str, Any]:
         extras = tuple(name for name, box in self.extras.items() if box.value)
         examples = {name: box.value for name, box in self._examples.items()}
-        return {**self._options(), **examples, "region": self.region.value, "extras": extras}
+        layers = {**examples, "region": self.region.value, "extras": extras}
+        return self._options(layer) | layers
 
-    def _denoising(self) -> Denoising:
-        return Denoising(self._layer(), self.method(), **self._layer_options())
+    def _denoising(self, layer: Image) -> Denoising:
+        return Denoising(layer, self.method(), **self._layer_options(layer))
 
-    def _job(self) -> Job:
-        return self._denoising().compute, self._add
+    def _job(self) -> Job[list[Denoised]]:
+        layers, start = self._chosen_layers(), time.monotonic()
+        jobs = [self._denoising(layer) for layer in layers]
+        channels = sum(job.source.layout.length("C") for job in jobs)
 
-    def _add(self, made: tuple[list[LayerData], Report]) -> None:
-        self.preview.value = False
-        self.result = add_layers(self._viewer, made[0])[-1]
-        self.save_button.visible = checks.is_lazy(layer_data(self.result))
-        self.status.value = f"Assumed: {made[1].noise}"
+        def add(made: list[Denoised]) -> Steps:
+            seconds, self.preview.value = time.monotonic() - start, False
+            pairs = zip(layers, made, strict=True)
+            added = yield from self._add_results(
+                [Made(layer, each.result, on_display(each.extras)) for layer, each in pairs]
+            )
+            reports = [each.report for each in made]
+            found = [d for each in reports for d in (*each.repaired, *each.unrepaired)]
+            if found and layers == self._layers():
+                self._offer.show(found)
+            is_lazy = any(checks.is_lazy(job.source.data) for job in jobs)
+            sentence = noise_words.outcome(reports, channels, None if is_lazy else seconds)
+            self._conclude(sentence, *noise_words.findings(layers, reports), of=added)
+
+        return Job(in_turn([job.compute for job in jobs]), add, "Denoising…")
 
     def python(self) -> str:
-        arguments = (code.VIEWER, self._layer(), self.method())
-        call = code.call("hush.viewer.denoise_layer", *arguments, **self._layer_options())
-        return code.script(f"result = {call}")
+        function, method = "hush.viewer.denoise_layer", self.method()
+        return code.results(
+            code.call(function, code.VIEWER, layer, method, **self._layer_options(layer))
+            for layer in self._chosen_layers()
+        )
 
     def _ask_for_model(self) -> None:
         if path := controls.ask_path(self.native, "Load a noise model", "JSON (*.json)"):
-            with self._reporting():
-                self.noise.set(NoiseModel.load(path))
+            with self._runner.reporting():
+                model = NoiseModel.load(path)
+                self.noise.set(model)
                 self._settings_changed()
-                self.status.value = f"Will assume: {self.noise.model}"
-
-    def _ask_to_save_result(self) -> None:
-        patterns = "OME-Zarr (*.zarr);;TIFF (*.tif *.tiff)"
-        if path := controls.ask_path(self.native, "Save the result", patterns, "denoised.ome.zarr"):
-            self.save_result(path, overwrite=True)
-
-    def save_result(self, path: FilePath, *, overwrite: bool = False) -> None:
-        """Start writing the latest result to disk."""
-
-        def done(_: None) -> None:
-            self.status.value = f"Saved {path}"
-
-        self._start(lambda: (Saving(self.result, path, overwrite).compute, done))
+                self._status.say(f"Loaded the noise model from {path}", details=str(model))
 
     def save_settings(self, path: FilePath, *, overwrite: bool = False) -> None:
         """`napari-hush denoise --settings` takes the file too. Images bring their own spacing."""
         names = (box.value.name for box in self._examples.values() if box.value is not None)
-        options, layer = self._options(), self.image.value
+        options, layer = self._options(None), self.image.value
         # A mere prefill must not override the axes that other files name.
         if layer is not None and options["axes"] == layer_axes(layer) == unlabelled_axes(layer):
             options["axes"] = None
@@ -175,21 +269,22 @@ class DenoisingWidget(HushWidget):
 
     def _restore(self, document: Any) -> None:
         settings = Settings.from_document(document)
-        if type(settings.method) is not self._method:
-            raise ValueError(f"these settings are for {settings.method._title!r}; load them there.")
-        for box in self._examples.values():
-            found = [layer for layer in box.choices if layer and layer.name == settings.example]
-            if settings.example is not None and not found:
-                raise ValueError(
-                    f"these settings need the example layer {settings.example!r}; open it first."
-                )
-            box.value = found[0] if found else None
-        for field in dataclasses.fields(settings.method):  # type: ignore[arg-type]
-            if field.name in self.parameters:
-                controls.write(self.parameters[field.name], getattr(settings.method, field.name))
-        self.strength.max = max(self.strength.max, settings.strength)
-        self.strength.value = settings.strength
+        examples = {
+            box: next(
+                (each for each in box.choices if each and each.name == settings.example), None
+            )
+            for box in self._examples.values()
+        }
+        if settings.example is not None and None in examples.values():
+            raise ValueError(
+                f"these settings need the example layer {settings.example!r}; open it first."
+            )
+        values = plain_parameters(settings.method) | {"strength": settings.strength}
+        self._set_values(type(settings.method), values)
+        for box, layer in examples.items():
+            box.value = layer
         self.noise.set(settings.noise)
+        self._offer.set(settings.repair)
         if settings.axes and len(settings.axes) == len(self.axes.value):
             self.axes.value = settings.axes
         self._settings_changed()

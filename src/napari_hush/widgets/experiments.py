@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from magicgui import widgets
+from napari.components import ViewerModel
 from napari.layers import Image, Labels, Shapes
 
 from ..compute.blur.models import BLUR_KINDS
@@ -41,7 +42,7 @@ class Call:
 
 
 class ExperimentControls:
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: ViewerModel) -> None:
         def choice(name: str, label: str, choices: Any, tooltip: str) -> Any:
             return widgets.ComboBox(name=name, label=label, choices=choices, tooltip=tooltip)
 
@@ -101,7 +102,7 @@ class ExperimentControls:
             "simulate": simulate,
         }
         self.stored = [self.experiment, *sweep, *simulate]
-        self.all = [self.experiment, self.reference, self.region, self.example, *sweep, *simulate]
+        self.all = [self.experiment, *sweep, self.reference, self.region, self.example, *simulate]
         self.experiment.changed.connect(self.show_needed)
         self.method.changed.connect(lambda: self.parameter.reset_choices())
         self.parameter.changed.connect(self._suggest_range)

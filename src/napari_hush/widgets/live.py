@@ -1,54 +1,104 @@
 """Keeps a preview up to date, without ever making the window wait."""
 
+import threading
+import time
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
+from napari import Viewer
+from napari.layers import Image, Layer
 from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QWidget
 
-from ..compute.kernels.jit import is_compiling
+from ..compute.arrays.axes import Part
+from ..compute.kernels.elsewhere import is_compiling
+from ..viewer import adding
 from ..viewer.denoising import Denoising
-from ..viewer.preview import Preview, visible_part
+from ..viewer.preview import Picture, Preview, visible_part
 from ..viewer.source import layer_data
-from .base import USER_ERRORS
-from .task import Task
+from ..window.canvas import set_caption
+from ..window.task import Task
+from .running import POLL_MS, Runner
+from .status import COMPILING
+
+_PATIENCE = 0.25  # seconds; a preview that takes longer gets a draft first
+_DRAFT = "Draft by a quicker method; updating the preview…"
+_UPDATING = "Updating the preview…"
+
+
+class Dock(NamedTuple):
+    """What a preview needs of its dock."""
+
+    native: QWidget
+    runner: Runner
+    layers: Callable[[], list[Image]]
+    region: Callable[[], Layer | None]
+    prepare: Callable[[Image], Denoising]
+    say: Callable[[str], None]
+    report: Callable[[list[Picture]], None]
+    turn_off: Callable[[], None]
+
+
+class _Wish(NamedTuple):
+    parts: dict[Image, Part]
+    state: object  # all else on which the pictures depend
+
+
+class _Attempt(NamedTuple):
+    wish: _Wish
+    task: Task[list[Picture]]
+    start: float
 
 
 class LivePreview:
     """Compares what is wanted with what is shown, many times a second.
 
-    Polling catches every way in which a view can change. One task runs at a time; a stale
-    one is cancelled, and only the latest wish is worked on after it.
+    Polling catches every way in which a view can change. One draft and one exact attempt run at
+    a time, and only the latest wish is worked on after them. A stale exact one is cancelled.
     """
 
-    def __init__(self, widget: Any, viewer: Any, prepare: Callable[[], Denoising]) -> None:
-        self._widget, self._viewer, self._prepare = widget, viewer, prepare
-        self._preview = Preview(viewer)
-        self._task: Task | None = None
-        self._wanted: Any = None
+    def __init__(self, viewer: Viewer, dock: Dock) -> None:
+        self._viewer, self._dock = viewer, dock
+        self._previews: dict[Image, Preview] = {}
+        self._exact: _Attempt | None = None
+        self._draft: _Attempt | None = None
+        self._settled: _Wish | None = None  # shown exactly, or refused
+        self._drafted: _Wish | None = None
+        self._waiting: list[Picture] = []  # to be shown, one in each poll
+        self._unreported: list[Picture] = []
+        self._seconds = 0.0  # that the last exact pictures took
         self._changes = 0
-        self._region: Any = None
-        self._timer = QTimer(widget.native, interval=10, timeout=self._poll)
-
-    @property
-    def layer(self) -> Any:
-        return self._preview.layer
+        self._region: Layer | None = None
+        self.shows_before = False
+        self._timer = QTimer(dock.native, interval=POLL_MS, timeout=self._poll)
 
     def settings_changed(self) -> None:
         self._changes += 1
+        self.shows_before = False
 
     def start(self) -> None:
-        self._preview, self._wanted = Preview(self._viewer), None
+        self._settled, self._drafted, self._unreported = None, None, []
+        self.shows_before = False
         self._timer.start()
 
     def stop(self) -> None:
         self._timer.stop()
-        if self._task is not None:
-            self._task.cancel.set()
-        self._task = None
+        for attempt in (self._exact, self._draft):
+            if attempt is not None:
+                attempt.task.cancel.set()
+        self._exact = self._draft = None
         self._follow(None)
-        self._preview.remove()
+        self._keep_only([])
+        self._caption("")
 
-    def _follow(self, region: Any) -> None:
+    def _keep_only(self, sources: list[Image]) -> None:
+        ended = [self._previews.pop(each) for each in list(self._previews) if each not in sources]
+        self._waiting = [each for each in self._waiting if each.preview not in ended]
+        for preview in ended:
+            preview.restore()
+        adding.remove(self._viewer, [each.layer for each in ended if each.layer is not None])
+
+    def _follow(self, region: Layer | None) -> None:
         """Painting changes a region in place, which no comparison would notice."""
         if region is not self._region:
             for layer, action in ((self._region, "disconnect"), (region, "connect")):
@@ -57,53 +107,112 @@ class LivePreview:
                         getattr(layer.events[name], action)(self.settings_changed)
             self._region = region
 
-    def _wish(self) -> Any:
-        layer = self._widget.image.value
-        if layer is None or layer not in self._viewer.layers:
-            return None
-        look = (tuple(layer.contrast_limits), layer.gamma, layer.colormap.name)
-        place = (tuple(layer.scale), tuple(layer.translate), layer.affine.affine_matrix.tobytes())
-        return visible_part(self._viewer, layer), id(layer_data(layer)), self._changes, look, place
+    def _wish(self, sources: list[Image]) -> _Wish:
+        parts = {layer: part for layer in sources if (part := visible_part(self._viewer, layer))}
+        state = [
+            (
+                id(layer_data(layer)),
+                layer.name,
+                layer.data_to_world(range(layer.ndim)),
+                *layer.scale,
+            )
+            for layer in parts
+        ]
+        return _Wish(parts, (self._changes, state))
 
     def _poll(self) -> None:
-        if self.layer is not None and self.layer not in self._viewer.layers:
-            self._widget.preview.value = False  # the user has removed it
+        if any(preview.was_removed for preview in self._previews.values()):
+            self._dock.turn_off()
             return
-        self._follow(self._widget.region.value)
-        wish, task = self._wish(), self._task
-        if task is not None:
-            if not task.is_done:
-                if wish != self._wanted:
-                    task.cancel.set()
-                if is_compiling():
-                    self._say("Compiling for this processor; this is needed only once…")
-                return
-            self._task = None
-            if task.cancel.is_set():
-                self._wanted = None
-            elif task.error is not None:
-                self._preview.remove()
-                self._widget._show_error(task.error)
-            elif wish == self._wanted:
-                self._preview.show(task.result[0])
-                self._say(f"Assumed: {task.result[1]}")
-        if wish != self._wanted:
-            self._wanted = wish
-            self._begin(wish and wish[0])
+        sources = self._dock.layers()
+        self._keep_only(sources)
+        self._follow(self._dock.region())
+        wish = self._wish(sources)
+        if not wish.parts:
+            self._rest(wish, "2-D view" if sources else "")
+        self._collect(wish)
+        if wish != self._settled:
+            self._advance(wish)
+        if self._waiting:
+            self._waiting.pop(0).show()
+        self._tell()
+        for source, preview in self._previews.items():
+            preview.arrange(None if self.shows_before else wish.parts.get(source))
 
-    def _begin(self, part: Any) -> None:
-        try:
-            if part is None:
-                raise ValueError("The preview needs an image layer in the 2-D view.")
-            job, preview = self._prepare(), self._preview
-        except USER_ERRORS as error:
-            self._preview.remove()
-            self._say(str(error))
+    def _rest(self, wish: _Wish, lack: str) -> None:
+        if wish != self._settled:
+            self._settled, self._waiting, self._unreported = wish, [], []
+            self._dock.say(f"Live preview waits for {'the ' + lack if lack else 'an image layer'}.")
+
+    def _collect(self, wish: _Wish) -> None:
+        draft, exact = self._draft, self._exact
+        if draft is not None and draft.task.is_done:
+            self._draft = None
+            # Even one that a moving slider has overtaken, or none would be seen until it rests.
+            if draft.task.result and draft.wish.parts == wish.parts and wish != self._settled:
+                self._waiting = draft.task.result
+        if exact is None:
             return
-        self._task = self._widget._new_task(
-            lambda progress, cancel: preview.compute(job, part, cancel)
-        )
+        if exact.wish != wish:
+            exact.task.cancel.set()
+        if exact.task.is_done:
+            self._exact = None
+            if not exact.task.cancel.is_set():
+                self._seconds = time.monotonic() - exact.start
+                self._settle(wish, exact.task.outcome)
 
-    def _say(self, text: str) -> None:
-        if not self._widget.is_running:
-            self._widget.status.value = text
+    def _settle(self, wish: _Wish, outcome: Callable[[], list[Picture]]) -> None:
+        self._settled, self._waiting = wish, []
+        with self._dock.runner.reporting():
+            self._unreported = outcome()
+            self._waiting = list(self._unreported)
+        if not self._waiting:
+            self._keep_only([])
+
+    def _advance(self, wish: _Wish) -> None:
+        self._settled, self._unreported = None, []
+        wants_draft = max(self._seconds, self._waited()) > _PATIENCE and wish != self._drafted
+        if self._draft is None and wants_draft:
+            self._drafted, self._draft = wish, self._begin(wish, is_draft=True)
+        elif self._draft is None and self._exact is None:
+            self._exact = self._begin(wish, is_draft=False)
+
+    def _waited(self) -> float:
+        return 0.0 if self._exact is None else time.monotonic() - self._exact.start
+
+    def _tell(self) -> None:
+        """Say what the canvas shows now."""
+        if self._settled is None or self._waiting:
+            has_draft = any(each.is_draft for each in self._previews.values())
+            doing = _DRAFT if has_draft else _UPDATING
+            self._dock.say(COMPILING if is_compiling() else doing)
+            self._caption(doing if has_draft or self._waited() > _PATIENCE else "")
+            return
+        self._caption("")
+        if self._unreported:
+            self._dock.report(self._unreported)
+            self._unreported = []
+
+    def _begin(self, wish: _Wish, is_draft: bool) -> _Attempt | None:
+        """None if the settings are refused, which settles the wish."""
+        with self._dock.runner.reporting():
+            jobs = [
+                (self._preview_of(layer), self._dock.prepare(layer), part)
+                for layer, part in wish.parts.items()
+            ]
+
+            def work(progress: object, cancel: threading.Event) -> list[Picture]:
+                return [each.compute(job, part, is_draft, cancel) for each, job, part in jobs]
+
+            return _Attempt(wish, self._dock.runner.background(work), time.monotonic())
+        self._settled = wish
+        self._keep_only([])
+        return None
+
+    def _preview_of(self, source: Image) -> Preview:
+        if source not in self._previews:
+            self._previews[source] = Preview(self._viewer, source)
+        return self._previews[source]
+
+    def _caption(self, text: str) -> None:
+        set_caption(self._viewer, id(self), text)

@@ -1,23 +1,27 @@
 """The "Noise" widget: what the noise is like, in a sentence and two plots."""
 
-from typing import Any
-
 import numpy as np
 from magicgui import widgets
+from napari import Viewer
 
 from ..compute.noise.model import NoiseModel
 from ..compute.pipeline.estimate import estimate_noise
+from ..compute.pipeline.report import Report
 from ..viewer.source import Source
 from . import code, controls
-from .base import HushWidget, Job
+from .base import HushWidget
 from .noise_choice import KIND_CHOICES
-from .plot import Plot
+from .noise_words import noise_name
+from .plot import Plot, load_plotting
+from .running import Job, Steps
+from .status import listed
+from .table import plain_number
 
 
 class NoiseWidget(HushWidget):
     _title = "Noise"
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.model: NoiseModel | None = None
         self.kind = widgets.ComboBox(
@@ -36,15 +40,24 @@ class NoiseWidget(HushWidget):
             self._ask_to_save_model,
             "To treat a whole experiment alike.",
         )
-        self.save_button.visible = False
         self._stored = [self.kind]
-        self._arrange([self.kind], [], [self.levels, self.correlation, self.save_button])
+        self._findings = [self.save_button, self.levels, self.correlation]
+        self._arrange([self.kind], [], self._findings)
 
-    def _job(self) -> Job:
+    def _forget(self) -> None:
+        self.model = None
+        for control in self._findings:
+            control.visible = False
+
+    def _job(self) -> Job[NoiseModel]:
         source, kind = Source.of(self._layer(), self._axes()), self.kind.value
-        return lambda progress, cancel: estimate_noise(
-            source.data, axes=source.axes, kind=kind
-        ), self._show
+
+        def work(*_: object) -> NoiseModel:
+            model = estimate_noise(source.data, axes=source.axes, kind=kind)
+            load_plotting()
+            return model
+
+        return Job(work, self._show, "Measuring…")
 
     def python(self) -> str:
         data = code.call("hush.viewer.layer_data", self._layer())
@@ -53,8 +66,18 @@ class NoiseWidget(HushWidget):
             f"result = {code.call('hush.estimate_noise', data, axes=axes, kind=self.kind.value)}"
         )
 
-    def _show(self, model: NoiseModel) -> None:
-        self.model, self.status.value, self.save_button.visible = model, str(model), True
+    def _show(self, model: NoiseModel) -> Steps:
+        self.model, self.save_button.visible = model, True
+        self._draw(model)
+        yield
+        name, sizes = (
+            noise_name([model]),
+            [plain_number(c.sigma) for c in model.channels or (model,)],
+        )
+        sentence = f"Found {name}, with a typical deviation of {listed(sizes)}."
+        self._conclude(sentence if name else "Found no noise.", Report(model).warnings, str(model))
+
+    def _draw(self, model: NoiseModel) -> None:
         levels = self.levels.axes("intensity", "deviation")
         lags = self.correlation.axes("distance in pixels", "correlation")
         for number, channel in enumerate(model.channels or (model,)):
@@ -83,6 +106,4 @@ class NoiseWidget(HushWidget):
 
     def _ask_to_save_model(self) -> None:
         if self.model is not None:
-            self._ask_to_write(
-                "Save the noise model", "JSON (*.json)", "noise.json", self.model.save
-            )
+            self._ask_to_write("the noise model", "JSON (*.json)", "noise.json", self.model.save)

@@ -1,22 +1,30 @@
 """A small matplotlib figure in napari's colours."""
 
+import importlib
 from collections.abc import Callable
 from typing import Any
 
 from magicgui import widgets
+from napari.components import ViewerModel
 
 COLOURS = ("#4cb3ff", "#ffb347", "#7ddc8a", "#ff7b9c", "#c9a0ff", "#e6e65c")
+
+
+def load_plotting() -> None:
+    """Import matplotlib. It takes half a second, so the work that precedes a plot does it."""
+    for module in ("matplotlib.figure", "matplotlib.backends.backend_qtagg"):
+        importlib.import_module(module)
 
 
 class Plot(widgets.Container):
     """Hidden, and without matplotlib loaded, until something is drawn."""
 
-    def __init__(self, viewer: Any, name: str, height: int = 190) -> None:
+    def __init__(self, viewer: ViewerModel, name: str, height: int = 190) -> None:
         super().__init__(name=name, labels=False, visible=False)
         self.margins = (0, 0, 0, 0)
         self._viewer, self._height = viewer, height
         self.figure: Any = None
-        self.on_click: Callable[[float], Any] | None = None
+        self.on_click: Callable[[float], object] | None = None
 
     def axes(self, x_label: str, y_label: str) -> Any:
         """Fresh axes. Call `finish` after drawing on them."""
@@ -41,7 +49,7 @@ class Plot(widgets.Container):
         if axes.get_legend_handles_labels()[0]:
             axes.legend(fontsize=7, frameon=False, labelcolor=self._ink)
         self.visible = True
-        self.figure.canvas.draw()
+        self.figure.canvas.draw_idle()
 
     def _add_canvas(self) -> None:
         from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg

@@ -5,21 +5,30 @@ from typing import Any
 
 import numpy as np
 from magicgui import widgets
+from magicgui.widgets import Widget
+from napari.layers import Image, Layer
 
 from ..compute.methods.random_walks.inspect import Walks
 from ..compute.methods.random_walks.method import RandomWalks
 from ..compute.pipeline.inside import trace_walks
+from ..viewer import adding, camera
+from ..viewer.origins import Role, made_by
 from ..viewer.source import Source
-from ..viewer.walks import show_walks_layer, walks_layer
-from .base import Job
+from ..viewer.walks import walks_layer
+from . import controls
 from .denoising import DenoisingWidget
-from .plot import Plot
+from .plot import Plot, load_plotting
+from .running import Job, Steps
+
+_WALKS = "walks"  # as their maker: a click replaces them, and Run does not
+_WALKS_SHARE = 0.7  # of the canvas
+_LEAST_REACH = 6  # pixels; a closer view would show nothing of the specimen
 
 
 class RandomWalksWidget(DenoisingWidget):
     _method = RandomWalks
 
-    def _below(self) -> list[Any]:
+    def _below(self) -> list[Widget]:
         self.pick = widgets.CheckBox(
             name="pick",
             text="Click a pixel to see its walks",
@@ -27,7 +36,7 @@ class RandomWalksWidget(DenoisingWidget):
         )
         self.pick.changed.connect(self._toggle_picking)
         self.density = Plot(self._viewer, "density", 220)
-        self.walks: Any = None
+        self.walks: Layer | None = None
         return [self.pick, self.density]
 
     def _toggle_picking(self) -> None:
@@ -52,30 +61,46 @@ class RandomWalksWidget(DenoisingWidget):
     def show_walks(self, pixel: Sequence[int]) -> None:
         """Start tracing the walks of one pixel of the chosen layer."""
 
-        def prepare() -> Job:
-            source = Source.of(self._layer(), self._axes())
+        def prepare() -> Job[tuple[Walks, Layer]]:
+            layer, is_flat = self._layer(), self._viewer.dims.ndisplay == 2
+            source = Source.of(layer, self._axes())
             method: Any = self.method()
-            options: dict[str, Any] = self._options() | {
+            options: dict[str, Any] = {
+                "noise": self.noise.get(),
+                "strength": controls.read(self.strength),
                 "axes": source.axes,
                 "spacing": source.spacing,
             }
-            return (
-                lambda progress, cancel: trace_walks(source.data, pixel, method, **options),
-                lambda walks: self._show(source, walks),
-            )
+
+            def work(*_: object) -> tuple[Walks, Layer]:
+                walks = trace_walks(source.data, pixel, method, **options)
+                load_plotting()
+                # Here, because napari compiles its triangulation for the first Shapes layer.
+                return walks, Layer.create(*walks_layer(source, walks, is_flat))
+
+            return Job(work, lambda made: self._show(layer, *made))
 
         self._start(prepare)
 
-    def _show(self, source: Source, walks: Walks) -> None:
+    def _show(self, source: Image, walks: Walks, layer: Layer) -> Steps:
         viewer = self._viewer
-        made = walks_layer(source, walks, viewer.dims.ndisplay == 2)
-        self.walks = show_walks_layer(viewer, made, self.walks)
+        adding.remove(viewer, made_by(viewer, _WALKS, None, [Role.AID]))
+        yield
+        adding.insert(viewer, layer, source, Role.AID, _WALKS)
+        self.walks, start = layer, walks.paths[0, 0]
+        reach = max(np.abs(walks.paths - start).max(), _LEAST_REACH)
+        corners = np.sort([layer.data_to_world(start + side * reach) for side in (-1, 1)], axis=0)
+        camera.zoom_to(viewer, corners, _WALKS_SHARE)
+        yield
         density = walks.density.sum(axis=0)
         y, x = np.array(density.shape) / 2
         self.density.axes("step along X", "step along Y").imshow(
             density, cmap="magma", extent=(-x, x, y, -y)
         )
         self.density.finish()
-        self.status.value = (
-            f"The walks from {tuple(walks.paths[0, 0].tolist())}, and its learned steps."
-        )
+        sentence = f"These are the walks from {tuple(start.tolist())}; yellow ones weigh most."
+        self._conclude(sentence, of=[layer])
+
+    def _forget(self) -> None:
+        super()._forget()
+        self.density.visible = False

@@ -1,44 +1,74 @@
 """A read-only table of rows that saves as CSV."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
+import numpy as np
 from magicgui import widgets
+from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
 
 from ..storage.documents import FilePath
 from ..storage.tables import write_csv
 from . import controls
 
-_MOST_SHOWN = 2000
+Row = dict[str, Any]
+
+_MOST_SHOWN = 500  # filling more would stall the window; the CSV has all
+_MOST_IN_VIEW = 14
+_ROW_PIXELS = 20
+_DIGITS = 3
 
 
-def _text(value: Any) -> str:
-    return "" if isinstance(value, float) and math.isnan(value) else str(value)
+def plain_number(value: float, digits: int = _DIGITS) -> str:
+    """Never with an exponent, and never rounded before the decimal point."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else str(value)
+    if abs(value) >= 10**digits:
+        return f"{value:.0f}"
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
 class Rows(widgets.Container):
     def __init__(self, ask_to_write: Callable[..., None], suggestion: str) -> None:
-        self.rows: list[dict[str, Any]] = []
+        self.rows: list[Row] = []
         self.view = widgets.Table(name="view")
         self.view.read_only = True
-        self.view.native.verticalHeader().hide()
-        self.view.native.setFixedHeight(200)
+        table = self.view.native
+        table.setItemDelegate(QStyledItemDelegate(table))  # magicgui's own rewrites numbers
+        table.verticalHeader().hide()
+        table.verticalHeader().setMinimumSectionSize(_ROW_PIXELS)
+        table.verticalHeader().setDefaultSectionSize(_ROW_PIXELS)
+        table.horizontalHeader().setMinimumSectionSize(_ROW_PIXELS)
+        table.horizontalHeader().setStretchLastSection(True)
         save = controls.button(
             "save_csv",
             "Save as CSV…",
-            lambda: ask_to_write("Save the table", "CSV (*.csv)", suggestion, self.save),
+            lambda: ask_to_write("the table", "CSV (*.csv)", suggestion, self.save),
         )
         super().__init__(name="table", widgets=[self.view, save], labels=False, visible=False)
         self.margins = (0, 0, 0, 0)
 
-    def fill(self, rows: list[dict[str, Any]], hidden: tuple[str, ...] = ()) -> None:
-        self.rows = rows
-        columns = [name for name in rows[0] if name not in hidden]
-        cells = [[_text(row[name]) for name in columns] for row in rows[:_MOST_SHOWN]]
-        titles = [name.replace("_", " ") for name in columns]
-        self.view.value = {"data": cells, "index": range(len(cells)), "columns": titles}
-        self.view.native.resizeColumnsToContents()
+    def fill(
+        self, rows: list[Row], texts: Callable[[Row], dict[str, str]], marked: Collection[int]
+    ) -> None:
+        """`texts` gives a row's cells by their column's title. The `marked` rows get a star."""
+        self.rows, table = rows, self.view.native
+        shown = [texts(row) for row in rows[:_MOST_SHOWN]]
+        cells = [list(row.values()) for row in shown]
+        stars = [number for number in marked if number < len(cells)]
+        for number in stars:
+            cells[number][0] = f"★ {cells[number][0]}"
+        self.view.value = {"data": cells, "index": range(len(cells)), "columns": list(shown[0])}
+        for number in stars:
+            for column in range(table.columnCount()):
+                font = table.item(number, column).font()
+                font.setBold(True)
+                table.item(number, column).setFont(font)
+        table.horizontalHeader().resizeSections(QHeaderView.ResizeMode.ResizeToContents)
+        frame = table.horizontalHeader().sizeHint().height() + 2 * table.frameWidth()
+        frame += table.horizontalScrollBar().sizeHint().height()
+        table.setFixedHeight(frame + _ROW_PIXELS * min(len(cells), _MOST_IN_VIEW))
         self.visible = True
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:

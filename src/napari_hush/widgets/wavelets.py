@@ -1,29 +1,32 @@
 """The "Wavelet MRF" widget, with the family of shrinkage curves."""
 
-from typing import Any
-
+from magicgui.widgets import Widget
+from napari import Viewer
 from qtpy.QtCore import QTimer
 
 from ..compute.methods.wavelets.method import WaveletMRF
 from . import controls
 from .denoising import DenoisingWidget
-from .plot import Plot
+from .plot import Plot, load_plotting
 
 
 class WaveletWidget(DenoisingWidget):
     _method = WaveletMRF
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         # Drawing takes longer than a preview, so it waits until a slider comes to rest.
-        self._redraw = QTimer(self.native, interval=250, singleShot=True, timeout=self._draw_curves)
+        self._redraw = QTimer(self.native, interval=250, singleShot=True, timeout=self._draw_soon)
         for name in ("beta", "alpha", "delta", "neighbourhood", "rule"):
             self.parameters[name].changed.connect(lambda: self._redraw.start())
-        self._draw_curves()
+        self.more_button.clicked.connect(lambda: self._redraw.start())
 
-    def _below(self) -> list[Any]:
+    def _folded_plots(self) -> list[Widget]:
         self.curves = Plot(self._viewer, "curves")
         return [self.curves]
+
+    def _draw_soon(self) -> None:
+        self._runner.aside(lambda *_: load_plotting(), lambda _: self._draw_curves())
 
     def _draw_curves(self) -> None:
         names = ("beta", "alpha", "delta", "neighbourhood")

@@ -6,25 +6,29 @@ been closed meanwhile, and that every kind of exception is delivered.
 
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Generic, TypeVar, cast
 
 from ..compute.arrays.workers import Progress
+from ..compute.kernels.elsewhere import compile_elsewhere
 
-Work = Callable[[Progress, threading.Event], Any]
+Result = TypeVar("Result")
+Work = Callable[[Progress, threading.Event], Result]
 
 
-class Task:
-    def __init__(self, work: Work) -> None:
+class Task(Generic[Result]):
+    def __init__(self, work: Work[Result]) -> None:
+        # napari's kernels too, which the first Shapes layer needs.
+        compile_elsewhere("napari_hush.compute", "napari.layers.shapes")
         self.cancel = threading.Event()
         self.progress = (0, 0)
-        self.result: Any = None
+        self.result: Result | None = None
         self.error: Exception | None = None
         self._thread = threading.Thread(
             target=self._run, args=(work,), name="napari-hush task", daemon=True
         )
         self._thread.start()
 
-    def _run(self, work: Work) -> None:
+    def _run(self, work: Work[Result]) -> None:
         try:
             self.result = work(self._report, self.cancel)
         except Exception as error:
@@ -36,3 +40,9 @@ class Task:
     @property
     def is_done(self) -> bool:
         return not self._thread.is_alive()
+
+    def outcome(self) -> Result:
+        """Of a task that is done: its result, or its error raised here."""
+        if self.error is not None:
+            raise self.error
+        return cast(Result, self.result)

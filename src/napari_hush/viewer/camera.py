@@ -1,0 +1,36 @@
+"""Point the view at something."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
+
+from ..compute.arrays.types import Floats
+
+
+def zoom_to(viewer: ViewerModel, corners: Floats, share: float) -> None:
+    """Centre a box, from its lowest and highest world coordinates, on this share of the canvas."""
+    dims, camera = viewer.dims, viewer.scene.camera
+    shown = [axis - dims.ndim for axis in dims.displayed]
+    if dims.ndisplay == 2 and min(shown) >= -corners.shape[1]:
+        low, high = corners[:, shown]
+        camera.center = tuple((low + high) / 2)
+        camera.zoom = share * float(np.min(np.divide(viewer.canvas.size, high - low)))
+
+
+def go_to(viewer: ViewerModel, layer: Layer, index: Sequence[int]) -> None:
+    """Move the sliders to an index of `layer`."""
+    dims, world = viewer.dims, layer.data_to_world(index)
+    for axis in dims.not_displayed:
+        if axis >= dims.ndim - layer.ndim:
+            dims.set_point(axis, world[axis - dims.ndim])
+
+
+def look_at_plane(viewer: ViewerModel, layer: Layer, share: float) -> None:
+    """Show all of a layer that has only the last two axes."""
+    dims = viewer.dims
+    dims.ndisplay = 2
+    if tuple(dims.displayed) != (dims.ndim - 2, dims.ndim - 1):
+        dims.order = tuple(range(dims.ndim))
+    zoom_to(viewer, layer.extent.world, share)

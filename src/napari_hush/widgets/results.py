@@ -1,0 +1,150 @@
+"""What the widgets share whose results stand in for their sources: showing, flipping and saving."""
+
+import re
+from collections.abc import Generator
+from typing import ClassVar, NamedTuple
+
+from napari import Viewer
+from napari.layers import Image
+from napari.utils.events import Event
+
+from ..storage.documents import FilePath
+from ..viewer import adding, versions
+from ..viewer.origins import Role, made_from, origin_of
+from ..viewer.saving import Saving
+from ..viewer.source import LayerData, is_8_bit_picture, layer_data
+from . import controls
+from .base import HushWidget
+from .running import Job
+from .status import listed
+
+_PATTERNS = {
+    ".png": "PNG (*.png)",
+    ".ome.tif": "TIFF (*.tif *.tiff)",
+    ".ome.zarr": "OME-Zarr (*.zarr)",
+}
+
+
+class Made(NamedTuple):
+    """What a run adds for one source. The aids go on top, where they can be seen."""
+
+    source: Image
+    result: LayerData
+    aids: list[LayerData]
+
+
+class ResultsWidget(HushWidget):
+    _takes_several = True
+    _role: ClassVar[Role]  # of its results
+
+    def __init__(self, viewer: Viewer) -> None:
+        super().__init__(viewer)
+        self.flip_button = controls.button(
+            "flip", "Show before", self.flip, "Flip between the image and its result."
+        )
+        self.save_button = controls.button("save_result", "Save result…", self._ask_to_save_result)
+        self._result_buttons = controls.group(self.flip_button, self.save_button, horizontal=True)
+        self._flipped_from: list[Image] = []
+        self._viewer.layers.events.connect(self._any_layer_changed)
+
+    def _leave(self) -> None:
+        self._viewer.layers.events.disconnect(self._any_layer_changed)
+        super()._leave()
+
+    def _result_of(self, source: Image) -> Image | None:
+        """The one that is shown, or was before the flip, or else the latest."""
+        results = made_from(self._viewer, source, self._role)
+        shown = [each for each in results if each.visible]
+        flipped = [each for each in results if each in self._flipped_from]
+        return (shown or flipped or results or [None])[-1]
+
+    def _results(self) -> list[Image]:
+        """Of the chosen layers, or else the selected results whose sources are gone."""
+        found = [
+            result for layer in self._layers() if (result := self._result_of(layer)) is not None
+        ]
+        layers = self._viewer.layers
+        return found or [
+            layer
+            for layer in layers
+            if layer in layers.selection
+            and (origin := origin_of(layer))
+            and origin.role is self._role
+        ]
+
+    @property
+    def result(self) -> Image | None:
+        """The result of the chosen layer, if it is in the viewer."""
+        own = None if self.image.value is None else self._result_of(self.image.value)
+        return (self._results() or [None])[-1] if own is None else own
+
+    def _any_layer_changed(self, event: Event) -> None:
+        if event.type in ("visible", "inserted", "removed", "name"):
+            self._show_buttons()
+
+    def _targets_changed(self) -> None:
+        super()._targets_changed()
+        self._show_buttons()
+
+    def _is_after(self) -> bool | None:
+        """Whether the canvas shows results, not their sources; None if there are none."""
+        results = [self._result_of(layer) for layer in self._layers()]
+        shown = [result.visible for result in results if result is not None]
+        return any(shown) if shown else None
+
+    def _show_buttons(self) -> None:
+        is_after, results = self._is_after(), self._results()
+        self.flip_button.text = "Show after" if is_after is False else "Show before"
+        self.flip_button.visible = is_after is not None
+        self.save_button.visible = bool(results)
+        self.save_button.text = f"Save {len(results)} results…" if results[1:] else "Save result…"
+
+    def flip(self) -> None:
+        """Show the chosen layers in place of their results, or the reverse."""
+        is_after = self._is_after()
+        results = {layer: self._result_of(layer) for layer in self._layers()}
+        self._flipped_from = [each for each in results.values() if each is not None]
+        for source, result in results.items():
+            if result is not None:
+                old, new = (result, source) if is_after else (source, result)
+                versions.flip(self._viewer, source, old, new)
+
+    def _add_results(self, made: list[Made]) -> Generator[None, None, list[Image]]:
+        """`Steps` that give the results."""
+        viewer, added = self._viewer, []
+        for source, result, _ in made:
+            layer = adding.create(viewer, result, source, self._role)
+            yield
+            self._replace_earlier(source, self._role, Role.AID)
+            yield
+            adding.show_in_place(viewer, layer, source, self._role, self._title)
+            added.append(layer)
+        for source, _, aids in made:
+            yield from self._add_aids(aids, source)
+        yield
+        return added
+
+    def _ask_to_save_result(self) -> None:
+        if results := self._results():
+            is_picture = len(results) == 1 and is_8_bit_picture(results[0])
+            endings = [ending for ending in _PATTERNS if is_picture or ending != ".png"]
+            name = re.sub(r"[^\w .,()+-]", "_", results[0].name) + endings[0]
+            title = f"Save {listed(layer.name for layer in results)}"
+            patterns = ";;".join(_PATTERNS[ending] for ending in endings)
+            if path := controls.ask_path(self.native, title, patterns, name):
+                self.save_result(path, overwrite=True)
+
+    def save_result(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Start writing the chosen layers' results to one file, several as its channels."""
+
+        def prepare() -> Job[tuple[str, ...] | None]:
+            results = self._results()
+            if not results:
+                raise ValueError("There is no result of this image to save; press Run first.")
+            if len({layer_data(layer).shape for layer in results}) > 1:
+                raise ValueError("These results differ in size; select and save one at a time.")
+            saving = Saving(results if results[1:] else results[0], path, overwrite)
+            sentence = f"Saved {listed(layer.name for layer in results)} to {path}"
+            return Job(saving.compute, lambda lost: self._conclude(sentence, lost or ()), "Saving…")
+
+        self._start(prepare)
