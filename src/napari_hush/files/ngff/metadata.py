@@ -92,7 +92,7 @@ def described(data: Any, attributes: Document) -> Stack:
         )
         if is_stated:
             spacing |= units.converted({a: abs(steps[a])}, own or common, common)
-        if starts[a]:
+        if any(starts.values()):
             origin |= units.converted({a: starts[a]}, own or common, common)
     signs = [np.sign(steps.get(a, 1)) or 1 for a in "XYZ"]
     entries = (attributes.get("omero") or {}).get("channels") or []
