@@ -1,9 +1,11 @@
 """Real worker processes on loopback."""
 
+import contextlib
 import gc
 import os
 import signal
 import sys
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -13,10 +15,8 @@ from distributed import Client, LocalCluster
 
 import napari_hush as hush
 from napari_hush.cli import main
-from napari_hush.compute.pipeline.settings import Settings
-from napari_hush.files import batch, save_array
-from napari_hush.files.stack import Scene
-from napari_hush.files.streaming import Stream
+from napari_hush.cli.reporting import Reporter
+from napari_hush.files import formats, lazy, save_array, screening
 from support import noisy
 
 # A killed worker's sockets are closed by the garbage collector.
@@ -25,39 +25,72 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-@pytest.fixture(autouse=True)
-def no_profiler():
-    """It can deadlock a worker on Python 3.11; see docs/batch.md."""
-    with dask.config.set({"distributed.worker.profile.enabled": False}):
-        yield
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        # The profiler can deadlock a worker on Python 3.11; see docs/batch.md.
+        dask.config.set({"distributed.worker.profile.enabled": False}),
+        LocalCluster(host="127.0.0.1", **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
 
 
-def test_the_result_is_the_same_on_a_cluster_that_loses_a_worker(tmp_path, clean):
-    movie = noisy([clean] * 40, 20)
-    expected = hush.denoise(movie, hush.NLMeans(), axes="TYX")
+def denoise(client, *words):
+    flags = ["--method", "nl-means", "--scheduler", client.scheduler.address]
+    return main(["denoise", *map(str, words), *flags])
+
+
+@pytest.fixture
+def screen(tmp_path, clean):
+    """Gives what its files are to become."""
+    (tmp_path / "in").mkdir()
+    images = noisy([clean] * 8, 20)
+    for number, image in enumerate(images):
+        tifffile.imwrite(tmp_path / f"in/{number}.tif", image)
+    return [hush.denoise(image, hush.NLMeans(), noise=20) for image in images]
+
+
+def test_workers_write_a_screens_files_themselves(client, screen, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(formats, "write", None)
+    tifffile.imwrite("in/bad.tif", np.zeros((8, 8), complex))
+    assert denoise(client, "in", "out", "--noise", 20) == 1
+    assert "complex numbers" in capsys.readouterr().err
+    np.testing.assert_array_equal(
+        [tifffile.imread(p) for p in sorted(Path("out").iterdir())], screen
+    )
+
+
+def test_the_command_writes_for_workers_that_do_not_see_the_output(
+    client, screen, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(screening, "_beacon", lambda *_: contextlib.nullcontext(tmp_path / "none"))
+    assert denoise(client, tmp_path / "in", tmp_path / "out", "--noise", 20) == 0
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "out/7.tif"), screen[7])
+
+
+def test_a_lost_worker_loses_no_file_and_no_chunk(client, screen, tmp_path, clean, monkeypatch):
+    victims = list(client.run(os.getpid).values())
+    progress = Reporter.progress
+
+    def end_a_worker(self, done, total):
+        progress(self, done, total)
+        if (len(victims), done) in ((2, 1), (1, 5)):
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    monkeypatch.setattr(Reporter, "progress", end_a_worker)
+    assert denoise(client, tmp_path / "in", tmp_path / "out", "--noise", 20) == 0
+    outputs = sorted((tmp_path / "out").iterdir())
+    np.testing.assert_array_equal([tifffile.imread(path) for path in outputs], screen)
+    movie = noisy([clean] * 20, 20)
     save_array(tmp_path / "in.zarr", movie, axes="TYX")
-    tifffile.imwrite(tmp_path / "in.tif", movie)
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-    }
-    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
-        flags = ["--method", "nl-means", "--axes", "TYX", "--scheduler", cluster.scheduler_address]
-        assert main(["denoise", str(tmp_path / "in.tif"), str(tmp_path / "a.tif"), *flags]) == 0
-        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 40
-        callbacks = client.run(lambda: repr(gc.callbacks)).values()
-        assert sys.version_info >= (3, 12) or "GCDiagnosis" not in "".join(callbacks)
-        victims = list(client.run(os.getpid).values())[:1]
-
-        def end_a_worker(done, total):
-            if done == 5:
-                os.kill(victims.pop(), signal.SIGKILL)
-
-        stream = Stream(client=client, progress=end_a_worker)
-        job = batch.Job(Scene(tmp_path / "in.zarr"), tmp_path / "b.tif", "")
-        batch.denoise_file(job, batch.Request(Settings(hush.NLMeans())), stream)
-    assert not victims
-    for name in ("a.tif", "b.tif"):
-        np.testing.assert_array_equal(tifffile.imread(tmp_path / name), expected)
+    monkeypatch.setattr(lazy, "IN_MEMORY", 0)
+    for name in ("a.zarr", "a.tif"):
+        assert denoise(client, tmp_path / "in.zarr", tmp_path / name) == 0
+        np.testing.assert_array_equal(
+            formats.read(tmp_path / name).data[...], hush.denoise(movie, hush.NLMeans(), axes="TYX")
+        )
+    callbacks = client.run(lambda: repr(gc.callbacks)).values()
+    assert not victims and (sys.version_info >= (3, 12) or "GCDiagnosis" not in "".join(callbacks))

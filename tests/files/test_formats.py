@@ -1,11 +1,9 @@
 import pickle
-import struct
 import sys
 
 import dask.array as da
 import nibabel
 import numpy as np
-import pydicom
 import pytest
 import tifffile
 import zarr
@@ -15,12 +13,9 @@ from napari_hush.files import formats, lazy, save_array
 from napari_hush.files.records import read_record
 from napari_hush.files.stack import Channel, Stack
 from napari_hush.files.streaming import Stream
+from support.files import pixels
 
 RECORD = {"source": "<b>é</b> & =1"}
-
-
-def pixels(*shape, dtype="u2"):
-    return np.random.default_rng(0).integers(0, np.iinfo(dtype).max, shape).astype(dtype)
 
 
 def written(path, stack):
@@ -82,6 +77,7 @@ def test_a_palette_picture_is_read_as_its_colours(tmp_path):
         {"byteorder": ">", "bigtiff": True},
         {"compression": "lzw", "rowsperstrip": 7, "predictor": True},
         {"compression": "zlib", "tile": (16, 16)},
+        {"compression": "zstd", "ome": True, "rowsperstrip": 50},
     ],
 )
 def test_a_large_tiff_is_read_in_parts(options, samples, tmp_path, monkeypatch):
@@ -92,7 +88,7 @@ def test_a_large_tiff_is_read_in_parts(options, samples, tmp_path, monkeypatch):
     )
     parts = pickle.loads(pickle.dumps(formats.read(tmp_path / "a.tif").data))
     assert not isinstance(parts, np.ndarray)
-    for key in (np.s_[1, 1:4, 5:33, 17:50], np.s_[:, :, :, :], np.s_[0, 4, 39:40, 0:1]):
+    for key in (np.s_[1, 1:4, 5:33, 17:50], np.s_[:, :, :, :], np.s_[0, -1, 39:2:-3, 0:1], 1):
         np.testing.assert_array_equal(parts[key], data[key])
 
 
@@ -135,59 +131,6 @@ def test_nifti_keeps_its_affine_and_applies_its_scaling(tmp_path):
     back = nibabel.load(tmp_path / "b.nii.gz")
     np.testing.assert_array_equal(back.affine, affine)
     np.testing.assert_array_equal(back.get_fdata(), raw * 0.5 - 10)
-
-
-def save_dicom(path, data, photometric, **attributes):
-    dataset = pydicom.Dataset()
-    dataset.SOPClassUID, dataset.SOPInstanceUID = (
-        pydicom.uid.CTImageStorage,
-        pydicom.uid.generate_uid(),
-    )
-    dataset.set_pixel_data(data, photometric, 8 * data.itemsize)
-    dataset.update(attributes)
-    dataset.save_as(path, enforce_file_format=True)
-
-
-def test_dicom_is_rescaled_and_placed(tmp_path):
-    data = pixels(3, 8, 9, dtype="u1").astype("u2")
-    place = {"ImageOrientationPatient": [1, 0, 0, 0, 1, 0], "ImagePositionPatient": [5, 6, 7]}
-    save_dicom(
-        tmp_path / "IM1",
-        data,
-        "MONOCHROME2",
-        RescaleSlope=2,
-        RescaleIntercept=-1024,
-        PixelSpacing=[0.5, 0.25],
-        SliceThickness=3,
-        **place,
-    )
-    stack = formats.read(tmp_path / "IM1")
-    np.testing.assert_array_equal(stack.data, data * 2.0 - 1024)
-    assert (stack.axes, stack.pixel_size, stack.data.dtype) == ("ZYX", (3, 0.5, 0.25), np.int16)
-    np.testing.assert_array_equal(
-        written(tmp_path / "a.nii", stack).affine @ [4, 2, 1, 1], [-6, -7, 10, 1]
-    )
-
-
-def test_dicom_colour_becomes_rgb(tmp_path):
-    grey = np.full((2, 8, 8, 3), (90, 128, 128), np.uint8)
-    save_dicom(tmp_path / "a.dcm", grey, "YBR_FULL", FrameTime=33)
-    stack = formats.read(tmp_path / "a.dcm")
-    assert stack.axes == "TYXS" and (stack.data == 90).all()
-
-
-def test_absurd_headers_are_refused(tmp_path):
-    tifffile.imwrite(tmp_path / "a.tif", pixels(8, 8), metadata=None)
-    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+b") as file:
-        for tag in ("ImageWidth", "ImageLength", "RowsPerStrip"):
-            file.pages[0].tags[tag].overwrite(2**30)
-    nibabel.save(nibabel.Nifti1Image(pixels(4, 4, 4), np.eye(4)), tmp_path / "a.nii")
-    with (tmp_path / "a.nii").open("r+b") as file:
-        file.seek(42)
-        file.write(struct.pack("3h", 30000, 30000, 30000))
-    for name in ("a.tif", "a.nii"):
-        with pytest.raises(ValueError, match="header claims"):
-            formats.read(tmp_path / name)
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.zarr", "a.nii"])

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image
+from ome_types import model
 
 from napari_hush.files import formats, lazy
 from napari_hush.files.stack import Stack
@@ -32,6 +32,11 @@ def test_every_unit_survives_every_format(name, unit, time_unit, tmp_path):
     back = rewritten(Stack(PLANES, "TYX", spacing, unit, time_unit), tmp_path / name)
     assert back.spacing["X"] * MICROMETRES[back.unit] == pytest.approx(3 * MICROMETRES[unit])
     assert back.spacing["T"] * SECONDS[back.time_unit] == pytest.approx(2 * SECONDS[time_unit])
+
+
+def test_all_units_of_ome_are_known():
+    symbols = {unit.value for unit in (*model.UnitsLength, *model.UnitsTime)}
+    assert symbols - set(SYMBOLS.values()) == {"pixel", "reference frame"}
 
 
 def test_spellings_of_units():
@@ -83,14 +88,3 @@ def test_a_second_image_is_not_dropped_but_a_thumbnail_is(name, tmp_path):
         writer.write(PLANES[0], metadata=None)
         writer.write(PLANES[0, ::5, ::5], subfiletype=1, metadata=None)
     assert formats.read(tmp_path / "b.tif").axes == "YX"
-
-
-@pytest.mark.parametrize("compression", ["raw", "tiff_lzw"])
-@pytest.mark.parametrize("share", [0.3, 0.45, 0.6, 0.9])
-def test_a_stack_that_is_cut_short_is_refused(compression, share, tmp_path):
-    path, (first, *rest) = tmp_path / "a.tif", map(Image.fromarray, PLANES)
-    first.save(path, save_all=True, append_images=rest, compression=compression)
-    assert formats.read(path).data.shape == PLANES.shape
-    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
-    with pytest.raises(ValueError, match="cut short"):
-        formats.read(path)

@@ -1,8 +1,12 @@
 """Small files, as other programs write them."""
 
+import struct
+
 import numpy as np
 import pydicom
+import tifffile
 import zarr
+from pylibCZIrw import czi
 
 
 def pixels(*shape, dtype="u2"):
@@ -93,3 +97,67 @@ def save_plate(path, fields, version="0.4"):
         labels = plate.require_group(f"{field}/labels/nuclei")
         add_image(labels, own % 3, version=version, **{"image-label": {}})
     return data
+
+
+def save_ome_set(folder, count=3, companion=False):
+    """One file for each channel, of four planes each."""
+    data = pixels(count, 4, 8, 9)
+    planes = "".join(
+        f'<TiffData FirstC="{c}" IFD="0" PlaneCount="4">'
+        f'<UUID FileName="C{c}.ome.tif">urn:uuid:{c}</UUID></TiffData>'
+        for c in range(count)
+    )
+    image = (
+        '<Image ID="Image:0"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16" SizeX="9" '
+        f'SizeY="8" SizeZ="4" SizeC="{count}" SizeT="1" PhysicalSizeX="0.5">'
+        f"{planes}</Pixels></Image>"
+    )
+    frame = (
+        '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="urn:uuid:{}">{}</OME>'
+    )
+    if companion:
+        (folder / "set.companion.ome").write_text(frame.format(99, image))
+        image = '<BinaryOnly MetadataFile="set.companion.ome" UUID="urn:uuid:99"/>'
+    for c in range(count):
+        options = {"description": frame.format(c, image), "photometric": "minisblack"}
+        tifffile.imwrite(folder / f"C{c}.ome.tif", data[c], metadata=None, **options)
+    return data
+
+
+def save_czi(path, data, **metadata):
+    """From an array with the axes scene, T, C, Y and X."""
+    with czi.create_czi(str(path)) as file:
+        for s, t, c in np.ndindex(data.shape[:3]):
+            plane = np.atleast_3d(data[s, t, c])
+            file.write(plane, location=(100 * s - 50, 0), plane={"T": t, "C": c}, scene=s)
+        file.write_metadata(**metadata)
+
+
+def save_lif(path, data, dimensions):
+    """One 8-bit image whose slowest axis is its two channels. `dimensions` are (number, length)."""
+    strides = data.strides[1:]
+    listed = "".join(
+        f'<DimensionDescription DimID="{number}" NumberOfElements="{count}" Origin="1e-5" '
+        f'Length="{length}" Unit="{"s" if number == 4 else "m"}" BitInc="0" BytesInc="{stride}"/>'
+        for (number, length), count, stride in zip(dimensions, data.shape[1:], strides, strict=True)
+    )
+    channels = "".join(
+        '<ChannelDescription DataType="0" ChannelTag="0" Resolution="8" NameOfMeasuredQuantity="" '
+        f'Min="0" Max="255" Unit="" LUTName="{table}" IsLUTInverted="0" BitInc="0" '
+        f'BytesInc="{c * data.strides[0]}"/>'
+        for c, table in enumerate(("Green", "Red"))
+    )
+    xml = (
+        '<LMSDataContainerHeader Version="2"><Element Name="project"><Data/><Children>'
+        f'<Element Name="cells"><Data><Image><ImageDescription><Channels>{channels}</Channels>'
+        f"<Dimensions>{listed}</Dimensions></ImageDescription></Image></Data>"
+        f'<Memory Size="{data.nbytes}" MemoryBlockID="MemBlock_1"/></Element>'
+        "</Children></Element></LMSDataContainerHeader>"
+    )
+
+    def block(start, text):
+        body = start + struct.pack("<BI", 0x2A, len(text)) + text.encode("utf-16-le")
+        return struct.pack("<II", 0x70, len(body)) + body
+
+    memory = block(struct.pack("<BQ", 0x2A, data.nbytes), "MemBlock_1")
+    path.write_bytes(block(b"", xml) + memory + data.tobytes())

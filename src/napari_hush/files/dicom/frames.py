@@ -51,13 +51,23 @@ def read_header(path: Path) -> Dataset:
         dataset.file_meta.TransferSyntaxUID = (
             uid.ImplicitVRLittleEndian if is_implicit else explicit
         )
-    _check_length(path, dataset)
+    with quietly():
+        _check_length(path, dataset)
     return dataset
+
+
+def series_of(path: Path) -> str | None:
+    """The series of a damaged file, if it still says."""
+    with contextlib.suppress(Exception), quietly():
+        dataset = require("pydicom", "medical").dcmread(path, stop_before_pixels=True, force=True)
+        return str(dataset.SeriesInstanceUID) if "Rows" in dataset else None
+    return None
 
 
 def frame_count(dataset: Dataset) -> int:
     try:
-        return max(int(dataset.get("NumberOfFrames") or 1), 1)
+        with quietly():
+            return max(int(dataset.get("NumberOfFrames") or 1), 1)
     except ValueError:
         return 1
 
@@ -184,6 +194,10 @@ def frames_of(path: Path, dataset: Dataset) -> list[Frame]:
         place = numbers(find(dataset, "PlanePositionSequence", "ImagePositionPatient", f), 3)
         if place is not None and turn is not None:
             place = numbers(place + offsets[f] * np.cross(*turn), 3)
+        elif count == 1 and place is None:
+            place, turn = numbers([0, 0, dataset.get("SliceLocation")], 3), None
+        elif not has_one_place:
+            place = None
         seconds = float(times[f]) if times is not None else None
         if times is None and (is_enhanced or count == 1):
             seconds = _seconds(dataset, f)
@@ -203,7 +217,7 @@ def frames_of(path: Path, dataset: Dataset) -> list[Frame]:
                 path,
                 number=f,
                 kind=_kind(dataset, f, turn),
-                position=None if turn is None else place,
+                position=place,
                 orientation=turn,
                 moment=(
                     index or 0,

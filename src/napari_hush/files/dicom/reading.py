@@ -11,7 +11,17 @@ import numpy as np
 from ..refusals import Refusal, quietly, reading
 from ..stack import Channel, Scene, Stack, Stamps, along, split_linear, usable_sizes
 from . import series
-from .frames import Dataset, Frame, find, frames_of, is_movie, number, numbers, read_header
+from .frames import (
+    Dataset,
+    Frame,
+    find,
+    frames_of,
+    is_movie,
+    number,
+    numbers,
+    read_header,
+    series_of,
+)
 
 # In the order of trust; each gives the step along Y, then along X, in millimetres.
 _SPACINGS = (
@@ -20,6 +30,7 @@ _SPACINGS = (
     ("PixelMeasuresSequence", "ImagePlanePixelSpacing"),
     ("PixelMeasuresSequence", "NominalScannedPixelSpacing"),
 )
+_SECTIONS = ("CT", "MR", "PT")  # unlike radiographs, their series are volumes
 _CENTIMETRES = 3  # the code of an ultrasound region's unit
 
 
@@ -45,11 +56,12 @@ def scenes(path: Path) -> list[Scene]:
 
 def _is_slice(dataset: Dataset, frames: list[Frame]) -> bool:
     has_series = bool(dataset.get("SeriesInstanceUID"))
-    return has_series and len(frames) == 1 and frames[0].position is not None
+    is_section = frames[0].position is not None or dataset.get("Modality") in _SECTIONS
+    return has_series and len(frames) == 1 and is_section
 
 
 def scenes_among(paths: Sequence[Path]) -> Listing:
-    """Slices are joined by series. A file of several frames, or with no position, stands alone."""
+    """Slices are joined by series. A radiograph, or a file of several frames, stands alone."""
     listing, slices, titles = Listing([], {}), [], {}
     for path in paths:
         try:
@@ -63,8 +75,15 @@ def scenes_among(paths: Sequence[Path]) -> Listing:
             titles[path] = _title(dataset)
         else:
             listing.scenes.extend(Scene(path, i) for i in range(len(series.grouped(frames))))
+    damaged = {series_of(p): p for p, error in listing.refused.items() if type(error) is Refusal}
     for group in series.grouped(slices):
         files = tuple(frame.path for frame in group)
+        if lost := damaged.get(str(group[0].kind[0])) or damaged.get(None):
+            listing.refused[files[0]] = Refusal(
+                f"its series may have a missing slice, since {lost.name} is damaged; "
+                "copy that file again, or move it away"
+            )
+            continue
         listing.scenes.append(Scene(files[0], 0, titles[files[0]], files if files[1:] else ()))
     return listing
 
@@ -123,11 +142,14 @@ def _with_steps(stack: Stack, dataset: Dataset, frame: int) -> Stack:
 
 def _placed(stack: Stack, volume: series.Volume) -> Stack:
     first = volume.frames[0][0]
+    if volume.step is not None and (stack.unit or not stack.spacing):
+        between = {"Z": round(float(np.linalg.norm(volume.step)), 9)}
+        stack = dataclasses.replace(stack, spacing=stack.spacing | between, unit="millimeter")
     if first.position is None or first.orientation is None or not stack.unit:
         return stack
     along_x, along_y = first.orientation
     step = np.cross(along_x, along_y) if volume.step is None else volume.step
-    sizes, direction = split_linear(np.column_stack([along_x, along_y, step]))
+    _, direction = split_linear(np.column_stack([along_x, along_y, step]))
     stamps = dict(stack.stamps)
     if not volume.is_regular:
         places = np.array([frame.position for frame in volume.frames[0]])
@@ -135,7 +157,6 @@ def _placed(stack: Stack, volume: series.Volume) -> Stack:
             stamps[a] = Stamps(along("Z", values, stack.axes), "millimeter")
     return dataclasses.replace(
         stack,
-        spacing=stack.spacing | ({} if volume.step is None else {"Z": round(sizes["Z"], 9)}),
         origin=dict(zip("XYZ", first.position.tolist(), strict=True)),
         direction=direction,
         patient_space="LPS",
@@ -164,6 +185,8 @@ def _window(dataset: Dataset, frame: int) -> tuple[Channel, ...]:
 def _volume(dataset: Dataset, frames: list[Frame]) -> series.Volume:
     if all(frame.position is not None for frame in frames):
         return series.arranged(frames)
+    if len({frame.path for frame in frames}) > 1:
+        return series.numbered(frames)
     moments = sorted({frame.moment[0] for frame in frames})
     if is_movie(dataset) and len(moments) == 1:
         return series.Volume([[frame] for frame in frames], None, True, [])

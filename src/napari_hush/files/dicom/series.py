@@ -14,6 +14,7 @@ _SAME_PLACE = 0.01  # millimetres; positions are stored as text with few digits
 _SAME_ORIENTATION = 2e-3
 _EVEN = 0.02  # as a share of the usual step
 _GAP = 1.5  # steps; a longer one has room for another slice
+_LEAST_SHIFT = 0.1  # millimetres
 _LEAST_TILT = 0.1  # degrees
 
 
@@ -82,10 +83,29 @@ def _spacing_notes(slices: list[Frame], depths: Matrix) -> list[str]:
     ]
 
 
+def _normal(frames: list[Frame]) -> Matrix:
+    if frames[0].orientation is None:
+        spread = np.ptp(np.array([frame.position for frame in frames]), axis=0)
+        normal = np.eye(3)[spread.argmax()]
+    else:
+        normal = np.cross(*frames[0].orientation)
+    return np.asarray(normal / np.linalg.norm(normal), float)
+
+
+def numbered(frames: list[Frame]) -> Volume:
+    """For the slices of a series that state no position."""
+    frames = sorted(frames, key=lambda frame: frame.instance or 0)
+    steps = np.diff([frame.instance or 0 for frame in frames])
+    if steps.min() < 1:
+        raise Refusal("its slices state neither their position nor their order; name each file")
+    if steps.max() > steps.min():
+        raise _missing(f"none follows number {frames[int(steps.argmax())].instance}")
+    return Volume([frames], None, True, ["its slices state no position, and are sorted by number"])
+
+
 def arranged(frames: list[Frame]) -> Volume:
     """For frames that all have a position."""
-    normal = np.cross(*np.asarray(frames[0].orientation))
-    normal /= np.linalg.norm(normal)
+    normal = _normal(frames)
     places = _places(frames, normal)
     counts = sorted({len(place) for place in places})
     if len(counts) > 1:
@@ -99,6 +119,9 @@ def arranged(frames: list[Frame]) -> Volume:
     positions = np.array([frame.position for frame in by_time[0]])
     notes = _spacing_notes(by_time[0], positions @ normal)
     step = (positions[-1] - positions[0]) / (len(positions) - 1)
+    along_line = np.outer((positions - positions[0]) @ normal, step) / (step @ normal)
+    if np.abs(positions - positions[0] - along_line).max() > _LEAST_SHIFT:
+        notes.append("its slices are shifted against each other, and are stacked as they are")
     is_regular = not notes
     tilt = np.degrees(np.arccos(min(step @ normal / np.linalg.norm(step), 1)))
     if tilt > _LEAST_TILT:

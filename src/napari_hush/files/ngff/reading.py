@@ -1,8 +1,10 @@
 """Find the images in an OME-Zarr store of version 0.1 to 0.5, and read one."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
+import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
@@ -21,17 +23,35 @@ from .stores import Node
 
 ANNEX_KEY = "napari-hush image"
 _MOST_CHUNKS_COUNTED = 10**5
+_BLOSC_HEADER = 16  # bytes, of which the last four give the chunk's length
 _METADATA_FILES = ("zarr.json", ".zarray", ".zattrs")
 
 
 class _Chunks(LazyArray):
     kind = "OME-Zarr"
 
-    def __init__(self, array: Node) -> None:
+    def __init__(self, path: Path) -> None:
+        array = stores.open_node(path)
         super().__init__(array.shape, array.dtype, array.chunks)
-        self._array = array
+        self._array, self._path = array, path.resolve()
+        last_codecs = [type(codec).__name__ for codec in array.compressors[-1:]]
+        self._is_blosc = last_codecs in (["Blosc"], ["BloscCodec"]) and not array.shards
+
+    def _check_lengths(self, box: Key) -> None:
+        """Blosc trusts the length in its header, and makes up pixels for a chunk that is cut."""
+        spans = (
+            range(s.start // n, -(-s.stop // n)) for s, n in zip(box, self.chunks, strict=True)
+        )
+        for index in itertools.product(*spans):
+            name = self._array.metadata.encode_chunk_key(index)
+            with contextlib.suppress(FileNotFoundError), (self._path / name).open("rb") as file:
+                stated = int.from_bytes(file.read(_BLOSC_HEADER)[-4:], "little")
+                if file.seek(0, os.SEEK_END) < max(stated, _BLOSC_HEADER):
+                    raise cut_short(f"its chunk {name} is damaged")
 
     def _read(self, box: Key) -> Pixels:
+        if self._is_blosc:
+            self._check_lengths(box)
         block: Pixels = self._array[box]
         return block
 
@@ -101,7 +121,7 @@ def _checked(path: Path) -> tuple[_Chunks, list[str]]:
         f"{missing} of its {count} chunks are missing and are read as {array.fill_value or 0}; "
         "that is right for blank areas, but not if its copy is incomplete"
     )
-    return _Chunks(array), [note] * (missing > 0)
+    return _Chunks(path), [note] * (missing > 0)
 
 
 def _bare_array(path: Path, node: Node) -> Stack:
@@ -163,7 +183,7 @@ def read(scene: Scene) -> Stack:
     coarser = itertools.takewhile(is_zarr, (path / name for name in names[1:]))
     stack = dataclasses.replace(
         stack,
-        levels=tuple(_Chunks(stores.open_node(level)) for level in coarser),
+        levels=tuple(map(_Chunks, coarser)),
         record=record if isinstance(record := node.attrs.get(KEY), dict) else None,
         notes=tuple(notes),
         own=stack.own | own,

@@ -70,8 +70,6 @@ def _halved(stored: Node, chunks: tuple[int, ...]) -> da.Array:
 
 
 def _fill(target: Node, array: Image, stream: Stream, folder: Path) -> None:
-    # Blank chunks too, so that a missing one means damage.
-    target = target.with_config({"write_empty_chunks": True})
     stored_chunks = da.core.normalize_chunks(target.chunks, target.shape)
     if isinstance(array, np.ndarray) or array.chunks == stored_chunks:
         stream.pour(array, target.__setitem__, folder)
@@ -136,6 +134,7 @@ def write(path: Path, stack: Stack, stream: Stream) -> None:
             dtype=array.dtype.newbyteorder("="),
             chunks=chunks,
             fill_value=0,
+            config={"write_empty_chunks": True},  # so that a missing chunk means damage
             **_array_options(zarr_format, attributes),
         )
         _fill(target, array, stream, path)

@@ -34,11 +34,15 @@ def _source_header(stack: Stack) -> Header | None:
     return header if fits else None
 
 
+def _is_upright(stack: Stack) -> bool:
+    """Whether its planes leave the world's XY plane. ITK cannot open that as 2-D."""
+    return stack.direction is not None and bool(np.abs(stack.direction[2, :2]).max() > 1e-6)
+
+
 def _file_axes(stack: Stack) -> str:
     """The slowest first, as NumPy has them."""
     if _source_header(stack) is not None:
-        is_upright = stack.direction is not None and abs(stack.direction[2, 2]) < 1 - 1e-6
-        return "Z" + stack.axes if len(stack.axes) == 2 and is_upright else stack.axes
+        return "Z" + stack.axes if len(stack.axes) == 2 and _is_upright(stack) else stack.axes
     others = [a for a in stack.axes if a not in "XYZT"]
     long = [a for a in others if stack.length(a) > 1]
     if len(long) > 1:
@@ -48,8 +52,7 @@ def _file_axes(stack: Stack) -> str:
         )
     order = AXES[:4] + "".join(long or others[:1])
     rank = max(order.index(a) + 1 for a in order if a in stack.axes)
-    # ITK takes the top left of a plane's direction, which is singular if the plane is upright.
-    is_slice = stack.patient_space or (stack.direction is not None and stack.direction[2, :2].any())
+    is_slice = stack.patient_space or _is_upright(stack)
     return order[: max(rank, 3 if is_slice else 2)][::-1]
 
 
@@ -128,6 +131,9 @@ def _header(stack: Stack, source: Header | None) -> Header:
     header.set_data_dtype(np.float32 if dtype.name == "float16" else dtype.name)
     header["magic"], header["vox_offset"] = header.single_magic, 0
     header.set_slope_inter(1, 0)
+    # ITK takes a single plane of vectors for 2-D, however many axes it has.
+    if _is_upright(stack) and header.get_data_shape()[2:4] == (1, 1):
+        header.set_intent("none")
     kept = annex.describe(
         stack,
         _ANNEXED,
