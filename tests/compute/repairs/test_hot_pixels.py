@@ -72,6 +72,12 @@ def test_a_hot_pixel_stands_out_among_single_photons():
     assert np.argwhere(hush.find_defects(counts).mask).tolist() == [[50, 60]]
 
 
+def test_a_crowd_of_hot_pixels_is_repaired_when_named():
+    plain, random = noisy(cells(), SIGMA), np.random.default_rng(1)
+    faulty = plain + (random.random(plain.shape) < 0.03) * random.uniform(100, 600, plain.shape)
+    assert rms(repair_image(faulty, ["hot pixels"]).image - plain) < 0.25 * rms(faulty - plain)
+
+
 def movie(frames):
     return noisy(np.stack([np.roll(cells((96, 96)), t, axis=1) for t in range(frames)]), SIGMA)
 

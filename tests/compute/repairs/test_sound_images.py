@@ -53,7 +53,20 @@ def holed():
     return image
 
 
+def lettered(background):
+    def make(random):
+        image = white(cells)(random)
+        image[:30] = image[:30] if background is None else background
+        for x in range(10, 180, 14):
+            image[10:19, x] = image[10, x : x + 5] = image[18, x + 8] = 500
+        return image
+
+    return make
+
+
 SOUND = {
+    "text on the specimen": lettered(None),
+    "text on black": lettered(0),
     "noise": white(lambda: 100),
     "cells": white(cells),
     "cells, little noise": white(cells, 1),
@@ -72,7 +85,7 @@ SOUND = {
     "speckle": lambda random: (cells() - 90) * random.exponential(size=SHAPE),
     "log speckle": lambda random: np.log((cells() - 90) * random.exponential(size=SHAPE)),
     **{f"{mean} photons": photons(mean) for mean in (0.03, 0.5, 20)},
-    **{f"{mean} multiplied photons": multiplied(mean) for mean in (0.1, 1, 10)},
+    **{f"{mean} multiplied photons": multiplied(mean) for mean in (0.01, 0.03, 0.1, 1)},
     **{
         f"spots of width {width}": white(lambda w=width: 100 + spots(SHAPE, w, (10, 600), 60))
         for width in (0.6, 0.8, 1.3)

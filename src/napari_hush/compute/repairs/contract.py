@@ -101,7 +101,7 @@ class Verdict(NamedTuple):
     fits: tuple[Correction | None, ...] = ()
 
 
-class Sample(NamedTuple):
+class FrameSample(NamedTuple):
     """The frames that are examined. Frames 0 and 1, 2 and 3 and so on follow each other."""
 
     frames: list[Float32s]

@@ -12,7 +12,7 @@ from ..arrays.checks import as_float
 from ..arrays.holes import FLAT_SIDE, HoleRule
 from ..arrays.types import Float32s, Floats, Mask, Pixels
 from . import hot_pixels, lines, pickup, scan_offset
-from .contract import Correction, Defect, Repair, Replacement, Sample, Verdict, Window
+from .contract import Correction, Defect, FrameSample, Repair, Replacement, Verdict, Window
 from .lines import Direction
 from .robust import median
 
@@ -129,13 +129,13 @@ class Diagnosis:
 class _Examination:
     """Frames that are repaired kind by kind, so that no defect hides or mimics the next."""
 
-    def __init__(self, sample: Sample, kinds: tuple[str, ...]) -> None:
+    def __init__(self, sample: FrameSample, kinds: tuple[str, ...]) -> None:
         self.sample, self.kinds = sample, kinds
         self.repairs: list[Repair] = []
         self.defects: list[Defect] = []
         self.corrections: list[list[Correction]] = [[] for _ in sample.frames]
 
-    def look_for(self, kind: str, examine: Callable[[Sample], Verdict]) -> None:
+    def look_for(self, kind: str, examine: Callable[[FrameSample], Verdict]) -> None:
         if kind not in self.kinds:
             return
         repair, defects, fits = examine(self.sample)
@@ -165,7 +165,9 @@ def diagnose(
     which serve for a report only.
     """
     scale = Scale.learn(raw)
-    exam = _Examination(Sample([scale.frame(frame) for frame in raw], scale.unit, whole), kinds)
+    exam = _Examination(
+        FrameSample([scale.frame(frame) for frame in raw], scale.unit, whole), kinds
+    )
     rows, columns = Direction(columns=False), Direction(columns=True)
     exam.look_for(hot_pixels.KIND, partial(hot_pixels.examine, insist=insist))
     for direction in (rows, columns):

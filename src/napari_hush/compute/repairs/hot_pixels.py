@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays.types import Float32s, Integers, Mask
-from .contract import Defect, Replacement, Sample, Verdict, counted
+from .contract import Defect, FrameSample, Replacement, Verdict, counted
 from .interpolation import interpolate
 from .spikes import Spikes, find_spikes
 from .tails import measure_tails
@@ -54,6 +55,12 @@ _FEWEST_FOR_MANY = 4
 _SOFT_HEIGHT = 5
 _SOFT_SIZE = 5  # pixels; what is larger is plainly a spot
 _LEAST_FIXED_HEIGHT = 1.5  # in deviations of one frame's noise; the denoiser removes less itself
+_FEWEST_FOR_CROWD = 20
+_SPIKES_IN_CELL = 0.2
+_GATHERED = 1.25  # times the close pairs that chance gives
+_TOWERING = 5  # times the height that a tenth of them reach
+_SMALLEST_LETTER = 6  # pixels
+_FEWEST_LETTERS = 3  # one could be a saturated cosmic ray
 _NOTHING = np.empty(0, np.int64)
 
 
@@ -66,16 +73,16 @@ class _Judged(NamedTuple):
 
 def _judge(frame: Float32s, *, wary: bool, insist: bool) -> list[_Judged]:
     """The spikes that point up, and those that point down."""
-    tails = measure_tails(frame)
+    tails = measure_tails(frame, crowded=insist)
     if tails is None:
         return []
     judged = []
     for sign, deviations in ((1, tails.upward), (-1, tails.downward)):
-        spikes = find_spikes(frame, tails.levels, deviations, sign)
+        spikes = _without_lettering(find_spikes(frame, tails.levels, deviations, sign), frame)
         evident = _EVIDENT.met_by(spikes)
         count = int(evident.sum())
-        if not insist and (wary or _count_soft(spikes) > count):
-            bad = _EXTREME.met_by(spikes)
+        if not insist and (wary or _count_soft(spikes) > count or _are_gathered(spikes, frame)):
+            bad = _extreme(spikes)
         elif count >= (1 if insist else max(_MANY * frame.size, _FEWEST_FOR_MANY)):
             bad = evident | _LIKELY.met_by(spikes)
         else:
@@ -85,12 +92,49 @@ def _judge(frame: Float32s, *, wary: bool, insist: bool) -> list[_Judged]:
     return judged
 
 
+def _without_lettering(spikes: Spikes, frame: Float32s) -> Spikes:
+    """Burnt-in text and markers are all of one value, or stand on a blank background."""
+    if not len(spikes.peaks):
+        return spikes
+    tops = frame.ravel()[spikes.peaks]
+    alike = frame.ravel()[spikes.members] == tops[spikes.owners]
+    letters = np.bincount(spikes.owners, alike, len(tops)) >= _SMALLEST_LETTER
+    drawn = np.isin(tops, tops[letters]) & (letters.sum() >= _FEWEST_LETTERS)
+    blank = spikes.roughness == 0
+    if blank.any() and np.isnan(frame).any():  # the zeros of sparse counts are no holes
+        drawn |= blank
+    return spikes._replace(height=np.where(drawn, np.float32(0), spikes.height))
+
+
 def _count_soft(spikes: Spikes) -> int:
     """Small spikes that do have a halo. If they are the majority, the sharp ones are their kin."""
     small = (spikes.height > _SOFT_HEIGHT) & (spikes.size <= _SOFT_SIZE)
     lifted = spikes.halo > np.where(spikes.size > 1, _EVIDENT.cluster_halo, _EVIDENT.halo)
     rough = spikes.height < _EVIDENT.over_roughness / 2 * spikes.roughness
     return int((small & (lifted | rough)).sum())
+
+
+def _are_gathered(spikes: Spikes, frame: Float32s) -> bool:
+    """Whether sharp spikes crowd in some places, as single photons do on a specimen."""
+    peaks = spikes.peaks[(spikes.height > _LIKELY.height) & (spikes.halo < _LIKELY.halo)]
+    if len(peaks) < _FEWEST_FOR_CROWD:
+        return False
+    area = np.isfinite(frame).sum()
+    side = max(int(np.sqrt(area * _SPIKES_IN_CELL / len(peaks))), 2)
+    rows, columns = np.divmod(peaks, frame.shape[1])
+    counts = np.zeros(np.array(frame.shape) // side + 1)
+    np.add.at(counts, (rows // side, columns // side), 1)
+    around = ndimage.correlate(counts, np.ones((3, 3)), mode="constant")
+    pairs = float((counts * around).sum()) - len(peaks)
+    by_chance = len(peaks) ** 2 * (3 * side) ** 2 / area
+    return bool(pairs > _GATHERED * by_chance + 3 * np.sqrt(2 * by_chance))
+
+
+def _extreme(spikes: Spikes) -> Mask:
+    """Those that tower over the specimen's own sharp points."""
+    heights = spikes.height[_EVIDENT.met_by(spikes)]
+    tallest = np.quantile(heights, 0.9) if len(heights) >= _FEWEST_FOR_CROWD else 0
+    return np.asarray(_EXTREME.met_by(spikes) & (spikes.height > _TOWERING * tallest))
 
 
 def _bad_pixels(judged: list[_Judged]) -> Integers:
@@ -117,7 +161,7 @@ def _excess(frame: Float32s, places: Integers) -> Float32s:
     return np.nan_to_num(frame.ravel()[places] - np.sort(frame[rows, columns], axis=1)[:, 12])
 
 
-def _fixed_pixels(sample: Sample, judged: list[list[_Judged]], insist: bool) -> Integers:
+def _fixed_pixels(sample: FrameSample, judged: list[list[_Judged]], insist: bool) -> Integers:
     """The spikes of single frames or of their mean that are there in nearly every frame."""
     count = len(sample.frames)
     if count < 2:
@@ -132,7 +176,7 @@ def _fixed_pixels(sample: Sample, judged: list[list[_Judged]], insist: bool) -> 
     return places[shown >= 0.85 * count]
 
 
-def _spikes_linger(sample: Sample, judged: list[list[_Judged]], fixed: Integers) -> bool:
+def _spikes_linger(sample: FrameSample, judged: list[list[_Judged]], fixed: Integers) -> bool:
     """Whether spikes that are not fixed show in the next frame too, as no cosmic ray does."""
     lingering = []
     for i, of_frame in enumerate(judged):
@@ -144,7 +188,7 @@ def _spikes_linger(sample: Sample, judged: list[list[_Judged]], fixed: Integers)
     return len(lingering) >= _FEWEST_FOR_MANY and bool(np.mean(lingering) > 0.5)
 
 
-def examine(sample: Sample, *, insist: bool) -> Verdict:
+def examine(sample: FrameSample, *, insist: bool) -> Verdict:
     """There is always a repair, since a cosmic ray can strike a frame that was not examined."""
     judged = [_judge(frame, wary=False, insist=insist) for frame in sample.frames]
     fixed = _fixed_pixels(sample, judged, insist)
@@ -154,8 +198,7 @@ def examine(sample: Sample, *, insist: bool) -> Verdict:
     if wary:
         doubtful += bad
         judged = [
-            [each._replace(bad=_EXTREME.met_by(each.spikes)) for each in of_frame]
-            for of_frame in judged
+            [each._replace(bad=_extreme(each.spikes)) for each in of_frame] for of_frame in judged
         ]
     fits = tuple(
         interpolate(frame, np.concatenate([fixed, _bad_pixels(of_frame)]))

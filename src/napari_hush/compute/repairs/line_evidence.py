@@ -16,7 +16,7 @@ from .strips import Strips
 _LEAST_RATIO = 3.5  # of the variance that the halves share to that in which they differ
 _LEAST_GAIN_RATIO = 1.8  # gains show where the specimen is, which adds to both
 _CHANCE = 17  # over the root of the rows, about 3.6 standard errors of the ratio's logarithm
-_FEW_ROWS = 100  # that limit is doubled for this many rows, whose medians are uncertain
+_FEW_ROWS = 50  # that limit is doubled for this many rows, whose medians are uncertain
 _FEWEST_ROWS = 20
 _AGREEMENT = 4  # between the variances by rows and by frequencies
 _LEAST_OFFSET = 0.1  # in deviations of the noise; fainter stripes do not show in a result

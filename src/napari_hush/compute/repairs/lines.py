@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays.types import Float32s
 from .bad_lines import BadLines, find_bad_rows
-from .contract import Defect, Sample, Verdict, Window
+from .contract import Defect, FrameSample, Verdict, Window
 from .line_evidence import Striping, measure_striping
 from .line_profile import Profile, estimate_profile
 from .strips import Strips, cut_strips
@@ -69,7 +69,7 @@ class ChangingStripes:
         return Levelling(self.direction, estimate_profile(strips, self.striping))
 
 
-def examine_bad_lines(sample: Sample, direction: Direction) -> Verdict:
+def examine_bad_lines(sample: FrameSample, direction: Direction) -> Verdict:
     """Lines that are bad in the mean of the frames, and in most frames."""
     frames = sample.frames[:: -(-len(sample.frames) // _FRAMES_MEASURED)]
     mean = direction.as_rows(sample.mean())
@@ -95,7 +95,7 @@ def _shows(run: range, mean: Float32s, frame: Float32s) -> bool:
     return bool(constant or own @ usual > 0.2 * (usual @ usual))
 
 
-def examine_fixed(sample: Sample, direction: Direction) -> Verdict:
+def examine_fixed(sample: FrameSample, direction: Direction) -> Verdict:
     """A pattern that all frames share, measured in their mean, where the noise is lower."""
     count = len(sample.frames)
     strips = direction.strips(sample.mean()) if count > 1 else None
@@ -112,7 +112,7 @@ def examine_fixed(sample: Sample, direction: Direction) -> Verdict:
     return Verdict(repair, (Defect(direction.kind, text),))
 
 
-def examine_changing(sample: Sample, direction: Direction) -> Verdict:
+def examine_changing(sample: FrameSample, direction: Direction) -> Verdict:
     """Stripes that are measured in each frame by itself."""
     frames = sample.frames[:: -(-len(sample.frames) // _FRAMES_MEASURED)]
     all_strips = [strips for frame in frames if (strips := direction.strips(frame)) is not None]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..arrays.types import Float32s, Floats
-from .contract import Defect, Sample
+from .contract import Defect, FrameSample
 
 KIND = "scan offset"
 
@@ -133,7 +133,7 @@ def measure_shift(frames: list[Float32s]) -> tuple[float, float] | None:
     return float(shift), float(pulls.std(ddof=1) * np.sqrt(_BANDS))
 
 
-def examine(sample: Sample) -> ScanOffset | None:
+def examine(sample: FrameSample) -> ScanOffset | None:
     measured = measure_shift(sample.frames)
     if measured is None:
         return None

@@ -11,9 +11,13 @@ from .robust import median
 _SMALLEST_SIDE = 48
 _LARGEST_SIDE = 1024  # of the part that is searched
 _BLOCK = 8  # bins on a side, for the first rough background
-_CANDIDATES = 12
+_CANDIDATES = 16
+_LEAST_CONTRAST = 3.2  # of the highest magnitude in a block, over the mean
 _REACH = 12  # bins around a peak that give its background
 _SIGNIFICANT = 30  # times the background's power; noise reaches about 14
+# A few strong edges can bury a wave that is obvious everywhere else in the frame.
+_SUSPECT, _SUSPECT_OVER_NOISE = 8, 100
+_MOST_SUSPECTS = 2
 _FEWEST_CYCLES = 8  # across the frame; a slower wave is not told from shading
 _LEAST_AMPLITUDE = 0.05  # in deviations of the noise
 
@@ -22,6 +26,7 @@ class Peak(NamedTuple):
     along_y: float  # cycles for each pixel
     along_x: float
     background: float  # the variance of white noise that has the power around the peak
+    is_plain: bool = True  # False if it could be a chance summit of the specimen's spectrum
 
 
 def find_peaks(frame: Float32s) -> list[Peak]:
@@ -46,7 +51,7 @@ def find_peaks(frame: Float32s) -> list[Peak]:
     # A wave of amplitude 1 has this power, under these tapers.
     least = _LEAST_AMPLITUDE**2 * noise * height * width / 9
     steps = np.arange(-_REACH, _REACH + 1)
-    peaks = []
+    peaks: list[Peak] = []
     for row, column in _candidates(magnitude, np.sqrt(max(least, _SIGNIFICANT * noise / 2))):
         signed_row = (row + height // 2) % height - height // 2
         around = power_at(*np.broadcast_arrays(row + steps[:, None], column + steps))
@@ -58,16 +63,17 @@ def find_peaks(frame: Float32s) -> list[Peak]:
         background = max(float(median(line)) for line in lines) / np.log(2)
         near = slice(_REACH - 1, _REACH + 2)
         twin = column in (0, width / 2) and signed_row < 0 and 2 * row != height
+        is_plain = power > _SIGNIFICANT * background
+        is_suspect = power > max(_SUSPECT * background, _SUSPECT_OVER_NOISE * noise)
         if (
-            power > _SIGNIFICANT * background
+            (is_plain or (is_suspect and sum(not p.is_plain for p in peaks) < _MOST_SUSPECTS))
             and power >= around[near, near].max() * (1 - 1e-6)
             and np.hypot(signed_row, column) >= _FEWEST_CYCLES
             and not twin
         ):
             along_y = (signed_row + _summit(around[near, _REACH])) / height
-            peaks.append(
-                Peak(along_y, (column + _summit(around[_REACH, near])) / width, background)
-            )
+            along_x = (column + _summit(around[_REACH, near])) / width
+            peaks.append(Peak(along_y, along_x, background, bool(is_plain)))
     return peaks
 
 
@@ -84,9 +90,9 @@ def _candidates(magnitude: Float32s, least: float) -> list[tuple[int, int]]:
     highest = bands.max(axis=1).reshape(len(bands), -1, _BLOCK).max(axis=2)
     mean = bands.mean(axis=1).reshape(len(bands), -1, _BLOCK).mean(axis=2)
     contrast = np.where(highest > least, highest / np.maximum(mean, 1e-30), 0)
-    chosen = np.argsort(-contrast, axis=None, kind="stable")[: 2 * _CANDIDATES]
+    chosen = np.argsort(-contrast, axis=None, kind="stable")[:_CANDIDATES]
     places = []
-    for block in chosen[contrast.ravel()[chosen] > 4]:
+    for block in chosen[contrast.ravel()[chosen] > _LEAST_CONTRAST]:
         top, left = (_BLOCK * int(i) for i in np.unravel_index(block, contrast.shape))
         bins = magnitude[top : top + _BLOCK, left : left + _BLOCK]
         row, column = np.unravel_index(bins.argmax(), bins.shape)

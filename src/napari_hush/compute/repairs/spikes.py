@@ -191,9 +191,11 @@ def _scan(
     ordered: Float32s,
     found: tuple[Integers, Float32s, Integers, Integers],
 ) -> tuple[int, int]:
-    """Fill `found` from a flat frame with a border of NaN; gives the spikes and their members.
+    """Fill `found` with the upward spikes; gives their number and that of their members.
 
-    `marks` (zeros, one for each pixel), `layers` and `ordered` are scratch space.
+    `values` is a flat frame with a border of NaN, in rows of `width`. The noise has the
+    `deviations` at the ascending `levels`. `marks` (zeros, one for each pixel), `layers` and
+    `ordered` are scratch space. `found` holds the peaks, features, members and owners.
     """
     peaks, features, members, owners = found
     quietest = deviations[0]

@@ -8,17 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.types import Float32s
+from ..arrays.types import Float32s, Floats
 from .robust import median
 
-_SAMPLES = 20_000
+_SAMPLES = 18_000
 _FEWEST = 200
 _SMALLEST_BIN = 900  # 18 samples lie beyond the upper quantile
 _BIN_EDGES = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.75, 0.87, 0.95, 1])
-# The tail is continued as an exponential through two quantiles. Hot pixels are too few to
-# reach them, and the weights make the result 1 for a standard normal distribution.
-_QUANTILES = (0.9, 0.98)
-_TAIL_WEIGHTS = np.array([-0.845, 1.014])
+# The tail is continued as an exponential through the upper two quantiles, which hot pixels are
+# too few to reach. Both sets of weights give 1 for a standard normal distribution.
+_QUANTILES = np.array([0.5, 0.8, 0.9, 0.98])
+_TAIL_WEIGHTS = np.array([0, 0, -0.845, 1.014])
+_BULK_WEIGHTS = np.array([-1.188, 1.188, 0, 0])
+_CROWDED = 3  # times the bulk's deviation
 _LEAST_IN_STEPS = 0.8  # in grey levels or photons: a few of them are never a defect
 _NEIGHBOURS = [(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]
 
@@ -31,13 +33,16 @@ class Tails(NamedTuple):
     downward: Float32s
 
 
-def measure_tails(frame: Float32s) -> Tails | None:
-    """None if the frame is too small, or holds no noise."""
+def measure_tails(frame: Float32s, *, crowded: bool = False) -> Tails | None:
+    """None if the frame is too small, or holds no noise.
+
+    With `crowded`, a tail that is equally far out at every level is taken for defects.
+    """
     height, width = frame.shape
     if min(height, width) < 5:
         return None
     inner = (height - 2) * (width - 2)
-    picked = np.arange(0, inner, (inner // _SAMPLES) | 1)
+    picked = np.arange(0, inner, max(inner // _SAMPLES - 1, 0) | 1)
     places = picked + picked // (width - 2) * 2 + width + 1
     flat = frame.ravel()
     around = np.stack([flat[places + y * width + x] for y, x in _NEIGHBOURS])
@@ -52,17 +57,24 @@ def measure_tails(frame: Float32s) -> Tails | None:
     edges = _BIN_EDGES
     if len(order) * np.diff(edges).min() < _SMALLEST_BIN:
         edges = np.linspace(0, 1, min(max(len(order) // _SMALLEST_BIN, 1), 8) + 1)
-    table = []
-    for members in np.split(order, (edges[1:-1] * len(order)).astype(int)):
-        ordered = np.sort(residual[members])
-        ranks = (np.array(_QUANTILES) * len(ordered)).astype(int)
-        reach = _TAIL_WEIGHTS @ ordered[ranks], -_TAIL_WEIGHTS @ ordered[::-1][ranks]
-        table.append((level[members[len(members) // 2]], *reach))
-    levels, upward, downward = np.array(table).T
+    bins = np.split(order, (edges[1:-1] * len(order)).astype(int))
+    levels = np.array([level[members[len(members) // 2]] for members in bins])
+    ordered = [np.sort(residual[members]) for members in bins]
+    upward = _reach(ordered, crowded)
+    downward = _reach([-each[::-1] for each in ordered], crowded)
     least = _LEAST_IN_STEPS * max(_grey_step(values), _photon_size(levels, upward))
     if least <= 0:
         return None
     return Tails(*np.array([levels, upward.clip(least), downward.clip(least)], np.float32))
+
+
+def _reach(residuals: list[Floats], crowded: bool) -> Floats:
+    """The equivalent deviation of the upper tail, from each level's ascending residuals."""
+    quantiles = np.array([each[(_QUANTILES * len(each)).astype(int)] for each in residuals])
+    reach, bulk = quantiles @ _TAIL_WEIGHTS, quantiles @ _BULK_WEIGHTS
+    if crowded and bulk.min() > 0 and np.mean(reach > _CROWDED * bulk) >= 0.75:
+        return np.asarray(bulk)
+    return np.asarray(reach)
 
 
 def _is_drawn(values: Float32s, around: Float32s) -> bool:
@@ -80,7 +92,7 @@ def _grey_step(values: Float32s) -> float:
     return float(gaps.min()) if len(gaps) else 0.0
 
 
-def _photon_size(levels: Float32s, deviations: Float32s) -> float:
+def _photon_size(levels: Floats, deviations: Floats) -> float:
     """The rise of the variance with brightness, which is what one photon adds."""
     gaps = levels - levels[0]
     telling = (gaps > deviations / 2) | (deviations > 2 * deviations[0])
