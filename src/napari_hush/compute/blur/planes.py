@@ -18,6 +18,8 @@ from ..arrays.types import Floats, Mask
 from ..noise.assume import Noise, check_noise
 from ..noise.estimate.channel import estimate_sample
 from ..noise.model import NoiseModel
+from ..pipeline.repairing.plan import RepairPlan
+from ..pipeline.repairing.views import RepairedView
 from . import cones, pooled, radius
 from .details import Details, PlaneNoise, Scales
 
@@ -27,6 +29,8 @@ Problem = Literal["", "blank", "only noise", "too noisy", "saturated", "no refer
 
 # A smaller sample than for denoising: the score is not sensitive to the last percent of the noise.
 _SAMPLE_PIXELS, _SAMPLE_BLOCKS = 2**17 + 2**15, 3000
+# These are sharp however blurred the specimen is.
+_SHARP_DEFECTS = ("hot pixels", "rows", "columns", "pickup")
 _COARSEST_SCALE = 6  # its filters span a few hundred pixels
 _LEAST_EDGE_FRACTION = 1e-6  # one pixel of a large plane
 _IN_MASK = 0.5  # the weight from which a pixel is shown as an edge
@@ -46,17 +50,19 @@ class Measurement(NamedTuple):
 
 
 class Planes:
-    """An image as grey planes, read one at a time."""
+    """An image as grey planes without detector defects, read one at a time."""
 
     def __init__(
         self, image: ArrayLike, axes: str | None, noise: Noise, name: str = "image"
     ) -> None:
         axes = named_axes(image) if axes is None else axes
-        self.image = checks.as_image(image, name)
-        self.layout = layout = Layout.of(self.image.shape, axes)
+        pixels = checks.as_image(image, name)
+        self.layout = layout = Layout.of(pixels.shape, axes)
         self.axes = "".join(letter for letter in layout.axes if letter not in "YXS")
         self.shape = tuple(layout.length(letter) for letter in self.axes)
         given = check_noise(noise, layout)
+        repairs = RepairPlan(pixels, layout, _SHARP_DEFECTS, insist=False)
+        self.image = RepairedView(repairs, pixels, mask=False)
         self.noises = [self._noise(c, given) for c in range(layout.length("C"))]
 
     def _noise(self, channel: int, noise: NoiseModel | str) -> PlaneNoise:
