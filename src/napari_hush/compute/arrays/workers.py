@@ -30,11 +30,17 @@ def thread_count(threads: int | None) -> int:
     return os.cpu_count() or 1
 
 
-def require_memory(needed: float, what: str, remedy: str) -> None:
-    """Refuse work that needs more bytes than this machine, or this container, has."""
+def memory_limit() -> int:
+    """The bytes that this machine, or this container, has."""
     limit: int = psutil.virtual_memory().total
     with contextlib.suppress(OSError, ValueError):
         limit = min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return limit
+
+
+def require_memory(needed: float, what: str, remedy: str) -> None:
+    """Refuse work that needs more bytes than this machine, or this container, has."""
+    limit = memory_limit()
     if needed > limit:
         raise ValueError(
             f"{what} needs {needed / 2**30:,.1f} GiB of memory, and the limit of this machine is "
@@ -54,8 +60,12 @@ def run_inline(work: Callable[[_T, Stop], object], items: Iterable[_T]) -> None:
     stop = getattr(_POOL_THREAD, "stop", never_stop())
     for item in items:
         work(item, stop)
-        if stop[0]:  # unfinished work must reach neither a file nor a cache
-            raise CancelledError("The run was cancelled.")
+        check_stopped(stop)  # unfinished work must reach neither a file nor a cache
+
+
+def check_stopped(stop: Stop) -> None:
+    if stop[0]:
+        raise CancelledError("The run was cancelled.")
 
 
 def check_cancelled(cancel: threading.Event | None) -> None:

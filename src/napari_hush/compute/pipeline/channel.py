@@ -20,8 +20,10 @@ from ..noise.stabilise import stabiliser_for
 from .stages.colour import ColourTransform
 from .stages.filling import Filling
 from .stages.masking import Masking
+from .stages.merging import Merging
 from .stages.stabilising import Stabilising
 from .stages.stage import Location, Stage, Tile, stages_in, stages_out
+from .time import Series
 
 # Gives one box of one volume as (colours, Z, Y, X), alpha included, in the array's own dtype.
 Reader = Callable[[Index, Box], Pixels]
@@ -49,6 +51,13 @@ class Channel(NamedTuple):
     @property
     def reach(self) -> Triple:
         return boxes.added(self.usual_reach, *(stage.rare_reach for stage in self.stages))
+
+    def remembering(self, stop: Stop) -> "Channel":
+        """For one thread, to denoise one box in the frames of a window."""
+        own = (
+            each.remembering(stop) if isinstance(each, Merging) else each for each in self.stages
+        )
+        return self._replace(stages=tuple(own))
 
     def denoise(
         self, read: Reader, index: Index, box: Box, stop: Stop, example: Reader | None = None
@@ -79,7 +88,12 @@ def _read_tile(read: Reader, location: Location) -> Tile:
 
 
 def fit_channel(
-    method: Method, sample: Sample, noise: ChannelNoise, strength: float, geometry: Geometry
+    method: Method,
+    sample: Sample,
+    noise: ChannelNoise,
+    strength: float,
+    geometry: Geometry,
+    series: Series | None = None,
 ) -> Channel | None:
     """None if there is no noise to remove."""
     (models, colour_correlation), linear = noise, method._ignores_noise()
@@ -97,8 +111,13 @@ def fit_channel(
     stabilising = Stabilising(tuple(stabilisers.values()))
     basis = ColourBasis.of(len(colours), colour_correlation)
     transform = ColourTransform(basis)
+    masking = Masking({colour: sample.rules[colour] for colour in colours})
+    merged = series and series.fit(masking, stabilising, [models[c] for c in colours], strength)
+    scaling: Stage = merged.stage if merged else stabilising
 
     def sample_blocks() -> list[Block]:
+        if merged:
+            return [_sample_block((transform,), tile) for tile in merged.sample()]
         places = (Location(index, box, geometry.volume) for index, box in sample.places)
         crops = (Tile(crop[colours], at) for crop, at in zip(sample.crops, places, strict=True))
         return [_sample_block((stabilising, transform), crop) for crop in crops]
@@ -114,8 +133,7 @@ def fit_channel(
             example_shape=geometry.example_volume,
         )
     )
-    masking = Masking({colour: sample.rules[colour] for colour in colours})
-    return Channel((masking, stabilising, Filling(fitted.halo), transform), fitted, geometry)
+    return Channel((masking, scaling, Filling(fitted.halo), transform), fitted, geometry)
 
 
 def _sample_block(stages: tuple[Stage, ...], crop: Tile) -> Block:

@@ -14,6 +14,7 @@ from ..methods.catalogue import RECOMMENDED
 from ..methods.contract import Method
 from ..noise.assume import Noise
 from ..repairs.contract import RepairChoice
+from ..series.windows import Frames
 from .plan import Plan
 from .tiles import denoise_part
 
@@ -27,6 +28,7 @@ def denoise(
     noise: Noise = None,
     strength: float = 1.0,
     repair: RepairChoice = None,
+    frames: Frames = 1,
     dtype: DTypeLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -56,6 +58,9 @@ def denoise(
         Detector defects to repair first. "auto" repairs what `find_defects` is certain of.
         A list of "hot pixels", "rows", "columns", "pickup" and "scan offset" repairs only
         those, and also where they could be the specimen. By default nothing is repaired.
+    frames : int or "auto"
+        Use neighbouring frames along the axis T: an odd number of them, centred on each frame,
+        or as many as help. The default, 1, denoises each frame alone.
     dtype : dtype, optional
         Of the result, rounded and clipped. By default float32, or float64 for float64.
     threads : int, optional
@@ -92,6 +97,7 @@ def denoise(
         noise=noise,
         strength=strength,
         repair=repair,
+        frames=frames,
         dtype=dtype,
         cancel=cancel,
     )

@@ -17,6 +17,7 @@ from ..methods.random_walks.method import RandomWalks
 from ..methods.wavelets.inspect import WaveletBands, collect_bands
 from ..methods.wavelets.method import WaveletMRF
 from ..noise.assume import Noise
+from .channel import Channel
 from .plan import Plan
 from .tiles import Running, for_each_tile
 
@@ -34,8 +35,8 @@ class Inspection:
     def visit(self, look: Callable[[Filter, Index, Block], None], part: Part | None = None) -> None:
         read = functools.partial(self.layout.read, self._plan.repaired(self.image))
 
-        def work(index: Index, tile: Box, stop: Stop) -> None:
-            if (channel := self._plan.channel_at(index)) is not None:
+        def work(channel: Channel | None, index: Index, tile: Box, stop: Stop) -> None:
+            if channel is not None:
                 look(channel.filter, index, channel.prepare(read, index, tile, stop)[1])
 
         part = boxes.whole(self.layout.shape) if part is None else part

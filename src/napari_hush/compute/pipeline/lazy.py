@@ -9,8 +9,8 @@ import numpy as np
 from dask.array.overlap import ensure_minimum_chunksize, overlap
 
 from ..arrays import boxes, checks
-from ..arrays.axes import SPACE, Index
-from ..arrays.boxes import Box
+from ..arrays.axes import SPACE, Index, Part
+from ..arrays.boxes import Box, Triple
 from ..arrays.types import Image, Pixels
 from .plan import Plan
 from .tiles import Running, denoise_tiles
@@ -19,6 +19,8 @@ _CHUNK_PIXELS = 2**23  # 32 MiB of float32 for each task
 _SMALLEST_SIDE = 256  # below this, the halo and dask's own work outweigh the filter's
 _DEPTH_IN_HALOS = 4  # a thinner chunk would work mostly on its halo
 _DEEPEST = 64  # planes; bounds what one plane on screen has to wait for
+
+Chunks = tuple[tuple[int, ...], ...]
 
 
 def lazy_result(plan: Plan, image: Image) -> Image:
@@ -39,11 +41,11 @@ def lazy_result(plan: Plan, image: Image) -> Image:
     depth = {
         a: reach.get(name, 0) if len(chunks[a]) > 1 else 0 for a, name in enumerate(layout.axes)
     }
-    haloed = overlap(image.rechunk(chunks), depth, boundary="none")
+    haloed = overlap(_with_whole_windows(plan, image, chunks), depth, boundary="none")
     return da.map_blocks(_ChunkTask(plan, starts, None), haloed, **arguments)
 
 
-def _work_chunks(plan: Plan, image: Image) -> tuple[tuple[int, ...], ...]:
+def _work_chunks(plan: Plan, image: Image) -> Chunks:
     """The source's chunks, merged or cut to a size that is worth a task and bounds its memory."""
     layout = plan.layout
     own = getattr(image, "chunksize", image.chunks) or layout.shape
@@ -59,15 +61,38 @@ def _work_chunks(plan: Plan, image: Image) -> tuple[tuple[int, ...], ...]:
     for name, least in (("Z", depth), ("Y", _SMALLEST_SIDE // 2), ("X", _SMALLEST_SIDE)):
         while math.prod(sides.values()) > _CHUNK_PIXELS and sides[name] >= 2 * least:
             sides[name] = -(-sides[name] // 2)
-    sides["S"] = layout.length("S")
-    chunks = da.core.normalize_chunks([sides.get(name, 1) for name in layout.axes], layout.shape)
+    lengths: dict[str, int | tuple[int, ...]] = {**sides, "S": layout.length("S")}
+    if plan.timeline is not None:
+        # A chunk is one unit of work, or its window would be merged again for each part.
+        tiles = [
+            boxes.split((slice(0, n),), (side,))
+            for n, side in zip(layout.volume, plan.tile, strict=True)
+        ]
+        lengths |= {
+            a: tuple(boxes.size(t)[0] for t in cut) for a, cut in zip(SPACE, tiles, strict=True)
+        }
+        lengths["T"] = tuple(len(window.core) for window in plan.timeline.schedule.windows)
+    chunks = da.core.normalize_chunks(
+        tuple(lengths.get(name, 1) for name in layout.axes), layout.shape
+    )
     if not checks.is_dask(image):
         return tuple(chunks)
     # dask's overlap takes from the next chunk only.
     return tuple(
-        ensure_minimum_chunksize(min(reach.get(name, 0), sum(lengths)), lengths)
-        for name, lengths in zip(layout.axes, chunks, strict=True)
+        ensure_minimum_chunksize(min(reach.get(name, 0), sum(own)), own)
+        for name, own in zip(layout.axes, chunks, strict=True)
     )
+
+
+def _with_whole_windows(plan: Plan, image: Image, chunks: Chunks) -> Image:
+    """`image` in `chunks`, each with all the frames that its own are merged with."""
+    if plan.timeline is None:
+        return image.rechunk(chunks)
+    axis, parts = plan.layout.axes.index("T"), []
+    for _, span in plan.timeline.schedule.windows:
+        frames = image[(slice(None),) * axis + (slice(span.start, span.stop),)]
+        parts.append(frames.rechunk((*chunks[:axis], (len(span),), *chunks[axis + 1 :])))
+    return da.concatenate(parts, axis)
 
 
 class _ChunkTask:
@@ -76,21 +101,28 @@ class _ChunkTask:
 
     def __call__(self, haloed: Pixels | None = None, block_id: tuple[int, ...] = ()) -> Pixels:
         """`haloed` is the chunk with its halo, if dask has put them together."""
-        plan, layout = self.plan, self.plan.layout
+        plan, layout, store = self.plan, self.plan.layout, self.store
         part = tuple(slice(s[i], s[i + 1]) for s, i in zip(self.starts, block_id, strict=True))
-        index, box = next(layout.indices(part)), layout.box(part)
-        if self.store is None:
-            loaded = boxes.grow(box, plan.reach, layout.volume)
-            values = layout.read(haloed, (0,) * len(index), (slice(None),) * 3)
+        if store is None:
+            loaded, values = self._needed(part, plan.reach), np.asarray(haloed)
         else:
-            loaded = boxes.grow(box, plan.usual_reach, layout.volume)
-            values = layout.read(self.store, index, loaded)
+            loaded = self._needed(part, plan.usual_reach)
+            values = np.asarray(store[loaded])
 
         def read(index: Index, wanted: Box) -> Pixels:
             nonlocal loaded, values
-            if not boxes.contains(loaded, wanted):
-                loaded = boxes.grow(box, plan.reach, layout.volume)
-                values = layout.read(self.store, index, loaded)
-            return boxes.crop(values, loaded, wanted)
+            if store is not None and not boxes.contains(layout.box(loaded), wanted):
+                loaded = self._needed(part, plan.reach)
+                values = np.asarray(store[loaded])
+            return layout.arrange(values[layout.key(index, wanted, within=loaded)])
 
         return denoise_tiles(plan, read, part, Running(inline=True))
+
+    def _needed(self, part: Part, reach: Triple) -> Part:
+        layout, timeline = self.plan.layout, self.plan.timeline
+        sides = dict(zip(layout.axes, part, strict=True))
+        sides.update(zip(SPACE, boxes.grow(layout.box(part), reach, layout.volume), strict=True))
+        if timeline is not None:
+            span = timeline.schedule.window_of(sides["T"].start).span
+            sides["T"] = slice(span.start, span.stop)
+        return tuple(sides[name] for name in layout.axes)

@@ -14,11 +14,13 @@ from ..arrays.types import Image, Pixels, Stop
 from ..methods.contract import Method
 from ..noise.assume import Noise, assume_noise, check_noise, combine
 from ..repairs.contract import RepairChoice
+from ..series.windows import Frames
 from .channel import Channel, Geometry, Reader, fit_channel
 from .repairing.glance import defects_beside, with_warning
 from .repairing.plan import RepairPlan, plan_repairs
 from .repairing.views import repaired_view
 from .report import Report
+from .time import Series, largest_tile, plan_timeline, window_bytes
 
 _SLOW_PIXEL = 1e-4  # seconds; a hundred times any default
 _LONGEST = 3600.0  # seconds on one core
@@ -38,6 +40,7 @@ class Plan:
         noise: Noise = None,
         strength: float = 1.0,
         repair: RepairChoice | RepairPlan = None,
+        frames: Frames = 1,
         dtype: DTypeLike | None = None,
         cancel: threading.Event | None = None,
     ) -> None:
@@ -49,6 +52,7 @@ class Plan:
         relative_spacing = layout.relative_spacing(spacing)
         strength = checks.number("strength", strength, 0, 100)
         noise = check_noise(noise, layout)
+        self.timeline = timeline = plan_timeline(frames, method, layout, relative_spacing)
         self.example = method._example()
         self.example_layout = (
             None if self.example is None else _example_layout(self.example, layout)
@@ -63,7 +67,9 @@ class Plan:
             workers.check_cancelled(cancel)
             sample = Sample.take(image, layout, c)
             assumed.append(assume_noise(noise, sample, c))
-            self.channels.append(fit_channel(method, sample, assumed[-1], strength, geometry))
+            series = timeline and Series(image, layout, c, timeline, relative_spacing)
+            fitted = fit_channel(method, sample, assumed[-1], strength, geometry, series)
+            self.channels.append(fitted)
         left = defects_beside(self.repairs, image, layout) if isinstance(noise, str) else ()
         self._report = Report(with_warning(combine(assumed), left), unrepaired=left)
         self._refuse_hopeless_settings()
@@ -101,19 +107,26 @@ class Plan:
     @property
     def tile(self) -> Triple:
         """The largest box that is worth taking at once."""
-        return self.active[0].filter.tile if self.active else _IDLE_TILE
+        tile = self.active[0].filter.tile if self.active else _IDLE_TILE
+        return tuple(map(min, tile, largest_tile(self.layout.volume))) if self.timeline else tile
 
     @property
     def tile_bytes(self) -> float:
         """A generous estimate of the memory that one thread needs."""
-        return max(map(_tile_bytes, self.active), default=0)
+        return max(map(self._tile_bytes, self.active), default=0)
+
+    def _tile_bytes(self, channel: Channel) -> float:
+        return _filter_bytes(channel) + window_bytes(
+            self.timeline, self.layout, channel.geometry.spacing
+        )
 
     def channel_at(self, index: Index) -> Channel | None:
         return self.channels[self.layout.channel(index)]
 
-    def denoise_box(self, read: Reader, index: Index, box: Box, stop: Stop) -> Pixels:
-        """One box of the result, as (colours, Z, Y, X)."""
-        channel = self.channel_at(index)
+    def denoise_box(
+        self, channel: Channel | None, read: Reader, index: Index, box: Box, stop: Stop
+    ) -> Pixels:
+        """One box of the result, as (colours, Z, Y, X). `channel` is the one at `index`."""
         if channel is None:
             return checks.cast(checks.as_float(read(index, box)), self.dtype)
         return checks.cast(channel.denoise(read, index, box, stop, self._read_example), self.dtype)
@@ -132,11 +145,11 @@ class Plan:
                     f"These settings would take about {seconds / 3600:,.0f} hours on one core, "
                     f"and the limit is {_LONGEST / 3600:.0f}; {fitted.remedy}, or crop the image."
                 )
-            needed = 2 * _tile_bytes(channel)
+            needed = 2 * self._tile_bytes(channel)
             workers.require_memory(needed, "One tile with these settings", fitted.remedy)
 
 
-def _tile_bytes(channel: Channel) -> float:
+def _filter_bytes(channel: Channel) -> float:
     fitted, volume = channel.filter, channel.geometry.volume
     block = boxes.grow(boxes.whole(fitted.tile), [2 * h for h in fitted.halo], volume)
     return fitted.bytes_per_pixel * math.prod(map(int, boxes.size(block)))

@@ -14,10 +14,21 @@ from ..noise import model as noise_model
 from ..noise.assume import Noise
 from ..noise.model import KINDS, NoiseModel
 from ..repairs.contract import check_repair
+from ..series.windows import Frames, check_frames
 from .report import Report
 
 _FORMAT, _VERSION = "napari-hush settings", 2
-_KEYS = ("method", "parameters", "example", "axes", "spacing", "noise", "strength", "repair")
+_KEYS = (
+    "method",
+    "parameters",
+    "example",
+    "axes",
+    "spacing",
+    "noise",
+    "strength",
+    "repair",
+    "frames",
+)
 _RECORD_KEYS = ("napari_hush", "source", "assumed_noise", "region", "source_digest", "dtype")
 _REPAIR_KEYS = ("repairs", "unrepaired")
 
@@ -39,13 +50,15 @@ class Settings:
     strength: float = 1.0
     example: str | None = None
     repair: str | tuple[str, ...] | None = None
+    frames: Frames = 1
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "frames", check_frames(self.frames))
         object.__setattr__(self, "repair", check_repair(self.repair))
 
     def options(self) -> dict[str, Any]:
         """The keyword arguments for `denoise`."""
-        names = ("axes", "spacing", "noise", "strength", "repair")
+        names = ("axes", "spacing", "noise", "strength", "repair", "frames")
         return {name: getattr(self, name) for name in names}
 
     def to_document(self) -> dict[str, Any]:
@@ -65,6 +78,7 @@ class Settings:
             "noise": noise,
             "strength": float(self.strength),
             "repair": list(self.repair) if isinstance(self.repair, tuple) else self.repair,
+            "frames": self.frames,
         }
 
     def record(self, source: str, report: Report) -> dict[str, Any]:
@@ -95,7 +109,8 @@ class Settings:
             noise = checks.number("noise", noise, 0)
         strength = checks.number("strength", fields.get("strength", 1.0), 0, 100)
         example, repair = fields.get("example"), fields.get("repair")
-        return cls(method(**parameters), axes, spacing, noise, strength, example, repair)
+        frames = check_frames(fields.get("frames", 1))
+        return cls(method(**parameters), axes, spacing, noise, strength, example, repair, frames)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         documents.write_json(path, self.to_document(), overwrite)

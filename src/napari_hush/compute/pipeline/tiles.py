@@ -13,11 +13,15 @@ from ..arrays.axes import Index, Part
 from ..arrays.boxes import Box
 from ..arrays.types import Image, Pixels, Stop
 from ..arrays.workers import Progress
-from .channel import Reader
+from .channel import Channel, Reader
 from .plan import Plan
 
 _OVERHEAD = 8  # pixels; a tile's fixed costs, as if they were more halo
 _SMALLEST_SHARE = 4  # a side is not halved once it is under this many halos
+_MEMORY_SHARE = 0.5  # of the machine's, for the tiles of all threads together
+
+# The channel is None where there is no noise to remove.
+Work = Callable[[Channel | None, Index, Box, Stop], None]
 
 
 class Running(NamedTuple):
@@ -41,22 +45,38 @@ def split(plan: Plan, box: Box, enough: int = 1) -> list[Box]:
     return tiles
 
 
-def for_each_tile(
-    plan: Plan, part: Part, work: Callable[[Index, Box, Stop], None], running: Running
-) -> None:
-    """Call `work` for each tile of each volume in `part`."""
-    indices = list(plan.layout.indices(part))
-    threads = 1 if running.inline else workers.thread_count(running.threads)
-    tiles = split(plan, plan.layout.box(part), -(-threads // len(indices)))
-    places = itertools.product(indices, tiles)
+def _volume_groups(plan: Plan, part: Part) -> list[list[Index]]:
+    """The volumes of `part`, with those together that are merged in one window."""
+    groups: dict[Index, list[Index]] = {}
+    for index in plan.layout.indices(part):
+        groups.setdefault(plan.timeline.first_of(index) if plan.timeline else index, []).append(
+            index
+        )
+    return list(groups.values())
 
-    def work_at(place: tuple[Index, Box], stop: Stop) -> None:
-        work(*place, stop)
+
+def for_each_tile(plan: Plan, part: Part, work: Work, running: Running) -> None:
+    """Call `work` for each tile of each volume in `part`."""
+    groups = _volume_groups(plan, part)
+    threads = 1 if running.inline else workers.thread_count(running.threads)
+    tiles = split(plan, plan.layout.box(part), -(-threads // len(groups)))
+    places = itertools.product(groups, tiles)
+
+    def work_at(place: tuple[list[Index], Box], stop: Stop) -> None:
+        indices, tile = place
+        channel = plan.channel_at(indices[0])
+        channel = channel and channel.remembering(stop)
+        for index in indices:
+            workers.check_stopped(stop)
+            work(channel, index, tile, stop)
 
     if running.inline:
         workers.run_inline(work_at, places)
     else:
-        total = len(indices) * len(tiles)
+        total = len(groups) * len(tiles)
+        threads = min(
+            threads, max(int(_MEMORY_SHARE * workers.memory_limit() / max(plan.tile_bytes, 1)), 1)
+        )
         workers.run_all(work_at, places, total, threads, running.progress, running.cancel)
 
 
@@ -65,9 +85,9 @@ def denoise_tiles(plan: Plan, read: Reader, part: Part, running: Running) -> Pix
     layout = plan.layout
     result = np.empty(boxes.size(part), plan.dtype)
 
-    def work(index: Index, tile: Box, stop: Stop) -> None:
+    def work(channel: Channel | None, index: Index, tile: Box, stop: Stop) -> None:
         target = layout.arrange(result[layout.key(index, tile, within=part)])
-        target[...] = plan.denoise_box(read, index, tile, stop)
+        target[...] = plan.denoise_box(channel, read, index, tile, stop)
 
     for_each_tile(plan, part, work, running)
     return result

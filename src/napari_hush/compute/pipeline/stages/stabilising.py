@@ -28,6 +28,13 @@ class Stabilising(Stage):
         return Tile(values, location, raw.holes, measurements if self.is_curved else None, raw)
 
     def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
+        return self._undo(made, before, answer, box, restore=True)
+
+    def unrestored(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
+        """The way out, pixel by pixel: without giving back the local mean."""
+        return self._undo(made, before, answer, box, restore=False)
+
+    def _undo(self, made: Tile, before: Tile, answer: Floats, box: Box, restore: bool) -> Floats:
         raw, holes = before.values_on(box), before.holes_on(box)
         result = np.empty(raw.shape, raw.dtype)
         for c, stabiliser in enumerate(self.stabilisers):
@@ -35,7 +42,7 @@ class Stabilising(Stage):
             if missing is not None:
                 measured = np.where(missing, raw.dtype.type(stabiliser.centre), measured)
             denoised = stabiliser.apply_change(measured, answer[c])
-            if stabiliser.is_curved:
+            if restore and stabiliser.is_curved:
                 denoised = flux.restore(measured, denoised, stabiliser.weight(denoised), missing)
             result[c] = denoised
         return result

@@ -1,0 +1,165 @@
+"""What is decided once about time: whether frames are merged, which, and with what noise."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import boxes, workers
+from ..arrays.axes import Layout
+from ..arrays.boxes import Triple
+from ..arrays.checks import as_float
+from ..arrays.sampling import Sample
+from ..arrays.types import Image, Spacing
+from ..methods.contract import Method
+from ..noise.correlation import Correlation
+from ..noise.model import NoiseModel
+from ..series.level import LevelRule
+from ..series.merge import Merger, reach_of
+from ..series.patches import Grid
+from ..series.pattern import pattern_variance
+from ..series.spectra import PatchSpectrum
+from ..series.windows import LONGEST, Frames, Schedule, check_frames
+from .stages.masking import Masking
+from .stages.merging import MARGIN, Merging, Timeline
+from .stages.stabilising import Stabilising
+from .stages.stage import Location, Tile, stages_in
+
+_PLANE_TILE, _VOLUME_TILE = (1, 512, 512), (32, 128, 128)
+_USUAL_HALO = (16, 64, 64)  # of a filter with the stages around it; windows are set before it is
+_TILE_BYTES = 2**30  # large volumes get shorter windows, to stay within this
+_SHORTEST = 12  # frames; but no shorter than this
+_SAMPLE_VALUES = 2**22  # pixels times frames that are merged to fit a method on
+_SAMPLE_FRAMES = 4  # of each window; more would show the same again
+_PATTERN_FRAMES = 24
+
+
+def largest_tile(volume: Triple) -> Triple:
+    return _PLANE_TILE if volume[0] == 1 else _VOLUME_TILE
+
+
+def _frame_bytes(layout: Layout, grid: Grid) -> float:
+    """What each frame of a window takes while a tile is merged."""
+    tile, volume = largest_tile(layout.volume), layout.volume
+    merged = [side + 2 * halo for side, halo in zip(tile, _USUAL_HALO, strict=True)]
+    read = [side + 2 * reach for side, reach in zip(merged, reach_of(grid), strict=True)]
+    sums, clip = (math.prod(map(min, sides, volume)) for sides in (merged, read))
+    return 4.0 * layout.colours * (3 * sums + clip)
+
+
+def window_bytes(timeline: Timeline | None, layout: Layout, spacing: Spacing) -> float:
+    frames = timeline.schedule.longest if timeline else 0
+    return frames * _frame_bytes(layout, Grid.of(layout.volume, spacing))
+
+
+def plan_timeline(
+    frames: Frames, method: Method, layout: Layout, spacing: Spacing
+) -> Timeline | None:
+    """None if each frame is denoised alone."""
+    frames = check_frames(frames)
+    if frames == 1:
+        return None
+    if "T" not in layout.axes:
+        raise ValueError(
+            f"frames={frames!r} needs a time axis, and the axes are {layout.axes}; "
+            "name the axis of the frames T, as in 'TYX', or use frames=1."
+        )
+    name = type(method).__name__
+    if method._example() is not None:
+        raise ValueError(
+            f"{name} cannot use neighbouring frames together with an example image; "
+            "leave the example out, or use frames=1."
+        )
+    if method._ignores_noise():
+        raise ValueError(
+            f"{name} cannot use neighbouring frames with these settings, which take no account "
+            "of the noise; let it choose its own smoothing, or use frames=1."
+        )
+    if layout.length("T") == 1:
+        return None
+    room = int(_TILE_BYTES / _frame_bytes(layout, Grid.of(layout.volume, spacing)))
+    schedule = Schedule.of(layout.length("T"), frames, min(max(room, _SHORTEST), LONGEST))
+    return Timeline(schedule, layout.outer.index("T"))
+
+
+class FittedSeries(NamedTuple):
+    stage: Merging
+    sample: Callable[[], list[Tile]]  # of what that stage makes, with NaN in holes
+
+
+class Series(NamedTuple):
+    """One channel of an image whose frames are merged, while it is being fitted."""
+
+    image: Image
+    layout: Layout
+    channel: int
+    timeline: Timeline
+    spacing: Spacing
+
+    def fit(
+        self,
+        masking: Masking,
+        stabilising: Stabilising,
+        models: Sequence[NoiseModel],
+        strength: float,
+    ) -> FittedSeries:
+        """One model for each colour."""
+        grid = Grid.of(self.layout.volume, self.spacing)
+        mergers = tuple(
+            Merger(
+                grid, PatchSpectrum.of(grid.patch, Correlation.of(m)), LevelRule(bool(m.measured))
+            )
+            for m in models
+        )
+        merging = Merging(stabilising, self.timeline, mergers, strength)
+        places, clips = self._places(), []
+        for place in places:
+            frames = self.timeline.window_of(place.index).span
+            count = self.layout.length("T")
+            first = max(min(frames.start, count - _PATTERN_FRAMES), 0)
+            frames = range(first, min(first + _PATTERN_FRAMES, count))
+            clips.append(merging.clips(self._nearby(masking, place, frames), place, frames))
+        merging.mergers = tuple(
+            merger._replace(pattern=pattern_variance([c.values for c in own], merger.spectrum))
+            for merger, own in zip(mergers, zip(*clips, strict=True), strict=True)
+        )
+        return FittedSeries(
+            merging, lambda: [t for at in places for t in self._tiles(masking, merging, at)]
+        )
+
+    def _places(self) -> list[Location]:
+        """Crops that are spread over the series, each from a window or a place of its own."""
+        pixels = _SAMPLE_VALUES // self.timeline.schedule.longest
+        found = {}
+        for index, box in Sample.take(self.image, self.layout, self.channel, pixels).places:
+            location = Location(index, box, self.layout.volume)
+            first = self.timeline.at(location, self.timeline.window_of(index).core.start)
+            found[first.index, boxes.corner(box)] = first
+        return list(found.values())
+
+    def _nearby(
+        self, masking: Masking, place: Location, frames: range
+    ) -> Callable[[Location], Tile]:
+        """For tiles near `place`, from one read of the image."""
+        across = (reach_of(Grid.of(self.layout.volume, self.spacing))[0], 0, 0)
+        loaded = place.grown(boxes.added(masking.reach, MARGIN, across))
+        key = list(self.layout.key(place.index, loaded.box))
+        sides = [slice(at, at + 1) if isinstance(at, int) else at for at in key]
+        sides[self.layout.axes.index("T")] = slice(frames.start, frames.stop)
+        part = tuple(sides)
+        values = np.asarray(self.image[part])
+
+        def read(location: Location) -> Tile:
+            own = values[self.layout.key(location.index, location.box, within=part)]
+            return Tile(as_float(self.layout.arrange(own)), location)
+
+        return lambda location: stages_in((masking,), read, location)
+
+    def _tiles(self, masking: Masking, merging: Merging, place: Location) -> Iterator[Tile]:
+        window = self.timeline.window_of(place.index)
+        source = self._nearby(masking, place, window.span)
+        own = merging.remembering(workers.never_stop())
+        own.context = (merging.context[0], 0, 0)  # a sample need not equal the result
+        for frame in window.core[:: -(-len(window.core) // _SAMPLE_FRAMES)]:
+            yield own.way_in(source, self.timeline.at(place, frame))

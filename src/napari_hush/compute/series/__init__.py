@@ -1,0 +1,1 @@
+"""Merging the frames of a series, in front of any spatial method."""

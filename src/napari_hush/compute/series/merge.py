@@ -1,0 +1,114 @@
+"""Merge the frames of a window: patch by patch, in place and along the motion."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import boxes, workers
+from ..arrays.boxes import Box, Triple
+from ..arrays.types import Float32s, Integers, Stop
+from . import low_rank, motion
+from .level import LevelRule
+from .patches import Grid, add_patches, cut, every_corner
+from .spectra import PatchSpectrum
+from .windows import Window
+
+_BATCH_VALUES = 2**17  # the arrays of one batch of patches stay in the cache
+_FOLLOWED_WEIGHT = 30.0  # where a patch was followed, those in place only fill the gaps
+
+
+class Clip(NamedTuple):
+    """Frames of one colour with noise of about 1, as (frames, Z, Y, X), with NaN in holes."""
+
+    values: Float32s
+    frames: range
+    box: Box
+
+    def during(self, frames: range) -> Float32s:
+        return self.values[frames.start - self.frames.start : frames.stop - self.frames.start]
+
+
+class Merged(NamedTuple):
+    """As (frames, Z, Y, X). Both mean nothing in holes."""
+
+    values: Float32s
+    deviations: Float32s  # of the noise that is left
+
+
+class _Stacks(NamedTuple):
+    """Patches to be estimated over one window."""
+
+    window: Window
+    paths: Integers  # the corner of each in the volume, in each frame of the span
+    weight: float
+
+
+def reach_of(grid: Grid) -> Triple:
+    """How far beyond a box its merged frames depend on the image."""
+    depth, side, _ = grid.patch
+    in_plane = side // 2 + motion.FURTHEST + motion.REACH
+    return depth - 1, in_plane, in_plane
+
+
+class Merger(NamedTuple):
+    grid: Grid
+    spectrum: PatchSpectrum
+    rule: LevelRule
+    pattern: float = 0.0  # the variance that is the same in every frame
+
+    def merge(self, clip: Clip, window: Window, box: Box, stop: Stop) -> Merged:
+        """The core of `window`, on `box`. `clip` holds its span, as far as `reach_of` says."""
+        sums = np.zeros((3, len(window.core), *boxes.size(box)), np.float32)
+        in_place = self.grid.corners(box)[:, None]
+        paths = np.broadcast_to(in_place, (len(in_place), len(window.span), 3))
+        self._add(sums, window.core, box, clip, _Stacks(window, paths, 1.0), stop)
+        for short in window.short_windows():
+            for stacks in self._followed(clip, short, box, stop):
+                self._add(sums, window.core, box, clip, stacks, stop)
+        sums[1:] /= sums[0]
+        return Merged(sums[1], sums[2])
+
+    def _followed(self, clip: Clip, window: Window, box: Box, stop: Stop) -> Iterator[_Stacks]:
+        """The moving patches that come by `box`, for each layer of patches along Z."""
+        grid, origin = self.grid, np.array(boxes.corner(clip.box))
+        near = [slice(side.start - motion.FURTHEST, side.stop + motion.FURTHEST) for side in box]
+        # Those beyond the edges of the image bring what drifts into it.
+        starts = every_corner(*(grid.starts(a, near[a], beyond_edges=True) for a in (1, 2)))
+        centres, plane = starts + np.array(grid.patch[1:]) / 2, np.array(grid.volume[1:])
+        for z in grid.starts(0, box[0]):
+            workers.check_stopped(stop)
+            layer = clip.during(window.span)[:, z - origin[0] :][:, : grid.patch[0]]
+            frames = layer.sum(axis=1) / np.float32(math.sqrt(layer.shape[1]))
+            moving, shifts = motion.follow(frames, origin[1:], plane, centres)
+            paths = np.insert(starts[moving, None] + shifts, 0, z, axis=2)
+            during_core = paths[:, _within(window.core, window.span)] - boxes.corner(box)
+            overlaps = (during_core < boxes.size(box)) & (during_core + grid.patch > 0)
+            yield _Stacks(window, paths[np.any(overlaps.all(axis=2), axis=1)], _FOLLOWED_WEIGHT)
+
+    def _add(
+        self, sums: Float32s, wanted: range, box: Box, clip: Clip, stacks: _Stacks, stop: Stop
+    ) -> None:
+        (core, span), patch, taper = stacks.window, self.grid.patch, self.grid.taper
+        batch = max(_BATCH_VALUES // (len(span) * taper.size), 1)
+        during_core = _within(core, span)
+        for first in range(0, len(stacks.paths), batch):
+            workers.check_stopped(stop)
+            paths = stacks.paths[first : first + batch]
+            noisy = cut(clip.during(span), paths - boxes.corner(clip.box), patch)
+            found = low_rank.estimate(noisy, during_core, self.spectrum, self.rule)
+            deviations = np.sqrt(found.shares * found.levels[:, None, None] + self.pattern)
+            shape = (len(paths), len(core), *patch)
+            add_patches(
+                sums,
+                core.start - wanted.start,
+                np.ascontiguousarray(paths[:, during_core] - boxes.corner(box)),
+                found.values.reshape(shape),
+                deviations.reshape(shape),
+                stacks.weight * taper,
+            )
+
+
+def _within(part: range, frames: range) -> slice:
+    return slice(part.start - frames.start, part.stop - frames.start)
