@@ -62,7 +62,7 @@ def test_threads_never_overwrite_each_other(tmp_path, name, rows):
 def test_cancelling_stops_a_lazy_chunk_midway(tmp_path, monkeypatch):
     cancel, tiles = threading.Event(), []
 
-    def wait_for_stop(self, read, index, box, stop):
+    def wait_for_stop(self, channel, read, index, box, stop):
         tiles.append(box)
         cancel.set()
         for _ in range(2000):

@@ -45,8 +45,8 @@ def test_cancel_stops_early_and_leaves_no_thread(run, after):
 def test_a_stopped_tile_is_abandoned_quietly(method, noise):
     plan = Plan(STACK[0], method, noise=noise)
     arguments = functools.partial(plan.layout.read, STACK[0]), (), boxes.whole((1, 32, 32))
-    finished = plan.denoise_box(*arguments, workers.never_stop())
-    stopped = plan.denoise_box(*arguments, np.ones(1, np.uint8))
+    finished = plan.denoise_box(plan.channel_at(()), *arguments, workers.never_stop())
+    stopped = plan.denoise_box(plan.channel_at(()), *arguments, np.ones(1, np.uint8))
     assert np.abs(stopped - finished).max() > 1
 
 
