@@ -35,6 +35,8 @@ def test_axes_come_from_the_layer(shape, options, axes):
 def test_spacing_is_in_one_unit():
     layer = Image(np.zeros((2, 4, 8, 8)), scale=(7, 1, 200, 200), units=("s", "um", "nm", "nm"))
     assert Source.of(layer, "TZYX").spacing == pytest.approx((1000, 200, 200))
+    unstated = Image(np.zeros((4, 8, 8)), scale=(1, 200, 200), units=("pixel", "nm", "nm"))
+    assert Source.of(unstated).spacing == (200, 200, 200)
 
 
 @pytest.mark.parametrize("lazy", [False, True])

@@ -18,7 +18,7 @@ from napari.utils.notifications import notification_manager
 from qtpy.QtCore import QTimer
 
 from napari_hush.viewer.origins import Role, is_workable, origin_of
-from napari_hush.widgets import denoising
+from napari_hush.widgets.rehearsal import Rehearsal
 
 PATIENCE = 120  # seconds; enough for a first compile
 
@@ -153,7 +153,7 @@ class User:
 
 def main(seed, count):
     faulthandler.enable()
-    denoising.rehearse = lambda *_: None
+    Rehearsal.once = lambda *_: None
     user, failures = User(seed), []
     steps = user.session(count)
 

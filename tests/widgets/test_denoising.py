@@ -65,7 +65,7 @@ def test_the_preview_equals_the_full_run_and_follows_the_view(
     )
     widget = open_widget(title)
     source.corner_pixels = np.array([[0, 20, 30], [0, 69, 99]])
-    widget.preview.value = True
+    widget.frames.value, widget.preview.value = False, True
     for frame, strength in ((1, 1.0), (2, 0.6)):
         for passing in (0.1, 1.7, strength):
             widget.strength.value = passing
@@ -257,3 +257,30 @@ def test_a_saved_layer_keeps_its_time_step_and_origin(viewer, stack, tmp_path):
     back = formats.read(tmp_path / "a.zarr")
     assert (back.spacing, back.time_unit) == ({"T": 30, "Y": 0.2, "X": 0.2}, "second")
     assert back.origin == {"T": 0, "Y": 50, "X": 70}
+
+
+def test_denoise_offers_neighbouring_frames_for_a_movie(viewer, open_widget, stack, tmp_path):
+    viewer.add_image(stack)
+    widget = open_widget("Denoise")
+    assert widget.frames.native.isHidden() and "frames=1" in widget.python()
+    widget.axes.value = "TYX"
+    assert not widget.frames.native.isHidden() and "frames='auto'" in widget.python()
+    Settings(widget.method(), frames=3).save(tmp_path / "a.json")
+    widget.load_settings(tmp_path / "a.json")
+    assert "frames=3" in widget.python()
+
+
+def test_neighbouring_frames_reach_the_preview_and_the_run(
+    viewer, open_widget, press_run, wait, stack
+):
+    viewer.add_image(stack, axis_labels=tuple("tyx"))
+    widget = open_widget("Non-local means")
+    expected = hush.denoise(stack, hush.NLMeans(), axes="TYX", frames="auto")
+    widget.frames.value = widget.preview.value = True
+    for strength in (0.5, 1):
+        widget.strength.value = strength
+        wait(lambda: "preview shows" in widget.status.value)
+    np.testing.assert_array_equal(viewer.layers[-1].data[0], expected[1])
+    press_run(widget)
+    np.testing.assert_array_equal(widget.result.data, expected)
+    assert widget.result.metadata["napari-hush"]["frames"] == "auto"

@@ -3,6 +3,7 @@
 import threading
 
 import dask.array as da
+import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
@@ -10,8 +11,10 @@ from qtpy.QtWidgets import QLabel
 
 import napari_hush as hush
 from napari_hush.compute.pipeline import previews
-from napari_hush.widgets import axes, denoising, live
+from napari_hush.widgets import axes, controls, live, rehearsal
 from support import noisy
+
+REHEARSE = rehearsal.Rehearsal.once  # the viewer fixture turns it off
 
 
 @pytest.fixture
@@ -180,16 +183,32 @@ def test_a_slow_preview_shows_a_marked_draft_first(viewer, dock, wait, clean, mo
     wait(lambda: "2-D view" in dock.status.value and shown(viewer) == ["a"])
 
 
-def test_an_open_dock_compiles_before_run(viewer, open_widget, wait, picture, monkeypatch):
-    done = []
-    monkeypatch.setattr(denoising, "_REHEARSED", set())
-    monkeypatch.setattr(
-        denoising, "rehearse", lambda *a: done.append((previews.rehearse(*a), a[0]))
-    )
+@pytest.mark.parametrize("title", ["Non-local means", "Noise", "Blur estimate", "Repair defects"])
+def test_an_open_dock_compiles_before_run(title, viewer, open_widget, wait, picture, monkeypatch):
+    monkeypatch.setattr(rehearsal, "_DONE", done := set())
+    monkeypatch.setattr(rehearsal.Rehearsal, "once", REHEARSE)
     viewer.add_image(picture)
-    open_widget("Non-local means")
+    widget = open_widget(title)
     wait(lambda: done)
-    assert (done[0][1].method, done[0][1].axes) == (hush.NLMeans(), "YX")
+    assert len(viewer.layers) == 1 and widget.status.value == ""
+
+
+def test_a_picture_saves_as_png_and_channels_as_one_file(
+    viewer, channels, dock, press_run, wait, picture, tmp_path, monkeypatch
+):
+    def accept(parent, title, patterns, suggestion):
+        return str(tmp_path / suggestion)
+
+    monkeypatch.setattr(controls, "ask_path", accept)
+    for layers in (channels, [viewer.add_image(picture.clip(0, 255).astype(np.uint8), name="c")]):
+        viewer.layers.selection = layers
+        press_run(dock)
+        dock.save_button.native.click()
+        wait(lambda: not dock.is_running)
+    (both,), (png,) = tmp_path.glob("*.ome.tif"), tmp_path.glob("c denoised*.png")
+    expected = [hush.denoise(layer.data, hush.NLMeans()) for layer in channels]
+    np.testing.assert_array_equal(tifffile.imread(both).squeeze(), expected)
+    np.testing.assert_array_equal(iio.imread(png), dock.result.data.round().clip(0, 255))
 
 
 def test_axes_are_menus_in_words_and_a_guess_is_named(viewer, open_widget, dock):

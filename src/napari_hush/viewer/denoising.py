@@ -20,6 +20,7 @@ from ..compute.pipeline.report import Report
 from ..compute.pipeline.settings import Settings
 from ..compute.pipeline.tiles import Running
 from ..compute.repairs.contract import RepairChoice, check_repair
+from ..compute.series.windows import Frames, check_frames
 from .adding import add_layers
 from .extras import check_extras, extra_layers
 from .origins import Role
@@ -54,6 +55,7 @@ class Denoising:
         axes: str | None = None,
         noise: Noise = None,
         strength: float = 1.0,
+        frames: Frames = 1,
         repair: RepairChoice = None,
         example: Image | None = None,
         region: Layer | None = None,
@@ -70,6 +72,7 @@ class Denoising:
             noise,
             strength,
             example_name,
+            frames=check_frames(frames),
             repair=check_repair(repair),
         )
         self.region_name = None if region is None else region.name
@@ -109,6 +112,7 @@ def denoise_layer(
     axes: str | None = None,
     noise: Noise = None,
     strength: float = 1.0,
+    frames: Frames = 1,
     repair: RepairChoice = None,
     example: Image | None = None,
     region: Layer | None = None,
@@ -121,7 +125,7 @@ def denoise_layer(
     viewer : napari.Viewer
     layer : Image
         Its scale gives the spacing. A lazy layer gives a lazy layer.
-    method, noise, strength, repair
+    method, noise, strength, frames, repair
         As for `napari_hush.denoise`.
     axes : str, optional
         `layer_axes(layer)` by default.
@@ -139,6 +143,7 @@ def denoise_layer(
         axes=axes,
         noise=noise,
         strength=strength,
+        frames=frames,
         repair=repair,
         example=example,
         region=region,

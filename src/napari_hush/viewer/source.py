@@ -1,6 +1,7 @@
 """A snapshot of an image layer, taken on the GUI thread, that any thread may then use."""
 
 import contextlib
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -56,15 +57,21 @@ def layer_data(layer: Image) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
+@functools.lru_cache(maxsize=64)
+def _tiff_axes(path: str, shape: tuple[int, ...]) -> str | None:
+    from ..files.tiff.reading import stated_axes
+
+    with contextlib.suppress(Exception):  # the file may be gone or changed by now
+        return stated_axes(Path(path), shape)
+    return None
+
+
 def _stated_axes(layer: Image) -> str | None:
     """As a result's record or the TIFF says."""
     shape, path = tuple(layer_data(layer).shape), str(layer.source.path)
     axes = layer.metadata.get(RECORD, {}).get("axes")
     if axes is None and path.lower().endswith((".tif", ".tiff")):
-        from ..files.tiff.reading import stated_axes
-
-        with contextlib.suppress(Exception):  # the file may be gone or changed by now
-            axes = stated_axes(Path(path), shape)
+        axes = _tiff_axes(path, shape)
     if axes and len(axes) == len(shape) and axes.endswith("YX" + "S" * bool(layer.rgb)):
         return str(axes)
     return None
@@ -81,6 +88,11 @@ def _labelled_letters(layer: Image) -> str:
     return "".join(_WORDS.get(w, w.upper() if len(w) == 1 and w.isalpha() else "?") for w in words)
 
 
+def _name_an_image(letters: str) -> bool:
+    is_plain = letters.isascii() and letters.isalpha()
+    return is_plain and {"Y", "X"} <= set(letters) and len(set(letters) - {"S"}) == len(letters)
+
+
 def axes_are_guessed(layer: Image) -> bool:
     """Whether `layer_axes` has only the shape to go by, for any axis but Y and X."""
     pairs = zip(_labelled_letters(layer), layer_axes(layer), strict=False)
@@ -89,18 +101,16 @@ def axes_are_guessed(layer: Image) -> bool:
 
 def layer_axes(layer: Image) -> str:
     """The layer's axes, from its labels, and else from its file or its shape."""
-    letters, fallback = _labelled_letters(layer), unlabelled_axes(layer)
+    letters = _labelled_letters(layer)
+    if _name_an_image(letters):
+        return letters + "S" * bool(layer.rgb)
+    fallback = unlabelled_axes(layer)
     if "Y" not in letters and "X" not in letters and letters.endswith("??"):
         letters = letters[:-2] + "YX"
     letters = "".join(
         guess if own == "?" else own for own, guess in zip(letters, fallback, strict=False)
     )
-    usable = (
-        {"Y", "X"} <= set(letters)
-        and len(set(letters) - {"S"}) == len(letters)
-        and letters.isascii()
-    )
-    return letters + "S" * bool(layer.rgb) if usable else fallback
+    return letters + "S" * bool(layer.rgb) if _name_an_image(letters) else fallback
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,8 +147,12 @@ class Source:
     @property
     def spacing(self) -> tuple[float, ...]:
         """The pixel size along the image's Z, Y and X."""
-        sizes = zip(self.axes, self.placement.pixel_sizes(), strict=False)
-        return tuple(size for letter, size in sizes if letter in "ZYX")
+        sizes = dict(zip(self.axes, self.placement.pixel_sizes(), strict=False))
+        units = dict(zip(self.axes, self.placement.units, strict=False))
+        # A step of 1 pixel between planes of 100 nm pixels is one that nobody has stated.
+        if sizes.get("Z") == 1 and not units["Z"].is_compatible_with(units["X"]):
+            sizes["Z"] = sizes["X"]
+        return tuple(size for letter, size in sizes.items() if letter in "ZYX")
 
     @property
     def grey_placement(self) -> Placement:

@@ -19,9 +19,14 @@ from . import controls, stored
 from .axes import AxesMenus, axes_of
 from .controls import button, group
 from .docking import Docking
+from .rehearsal import Rehearsal
 from .running import Job, Runner
 from .status import Status, listed
 from .targets import Targets
+
+
+def _all(layers: list[Image]) -> str:
+    return "both" if len(layers) == 2 else f"all {len(layers)}"
 
 
 class HushWidget(widgets.Container):
@@ -39,6 +44,7 @@ class HushWidget(widgets.Container):
         self._status, self._menus = Status(), AxesMenus()
         self._targets = Targets(self._viewer, self._own_roles, self._targets_changed)
         self._runner = Runner(self.native, self._status, self.run)
+        self._rehearsal = Rehearsal(self.native, self._runner, self._get_ready)
         self._running_on: list[Layer] = []
         self._spoken_of: list[Layer] = []
         self._observed: list[Image] = []
@@ -82,7 +88,7 @@ class HushWidget(widgets.Container):
             self._menus.guess,
             self.others,
             self.all_channels,
-            group(*main),
+            *controls.rows(main),
             group(self.run_button, self.cancel_button, horizontal=True),
             self.progress,
             *self._status.controls,
@@ -123,9 +129,9 @@ class HushWidget(widgets.Container):
 
     def _show_others(self) -> None:
         layers, channels = self._layers(), self._targets.channels()
-        self.others.value = f"Run takes all {len(layers)} selected layers."
+        self.others.value = f"Run takes {_all(layers)} selected layers."
         self.others.visible = len(layers) > 1
-        self.all_channels.text = f"Select all {len(channels)} channels"
+        self.all_channels.text = f"Select {_all(channels)} channels"
         self.all_channels.visible = self._takes_several and not set(channels) <= set(layers)
 
     def _select_channels(self) -> None:
@@ -167,11 +173,16 @@ class HushWidget(widgets.Container):
 
     def _settings_changed(self) -> None:
         """What the status says is about other settings now."""
+        self._rehearsal.timer.start()
         if not self.is_running:
             self._spoken_of = []
             self._status.say()
 
+    def _get_ready(self) -> None:
+        """Start compiling what Run will need, through `_rehearsal`."""
+
     def _leave(self) -> None:
+        self._rehearsal.timer.stop()
         self._runner.close()
         self._targets.disconnect()
         self._observe([])

@@ -1,45 +1,31 @@
 """The "Blur estimate" widget: which plane is in focus, which are bad, and where in the field."""
 
 import threading
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from magicgui import widgets
 from napari import Viewer
 from napari.layers import Image
 
-from ..compute.arrays.types import Floats
 from ..compute.arrays.workers import Progress
 from ..compute.blur.estimate import BlurEstimate
-from ..compute.blur.verdict import Plane, bad_frames, best_planes, verdict
+from ..compute.blur.maps import blur_maps
+from ..compute.blur.verdict import best_planes
+from ..compute.pipeline.previews import rehearsal_image
 from ..viewer import adding, camera
 from ..viewer.blur import BlurMeasuring, show_legend
 from ..viewer.origins import Role
 from ..viewer.source import LayerData, position_in
 from ..window.task import Work
+from . import blur_findings as findings
 from . import blur_words, code, controls
 from .base import HushWidget
-from .blur_words import Series
+from .blur_findings import Measured
 from .noise_words import noise_warnings
 from .plot import Plot, load_plotting
 from .running import Job, Steps, in_turn
-from .table import Row, Rows, plain_number
-
-_MOST_CURVES = 6
-_MOST_FLAGS = 100
-_AXIS_WORDS = {"T": "frame", "Z": "plane", "C": "channel"}
-
-
-class _Measured(NamedTuple):
-    layer: Image
-    job: BlurMeasuring
-    estimate: BlurEstimate
-    rows: list[Row]
-    channels: list[list[Plane]]
-    edge_ratios: Floats  # on the sharpest plane
-    maps: list[LayerData]
-    warnings: tuple[str, ...]
+from .table import Rows
 
 
 class BlurWidget(HushWidget):
@@ -49,7 +35,7 @@ class BlurWidget(HushWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.estimate: BlurEstimate | None = None
-        self._measured: list[_Measured] = []
+        self._measured: list[Measured] = []
         self._along = ""
         self.reference = controls.layer_box(
             self._viewer,
@@ -95,6 +81,11 @@ class BlurWidget(HushWidget):
             [self.maps], [self.reference, self.keep, *paper], self._findings, [self.histogram]
         )
 
+    def _get_ready(self) -> None:
+        self._rehearsal.once(
+            self._title, lambda *_: (blur_maps(rehearsal_image()), load_plotting())
+        )
+
     def _forget(self) -> None:
         self.estimate, self._measured = None, []
         for control in (*self._findings, self.histogram):
@@ -115,20 +106,20 @@ class BlurWidget(HushWidget):
             for layer in self._chosen_layers()
         )
 
-    def _job(self) -> Job[list[_Measured]]:
+    def _job(self) -> Job[list[Measured]]:
         return Job(in_turn(list(map(self._work, self._chosen_layers()))), self._show, "Measuring…")
 
-    def _work(self, layer: Image) -> Work[_Measured]:
+    def _work(self, layer: Image) -> Work[Measured]:
         job, point = BlurMeasuring(layer, **self._options(layer)), position_in(self._viewer, layer)
         wants_maps = self.maps.value
 
-        def work(progress: Progress, cancel: threading.Event) -> _Measured:
+        def work(progress: Progress, cancel: threading.Event) -> Measured:
             estimate = job.estimate(progress, cancel)
             channels = best_planes(estimate)
             best = min((plane for frames in channels for plane in frames), key=lambda p: p.rank)
             sharpest = job.plane_maps([best.place.get(a, 0) for a in job.source.axes], cancel)
             load_plotting()
-            return _Measured(
+            return Measured(
                 layer,
                 job,
                 estimate,
@@ -141,7 +132,7 @@ class BlurWidget(HushWidget):
 
         return work
 
-    def _show(self, measured: list[_Measured]) -> Steps:
+    def _show(self, measured: list[Measured]) -> Steps:
         for each in measured:
             if each.maps:
                 self._replace_earlier(each.layer, Role.AID)
@@ -158,7 +149,7 @@ class BlurWidget(HushWidget):
         leading = next((m for m in measured if m.layer is self.image.value), measured[-1])
         self.estimate = leading.estimate
         self._go_to_best(leading)
-        self._fill_table()
+        findings.fill_table(self.table, measured)
         yield
         self._draw(leading)
         unit = leading.job.pixel_size()[1].replace("pixel", "pixels")
@@ -168,23 +159,15 @@ class BlurWidget(HushWidget):
         self.legend.visible = bool(leading.maps)
         layout = leading.job.source.layout
         self.best_planes.visible = min(layout.length("T"), layout.length("Z")) > 1
-        channels = list(self._series(measured))
+        channels = list(findings.series(measured))
         warnings = [text for series in channels for text in blur_words.warnings(series)]
         self._conclude(
             blur_words.sentence(channels),
             [*warnings, *(text for each in measured for text in each.warnings)],
-            "\n".join(map(_details, measured)),
+            "\n".join(map(findings.details, measured)),
         )
 
-    @staticmethod
-    def _series(measured: list[_Measured]) -> Iterator[Series]:
-        for each in measured:
-            for number, frames in enumerate(each.channels):
-                name = [each.layer.name] * (len(measured) > 1)
-                name += [f"Channel {number}"] * (len(each.channels) > 1)
-                yield Series(", ".join(name), frames, each.job.source.layout.length("Z"))
-
-    def _go_to_best(self, measured: _Measured) -> None:
+    def _go_to_best(self, measured: Measured) -> None:
         """The best plane of the stack in view, or the best frame of a movie."""
         source = measured.job.source
         at = dict(zip(source.axes, position_in(self._viewer, measured.layer), strict=False))
@@ -194,34 +177,7 @@ class BlurWidget(HushWidget):
         if not best.problem:
             camera.go_to(self._viewer, measured.layer, list((at | best.place).values()))
 
-    def _fill_table(self) -> None:
-        rows: list[Row] = []
-        marked = []
-        letters = "".join(dict.fromkeys(a for m in self._measured for a in m.estimate.axes))
-        for each in self._measured:
-            is_stack = each.job.source.layout.length("Z") > 1
-            best = [
-                plane
-                for frames in each.channels
-                for plane in (frames if is_stack else [min(frames, key=lambda p: p.rank)])
-            ]
-            places = {tuple(plane.place.values()) for plane in best if not plane.problem}
-            for row in each.rows:
-                if tuple(row[a] for a in each.estimate.axes) in places:
-                    marked.append(len(rows))
-                rows.append({"layer": row["layer"]} | dict.fromkeys(letters, "") | row)
-
-        def texts(row: Row) -> dict[str, str]:
-            cells = {_AXIS_WORDS.get(a, a): str(row[a]) for a in letters}
-            found = verdict(row["radius"], row["radius_low"], row["reliable"])
-            cells["verdict"] = row["problem"] or found
-            cells["score"] = "" if np.isnan(row["score"]) else f"{row['score']:.2f}"
-            cells["radius"] = _length(row["radius_in_units"], row["unit"])
-            return cells | ({"layer": row["layer"]} if len(self._measured) > 1 else {})
-
-        self.table.fill(rows, texts, marked)
-
-    def _draw(self, leading: _Measured) -> None:
+    def _draw(self, leading: Measured) -> None:
         ratios = self.histogram.axes("cone ratio on the sharpest plane's edges", "pixels")
         ratios.hist(leading.edge_ratios, np.linspace(-0.5, 3, 71), histtype="stepfilled")
         self.histogram.finish()
@@ -231,30 +187,15 @@ class BlurWidget(HushWidget):
         self.scores.visible = False
         if not self._along:
             return
-        word = _AXIS_WORDS.get(self._along, self._along)
+        word = findings.AXIS_WORDS.get(self._along, self._along)
         axes = self.scores.axes(f"{word} (click to go there)", "lower is sharper")
+        axes.locator_params("x", integer=True)
         for each in self._measured:
             if self._along in each.estimate.axes:
-                self._draw_scores(axes, each)
+                findings.draw_scores(
+                    axes, each, self._along, findings.name_of(each, self._measured)
+                )
         self.scores.finish()
-
-    def _draw_scores(self, axes: Any, measured: _Measured) -> None:
-        estimate, along = measured.estimate, self._along
-        others = estimate.axes.replace(along, "")
-        scores, reliable = (
-            np.moveaxis(values, estimate.axes.index(along), -1)
-            for values in (estimate.score, estimate.reliable)
-        )
-        places = list(np.ndindex(scores.shape[:-1]))
-        for place in places[:: -(-len(places) // _MOST_CURVES)]:
-            words = [measured.layer.name] * (len(self._measured) > 1)
-            words += [f"{_AXIS_WORDS.get(a, a)} {i}" for a, i in zip(others, place, strict=True)]
-            label = ", ".join(words).replace("$", r"\$") or None
-            axes.plot(np.where(reliable[place], scores[place], np.nan), ".-", label=label)
-            axes.plot(np.where(reliable[place], np.nan, scores[place]), "x", color="grey")
-        for frames in measured.channels if along == "T" else ():
-            for number in list(bad_frames(frames))[:_MOST_FLAGS]:
-                axes.axvline(number, color="#e6a23c", alpha=0.35)
 
     def go_to(self, index: float) -> None:
         """Move the viewer to a plane of the plotted stack."""
@@ -280,23 +221,3 @@ class BlurWidget(HushWidget):
             self._conclude("Added each time point's best plane, and hid the stack.")
 
         self._start(lambda: Job(lambda *_: [m.job.in_focus_layer(m.estimate) for m in stacks], add))
-
-
-def _length(value: float, unit: str) -> str:
-    return "" if np.isnan(value) else f"{plain_number(value, 2)} {unit.replace('pixel', 'px')}"
-
-
-def _details(measured: _Measured) -> str:
-    size, unit = measured.job.pixel_size()
-    problems = [row["problem"] for row in measured.rows if row["problem"]]
-    lines = [
-        f"The sharpest plane is as blurred as by a defocus of radius "
-        f"{_length(row['radius'] * size, unit)} (from {plain_number(row['radius_low'] * size, 2)} "
-        f"to {plain_number(row['radius_high'] * size, 2)})."
-        for row in measured.rows
-        if row["sharpest"]
-    ]
-    if problems:
-        reasons = ", ".join(sorted(set(problems)))
-        lines.append(f"{len(problems)} of {len(measured.rows)} cannot be judged: {reasons}.")
-    return " ".join(lines)

@@ -38,6 +38,9 @@ def _clause(series: Series) -> str:
     best, judged = series.best, [plane for plane in series.frames if not plane.problem]
     if not judged:
         return f"cannot tell ({best.problem})"
+    if len(series.frames) == 1 and best.verdict == "cannot tell":
+        where = f", though plane {best.place['Z']} is the best" if series.depth > 1 else ""
+        return f"cannot tell{where} (score {best.score:.2f})"
     if len(series.frames) == 1:
         where = f" at its best plane, {best.place['Z']}" if series.depth > 1 else ""
         return f"{best.verdict}{where} (score {best.score:.2f})"

@@ -8,10 +8,12 @@ from napari import Viewer
 from napari.layers import Image, Layer
 
 from ..compute.arrays.workers import Progress
+from ..compute.experiments.comparisons import compare_methods
 from ..compute.experiments.trial import Comparison
 from ..compute.methods.catalogue import METHODS
 from ..compute.methods.contract import Method
 from ..compute.methods.nl_means.method import NLMeans
+from ..compute.pipeline.previews import rehearsal_image
 from ..viewer import adding, camera
 from ..viewer.comparison import plane_reader, simulated_layer
 from ..viewer.grid import Grid, best_row
@@ -81,6 +83,11 @@ class CompareWidget(HushWidget):
         self._findings = [self.differences, self.plot, self.table]
         self._arrange(self.choices.all, [self.keep], self._findings)
         self.choices.show_needed()
+
+    def _get_ready(self) -> None:
+        self._rehearsal.once(
+            self._title, lambda _, cancel: compare_methods(rehearsal_image(), cancel=cancel)
+        )
 
     def _forget(self) -> None:
         self.comparison = None

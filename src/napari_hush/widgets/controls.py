@@ -1,7 +1,8 @@
 """Controls for parameters, layers, text and files."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui import widgets
@@ -44,11 +45,17 @@ def group(
     made.margins = (0, 0, 0, 0)
     made.extend(members)
     # magicgui measures the labels in a smaller font than napari's, which leaves them ragged.
-    rows = [row for member in members if (row := member._labeled_widget()) is not None]
-    widest = max((row.label_width for row in rows), default=0)
-    for row in rows:
+    labelled = [row for member in members if (row := member._labeled_widget()) is not None]
+    widest = max((row.label_width for row in labelled), default=0)
+    for row in labelled:
         row.label_width = max(round(_LABEL_GROWTH * widest), _LEAST_LABEL_WIDTH)
     return made
+
+
+def rows(members: Sequence[Widget]) -> list[Widget]:
+    """Controls beside their labels, and texts across the whole width."""
+    runs = itertools.groupby(members, lambda member: isinstance(member, Label))
+    return [each for is_text, run in runs for each in (run if is_text else [group(*run)])]
 
 
 class Fold:

@@ -6,3 +6,4 @@ from .denoising import DenoisingWidget
 
 class DenoiseWidget(DenoisingWidget):
     _method = Collaborative
+    _uses_time = True

@@ -9,7 +9,6 @@ from magicgui import widgets
 from magicgui.widgets import Widget
 from napari import Viewer
 from napari.layers import Image, Labels, Shapes
-from qtpy.QtCore import QTimer
 
 from ..compute.arrays import checks
 from ..compute.methods.contract import Method
@@ -22,17 +21,17 @@ from ..viewer.denoising import Denoised, Denoising
 from ..viewer.extras import extras_of, on_display
 from ..viewer.origins import Role
 from ..viewer.preview import Picture
-from ..viewer.source import layer_axes, unlabelled_axes
+from ..viewer.source import layer_axes, layer_data, unlabelled_axes
 from . import code, controls, noise_words
+from .axes import axes_of
 from .defects import RepairOffer
+from .frames_choice import FramesChoice
 from .live import Dock, LivePreview
 from .noise_choice import NoiseChoice
 from .results import Made, ResultsWidget
 from .running import USER_ERRORS, Job, Steps, in_turn
 
-_REHEARSAL_DELAY_MS = 300  # for the dock to be drawn first, and for a selection to come to rest
 _USUAL_PLANE = (512, 512)
-_REHEARSED: set[str] = set()
 _PREVIEWING: "weakref.WeakSet[DenoisingWidget]" = weakref.WeakSet()
 
 
@@ -43,6 +42,7 @@ def dock_for(method: type[Method]) -> str:
 
 class DenoisingWidget(ResultsWidget):
     _method: ClassVar[type[Method]]
+    _uses_time: ClassVar[bool] = False  # unless the user says otherwise
     _role = Role.DENOISED
     _own_roles = (Role.DENOISED,)
 
@@ -84,16 +84,16 @@ class DenoisingWidget(ResultsWidget):
             for name, extra in extras_of(self._method).items()
         }
         self.noise = NoiseChoice(self._ask_for_model)
+        self._frames = FramesChoice(ticked=self._uses_time)
+        self.frames = self._frames.tick
         self._offer = RepairOffer(self._runner)
         self.repair = self._offer.tick
         self._live = LivePreview(viewer, self._as_previewed())
-        self._rehearsal = QTimer(
-            self.native, interval=_REHEARSAL_DELAY_MS, singleShot=True, timeout=self._get_ready
-        )
         fields = self.parameters | self._examples
         main = [
             self.strength,
             *(fields[s.name] for s in specs if s.main),
+            self.frames,
             self._offer.found,
             self.repair,
             self.preview,
@@ -102,6 +102,7 @@ class DenoisingWidget(ResultsWidget):
             self.keep,
             *self.extras.values(),
             self.region,
+            self._frames.count,
             *self.noise.controls,
             *self._method_controls(),
             *(fields[s.name] for s in specs if not s.main),
@@ -135,13 +136,24 @@ class DenoisingWidget(ResultsWidget):
     def _settings_changed(self) -> None:
         super()._settings_changed()
         self._live.settings_changed()
-        self._rehearsal.start()
+        self._frames.offer(any(map(self._has_time, self._layers())))
+
+    def _has_time(self, layer: Image | None) -> bool:
+        if layer is None:
+            return False
+        lengths = dict(
+            zip(
+                (self._axes(layer) or axes_of(layer)).upper(), layer_data(layer).shape, strict=False
+            )
+        )
+        return bool(lengths.get("T", 1) > 1)
 
     def _forget(self) -> None:
         self._offer.forget()
 
     def _get_ready(self) -> None:
         """Look for defects, and compile what Run and the preview will need."""
+        super()._get_ready()
         try:
             jobs = [self._denoising(layer) for layer in self._layers()]
             settings = jobs[0].settings if jobs else Settings(self.method(), "YX")
@@ -149,10 +161,9 @@ class DenoisingWidget(ResultsWidget):
             return  # Run will name it
         self._offer.look([job.source for job in jobs])
         shape = jobs[0].source.layout.shape if jobs else _USUAL_PLANE
-        key = repr((type(settings.method), settings.axes, settings.repair))
-        if key not in _REHEARSED and settings.example is None and not self.is_running:
-            _REHEARSED.add(key)
-            self._runner.background(lambda progress, cancel: rehearse(settings, shape, cancel))
+        key = type(settings.method), settings.axes, settings.frames, settings.repair
+        if settings.example is None:
+            self._rehearsal.once(key, lambda progress, cancel: rehearse(settings, shape, cancel))
 
     def _toggle_preview(self) -> None:
         if self.preview.value:
@@ -189,7 +200,6 @@ class DenoisingWidget(ResultsWidget):
 
     def _leave(self) -> None:
         self.preview.value = False
-        self._rehearsal.stop()
         super()._leave()
 
     def method(self) -> Method:
@@ -208,6 +218,7 @@ class DenoisingWidget(ResultsWidget):
             "axes": self._axes(layer),
             "noise": self.noise.get(),
             "strength": controls.read(self.strength),
+            "frames": self._frames.get(self._has_time(layer)),
             "repair": self._offer.get(),
         }
 
@@ -260,6 +271,7 @@ class DenoisingWidget(ResultsWidget):
         """`napari-hush denoise --settings` takes the file too. Images bring their own spacing."""
         names = (box.value.name for box in self._examples.values() if box.value is not None)
         options, layer = self._options(None), self.image.value
+        options["frames"] = self._frames.to_save(self._has_time(layer))
         # A mere prefill must not override the axes that other files name.
         if layer is not None and options["axes"] == layer_axes(layer) == unlabelled_axes(layer):
             options["axes"] = None
@@ -284,6 +296,7 @@ class DenoisingWidget(ResultsWidget):
         for box, layer in examples.items():
             box.value = layer
         self.noise.set(settings.noise)
+        self._frames.set(settings.frames)
         self._offer.set(settings.repair)
         if settings.axes and len(settings.axes) == len(self.axes.value):
             self.axes.value = settings.axes

@@ -21,7 +21,7 @@ from ..window.task import Task
 from .running import POLL_MS, Runner
 from .status import COMPILING
 
-_PATIENCE = 0.25  # seconds; a preview that takes longer gets a draft first
+_PATIENCE = 0.15  # seconds; a preview that takes longer gets a draft first
 _DRAFT = "Draft by a quicker method; updating the preview…"
 _UPDATING = "Updating the preview…"
 

@@ -6,6 +6,7 @@ from napari import Viewer
 
 from ..compute.noise.model import NoiseModel
 from ..compute.pipeline.estimate import estimate_noise
+from ..compute.pipeline.previews import rehearsal_image
 from ..compute.pipeline.report import Report
 from ..viewer.source import Source
 from . import code, controls
@@ -43,6 +44,11 @@ class NoiseWidget(HushWidget):
         self._stored = [self.kind]
         self._findings = [self.save_button, self.levels, self.correlation]
         self._arrange([self.kind], [], self._findings)
+
+    def _get_ready(self) -> None:
+        self._rehearsal.once(
+            self._title, lambda *_: (estimate_noise(rehearsal_image()), load_plotting())
+        )
 
     def _forget(self) -> None:
         self.model = None

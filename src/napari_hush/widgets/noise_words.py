@@ -10,7 +10,7 @@ from ..compute.pipeline.estimate import estimate_noise
 from ..compute.pipeline.repairing.glance import with_warning
 from ..compute.pipeline.report import Report
 from . import defects
-from .status import listed
+from .status import listed, short_names
 
 _KINDS = {
     "gaussian": "Gaussian noise",
@@ -65,7 +65,9 @@ def _details(report: Report) -> str:
 
 def findings(layers: Sequence[Layer], reports: Sequence[Report]) -> tuple[list[str], str]:
     """The warnings and the details of one report for each layer."""
-    names = [f"{layer.name}: " * (len(layers) > 1) for layer in layers]
+    names = [
+        f"{name}: " * (len(layers) > 1) for name in short_names([each.name for each in layers])
+    ]
     texts = [_warnings(report) for report in reports]
     shared = [text for text in texts[0] if all(text in others for others in texts)]
     own = [

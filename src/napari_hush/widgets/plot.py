@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 
 from magicgui import widgets
@@ -10,10 +11,11 @@ from napari.components import ViewerModel
 COLOURS = ("#4cb3ff", "#ffb347", "#7ddc8a", "#ff7b9c", "#c9a0ff", "#e6e65c")
 
 
-def load_plotting() -> None:
+def load_plotting() -> list[ModuleType]:
     """Import matplotlib. It takes half a second, so the work that precedes a plot does it."""
-    for module in ("matplotlib.figure", "matplotlib.backends.backend_qtagg"):
-        importlib.import_module(module)
+    return [
+        importlib.import_module(f"matplotlib.{n}") for n in ("figure", "backends.backend_qtagg")
+    ]
 
 
 class Plot(widgets.Container):

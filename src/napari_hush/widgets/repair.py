@@ -4,6 +4,8 @@ from magicgui import widgets
 from napari import Viewer
 
 from ..compute.arrays import checks
+from ..compute.pipeline.previews import rehearsal_image
+from ..compute.pipeline.repairing.find import repair_image
 from ..compute.repairs.contract import KINDS, RepairChoice
 from ..viewer.origins import Role
 from ..viewer.repairing import Repairing, RepairLayers
@@ -33,6 +35,10 @@ class RepairWidget(ResultsWidget):
         self._arrange(self._stored, [self.keep], [self._result_buttons])
         self.mode.changed.connect(self._show_kinds)
         self._show_kinds()
+
+    def _get_ready(self) -> None:
+        super()._get_ready()
+        self._rehearsal.once(self._title, lambda *_: repair_image(rehearsal_image()))
 
     def _show_kinds(self) -> None:
         for box in self.kinds.values():

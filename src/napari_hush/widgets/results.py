@@ -1,5 +1,6 @@
 """What the widgets share whose results stand in for their sources: showing, flipping and saving."""
 
+import importlib
 import re
 from collections.abc import Generator
 from typing import ClassVar, NamedTuple
@@ -23,6 +24,11 @@ _PATTERNS = {
     ".ome.tif": "TIFF (*.tif *.tiff)",
     ".ome.zarr": "OME-Zarr (*.zarr)",
 }
+
+
+def _load_writers(*_: object) -> None:
+    """On a thread, since setting up the first `Saving` would otherwise stall the window."""
+    importlib.import_module("..viewer.layer_stacks", __package__)
 
 
 class Made(NamedTuple):
@@ -122,7 +128,11 @@ class ResultsWidget(HushWidget):
         for source, _, aids in made:
             yield from self._add_aids(aids, source)
         yield
+        self._runner.aside(_load_writers, lambda _: None)
         return added
+
+    def _get_ready(self) -> None:
+        self._rehearsal.once(_load_writers, _load_writers)
 
     def _ask_to_save_result(self) -> None:
         if results := self._results():
@@ -137,14 +147,15 @@ class ResultsWidget(HushWidget):
     def save_result(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Start writing the chosen layers' results to one file, several as its channels."""
 
-        def prepare() -> Job[tuple[str, ...] | None]:
+        def prepare() -> Job[tuple[str, ...]]:
             results = self._results()
             if not results:
                 raise ValueError("There is no result of this image to save; press Run first.")
             if len({layer_data(layer).shape for layer in results}) > 1:
                 raise ValueError("These results differ in size; select and save one at a time.")
-            saving = Saving(results if results[1:] else results[0], path, overwrite)
-            sentence = f"Saved {listed(layer.name for layer in results)} to {path}"
-            return Job(saving.compute, lambda lost: self._conclude(sentence, lost or ()), "Saving…")
+            saving = Saving(results, path, overwrite)
+            what = f"{len(results)} results as channels" if results[1:] else results[0].name
+            sentence = f"Saved {what} to {path}"
+            return Job(saving.compute, lambda lost: self._conclude(sentence, lost), "Saving…")
 
         self._start(prepare)

@@ -1,18 +1,19 @@
 """What a dock says: one sentence, warnings set apart, and the details a click away."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Sequence
 
 from magicgui.widgets import Label
 
 from . import controls
 
-_AMBER = "#e6a23c"
+AMBER = "#e6a23c"
 COMPILING = "Compiling for this processor; this is needed only once…"
 
 
 def warning_label(name: str) -> Label:
     label = controls.plain_label(name)
-    label.native.setStyleSheet(f"border-left: 3px solid {_AMBER}; padding-left: 6px")
+    label.native.setStyleSheet(f"border-left: 3px solid {AMBER}; padding-left: 6px")
     label.visible = False
     return label
 
@@ -20,6 +21,17 @@ def warning_label(name: str) -> Label:
 def listed(words: Iterable[object]) -> str:
     *others, last = map(str, words)
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def short_names(names: Sequence[str]) -> list[str]:
+    """Without the first words if all share them, as the channels of one file do."""
+    words = [name.split(" ") for name in names]
+    alike = (len(set(column)) == 1 for column in zip(*words, strict=False))
+    shared = len(list(itertools.takewhile(bool, alike)))
+    # A bare number would not say what it counts.
+    if any(not "".join(each[shared:]).strip("[]0123456789") for each in words):
+        shared = max(shared - 1, 0)
+    return [" ".join(each[shared:]) for each in words]
 
 
 class Status:

@@ -70,6 +70,8 @@ class Rows(widgets.Container):
         frame += table.horizontalScrollBar().sizeHint().height()
         table.setFixedHeight(frame + _ROW_PIXELS * min(len(cells), _MOST_IN_VIEW))
         self.visible = True
+        if stars:
+            table.scrollToItem(table.item(stars[0], 0), table.ScrollHint.PositionAtCenter)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         write_csv(path, self.rows, overwrite=overwrite)

@@ -4,6 +4,7 @@ Polling, rather than signals from the thread, means that nothing can reach a wid
 been closed meanwhile, and that every kind of exception is delivered.
 """
 
+import sys
 import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar, cast
@@ -13,6 +14,33 @@ from ..compute.kernels.elsewhere import compile_elsewhere
 
 Result = TypeVar("Result")
 Work = Callable[[Progress, threading.Event], Result]
+
+# A repaint gives up the GIL hundreds of times. With Python's 5 ms it would wait seconds in all
+# for a thread that imports a module or builds a dask graph.
+_SWITCH_SECONDS = 0.0003
+
+
+class _QuickSwitching:
+    """Has Python switch between threads more often, for as long as any task runs."""
+
+    def __init__(self) -> None:
+        self._lock, self._tasks, self._usual = threading.Lock(), 0, 0.0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._tasks:
+                self._usual = sys.getswitchinterval()
+                sys.setswitchinterval(min(self._usual, _SWITCH_SECONDS))
+            self._tasks += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._tasks -= 1
+            if not self._tasks:
+                sys.setswitchinterval(self._usual)
+
+
+_QUICK_SWITCHING = _QuickSwitching()
 
 
 class Task(Generic[Result]):
@@ -30,7 +58,8 @@ class Task(Generic[Result]):
 
     def _run(self, work: Work[Result]) -> None:
         try:
-            self.result = work(self._report, self.cancel)
+            with _QUICK_SWITCHING:
+                self.result = work(self._report, self.cancel)
         except Exception as error:
             self.error = error
 

@@ -1,6 +1,7 @@
 """What blur estimates mean: sharp or not, which frames are bad, and each one's best plane."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,20 +13,24 @@ Verdict = Literal["sharp", "soft", "blurred", "cannot tell"]
 
 # In pixels of radius. Well focused micrographs read 0 to 2.2, with an interval from below 1.
 _SHARP_RADIUS = 1.0
+_LARGEST_SHARP_RADIUS = 3.0
+_SHARP_SCORE = 1.2  # that of a sharp photograph
 _BLURRED_RADIUS = 4.0  # a 3-pixel defocus, added to such a micrograph, reads 3 to 5
-_LEAST_EXCESS = 0.08  # of the score: over a pixel of radius, and more than content moves it
+_LEAST_EXCESS = 0.1  # of the score: over a pixel of radius, and more than content moves it
+_MOST_NOISY = 0.2  # of the frames
 _LEAST_DEVIATIONS = 4.0
 _MAD_OF_DIFFERENCES = 0.6745 * np.sqrt(2)  # in deviations of one value
 
 
-def verdict(radius: float, radius_low: float, reliable: bool) -> Verdict:
-    """Sharp means that the radius cannot be told from that of an image in focus."""
-    may_be_sharp = radius_low < _SHARP_RADIUS
-    if not reliable or (may_be_sharp and radius >= _BLURRED_RADIUS):
+def verdict(row: Mapping[str, Any]) -> Verdict:
+    """For one of `BlurEstimate.rows`. Sharp is what cannot be told from an image in focus."""
+    if not row["reliable"]:
         return "cannot tell"
-    if may_be_sharp:
-        return "sharp"
-    return "soft" if radius < _BLURRED_RADIUS else "blurred"
+    if row["radius_low"] < _SHARP_RADIUS:
+        return "sharp" if row["radius"] < _LARGEST_SHARP_RADIUS else "cannot tell"
+    if row["score"] < _SHARP_SCORE and row["radius_high"] > 2 * row["radius_low"]:
+        return "cannot tell"  # the score contradicts a radius that is itself unsure
+    return "soft" if row["radius"] < _BLURRED_RADIUS else "blurred"
 
 
 class Plane(NamedTuple):
@@ -46,8 +51,7 @@ def best_planes(estimate: BlurEstimate) -> list[list[Plane]]:
     best: dict[int, dict[int, Plane]] = {}
     for row in estimate.rows():
         place = {letter: row[letter] for letter in estimate.axes}
-        found = verdict(row["radius"], row["radius_low"], row["reliable"])
-        plane = Plane(place, row["score"], found, row["problem"])
+        plane = Plane(place, row["score"], verdict(row), row["problem"])
         frames, frame = best.setdefault(place.get("C", 0), {}), place.get("T", 0)
         if frame not in frames or plane.rank < frames[frame].rank:
             frames[frame] = plane
@@ -64,11 +68,11 @@ def bad_frames(frames: list[Plane]) -> dict[int, str]:
     steps = np.abs(np.diff(scores))
     scatter = np.median(steps) / _MAD_OF_DIFFERENCES if len(steps) >= 8 else 0.0
     limit = good + max(_LEAST_EXCESS, _LEAST_DEVIATIONS * scatter)
-    return {
-        number: frame.problem or "blurrier"
-        for number, frame in enumerate(frames)
-        if frame.rank > limit
-    }
+    bad = {n: frame.problem or "blurrier" for n, frame in enumerate(frames) if frame.rank > limit}
+    noisy = [number for number, reason in bad.items() if reason == "too noisy"]
+    if len(noisy) > _MOST_NOISY * len(frames):  # all are near that limit, and none stands out
+        return {number: reason for number, reason in bad.items() if reason != "too noisy"}
+    return bad
 
 
 def in_focus(image: Image, axes: str, estimate: BlurEstimate) -> Image:

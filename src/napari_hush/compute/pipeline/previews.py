@@ -3,13 +3,14 @@
 import dataclasses
 import string
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import checks
 from ..arrays.axes import Layout, Part
-from ..arrays.types import Image, Pixels
+from ..arrays.types import Floats, Image, Pixels
 from ..methods.nl_means.method import NLMeans
 from .parts import Remembered
 from .plan import Plan
@@ -18,7 +19,7 @@ from .settings import Settings
 from .tiles import denoise_part
 
 # Large enough for each method to take the path that it takes on a real image.
-_REHEARSAL_LENGTHS = {"Y": 64, "X": 64, "Z": 8, "S": 4}
+_REHEARSAL_LENGTHS = {"Y": 64, "X": 64, "Z": 8, "T": 8, "S": 4}
 _REHEARSAL_PHOTONS = 20
 
 
@@ -36,7 +37,7 @@ class Previews:
     def _plan(self, settings: Settings, cancel: threading.Event | None) -> Plan:
         key = (settings.to_document(), id(settings.method._example()))
         if self._fitted is None or self._fitted[0] != key:
-            asked = (settings.axes, settings.noise, settings.repair)
+            asked = (settings.axes, settings.noise, settings.frames, settings.repair)
             options = settings.options() | self._known.get(asked, {})
             plan = Plan(self.image, settings.method, cancel=cancel, **options)
             self._known[asked] = {"noise": plan.report.noise, "repair": plan.repairs}
@@ -63,12 +64,17 @@ def draft_of(settings: Settings, part: Part) -> Settings:
     return dataclasses.replace(draft, axes=axes.replace("Z", spare), spacing=None)
 
 
+def rehearsal_image(shape: Sequence[int] = (64, 64)) -> Floats:
+    """A pattern with photon noise, on which to compile."""
+    light = 1 + (np.sin(np.indices(shape) / 5) ** 2).sum(axis=0)
+    return np.asarray(np.random.default_rng(0).poisson(_REHEARSAL_PHOTONS * light), np.float32)
+
+
 def rehearse(settings: Settings, shape: tuple[int, ...], cancel: threading.Event) -> None:
     """Denoise a small generated image that is laid out like a real one, and so compile for it."""
     layout = Layout.of(shape, settings.axes)
     small = [min(layout.length(a), _REHEARSAL_LENGTHS.get(a, 1)) for a in layout.axes]
-    light = 1 + (np.sin(np.indices(small) / 5) ** 2).sum(axis=0)
-    image = np.asarray(np.random.default_rng(0).poisson(_REHEARSAL_PHOTONS * light), np.float32)
+    image = rehearsal_image(small)
     plane = tuple(slice(0, n if a in "YXS" else 1) for a, n in zip(layout.axes, small, strict=True))
     settings = dataclasses.replace(settings, noise=None, strength=1.0)
     for each in (settings, draft_of(settings, plane)):
