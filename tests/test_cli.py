@@ -119,6 +119,8 @@ def test_a_folder_goes_on_past_damage_and_resumes(tmp_path, counts, capsys):
         ("none.tif out.tif", "does not exist"),
         ("in.tif out.dcm", "cannot be written"),
         ("in.tif out.tif --beta 1", "--method wavelet-mrf"),
+        ("in.tif out.tif --frames 4", "odd"),
+        ("in.tif out.tif --repair dust", "hot pixels"),
         ("in.tif out.tif --noise loud", "--noise"),
         ("in.tif out.tif --strength nan", "--strength"),
     ],
@@ -174,10 +176,21 @@ def test_blur_gives_a_row_for_each_plane(tmp_path, clean, monkeypatch):
     np.testing.assert_array_equal(formats.read(tmp_path / "=1+1.tif").data, stack)
 
 
-def test_help_lists_the_methods_fields(capsys):
+def test_help_lists_the_common_flags_before_the_methods_fields(capsys):
     with pytest.raises(SystemExit):
         run("denoise", "--help")
-    assert {"--sigma-g", "--beta", "--group-size"} <= set(capsys.readouterr().out.split())
+    words = capsys.readouterr().out.split()
+    common = max(map(words.index, ("--method", "--strength", "--frames", "--repair", "--dry-run")))
+    assert common < min(map(words.index, ("--scheduler", "--sigma-g", "--beta", "--group-size")))
+
+
+def test_a_files_noise_warnings_are_printed(tmp_path, counts, capsys):
+    stripes = np.random.default_rng(0).normal(0, 25, (len(counts), 1))
+    striped = (counts + stripes).astype(np.float32)
+    tifffile.imwrite(tmp_path / "in.tif", striped)
+    assert run("denoise", tmp_path / "in.tif", tmp_path / "out.tif", *QUICK, "--quiet") == 0
+    warnings, said = hush.estimate_noise(striped).warnings, capsys.readouterr().err
+    assert warnings and all(f"in.tif: {warning}" in said for warning in warnings)
 
 
 @pytest.mark.parametrize("change", ["dtype", "pixels", "shape"])

@@ -16,7 +16,8 @@ from distributed import Client, LocalCluster
 import napari_hush as hush
 from napari_hush.cli import main
 from napari_hush.cli.reporting import Reporter
-from napari_hush.files import formats, lazy, save_array, screening
+from napari_hush.files import cluster as files_on_cluster
+from napari_hush.files import formats, lazy, save_array
 from support import noisy
 
 # A killed worker's sockets are closed by the garbage collector.
@@ -66,7 +67,9 @@ def test_workers_write_a_screens_files_themselves(client, screen, tmp_path, monk
 def test_the_command_writes_for_workers_that_do_not_see_the_output(
     client, screen, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(screening, "_beacon", lambda *_: contextlib.nullcontext(tmp_path / "none"))
+    monkeypatch.setattr(
+        files_on_cluster, "_beacon", lambda *_: contextlib.nullcontext(tmp_path / "none")
+    )
     assert denoise(client, tmp_path / "in", tmp_path / "out", "--noise", 20) == 0
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out/7.tif"), screen[7])
 

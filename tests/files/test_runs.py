@@ -6,6 +6,7 @@ import threading
 
 import nibabel
 import numpy as np
+import psutil
 import pydicom
 import pytest
 import tifffile
@@ -13,7 +14,7 @@ import yaozarrs
 import zarr
 
 from napari_hush.cli import main
-from napari_hush.files import batch, fingerprint, formats, lazy, save_array
+from napari_hush.files import batch, fingerprint, formats, lazy, local, save_array
 from napari_hush.storage import documents
 from support.files import add_image, item, pixels, save_czi, save_ome_set, save_plate, save_series
 
@@ -86,6 +87,7 @@ def test_a_set_is_one_input_and_none_of_its_files_is_replaced(companion, denoise
         "p.zarr p.zarr/A/1/0/new.zarr",
         "a.tif settings.tif --settings settings.tif",
         "in .",
+        "in in/in",
     ],
 )
 def test_no_input_is_replaced_however_it_came_to_be_one(words, denoise, tmp_path):
@@ -157,7 +159,7 @@ def test_what_cannot_be_written_is_refused_before_the_work(denoise, tmp_path, mo
     assert names(tmp_path) == ["a.tif", "b.tif"]
 
 
-@pytest.mark.parametrize("change", ["pixel", "spacing", "example", "repair", "cut output"])
+@pytest.mark.parametrize("change", ["pixel", "spacing", "example", "cut output"])
 def test_any_change_is_noticed_even_behind_an_old_date(change, denoise, tmp_path, monkeypatch):
     monkeypatch.setattr(lazy, "IN_MEMORY", 0)
     monkeypatch.setattr(fingerprint, "_SETTLED_SECONDS", 0)
@@ -176,8 +178,26 @@ def test_any_change_is_noticed_even_behind_an_old_date(change, denoise, tmp_path
     save("a.tif", corner=change == "pixel", size=1 + (change == "spacing"))
     save("example.tif", corner=change == "example")
     os.truncate("b.tif", os.path.getsize("b.tif") // (1 + (change == "cut output")))
-    code, said = denoise(words + " --repair rows" * (change == "repair"))
+    code, said = denoise(words)
     assert code == 1 and "--overwrite" in said
+
+
+@pytest.mark.parametrize(
+    ("flags", "recorded"),
+    [
+        ("--frames 3", {"frames": 3}),
+        ("--frames auto", {"frames": "auto"}),
+        ("--repair auto", {"repair": "auto"}),
+        ("--repair rows hot-pixels", {"repair": ["hot pixels", "rows"]}),
+        ("--repair rows,columns", {"repair": ["rows", "columns"]}),
+    ],
+)
+def test_frames_and_repairs_are_settings_like_any_other(flags, recorded, denoise, tmp_path):
+    save_array("a.tif", pixels(5, 32, 32), axes="TYX")
+    assert denoise(f"{flags} a.tif b.tif")[0] == 0
+    assert recorded.items() <= formats.read(tmp_path / "b.tif").record.items()
+    assert "1 already done" in denoise(f"a.tif b.tif {flags}")[1]
+    assert "is not this result" in denoise("a.tif b.tif")[1]
 
 
 def test_a_rerun_does_not_read_a_large_file_that_is_untouched(denoise, monkeypatch):
@@ -200,6 +220,31 @@ def test_small_files_run_side_by_side(denoise, tmp_path, monkeypatch):
     monkeypatch.setattr(batch, "Plan", lambda *a, **k: (meeting.wait(), plan(*a, **k))[1])
     save_screen(tmp_path / "in", 4)
     assert "4 denoised" in denoise("in out --threads 2")[1]
+
+
+def test_a_long_list_gets_a_process_whose_loss_loses_no_file(denoise, tmp_path, monkeypatch):
+    made_there, wait, here = [], local._wait, local._Crew.work_here
+    lost = threading.Event()
+
+    def lose_it_at_the_second_file(future, cancel):
+        if made_there:
+            (child,) = set(psutil.Process().children()) - before - trackers()
+            child.kill()
+            lost.set()
+        wait(future, cancel)
+        if not lost.is_set() and (tmp_path / "out").exists():
+            made_there.extend(names(tmp_path / "out"))
+
+    def trackers():
+        return {p for p in psutil.Process().children() if "resource_tracker" in str(p.cmdline())}
+
+    before = set(psutil.Process().children())
+    monkeypatch.setattr(local, "_JOBS_PER_PROCESS", 1)
+    monkeypatch.setattr(local, "_wait", lose_it_at_the_second_file)
+    monkeypatch.setattr(local._Crew, "work_here", lambda crew: (lost.wait(60), here(crew)))
+    save_screen(tmp_path / "in", 4)
+    assert denoise("in out --threads 2")[0] == 0
+    assert made_there == ["0.tif"] and names(tmp_path / "out") == names(tmp_path / "in")
 
 
 def test_ctrl_c_keeps_what_is_finished_and_leaves_no_draft(denoise, tmp_path, monkeypatch):

@@ -1,11 +1,11 @@
 """The command line: `napari-hush demo`, `denoise` and `blur`."""
 
-import logging
 import signal
 import sys
 import threading
 from collections.abc import Sequence
 
+from ..files.refusals import silence_readers
 from . import arguments, commands
 from .reporting import explain
 
@@ -14,12 +14,7 @@ _BAD_USAGE, _INTERRUPTED = 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     options = arguments.parse(sys.argv[1:] if argv is None else argv)
-    for library in (
-        "tifffile",
-        "liffile",
-        "nibabel.global",
-    ):  # their complaints come again as errors
-        logging.getLogger(library).setLevel(logging.CRITICAL)
+    silence_readers()
     on_main = threading.current_thread() is threading.main_thread()
     # A queue's polite kill then cleans up as Ctrl-C does.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main else None

@@ -17,6 +17,7 @@ from ..compute.noise.assume import Noise
 from ..compute.noise.model import KINDS, NoiseModel
 from ..compute.pipeline.settings import Settings
 from ..compute.repairs import contract as repairs
+from ..compute.series.windows import check_frames
 
 _Group = argparse._ArgumentGroup
 _EXIT_CODES = "Exit codes: 0 all done, 1 some files failed, 2 bad arguments, 130 interrupted."
@@ -82,6 +83,11 @@ def _add_common_denoise_flags(group: _Group) -> None:
     group.add_argument("--method", choices=METHODS, help=f"default: {RECOMMENDED._name}")
     group.add_argument(
         "--strength", type=float, metavar="X", help="above 1 is smoother; default: 1"
+    )
+    group.add_argument(
+        "--frames",
+        metavar="N",
+        help="use neighbouring frames of a time-lapse: an odd number, or auto; default: 1",
     )
     group.add_argument(
         "--repair",
@@ -260,6 +266,9 @@ def settings_from(options: argparse.Namespace, example: Image | None) -> Setting
         "example": options.example and options.example.name,
     }
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    if options.frames is not None:
+        is_number = options.frames.lstrip("-").isdecimal()
+        changes["frames"] = check_frames(int(options.frames) if is_number else options.frames)
     if options.repair is not None:
         kinds = [kind.strip() for kind in options.repair.split(",") if kind.strip()]
         changes["repair"] = None if kinds == ["none"] else repairs.check_repair(kinds)

@@ -141,6 +141,8 @@ def denoise(options: Namespace) -> int:
         {job.named for job in paired.jobs},
         (*found.paths, *example.files, *_documents_read(options)),
     )
+    if inputs.is_folder(target) and target.resolve().is_relative_to(source.resolve()):
+        pairing.account_for_output_folder(found, paired.jobs, target, options.overwrite)
     for plate in paired.plates:
         plate.check(options.overwrite)
     with _reporter(found, len(paired.jobs), options.quiet, bar=not options.dry_run) as reporter:

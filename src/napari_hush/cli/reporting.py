@@ -60,7 +60,7 @@ class Reporter:
         if self._passed_over:
             counts.append(f"{len(self._passed_over)} passed over")
             names = listed(list(map(str, self._passed_over)))
-            print(f"Passed over, as no image that can be read: {names}", file=sys.stderr)
+            print(f"Passed over: {names}", file=sys.stderr)
         print(", ".join(counts))
 
     @property

@@ -60,6 +60,11 @@ class Outcome(NamedTuple):
     repairs: tuple[str, ...] = ()
 
 
+class Finished(NamedTuple):
+    job: Job
+    outcome: Outcome | Exception
+
+
 DENOISED, ALREADY_DONE, TO_DO = "denoised", "already done", "to denoise"
 
 
@@ -149,7 +154,9 @@ class Prepared:
         if isinstance(pixels, LazyArray):
             # A method that needs the cache's room also far outlasts the decoding.
             is_worthwhile = stream.client is None and plan.tile_bytes <= LazyArray.cache_bytes
-            return lazy_result(plan, cached(pixels, stack.axes) if is_worthwhile else pixels)
+            together = "SZYX" if self.settings.frames == 1 else "TSZYX"
+            pixels = cached(pixels, stack.axes, together) if is_worthwhile else pixels
+            return lazy_result(plan, pixels)
         if stream.client is not None:
             chunks = tuple(_SENT_CHUNK.get(letter, 1) for letter in stack.axes)
             return lazy_result(plan, da.from_array(pixels, chunks, name=False))
@@ -183,3 +190,10 @@ class Prepared:
 def denoise_file(job: Job, request: Request, stream: Stream) -> Outcome:
     prepared = Prepared(job, request)
     return Outcome(ALREADY_DONE) if prepared.is_done else prepared.denoise(stream)
+
+
+def attempt(job: Job, request: Request, stream: Stream) -> Finished:
+    try:
+        return Finished(job, denoise_file(job, request, stream))
+    except Exception as error:  # one bad file does not stop the others
+        return Finished(job, error)

@@ -54,13 +54,13 @@ class CachedChunks(LazyArray):
             return slot.pixels
 
 
-def cached(pixels: LazyArray, axes: str, frames: int = 1) -> LazyArray:
-    """With room for one volume more than the `frames` that are filtered together, at most."""
+def cached(pixels: LazyArray, axes: str, together: str) -> LazyArray:
+    """With room for at most twice what is filtered `together`, such as "SZYX"."""
     per_volume = math.prod(
         -(-length // side)
         for a, length, side in zip(axes, pixels.shape, pixels.chunks, strict=True)
-        if a in "SZYX"
+        if a in together
     )
     affordable = pixels.cache_bytes // (math.prod(pixels.chunks) * pixels.dtype.itemsize)
-    count = min(affordable, (frames + 1) * per_volume)
+    count = min(affordable, 2 * per_volume)
     return CachedChunks(pixels, count) if count else pixels

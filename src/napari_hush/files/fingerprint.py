@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from . import lazy
-from .ngff.stores import files_below
+from .ngff.stores import OME_XML, files_below
 from .stack import Scene
 
 # A file that changed this recently could change again within the same tick of its clock.
@@ -29,7 +29,8 @@ class _File(NamedTuple):
 
 
 def _files(scene: Scene) -> Iterator[_File]:
-    for source in scene.sources:
+    ome_xml = (scene.path / scene.part).resolve().parent / OME_XML  # of bioformats2raw
+    for source in (*scene.sources, *[ome_xml] * (scene.path.is_dir() and ome_xml.is_file())):
         for path in files_below(source) if source.is_dir() else [source]:
             status = path.stat()
             # Unlike the time of modification, the time of change cannot be set back.

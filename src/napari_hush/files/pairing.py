@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from . import formats
 from .batch import Job
 from .inputs import Inputs, is_folder, is_series, scene_numbers
 from .ngff.plates import Plate
+from .records import read_record
 from .stack import Scene
 
 
@@ -156,3 +157,21 @@ def pair_up(
             )
     _refuse_clashes(jobs)
     return Pairing(jobs, [Plate(*paths, tuple(each)) for paths, each in parts.items()])
+
+
+def _strangers(folder: Path, outputs: set[Path]) -> Iterator[Path]:
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith(".") or path in outputs:
+            continue
+        yield from (
+            _strangers(path, outputs) if is_folder(path) and not path.is_symlink() else [path]
+        )
+
+
+def account_for_output_folder(
+    inputs: Inputs, jobs: list[Job], folder: Path, overwrite: bool
+) -> None:
+    """An output folder inside the input folder is not searched, but it may hold raw images."""
+    inputs.passed_over += _strangers(folder, {job.named for job in jobs})
+    existing = [job.target for job in jobs if overwrite and job.target.exists()]
+    refuse_replacing(existing, (path for path in existing if read_record(path) is None))

@@ -5,6 +5,7 @@ The messages follow the file's name, as in "stack.tif: it is cut short; ...".
 
 import contextlib
 import importlib
+import logging
 import math
 import threading
 import warnings
@@ -16,7 +17,7 @@ COPY_AGAIN = "copy or export it again"
 
 _MOST_PIXELS = 2**44
 # Above this size, a header is believed only if enough bytes are stored to back it.
-TRUSTED_BYTES = 2**34
+TRUSTED_BYTES = 2**32
 BEST_COMPRESSION = 10**5
 
 _WARNING_FILTERS = threading.RLock()
@@ -59,6 +60,12 @@ def quietly() -> Iterator[None]:
     with _WARNING_FILTERS, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield
+
+
+def silence_readers() -> None:
+    """For the command. What they log about a damaged file comes again as its refusal."""
+    for library in ("tifffile", "liffile", "nibabel.global", "pydicom"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
 
 
 def check_claim(shape: Sequence[int], itemsize: int, stored_bytes: int | None = None) -> None:

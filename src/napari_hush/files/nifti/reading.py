@@ -94,7 +94,10 @@ def _as_typed(value: float) -> float:
 
 
 def _placed(stack: Stack, header: Header) -> Stack:
-    space, time = map(unit_name, header.get_xyzt_units())
+    try:
+        space, time = map(unit_name, header.get_xyzt_units())
+    except KeyError:  # a code that NIfTI does not define
+        space = time = None
     spacing = usable_sizes(dict(zip("XYZT", map(_as_typed, header.get_zooms()), strict=False)))
     if time not in SECONDS and (time or spacing.get("T") == 1):
         spacing.pop("T", None)

@@ -122,6 +122,8 @@ def with_imagej(stack: Stack, page: tifffile.TiffPage, imagej: ImageJ) -> Stack:
         origin={a: -float(at) * spacing.get(a, 1) for a, at in pixels.items() if at},
         channels=imagej_channels(stack, imagej),
     )
+    if {"ROI", "Overlays"} & imagej.keys():
+        stack = stack.noting("ImageJ's selections and overlays in it are not kept")
     if _is_signed(stack, imagej):
         return dataclasses.replace(stack, data=Converted(stack.data, np.int16, 1, _SIGNED_OFFSET))
     if "cf" in imagej and "c0" in imagej:
