@@ -1,6 +1,8 @@
 """Repairs on their way through the pipeline."""
 
 import pickle
+import threading
+from concurrent.futures import CancelledError
 
 import dask.array as da
 import numpy as np
@@ -113,6 +115,20 @@ def test_a_mosaic_goes_in_panels(monkeypatch):
     repaired = repair_image(faulty).image
     assert rms(repaired - plain) < 0.15 * rms(faulty - plain)
     np.testing.assert_array_equal(repair_image(da.from_array(faulty, 64)).image, repaired)
+
+
+def test_a_defect_in_any_panel_of_a_mosaic_is_reported(monkeypatch):
+    monkeypatch.setattr(frames, "LARGEST_SIDE", 150)
+    image = faulty_and_plain(cells((100, 440)))[1]
+    image[40, :190] = 0
+    assert hush.find_defects(image).kinds == ("rows",)
+
+
+def test_a_cancelled_repair_stops():
+    cancel = threading.Event()
+    cancel.set()
+    with pytest.raises(CancelledError):
+        repair_image(FAULTY, cancel=cancel)
 
 
 def test_each_channel_has_its_own_defects_whatever_the_order_of_the_axes():

@@ -74,6 +74,12 @@ SOUND = {
     "discs": white(lambda: 200 * phantoms.dead_leaves(192)[:160], 2),
     "photograph": white(lambda: data.camera()[100:260, 150:342], 2),
     "labels": white(lambda: ndimage.label(cells() > 150)[0], 0),
+    "packed labels": lambda random: (
+        ndimage.distance_transform_edt(
+            random.random(SHAPE) > 0.03, return_distances=False, return_indices=True
+        ).prod(axis=0)
+        % 997
+    ),
     "ramp": white(lambda: 3.0 * Y + X, 0),
     "chequers": white(lambda: 100.0 * ((Y // 16 + X // 16) % 2)),
     "bars": white(lambda: 100.0 * (Y // 5 % 2)),

@@ -1,5 +1,6 @@
 """All kinds together: what is wrong with one channel, and the repair of its frames."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -7,7 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..arrays import boxes
+from ..arrays import boxes, workers
 from ..arrays.checks import as_float
 from ..arrays.holes import FLAT_SIDE, HoleRule
 from ..arrays.types import Float32s, Floats, Mask, Pixels
@@ -129,8 +130,10 @@ class Diagnosis:
 class _Examination:
     """Frames that are repaired kind by kind, so that no defect hides or mimics the next."""
 
-    def __init__(self, sample: FrameSample, kinds: tuple[str, ...]) -> None:
-        self.sample, self.kinds = sample, kinds
+    def __init__(
+        self, sample: FrameSample, kinds: tuple[str, ...], cancel: threading.Event | None
+    ) -> None:
+        self.sample, self.kinds, self.cancel = sample, kinds, cancel
         self.repairs: list[Repair] = []
         self.defects: list[Defect] = []
         self.corrections: list[list[Correction]] = [[] for _ in sample.frames]
@@ -138,6 +141,7 @@ class _Examination:
     def look_for(self, kind: str, examine: Callable[[FrameSample], Verdict]) -> None:
         if kind not in self.kinds:
             return
+        workers.check_cancelled(self.cancel)
         repair, defects, fits = examine(self.sample)
         self.defects += defects
         if repair is None:
@@ -157,7 +161,12 @@ class _Examination:
 
 
 def diagnose(
-    raw: list[Pixels], kinds: tuple[str, ...], *, insist: bool = False, whole: bool = True
+    raw: list[Pixels],
+    kinds: tuple[str, ...],
+    *,
+    insist: bool = False,
+    whole: bool = True,
+    cancel: threading.Event | None = None,
 ) -> Diagnosis:
     """Examine some frames of one channel for each of `kinds`.
 
@@ -165,9 +174,8 @@ def diagnose(
     which serve for a report only.
     """
     scale = Scale.learn(raw)
-    exam = _Examination(
-        FrameSample([scale.frame(frame) for frame in raw], scale.unit, whole), kinds
-    )
+    sample = FrameSample([scale.frame(frame) for frame in raw], scale.unit, whole)
+    exam = _Examination(sample, kinds, cancel)
     rows, columns = Direction(columns=False), Direction(columns=True)
     exam.look_for(hot_pixels.KIND, partial(hot_pixels.examine, insist=insist))
     for direction in (rows, columns):

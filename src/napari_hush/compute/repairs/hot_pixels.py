@@ -168,7 +168,7 @@ def _fixed_pixels(sample: FrameSample, judged: list[list[_Judged]], insist: bool
         return _NOTHING
     mean = sample.mean()
     suspects = [_bad_pixels(of_frame) for of_frame in judged]
-    for spikes, _, bad, _ in _judge(mean, wary=False, insist=insist):
+    for spikes, _, bad, _ in _judge(mean, wary=False, insist=insist) if sample.whole else ():
         suspects.append(spikes.pixels(bad & (spikes.height > _LEAST_FIXED_HEIGHT * count**0.5)))
     places = np.unique(np.concatenate(suspects))
     usual = _excess(mean, places)

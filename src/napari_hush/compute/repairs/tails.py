@@ -47,11 +47,12 @@ def measure_tails(frame: Float32s, *, crowded: bool = False) -> Tails | None:
     flat = frame.ravel()
     around = np.stack([flat[places + y * width + x] for y, x in _NEIGHBOURS])
     # Without the extremes, so that a hot neighbour does not count.
+    values = flat[places]
     level = (around.sum(axis=0, dtype=float) - around.max(axis=0) - around.min(axis=0)) / 6
-    known = np.isfinite(level + flat[places])
-    level, values = level[known], flat[places[known]]
+    if not (known := np.isfinite(level + values)).all():
+        level, values, around = level[known], values[known], around[:, known]
     residual = values - level
-    if len(level) < _FEWEST or _is_drawn(values, around[:, known]):
+    if len(level) < _FEWEST or _is_drawn(values, around):
         return None
     order = np.argsort(level.astype(np.float32))
     edges = _BIN_EDGES
@@ -62,7 +63,7 @@ def measure_tails(frame: Float32s, *, crowded: bool = False) -> Tails | None:
     ordered = [np.sort(residual[members]) for members in bins]
     upward = _reach(ordered, crowded)
     downward = _reach([-each[::-1] for each in ordered], crowded)
-    least = _LEAST_IN_STEPS * max(_grey_step(values), _photon_size(levels, upward))
+    least = _LEAST_IN_STEPS * max(_grey_step(values), _photon_size(levels, upward, downward[0]))
     if least <= 0:
         return None
     return Tails(*np.array([levels, upward.clip(least), downward.clip(least)], np.float32))
@@ -78,12 +79,18 @@ def _reach(residuals: list[Floats], crowded: bool) -> Floats:
 
 
 def _is_drawn(values: Float32s, around: Float32s) -> bool:
-    """Whether these are labels or marks on a plain background, rather than sparse counts."""
-    marked = values != median(values)
-    if marked.mean() > 0.5:
+    """Whether these are labels or marks on a plain background, rather than noise or counts."""
+    if np.mean(values == around[0]) < 0.3:
         return False
-    twins = (around[:, marked] == values[marked]).sum(axis=0)
-    return bool(marked.mean() < 0.002 or (np.mean(twins >= 3) > 0.5 and marked.mean() < 0.4))
+    marked = values != median(values)
+    if marked.mean() < 0.002:
+        return True
+    alike = around == values
+    if np.mean(alike.sum(axis=0)[marked] >= 3) <= 0.5:
+        return False
+    # Rounding makes neighbours alike too, but the others are then one grey level away.
+    jumps = np.abs(around - values)[~alike]
+    return bool(marked.mean() < 0.4 or not len(jumps) or median(jumps) > 1.5 * _grey_step(values))
 
 
 def _grey_step(values: Float32s) -> float:
@@ -92,12 +99,16 @@ def _grey_step(values: Float32s) -> float:
     return float(gaps.min()) if len(gaps) else 0.0
 
 
-def _photon_size(levels: Floats, deviations: Floats) -> float:
-    """The rise of the variance with brightness, which is what one photon adds."""
+def _photon_size(levels: Floats, deviations: Floats, read_noise: float) -> float:
+    """What one photon adds, which is how fast the variance rises with brightness."""
     gaps = levels - levels[0]
-    telling = (gaps > deviations / 2) | (deviations > 2 * deviations[0])
+    # Where photons are rare, the level ignores them, and their tail is all that shows. Spots
+    # do that to the highest level only.
+    sparse = (deviations > 4 * read_noise) & (deviations > 6 * gaps)
+    if sparse.sum() >= 2:
+        return float(deviations[sparse].max())
+    telling = gaps > deviations / 2
     if not telling.any():
         return 0.0
-    # Where photons are rare, the level ignores them, and the tail is all that shows.
     rise = (deviations**2 - deviations[0] ** 2)[telling] / np.maximum(gaps, deviations)[telling]
     return float(median(rise))

@@ -73,11 +73,14 @@ class RepairPlan:
         self._fits = _Fits()
         self._found: dict[Detector, tuple[Defect, ...]] = {}
         self._hot_pixels: dict[_FitKey, int] = {}  # in each frame that has been fitted
+        self._in_panels: dict[tuple[Detector, str, bool], Defect] = {}  # the first of each
         for detector in frames.detectors():
             workers.check_cancelled(cancel)
             places = frames.spread(detector, self.frames_examined)
             raw = frames.read(image, places, window)
-            diagnosis = diagnose(raw, self.kinds, insist=self.insist, whole=not is_mosaic)
+            diagnosis = diagnose(
+                raw, self.kinds, insist=self.insist, whole=not is_mosaic, cancel=cancel
+            )
             self._found[detector] = diagnosis.defects
             if not is_mosaic:
                 self._diagnoses[detector] = diagnosis
@@ -86,13 +89,18 @@ class RepairPlan:
 
     @property
     def defects(self) -> tuple[Defect, ...]:
-        """Those of the examined frames, with the hot pixels of all frames repaired so far."""
+        """Those of the examined frames, with what the repair of others has added so far."""
         counts: dict[Detector, Counter[Place]] = {detector: Counter() for detector in self._found}
         for (place, *_), count in self._hot_pixels.copy().items():
             counts[self.frames.detector(place)][place] += count
         found = {}
         for detector, defects in self._found.items():
             diagnosis, tally = self._diagnoses.get(detector), counts[detector]
+            listed = {(detector, each.kind, each.certain) for each in defects}
+            others = self._in_panels.copy().items()
+            defects += tuple(
+                each for key, each in others if key[0] == detector and key not in listed
+            )
             if tally.total():
                 hot = hot_pixels.defect(diagnosis.fixed_pixels if diagnosis else 0, tally.values())
                 defects = (hot, *(each for each in defects if each.kind != hot.kind))
@@ -103,13 +111,17 @@ class RepairPlan:
         """The repair of one frame. `read` gives the padded panel, and is called if need be."""
         if place in self._examined:
             return self._examined[place]
-        diagnosis = self._diagnoses.get(self.frames.detector(place))
+        detector = self.frames.detector(place)
+        diagnosis = self._diagnoses.get(detector)
 
         key = place, panel.core.rows.start, panel.core.columns.start
 
         def work() -> FrameRepair:
             if diagnosis is None:  # the parts of a mosaic have no pattern in common
-                fit = diagnose([read()], self.kinds, insist=self.insist).examined[0]
+                own = diagnose([read()], self.kinds, insist=self.insist)
+                (fit,) = own.examined
+                for defect in own.defects:
+                    self._in_panels.setdefault((detector, defect.kind, defect.certain), defect)
             else:
                 fit = diagnosis.fit(read())
             self._hot_pixels[key] = fit.hot_pixels
@@ -118,7 +130,8 @@ class RepairPlan:
         return self._fits.get(key, work)
 
     def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "_hot_pixels": self._hot_pixels.copy()}  # threads may add to it
+        # Copies, since threads may be adding to the tallies.
+        return {k: v.copy() if isinstance(v, dict) else v for k, v in vars(self).items()}
 
 
 def plan_repairs(
