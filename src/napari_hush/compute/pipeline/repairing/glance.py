@@ -39,7 +39,8 @@ def defects_beside(repairs: RepairPlan | None, image: Image, layout: Layout) -> 
 def with_warning(model: NoiseModel, defects: tuple[Defect, ...]) -> NoiseModel:
     """`model`, with a warning that names these defects in place of any earlier one."""
     warnings = tuple(warning for warning in model.warnings if not warning.startswith(_WARNING))
-    if defects:
+    # What has no noise at all is a drawing or labels, and comes from no detector.
+    if defects and any(each.sigma for each in (model, *model.channels)):
         named = {(defect.kind, defect.channel): None for defect in defects}
         names = ", ".join(kind if c is None else f"{kind} in channel {c}" for kind, c in named)
         remedy = 'Repair them with repair="auto", --repair auto, or the tick in the Denoise dock.'
