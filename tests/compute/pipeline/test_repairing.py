@@ -96,6 +96,12 @@ def test_lazy_arrays_give_the_same_bits(lazy):
     np.testing.assert_array_equal(result, hush.denoise(stack, **options)[4:6])
 
 
+def test_frames_are_merged_after_their_repair():
+    stack, options = movie(5), {"method": hush.NLMeans(), "axes": "TYX", "frames": 3}
+    expected = hush.denoise(repair_image(stack, axes="TYX").image, **options)
+    np.testing.assert_array_equal(hush.denoise(stack, repair="auto", **options), expected)
+
+
 def test_any_window_equals_that_part_of_the_whole():
     faulty = FAULTY.copy()
     faulty[30:50, 60:90], faulty[100:104, 20:23] = 0, np.nan

@@ -100,6 +100,13 @@ def test_a_cosmic_ray_is_found_in_whichever_frame_it_strikes():
     assert np.argwhere(defects.mask).tolist() == [[3, 50, x] for x in (20, 21, 22)]
 
 
+def test_a_still_specimen_is_not_taken_for_fixed_pixels_where_something_once_struck():
+    scene = 100 + 3 * (cells((96, 96)) - 100)
+    pairs = [faulty_and_plain(scene, "hot pixels", seed=t) for t in range(16)]
+    defects = hush.find_defects(np.stack([faulty for faulty, _ in pairs]), axes="TYX")
+    assert defects.mask.any() and not defects.mask.all(axis=0).any()
+
+
 def test_sharp_points_that_span_a_few_planes_are_reported_and_left_unless_named():
     stack = movie(12)
     random = np.random.default_rng(0)

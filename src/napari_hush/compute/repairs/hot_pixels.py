@@ -10,6 +10,7 @@ from scipy import ndimage
 from ..arrays.types import Float32s, Integers, Mask
 from .contract import Defect, FrameSample, Replacement, Verdict, counted
 from .interpolation import interpolate
+from .robust import median
 from .spikes import Spikes, find_spikes
 from .tails import measure_tails
 
@@ -166,14 +167,22 @@ def _fixed_pixels(sample: FrameSample, judged: list[list[_Judged]], insist: bool
     count = len(sample.frames)
     if count < 2:
         return _NOTHING
-    mean = sample.mean()
-    suspects = [_bad_pixels(of_frame) for of_frame in judged]
-    for spikes, _, bad, _ in _judge(mean, wary=False, insist=insist) if sample.whole else ():
+    places, votes = np.unique(
+        np.concatenate([np.unique(_bad_pixels(of_frame)) for of_frame in judged]),
+        return_counts=True,
+    )
+    suspects = [places[2 * votes > count]]
+    for spikes, _, bad, _ in (
+        _judge(sample.mean(), wary=False, insist=insist) if sample.whole else ()
+    ):
         suspects.append(spikes.pixels(bad & (spikes.height > _LEAST_FIXED_HEIGHT * count**0.5)))
     places = np.unique(np.concatenate(suspects))
-    usual = _excess(mean, places)
-    shown = sum(_excess(frame, places) * usual > 0.3 * usual**2 for frame in sample.frames)
-    return places[shown >= 0.85 * count]
+    excess = np.stack([_excess(frame, places) for frame in sample.frames], axis=1)
+    usual = excess.mean(axis=1, keepdims=True)
+    shares = excess * usual / np.maximum(usual**2, 1e-30)
+    # A single cosmic ray lifts the mean too, but not the median.
+    lasting = ((shares > 0.3).mean(axis=1) >= 0.85) & (median(shares) > 0.8)
+    return np.asarray(places[lasting])
 
 
 def _spikes_linger(sample: FrameSample, judged: list[list[_Judged]], fixed: Integers) -> bool:
