@@ -96,3 +96,13 @@ def test_walks_in_a_volume_show_in_their_plane(model, clean):
     layer = model.add_image(noisy([clean[:40, :40]] * 8, 20))
     walks = add_walks(model, layer, (4, 20, 20))
     assert {z for path in walks.data for z in path[:, 0]} == {4}
+
+
+@pytest.mark.parametrize(("blending", "stays"), [("translucent", True), ("additive", False)])
+def test_a_result_is_not_summed_onto_its_source(blending, stays, model, picture):
+    layer = model.add_image(picture, blending=blending)
+    layer.contrast_limits = (50, 60)
+    result = denoise_layer(model, layer, hush.NLMeans())
+    assert result.visible and layer.visible == stays
+    assert result.contrast_limits == [50, 60]
+    assert result.contrast_limits_range == layer.contrast_limits_range

@@ -1,6 +1,7 @@
 """What the widgets do, as functions for scripts: layers in, layers out.
 
-Each blocks until it is done, and never changes the layer that it is given.
+Each blocks until it is done, and never changes the pixels of the layer that it is given. An
+additive or translucent layer is hidden, as its result would be summed onto it.
 """
 
 from .blur import estimate_layer_blur

@@ -10,7 +10,7 @@ from napari.utils.events import Event
 from ..compute.arrays import checks
 from .origins import Role, made_from, mark, origin_of
 from .source import LayerData, layer_data
-from .versions import set_visible, show_only, versions_of
+from .versions import hides_what_is_below, set_visible, show_only, versions_of
 
 _rearranging = 0
 
@@ -74,7 +74,7 @@ def create(viewer: ViewerModel, made: LayerData, source: Layer, role: Role) -> L
     data, arguments, kind = made
     finest = data[0] if arguments.get("multiscale") else data
     if not (_has_window(viewer) and checks.is_dask(finest)):
-        return Layer.create(*made)
+        return _with_slider_range(Layer.create(*made), source, role)
     from ..window.slicing import BackgroundSlices
 
     layer = Layer.create(data, arguments | {"visible": False}, kind)  # a hidden one is not sliced
@@ -83,6 +83,14 @@ def create(viewer: ViewerModel, made: LayerData, source: Layer, role: Role) -> L
     with contextlib.suppress(AttributeError):  # a napari that slices in another way
         BackgroundSlices(viewer, layer, original if stands_in else None)
     set_visible(layer, arguments.get("visible", True))
+    return _with_slider_range(layer, source, role)
+
+
+def _with_slider_range(layer: Layer, source: Layer, role: Role) -> Layer:
+    """Or the contrast of a result could not be set any wider than its source's is now."""
+    if role is not Role.AID:
+        limits = [*layer.contrast_limits, *source.contrast_limits_range]
+        layer.contrast_limits_range = min(limits), max(limits)
     return layer
 
 
@@ -116,10 +124,15 @@ def insert(
 def add_layers(
     viewer: ViewerModel, layers: list[LayerData], source: Layer, role: Role
 ) -> list[Layer]:
-    """Add all of the layers on top, or none if one of them cannot be made."""
+    """Add all of the layers on top, or none if one of them cannot be made.
+
+    A source is hidden if its result would otherwise be summed onto it.
+    """
     made = [create(viewer, layer, source, role) for layer in layers]
     for layer in made:
         insert(viewer, layer, source, role)
+        if role is not Role.AID and not hides_what_is_below(layer):
+            show_only(viewer, source, [layer])
     return made
 
 
