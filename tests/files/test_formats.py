@@ -63,6 +63,13 @@ def test_png_keeps_every_bit(dtype, samples, tmp_path):
     )
 
 
+@pytest.mark.parametrize("name", ["a.tif", "a.zarr", "a.nii"])
+@pytest.mark.parametrize("dtype", ["b", ">i2", "q", "Q", "f2", ">f8"])
+def test_every_type_of_number_keeps_its_values(dtype, name, tmp_path):
+    data = pixels(8, 9, dtype="i1").astype(dtype)
+    np.testing.assert_array_equal(written(tmp_path / name, Stack(data, "YX")).data, data)
+
+
 def test_a_palette_picture_is_read_as_its_colours(tmp_path):
     picture = Image.fromarray(pixels(9, 9, 3, dtype="u1")).quantize(8)
     picture.save(tmp_path / "a.bmp")

@@ -83,7 +83,9 @@ def test_no_calibration_is_invented(name, spacing, tmp_path):
 @given(st.sets(st.sampled_from("TCZSEW"), max_size=5), st.data())
 def test_any_axes_in_any_order_come_back(tmp_path_factory, others, data):
     axes = "".join(data.draw(st.permutations([*sorted(others), "Y", "X"])))
-    stack = Stack(pixels(*(data.draw(st.integers(2, 4)) for _ in axes)), axes)
+    image = pixels(*(data.draw(st.integers(2, 4)) for _ in axes))
+    times = Stamps(along(axes[0], range(len(image)), axes), "second")
+    stack = Stack(image, axes, stamps={"time": times}, name="padded\0")
     for name in NAMES[: 2 + (len(others & set("CSEW")) < 2)]:
         back = rewritten(stack, tmp_path_factory.mktemp("axes") / name)
         np.testing.assert_array_equal(back.arranged(axes).data, stack.data, strict=True)

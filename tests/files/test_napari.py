@@ -103,6 +103,11 @@ def test_layers_are_saved_as_channels(ending, model, tmp_path):
     np.testing.assert_array_equal([layer.data for layer in back], data)
 
 
+def test_a_mask_is_saved_as_bytes(model, tmp_path):
+    model.add_image(pixels(6, 7) > 30000).save(str(tmp_path / "a.tif"), plugin="napari-hush")
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "a.tif"), pixels(6, 7) > 30000)
+
+
 def test_layers_that_lie_apart_are_not_joined(tmp_path):
     layers = [Image(pixels(6, 7)), Image(pixels(6, 7), translate=(0, 9))]
     with pytest.raises(ValueError, match="one by one"):
@@ -199,9 +204,9 @@ def test_a_plate_gives_its_fields_and_labels(tmp_path):
     assert [
         (layer.name, type(layer).__name__, layer.visible) for layer in opened(tmp_path / "p.zarr")
     ] == [
-        ("p A/1/0", "Image", True),
+        ("p A/1/0", "Image", False),
         ("p A/1/0 nuclei", "Labels", False),
-        ("p B/2/0", "Image", False),
+        ("p B/2/0", "Image", True),
         ("p B/2/0 nuclei", "Labels", False),
     ]
     assert len(opened(tmp_path / "p.zarr" / "B")) == 2

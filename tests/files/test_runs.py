@@ -154,6 +154,7 @@ def test_what_cannot_be_written_is_refused_before_the_work(denoise, tmp_path, mo
     tifffile.imwrite("b.tif", pixels(8, 9))
     assert "holds one plane" in denoise("a.tif a.png")[1]
     assert "cannot hold uint16" in denoise("b.tif b.jpg")[1]
+    assert "no folder that may be written" in denoise("a.tif b.tif/c.tif")[1]
     monkeypatch.setattr(shutil, "disk_usage", lambda _: type("Usage", (), {"free": 9}))
     assert "choose another disk" in denoise("a.tif c.nii")[1]
     assert names(tmp_path) == ["a.tif", "b.tif"]

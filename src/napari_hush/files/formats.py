@@ -6,6 +6,7 @@ A writer has `check(path, stack)`, which refuses or says what is lost, and `writ
 
 import dataclasses
 import importlib
+import os
 import shutil
 import threading
 from pathlib import Path
@@ -171,6 +172,8 @@ def check_writable(path: Path, stack: Stack, named: Path | None = None) -> list[
             f"{path} is a folder of other files, and is never replaced; choose another name."
         )
     folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise Refusal(f"{folder} is no folder that may be written to; choose another place")
     free = shutil.disk_usage(folder).free
     is_raw = named_format(named or path) in (TIFF, NIFTI)
     if is_raw and stack.nbytes > free:

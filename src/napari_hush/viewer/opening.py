@@ -9,7 +9,7 @@ from napari.utils.notifications import show_warning
 
 from ..compute.arrays.types import Image
 from ..files import annex, formats, inputs, lazy
-from ..files.stack import Channel, Document, Scene, Stack, Stamps
+from ..files.stack import Channel, Document, Matrix, Scene, Stack, Stamps
 from ..files.streaming import as_dask
 from . import file_geometry
 from .file_geometry import Arguments
@@ -21,7 +21,8 @@ _REMEMBERED = ("channels", "stamps", "white_is_zero")
 _GEOMETRY = ("spacing", "origin", "unit", "direction", "patient_space")
 
 _MOST_SCENES = 24  # napari slows down with each layer, and a plate has thousands of images
-_MOST_CHANNELS, _MOST_SHOWN = 64, 7
+_MOST_CHANNELS = 64
+_MOST_ADDED = 7  # more channels are dimmed, since their sum would be white
 # Sides of a plane: the longest that needs no pyramid, and the longest that napari draws well.
 _SHORT_SIDE, _LONG_SIDE = 1024, 8192
 _COLORMAPS = {
@@ -142,7 +143,7 @@ def _channel_layers(stack: Stack, name: str, sources: Sequence[Path]) -> Iterato
             filter(None, (name, channel.name or f"channel {c}" * (count > 1)))
         )
         if count > 1:
-            arguments |= {"blending": "additive", "visible": count <= _MOST_SHOWN or c == 0}
+            arguments |= {"blending": "additive", "opacity": min(_MOST_ADDED / count, 1)}
             arguments["colormap"] = list(_COLORMAPS.values())[c % len(_COLORMAPS)]
         yield data, arguments | ({} if arguments["rgb"] else _look(own, channel)), kind
 
@@ -190,21 +191,36 @@ def _found(paths: Sequence[Path]) -> inputs.Inputs:
     return found
 
 
+def _area(layer: LayerData) -> Matrix:
+    """The first and the last corner of its planes."""
+    data, arguments, _ = layer
+    rank = len(arguments["scale"])
+    shape = (data[0] if arguments["multiscale"] else data).shape[:rank]
+    return np.sort(arguments["translate"] + np.outer((0, 1), shape) * arguments["scale"], 0)[:, -2:]
+
+
+def _with_covered_hidden(scenes: list[list[LayerData]]) -> Iterator[LayerData]:
+    """Stage positions lie side by side, but other scenes would show through each other."""
+    areas = [_area(layers[0]) for layers in scenes]
+    for i, layers in enumerate(scenes):
+        centre = areas[i].mean(axis=0)
+        is_covered = any(((low <= centre) & (centre <= high)).all() for low, high in areas[i + 1 :])
+        for data, arguments, kind in layers:
+            yield data, arguments | ({"visible": False} if is_covered else {}), kind
+
+
 def open_files(paths: Sequence[Path]) -> list[LayerData]:
     """The layers of a file, an OME-Zarr store, or DICOM files or their folder."""
     found = _found(paths)
     failures = [f"{path}: {error}" for path, error in found.refused.items()]
-    layers: list[LayerData] = []
+    scenes: list[list[LayerData]] = []
     labels = found.labels()
     for scene in found.scenes[:_MOST_SCENES]:
         try:
-            own = _scene_layers(scene, labels[scene], len(found.scenes) > 1)
+            scenes.append(_scene_layers(scene, labels[scene], len(found.scenes) > 1))
         except (ValueError, OSError) as error:
             failures.append(f"{labels[scene]}: {error}")
-            continue
-        hidden = {"visible": False} if layers else {}
-        layers += [(data, arguments | hidden, kind) for data, arguments, kind in own]
-    if not layers:
+    if not scenes:
         raise ValueError(failures[0] if failures else f"{paths[0]} holds no image.")
     if len(found.scenes) > _MOST_SCENES:
         failures.append(
@@ -214,4 +230,4 @@ def open_files(paths: Sequence[Path]) -> list[LayerData]:
         )
     for failure in failures:
         show_warning(failure)
-    return layers
+    return list(_with_covered_hidden(scenes))

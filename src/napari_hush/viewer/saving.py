@@ -56,6 +56,10 @@ def save_layer(
 
 def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     """For napari's File menu, whose dialog has already asked about replacing a file."""
-    for loss in Saving([Layer.create(*layer) for layer in layers], path, overwrite=True).compute():
+    made = [Layer.create(*layer) for layer in layers]
+    for layer in made:
+        if layer.dtype == bool and not layer.multiscale:  # a mask, as napari's own writer takes it
+            layer.data = layer.data.astype("uint8")
+    for loss in Saving(made, path, overwrite=True).compute():
         show_warning(loss)
     return [path]

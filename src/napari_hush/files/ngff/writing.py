@@ -131,7 +131,7 @@ def write(path: Path, stack: Stack, stream: Stream) -> None:
         target = group.create_array(
             str(level),
             shape=array.shape,
-            dtype=array.dtype.newbyteorder("="),
+            dtype=array.dtype.name,
             chunks=chunks,
             fill_value=0,
             config={"write_empty_chunks": True},  # so that a missing chunk means damage

@@ -58,6 +58,11 @@ def pixel_type(dtype: np.dtype[Any]) -> str:
     return _PIXEL_TYPES.get(dtype.name, dtype.name)
 
 
+def _printable(name: str) -> str:
+    """XML cannot hold the control characters that some microscopes pad names with."""
+    return "".join(filter(str.isprintable, name))
+
+
 def _calibration(stack: Stack) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     sizes = {a: stack.spacing[a] for a in "XYZ" if a in stack.spacing}
@@ -78,7 +83,7 @@ def _channel(channel: Channel, source: model.Channel | None) -> model.Channel:
     if source is not None and channel_of(source) == channel._replace(window=None, lut=None):
         return source
     stated: dict[str, Any] = {
-        "name": channel.name,
+        "name": _printable(channel.name),
         "color": channel.colour,
         "emission_wavelength": channel.emission,
         "excitation_wavelength": channel.excitation,
@@ -111,7 +116,8 @@ def _planes(stack: Stack, order: PlaneOrder) -> list[model.Plane]:
     fields: list[dict[str, Any]] = [{} for _ in range(math.prod(sizes) * bool(stamps))]
     for name, (values, unit) in stamps.items():
         field, symbol = STAMP_FIELDS[name], SYMBOLS.get(unit or "", _REFERENCE_FRAME)
-        for own, value in zip(fields, np.broadcast_to(values, shape).flat, strict=True):
+        at_first_pixel = values[tuple(slice(0, length) for length in shape)]
+        for own, value in zip(fields, np.broadcast_to(at_first_pixel, shape).flat, strict=True):
             if math.isfinite(value):
                 own |= {field: float(value), f"{field}_unit": symbol}
     names = [f"the_{host.lower()}" for host in order.hosts]
@@ -188,7 +194,7 @@ def to_xml(stack: Stack, order: PlaneOrder) -> str:
         if source is None:
             ome, image = (
                 model.OME(),
-                model.Image(id="Image:0", name=stack.name or KEY, pixels=pixels),
+                model.Image(id="Image:0", name=_printable(stack.name) or KEY, pixels=pixels),
             )
         else:
             ome, image = source.model_copy(), source.images[0].model_copy(update={"pixels": pixels})
