@@ -7,6 +7,7 @@ from .compute.methods.collaborative.method import Collaborative
 from .compute.methods.nl_means.method import NLMeans
 from .compute.methods.random_walks.method import RandomWalks
 from .compute.methods.wavelets.method import WaveletMRF
+from .compute.noise.advice import NoiseWarning
 from .compute.noise.model import NoiseModel
 from .compute.pipeline.denoise import denoise
 from .compute.pipeline.estimate import estimate_noise
@@ -18,6 +19,7 @@ __all__ = [
     "Collaborative",
     "NLMeans",
     "NoiseModel",
+    "NoiseWarning",
     "RandomWalks",
     "WaveletMRF",
     "__version__",

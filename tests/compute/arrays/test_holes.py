@@ -1,12 +1,15 @@
 """Finding and filling pixels that hold no measurement."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from napari_hush.compute.arrays import holes
 from napari_hush.compute.kernels import filling
 from reference import basics
+from support import noisy
+from support.scenes import blobs
 
 quick = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 
@@ -35,3 +38,20 @@ def test_darkness_between_sparse_photons_is_a_measurement():
     counts = np.random.default_rng(0).poisson(0.05, (1, 1, 64, 64)).astype(float)
     assert holes.flat_areas(counts) is not None
     assert holes.HoleRule.learn(counts).find(counts) is None
+
+
+@pytest.mark.parametrize("photons", [0.1, 1, 2.5])
+def test_the_empty_ground_around_a_dim_object_is_a_measurement(photons):
+    counts = np.random.default_rng(0).poisson(photons * blobs(96)).astype(float)[None, None]
+    assert holes.HoleRule.learn(counts).find(counts) is None
+
+
+def test_the_ground_around_a_bright_object_is_a_mask():
+    inside = blobs(96) > 0.5
+    counts = (np.random.default_rng(0).poisson(20, inside.shape) * inside).astype(float)[None, None]
+    assert holes.HoleRule.learn(counts).find(counts)[0, 0][~inside].mean() > 0.95
+
+
+def test_saturation_is_no_ink():
+    image = noisy(300 * blobs(96), 10).clip(0, 255)[None, None]
+    assert holes.HoleRule.learn(image).padding == ()

@@ -55,7 +55,7 @@ def test_any_model_survives_json(kind, size, share, text):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"version": True}, "version"),
         ({"format": "other"}, "expected the format"),
         ({"sigmas": 1}, "'sigmas' is not known"),

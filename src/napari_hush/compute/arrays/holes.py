@@ -1,9 +1,10 @@
-"""Pixels that hold no measurement: NaN, infinity, padding, and masked or saturated areas.
+"""Pixels that hold no measurement: NaN, infinity, padding, masks, saturation and overlays.
 
 They are kept out of estimates, replaced by their surroundings while a method runs, and
 put back afterwards.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,15 @@ import numpy as np
 from .types import Floats, Mask
 
 FLAT_SIDE = 7  # noise never leaves a square of this side constant
+_ROWS = 64  # of each plane are enough to find padding
+_FEWEST_PADDED = 16  # pixels; fewer equal ones may be chance
+_IN_RUNS = 0.4  # of the pixels of padding or ink have an equal neighbour; hot pixels have none
+_PADDING_GAP = 3  # typical steps between neighbours, which noise would bridge
+_INK_CONTRAST = 0.5  # of the range: text stands out at once, where saturation is approached
+_RIM = 2  # pixels around a flat area that show how it ends
+_RAGGED = 0.2  # of the rim is as dark as the area, where photons thin out rather than stop
+_FEW_PHOTONS = 3.5  # the typical lit pixel on such a rim holds no more than this
+_LONELY = 0.7  # or, if pulses vary in height, this share of its neighbours is dark
 
 
 def _all_along(mask: Mask, length: int, axis: int) -> Mask:
@@ -24,6 +34,17 @@ def _all_along(mask: Mask, length: int, axis: int) -> Mask:
     return np.swapaxes(mask, axis, -1)
 
 
+def clear_squares(mask: Mask, height: int, width: int) -> Mask:
+    """The corners of the rectangles, within a plane, in which `mask` is true throughout."""
+    return _all_along(_all_along(mask, width, -1), height, -2)
+
+
+def _dilated(mask: Mask, margin: int, side: int) -> Mask:
+    """`mask` with `margin` added around each plane, and each true pixel spread over a square."""
+    outside = ~np.pad(mask, [(0, 0)] * (mask.ndim - 2) + [(margin, margin)] * 2)
+    return ~clear_squares(outside, side, side)
+
+
 def flat_areas(values: Floats) -> Mask | None:
     """The pixels that lie in a constant square of a plane; None if there are none."""
     if min(values.shape[-2:]) < FLAT_SIDE:
@@ -35,35 +56,38 @@ def flat_areas(values: Floats) -> Mask | None:
     level_rows = _all_along(values[..., 1:] == values[..., :-1], span, -1)
     level_column = _all_along(values[..., 1:, :-span] == values[..., :-1, :-span], span, -2)
     corners = _all_along(level_rows, FLAT_SIDE, -2) & level_column
-    if not corners.any():
-        return None
-    outside = ~np.pad(corners, [(0, 0)] * (values.ndim - 2) + [(span, span)] * 2)
-    return ~_all_along(_all_along(outside, FLAT_SIDE, -1), FLAT_SIDE, -2)
+    return _dilated(corners, span, FLAT_SIDE) if corners.any() else None
 
 
 @dataclass(frozen=True)
 class HoleRule:
-    """How to tell holes in one channel."""
+    """How to tell holes in one channel, or in one colour of it."""
 
     padding: tuple[float, ...] = ()  # values that are holes however thin their area
     darkness: float | None = None  # zero photons, where so few arrive that it forms flat areas
+    # In a grey picture, a pixel whose colours differ by more than this belongs to an overlay.
+    most_tint: float | None = None
 
     @classmethod
     def learn(cls, crops: Floats) -> "HoleRule":
-        rest = crops[..., :: max(crops.shape[-2] // 64, 1), :]
-        finite = rest[np.isfinite(rest)]
+        rows = crops[..., :: max(crops.shape[-2] // _ROWS, 1), :]
+        finite = rows[np.isfinite(rows)]
+        if finite.size == 0 or finite.min() == finite.max():
+            finite, rows = crops[np.isfinite(crops)], crops
         if finite.size == 0 or finite.min() == finite.max():
             return cls()
-        ends = (float(finite.min()), float(finite.max()))
-        padding = tuple(end for end in ends if _stands_apart(rest, finite, end))
+        lowest, highest = float(finite.min()), float(finite.max())
         flat = flat_areas(crops)
-        if flat is None or ends[0] in padding:
-            return cls(padding)
-        sparse = ((crops == ends[0]) & ~flat).sum() > 0.5 * (~flat).sum()
-        return cls(padding, ends[0] if sparse else None)
+        if flat is not None and _thins_out(crops, flat, lowest):
+            return cls(darkness=lowest)
+        if _is_ink(rows, highest, highest - lowest):
+            # The background shows through the letters, in gaps too thin to count as flat.
+            on_black = flat is not None and (crops[flat] == lowest).any()
+            return cls((lowest, highest) if on_black else (highest,))
+        return cls(tuple(end for end in (lowest, highest) if _stands_apart(rows, finite, end)))
 
     def find(self, values: Floats) -> Mask | None:
-        """The holes in `values`; None if there are none."""
+        """The holes in `values`, which are of one colour; None if there are none."""
         holes: Mask = ~np.isfinite(values)
         for value in self.padding:
             holes |= values == value
@@ -73,13 +97,68 @@ class HoleRule:
         return holes if holes.any() else None
 
 
+def find_holes(rules: Sequence[HoleRule], colours: Floats) -> Mask | None:
+    """The holes in (samples, ..., Y, X), with a rule for each colour; None if there are none."""
+    holes = np.zeros(colours.shape, bool)
+    most_tint, own = rules[0].most_tint, colours[: len(rules)]
+    if most_tint is None:
+        for target, rule, colour in zip(holes, rules, own, strict=False):
+            if (found := rule.find(colour)) is not None:
+                target[...] = found
+    else:
+        # A tint that is not a number marks a colour that is missing.
+        holes[: len(rules)] = ~(tint(own) <= most_tint)
+        if (found := rules[0].find(own[len(own) // 2])) is not None:
+            holes[: len(rules)] |= found
+    return holes if holes.any() else None
+
+
+def tint(colours: Floats) -> Floats:
+    """By how much the colours of each pixel, which lie along the first axis, differ."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.asarray(colours.max(axis=0) - colours.min(axis=0))
+
+
+def _thins_out(crops: Floats, flat: Mask, lowest: float) -> bool:
+    """Whether the darkest flat areas end as sparse photons do, and not at a mask's edge."""
+    dark = crops == lowest
+    rim = _dilated(flat & dark, _RIM, 2 * _RIM + 1) & ~flat & np.isfinite(crops)
+    lit = rim & ~dark
+    if not lit.any() or (rim & dark).sum() < _RAGGED * rim.sum():
+        return False
+    beside = np.concatenate([dark[..., 1:][lit[..., :-1]], dark[..., 1:, :][lit[..., :-1, :]]])
+    if beside.size and beside.mean() > _LONELY:
+        return True
+    heights = crops[lit].astype(float) - lowest
+    one_photon = float(crops[crops > lowest].min()) - lowest
+    return bool(np.median(heights) < _FEW_PHOTONS * one_photon)
+
+
+def _forms_runs(matches: Mask) -> bool:
+    count = matches.sum()
+    pairs = (matches[..., 1:] & matches[..., :-1]).sum()
+    return bool(count >= _FEWEST_PADDED and pairs >= _IN_RUNS * count)
+
+
+def _is_ink(rows: Floats, highest: float, span: float) -> bool:
+    """Whether the highest value draws text or lines that were burnt into the picture."""
+    ink = rows == highest
+    if not _forms_runs(ink):
+        return False
+    beside = np.concatenate([rows[..., 1:][ink[..., :-1]], rows[..., :-1][ink[..., 1:]]])
+    beside = beside[beside < highest].astype(float)
+    # Noise that is clipped at both ends jumps as far, but leaves no longer runs than chance.
+    strokes = _all_along(ink, 4, -1).sum() > 3 * ink.mean() ** 3 * ink.sum()
+    return bool(strokes and beside.size and highest - np.median(beside) > _INK_CONTRAST * span)
+
+
 def _stands_apart(rows: Floats, finite: Floats, value: float) -> bool:
     """Whether an extreme value fills areas, far beyond the reach of the others' noise."""
     matches = rows == value
-    if matches.sum() < 16 or (matches[..., 1:] & matches[..., :-1]).sum() < 0.4 * matches.sum():
+    if not _forms_runs(matches):
         return False
     measured = np.where(matches | ~np.isfinite(rows), np.nan, rows)
     jumps = np.abs(np.diff(measured))
     jumps = jumps[jumps > 0]
     gap = np.quantile(np.abs(finite[finite != value] - value), 0.001)
-    return bool(jumps.size and gap > 3 * np.median(jumps))
+    return bool(jumps.size and gap > _PADDING_GAP * np.median(jumps))

@@ -1,19 +1,58 @@
 """A bounded sample of one channel, the same every time and for any chunking."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from . import checks
 from .axes import Index, Layout
-from .boxes import Box
-from .holes import HoleRule
-from .types import Floats, Image, Pixels
+from .boxes import Box, Triple, corner
+from .drawings import is_drawing
+from .holes import HoleRule, find_holes, tint
+from .types import Floats, Image, Integers, Pixels
 
 _PIXELS = 2**19
-_MOST_CROPS = 64
+_MOST_CROPS = 64  # each may cost a lazy array a whole chunk
 _SECOND_LOOKS = 3
+_ENOUGH = 1 / 16  # of the pixels must be measurements, or the image gets a second look
+_FEWEST_FRAMES = 16  # that a long series is sampled at, to follow a level that drifts
+_DEPTH = 8  # planes in a crop
+_SIDE, _PLANE_SIDE = 64, 128  # of a crop from a volume, and from a plane
+_EXACTLY_GREY = 0.6  # of the pixels; colour overlays may cover the rest
+_NEARLY_GREY = 0.9  # the same where lossy compression has tinted the grey
+_SLIGHT_TINT = 2.5 / 255  # of the range: what such compression leaves in most pixels
+_CLEAR_TINT = 4  # times as much is an overlay
+
+
+class Place(NamedTuple):
+    volume: Index
+    box: Box
+
+
+class FrameAxis(NamedTuple):
+    """The series along which repeats are found and the level of the noise may drift."""
+
+    place: int | None  # among the outer axes; None for a single frame
+    length: int
+
+    @classmethod
+    def of(cls, layout: Layout) -> "FrameAxis":
+        """T, or else the last of the outer axes that is not the channels'."""
+        series = [letter for letter in layout.outer if letter != "C" and layout.length(letter) > 1]
+        if not series:
+            return cls(None, 1)
+        letter = "T" if "T" in series else series[-1]
+        return cls(layout.outer.index(letter), layout.length(letter))
+
+    def number(self, volume: Index) -> int:
+        return 0 if self.place is None else volume[self.place]
+
+    def beside(self, volume: Index) -> Index:
+        """The next frame. The last one has the one before it instead."""
+        step = 1 if self.number(volume) + 1 < self.length else -1
+        return tuple(at + step * (axis == self.place) for axis, at in enumerate(volume))
 
 
 @dataclass(frozen=True)
@@ -22,52 +61,107 @@ class Sample:
 
     crops: Floats
     rules: tuple[HoleRule, ...]  # one for each colour
-    places: tuple[tuple[Index, Box], ...]  # where each crop lies
-    grey: bool  # a grey picture that was saved as colour
+    grey: bool  # a grey picture that was saved as colour, perhaps with coloured overlays
+    places: tuple[Place, ...]  # of each crop
+    frames: FrameAxis
+    volume: Triple  # the shape of one frame
+    repeats: Floats | None  # like `crops`: the same places in a neighbouring frame
+    is_drawing: bool  # labels, a mask or another picture that was never measured
 
     @classmethod
     def take(cls, image: Image, layout: Layout, channel: int, pixels: int = _PIXELS) -> "Sample":
-        places, everything = _places(layout, channel, 0, pixels)
-        crops = _read_crops(image, layout, places)
-        sample = cls._of(crops, places)
+        places, everything = _choose_places(layout, channel, 0, pixels)
+        raw = _read(image, layout, places)
+        rules, crops = _masked(raw)
         # A small specimen in a large masked field can fall between the crops.
         for look in range(1, 1 + (0 if everything else _SECOND_LOOKS)):
-            if np.isfinite(sample.crops).sum() > pixels // 16:
+            if np.isfinite(crops).sum() > _ENOUGH * pixels:
                 break
-            more = _places(layout, channel, look, pixels)[0]
-            crops, places = np.concatenate([crops, _read_crops(image, layout, more)]), places + more
-            sample = cls._of(crops, places)
-        return sample
+            more = _choose_places(layout, channel, look, pixels)[0]
+            places, raw = places + more, np.concatenate([raw, _read(image, layout, more)])
+            rules, crops = _masked(raw)
+        frames, repeats = FrameAxis.of(layout), None
+        if frames.length > 1:
+            again = _read(image, layout, [Place(frames.beside(at), box) for at, box in places])
+            repeats = _without_holes(checks.as_float(again), rules)
+        return cls(
+            crops=crops,
+            rules=rules,
+            grey=rules[0].most_tint is not None,
+            places=tuple(places),
+            frames=frames,
+            volume=layout.volume,
+            repeats=repeats,
+            is_drawing=is_drawing(raw),
+        )
 
-    @classmethod
-    def _of(cls, raw: Pixels, places: list[tuple[Index, Box]]) -> "Sample":
-        crops = checks.as_float(raw)
+    @property
+    def extent(self) -> tuple[int, ...]:
+        """The channel's frames, planes, rows and columns."""
+        return (self.frames.length, *self.volume)
+
+    @property
+    def origins(self) -> Integers:
+        """The frame, plane, row and column at which each crop begins."""
+        return np.array([(self.frames.number(at), *corner(box)) for at, box in self.places])
+
+
+def _masked(raw: Pixels) -> tuple[tuple[HoleRule, ...], Floats]:
+    crops = checks.as_float(raw.copy())
+    most_tint = _most_tint(crops) if crops.shape[1] > 1 else None
+    if most_tint is None:
         rules = tuple(HoleRule.learn(crops[:, s]) for s in range(crops.shape[1]))
-        for s, rule in enumerate(rules):
-            holes = rule.find(crops[:, s])
-            if holes is not None:
-                crops[:, s][holes] = np.nan
-        grey = False
-        if len(rules) > 1:
-            # Not all of them: burnt-in text and markers are often coloured.
-            equal = (crops == crops[:, :1]).all(axis=1).sum()
-            grey = bool(equal > 0.9 * np.isfinite(crops).any(axis=1).sum())
-        return cls(crops, rules, tuple(places), grey)
+    else:
+        untinted = np.where(tint(crops.swapaxes(0, 1)) > most_tint, np.nan, crops[:, 1])
+        rules = (replace(HoleRule.learn(untinted), most_tint=most_tint),) * crops.shape[1]
+    return rules, _without_holes(crops, rules)
+
+
+def _without_holes(crops: Floats, rules: tuple[HoleRule, ...]) -> Floats:
+    colours = crops.swapaxes(0, 1)
+    holes = find_holes(rules, colours)
+    if holes is not None:
+        colours[holes] = np.nan
+    return crops
+
+
+def _most_tint(crops: Floats) -> float | None:
+    """How far the colours of a grey pixel may differ; None if the picture is not grey."""
+    pixels = crops.swapaxes(0, 1).reshape(crops.shape[1], -1)[:, ::7]
+    pixels = pixels[:, np.isfinite(pixels).all(axis=0)].astype(float)
+    if not pixels.size:
+        return None
+    # A black or a white background is grey in any picture, and so is what is nearly black.
+    lowest, highest = pixels.min(), pixels.max()
+    slight = _SLIGHT_TINT * (highest - lowest)
+    tints = tint(pixels)
+    telling = (pixels.max(axis=0) > lowest + _CLEAR_TINT * slight) & (pixels.min(axis=0) < highest)
+    if not tints.any():
+        return 0.0
+    if not telling.any():
+        return None
+    if np.mean(tints[telling] == 0) > _NEARLY_GREY * np.mean(tints[telling] <= slight):
+        return 0.0 if np.mean(tints[telling] == 0) > _EXACTLY_GREY else None
+    # Faint noise of its own in each colour tints a pixel as little, but hardly ever not at all.
+    compressed = np.mean(tints[telling] == 0) > _EXACTLY_GREY / 2
+    nearly = np.mean(tints[telling] <= slight) > _EXACTLY_GREY
+    return float(_CLEAR_TINT * slight) if compressed and nearly else None
 
 
 def _crop_shape(layout: Layout, pixels: int) -> tuple[int, ...]:
     depth, height, width = layout.volume
-    if depth * height * width <= pixels:
+    if depth * height * width * min(FrameAxis.of(layout).length, _FEWEST_FRAMES) <= pixels:
         return layout.volume
-    depth = min(depth, 8)
-    area = 64 * 64 if depth > 2 or pixels < _PIXELS else 128 * 128
+    depth = min(depth, _DEPTH)
+    area = (_SIDE if depth > 2 or pixels < _PIXELS else _PLANE_SIDE) ** 2
     height = min(height, max(math.isqrt(area), area // width))
     return depth, height, min(width, area // height)
 
 
-def _places(
+def _choose_places(
     layout: Layout, channel: int, look: int, pixels: int
-) -> tuple[list[tuple[Index, Box]], bool]:
+) -> tuple[list[Place], bool]:
+    """The crops of one look, and whether they cover the whole channel."""
     shape = _crop_shape(layout, pixels)
     outer = [1 if letter == "C" else layout.length(letter) for letter in layout.outer]
     grid = outer + [-(-length // side) for length, side in zip(layout.volume, shape, strict=True)]
@@ -83,11 +177,12 @@ def _places(
         starts = [
             min(c * s, n - s) for c, s, n in zip(cell[-3:], shape, layout.volume, strict=True)
         ]
-        places.append((index, tuple(slice(a, a + s) for a, s in zip(starts, shape, strict=True))))
+        box = tuple(slice(a, a + s) for a, s in zip(starts, shape, strict=True))
+        places.append(Place(index, box))
     return places, count == total
 
 
-def _read_crops(image: Image, layout: Layout, places: list[tuple[Index, Box]]) -> Pixels:
+def _read(image: Image, layout: Layout, places: list[Place]) -> Pixels:
     parts = [image[layout.key(*place)] for place in places]
     if checks.is_dask(image):
         import dask.base

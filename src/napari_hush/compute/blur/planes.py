@@ -16,7 +16,7 @@ from ..arrays.holes import HoleRule
 from ..arrays.sampling import Sample
 from ..arrays.types import Floats, Mask
 from ..noise.assume import Noise, check_noise
-from ..noise.estimate.channel import estimate_sample
+from ..noise.estimate.colour import estimate_colour
 from ..noise.model import NoiseModel
 from ..pipeline.repairing.plan import RepairPlan
 from ..pipeline.repairing.views import RepairedView
@@ -76,7 +76,7 @@ class Planes:
                 return PlaneNoise(model, rule)
             noise = model.kind  # the mean of the colours is less noisy than each
         grey = sample.crops.mean(axis=1, dtype=float)
-        return PlaneNoise(estimate_sample(grey, noise, _SAMPLE_BLOCKS)[0], rule)
+        return PlaneNoise(estimate_colour(grey, noise, _SAMPLE_BLOCKS).model, rule)
 
     def indices(self) -> Iterator[PlaneIndex]:
         return itertools.product(*map(range, self.shape))

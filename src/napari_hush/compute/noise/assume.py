@@ -1,20 +1,18 @@
 """From the `noise` argument to the models that one channel is denoised with."""
 
 import dataclasses
-from typing import Any
 
 from ..arrays import checks
 from ..arrays.axes import Layout
 from ..arrays.sampling import Sample
-from .estimate.channel import estimate_channel
+from . import advice
+from .estimate.channel import ChannelNoise, estimate_channel
 from .model import KINDS, NoiseModel
 
 Noise = float | str | NoiseModel | None
-# One model for each colour of a channel, and the correlation between those colours.
-ChannelNoise = tuple[tuple[NoiseModel, ...], float]
 
 
-def check_noise(noise: Any, layout: Layout) -> str | NoiseModel:
+def check_noise(noise: object, layout: Layout) -> str | NoiseModel:
     """A model that fits `layout`, or the kind to estimate."""
     if noise is None or isinstance(noise, str):
         return checks.choice("noise", "auto" if noise is None else noise, ("auto", *KINDS))
@@ -34,14 +32,25 @@ def assume_noise(noise: str | NoiseModel, sample: Sample, channel: int) -> Chann
         return estimate_channel(sample, noise)
     colours = len(sample.rules)
     models = noise.channels[channel * colours : (channel + 1) * colours] or (noise,) * colours
-    return models, 1.0 if sample.grey else models[0].colour_correlation
+    fitted = tuple(_for_extent(model, sample.extent) for model in models)
+    return ChannelNoise(fitted, 1.0 if sample.grey else models[0].colour_correlation)
+
+
+def _for_extent(model: NoiseModel, extent: tuple[int, ...]) -> NoiseModel:
+    """A model with a map that was measured on another image keeps the parts that still fit."""
+    old = model.level_map
+    if old is None or old.extent == extent:
+        return model
+    new = old.for_extent(extent)
+    warnings = (advice.other_shape(old.extent, extent),) if str(new) != str(old) else ()
+    return dataclasses.replace(model, level_map=new, warnings=model.warnings + warnings)
 
 
 def combine(channels: list[ChannelNoise]) -> NoiseModel:
     """One model for a whole image, with `channels` filled if they differ."""
     models = [
-        dataclasses.replace(model, colour_correlation=likeness)
-        for colours, likeness in channels
+        dataclasses.replace(model, colour_correlation=correlation)
+        for colours, correlation in channels
         for model in colours
     ]
     if all(model == models[0] for model in models):

@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays.types import Floats
 from .model import NoiseModel
+
+_NEAREST_CUT, _FURTHEST_PLANE = 3, 32  # the range of lags at which the table ends along Z
+_NEGLIGIBLE = 0.01  # it ends where the correlation falls below this
+_LEAST_POWER = 1e-3  # of white noise's, so that no band is trusted without limit
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,8 @@ class Correlation:
         quadrant = np.array(model.correlation)
         plane = np.pad(quadrant, [(n - 1, 0) for n in quadrant.shape], mode="reflect")
         # A Gaussian through the one measured lag is a valid autocorrelation, if not cut short.
-        reach = max(3, sum(model.plane_correlation ** (lag**2) > 0.01 for lag in range(1, 33)))
+        along_z = model.plane_correlation ** np.square(np.arange(1, _FURTHEST_PLANE + 1))
+        reach = max(_NEAREST_CUT, int((along_z > _NEGLIGIBLE).sum()))
         lags = np.arange(-reach, reach + 1) if model.plane_correlation else np.zeros(1)
         return cls(np.multiply.outer(model.plane_correlation ** (lags**2), plane))
 
@@ -34,7 +39,7 @@ class Correlation:
         """The mean correlation between neighbours in a plane."""
         return float(self.at(0, [0, 1], [1, 0]).clip(0).mean())
 
-    def at(self, dz: Any, dy: Any, dx: Any) -> Floats:
+    def at(self, dz: ArrayLike, dy: ArrayLike, dx: ArrayLike) -> Floats:
         """The correlation between pixels that are this far apart."""
         table = np.pad(self.table, 1)
         at = (
@@ -54,9 +59,9 @@ class Correlation:
 
     def variance(self, taps: Sequence[Floats]) -> float:
         """The variance that is left after a separable filter along Z, Y and X."""
-        variance = float(_weigh(self.table, taps))
+        variance = _weigh(self.table, taps)
         # A measured table is cut off, which can leave a band with less than nothing.
-        return max(variance, 1e-3 * float(np.prod([np.sum(np.square(t)) for t in taps])))
+        return max(variance, _LEAST_POWER * float(np.prod([np.sum(np.square(t)) for t in taps])))
 
     def relative_deviation(self, weights: Sequence[Floats]) -> float:
         """The relative deviation of a weighted mean of squared noise."""
@@ -71,10 +76,10 @@ class Correlation:
         return Correlation(table / table[tuple(n // 2 for n in table.shape)])
 
 
-def _weigh(table: Floats, taps: Sequence[Floats]) -> Any:
+def _weigh(table: Floats, taps: Sequence[Floats]) -> float:
     """The sum over all lags of `table` times the autocorrelation of a separable filter."""
     for axis_taps in taps:
         reach, centre = len(table) // 2, len(axis_taps) - 1
         overlap = np.pad(np.correlate(axis_taps, axis_taps, "full"), reach)
         table = np.tensordot(overlap[centre : centre + 2 * reach + 1], table, 1)
-    return table
+    return float(table)

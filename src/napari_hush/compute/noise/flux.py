@@ -10,7 +10,8 @@ from ..arrays.types import Floats, Mask
 from ..kernels.filters import gaussian_taps, smooth
 
 MARGIN = (0, 12, 12)
-_TAPS = [gaussian_taps(7.0, radius) for radius in MARGIN]
+_WIDTH = 7.0  # pixels; a narrower mean would bring the noise back, and a wider one miss a cell
+_TAPS = [gaussian_taps(_WIDTH, radius) for radius in MARGIN]
 
 
 def restore(raw: Floats, denoised: Floats, weight: Floats, holes: Mask | None) -> Floats:

@@ -11,12 +11,15 @@ from ...storage import documents
 from ..arrays import checks
 from ..arrays.types import Floats
 from . import rice
+from .level_map import LevelMap
 
 Kind = Literal["gaussian", "poisson-gaussian", "speckle", "log-speckle", "rician"]
 KINDS: tuple[str, ...] = get_args(Kind)
 Table = tuple[tuple[float, ...], ...]
 
-_FORMAT, _VERSION = "napari-hush noise model", 1
+_FORMAT, _VERSION = "napari-hush noise model", 2
+_LAGS_OF_VERSION_1 = 6  # a longer table is a whole spectrum
+_MOST_LAGS = 33
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,9 +50,11 @@ class NoiseModel:
         One model for each channel, or colour, where there are several. The other fields
         then repeat the channel with the median deviation.
     warnings : tuple of str
-        What the estimate found that the model cannot hold, such as stripes.
+        Why the estimate may be off, and what to do; those of all channels.
     measured : tuple of (intensity, deviation)
         The points to which the level was fitted.
+    level_map : LevelMap or None
+        Where the level also depends on position or frame: a factor on the deviation.
 
     Examples
     --------
@@ -71,11 +76,12 @@ class NoiseModel:
     channels: tuple["NoiseModel", ...] = dataclasses.field(default=(), repr=False)
     warnings: tuple[str, ...] = ()
     measured: Table = dataclasses.field(default=(), repr=False)
+    level_map: LevelMap | None = dataclasses.field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.warnings, str) or not np.iterable(self.warnings):
             raise TypeError(f"warnings must be a list of texts, not {self.warnings!r}.")
-        checked: dict[str, Any] = {
+        checked: dict[str, object] = {
             name: checks.number(name, getattr(self, name), 0)
             for name in ("sigma", "gain", "read_noise", "looks")
         }
@@ -94,7 +100,12 @@ class NoiseModel:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         table = np.array(self.correlation)
-        if table.size == 0 or table[0, 0] != 1 or np.abs(table).max() > 1 or max(table.shape) > 33:
+        if (
+            table.size == 0
+            or table[0, 0] != 1
+            or np.abs(table).max() > 1
+            or max(table.shape) > _MOST_LAGS
+        ):
             raise ValueError("correlation must start with 1, stay within ±1 and end by lag 32.")
         if self.kind == "speckle" and self.looks == 0:
             raise ValueError("looks must be above zero for speckle; it is mean**2 / variance.")
@@ -102,9 +113,13 @@ class NoiseModel:
             raise ValueError("gain or read_noise must be above zero for poisson-gaussian noise.")
         if not all(isinstance(channel, NoiseModel) for channel in self.channels):
             raise TypeError("channels must hold one NoiseModel for each channel.")
+        if not isinstance(self.level_map, LevelMap | None):
+            raise TypeError(f"level_map must be that of an estimate, not {self.level_map!r}.")
+        of_channels = (warning for channel in self.channels for warning in channel.warnings)
+        object.__setattr__(self, "warnings", tuple(dict.fromkeys((*self.warnings, *of_channels))))
 
     def deviation(self, intensity: ArrayLike) -> Floats:
-        """The deviation of the noise where the mean intensity is as given."""
+        """The deviation of the noise where the mean intensity is as given, before any map."""
         above = np.maximum(np.asarray(intensity, float) - self.offset, 0)
         if self.kind == "poisson-gaussian":
             return np.asarray(np.sqrt(self.gain * above + self.read_noise**2))
@@ -131,8 +146,10 @@ class NoiseModel:
         table = np.pad(self.correlation, (0, 1))
         lags = {"X": table[0, 1], "Y": table[1, 0], "Z": self.plane_correlation}
         found = ", ".join(f"{r:.2f} along {axis}" for axis, r in lags.items() if abs(r) >= 0.01)
-        grain = f"correlated between neighbours ({found})" if found else "independent in each pixel"
-        return " ".join([f"{level}, {grain}.", *self.warnings])
+        alike = f"correlated between neighbours ({found})" if found else "independent in each pixel"
+        varies = str(self.level_map or "")
+        varies = varies and f" Its level varies {varies}."
+        return " ".join([f"{level}, {alike}.{varies}", *self.warnings])
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the model as JSON. An existing file is kept unless `overwrite` is set."""
@@ -144,7 +161,7 @@ class NoiseModel:
         return documents.read_json(path, from_document)
 
 
-def _table(name: str, rows: Any) -> Table:
+def _table(name: str, rows: object) -> Table:
     try:
         table = np.array(rows, float)
     except (TypeError, ValueError, OverflowError):
@@ -154,16 +171,30 @@ def _table(name: str, rows: Any) -> Table:
     return tuple(map(tuple, table.tolist()))
 
 
-def to_document(model: NoiseModel) -> dict[str, Any]:
-    return {"format": _FORMAT, "version": _VERSION, **documents.plain(dataclasses.asdict(model))}
+def to_document(model: NoiseModel) -> dict[str, object]:
+    """Version 1 unless there is a map or a whole spectrum, so that release 0.1.0 can read it."""
+    fields = documents.plain(dataclasses.asdict(model))
+    for own in (fields, *fields["channels"]):
+        if own["level_map"] is None:
+            del own["level_map"]
+    is_plain = all(
+        each.level_map is None and max(np.shape(each.correlation)) <= _LAGS_OF_VERSION_1
+        for each in (model, *model.channels)
+    )
+    return {"format": _FORMAT, "version": 1 if is_plain else _VERSION, **fields}
 
 
-def from_document(document: Any) -> NoiseModel:
-    def build(fields: Any) -> NoiseModel:
-        documents.check_keys(fields, [field.name for field in dataclasses.fields(NoiseModel)])
-        channels = fields.get("channels", [])
-        if not isinstance(channels, list):
-            raise ValueError(f"channels must be a list of models, not {channels!r}.")
-        return NoiseModel(**{**fields, "channels": tuple(map(build, channels))})
+def from_document(document: object) -> NoiseModel:
+    return _from_fields(documents.body(document, _FORMAT, _VERSION))
 
-    return build(documents.body(document, _FORMAT, _VERSION))
+
+def _from_fields(fields: dict[str, Any]) -> NoiseModel:
+    documents.check_keys(fields, [field.name for field in dataclasses.fields(NoiseModel)])
+    channels, level_map = fields.get("channels", []), fields.get("level_map")
+    if not isinstance(channels, list):
+        raise ValueError(f"channels must be a list of models, not {channels!r}.")
+    if level_map is not None:
+        documents.check_keys(level_map, [field.name for field in dataclasses.fields(LevelMap)])
+        level_map = LevelMap(**({"extent": None} | level_map))
+    built = {"channels": tuple(map(_from_fields, channels)), "level_map": level_map}
+    return NoiseModel(**{**fields, **built})

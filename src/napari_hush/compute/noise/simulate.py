@@ -1,18 +1,19 @@
 """Seeded noise that follows a model, to make a test case from a clean image."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import checks
+from ..arrays import boxes, checks
 from ..arrays.axes import Layout
+from ..arrays.sampling import FrameAxis
 from ..arrays.types import Floats
 from .correlation import Correlation
+from .level_map import LevelMap
 from .model import NoiseModel
 
 
 def add_noise(
-    image: Any, noise: float | NoiseModel, *, axes: str | None = None, seed: int = 0
+    image: ArrayLike, noise: float | NoiseModel, *, axes: str | None = None, seed: int = 0
 ) -> Floats:
     """A copy of `image` with simulated noise, neither rounded nor clipped.
 
@@ -31,10 +32,14 @@ def add_noise(
         )
     random = np.random.default_rng(checks.integer("seed", seed, 0))
     result: Floats = clean.astype(checks.result_dtype(clean.dtype))
+    frames = FrameAxis.of(layout)
+    extent = (frames.length, *layout.volume)
+    level_map = (noise.level_map or LevelMap(extent)).for_extent(extent)
     for index in layout.indices():
         volume = layout.arrange(result[layout.key(index, (slice(None),) * 3)])[: layout.colours]
         finite = np.isfinite(volume)
-        noisy = _draw(np.where(finite, volume, 0).astype(float), noise, random)
+        factors = level_map.factors(frames.number(index), boxes.whole(layout.volume))
+        noisy = _draw(np.where(finite, volume, 0).astype(float), noise, factors, random)
         np.copyto(volume, noisy, where=finite)
     return result
 
@@ -55,7 +60,18 @@ def _normal(shape: tuple[int, ...], model: NoiseModel, random: np.random.Generat
     ).real
 
 
-def _draw(clean: Floats, model: NoiseModel, random: np.random.Generator) -> Floats:
+def _draw(clean: Floats, model: NoiseModel, factors: Floats, random: np.random.Generator) -> Floats:
+    if model.kind == "rician":
+        real, imaginary = (
+            model.sigma * factors * _normal(clean.shape, model, random) for _ in "ri"
+        )
+        above = np.maximum(clean - model.offset, 0)
+        return np.asarray(model.offset + np.hypot(above + real, imaginary))
+    noisy = _at_typical_level(clean, model, random)
+    return np.where(factors == 1, noisy, clean + factors * (noisy - clean))
+
+
+def _at_typical_level(clean: Floats, model: NoiseModel, random: np.random.Generator) -> Floats:
     above: Floats = np.maximum(clean - model.offset, 0)
     if model.kind == "poisson-gaussian":
         photons = model.gain * random.poisson(above / model.gain) if model.gain else above
@@ -68,8 +84,4 @@ def _draw(clean: Floats, model: NoiseModel, random: np.random.Generator) -> Floa
         looks = model.looks or 1.0
         logs = np.log(random.gamma(looks, 1, clean.shape)) - digamma(looks)
         return np.asarray(clean + logs * (model.sigma / np.sqrt(polygamma(1, looks))))
-    real = model.sigma * _normal(clean.shape, model, random)
-    if model.kind == "rician":
-        imaginary = model.sigma * _normal(clean.shape, model, random)
-        return np.asarray(model.offset + np.hypot(above + real, imaginary))
-    return clean + real
+    return clean + model.sigma * _normal(clean.shape, model, random)

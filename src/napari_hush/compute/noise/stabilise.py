@@ -1,6 +1,8 @@
 """Transforms after which the noise has deviation 1 at every intensity, and their inverses."""
 
+import copy
 import math
+from typing import Self
 
 import numpy as np
 
@@ -9,6 +11,10 @@ from . import rice
 from .model import NoiseModel
 
 _SPECKLE_FLOOR = 0.05  # of the typical intensity
+_ANSCOMBE_FLOOR = 3 / 8  # photons, added under the root: the variance is then flattest
+_FLOOR_AS_MARGIN = 0.15  # the share of that floor that the tangent keeps as a safety margin
+_FEWEST_LOOKS = 0.5  # the bias grows as exp(1 / looks), but the floor stops it from here on
+_VALUES = 20011  # that give the typical level; a prime, so that they are in step with no row
 
 
 class Stabiliser:
@@ -20,13 +26,27 @@ class Stabiliser:
         self.centre, self.unit, self.strength = centre, unit, strength
         # Little is averaged at a low strength, so there is little bias to undo.
         self.averaged = min(strength, 1.0) ** 2
+        self.factors: Floats | float = 1.0
+
+    def with_map(self, factors: Floats | None) -> Self:
+        """For pixels whose deviation is `factors` times the law's."""
+        if factors is None:
+            return self
+        local = copy.copy(self)
+        local.factors = factors
+        return local
+
+    @property
+    def scale(self) -> Floats | float:
+        """The noise that is to count as 1, in units of the law's deviation."""
+        return self.strength * self.factors
 
     def forward(self, raw: Floats) -> Floats:
-        return (raw - self.centre) / (self.unit * self.strength)
+        return (raw - self.centre) / (self.unit * self.scale)
 
     def apply_change(self, raw: Floats, change: Floats) -> Floats:
         """The intensities whose stabilised values are those of `raw`, plus `change`."""
-        return raw + change.astype(raw.dtype, copy=False) * (self.unit * self.strength)
+        return raw + change.astype(raw.dtype, copy=False) * (self.unit * self.scale)
 
     def weight(self, intensity: Floats) -> Floats:
         """The deviation at `intensity`, relative to the typical one."""
@@ -46,7 +66,8 @@ class _Rician(Stabiliser):
 
     def apply_change(self, raw: Floats, change: Floats) -> Floats:
         mean = super().apply_change(raw, change)
-        bias = rice.bias_at((mean - self.offset) / self.unit) * (self.unit * self.averaged)
+        sigma = self.unit * self.factors
+        bias = rice.bias_at((mean - self.offset) / sigma) * (sigma * self.averaged)
         return mean - bias.astype(mean.dtype)
 
 
@@ -59,7 +80,7 @@ class _Anscombe(Stabiliser):
         super().__init__(centre, unit, strength)
         # In units of the typical deviation, so that no scale overflows float32.
         self.offset, self.gain = model.offset, model.gain / unit
-        self.floor = 3 / 8 * self.gain**2
+        self.floor = _ANSCOMBE_FLOOR * self.gain**2
         self.dark = math.sqrt((model.read_noise / unit) ** 2 + self.floor)
         self.origin = float(self._bend(np.array(centre)))
 
@@ -72,21 +93,22 @@ class _Anscombe(Stabiliser):
         return np.asarray((raw - self.offset) * (2 / self.unit) / (self.weight(raw) + self.dark))
 
     def forward(self, raw: Floats) -> Floats:
-        return (self._bend(raw) - self.origin) / self.strength
+        return (self._bend(raw) - self.origin) / self.scale
 
     def apply_change(self, raw: Floats, change: Floats) -> Floats:
-        bent = self._bend(raw) + change * self.strength
+        bent = self._bend(raw) + change * self.scale
         rise = np.maximum(bent, 0) * (self.gain / 2)
         # The mean of a square root is below the root of the mean, by up to a quarter photon.
-        gap = (1 - self.floor / (self.dark + rise) ** 2) * (self.averaged * self.gain / 4)
+        quarter = self.averaged * self.gain / 4 * self.factors**2
+        gap = (1 - self.floor / (self.dark + rise) ** 2) * quarter
         return (bent * (self.dark + rise / 2) + gap) * self.unit + self.offset
 
     def tangent(self, raw: Floats, change: Floats) -> tuple[Floats, Floats]:
         mean = self.apply_change(raw, change)
         deviation = self.weight(mean)
-        # In the dark the floor is not noise; a little of it is kept as a safety margin.
-        variance = 1 - 0.85 * self.floor / deviation**2
-        return (raw - mean) / (deviation * (self.unit * self.strength)), variance
+        # In the dark, the floor is not noise.
+        variance = 1 - (1 - _FLOOR_AS_MARGIN) * self.floor / deviation**2
+        return (raw - mean) / (deviation * (self.unit * self.scale)), variance
 
 
 class _Logarithm(Stabiliser):
@@ -100,25 +122,25 @@ class _Logarithm(Stabiliser):
         super().__init__(centre, unit, strength)
         self.offset, looks = model.offset, model.looks
         self.typical = unit * math.sqrt(looks)
-        self.deviation = math.sqrt(polygamma(1, looks)) * strength
-        # The bias grows as exp(1 / looks), but the floor stops it long before that overflows.
-        looks = max(looks, 0.5)
-        self.gap = math.exp(self.averaged * (math.log(looks) - digamma(looks)))
+        self.deviation = math.sqrt(polygamma(1, looks))  # of the logarithm
+        looks = max(looks, _FEWEST_LOOKS)
+        self.gap = self.averaged * (math.log(looks) - float(digamma(looks)))  # of its mean
 
     def weight(self, intensity: Floats) -> Floats:
         return np.asarray(np.maximum((intensity - self.offset) / self.typical, 0) + _SPECKLE_FLOOR)
 
     def forward(self, raw: Floats) -> Floats:
-        return np.log(self.weight(raw)) / self.deviation
+        return np.log(self.weight(raw)) / (self.deviation * self.scale)
 
     def apply_change(self, raw: Floats, change: Floats) -> Floats:
-        level = self.weight(raw) * np.exp(change * self.deviation) - _SPECKLE_FLOOR
-        return np.asarray(np.maximum(level, 0) * (self.gap * self.typical) + self.offset)
+        level = self.weight(raw) * np.exp(change * (self.deviation * self.scale)) - _SPECKLE_FLOOR
+        unbiased = self.typical * math.e ** (self.gap * self.factors**2)
+        return np.asarray(np.maximum(level, 0) * unbiased + self.offset)
 
     def tangent(self, raw: Floats, change: Floats) -> tuple[Floats, Floats]:
         mean = self.apply_change(raw, change)
-        slope = self.weight(mean) * (self.typical * self.deviation)
-        variance = (self.unit * self.strength / (self.typical * self.deviation)) ** 2
+        slope = self.weight(mean) * (self.typical * self.deviation * self.scale)
+        variance = (self.unit / (self.typical * self.deviation)) ** 2
         return (raw - mean) / slope, np.full_like(change, variance)
 
 
@@ -126,7 +148,7 @@ def stabiliser_for(
     model: NoiseModel, crops: Floats, strength: float, linear: bool
 ) -> Stabiliser | None:
     """The transform for `model` on data like `crops`; None if there is nothing to remove."""
-    flat = crops.ravel()[:: max(crops.size // 20011, 1)]
+    flat = crops.ravel()[:: max(crops.size // _VALUES, 1)]
     values = np.sort(flat[np.isfinite(flat)]).astype(float)
     # One of the values themselves, so that subtracting it loses no precision.
     centre = float(values[len(values) // 2]) if len(values) else 0.0

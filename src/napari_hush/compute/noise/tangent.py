@@ -31,6 +31,7 @@ class Measurements:
     holes: Mask | None
     box: Box
     stabilisers: tuple[Stabiliser, ...]
+    factors: tuple[Floats | None, ...]  # of each colour's map of the level, as (Z, Y, X)
     basis: ColourBasis | None = None
 
     def linearise(self, stabilised: Floats, estimate: Floats, box: Box) -> Linearised:
@@ -40,7 +41,9 @@ class Measurements:
         change: Floats = estimate - stabilised
         change = change if self.basis is None else self.basis.back(change)
         residuals, variances = np.empty((2, *change.shape), np.float32)
-        for c, stabiliser in enumerate(self.stabilisers):
+        part = boxes.relative(box, boxes.corner(self.box))
+        for c, (general, factors) in enumerate(zip(self.stabilisers, self.factors, strict=True)):
+            stabiliser = general.with_map(None if factors is None else factors[part])
             missing = False if holes is None else holes[c]
             measured = np.where(missing, raw.dtype.type(stabiliser.centre), raw[c])
             residual, variance = stabiliser.tangent(measured, change[c])

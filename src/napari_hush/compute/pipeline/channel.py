@@ -13,9 +13,9 @@ from ..arrays.checks import as_float
 from ..arrays.sampling import Sample
 from ..arrays.types import Floats, Pixels, Spacing, Stop
 from ..methods.contract import Block, ChannelInfo, Filter, Method
-from ..noise.assume import ChannelNoise
 from ..noise.colours import ColourBasis
 from ..noise.correlation import Correlation
+from ..noise.estimate.channel import ChannelNoise
 from ..noise.stabilise import stabiliser_for
 from .stages.colour import ColourTransform
 from .stages.filling import Filling
@@ -108,7 +108,8 @@ def fit_channel(
             each.unit = unit
         colour_correlation = 0.0
     colours = list(stabilisers)
-    stabilising = Stabilising(tuple(stabilisers.values()))
+    maps = tuple(None if linear else models[colour].level_map for colour in colours)
+    stabilising = Stabilising(tuple(stabilisers.values()), maps, sample.frames)
     basis = ColourBasis.of(len(colours), colour_correlation)
     transform = ColourTransform(basis)
     masking = Masking({colour: sample.rules[colour] for colour in colours})

@@ -12,6 +12,7 @@ from ..arrays.types import Image
 from ..arrays.workers import Progress
 from ..methods.catalogue import RECOMMENDED
 from ..methods.contract import Method
+from ..noise import advice
 from ..noise.assume import Noise
 from ..repairs.contract import RepairChoice
 from ..series.windows import Frames
@@ -76,6 +77,11 @@ def denoise(
         Of the image's shape and in its units. A dask or zarr array gives a lazy dask
         array, whose threads and progress are dask's.
 
+    Warns
+    -----
+    NoiseWarning
+        If the noise could not be measured with confidence; it says what to do.
+
     Examples
     --------
     >>> import numpy as np
@@ -101,6 +107,7 @@ def denoise(
         dtype=dtype,
         cancel=cancel,
     )
+    advice.warn(plan.report.warnings, stacklevel=2)
     return result_of(plan, pixels, threads=threads, progress=progress, cancel=cancel)
 
 

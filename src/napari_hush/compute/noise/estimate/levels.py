@@ -1,21 +1,23 @@
-"""The variance of the noise at each intensity, measured where the image is flattest.
+"""The variance of the noise at each intensity."""
 
-Flatness is judged on a block's low frequencies and the noise is read from its high ones.
-The two are independent, so choosing flat blocks does not also choose quiet noise.
-"""
-
-import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ...arrays.types import Floats
+from ...arrays.types import Floats, Integers, Mask
 from .blocks import Blocks
+from .readings import Bands, Readings, read_groups
 
-_FINE = 0.75  # of the Nyquist frequency
-_FLAT = 1.25  # the most coarse power, relative to the noise, in a block that counts as flat
 _RANGES = 20
+_FEWEST_IN_RANGE = 12  # blocks that do not overlap
+CLIPPED_SHARE = 0.04  # of pixels at a limit, from which the variance is visibly too low
+_COUNTING = 2.5  # grey levels; with a deviation below it, the lowest value is "no photon"
+_SAME_INTENSITY = 0.4  # deviations; the means of blocks of one intensity differ by this much
+_SAME_VARIANCE = 0.2  # of log(variance)
+_SAME_GAIN = 1.4  # noise that is clipped at zero has over 1.7 times the ratio of the lit ranges
+_PRECISE = 0.15  # the largest error of a point that others are held against
+_STEEPEST_FALL = 6  # of the variance towards brighter ranges; no detector comes near it
+_NO_EVIDENCE = 3.0  # an error of log(variance) at which a point no longer pulls the fit
 
 
 @dataclass(frozen=True)
@@ -24,68 +26,93 @@ class Levels:
 
     means: Floats
     variances: Floats
-    errors: Floats  # the expected error of log(variance), texture included
+    errors: Floats  # the expected error of log(variance)
+    slack: Floats  # how much further the noise may lie below a point, since texture raised it
+    excess: Floats  # of coarse power over the noise in the flattest blocks; 0 if they are flat
+    texture: Floats  # the share of the fine power that was taken off as texture
     counts: Floats  # of all blocks in the range
-    clipped: Any  # whether the range is cut off by the detector's limits
-    flat: Any  # the indices of the blocks that were measured
+    clipped: Mask  # whether the range is cut off by the detector's limits
+    flat: Integers  # the blocks that were measured
+
+    @property
+    def textured(self) -> float:
+        """`texture`, over all blocks."""
+        return float(np.average(self.texture, weights=self.counts))
 
     def at(self, means: Floats) -> Floats:
         return np.asarray(np.interp(means, self.means, self.variances))
 
+    def is_clipped(self, means: Floats) -> Mask:
+        return np.asarray(np.interp(means, self.means, self.clipped) >= 0.5)
 
-def _ranges(means: Floats, independent: float) -> list[Any]:
-    """Blocks by intensity, in ranges between equal counts and equal widths."""
-    order = np.argsort(means, kind="stable")
-    ranked = means[order]
+
+def _ranges(blocks: Blocks) -> Integers:
+    """Each block's range of intensities; they lie between equal counts and equal widths."""
+    order = np.argsort(blocks.means, kind="stable")
+    ranked = blocks.means[order]
     width = np.sqrt((ranked - ranked[0]) / max(ranked[-1] - ranked[0], 1e-30))
-    position = (width + np.linspace(0, 1, len(means))) / 2
-    fewest = 12 / independent
+    position = (width + np.linspace(0, 1, len(ranked))) / 2
     edges = [0]
     for edge in np.searchsorted(position, np.arange(1, _RANGES) / _RANGES):
-        if min(edge - edges[-1], len(means) - edge) >= fewest:
+        if min(edge - edges[-1], len(ranked) - edge) * blocks.independent >= _FEWEST_IN_RANGE:
             edges.append(int(edge))
-    return [order[a:b] for a, b in itertools.pairwise([*edges, len(means)])]
+    ranges = np.empty_like(order)
+    ranges[order] = np.searchsorted(edges, np.arange(len(ranked)), side="right") - 1
+    return ranges
 
 
-def measure_levels(blocks: Blocks, spectrum: Floats, step: float) -> Levels:
-    """`spectrum` is the power of unit noise in each coefficient; `step` the grey level's size."""
-    radius = blocks.radius
-    fine = radius >= _FINE
-    if spectrum[fine].mean() < 0.4:
-        # Correlated noise has little power left there, less than rounding may add.
-        fine = (radius >= 0.45) & (spectrum >= min(0.25, spectrum[radius >= 0.45].max()))
-    coarse = (radius > 0) & (radius < _FINE) & ~fine
-    noise = blocks.band(fine / spectrum / fine.sum())
-    texture = blocks.band(coarse / spectrum / max(coarse.sum(), 1))
-    at_limit = (
-        (blocks.pixels == blocks.pixels.min()) | (blocks.pixels == blocks.pixels.max())
-    ).mean(1)
-    points, chosen = [], []
-    for members in _ranges(blocks.means, blocks.independent):
-        members = members[np.argsort(texture[members], kind="stable")]
-        fewest = int(max(0.05 * len(members), 4 / blocks.independent))
-        flat = members[: max(fewest, len(members) // 4)]
-        for _ in range(3):
-            variance = _trimmed_mean(noise[flat])
-            flat = members[: max(fewest, np.searchsorted(texture[members], _FLAT * variance))]
-        variance = max(_trimmed_mean(noise[flat]), 1e-30)
-        excess = max(np.median(texture[flat]) / variance - 0.9, 0)
-        chance = 2 / (fine.sum() * len(flat) * min(2 * blocks.independent, 1))
-        error = np.sqrt(0.02**2 + chance + min(0.15 * excess, 1) ** 2)
-        # Counting no photon is not clipping.
-        clipped = at_limit[flat].mean() > 0.04 and variance > (2.5 * step) ** 2
-        points.append((blocks.means[flat].mean(), variance, error, len(members), clipped))
-        chosen.append(flat)
-    means, variances, errors, counts, limited = np.array(points).T
+def _clipped(found: Readings, blocks: Blocks, grey_level: float) -> Mask:
+    """The ranges that a limit of the detector cuts off. Counting no photon is not clipping."""
+    touches = found.mean(blocks.at_limit) > CLIPPED_SHARE
+    clipped = touches & (found.variances > (_COUNTING * grey_level) ** 2)
+    from_the_dark = np.logical_and.accumulate(touches)
+    if not (clipped & from_the_dark).any():
+        return clipped
+    # Photons have the same variance over the mean in the dark as in the light.
+    gains = found.variances / np.maximum(found.mean(blocks.means), 1e-30)
+    lit = ~touches & (found.errors < _PRECISE)
+    if lit.any() and np.median(gains[from_the_dark]) < _SAME_GAIN * np.median(gains[lit]):
+        return clipped & ~from_the_dark
+    return clipped | from_the_dark
+
+
+def _with_one_dark_level(means: Floats, variances: Floats, counts: Floats) -> Floats:
+    """An empty background fills many ranges, whose means differ by its read noise alone.
+
+    Left apart, they would deny a law that rises as steeply as a few large photons make it.
+    """
+    if means[-1] - means[0] < 2 * np.sqrt(variances[0]):
+        return means
+    alike = (means - means[0] < 2 * _SAME_INTENSITY * np.sqrt(variances[0])) & (
+        np.abs(np.log(variances / variances[0])) < _SAME_VARIANCE
+    )
+    dark = np.logical_and.accumulate(alike)
+    return np.where(dark, np.average(means[dark], weights=counts[dark]), means)
+
+
+def measure_levels(blocks: Blocks, bands: Bands, grey_level: float, caution: float) -> Levels:
+    """`grey_level` is the step between the image's values, or 0 if they have none.
+
+    `caution`, from 0 to 1, is how much of what looks like texture is taken off.
+    """
+    found = read_groups(blocks, bands, _ranges(blocks))
+    means, variances = found.mean(blocks.means), found.variances * (1 - caution * found.texture)
+    clipped = _clipped(found, blocks, grey_level)
+    counts = np.bincount(found.groups).astype(float)
+    means = _with_one_dark_level(means, variances, counts)
     # Ranges whose means differ by chance alone are one intensity, and share one vote.
-    crowd = (np.abs(means[:, None] - means) < 0.4 * np.sqrt(variances)).sum(axis=1)
-    # Noise does not fall steeply with intensity, so a point far above a brighter one is texture.
-    trusted = np.where((limited == 0) & (errors < 0.15), variances, np.inf)
-    brighter = np.minimum.accumulate(trusted[::-1])[::-1]
-    errors = np.where(variances > 6 * brighter, 3.0, errors * np.sqrt(crowd))
-    return Levels(means, variances, errors, counts, limited > 0, np.concatenate(chosen))
-
-
-def _trimmed_mean(powers: Floats) -> float:
-    """Not moved by a hot pixel, and still right for sparse photons."""
-    return float(np.minimum(powers, 4 * np.quantile(powers, 0.85)).mean())
+    crowd = (np.abs(means[:, None] - means) < _SAME_INTENSITY * np.sqrt(variances)).sum(axis=1)
+    precise = np.where(~clipped & (found.errors < _PRECISE), variances, np.inf)
+    brighter = np.minimum.accumulate(precise[::-1])[::-1]
+    is_texture = variances > _STEEPEST_FALL * brighter
+    return Levels(
+        means=means,
+        variances=variances,
+        errors=np.where(is_texture, _NO_EVIDENCE, found.errors * np.sqrt(crowd)),
+        slack=found.texture / (1 - found.texture),
+        excess=found.excess,
+        texture=caution * found.texture,
+        counts=counts,
+        clipped=clipped,
+        flat=np.flatnonzero(found.flat),
+    )

@@ -1,147 +1,154 @@
-"""The spatial correlation of the noise, told apart from the texture of the flattest blocks.
-
-Only noise fills the fine half of the spectrum, so its slope there decides. A gentle slope
-is taken at face value. A steep one is explained as a sum of broad bumps, which are noise,
-and shapes that keep rising towards low frequencies, which are the specimen.
-"""
+"""The spectrum of the flattest blocks, and the autocorrelation of noise that would have it."""
 
 import functools
-import itertools
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Floats
-from .blocks import Blocks, expected_power
-from .levels import Levels
+from ...arrays.types import Floats, Integers, Mask
+from .blocks import Blocks, overlaps
+from .readings import flattest
 
 WHITE = np.ones((1, 1))
-_LAGS = 6
-_FLAT_SHARE = 0.25
-_STEEP = 0.14  # about the correlation between neighbours
-_MOST_DOUBT = 30
-_HIDDEN = "Fine texture covers the image and hides the noise. If it is speckle, name that kind."
+SIDE = 16  # of the blocks, and so the number of lags that can be measured
+_FEWEST_SHARE, _FEWEST_BLOCKS = 0.06, 6  # these flattest are read even if none is flat
+_BROAD_SHARE = 0.25  # of the blocks; texture hardly reaches the finest frequencies of these
+_FIRST_SHARE = 0.2  # the quietest blocks, which give the first guess of the spectrum
+_PASSBAND = 0.1  # of the power at middle frequencies; weaker coefficients do not judge a block
+_FINE_VOTE = 0.4  # fine coefficients show less of a texture, so they judge with this weight
+_SLOWEST, _SLOW = 0.16, 0.27  # of the Nyquist frequency: the two lowest rings of coefficients
+_MOST_RISE = 1.6  # from the one ring to the other, as of the slowest noise in real frames
+_PUREST_SHARE, _PUREST_BLOCKS = 0.1, 16  # the blocks with the least coarse power give the shape
+_COARSE_EMPHASIS = 1.5  # they are chosen with weights that fall with this power of frequency
+_FLAT_MARGIN = 1.5  # chance deviations of a block's power that still count as flat
+_FINE_HALF = 0.55  # of the Nyquist frequency; above it, a gentle slope is the detector's
+_SLIGHT_TILT = 0.03  # texture that tilts both axes by less does so equally
+_UNEQUAL_TILT = 0.12  # a stronger one may tilt one axis by this much more
+_LEAST_TILT = 0.01  # a weaker correlation changes no result
+_STRONGEST_TILT = 0.45  # one lag cannot hold a correlation of 0.5 or more
+_ROUNDS = 60  # of the fit; fewer leave the edge of a band blurred
+_NEGLIGIBLE = 0.004  # lags that are all weaker than this are left off the table
 
 
-@dataclass(frozen=True)
-class Spectrum:
-    correlation: Floats  # [dy, dx]
-    warnings: tuple[str, ...] = ()
+class FlatSpectrum(NamedTuple):
+    """The power of the flattest blocks, relative to the noise level at their intensity."""
+
+    power: Floats  # of each coefficient
+    purest: Floats  # the same over the few blocks that have least of the specimen
+    broad: Floats  # the same over a fixed share of the blocks, whose level may differ
+    broad_worth: float
+    members: Integers  # the flattest blocks
+    worth: float  # as many separate blocks would measure as well
+    unevenness: float  # log of the power of the next flattest blocks over that of the flattest
 
 
-def _flat_power(blocks: Blocks, levels: Levels) -> tuple[Floats, float]:
-    """The mean power of flat blocks, relative to their level, and how many independent ones."""
-    power = blocks.power / levels.at(blocks.means).astype("f4")[:, None]
-    y, x = np.indices(blocks.shape).reshape(2, -1)
-    judged = blocks.radius > 0
-    usable = np.flatnonzero(np.interp(blocks.means, levels.means, levels.clipped) < 0.5)
-    power = power[usable] if len(usable) > len(power) / 10 else power
-    mean = np.empty(power.shape[1])
-    typical = np.maximum(np.median(power[:: len(power) // 256 + 1], axis=0), 1e-20)
-    count = min(max(int(_FLAT_SHARE * len(power)), int(8 / blocks.independent)), len(power))
-    # Each half of the coefficients is read in blocks that the other half chose.
-    for half in ((y + x) % 2 == 0, (y + x) % 2 == 1):
-        judges = judged & ~half
-        texture = (power[:, judges] / np.sqrt(typical[judges])).mean(axis=1)
-        mean[half] = power[np.argsort(texture, kind="stable")[:count]][:, half].mean(axis=0)
-    return np.maximum(mean, 1e-12), count * min(2 * blocks.independent, 1)
+def passband(blocks: Blocks, power: Floats) -> Mask:
+    """The coefficients that hold a good part of the power, but for those of a plain slope."""
+    middle = power[(blocks.radius > 0.2) & (blocks.radius < 0.5)].mean()
+    return np.asarray((blocks.orders.sum(axis=0) > 1) & (power > _PASSBAND * middle))
 
 
-def _autocorrelation(spectrum: Floats, lags: int) -> Floats:
-    return np.fft.ifft2(spectrum).real[:lags, :lags]
+def measure_flat_spectrum(blocks: Blocks, variances: Floats, usable: Integers) -> FlatSpectrum:
+    """Of the `usable` blocks; `variances` is the level of the noise in each of all blocks."""
+    powers = blocks.power[usable]
+    powers /= variances[usable, None].astype("f4")
+    count = len(powers)
+
+    def weighed(weights: Floats | Mask) -> Floats:
+        return np.asarray(np.einsum("nk,k->n", powers, weights.astype("f4")))
+
+    def mean_of(chosen: Mask) -> Floats:
+        shares = (chosen / chosen.sum()).astype("f4")
+        return np.asarray(np.einsum("n,nk->k", shares, powers) + 1e-12, float)
+
+    totals = weighed((blocks.radius > 0.1) & (blocks.radius < 0.8))
+    power = mean_of(totals <= np.quantile(totals, _FIRST_SHARE))
+    fewest = min(count, int(max(_FEWEST_SHARE * count, _FEWEST_BLOCKS / blocks.independent)))
+    # Even and odd coefficients are independent, so each half is read where the other chose.
+    even = blocks.orders.sum(axis=0) % 2 == 0
+    one_group = np.zeros(count, np.intp)
+    for _ in range(2):
+        votes = passband(blocks, power) * np.where(blocks.radius < 0.6, 1, _FINE_VOTE)
+        by_even, by_odd = (
+            weighed(half / power / max(half.sum(), 1)) for half in (votes * even, votes * ~even)
+        )
+        limit = 1 + _FLAT_MARGIN * np.sqrt(4 / max(int(np.count_nonzero(votes)), 1))
+        for_odd = flattest(by_even, by_odd, one_group, np.array([fewest]), limit)
+        for_even = flattest(by_odd, by_even, one_group, np.array([fewest]), limit)
+        power = np.where(even, mean_of(for_even), mean_of(for_odd))
+    unevenness = (_rise(by_even, by_odd, fewest) + _rise(by_odd, by_even, fewest)) / 2
+    worth = float(blocks.worth(for_even.sum()))
+    many = max(fewest, int(_BROAD_SHARE * count))
+    few = min(count, int(max(_PUREST_SHARE * count, _PUREST_BLOCKS / blocks.independent)))
+    judges = passband(blocks, power) | (blocks.orders.sum(axis=0) == 1)
+    coarse = judges / power * np.maximum(blocks.radius, 2 / SIDE) ** -_COARSE_EMPHASIS
+    by_coarse = [weighed(coarse * half) for half in (even, ~even)]
+
+    def lowest(number: int, judged_by_even: Floats, judged_by_odd: Floats) -> Floats:
+        odd_part, even_part = (
+            mean_of(judged <= np.partition(judged, number - 1)[number - 1])
+            for judged in (judged_by_even, judged_by_odd)
+        )
+        return np.where(even, even_part, odd_part)
+
+    return FlatSpectrum(
+        power=power,
+        purest=lowest(few, *by_coarse),
+        broad=lowest(many, by_even, by_odd),
+        broad_worth=float(blocks.worth(many)),
+        members=usable[for_even | for_odd],
+        worth=worth,
+        unevenness=unevenness,
+    )
+
+
+def _rise(judged: Floats, read: Floats, count: int) -> float:
+    ranked = read[np.argsort(judged)] + 1e-12
+    count = max(min(count, len(ranked) // 3), 1)
+    return float(np.log(ranked[count : 3 * count].mean() / ranked[:count].mean()))
+
+
+def gentle_correlation(blocks: Blocks, flat: FlatSpectrum) -> Floats:
+    """The correlation between neighbours that the slope of the finest frequencies proves."""
+    y, x = blocks.frequencies
+    fine = (blocks.radius > _FINE_HALF) & (y > 0) & (x > 0)
+    design = np.stack([np.ones_like(y), 2 * np.cos(np.pi * y), 2 * np.cos(np.pi * x)], 1)[fine]
+    slopes = np.linalg.lstsq(design, np.log(flat.broad[fine]), rcond=None)[0][1:]
+    chance = 3 * np.sqrt(1 / (flat.broad_worth * fine.sum()))
+    # Texture tilts the spectrum along both axes, and unequally; a detector usually along one.
+    common = max(slopes.min(), 0)
+    doubt = common + np.clip(2 * (common - _SLIGHT_TILT), 0, _UNEQUAL_TILT)
+    along = np.sign(slopes) * np.maximum(np.abs(slopes) - doubt, 0)
+    along = np.where(np.abs(along) > chance + _LEAST_TILT, along, 0)
+    along = along.clip(-_STRONGEST_TILT, _STRONGEST_TILT)
+    return np.outer([1, along[0]], [1, along[1]]) if along.any() else WHITE
 
 
 @functools.cache
-def _shapes(shape: tuple[int, int]) -> tuple[Floats, Floats, int]:
-    """Autocorrelations of noise, the block powers of noise and then texture, and the split."""
-    y, x = np.meshgrid(*[2 * np.pi * np.fft.fftfreq(64)] * 2, indexing="ij")
-    radius = np.hypot(y, x)
-    widths = (0.0, 0.5, 0.7, 0.95, 1.2)
-    noise = [np.exp(-((a * y) ** 2) - (b * x) ** 2) for a, b in itertools.product(widths, widths)]
-    # Demosaicing and reconstruction kernels leave a flat top or a ring, with a steep edge.
-    noise += [np.exp(-((radius / edge) ** 4)) for edge in (1.2, 1.5, 1.8, 2.2, 2.7)]
-    noise += [radius * np.exp(-((radius / edge) ** 2)) for edge in (1.0, 1.4, 2.0)]
-    texture = [np.maximum(radius, 0.05) ** -power for power in (1.5, 2.0, 3.0, 4.0)]
-    texture += [np.exp(-((width * radius) ** 2)) for width in (1.8, 2.5, 4.0)]
-    tables = np.array([_autocorrelation(each, max(shape)) for each in noise + texture])
-    powers = np.array([expected_power(table, shape) for table in tables])
-    return tables[: len(noise), :_LAGS, :_LAGS], powers, len(noise)
+def _bands() -> Floats:
+    """[lag, band]: the autocorrelations of narrow bands, from zero to the Nyquist frequency."""
+    lags, frequencies = np.arange(SIDE)[:, None], np.linspace(0, np.pi, SIDE + 1)
+    # Bohman's window has no negative spectrum, so any sum of bands is a valid autocorrelation.
+    reach = lags / SIDE
+    window = (1 - reach) * np.cos(np.pi * reach) + np.sin(np.pi * reach) / np.pi
+    return np.asarray(np.cos(lags * frequencies) * window)
 
 
-def _fit_shapes(power: Floats, blocks: Blocks) -> Floats:
-    from scipy.optimize import nnls
-
-    tables, powers, count = _shapes(blocks.shape)
-    used = blocks.radius > 0.1
-    # The far tail holds next to no noise, and must not decide the fit.
-    scale = power[used] + 0.02 * np.median(power[used & (blocks.radius < 0.6)])
-    design = (powers[:, used] / scale).T
-    norms = np.linalg.norm(design, axis=0)
-    amounts = nnls(design / norms, power[used] / scale, maxiter=2000)[0] / norms
-    table = np.tensordot(amounts[:count], tables, 1)
-    explained = amounts[:count] @ powers[:count]
-    middle = (blocks.radius > 0.3) & (blocks.radius < 0.7)
-    return table / table[0, 0] if explained[middle].sum() > 0.4 * power[middle].sum() else WHITE
-
-
-def _doubt(correlation: Floats, power: Floats, blocks: Blocks, levels: Levels) -> float:
-    """How much a fitted correlation looks like texture instead; 1 for pure noise.
-
-    Texture varies from block to block, goes on rising at low frequencies, and stands on a
-    floor of white noise. Each sign alone also occurs with real noise, so they are multiplied.
-    """
-    expected = np.maximum(expected_power(correlation, blocks.shape), 1e-3)
+def full_correlation(blocks: Blocks, power: Floats) -> Floats:
+    """[dy, dx]: the autocorrelation of noise that has this power in each coefficient."""
     radius = blocks.radius
-    middle = (radius > 0.3) & (expected > 0.25)
-    energies = np.log(np.maximum(blocks.band(middle / expected) / levels.at(blocks.means), 1e-30))
-    lowest, low = np.quantile(energies, [0.03, 0.25])
-    unevenness = (low - lowest) / (1.2 * np.sqrt(2 / middle.sum()))
-    relative = power / expected
-    rise = relative[(radius > 0.05) & (radius < 0.25)].mean() / relative[middle].mean()
-    floor = power[radius > 1.1].mean() / power[(radius > 0.35) & (radius <= 0.5)].mean()
-    return float(unevenness * rise * (1 + 10 * floor))
-
-
-def _stripes(power: Floats, blocks: Blocks, count: float) -> tuple[str, ...]:
-    table = power.reshape(blocks.shape)
-    found = []
-    for name, lines in (("Vertical", table), ("Horizontal", table.T)):
-        fine = slice(lines.shape[1] // 4, None)
-        if np.median(lines[0, fine] / lines[2:4, fine].mean(axis=0)) > 1.5 + 3 / np.sqrt(count):
-            found.append(
-                f"{name} stripes are present; the model cannot hold them, so they may remain."
-            )
-    y, x = table.shape
-    peaks = (
-        table[2:, 2:]
-        / np.median(
-            np.lib.stride_tricks.sliding_window_view(np.pad(table, 2, "reflect"), (5, 5)),
-            axis=(2, 3),
-        )[2:, 2:]
-    )
-    if peaks[blocks.radius.reshape(y, x)[2:, 2:] > 0.5].max() > 3 + 10 / np.sqrt(count):
-        found.append("A periodic pattern is present; the model cannot hold it, so it may remain.")
-    return tuple(found)
-
-
-def measure_spectrum(blocks: Blocks, levels: Levels, speckled: bool) -> Spectrum:
-    """`speckled`: the user has said that the grain is speckle, however like texture it looks."""
-    if min(blocks.shape) < 8 or len(blocks.means) * blocks.independent < 2:
-        return Spectrum(WHITE)
-    power, count = _flat_power(blocks, levels)
-    y, x = blocks.frequencies
-    warnings = _stripes(power, blocks, count)
-    fine = (blocks.radius > 0.55) & (y > 0) & (x > 0)
-    design = np.stack([np.ones_like(y), 2 * np.cos(np.pi * y), 2 * np.cos(np.pi * x)], 1)[fine]
-    slopes = np.linalg.lstsq(design, np.log(power[fine]), rcond=None)[0][1:]
-    chance = 3 * np.sqrt(1 / (count * fine.sum()))
-    if slopes.max() > _STEEP + chance:
-        correlation = _fit_shapes(power, blocks)
-        if not speckled and _doubt(correlation, power, blocks, levels) > _MOST_DOUBT:
-            return Spectrum(WHITE, (_HIDDEN,))
-        return Spectrum(correlation, warnings)
-    # Faint texture tilts the spectrum along both axes; a detector usually along one.
-    doubt = chance + min(max(slopes.min(), 0), 0.12)
-    along = np.where(np.abs(slopes) > doubt + 0.01, slopes - np.sign(slopes) * (doubt - chance), 0)
-    along = along.clip(-0.45, 0.45)
-    return Spectrum(np.outer([1, along[0]], [1, along[1]]) if along.any() else WHITE, warnings)
+    slow = power[(radius >= _SLOWEST) & (radius < _SLOW)].mean()
+    # The specimen is strongest at the lowest frequencies, however flat the block.
+    power = np.where(radius < _SLOWEST, np.minimum(power, _MOST_RISE * slow), power)
+    wanted = power.reshape(blocks.shape).copy()
+    wanted[0, 0] = (wanted[0, 1] + wanted[1, 0]) / 2
+    rows, columns = (np.maximum(overlaps(n, SIDE) @ _bands(), 1e-9) for n in blocks.shape)
+    amounts = np.full((SIDE + 1, SIDE + 1), wanted.mean() / SIDE**2)
+    # Multiplicative steps towards the most likely amounts, none of which can turn negative.
+    for _ in range(_ROUNDS):
+        fitted = rows @ amounts @ columns.T
+        amounts *= (rows.T @ (wanted / fitted**2) @ columns) / (rows.T @ (1 / fitted) @ columns)
+    table = _bands() @ amounts @ _bands().T
+    table /= table[0, 0]
+    height, width = (np.flatnonzero(np.abs(table).max(axis) > _NEGLIGIBLE)[-1] for axis in (1, 0))
+    return np.asarray(table[: height + 1, : width + 1])

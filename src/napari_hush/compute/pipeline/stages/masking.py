@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays.boxes import Box, crop
-from ...arrays.holes import FLAT_SIDE, HoleRule
+from ...arrays.holes import FLAT_SIDE, HoleRule, find_holes
 from ...arrays.types import Floats
 from .stage import Location, Source, Stage, Tile
 
@@ -17,17 +17,14 @@ class Masking(Stage):
 
     def way_in(self, source: Source, location: Location) -> Tile:
         wide = source(location.grown(self.reach))
-        values = wide.values_on(location.box)
-        if len(self.rules) < len(values):
-            values = values[list(self.rules)]
-        found = [rule.find(wide.values[colour]) for colour, rule in self.rules.items()]
-        if all(mask is None for mask in found):
-            return Tile(values, location, before=wide)
-        holes = np.zeros(values.shape, bool)
-        for target, mask in zip(holes, found, strict=True):
-            if mask is not None:
-                target[...] = crop(mask, wide.location.box, location.box)
-        return Tile(values, location, holes if holes.any() else None, before=wide)
+        everything = len(self.rules) == len(wide.values)
+        colours = wide.values if everything else wide.values[list(self.rules)]
+        values = crop(colours, wide.location.box, location.box)
+        holes = find_holes(list(self.rules.values()), colours)
+        holes = None if holes is None else crop(holes, wide.location.box, location.box)
+        return Tile(
+            values, location, holes if holes is not None and holes.any() else None, before=wide
+        )
 
     def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
         holes = made.holes_on(box)

@@ -91,12 +91,6 @@ def test_correlation_between_planes_and_colours_is_measured():
     assert hush.estimate_noise(colours).colour_correlation == pytest.approx(0.5, abs=0.05)
 
 
-@pytest.mark.parametrize(("axis", "word"), [(0, "Vertical"), (1, "Horizontal")])
-def test_stripes_are_reported(scene, axis, word):
-    stripes = noisy(np.zeros_like(scene.take([0], axis)), 5, seed=1)
-    assert f"{word} stripes" in str(hush.estimate_noise(noisy(scene, 10) + stripes))
-
-
 @pytest.mark.parametrize("photons", [0.2, 2])
 @pytest.mark.parametrize("noise", [None, NoiseModel("poisson-gaussian", gain=1)], ids=bool)
 def test_the_mean_survives_in_dim_regions_too(method, photons, noise):
