@@ -31,7 +31,10 @@ class _Tuning(NamedTuple):
 # makes a group's low coefficients noisier than a single patch's.
 _FLAT_PATCHES = _Tuning(members=36, estimated=16, threshold=2.7, ridge=0.6)
 _THICK_PATCHES = _Tuning(members=32, estimated=24, threshold=3.1, ridge=0.7)
-_THRESHOLD_PER_CORRELATION = 2  # times the squared correlation between neighbours
+_THRESHOLD_PER_CORRELATION = 1.5  # times the squared correlation between neighbours
+# Matching favours patches whose noise is alike where it is strongest, and that noise then adds
+# up along the group. So a coefficient's variance counts with this power.
+_SHARED_POWER = 1.5
 
 # The first pass matches in the noisy image, and the second in a guide that is free of noise.
 _RAW_GUIDE_NOISE, _CLEAN_GUIDE_NOISE = 1.2, 0.0
@@ -106,7 +109,8 @@ class CollaborativeFilter(Filter):
             for basis in BASES
         ]
         extra = _THRESHOLD_PER_CORRELATION * correlation.between_neighbours**2
-        return Thresholds(np.array(variances, np.float32), deviations=for_white_noise + extra)
+        in_group = np.array(variances, np.float32) ** _SHARED_POWER
+        return Thresholds(in_group, deviations=for_white_noise + extra)
 
     def apply(self, block: Block) -> Floats:
         middle = boxes.grow(block.core, self.second.halo, self.shape)

@@ -25,6 +25,7 @@ _FINEST_THRESHOLD, _PER_LEVEL, _PER_FURTHER_AXIS = 1.75, 0.74, 1.1
 # Times the squared correlation between neighbours. Correlated noise forms clusters of its own,
 # which the prior would keep.
 _THRESHOLD_PER_CORRELATION = 0.6
+_PER_BAND_POWER = 0.06  # more so in the bands that it fills: the exponent of their noise's power
 _PRIOR_CROPS = 16  # enough for two moments of each band
 
 _PLANE_TILE, _VOLUME_TILE = (1, 512, 512), (40, 160, 160)  # several halos wide
@@ -111,6 +112,9 @@ class WaveletFilter(Filter):
         if self.settings.rule in ("hard", "soft"):
             return math.sqrt(2 * math.log(math.prod(channel.shape)))  # the universal threshold
         clusters = 1 + _THRESHOLD_PER_CORRELATION * channel.correlation.between_neighbours**2
+        taps = self.frame.band_taps(*key)
+        of_white = math.prod(float(np.square(along_axis).sum()) for along_axis in taps)
+        clusters *= (channel.correlation.variance(taps) / of_white) ** _PER_BAND_POWER
         along_one_axis = clusters * _FINEST_THRESHOLD * _PER_LEVEL**key.level
         return float(along_one_axis * _PER_FURTHER_AXIS ** (sum(key.direction) - 1))
 
