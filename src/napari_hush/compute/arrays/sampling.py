@@ -15,6 +15,7 @@ from .types import Floats, Image, Integers, Pixels
 
 _PIXELS = 2**19
 _MOST_CROPS = 64  # each may cost a lazy array a whole chunk
+_MOST_REPEATS = 24  # of them are read in a second frame as well
 _SECOND_LOOKS = 3
 _ENOUGH = 1 / 16  # of the pixels must be measurements, or the image gets a second look
 _FEWEST_FRAMES = 16  # that a long series is sampled at, to follow a level that drifts
@@ -65,7 +66,7 @@ class Sample:
     places: tuple[Place, ...]  # of each crop
     frames: FrameAxis
     volume: Triple  # the shape of one frame
-    repeats: Floats | None  # like `crops`: the same places in a neighbouring frame
+    repeats: Floats | None  # like `crops`: the same places in a neighbouring frame, or NaN
     is_drawing: bool  # labels, a mask or another picture that was never measured
 
     @classmethod
@@ -82,8 +83,10 @@ class Sample:
             rules, crops = _masked(raw)
         frames, repeats = FrameAxis.of(layout), None
         if frames.length > 1:
-            again = _read(image, layout, [Place(frames.beside(at), box) for at, box in places])
-            repeats = _without_holes(checks.as_float(again), rules)
+            some = np.linspace(0, len(places) - 1, min(len(places), _MOST_REPEATS)).astype(int)
+            beside = [Place(frames.beside(places[i].volume), places[i].box) for i in some]
+            repeats = np.full_like(crops, np.nan)
+            repeats[some] = _without_holes(checks.as_float(_read(image, layout, beside)), rules)
         return cls(
             crops=crops,
             rules=rules,
