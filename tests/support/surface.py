@@ -21,7 +21,7 @@ def members_of(cls):
     fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
     found = {field.name: None for field in fields}
     for name in dir(cls):
-        if not name.startswith("_"):
+        if not name.startswith("_") and not hasattr(Warning, name):
             member = getattr(cls, name)
             found[name] = arguments_of(member) if inspect.isroutine(member) else None
     return found

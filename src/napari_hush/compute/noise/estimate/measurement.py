@@ -34,6 +34,7 @@ _MOST_ABOVE_LAW = 1.5  # a point further above it is rather an edge
 _MOST_SKEW, _MOST_SKEW_OF_COUNTS = 1.0, 2.5  # of speckle of four looks, and of a sixth of a photon
 _SLIGHT = 0.1  # of the fine power
 _FEWEST_PHOTONS = 0.5  # a pixel; with fewer, a cell's level is mostly chance
+_GOOD_FIT = 0.2  # a map must leave no larger misfit than this, or than there was
 _MIDDLE_BAND, _FINEST_BAND = (0.3, 0.7), (1.0, 2.0)  # of the Nyquist frequency
 
 
@@ -48,6 +49,14 @@ class Measurement(NamedTuple):
     @property
     def levels(self) -> Levels:
         return self.evidence.levels
+
+    @property
+    def misfit(self) -> float:
+        """The typical gap of log(variance) between the law and the points without texture."""
+        levels = self.levels
+        gaps = np.abs(np.log(levels.variances / self.variances(levels.means))).clip(max=1)
+        weights = levels.counts * np.interp(levels.excess, _BELIEVABLE, [1, 1e-6])
+        return float(np.average(gaps, weights=weights))
 
     def flat_blocks(self, most_excess: float = np.inf) -> FlatBlocks:
         """Where the noise was read, but for intensities with more coarse texture than this."""
@@ -198,6 +207,8 @@ class Measurer:
         bands = bands.over(fitted.factors**2)
         mapped = levelled._fit(blocks, bands, correlation, found.caution)
         if is_contradicted(bands.over(mapped.variances(blocks.means)), fitted.factors, blocks):
+            return None
+        if mapped.misfit > max(found.misfit, _GOOD_FIT):
             return None
         return mapped._replace(model=replace(mapped.model, level_map=fitted.level_map))
 

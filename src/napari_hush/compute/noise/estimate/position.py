@@ -18,6 +18,7 @@ from .readings import Bands
 _CELLS = 400  # about this many resolve a tenth of the field
 _SMALLEST_CELL = 16  # pixels; a smaller one holds too little for a reading
 _FEWEST_ACROSS = 6  # cells along a small plane
+_FEWEST_BLOCKS = 200  # without overlap; in fewer, a map would follow single objects
 _FEWEST_CELLS = 24
 _ROUNDS = 3
 _FLAT = 1.25  # the most middle power, relative to the fitted level, in a block that is read
@@ -37,6 +38,7 @@ _SPREAD = 0.5  # the expected size of each bump, in log(variance)
 _LAW_SPREAD = 0.15  # the same for the part for the intensity
 # Of deviations. One level costs next to nothing up to the first; a lawn can fake the second.
 _LEAST_RATIO = (1.35, 1.85)
+_MOST_RATIO = 15.0  # beyond it, the high part is an object rather than noise
 _LEAST_EVIDENCE = 12.0  # the logarithm of the odds for a part, against none
 _TAILS = (0.02, 0.98)  # the quantiles between which that ratio is taken
 
@@ -86,7 +88,7 @@ def fit_map(
     parts = [name for name, length in lengths.items() if length > 1]
     usable = usable & (blocks.at_limit < CLIPPED_SHARE)
     cells = _cells(blocks, min(height, width))
-    if not parts or len(np.unique(cells[usable])) < _FEWEST_CELLS:
+    if not parts or usable.sum() * blocks.independent < _FEWEST_BLOCKS:
         return None
     sizes = np.bincount(cells)
     positions = np.stack([np.bincount(cells, x) / sizes for x in _positions(blocks, where).T], 1)
@@ -113,7 +115,7 @@ def fit_map(
         without = _solve(designs, others, readings)
         height_in_map = ((logs - low) / max(high - low, 1e-9))[cells]
         if (
-            high - low < 2 * math.log(_LEAST_RATIO[0])
+            not _LEAST_RATIO[0] < math.exp((high - low) / 2) < _MOST_RATIO
             or fit.evidence < without.evidence + _LEAST_EVIDENCE
             or high - low
             < 2
