@@ -12,6 +12,7 @@ from pathlib import Path
 
 import batch
 import blur
+import defects
 import noise
 import papers
 import quality
@@ -35,6 +36,11 @@ TABLES = {
         papers.random_walks_table,
         noise.noise_estimates,
         noise.noise_application,
+        defects.defect_losses,
+        defects.destriping,
+        defects.defect_false_alarms,
+        defects.real_defects,
+        defects.repair_time,
         blur.blur_scores,
         blur.focus,
         batch.batch,
