@@ -70,6 +70,15 @@ def test_every_type_of_number_keeps_its_values(dtype, name, tmp_path):
     np.testing.assert_array_equal(written(tmp_path / name, Stack(data, "YX")).data, data)
 
 
+@pytest.mark.parametrize("name", ["a.tif", "a.zarr", "a.nii"])
+@pytest.mark.parametrize(
+    "shape", [(1, 9), (9, 1), (5, 9, 1), (5, 1, 9), (1, 1), (2, 9, 3)], ids=str
+)
+def test_narrow_images_keep_their_shape(shape, name, tmp_path):
+    stack = Stack(pixels(*shape), "ZYX"[-len(shape) :])
+    np.testing.assert_array_equal(written(tmp_path / name, stack).data, stack.data, strict=True)
+
+
 def test_a_palette_picture_is_read_as_its_colours(tmp_path):
     picture = Image.fromarray(pixels(9, 9, 3, dtype="u1")).quantize(8)
     picture.save(tmp_path / "a.bmp")

@@ -174,11 +174,12 @@ def test_a_folder_of_dicom_slices_is_one_layer(count, tmp_path):
     np.testing.assert_allclose(nibabel.load(tmp_path / "a.nii").affine, expected, atol=1e-6)
 
 
-def test_what_another_program_corrects_holds(tmp_path):
-    save_layer(Image(pixels(6, 7), scale=(2, 2), units="um"), tmp_path / "a.tif")
-    xml = tifffile.tiffcomment(tmp_path / "a.tif").replace('SizeX="2.0"', 'SizeX="5.0"')
+@pytest.mark.parametrize(("field", "name"), [("SizeX", "scale"), ("PositionX", "translate")])
+def test_what_another_program_corrects_holds(field, name, tmp_path):
+    save_layer(Image(pixels(6, 7), scale=(2, 2), translate=(2, 2), units="um"), tmp_path / "a.tif")
+    xml = tifffile.tiffcomment(tmp_path / "a.tif").replace(f'{field}="2.0"', f'{field}="5.0"')
     tifffile.tiffcomment(tmp_path / "a.tif", xml.encode())
-    assert list(opened(tmp_path / "a.tif")[0].scale) == [2, 5]
+    assert list(getattr(opened(tmp_path / "a.tif")[0], name)) == [2, 5]
 
 
 @pytest.mark.parametrize("ending", ["tif", "zarr"])

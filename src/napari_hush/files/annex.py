@@ -123,6 +123,8 @@ def _restore(stack: Stack, body: Document) -> Stack:
             )
             for name, (values, unit) in fields["stamps"].items()
         }
+    for name in fields.keys() & {"spacing", "origin"}:
+        fields[name] |= getattr(stack, name)
     if "channels" in fields:
         fields["channels"] = merged_channels(stack.channels, fields["channels"])
     return replace(stack, axes=axes, **fields)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _JOBS_PER_THREAD = 3  # in flight, so that no thread waits for its next
+_JOBS_PER_COUNT = 8  # after this many, the workers are counted again
 
 
 class _Gone(threading.Event):
@@ -77,8 +78,10 @@ def on_cluster(
     submitted: dict[Future, Job] = {}
     with _beacon(jobs[0], stream.run or documents.new_run()) as beacon:
         try:
-            for _ in jobs:
-                room = max(_JOBS_PER_THREAD * cluster_threads(client), 4) - len(submitted)
+            for ended in range(len(jobs)):
+                if ended % _JOBS_PER_COUNT == 0:
+                    capacity = max(_JOBS_PER_THREAD * cluster_threads(client), 4)
+                room = capacity - len(submitted)
                 for job in itertools.islice(waiting, max(room, 0)):
                     task = _OnWorker(_absolute(job), request, beacon, stream.run)
                     future = client.submit(task, key=f"hush-file-{uuid.uuid4().hex}")

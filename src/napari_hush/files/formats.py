@@ -23,7 +23,7 @@ from ..storage import documents
 from ..storage.documents import FilePath
 from .lazy import loaded_if_small
 from .refusals import COPY_AGAIN, Refusal, check_claim, reading
-from .stack import Document, Scene, Stack, usable_sizes
+from .stack import Document, Scene, Stack, flips_of, usable_sizes
 from .streaming import Stream
 from .units import unit_name
 
@@ -220,9 +220,10 @@ def save_array(
     stack = Stack(
         array,
         Layout.of(array.shape, axes).axes,
-        usable_sizes(spacing or {}),
+        usable_sizes({letter: abs(step) for letter, step in (spacing or {}).items()}),
         unit_name(unit),
         unit_name(time_unit),
         origin={letter: float(at) for letter, at in (origin or {}).items()},
+        direction=flips_of(spacing or {}),
     )
     write(Path(path), stack, record, Stream(progress=progress, cancel=cancel), overwrite)

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from . import units
 from .stack import Stack
 
 
@@ -33,6 +34,18 @@ class Fact(StrEnum):
 _GONE = {Fact.LABELS, Fact.EXIF_ORIENTATION, Fact.PROFILE, Fact.DPI}
 
 
+def _stage_says_more(stack: Stack) -> bool:
+    """Than the origin and the Z step do."""
+    implied = stack.stage_positions()
+    for a in filter(stack.stamps.__contains__, "XYZ"):
+        factor = units.ratio(stack.stamps[a].unit, stack.unit)
+        if a not in implied or factor is None:
+            return True
+        if not np.allclose(stack.stamps[a].values * factor, implied[a].values, rtol=1e-9):
+            return True
+    return False
+
+
 def facts(stack: Stack) -> list[Fact]:
     direction = np.eye(3) if stack.direction is None else stack.direction
     is_turned = not np.allclose(np.abs(direction), np.eye(3), atol=1e-6)
@@ -46,7 +59,7 @@ def facts(stack: Stack) -> list[Fact]:
         Fact.PATIENT: in_patient,
         Fact.TIMES: "time" in stack.stamps,
         Fact.EXPOSURES: "exposure" in stack.stamps,
-        Fact.STAGE: set(stack.stamps) & set("ZYX"),
+        Fact.STAGE: _stage_says_more(stack),
         Fact.NAMES: stack.channel_names,
         Fact.COLOURS: any(c.colour not in (None, (255, 255, 255)) for c in channels),
         Fact.LUTS: any(c.lut for c in channels),

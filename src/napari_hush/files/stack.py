@@ -148,6 +148,15 @@ class Stack:
             "second" if self.time_unit in units.RARE else self.time_unit,
         )
 
+    def stage_positions(self) -> dict[str, Stamps]:
+        """Where the first pixel of each plane lies by the geometry, as a stage would report it."""
+        depth = along("Z", range(self.length("Z")), self.axes) * ("Z" in self.spacing)
+        return {
+            a: Stamps(np.asarray(self.origin[a] + step * depth, float), self.unit)
+            for a, step in zip("XYZ", self.affine[:3, 2], strict=True)
+            if a in self.origin
+        }
+
     def completed_by_stamps(self) -> "Stack":
         """With the time step that even time stamps imply, and the first plane's stage position."""
         stack = self
@@ -156,14 +165,14 @@ class Stack:
             step = even_step(values[tuple(slice(None) if a == "T" else 0 for a in self.axes)])
             if step is not None:
                 stack = replace(self, spacing=self.spacing | {"T": step}, time_unit=unit)
-        if stack.origin:
+        if set(stack.origin) - {"T"}:
             return stack
         origin: dict[str, float] = {}
-        for letter in set("ZYX") & set(self.stamps):
+        for letter in filter(self.stamps.__contains__, "ZYX"):
             values, unit = self.stamps[letter]
             if np.isfinite(values.flat[0]):
                 origin |= units.converted({letter: float(values.flat[0])}, unit, self.unit)
-        return replace(stack, origin=origin)
+        return replace(stack, origin=stack.origin | origin)
 
 
 def in_order(array: Image, axes: str, wanted: str) -> Image:
@@ -200,6 +209,12 @@ def split_linear(linear: Matrix) -> tuple[dict[str, float], Matrix | None]:
     direction = linear / sizes
     spacing = {a: float(f"{size:.12g}") for a, size in zip("XYZ", sizes, strict=True)}
     return spacing, None if np.allclose(direction, np.eye(3), atol=1e-9) else direction
+
+
+def flips_of(steps: Mapping[str, float]) -> Matrix | None:
+    """The direction of axes whose steps may be negative."""
+    signs = [-1.0 if steps.get(a, 0) < 0 else 1.0 for a in "XYZ"]
+    return np.diag(signs) if min(signs) < 0 else None
 
 
 def channel_from_lut(lut: NDArray[np.integer[Any]]) -> Channel:

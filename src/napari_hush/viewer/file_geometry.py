@@ -77,49 +77,52 @@ def _world(document: Document) -> Matrix:
     return world
 
 
-def placed(stack: Stack, placement: Document, remembered: Document) -> Stack:
-    """`stack`, which has a layer's axes, with that layer's geometry.
+def _without_axes(stack: Stack, remembered: Document) -> Stack:
+    """With what its file said of an axis that the layer lacks, such as a slice's thickness."""
 
-    What the layer has no axis for, such as a slice's thickness, is as its file said.
-    """
-    world, axes = _world(placement), stack.axes[: len(placement["scale"])]
-    named = dict(zip(axes, map(units.unit_name, placement["units"]), strict=True))
-    unit, old_unit = named["X"], remembered.get("unit")
-    spacing, origin = (
-        units.converted(
-            {a: v for a, v in remembered.get(name, {}).items() if a not in axes + "T"},
-            old_unit,
-            unit,
-        )
-        for name in ("spacing", "origin")
-    )
-    affine = replace(stack, spacing=spacing, origin=origin).affine
-    affine[2, 2] *= remembered.get("direction", np.eye(3))[2][2] if "Z" not in axes else 1
-    factors = {a: units.ratio(named[a], unit) for a in "XYZ" if a in axes}
-    own, shown = ["XYZ".index(a) for a in factors], [axes.index(a) for a in factors]
-    in_one_unit = np.array([[factor or 1] for factor in factors.values()])
-    affine[np.ix_(own, [*own, 3])] = world[np.ix_(shown, [*shown, -1])] * in_one_unit
-    affine[:3] = np.array(remembered.get("turn") or np.eye(3)) @ affine[:3]
-    sizes, direction = split_linear(affine[:3, :3])
-    is_scaled = unit or any(sizes[a] != 1 for a in factors)
-    spacing |= {a: sizes[a] for a, factor in factors.items() if factor and is_scaled}
-    origin = {
-        a: float(f"{at:.12g}")
-        for a, at in zip("XYZ", affine[:3, 3], strict=True)
-        if at or a in axes
-    }
-    if "T" in axes:
-        step, origin["T"] = world[axes.index("T"), [axes.index("T"), -1]].tolist()
-        spacing |= {"T": abs(step)} if named["T"] or step != 1 else {}
-    return replace(
+    def kept(name: str) -> dict[str, float]:
+        stated = remembered.get(name, {})
+        own = {a: stated[a] for a in "XYZ" if a in stated and a not in stack.axes}
+        return units.converted(own, remembered.get("unit"), stack.unit)
+
+    normal = np.array(remembered.get("direction", np.eye(3)))[2, 2] if "Z" not in stack.axes else 1
+    direction = np.diag([1.0, 1.0, normal])
+    return replace(stack, spacing=kept("spacing"), origin=kept("origin"), direction=direction)
+
+
+def _in_space(stack: Stack, world: Matrix, named: dict[str, str | None], turn: Matrix) -> Stack:
+    factors = {a: units.ratio(named[a], stack.unit) for a in "XYZ" if a in named}
+    in_file, in_layer = ["XYZ".index(a) for a in factors], [stack.axes.index(a) for a in factors]
+    affine = stack.affine[:3]
+    affine[np.ix_(in_file, [*in_file, -1])] = world[np.ix_(in_layer, [*in_layer, -1])]
+    affine[in_file] *= [[factor or 1] for factor in factors.values()]
+    affine = turn @ affine
+    sizes, direction = split_linear(affine[:, :3])
+    # An axis in pixels, beside others in a length, has no known step.
+    is_scaled = stack.unit or any(sizes[a] != 1 for a in factors)
+    spacing = {a: sizes[a] for a, factor in factors.items() if factor and is_scaled}
+    starts = zip("XYZ", affine[:, 3], strict=True)
+    origin = {a: float(f"{at:.12g}") for a, at in starts if at or a in named}
+    return replace(stack, spacing=stack.spacing | spacing, origin=origin, direction=direction)
+
+
+def placed(stack: Stack, placement: Document, remembered: Document) -> Stack:
+    """`stack`, which has a layer's axes, with that layer's geometry."""
+    world = _world(placement)
+    named = dict(zip(stack.axes, map(units.unit_name, placement["units"]), strict=False))
+    stack = replace(
         stack,
-        spacing=spacing,
-        unit=unit,
+        unit=named["X"],
         time_unit=named.get("T"),
-        origin=origin,
-        direction=direction,
         patient_space=remembered.get("patient_space"),
     )
+    turn = np.array(remembered.get("turn") or np.eye(3))
+    stack = _in_space(_without_axes(stack, remembered), world, named, turn)
+    if "T" not in named:
+        return stack
+    step, start = world[stack.axes.index("T"), [stack.axes.index("T"), -1]].tolist()
+    spacing = {"T": abs(step)} if stack.time_unit or step != 1 else {}
+    return replace(stack, spacing=stack.spacing | spacing, origin=stack.origin | {"T": start})
 
 
 def lie_alike(a: Stack, b: Stack) -> bool:

@@ -5,12 +5,14 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 from yaozarrs import v04
 
+from ...compute.arrays.types import Image
 from .. import units
 from ..refusals import Refusal, quietly
 from ..renaming import lettered
-from ..stack import Channel, Document, Stack, as_colour, usable_sizes
+from ..stack import Channel, Document, Matrix, Stack, as_colour, flips_of, usable_sizes
 
 _TYPES = {"T": "time", "C": "channel", "S": "channel", "Z": "space", "Y": "space", "X": "space"}
 _WHITE = (255, 255, 255)
@@ -41,7 +43,7 @@ def _letters(axes: list[Document]) -> str:
     return lettered(names)
 
 
-def _scale_and_shift(entry: Document, rank: int) -> tuple[Any, Any]:
+def _scale_and_shift(entry: Document, rank: int) -> tuple[Matrix, Matrix]:
     """Of a level or of the whole image. Before version 0.4 there were none."""
     scale, shift = np.ones(rank), np.zeros(rank)
     for step in entry.get("coordinateTransformations") or ():
@@ -69,49 +71,50 @@ def _channel(entry: Document, dtype: np.dtype[Any]) -> Channel:
     return channel
 
 
-def described(data: Any, attributes: Document) -> Stack:
-    image, rank = attributes["multiscales"][0], len(data.shape)
-    listed = _axes(image, rank)
-    axes = _letters(listed)
+def _placed(stack: Stack, image: Document, listed: list[Document]) -> Stack:
     (scale, shift), (outer_scale, outer_shift) = (
-        _scale_and_shift(entry, rank) for entry in (image["datasets"][0], image)
+        _scale_and_shift(entry, len(listed)) for entry in (image["datasets"][0], image)
     )
-    steps = dict(zip(axes, (scale * outer_scale).tolist(), strict=True))
-    starts = dict(zip(axes, (shift * outer_scale + outer_shift).tolist(), strict=True))
-    named = {a: units.unit_name(axis.get("unit")) for a, axis in zip(axes, listed, strict=True)}
+    steps = dict(zip(stack.axes, (scale * outer_scale).tolist(), strict=True))
+    starts = dict(zip(stack.axes, (shift * outer_scale + outer_shift).tolist(), strict=True))
+    named = {
+        a: units.unit_name(axis.get("unit")) for a, axis in zip(stack.axes, listed, strict=True)
+    }
     unit = named.get("X")
+    # The standard asks for a scale of 1 where none is known, but 5 × 1 × 1 is a voxel's shape.
+    is_relative = not unit and any(abs(steps.get(a, 1)) != 1 for a in "ZYX")
     spacing: dict[str, float] = {}
     origin: dict[str, float] = {}
-    for a in set(axes) & set("TZYX"):
-        own, common = named[a], named[a] if a == "T" else unit
-        # The standard asks for a scale of 1 where none is known.
-        is_stated = (
-            own
-            or abs(steps[a]) != 1
-            or (a != "T" and not unit and any(abs(steps.get(b, 1)) != 1 for b in "ZYX"))
-        )
-        if is_stated:
-            spacing |= units.converted({a: abs(steps[a])}, own or common, common)
+    for a in filter("TZYX".__contains__, stack.axes):
+        common = named[a] if a == "T" else unit
+        if named[a] or abs(steps[a]) != 1 or (is_relative and a != "T"):
+            spacing |= units.converted({a: abs(steps[a])}, named[a] or common, common)
         if any(starts.values()):
-            origin |= units.converted({a: starts[a]}, own or common, common)
-    signs = [np.sign(steps.get(a, 1)) or 1 for a in "XYZ"]
-    entries = (attributes.get("omero") or {}).get("channels") or []
-    stack = Stack(
-        data,
-        axes,
-        usable_sizes(spacing),
-        unit,
-        named.get("T"),
-        origin=origin,
-        direction=np.diag(signs).astype(float) if min(signs) < 0 else None,
-        white_is_zero=bool(entries) and all(entry.get("inverted") for entry in entries),
-        name=str(image.get("name") or ""),
-        own={"axes": dict(zip(axes, listed, strict=True))},
-    )
-    if len(entries) != stack.length("C"):
-        entries = [*entries, *[{}] * stack.length("C")][: stack.length("C")] if entries else []
+            origin |= units.converted({a: starts[a]}, named[a] or common, common)
     return dataclasses.replace(
-        stack, channels=tuple(_channel(each, data.dtype) for each in entries)
+        stack,
+        spacing=usable_sizes(spacing),
+        unit=unit,
+        time_unit=named.get("T"),
+        origin=origin,
+        direction=flips_of(steps),
+    )
+
+
+def described(data: Image, attributes: Document) -> Stack:
+    image = attributes["multiscales"][0]
+    listed = _axes(image, len(data.shape))
+    stack = _placed(Stack(data, _letters(listed)), image, listed)
+    shown = (attributes.get("omero") or {}).get("channels") or []
+    padded: list[Document] = (
+        [*shown, *[{}] * stack.length("C")][: stack.length("C")] if shown else []
+    )
+    return dataclasses.replace(
+        stack,
+        channels=tuple(_channel(entry, data.dtype) for entry in padded),
+        white_is_zero=bool(shown) and all(entry.get("inverted") for entry in shown),
+        name=str(image.get("name") or ""),
+        own={"axes": dict(zip(stack.axes, listed, strict=True))},
     )
 
 
@@ -122,7 +125,7 @@ def is_only_flipped(stack: Stack) -> bool:
     return bool(np.allclose(np.abs(stack.direction), np.eye(3)))
 
 
-def _axis(stack: Stack, letter: str) -> Any:
+def _axis(stack: Stack, letter: str) -> BaseModel:
     unit = (stack.time_unit if letter == "T" else stack.unit) if letter in stack.spacing else None
     kind = _TYPES.get(letter)
     if kind == "space":

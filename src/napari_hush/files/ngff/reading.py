@@ -22,6 +22,7 @@ from . import stores
 from .stores import Node
 
 ANNEX_KEY = "napari-hush image"
+_REWRITTEN = ("ome", "multiscales", "omero", "_creator", KEY, ANNEX_KEY)
 _MOST_CHUNKS_COUNTED = 10**5
 _BLOSC_HEADER = 16  # bytes, of which the last four give the chunk's length
 _METADATA_FILES = ("zarr.json", ".zarray", ".zattrs")
@@ -175,6 +176,7 @@ def read(scene: Scene) -> Stack:
         "zarr_format": node.metadata.zarr_format,
         "levels": len(names),
         "omero": attributes.get("omero"),
+        "attributes": {k: v for k, v in node.attrs.items() if k not in _REWRITTEN},
         "labels": path / "labels" if is_zarr(path / "labels") else None,
         "attached": [
             p for p in stores.children(path) if p.name not in level_folders and not p.name.isdigit()

@@ -92,6 +92,7 @@ def _attributes(stack: Stack, levels: int, zarr_format: int) -> Document:
     if set(stack.spacing).union(stack.origin) - set(stack.axes):  # such as a slice's thickness
         fields += ["spacing", "origin"]
     return {
+        **stack.own.get("attributes", {}),
         **metadata.attributes_of(stack, levels, zarr_format),
         KEY: stack.record,
         ANNEX_KEY: annex.describe(stack, fields),

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..._version import __version__
 from .. import annex
 from ..records import KEY, parse_record
 from ..refusals import Refusal, quietly
-from ..stack import Channel, Stack, Stamps
+from ..stack import Channel, Stack
 from ..units import MICROMETRES, SECONDS, SYMBOLS
 from .reading import STAMP_FIELDS, channel_of
 
@@ -105,12 +106,7 @@ def _channels(stack: Stack, count: int, source: model.Image | None) -> list[mode
 def _planes(stack: Stack, order: PlaneOrder) -> list[model.Plane]:
     stamps = dict(stack.stamps)
     if not set(stamps) & set("XYZ") and any(stack.origin.get(a) for a in "XYZ"):
-        # The position of each plane's first pixel, as a stage would report it.
-        depth = np.arange(stack.length("Z")).reshape([-1 if a == "Z" else 1 for a in stack.axes])
-        for row, a in enumerate("XYZ"):
-            step = stack.affine[row, 2] if "Z" in stack.spacing else 0
-            if a in stack.origin:
-                stamps[a] = Stamps(np.asarray(stack.origin[a] + step * depth, float), stack.unit)
+        stamps |= stack.stage_positions()
     sizes = [order.size(stack, host) for host in order.hosts]
     shape = [1 if a in "YXS" else stack.length(a) for a in stack.axes]
     fields: list[dict[str, Any]] = [{} for _ in range(math.prod(sizes) * bool(stamps))]
@@ -148,6 +144,8 @@ def _annotate(ome: model.OME, image: model.Image, stack: Stack, order: PlaneOrde
         first.append(
             model.CommentAnnotation(id=f"Annotation:hush-{len(kept)}", value=image.description)
         )
+    if not set(stack.stamps) & set("XYZ"):  # the planes' positions then give the origin
+        stack = replace(stack, origin={a: at for a, at in stack.origin.items() if a == "T"})
     text = json.dumps(annex.describe(stack, _ANNEXED if _needs_annex(stack) else ()))
     if _needs_annex(stack) or order.guests:
         first.append(model.CommentAnnotation(id="Annotation:hush", namespace=KEY, value=text))

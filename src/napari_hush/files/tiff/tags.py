@@ -107,7 +107,7 @@ def with_imagej(stack: Stack, page: tifffile.TiffPage, imagej: ImageJ) -> Stack:
     sizes: dict[str, Any] = {"X": x and 1 / x, "Y": y and 1 / y} if is_calibrated else {}
     # ImageJ leaves out a Z step of 1.
     sizes["Z"] = abs(imagej.get("spacing", 1 if unit and "Z" in stack.axes else 0))
-    if not sizes.keys() & {"X"} and sizes["Z"] not in (0, 1):
+    if "X" not in sizes and sizes["Z"] not in (0, 1):
         sizes |= {"X": 1, "Y": 1}
     for a in sizes.keys() & {"Z", "Y"}:
         sizes[a] *= units.ratio(units.unit_name(str(imagej.get(f"{a.lower()}unit"))), unit) or 1

@@ -153,7 +153,8 @@ def read(scene: Scene) -> Stack:
         a: next(
             iter(_floats(root.findtext(f"Metadata/Scaling/Items/Distance[@Id='{a}']/Value"))), 0
         )
-        for a in set(axes) & set("ZYX")
+        for a in "ZYX"
+        if a in axes
     }
     spacing = units.converted(usable_sizes(metres), "meter", "micrometer")
     stamps = {}

@@ -10,7 +10,7 @@ from .. import handles, units
 from ..lazy import Key, PlaneArray
 from ..refusals import Refusal, check_claim, check_length, cut_short, quietly, require
 from ..renaming import lettered, with_rows
-from ..stack import Channel, Scene, Stack, Stamps, usable_sizes
+from ..stack import Channel, Scene, Stack, Stamps, flips_of, usable_sizes
 
 LifImage = Any
 _TILES = "M"
@@ -128,7 +128,6 @@ def read(scene: Scene) -> Stack:
             place = image.tilescan.tiles[tile]
             metres = {a: float(place[f"pos_{a.lower()}"]) for a in "XY"}
             origin |= units.converted(metres, "meter", "micrometer")
-        signs = [-1.0 if steps.get(a, 0) < 0 else 1.0 for a in "XYZ"]
         stack = Stack(
             _Frames(scene.path, image, number, tile),
             lettered("E" if name == "λ" else name for name in _sizes(image)),
@@ -137,7 +136,7 @@ def read(scene: Scene) -> Stack:
             "second",
             _channels(image),
             origin=origin,
-            direction=np.diag(signs) if min(signs) < 0 else None,
+            direction=flips_of(steps),
             stamps=_times(image, tile),
             name=image.path,
         )

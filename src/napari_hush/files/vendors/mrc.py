@@ -54,7 +54,7 @@ def read(scene: Scene) -> Stack:
     check_claim(shape, dtype.itemsize)
     check_length(offset + math.prod(shape) * dtype.itemsize, path.stat().st_size)
     axes = _axes(header, len(shape))
-    lengths = {a: (header.cella[a.lower()], header[f"m{a.lower()}"]) for a in set(axes) - {"T"}}
+    lengths = {a: (header.cella[a.lower()], header[f"m{a.lower()}"]) for a in axes.lstrip("T")}
     spacing = usable_sizes({a: float(f"{cell / n:.7g}") for a, (cell, n) in lengths.items() if n})
     first = dict(zip(axes[::-1], (header.nxstart, header.nystart, header.nzstart), strict=False))
     origin = {a: float(header.origin[a.lower()]) or int(first[a]) * spacing[a] for a in spacing}
