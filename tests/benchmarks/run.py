@@ -13,6 +13,7 @@ from pathlib import Path
 import batch
 import blur
 import defects
+import docks
 import noise
 import papers
 import quality
@@ -24,7 +25,8 @@ TABLES = {
     for function in (
         speed.speed,
         speed.public_calls,
-        speed.preview,
+        docks.preview,
+        docks.stalls,
         quality.photographs,
         quality.fluorescence,
         quality.colour_and_volumes,

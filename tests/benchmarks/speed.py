@@ -170,30 +170,3 @@ def public_calls(data):
     ]
     tenfold = _working_memory(NL_MEANS, np.tile(plane, (2, 5)))
     return f"{table(header, rows)}\n\nNLMeans on ten times 2048² pixels needs {tenfold} MB."
-
-
-def preview(data):
-    import napari
-    from qtpy.QtWidgets import QApplication
-
-    viewer = napari.Viewer(show=False)
-    layer = viewer.add_image(noisy(np.tile(set12(data)[7], (4, 4)), 20))
-    rows = []
-    for method in METHODS.values():
-        widget = viewer.window.add_plugin_dock_widget("napari-hush", method._title)[1]
-        widget.image.value = layer
-        widget.preview.value = True
-
-        def update(widget=widget):
-            shown = viewer.layers[-1].data
-            layer.corner_pixels = np.array([[600, 600], [1111, 1111]])
-            widget.strength.value -= 0.05
-            while viewer.layers[-1].data is shown:
-                QApplication.processEvents()
-                time.sleep(0.001)
-            assert viewer.layers[-1].data.shape == (512, 512)
-
-        rows.append([method._title, f"{seconds(update)[0] * 1e3:.0f}"])
-        widget.preview.value = False
-    viewer.close()
-    return table(["Widget", "ms"], rows)

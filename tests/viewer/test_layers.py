@@ -106,3 +106,9 @@ def test_a_result_is_not_summed_onto_its_source(blending, stays, model, picture)
     assert result.visible and layer.visible == stays
     assert result.contrast_limits == [50, 60]
     assert result.contrast_limits_range == layer.contrast_limits_range
+
+
+def test_a_script_is_warned_as_by_denoise(model):
+    labels = model.add_image(np.kron(np.arange(16).reshape(4, 4), np.ones((20, 20))))
+    with pytest.warns(hush.NoiseWarning, match="label image"):
+        denoise_layer(model, labels, hush.NLMeans())

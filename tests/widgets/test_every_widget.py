@@ -8,6 +8,7 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
+import napari_hush as hush
 from napari_hush.widgets import controls, running
 
 TITLES = [
@@ -95,7 +96,10 @@ def test_copied_python_repeats_the_run(title, viewer, open_widget, press_run, pi
     widget = open_widget(title)
     if title == "Blur estimate":
         widget.maps.value = True
+    if title == "Noise":
+        widget.noise_map.value = True
     press_run(widget)
+    model = getattr(widget, "model", None)
     made = [np.array(layer.data) for layer in viewer.layers[1:]]
     widget.image.value = viewer.layers[name]
     widget.more[1].copy_python.native.click()
@@ -105,7 +109,7 @@ def test_copied_python_repeats_the_run(title, viewer, open_widget, press_run, pi
     assert len(repeated) == len(made)
     for before, after in zip(made[:2], repeated, strict=False):
         np.testing.assert_array_equal(before, after.data)
-    assert made or space["result"] == widget.model
+    assert made and (title != "Noise" or space["result"] == model)
     assert widget.status.native.textFormat() == Qt.TextFormat.PlainText
 
 
@@ -139,3 +143,25 @@ def test_another_widgets_settings_are_refused(title, open_widget, tmp_path):
     open_widget(other).save_settings(tmp_path / "other.json")
     with pytest.raises(ValueError, match=r"other\.json"):
         open_widget(title).load_settings(tmp_path / "other.json")
+
+
+def test_the_noise_models_warnings_stand_apart(
+    title, viewer, open_widget, press_run, picture, monkeypatch
+):
+    if title == "Repair defects":
+        pytest.skip("It assumes no noise model.")
+    made = hush.NoiseModel.__post_init__
+
+    def doubtful(model):
+        made(model)
+        object.__setattr__(model, "warnings", ("<b>Look closely.</b>",))
+
+    monkeypatch.setattr(hush.NoiseModel, "__post_init__", doubtful)
+    viewer.add_image(picture[:48, :48])
+    widget = open_widget(title)
+    assert "Look closely" not in press_run(widget)
+    assert (
+        widget.warnings.value == "⚠ <b>Look closely.</b>" and not widget.warnings.native.isHidden()
+    )
+    viewer.add_image(picture)
+    assert widget.warnings.native.isHidden() and widget.status.value == ""

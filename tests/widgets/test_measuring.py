@@ -1,5 +1,6 @@
 import csv
 
+import dask.array as da
 import numpy as np
 import pytest
 
@@ -197,3 +198,18 @@ def test_blur_names_the_best_plane_of_each_channel(viewer, open_widget, press_ru
 )
 def test_numbers_have_no_exponent(value, text):
     assert plain_number(value) == text
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_noise_that_varies_by_place_is_mapped(lazy, viewer, open_widget, press_run, wait):
+    level = np.tile(np.linspace(4, 14, 192), (192, 1))
+    image = 100 + level * noisy(np.zeros_like(level), 1)
+    source = viewer.add_image(da.from_array(image) if lazy else image, scale=(2, 2), rotate=10)
+    widget = open_widget("Noise")
+    for _ in range(2):
+        assert "varies from place to place" in press_run(widget)
+        _, noise_map = viewer.layers
+    wait(lambda: noise_map._data_view.any())
+    np.testing.assert_allclose(noise_map._data_view[:, 20:-20], level[:, 20:-20], rtol=0.25)
+    assert_overlays(noise_map, source)
+    assert noise_map.colorbar.visible and widget.image.value is source

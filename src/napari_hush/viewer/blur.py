@@ -4,7 +4,6 @@ import threading
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Layer
 
 from .._version import __version__
 from ..compute.arrays import checks
@@ -13,11 +12,11 @@ from ..compute.blur.estimate import BlurEstimate, estimate_blur
 from ..compute.blur.maps import BlurMaps, blur_maps
 from ..compute.blur.verdict import in_focus
 from .adding import add_layers
+from .maps import MAP_OPACITY, show_legend
 from .origins import Role
 from .source import RECORD, LayerData, Source, layer_data, position_in
 
 _MOST_MAPPED_PIXELS = 2**27
-_MAP_OPACITY = 0.35  # the specimen shows through
 
 
 class BlurMeasuring:
@@ -148,7 +147,7 @@ class BlurMeasuring:
                 "image",
                 colormap="viridis",
                 contrast_limits=(0, 2.5),
-                opacity=_MAP_OPACITY,
+                opacity=MAP_OPACITY,
                 rgb=False,
                 visible=False,
             ),
@@ -158,17 +157,11 @@ class BlurMeasuring:
                 "image",
                 colormap="inferno",
                 contrast_limits=(0, top),
-                opacity=_MAP_OPACITY,
+                opacity=MAP_OPACITY,
                 rgb=False,
             ),
-            layer(maps.edges, "edges", "labels", opacity=_MAP_OPACITY, visible=False),
+            layer(maps.edges, "edges", "labels", opacity=MAP_OPACITY, visible=False),
         ]
-
-
-def show_legend(layer: Layer) -> None:
-    """napari draws the colour bar of a map while that is visible."""
-    if isinstance(layer, Image):
-        layer.colorbar.visible = True
 
 
 def estimate_layer_blur(

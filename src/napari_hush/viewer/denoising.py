@@ -11,6 +11,7 @@ from ..compute.arrays import workers
 from ..compute.arrays.workers import Progress
 from ..compute.methods.catalogue import METHODS, RECOMMENDED
 from ..compute.methods.contract import Method
+from ..compute.noise import advice
 from ..compute.noise.assume import Noise
 from ..compute.pipeline.denoise import require_room, result_of
 from ..compute.pipeline.inside import Inspection
@@ -150,6 +151,7 @@ def denoise_layer(
         extras=extras,
     )
     made = job.compute()
+    advice.warn(made.report.warnings, stacklevel=2)
     masks = [extra for extra in made.extras if extra[2] == "labels"]
     add_layers(viewer, [extra for extra in made.extras if extra[2] != "labels"], layer, Role.AID)
     (result,) = add_layers(viewer, [made.result], layer, Role.DENOISED)

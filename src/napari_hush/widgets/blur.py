@@ -14,7 +14,8 @@ from ..compute.blur.maps import blur_maps
 from ..compute.blur.verdict import best_planes
 from ..compute.pipeline.previews import rehearsal_image
 from ..viewer import adding, camera
-from ..viewer.blur import BlurMeasuring, show_legend
+from ..viewer.blur import BlurMeasuring
+from ..viewer.maps import show_legend
 from ..viewer.origins import Role
 from ..viewer.source import LayerData, position_in
 from ..window.task import Work

@@ -23,7 +23,6 @@ from . import code
 from .base import HushWidget
 from .denoising import DenoisingWidget, dock_for
 from .experiments import Call, ExperimentControls
-from .noise_words import noise_warnings
 from .plot import Plot, load_plotting
 from .running import Job, Steps
 from .table import Row, Rows, plain_number
@@ -40,7 +39,6 @@ _MEANINGS = (
 class _Compared(NamedTuple):
     comparison: Comparison
     grid: Grid
-    warnings: tuple[str, ...]
 
 
 class _Swept(NamedTuple):
@@ -159,7 +157,7 @@ class CompareWidget(HushWidget):
             found = call.function(
                 image, *call.arguments, **planes, progress=progress, cancel=cancel
             )
-            return _Compared(found, Grid(found), noise_warnings(image, None))
+            return _Compared(found, Grid(found))
 
         if experiment == "distances":
             return Job(work, self._show_distances)
@@ -204,7 +202,7 @@ class CompareWidget(HushWidget):
         if "value" in rows[0]:
             self._draw_sweep(rows, figure, label, swept)
         sentence = f"Recommended: {rows[best]['name']}, which has the best {label}."
-        self._conclude(sentence, made.warnings, _MEANINGS)
+        self._conclude(sentence, made.comparison.warnings, _MEANINGS)
 
     def _show_differences(self) -> None:
         if self._grid:

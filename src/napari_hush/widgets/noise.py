@@ -3,11 +3,15 @@
 import numpy as np
 from magicgui import widgets
 from napari import Viewer
+from napari.layers import Image
 
 from ..compute.noise.model import NoiseModel
 from ..compute.pipeline.estimate import estimate_noise
 from ..compute.pipeline.previews import rehearsal_image
 from ..compute.pipeline.report import Report
+from ..viewer.maps import show_legend
+from ..viewer.noise import MeasuredNoise, measure_noise, varies_by_place
+from ..viewer.origins import Role
 from ..viewer.source import Source
 from . import code, controls
 from .base import HushWidget
@@ -17,6 +21,8 @@ from .plot import Plot, load_plotting
 from .running import Job, Steps
 from .status import listed
 from .table import plain_number
+
+_FEWEST_LAGS = 6
 
 
 class NoiseWidget(HushWidget):
@@ -41,9 +47,16 @@ class NoiseWidget(HushWidget):
             self._ask_to_save_model,
             "To treat a whole experiment alike.",
         )
-        self._stored = [self.kind]
-        self._findings = [self.save_button, self.levels, self.correlation]
-        self._arrange([self.kind], [], self._findings)
+        self.noise_map = widgets.CheckBox(
+            name="noise_map",
+            text="Add a map of the noise",
+            tooltip="Its deviation at each pixel. It comes unasked if the level varies by place.",
+        )
+        self.legend = controls.plain_label("legend")
+        self.legend.value = "The map is the noise's deviation: dark is low, yellow is high."
+        self._stored = [self.kind, self.noise_map]
+        self._findings = [self.legend, self.save_button, self.levels, self.correlation]
+        self._arrange(self._stored, [self.keep], self._findings)
 
     def _get_ready(self) -> None:
         self._rehearsal.once(
@@ -55,32 +68,35 @@ class NoiseWidget(HushWidget):
         for control in self._findings:
             control.visible = False
 
-    def _job(self) -> Job[NoiseModel]:
-        source, kind = Source.of(self._layer(), self._axes()), self.kind.value
+    def _job(self) -> Job[MeasuredNoise]:
+        layer, kind, noise_map = self._layer(), self.kind.value, self.noise_map.value
+        source = Source.of(layer, self._axes())
 
-        def work(*_: object) -> NoiseModel:
-            model = estimate_noise(source.data, axes=source.axes, kind=kind)
+        def work(*_: object) -> MeasuredNoise:
             load_plotting()
-            return model
+            return measure_noise(source, kind, noise_map)
 
-        return Job(work, self._show, "Measuring…")
+        return Job(work, lambda measured: self._show(layer, measured), "Measuring…")
 
     def python(self) -> str:
-        data = code.call("hush.viewer.layer_data", self._layer())
-        axes = Source.of(self._layer(), self._axes()).axes
-        return code.script(
-            f"result = {code.call('hush.estimate_noise', data, axes=axes, kind=self.kind.value)}"
-        )
+        options = {"axes": self._axes(), "kind": self.kind.value, "noise_map": self.noise_map.value}
+        function = "hush.viewer.estimate_layer_noise"
+        return code.results([code.call(function, code.VIEWER, self._layer(), **options)])
 
-    def _show(self, model: NoiseModel) -> Steps:
-        self.model, self.save_button.visible = model, True
+    def _show(self, layer: Image, measured: MeasuredNoise) -> Steps:
+        self._replace_earlier(layer, Role.AID)
+        for made in (yield from self._add_aids(measured.maps, layer)):
+            yield
+            show_legend(made)
+        yield
+        self.model = model = measured.model
+        self.save_button.visible, self.legend.visible = True, bool(measured.maps)
         self._draw(model)
         yield
-        name, sizes = (
-            noise_name([model]),
-            [plain_number(c.sigma) for c in model.channels or (model,)],
-        )
-        sentence = f"Found {name}, with a typical deviation of {listed(sizes)}."
+        name = noise_name([model])
+        sizes = listed(plain_number(channel.sigma) for channel in model.channels or (model,))
+        varies = ", which varies from place to place" * varies_by_place(model)
+        sentence = f"Found {name} with a typical deviation of {sizes}{varies}."
         self._conclude(sentence if name else "Found no noise.", Report(model).warnings, str(model))
 
     def _draw(self, model: NoiseModel) -> None:
@@ -100,7 +116,8 @@ class NoiseWidget(HushWidget):
                 color=line.get_color(),
                 label=None if model.channels else "measured",
             )
-            table = np.pad(channel.correlation, (0, 6))[:6, :6]
+            reach = max(_FEWEST_LAGS, *np.shape(channel.correlation))
+            table = np.pad(channel.correlation, (0, reach))[:reach, :reach]
             for values, style, label in (
                 (table[0], ".-", "along X"),
                 (table[:, 0], ".--", "along Y"),

@@ -18,8 +18,9 @@ from ..arrays.workers import Progress
 from ..methods.contract import Method
 from ..noise.assume import Noise, check_noise
 from ..noise.model import NoiseModel
-from ..pipeline.denoise import denoise
 from ..pipeline.estimate import estimate_noise
+from ..pipeline.plan import Plan
+from ..pipeline.tiles import denoise_part
 from . import quality
 
 # From a (Y, X, colours) plane to its denoised self.
@@ -50,11 +51,14 @@ class Comparison:
         For each result: "name" and "seconds"; "psnr" and "ssim" with a reference; without
         one "estimated_error" (root mean square, in the image's units); and always
         "removed_share" (1 is all of the noise) and "structure_removed" (0 is none).
+    warnings : tuple of str
+        Those of the noise model, on which the results and the estimated errors rest.
     """
 
     noisy: Floats
     results: dict[str, Floats]
     rows: list[Row]
+    warnings: tuple[str, ...] = ()
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write `rows` as CSV."""
@@ -106,7 +110,13 @@ class Trial:
         self, method: Method, cancel: threading.Event | None, strength: float = 1
     ) -> Denoiser:
         options: dict[str, Any] = {"axes": self.axes, "noise": self.model, "strength": strength}
-        return lambda plane: denoise(plane, method, cancel=cancel, **options)
+
+        def denoised(plane: Floats) -> Floats:
+            # Not `denoise`, which would issue the model's warnings anew for every run.
+            plan = Plan(plane, method, cancel=cancel, **options)
+            return checks.as_float(denoise_part(plan, plane, cancel=cancel))
+
+        return denoised
 
     def _as_given(self, plane: Floats) -> Floats:
         plane = np.where(self.missing, np.nan, plane).astype(np.float32)
@@ -134,7 +144,7 @@ class Trial:
         progress: Progress | None,
         cancel: threading.Event | None,
     ) -> Comparison:
-        comparison = Comparison(self._as_given(self.plane), {}, [])
+        comparison = Comparison(self._as_given(self.plane), {}, [], self.model.warnings)
         for done, (start, denoiser) in enumerate(entries, 1):
             workers.check_cancelled(cancel)
             comparison.results[start["name"]], figures = self._figures(denoiser)
