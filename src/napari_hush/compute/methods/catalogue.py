@@ -1,12 +1,14 @@
 """The list of methods."""
 
+from .auto.method import Auto
 from .collaborative.method import Collaborative
 from .contract import Method
 from .nl_means.method import NLMeans
+from .patch_mixture.method import PatchMixture
 from .random_walks.method import RandomWalks
 from .wavelets.method import WaveletMRF
 
 METHODS: dict[str, type[Method]] = {
-    cls._name: cls for cls in (Collaborative, NLMeans, RandomWalks, WaveletMRF)
+    cls._name: cls for cls in (Auto, PatchMixture, Collaborative, NLMeans, RandomWalks, WaveletMRF)
 }
-RECOMMENDED: type[Method] = Collaborative
+RECOMMENDED: type[Method] = Auto

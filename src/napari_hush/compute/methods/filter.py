@@ -37,6 +37,7 @@ class Filter(ABC):
     seconds_per_pixel: float  # rough, on one core; for refusing hopeless settings
     bytes_per_pixel: float  # of a block, halo included
     remedy: str  # which settings make it cheaper
+    choice: str | None = None  # what it stands for, in words, if the method chose among others
 
     @abstractmethod
     def apply(self, block: Block) -> Floats:

@@ -7,11 +7,12 @@ should have no local mean, so whatever mean it has is measured and returned.
 import numpy as np
 
 from ..arrays.types import Floats, Mask
-from ..kernels.filters import gaussian_taps, smooth
+from ..kernels.filters import smooth
 
-MARGIN = (0, 12, 12)
-_WIDTH = 7.0  # pixels; a narrower mean would bring the noise back, and a wider one miss a cell
-_TAPS = [gaussian_taps(_WIDTH, radius) for radius in MARGIN]
+# The mean is taken over about 6 pixels each way: a narrower one would bring the noise back, and
+# a wider one miss a cell. A window with an edge would print a faint plaid into the result.
+MARGIN = (0, 16, 16)
+_TAPS = [np.hanning(2 * radius + 3)[1:-1] / (radius + 1) for radius in MARGIN]
 
 
 def restore(raw: Floats, denoised: Floats, weight: Floats, holes: Mask | None) -> Floats:

@@ -44,8 +44,11 @@ def add_noise(
     return result
 
 
-def _normal(shape: tuple[int, ...], model: NoiseModel, random: np.random.Generator) -> Floats:
-    white, correlation = random.standard_normal(shape), Correlation.of(model)
+def correlated_normal(
+    shape: tuple[int, ...], correlation: Correlation, random: np.random.Generator
+) -> Floats:
+    """Noise of deviation 1, as (colours, Z, Y, X)."""
+    white = random.standard_normal(shape)
     if correlation.is_white:
         return white
     wrapped = np.zeros(shape[1:])
@@ -63,7 +66,8 @@ def _normal(shape: tuple[int, ...], model: NoiseModel, random: np.random.Generat
 def _draw(clean: Floats, model: NoiseModel, factors: Floats, random: np.random.Generator) -> Floats:
     if model.kind == "rician":
         real, imaginary = (
-            model.sigma * factors * _normal(clean.shape, model, random) for _ in "ri"
+            model.sigma * factors * correlated_normal(clean.shape, Correlation.of(model), random)
+            for _ in "ri"
         )
         above = np.maximum(clean - model.offset, 0)
         return np.asarray(model.offset + np.hypot(above + real, imaginary))
@@ -84,4 +88,4 @@ def _at_typical_level(clean: Floats, model: NoiseModel, random: np.random.Genera
         looks = model.looks or 1.0
         logs = np.log(random.gamma(looks, 1, clean.shape)) - digamma(looks)
         return np.asarray(clean + logs * (model.sigma / np.sqrt(polygamma(1, looks))))
-    return clean + model.sigma * _normal(clean.shape, model, random)
+    return clean + model.sigma * correlated_normal(clean.shape, Correlation.of(model), random)

@@ -1,6 +1,7 @@
 """A method fitted to one channel: its filter, and the stages that lead to it and back."""
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -94,6 +95,9 @@ def fit_channel(
     strength: float,
     geometry: Geometry,
     series: Series | None = None,
+    *,
+    threads: int | None = None,
+    cancel: threading.Event | None = None,
 ) -> Channel | None:
     """None if there is no noise to remove."""
     (models, colour_correlation), linear = noise, method._ignores_noise()
@@ -132,6 +136,8 @@ def fit_channel(
             unit=float(np.mean([each.unit for each in stabilisers.values()])),
             sample=sample_blocks,
             example_shape=geometry.example_volume,
+            threads=threads,
+            cancel=cancel,
         )
     )
     return Channel((masking, scaling, Filling(fitted.halo), transform), fitted, geometry)

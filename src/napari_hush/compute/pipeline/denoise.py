@@ -105,6 +105,7 @@ def denoise(
         repair=repair,
         frames=frames,
         dtype=dtype,
+        threads=threads,
         cancel=cancel,
     )
     advice.warn(plan.report.warnings, stacklevel=2)

@@ -42,6 +42,7 @@ class Plan:
         repair: RepairChoice | RepairPlan = None,
         frames: Frames = 1,
         dtype: DTypeLike | None = None,
+        threads: int | None = None,
         cancel: threading.Event | None = None,
     ) -> None:
         if not isinstance(method, Method):
@@ -68,10 +69,21 @@ class Plan:
             sample = Sample.take(image, layout, c)
             assumed.append(assume_noise(noise, sample, c))
             series = timeline and Series(image, layout, c, timeline, relative_spacing)
-            fitted = fit_channel(method, sample, assumed[-1], strength, geometry, series)
+            fitted = fit_channel(
+                method,
+                sample,
+                assumed[-1],
+                strength,
+                geometry,
+                series,
+                threads=threads,
+                cancel=cancel,
+            )
             self.channels.append(fitted)
         left = defects_beside(self.repairs, image, layout) if isinstance(noise, str) else ()
-        self._report = Report(with_warning(combine(assumed), left), unrepaired=left)
+        choices = tuple(None if each is None else each.filter.choice for each in self.channels)
+        assumed_noise = with_warning(combine(assumed), left)
+        self._report = Report(assumed_noise, unrepaired=left, choices=choices)
         self._refuse_hopeless_settings()
 
     @property

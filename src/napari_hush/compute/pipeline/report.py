@@ -12,6 +12,7 @@ class Report:
     noise: NoiseModel  # as assumed, whether estimated or given
     repaired: tuple[Defect, ...] = ()
     unrepaired: tuple[Defect, ...] = ()  # not asked for, or not `certain`
+    choices: tuple[str | None, ...] = ()  # for each channel, what a method that chooses has run
 
     def with_defects(self, examined: tuple[Defect, ...]) -> "Report":
         """With those that were looked for in order to repair them."""
@@ -29,6 +30,7 @@ class Report:
         """The fields that this adds to a record."""
         return {
             "assumed_noise": noise_model.to_document(self.noise),
+            "chosen": list(self.choices) if any(self.choices) else None,
             "repairs": [defect.to_document() for defect in self.repaired],
             "unrepaired": [defect.to_document() for defect in self.unrepaired],
         }

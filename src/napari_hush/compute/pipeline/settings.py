@@ -30,7 +30,7 @@ _KEYS = (
     "frames",
 )
 _RECORD_KEYS = ("napari_hush", "source", "assumed_noise", "region", "source_digest", "dtype")
-_REPAIR_KEYS = ("repairs", "unrepaired")
+_REPORT_KEYS = ("chosen", "repairs", "unrepaired")
 
 
 def plain_parameters(method: Method) -> dict[str, Any]:
@@ -89,7 +89,7 @@ class Settings:
     @classmethod
     def from_document(cls, document: object) -> "Settings":
         fields = documents.body(document, _FORMAT, _VERSION)
-        documents.check_keys(fields, _KEYS + _RECORD_KEYS + _REPAIR_KEYS)
+        documents.check_keys(fields, _KEYS + _RECORD_KEYS + _REPORT_KEYS)
         method = METHODS[checks.choice("method", fields.get("method"), tuple(METHODS))]
         parameters = fields.get("parameters", {})
         documents.check_keys(parameters, list(plain_parameters(method())))

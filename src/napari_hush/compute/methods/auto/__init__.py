@@ -1,0 +1,1 @@
+"""The recommended method, which chooses between the others."""

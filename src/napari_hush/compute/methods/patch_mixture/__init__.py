@@ -1,0 +1,1 @@
+"""A mixture of Gaussians, learned from the noisy image's own patches."""

@@ -1,0 +1,132 @@
+"""Mixtures at up to three scales, each of which gives the band that it knows best."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import boxes
+from ...arrays.boxes import Box
+from ...arrays.types import Floats
+from ...kernels.filters import gaussian_taps, smooth
+from ...kernels.simd import aligned_empty
+from ...noise.correlation import Correlation
+from ..contract import Block, ChannelInfo, Filter
+from .kernels import Tables
+from .learning import Effort, Patches, learn
+from .mixture import Coordinates, estimate, tables_of
+from .sample import Drawn, NoiseCurve, PatchSample
+from .scales import Scale, finest_width
+from .transform import as_planes, mirrored, product
+
+# For each scale, finest first. Large patches are fewer, and are classed well from the start.
+_EFFORTS = (
+    Effort(classes=48, rounds=7),
+    Effort(classes=24, rounds=4),
+    Effort(classes=18, rounds=3),
+)
+_PATCHES_PER_CLASS = 120  # with fewer, a class learns more noise than shape
+_FEWEST_PATCHES = 500  # to learn a scale at all; that is a plane of about 50 × 50 pixels
+_QUANTILES = np.linspace(0, 1, 17)  # at which brightness is ranked
+# A coarser scale takes over what passes a Gaussian of this deviation, in pixels times its band.
+_HANDOVER = 0.75
+_COARSE_SHARE = 0.75  # of that; the scales' errors partly cancel, so the finer keeps a say
+_PLANE_TILE, _VOLUME_TILE = (1, 512, 768), (32, 128, 160)
+_SECONDS_PER_PRODUCT = 6e-11
+_COPIES = 3  # of a block's coefficients that are alive at once
+
+
+class Fitted(NamedTuple):
+    """The mixture of one scale."""
+
+    scale: Scale
+    tables: Tables
+    quantiles: Floats  # of a patch's first coefficient
+
+    @classmethod
+    def of(cls, scale: Scale, drawn: Drawn, correlation: Correlation, effort: Effort) -> "Fitted":
+        whiten, unwhiten = scale.noise_roots(correlation)
+        quantiles = np.quantile(drawn.sums, _QUANTILES)
+        context = as_planes(np.stack([drawn.sums, _brightness(drawn.sums, quantiles)]))
+        context[0] = 1
+        planes = as_planes(drawn.coefficients)
+        white = planes if correlation.is_white else product(whiten, planes)
+        mixture = learn(scale, Patches(white, context, drawn.weights), effort)
+        coordinates = [
+            Coordinates(scale.planes[own], whiten[np.ix_(own, own)], unwhiten[np.ix_(own, own)])
+            for own in scale.parities
+        ]
+        return cls(scale, tables_of(mixture, coordinates), quantiles)
+
+    def denoise(self, block: Block, noise: NoiseCurve, box: Box) -> Floats:
+        """Each patch's posterior mean, averaged where patches overlap."""
+        grid = self.scale.grid
+        region = grid.region(box)
+        planes = grid.analyse(mirrored(block.values, block.box, region))
+        flat = planes.flat
+        context = aligned_empty(2, flat.shape[1])
+        context[0] = noise.deviations(grid, flat[0])
+        context[1] = _brightness(flat[0], self.quantiles)
+        estimate(self.tables, flat, context, block.stop)
+        dropped = np.ones(len(flat), bool)
+        dropped[self.scale.planes] = dropped[:: len(flat) // len(block.values)] = False
+        flat[dropped] = 0
+        return boxes.crop(grid.synthesise(planes), grid.covered(region), box)
+
+    def handover_taps(self) -> list[Floats]:
+        sigmas = np.where(np.array(self.scale.grid.side) > 1, _HANDOVER / self.scale.band, 0)
+        return [gaussian_taps(sigma, math.ceil(2 * sigma)) for sigma in sigmas]
+
+    @property
+    def products_per_pixel(self) -> float:
+        return self.tables.projections.size / math.prod(self.scale.grid.stride)
+
+
+def _brightness(sums: Floats, quantiles: Floats) -> Floats:
+    """A rank from -1 to 1."""
+    return np.asarray(np.interp(sums, quantiles, 2 * _QUANTILES - 1))
+
+
+class MixtureFilter(Filter):
+    remedy = "use fewer classes"
+
+    def __init__(self, channel: ChannelInfo, fitted: list[Fitted], noise: NoiseCurve) -> None:
+        """`fitted` starts with the finest scale."""
+        self.shape, self.fitted, self.noise = channel.shape, fitted, noise
+        self.taps = [each.handover_taps() for each in fitted[1:]]
+        self.margin = boxes.added(*([len(t) // 2 for t in taps] for taps in self.taps))
+        patches = boxes.largest(*(each.scale.grid.halo for each in fitted))
+        self.halo = boxes.added(patches, self.margin)
+        self.tile = _PLANE_TILE if channel.shape[0] == 1 else _VOLUME_TILE
+        self.seconds_per_pixel = _SECONDS_PER_PRODUCT * sum(f.products_per_pixel for f in fitted)
+        grid = fitted[0].scale.grid
+        per_pixel = math.prod(grid.frequencies) / math.prod(grid.stride)
+        self.bytes_per_pixel = 4 * _COPIES * per_pixel * channel.colours
+
+    def apply(self, block: Block) -> Floats:
+        wide = boxes.grow(block.core, self.margin, self.shape)
+        result = self.fitted[-1].denoise(block, self.noise, wide)
+        for finer, taps in zip(self.fitted[-2::-1], self.taps[::-1], strict=True):
+            own = finer.denoise(block, self.noise, wide)
+            result = own + _COARSE_SHARE * smooth(result - own, taps, "symmetric")
+        return boxes.crop(result, wide, block.core)
+
+
+def learn_filter(
+    channel: ChannelInfo, sample: PatchSample, *, sharp: bool, classes: int | None, seed: int
+) -> MixtureFilter | None:
+    """None if there is too little to learn from. The finest scale is for `sharp` images."""
+
+    def fit(level: int) -> Fitted | None:
+        scale, effort = Scale.of(channel, finest_width(channel) << level), _EFFORTS[level]
+        drawn = sample.draw(scale, seed)
+        if len(drawn.sums) < _FEWEST_PATCHES or min(map(len, scale.parities)) == 0:
+            return None
+        count = classes or min(effort.classes, len(drawn.sums) // _PATCHES_PER_CLASS)
+        return Fitted.of(scale, drawn, channel.correlation, Effort(count, effort.rounds))
+
+    found = channel.in_parallel(fit, range(0 if sharp else 1, len(_EFFORTS)))
+    if found[0] is None and not sharp:
+        found = [fit(0)]
+    fitted = [each for each in found if each is not None]
+    return None if found[0] is None else MixtureFilter(channel, fitted, sample.noise)

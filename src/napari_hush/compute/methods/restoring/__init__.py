@@ -1,0 +1,1 @@
+"""Putting back what a filter has removed although it cannot be noise."""

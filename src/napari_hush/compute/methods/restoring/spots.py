@@ -1,0 +1,146 @@
+"""Give lone spots their whole sum back.
+
+Any filter shrinks what is rare, so a spot comes out too faint. Where the measurements leave no
+doubt that there is one, what was removed around it is returned to it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays.types import Float32s, Floats
+from ...kernels.filters import padded
+from ...kernels.jit import helper, kernel
+from ...kernels.simd import LANES, MOST_LANES, aligned_zeros, fma, lane_sum, load, splat
+from ...noise.correlation import Correlation
+
+_WIDTHS = (0.8, 1.05, 1.4, 1.85, 2.4)  # deviations in pixels; wider spots lose next to nothing
+_WINDOW, _STAMP = 7, 10  # the radii within which a spot is judged, and is changed
+REACH = (0, _WINDOW + _STAMP, _WINDOW + _STAMP)
+_LEAST_PEAK = 0.25  # of a candidate above its surroundings in the result, in deviations
+# The match of the measurements with a spot, in deviations of that match. Pure noise reaches the
+# first in about one of 100,000 pixels, and the second in one of 10,000,000.
+_DOUBTFUL, _CERTAIN = 4.2, 5.2
+# The share of the result's variance near a peak that a round spot explains. Below the first, it
+# is part of a larger structure, which the filter knows better.
+_CROWDED, _ALONE = 0.6, 0.8
+_DISC, _APERTURE = 3.0, 1.6  # in widths: the surroundings, and the Gaussian that sums a spot
+_SPREAD = 5.0  # pixels: the deviation of the area over which a filter has spread the lost part
+
+
+class Templates(NamedTuple):
+    """For each width. Windows are (2 * _WINDOW + 1, MOST_LANES), with the centre at _WINDOW."""
+
+    shapes: Float32s  # the spot less its mean on the disc, of norm 1
+    discs: Float32s  # 1 on the spot and its surroundings
+    apertures: Float32s  # scaled to measure 1 on the stamp
+    stamps: Float32s  # (widths, 2 * _STAMP + 1, the same): the spot, less its spread; sums to 0
+    deviations: Float32s  # of the noise's match with the shape
+    areas: Float32s  # of the discs
+
+
+def templates_for(correlation: Correlation) -> Templates:
+    squares = np.square(np.indices((2 * _STAMP + 1,) * 2) - _STAMP).sum(axis=0)
+    inner = (slice(None), *[slice(_STAMP - _WINDOW, _STAMP + _WINDOW + 1)] * 2)
+    widths = np.array(_WIDTHS)[:, None, None]
+
+    def total(values: Floats) -> Floats:
+        return np.asarray(values.sum(axis=(-2, -1), keepdims=True))
+
+    def window(values: Floats) -> Float32s:
+        result = aligned_zeros(*values.shape[:2], MOST_LANES)
+        result[..., : values.shape[2]] = values
+        return result
+
+    spots = np.exp(-squares / (2 * widths**2))
+    spread = np.exp(-squares / (2 * _SPREAD**2)) * (squares <= _STAMP**2)
+    stamps = spots - spread * total(spots) / total(spread)
+    discs = (squares <= (_DISC * widths + 1) ** 2)[inner].astype(float)
+    shapes = (spots[inner] - total(spots[inner] * discs) / total(discs)) * discs
+    shapes /= np.sqrt(total(shapes**2))
+    apertures = np.exp(-squares / (2 * (_APERTURE * widths) ** 2))[inner]
+    y, x = np.indices(shapes.shape[1:]).reshape(2, -1)
+    covariance, flat = correlation.at(0, y[:, None] - y, x[:, None] - x), shapes.reshape(-1, len(y))
+    return Templates(
+        shapes=window(shapes),
+        discs=window(discs),
+        apertures=window(apertures / total(apertures * stamps[inner])),
+        stamps=stamps.astype(np.float32),
+        deviations=np.sqrt(np.einsum("wi,ij,wj->w", flat, covariance, flat).clip(1)).astype("f4"),
+        areas=discs.sum(axis=(1, 2)).astype(np.float32),
+    )
+
+
+@helper
+def _match(plane: Float32s, corner: int, level: float, window: Float32s) -> tuple[float, float]:
+    """The sums of `window` times the values above `level`, and times their squares."""
+    first = second = splat(0)
+    for row in range(len(window)):
+        for column in range(0, MOST_LANES, LANES):
+            values = load(plane, corner + row * plane.shape[1] + column) - level
+            weighted = values * load(window, row * MOST_LANES + column)
+            first, second = first + weighted, fma(weighted, values, second)
+    return lane_sum(first), lane_sum(second)
+
+
+@helper
+def _ramp(value: float, low: float, high: float) -> float:
+    return min(max((value - low) / (high - low), 0.0), 1.0)
+
+
+@helper
+def _is_peak(result: Float32s, y: int, x: int) -> bool:
+    peak = result[y, x]
+    around = result[y - 4, x] + result[y + 4, x] + result[y, x - 4] + result[y, x + 4]
+    if peak - around / 4 < _LEAST_PEAK:
+        return False
+    for i in range(1, 5):  # of equal neighbours, the first is the peak
+        dy, dx = (i + 1) // 3, (i + 1) % 3 - 1
+        if result[y - dy, x - dx] >= peak or result[y + dy, x + dx] > peak:
+            return False
+    return True
+
+
+@kernel
+def _stamp_spots(
+    added: Float32s, result: Float32s, noisy: Float32s, length: int, templates: Templates
+) -> None:
+    """Find the spots of one plane, and add to `added` what each of them has lost.
+
+    added, result, noisy : of one shape, with a margin of _STAMP
+    length : of a row, without its margins and padding
+    templates : see the class
+    """
+    for y in range(_STAMP, len(result) - _STAMP):
+        for x in range(_STAMP, _STAMP + length):
+            if not _is_peak(result, y, x):
+                continue
+            corner, level = (y - _WINDOW) * result.shape[1] + x - _WINDOW, result[y, x]
+            best, width = 0.0, 0
+            for w in range(len(templates.shapes)):
+                score = _match(noisy, corner, level, templates.shapes[w])[0]
+                if score > best * templates.deviations[w]:
+                    best, width = score / templates.deviations[w], w
+            if best <= _DOUBTFUL:
+                continue
+            explained = _match(result, corner, level, templates.shapes[width])[0] ** 2
+            total, squares = _match(result, corner, level, templates.discs[width])
+            variance = max(squares - total * total / templates.areas[width], 1e-12)
+            share = _ramp(best, _DOUBTFUL, _CERTAIN) * _ramp(explained / variance, _CROWDED, _ALONE)
+            aperture = templates.apertures[width]
+            lost = _match(noisy, corner, level, aperture)[0]
+            lost -= _match(result, corner, level, aperture)[0]
+            for i in range(2 * _STAMP + 1 if share else 0):
+                for j in range(2 * _STAMP + 1):
+                    step = share * lost * templates.stamps[width, i, j]
+                    added[y - _STAMP + i, x - _STAMP + j] += step
+
+
+def lost_from_spots(result: Floats, noisy: Floats, templates: Templates) -> Floats:
+    """What to add to `result`, plane by plane of (Z, Y, X). Valid `REACH` inside a tile's edges."""
+    margin = (0, _STAMP, _STAMP)
+    planes = [padded(each, margin, margin, "symmetric") for each in (result, noisy)]
+    added = aligned_zeros(*planes[0].shape)
+    for plane in zip(added, *planes, strict=True):
+        _stamp_spots(*plane, result.shape[2], templates)
+    return added[:, _STAMP:-_STAMP, _STAMP : _STAMP + result.shape[2]]
