@@ -55,3 +55,10 @@ def test_the_ground_around_a_bright_object_is_a_mask():
 def test_saturation_is_no_ink():
     image = noisy(300 * blobs(96), 10).clip(0, 255)[None, None]
     assert holes.HoleRule.learn(image).padding == ()
+
+
+def test_saturation_along_a_rare_bright_fibre_is_no_padding():
+    y, x = np.indices((512, 512))
+    fibre = 350 * np.exp(-((y - x / 2 - 100) ** 2) / 4 - ((x - 100) / 90) ** 4)
+    image = (5 * np.random.default_rng(0).poisson((10 + fibre) / 5)).clip(0, 255).astype(float)
+    assert holes.HoleRule.learn(image[None, None]).padding == ()

@@ -157,8 +157,23 @@ def _stands_apart(rows: Floats, finite: Floats, value: float) -> bool:
     matches = rows == value
     if not _forms_runs(matches):
         return False
-    measured = np.where(matches | ~np.isfinite(rows), np.nan, rows)
+    measured = np.where(matches | ~np.isfinite(rows), np.nan, rows).astype(float)
     jumps = np.abs(np.diff(measured))
     jumps = jumps[jumps > 0]
     gap = np.quantile(np.abs(finite[finite != value] - value), 0.001)
-    return bool(jumps.size and gap > _PADDING_GAP * np.median(jumps))
+    if not jumps.size or gap <= _PADDING_GAP * np.median(jumps):
+        return False
+    # A few bright fibres are far from the bulk too, but their noise runs up to the saturation.
+    edge, next_in = (
+        np.concatenate(
+            [measured[..., 1:-1][matches[..., :-2]], measured[..., 1:-1][matches[..., 2:]]]
+        ),
+        np.concatenate(
+            [measured[..., 2:][matches[..., :-2]], measured[..., :-2][matches[..., 2:]]]
+        ),
+    )
+    both = np.isfinite(edge + next_in)
+    if not both.any():
+        return True
+    nearest = np.quantile(np.abs(edge[both] - value), 0.1)
+    return bool(nearest > np.median(np.abs(edge - next_in)[both]))

@@ -149,10 +149,12 @@ class Measurer:
         return white if gentle.size == 1 else self.assuming(gentle)
 
     def _judge(self, wide: Blocks, bold: Measurement, persistence: float) -> tuple[float, Floats]:
-        """The share of the grain that is noise, and its spectrum; from lit blocks if they tell."""
+        """The share of the grain that is noise, and its spectrum."""
         verdicts = []
         differ = len(_usable(wide, bold, lit_only=True)) < len(_usable(wide, bold))
-        for lit_only in (True, False) if differ else (False,):
+        # A magnitude's background has another spectrum; any other has the least specimen.
+        choices = (True, False) if self.background < math.inf else (False, True)
+        for lit_only in choices if differ else (False,):
             flat = _flat_spectrum(wide, bold, lit_only=lit_only)
             own_skew = _own_skewness(bold, wide.means[flat.members])
             signs = texture.read_signs(wide, flat, own_skew, persistence)
@@ -196,7 +198,7 @@ class Measurer:
         relative = bands.over(variances)
         usable = ~found.levels.is_clipped(blocks.means)
         usable &= variances > _FEWEST_PHOTONS * found.model.gain**2
-        fitted = fit_map(blocks, relative, usable, where, each_frame=self.repeats is None)
+        fitted = fit_map(blocks, relative, usable, where, differences=self.repeats is not None)
         if fitted is None:
             return None
         levelled = self

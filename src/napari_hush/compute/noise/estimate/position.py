@@ -27,7 +27,8 @@ _FLAT_SHARE = 0.1  # of a cell's blocks; fewer are flat by chance
 _CELL_ERROR = 2.7  # over the coefficients that are read: what texture adds to log(variance)
 _RAISED = 0.6  # of the way from the lowest to the highest level: where the grain is examined
 _LEAST_EVEN = 0.15  # of the blocks there must hold no edge
-_MOST_SLOPE = 0.1  # of their fine power may look like texture
+_SLOPE_ERROR, _SCATTER_ERROR = 0.05, 0.15  # what real noise shows of these signs of texture
+_MOST_DOUBT = 2.0  # of the two together, in those units
 _EVEN_ENOUGH = (0.7, 0.87)  # pure noise leaves 0.93 of them even
 _MOST_QUIET = 0.15  # of the blocks there may be far quieter than the map says
 _MOST_LOG = 12.0  # of a variance over the law's
@@ -80,9 +81,9 @@ class _Fit(NamedTuple):
 
 
 def fit_map(
-    blocks: Blocks, bands: Bands, usable: Mask, where: Whereabouts, *, each_frame: bool
+    blocks: Blocks, bands: Bands, usable: Mask, where: Whereabouts, *, differences: bool
 ) -> FittedMap | None:
-    """`bands` are relative to the law. With `each_frame`, the level may jump between frames."""
+    """`bands` are relative to the law. Only without `differences` can single frames differ."""
     frames, depth, height, width = where.extent
     lengths = {"frames": frames, "depth": depth, "plane": min(height, width) // _SMALLEST_CELL}
     parts = [name for name, length in lengths.items() if length > 1]
@@ -92,7 +93,7 @@ def fit_map(
         return None
     sizes = np.bincount(cells)
     positions = np.stack([np.bincount(cells, x) / sizes for x in _positions(blocks, where).T], 1)
-    own_frames = frames if each_frame and frames <= _OWN_FRAMES else 0
+    own_frames = frames if not differences and frames <= _OWN_FRAMES else 0
     designs = _designs(positions, own_frames)
     means = np.bincount(cells, blocks.means * usable) / np.maximum(np.bincount(cells, usable), 1)
     ranks = np.searchsorted(np.sort(blocks.means), means) / len(blocks)
@@ -108,24 +109,19 @@ def fit_map(
     seen = np.isfinite(readings.errors)
     if seen.sum() < _FEWEST_CELLS:
         return None
+    most_doubt = math.inf if differences else _MOST_DOUBT  # differences hold little texture
     for name in list(parts):
         logs = designs[name] @ fit.amounts[name]
         low, high = np.quantile(logs[seen], _TAILS)
         others = [other for other in parts if other != name]
         without = _solve(designs, others, readings)
-        height_in_map = ((logs - low) / max(high - low, 1e-9))[cells]
+        ratio = math.exp((high - low) / 2)
+        height_in_map = np.where(usable, ((logs - low) / max(high - low, 1e-9))[cells], np.nan)
         if (
-            not _LEAST_RATIO[0] < math.exp((high - low) / 2) < _MOST_RATIO
+            not _LEAST_RATIO[0] < ratio < _MOST_RATIO
             or fit.evidence < without.evidence + _LEAST_EVIDENCE
-            or high - low
-            < 2
-            * math.log(
-                _least_ratio(
-                    blocks,
-                    bands.over(np.exp(fit.logs)[cells]),
-                    np.where(usable, height_in_map, np.nan),
-                )
-            )
+            or ratio
+            < _least_ratio(blocks, bands.over(np.exp(fit.logs)[cells]), height_in_map, most_doubt)
         ):
             parts, fit = others, without
     if not parts:
@@ -148,25 +144,25 @@ def is_contradicted(bands: Bands, factors: Floats, blocks: Blocks) -> bool:
     return bool((quiet & raised).sum() > _MOST_QUIET * raised.sum())
 
 
-def _least_ratio(blocks: Blocks, bands: Bands, height_in_map: Floats) -> float:
+def _least_ratio(blocks: Blocks, bands: Bands, height_in_map: Floats, most_doubt: float) -> float:
     """How steep a map must be to be believed: the more, the less its high part looks like noise.
 
     `bands` are relative to the map, in which each block has a height from 0 to 1.
     """
-    raised, even = height_in_map > _RAISED, bands.middle < _ROUGHLY_FLAT
-    share = (even & raised).sum() / max(raised.sum(), 1)
+    even = bands.middle < _ROUGHLY_FLAT
+    high, low = even & (height_in_map > _RAISED), even & (height_in_map < 1 - _RAISED)
+    share = high.sum() / max((height_in_map > _RAISED).sum(), 1)
     if share <= _LEAST_EVEN:
         return math.inf
-
-    def slope(where: Mask) -> float:
-        return float(
-            bands.fine_texture[even & where].sum() / max(bands.fine[even & where].sum(), 1e-30)
-        )
-
-    # The slope that the low part has too is the noise's own.
-    own = max(slope(height_in_map < 1 - _RAISED), 0)
-    chance = bands.texture_error / np.sqrt(blocks.worth((even & raised).sum()))
-    if not -_MOST_SLOPE - 2 * chance < slope(raised) < own + _MOST_SLOPE + 2 * chance:
+    slope, own_slope = (
+        bands.fine_texture[part].sum() / max(bands.fine[part].sum(), 1e-30) for part in (high, low)
+    )
+    # Texture slopes more than the noise of the low part does, and varies more than chance.
+    tilt = max(slope - max(own_slope, 0), -slope)
+    tilt /= _SLOPE_ERROR + bands.texture_error / np.sqrt(blocks.worth(high.sum()))
+    lower, upper = np.quantile(np.log(bands.fine[high] + 1e-30), [0.16, 0.84])
+    unevenness = ((upper - lower) / 2 / math.sqrt(2 / bands.terms) - 1) / _SCATTER_ERROR
+    if max(tilt, 0) + max(unevenness, 0) > most_doubt:
         return math.inf
     return float(np.interp(share, _EVEN_ENOUGH, _LEAST_RATIO[::-1]))
 

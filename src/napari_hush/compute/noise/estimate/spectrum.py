@@ -16,8 +16,10 @@ _BROAD_SHARE = 0.25  # of the blocks; texture hardly reaches the finest frequenc
 _FIRST_SHARE = 0.2  # the quietest blocks, which give the first guess of the spectrum
 _PASSBAND = 0.1  # of the power at middle frequencies; weaker coefficients do not judge a block
 _FINE_VOTE = 0.4  # fine coefficients show less of a texture, so they judge with this weight
-_SLOWEST, _SLOW = 0.16, 0.27  # of the Nyquist frequency: the two lowest rings of coefficients
-_MOST_RISE = 1.6  # from the one ring to the other, as of the slowest noise in real frames
+_LOW_RINGS = (0.15, 0.24, 0.34, 0.46)  # of the Nyquist frequency
+_SHOULDER = 1.15  # a rise from ring to ring up to this is only the edge of a level top
+_STEEPENING = 2.2  # what is beyond it may return with this power, as that of slow noise does
+_MOST_RISE = 1.6  # into the lowest ring, as of the slowest noise in real frames
 _PUREST_SHARE, _PUREST_BLOCKS = 0.1, 16  # the blocks with the least coarse power give the shape
 _COARSE_EMPHASIS = 1.5  # they are chosen with weights that fall with this power of frequency
 _FLAT_MARGIN = 1.5  # chance deviations of a block's power that still count as flat
@@ -134,13 +136,22 @@ def _bands() -> Floats:
     return np.asarray(np.cos(lags * frequencies) * window)
 
 
+def _without_late_rise(power: Floats, radius: Floats) -> Floats:
+    """The specimen is strongest at the lowest frequencies, however flat the block.
+
+    The spectrum of noise levels off there, so it may only go on with a rise that has begun.
+    """
+    ring = np.digitize(radius, _LOW_RINGS)
+    slow, middle, fast = (power[ring == i].mean() for i in (1, 2, 3))
+    kept = min(slow, middle * max(middle / fast / _SHOULDER, 1) ** _STEEPENING)
+    slowest = kept * np.clip((kept / middle / _SHOULDER) ** _STEEPENING, 1, _MOST_RISE)
+    lowered = [np.minimum(power, slowest), power * kept / slow]
+    return np.asarray(np.select([ring == 0, ring == 1], lowered, power))
+
+
 def full_correlation(blocks: Blocks, power: Floats) -> Floats:
     """[dy, dx]: the autocorrelation of noise that has this power in each coefficient."""
-    radius = blocks.radius
-    slow = power[(radius >= _SLOWEST) & (radius < _SLOW)].mean()
-    # The specimen is strongest at the lowest frequencies, however flat the block.
-    power = np.where(radius < _SLOWEST, np.minimum(power, _MOST_RISE * slow), power)
-    wanted = power.reshape(blocks.shape).copy()
+    wanted = _without_late_rise(power, blocks.radius).reshape(blocks.shape)
     wanted[0, 0] = (wanted[0, 1] + wanted[1, 0]) / 2
     rows, columns = (np.maximum(overlaps(n, SIDE) @ _bands(), 1e-9) for n in blocks.shape)
     amounts = np.full((SIDE + 1, SIDE + 1), wanted.mean() / SIDE**2)
