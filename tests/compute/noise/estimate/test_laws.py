@@ -114,3 +114,17 @@ def test_naming_speckle_takes_a_doubtful_grain_for_noise(kind):
     image = data.grass()[:256, :256]
     assert "speckle" in hush.estimate_noise(image).warnings[0]
     assert hush.estimate_noise(image, kind=kind).correlation[0][1] > 0.5
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_an_odd_image_gives_a_bounded_level_and_no_warning_of_numpy(seed):
+    random = np.random.default_rng(seed)
+    shape = tuple(random.choice([1, 2, 9, 17, 40], 3))
+    image = random.exponential(30, shape) * (random.random(shape) < random.choice([0.05, 1]))
+    image = ndimage.gaussian_filter(image, random.choice([0, 1])).round(random.choice([0, 6]))
+    span = np.ptp(image)
+    wild = random.choice([np.nan, np.inf, 0, -3e38])
+    image[random.random(shape) < random.choice([0, 0.005, 0.5])] = wild
+    kind = random.choice(["auto", *(model.kind for model in MODELS)])
+    model = hush.estimate_noise(image.astype("f4"), axes=random.choice(["ZYX", "TYX"]), kind=kind)
+    assert model.sigma <= (1e39 if wild == -3e38 else 1.5 * span)

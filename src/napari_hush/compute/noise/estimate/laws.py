@@ -21,6 +21,7 @@ _RAYLEIGH_LOOKS = (2.7, 5.0)  # around 3.66, the squared mean over the variance 
 _LEVEL_FLOOR = 0.15  # the most slack in lit ranges whose finest grain is noise, and not texture
 _DARK_IN_SIGMAS = (1.05, 1.6)  # around 1.25, the mean of an empty magnitude
 _BACKGROUND_MARGIN = 1.1  # how far sigma may exceed what the background shows
+_HIGHEST_PHOTON = 12  # deviations; a lone photon in a block stands at 8
 _NO_PHOTON = 3  # photons; a dark level below it means that the minimum is a count of zero
 
 
@@ -89,8 +90,10 @@ def _gaussian(points: _Points) -> Fit:
 
 
 def _photons(points: _Points, dark: float) -> Fit:
-    span = max(points.means[-1] - points.means[0], 1e-3 * math.exp(points.logs[0] / 2))
-    roots = points.means[0] - span * np.geomspace(1e-4, 1e2, 200)
+    darkest, strongest = np.exp([points.logs[0] / 2, points.logs.max() / 2])
+    span = max(points.means[-1] - points.means[0], darkest)
+    nearest = darkest**2 / (_HIGHEST_PHOTON * strongest)
+    roots = points.means[0] - np.geomspace(nearest, 100 * span, 200)
     best = points.best(points.means - roots[:, None])
     gain, root = best.factor, roots[best.curve]
     # One image cannot tell an offset from read noise: the darkest level stands in for it.

@@ -39,7 +39,9 @@ def correlation_between(
     within = (radius >= band[0]) & (radius < band[1])
 
     def direction(crops: Floats, at: Corners) -> Floats:
-        detail = transform(gather(crops, at, flat.shape), flat.shape)[:, within].astype(float)
+        pixels = gather(crops, at, flat.shape).astype(float)
+        pixels /= np.maximum(np.abs(pixels).max(axis=1, keepdims=True), 1e-300)  # to fit a float32
+        detail = transform(pixels, flat.shape)[:, within].astype(float)
         lengths: Floats = np.linalg.norm(detail, axis=1, keepdims=True)
         return np.asarray(detail / np.maximum(lengths, 1e-300))
 

@@ -25,7 +25,7 @@ class Units(NamedTuple):
         origin = float(finite.min())
         span = float(finite.max()) - origin
         # A prime, so that the stride is in step with no row.
-        distinct = np.unique(finite[:: finite.size // 50021 + 1]).astype(float) - origin
+        distinct = np.unique(finite[:: finite.size // 50021 + 1].astype(float) - origin)
         gaps = np.diff(distinct)
         if len(gaps) and span / gaps.min() < _MOST_GREY_LEVELS:
             step = span / round(span / gaps[gaps < 1.5 * gaps.min()].mean())
