@@ -16,7 +16,7 @@ from PIL import Image as Picture
 import napari_hush
 from napari_hush.files import formats, lazy, save_array
 from napari_hush.reader import get_reader
-from napari_hush.viewer import save_layer
+from napari_hush.viewer import denoise_layer, save_layer
 from napari_hush.viewer.saving import Saving
 from support.files import pixels, save_plate, save_series
 
@@ -211,6 +211,18 @@ def test_a_plate_gives_its_fields_and_labels(tmp_path):
         ("p B/2/0 nuclei", "Labels", False),
     ]
     assert len(opened(tmp_path / "p.zarr" / "B")) == 2
+
+
+def test_a_result_keeps_what_its_file_said_and_never_replaces_it(model, tmp_path):
+    affine = np.array([[0, 0, 3, 9], [-1, 0, 0, -4], [0, 2, 0, 1], [0, 0, 0, 1.0]])
+    nibabel.save(nibabel.Nifti1Image(pixels(9, 8, 5), affine), tmp_path / "a.nii")
+    (layer,) = model.open(tmp_path / "a.nii", plugin="napari-hush")
+    result = denoise_layer(model, layer, napari_hush.NLMeans(), noise=5, strength=0)
+    save_layer(result, tmp_path / "b.nii")
+    np.testing.assert_allclose(nibabel.load(tmp_path / "b.nii").affine, affine)
+    assert opened(tmp_path / "b.nii")[0].metadata["napari-hush"] == result.metadata["napari-hush"]
+    with pytest.raises(ValueError, match="never replaced"):
+        save_layer(result, tmp_path / "a.nii", overwrite=True)
 
 
 def test_a_damaged_file_is_refused(tmp_path):

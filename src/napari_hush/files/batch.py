@@ -112,10 +112,8 @@ class Prepared:
     def __init__(self, job: Job, request: Request) -> None:
         self.job, self.request = job, request
         with reading("a file"):  # first, so that a change during the run is noticed by the next
-            present = all(map(Path.exists, job.scene.sources))
-            fingerprint = Fingerprint(job.scene, request.example_digest) if present else None
+            self._fingerprint = Fingerprint(job.scene, request.example_digest)
         self.stack = stack = with_axes(formats.open_scene(job.scene), request.settings.axes)
-        self._fingerprint = fingerprint or Fingerprint(job.scene, request.example_digest)
         self.settings = dataclasses.replace(
             request.settings, axes=stack.axes, spacing=request.settings.spacing or stack.pixel_size
         )

@@ -29,8 +29,11 @@ class _File(NamedTuple):
 
 
 def _files(scene: Scene) -> Iterator[_File]:
-    ome_xml = (scene.path / scene.part).resolve().parent / OME_XML  # of bioformats2raw
-    for source in (*scene.sources, *[ome_xml] * (scene.path.is_dir() and ome_xml.is_file())):
+    """Those that exist; the reader names any that is missing."""
+    sources = list(scene.sources)
+    if scene.path.is_dir():  # bioformats2raw describes an image beside it
+        sources.append((scene.path / scene.part).resolve().parent / OME_XML)
+    for source in filter(Path.exists, sources):
         for path in files_below(source) if source.is_dir() else [source]:
             status = path.stat()
             # Unlike the time of modification, the time of change cannot be set back.
@@ -54,9 +57,8 @@ class Fingerprint:
     def __init__(self, scene: Scene, others: str = "") -> None:
         self._files = list(_files(scene))
         self._start = f"{scene.index if not scene.part else ''} {others}".encode()
-        self._is_settled = (
-            max(file.changed for file in self._files) < time.time() - _SETTLED_SECONDS
-        )
+        settled = time.time() - _SETTLED_SECONDS
+        self._is_settled = all(file.changed < settled for file in self._files)
 
     @functools.cached_property
     def content(self) -> str:

@@ -78,6 +78,7 @@ class Inputs:
             return self.scenes
         numbers = scene_numbers(self.scenes)
         found = [scene for scene in self.scenes if str(numbers[scene]) == wanted]
+        found = list(filter(is_series, found)) or found  # not a scout picture beside them
         found = found or [scene for scene in self.scenes if scene.name == wanted]
         if self.scenes and not found:
             known = dict.fromkeys(

@@ -78,8 +78,9 @@ def _is_one_output(source: Path, target: Path, chosen: list[Scene]) -> bool:
     if len(files) > 1 and not are_series:
         raise ValueError(
             f"{source} holds {len(files)} separate images, and {target.name} names one file; "
-            "name a folder as the output, with --format for their ending. Only DICOM slices and "
-            "OME-TIFF sets are joined into a volume; join other planes first, for instance in Fiji."
+            "name a folder as the output, with --format for their ending, or pick a DICOM series "
+            "with --scene. Only DICOM slices and OME-TIFF sets are joined into a volume; join "
+            "other planes first, for instance in Fiji."
         )
     return True
 
