@@ -18,6 +18,7 @@ import noise
 import papers
 import quality
 import speed
+import vendor_files
 
 DOCS = Path(__file__).parents[2] / "docs"
 TABLES = {
@@ -46,6 +47,10 @@ TABLES = {
         blur.blur_scores,
         blur.focus,
         batch.batch,
+        batch.nifti_memory,
+        batch.screen_on_workers,
+        batch.screen_on_cores,
+        vendor_files.vendor_files,
     )
 }
 
