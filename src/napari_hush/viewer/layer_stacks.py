@@ -15,10 +15,8 @@ from ..files.stack import Channel, Document, Stack, Stamps, channel_from_lut
 from ..files.streaming import as_dask
 from ..files.tiff.writing import stored_dtype
 from . import file_geometry
-from .opening import FILE
-from .source import RECORD, Source, layer_data
+from .source import FROM_FILE, RECORD, SOURCE_DTYPE, Source, layer_data
 
-_SOURCE_DTYPE = "napari-hush source dtype"  # a key in a result's metadata
 _GEOMETRY = ("spacing", "origin", "unit", "direction", "patient_space", "turn")
 _LOOK = ("name", "gamma", "opacity", "blending", "rgb", "contrast_limits")
 
@@ -88,7 +86,7 @@ class Snapshot(NamedTuple):
         rank, record = len(layer_data(layer).shape), layer.metadata.get(RECORD)
         axes = (record or {}).get("axes")
         source = Source.of(layer, axes if axes and len(axes) == rank else None)
-        remembered = layer.metadata.get(FILE, {})
+        remembered = layer.metadata.get(FROM_FILE, {})
         saved = _layer_document(layer, source, remembered)
         stack = Stack(source.data, source.axes, name=layer.name, record=record, layers=(saved,))
         stack = file_geometry.placed(stack, saved["placement"], saved["remembered"])
@@ -96,7 +94,7 @@ class Snapshot(NamedTuple):
             _with_remembered(stack, remembered),
             _shown_channel(layer),
             _inputs(layer, remembered),
-            layer.metadata.get(_SOURCE_DTYPE),
+            layer.metadata.get(SOURCE_DTYPE),
         )
 
 

@@ -13,10 +13,8 @@ from ..files.stack import Channel, Document, Matrix, Scene, Stack, Stamps
 from ..files.streaming import as_dask
 from . import file_geometry
 from .file_geometry import Arguments
-from .source import RECORD, LayerData
+from .source import FROM_FILE, RECORD, LayerData
 
-# The key in a layer's metadata for what its file said and the layer has no place for.
-FILE = "napari-hush file"
 _REMEMBERED = ("channels", "stamps", "white_is_zero")
 _GEOMETRY = ("spacing", "origin", "unit", "direction", "patient_space")
 
@@ -105,7 +103,7 @@ def _layer(stack: Stack, sources: Sequence[Path], kind: str = "image") -> LayerD
         files=[str(path.resolve()) for path in sources],
         record=stack.record,
     )
-    metadata: Document = {FILE: remembered} | ({RECORD: stack.record} if stack.record else {})
+    metadata: Document = {FROM_FILE: remembered} | ({RECORD: stack.record} if stack.record else {})
     arguments = file_geometry.placement_arguments(shown) | {"metadata": metadata}
     if kind == "image":
         arguments["rgb"] = stack.axes.endswith("S")
@@ -124,7 +122,7 @@ def _saved_layers(stack: Stack, sources: Sequence[Path]) -> Iterator[LayerData]:
         place, memory = saved["placement"], saved["remembered"]
         if file_geometry.lie_alike(own, file_geometry.placed(own, place, memory)):
             arguments |= place | {"affine": np.array(place["affine"])}
-            arguments["metadata"][FILE] |= dict.fromkeys(("turn",)) | memory
+            arguments["metadata"][FROM_FILE] |= dict.fromkeys(("turn",)) | memory
         yield data, arguments | saved["look"], kind
 
 

@@ -16,8 +16,8 @@ from .placement import Placement
 # What napari's `Layer.create` takes: data, keyword arguments and the layer's type.
 LayerData = tuple[Any, dict[str, Any], str]
 RECORD = "napari-hush"  # the key in a layer's metadata
-_FROM_FILE = "napari-hush file"  # what the reader keeps there, for the writer
-_SOURCE_DTYPE = "napari-hush source dtype"
+FROM_FILE = "napari-hush file"  # what the reader keeps there, for the writer
+SOURCE_DTYPE = "napari-hush source dtype"
 _LARGEST_PLANE = 8192**2
 
 _WORDS = {
@@ -134,9 +134,9 @@ class Source:
         look.update(rgb=rgb, contrast_limits=list(layer.contrast_limits))
         levels = list(layer.data)[1:] if layer.multiscale else []
         kept = {
-            key: layer.metadata[key] for key in (_FROM_FILE, _SOURCE_DTYPE) if key in layer.metadata
+            key: layer.metadata[key] for key in (FROM_FILE, SOURCE_DTYPE) if key in layer.metadata
         }
-        heritage = {_SOURCE_DTYPE: np.dtype(data.dtype).name} | kept
+        heritage = {SOURCE_DTYPE: np.dtype(data.dtype).name} | kept
         layout = Layout.of(data.shape, axes)
         return cls(layer.name, data, layout, rgb, Placement.of(layer), look, levels, heritage)
 
@@ -187,4 +187,4 @@ def position_in(viewer: Any, layer: Any) -> list[int]:
 
 def is_8_bit_picture(result: Image) -> bool:
     """Whether it was made from one plane of 8 bits, as a PNG holds."""
-    return bool(result.metadata.get(_SOURCE_DTYPE) == "uint8" and result.ndim == 2)
+    return bool(result.metadata.get(SOURCE_DTYPE) == "uint8" and result.ndim == 2)
