@@ -19,6 +19,7 @@ class Block:
     stop: Stop
     example: Floats | None = None  # the method's example image, on `Filter.example_box`
     measurements: Measurements | None = None  # None if the intensity scale is straight
+    variances: Floats | None = None  # (Z, Y, X): of the noise, where that is known and not 1
 
     @property
     def inner(self) -> Box:

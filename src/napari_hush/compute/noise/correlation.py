@@ -1,5 +1,6 @@
 """The spatial correlation of noise, in the forms that methods ask for."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -59,13 +60,17 @@ class Correlation:
 
     def variance(self, taps: Sequence[Floats]) -> float:
         """The variance that is left after a separable filter along Z, Y and X."""
-        variance = _weigh(self.table, taps)
+        return float(self.variances([np.asarray(each)[None] for each in taps]).item())
+
+    def variances(self, banks: Sequence[Floats]) -> Floats:
+        """Likewise for each choice of one row of taps from the bank of each axis: (Z, Y, X)."""
+        energies = np.einsum("z,y,x->zyx", *(np.square(bank).sum(axis=1) for bank in banks))
         # A measured table is cut off, which can leave a band with less than nothing.
-        return max(variance, _LEAST_POWER * float(np.prod([np.sum(np.square(t)) for t in taps])))
+        return np.asarray(np.maximum(_weigh(self.table, banks), _LEAST_POWER * energies))
 
     def relative_deviation(self, weights: Sequence[Floats]) -> float:
         """The relative deviation of a weighted mean of squared noise."""
-        return float(np.sqrt(2 * _weigh(self.table**2, weights)))
+        return math.sqrt(2 * _weigh(self.table**2, [np.asarray(w)[None] for w in weights]).item())
 
     def filtered(self, taps: Sequence[Floats]) -> "Correlation":
         """The correlation after a separable filter."""
@@ -76,10 +81,10 @@ class Correlation:
         return Correlation(table / table[tuple(n // 2 for n in table.shape)])
 
 
-def _weigh(table: Floats, taps: Sequence[Floats]) -> float:
-    """The sum over all lags of `table` times the autocorrelation of a separable filter."""
-    for axis_taps in taps:
-        reach, centre = len(table) // 2, len(axis_taps) - 1
-        overlap = np.pad(np.correlate(axis_taps, axis_taps, "full"), reach)
-        table = np.tensordot(overlap[centre : centre + 2 * reach + 1], table, 1)
-    return float(table)
+def _weigh(table: Floats, banks: Sequence[Floats]) -> Floats:
+    """The sum over all lags of `table` times the autocorrelation of each separable filter."""
+    for bank in banks:
+        reach, centre = len(table) // 2, bank.shape[1] - 1
+        overlaps = np.pad([np.correlate(taps, taps, "full") for taps in bank], ((0,), (reach,)))
+        table = np.tensordot(table, overlaps[:, centre : centre + 2 * reach + 1], (0, 1))
+    return table

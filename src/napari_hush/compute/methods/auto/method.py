@@ -6,12 +6,18 @@ from ..collaborative.filter import CollaborativeFilter
 from ..contract import ChannelInfo, Filter, Method, method
 from ..patch_mixture.bandwidth import Detail, measure_detail
 from ..patch_mixture.filter import MixtureFilter, learn_filter
-from ..patch_mixture.sample import UNIT_NOISE, PatchSample
+from ..patch_mixture.sample import PatchSample
 from ..restoring.filter import RestoringFilter
 from .blend import Blend
-from .risk import estimate_risk, window_shape, windows_of
+from .risk import best_share, window_shape, windows_of
 
-_NEGLIGIBLE = 0.005  # of the error, or 0.02 dB: a method that would save less is skipped
+# The probe misses the noise that gets through by way of what the mixture has learned. Against the
+# truth, that raises the mixture's share by about this much.
+_OPTIMISM = 0.18
+# On a soft plane, what Collaborative adds is mostly texture of its own. The mixture then runs alone
+# if its share is this high; sooner under photon noise, since optics pass no sharp edges.
+_ENOUGH, _ENOUGH_UNDER_PHOTONS = 0.8, 0.4
+_NEGLIGIBLE_SHARE = 0.17  # it would gain under 0.03 dB, which is not worth running a method for
 _SHARE_STEP = 0.05  # the estimate is no finer, and a rounded share reads well
 
 
@@ -19,9 +25,9 @@ _SHARE_STEP = 0.05  # the estimate is no finer, and a rounded share reads well
 class Auto(Method):
     """The recommended method: `PatchMixture`, `Collaborative`, or the blend that suits a channel.
 
-    A dim, smooth plane gets the mixture, which invents no texture in heavy noise. An image with
-    detail up to the pixel's own scale gets `Collaborative`. In between, both are tried on a
-    sample, and weighted by their estimated error.
+    An image with detail up to the pixel's own scale gets `Collaborative`. On any other, both are
+    tried on a sample and weighted by their estimated error. Dim, soft planes mostly get the
+    mixture alone, which invents no texture in heavy noise.
 
     Examples
     --------
@@ -39,9 +45,7 @@ class Auto(Method):
             sharp = detail == Detail.SHARP
             mixture = learn_filter(channel, sample, sharp=sharp, classes=None, seed=0)
         if mixture is not None:
-            plane = channel.shape[0] == 1 and channel.colours == 1
-            sure = plane and detail == Detail.SOFT
-            share = 1.0 if sure else _mixture_share(channel, sample, mixture)
+            share = _mixture_share(channel, sample, mixture, detail)
         chosen: Filter
         if mixture is None or share == 0:
             chosen, choice = _collaborative(channel), "Collaborative"
@@ -59,14 +63,20 @@ def _collaborative(channel: ChannelInfo) -> Filter:
     return CollaborativeFilter(channel, search_radius=None, group_size=None)
 
 
-def _mixture_share(channel: ChannelInfo, sample: PatchSample, mixture: MixtureFilter) -> float:
+def _mixture_share(
+    channel: ChannelInfo, sample: PatchSample, mixture: MixtureFilter, detail: Detail
+) -> float:
     windows = list(windows_of(sample))
     if not windows:
         return 0.0
     small = dataclasses.replace(channel, shape=window_shape(sample))
-    on_trial = MixtureFilter(small, mixture.fitted, UNIT_NOISE)
-    risk = estimate_risk(on_trial, _collaborative(small), windows, channel)
-    for alone in (1.0, 0.0):
-        if risk.loss(alone) < _NEGLIGIBLE:
-            return alone
-    return round(risk.best_share / _SHARE_STEP) * _SHARE_STEP
+    on_trial = MixtureFilter(small, mixture.fitted, sample.noise)
+    estimated = best_share(on_trial, _collaborative(small), windows, channel)
+    if detail == Detail.SOFT and channel.shape[0] == 1:
+        photons = len(sample.noise.levels) > 1
+        if estimated > (_ENOUGH_UNDER_PHOTONS if photons else _ENOUGH):
+            return 1.0
+    share = estimated - _OPTIMISM
+    if not _NEGLIGIBLE_SHARE < share < 1 - _NEGLIGIBLE_SHARE:
+        return float(share > 0.5)
+    return round(share / _SHARE_STEP) * _SHARE_STEP

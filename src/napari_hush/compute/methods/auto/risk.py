@@ -1,4 +1,4 @@
-"""The error of any blend of two filters, estimated without the truth.
+"""The blend of two filters that has the least error, estimated without the truth.
 
 By Stein's identity, the error is what was removed, less the noise, plus twice the noise that
 gets through. A second run, with a little more noise of the same kind, measures that.
@@ -20,39 +20,18 @@ from ..contract import Block, ChannelInfo, Filter
 from ..patch_mixture.sample import PatchSample
 
 _PLANE_WINDOW, _VOLUME_WINDOW = (1, 80, 80), (8, 40, 40)  # a few search windows wide
-_PIXELS = 50_000  # in all windows; the best share then varies by about 0.1
-_STEP = 0.25  # of the probe, in deviations; smaller ones are thrown by a filter's thresholds
-# The probe misses the noise that gets through by way of what the mixture has learned. Against the
-# truth, on photographs and fluorescence, that hides this share of the noise's variance.
-_OPTIMISM = 0.015
+_PIXELS = 64_000  # in all windows; the best share then varies by about 0.1
+# Of the probe, in deviations. A larger one lifts noise over a filter's thresholds and so overstates
+# what gets through, by a fifth at 0.25; with a smaller one, single jumps decide.
+_STEP = 0.07
 _LEAST_MEASURED = 0.5  # the share of a window that must be outside holes
-_LEAST_ERROR = 0.02  # of the noise's variance; an estimate below it is within its own error
 
 
 class Window(NamedTuple):
-    values: Floats  # (colours, Z, Y, X), with noise of deviation 1, and holes filled
+    values: Floats  # (colours, Z, Y, X), with the holes filled
     measured: Mask
+    variances: Floats  # of the noise: (Z, Y, X)
     weight: float  # of its squared errors
-
-
-class Risk(NamedTuple):
-    """The mean squared error of second + share * (first - second), as a parabola in the share."""
-
-    constant: float
-    slope: float
-    curvature: float
-
-    def at(self, share: float) -> float:
-        return self.constant + share * (self.slope + share * self.curvature)
-
-    @property
-    def best_share(self) -> float:
-        return float(np.clip(-self.slope / max(2 * self.curvature, 1e-30), 0, 1))
-
-    def loss(self, share: float) -> float:
-        """How much more error than at the best share, relative to that."""
-        least = self.at(self.best_share)
-        return (self.at(share) - least) / max(least, _LEAST_ERROR)
 
 
 def _off_grid(values: Floats) -> Floats:
@@ -77,38 +56,38 @@ def windows_of(sample: PatchSample) -> Iterator[Window]:
     edges = np.linspace(0, 1, count + 1) ** (0.5 if 2 * count < len(order) else 1)
     for low, high in itertools.pairwise(edges):
         number = order[int((low + high) / 2 * len(order))]
-        variance = float(np.nanmean(np.interp(values[0, number], *sample.noise)))
-        own = np.ascontiguousarray(values[:, number] / np.float32(np.sqrt(variance)))
+        own = values[:, number].copy()
         holes = ~np.isfinite(own)
         if holes.any():
             fill(own, holes, (FILL_REACH,) * 3)
-        yield Window(own, ~holes, (high - low) * variance)
+        yield Window(own, ~holes, sample.noise.variances_in(own), high - low)
 
 
-def estimate_risk(
-    first: Filter, second: Filter, windows: list[Window], channel: ChannelInfo
-) -> Risk:
-    """`first` is the mixture. Both filters are for images of the windows' shape."""
+def best_share(first: Filter, second: Filter, windows: list[Window], channel: ChannelInfo) -> float:
+    """The weight of `first` in the blend of least error; above 1 if `second` only harms.
+
+    Both filters are for images of the windows' shape.
+    """
 
     def sums_in(number: int) -> list[float]:
-        (noisy, measured, weight), random = windows[number], np.random.default_rng(number)
+        noisy, measured, variances, weight = windows[number]
+        random = np.random.default_rng(number)
         box = boxes.whole(noisy.shape[1:])
-        probe = correlated_normal(noisy.shape, channel.correlation, random).astype(np.float32)
+        probe = correlated_normal(noisy.shape, channel.correlation, random)
+        probe = (probe * np.sqrt(variances)).astype(np.float32)
         plain, probed = (
-            Block(values, box, box, workers.never_stop())
+            Block(values, box, box, workers.never_stop(), variances=variances)
             for values in (noisy, noisy + _STEP * probe)
         )
         a, b = first.apply(plain), second.apply(plain)
         passed_a = probe * (first.apply(probed) - a) / _STEP
         passed_b = probe * (second.apply(probed) - b) / _STEP
         terms = (
-            np.ones_like(noisy),
-            np.square(b - noisy) - 1 + 2 * passed_b,
             2 * ((a - b) * (b - noisy) + passed_a - passed_b),
             np.square(a - b),
         )
         return [weight * float(term[measured].sum(dtype=float)) for term in terms]
 
-    sums = np.sum(channel.in_parallel(sums_in, range(len(windows))), axis=0)
-    constant, slope, curvature = (sums[1:] / sums[0]).tolist()
-    return Risk(constant, slope + _OPTIMISM, curvature)
+    # The error is a parabola in the share.
+    slope, curvature = np.sum(channel.in_parallel(sums_in, range(len(windows))), axis=0)
+    return float(-slope / (2 * curvature)) if curvature else 0.0

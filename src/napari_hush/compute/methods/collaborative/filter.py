@@ -1,6 +1,5 @@
 """The two passes, sized for one channel's geometry and noise."""
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -104,10 +103,7 @@ class CollaborativeFilter(Filter):
 
     def _fit_thresholds(self, for_white_noise: float) -> Thresholds:
         correlation, patch = self.correlation, self.first.grid.patch
-        variances = [
-            [correlation.variance(taps) for taps in itertools.product(*map(basis, patch))]
-            for basis in BASES
-        ]
+        variances = [correlation.variances([*map(basis, patch)]).ravel() for basis in BASES]
         extra = _THRESHOLD_PER_CORRELATION * correlation.between_neighbours**2
         in_group = np.array(variances, np.float32) ** _SHARED_POWER
         return Thresholds(in_group, deviations=for_white_noise + extra)
@@ -117,7 +113,9 @@ class CollaborativeFilter(Filter):
         guide = self._guide(block, middle)
         noisy = block.values_on(middle)
         variances: Floats = np.ones(guide.shape[1:], np.float32)
-        if block.measurements is not None and not block.stop[0]:
+        if block.variances is not None:
+            variances = boxes.crop(block.variances, block.box, middle)
+        elif block.measurements is not None and not block.stop[0]:
             noisy, variances = block.measurements.linearise(noisy, guide, middle)
         return self._regress(block, middle, guide, noisy, variances)
 

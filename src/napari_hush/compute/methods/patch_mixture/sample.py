@@ -37,7 +37,7 @@ class NoiseCurve(NamedTuple):
                 levels.append(guide[0, :, ::3, ::3][known])
                 variances.append(own[:, ::3, ::3][known])
         if sum(map(len, levels)) < _CURVE_POINTS:
-            return UNIT_NOISE
+            return cls(np.zeros(1), np.ones(1))
         points = np.stack([np.concatenate(levels), np.concatenate(variances)])
         points = points[:, points[0].argsort(kind="stable")]
         # Bright pixels are few, so the runs get shorter towards them.
@@ -47,13 +47,15 @@ class NoiseCurve(NamedTuple):
         means = np.add.reduceat(points, starts, 1, float) / np.diff(starts, append=points.shape[1])
         return cls(means[0], np.maximum(means[1], _LEAST_VARIANCE))
 
+    def variances_in(self, values: Floats) -> Floats:
+        """At each pixel of (colours, Z, Y, X)."""
+        levels = smooth(values[0], _LEVEL_TAPS, "symmetric")
+        return np.asarray(np.interp(levels, self.levels, self.variances))
+
     def deviations(self, grid: PatchGrid, sums: Floats) -> Floats:
         """Of the noise in patches that have these first coefficients."""
         levels = self.levels * math.sqrt(math.prod(grid.side))
         return np.asarray(np.interp(sums, levels, np.sqrt(self.variances)), np.float32)
-
-
-UNIT_NOISE = NoiseCurve(np.zeros(1), np.ones(1))
 
 
 class Drawn(NamedTuple):
