@@ -166,7 +166,13 @@ class Prepared:
         job, request, settings = self.job, self.request, self.settings
         made_from = {"source_digest": self._fingerprint.text(), "dtype": request.dtype}
         stack = formats.load(self.stack)
-        plan = Plan(stack.data, settings.method, cancel=stream.cancel, **settings.options())
+        plan = Plan(
+            stack.data,
+            settings.method,
+            threads=stream.threads,
+            cancel=stream.cancel,
+            **settings.options(),
+        )
         plan.dtype = _output_dtype(job, request.dtype, stack, plan)
         result = self._result(plan, stack, stream)
         if not checks.is_lazy(result):

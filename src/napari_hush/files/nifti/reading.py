@@ -37,8 +37,6 @@ class _Seekable:
 
 
 class _Gzipped(RawArray):
-    cache_bytes = 2**25
-
     def _open(self) -> contextlib.AbstractContextManager[Any]:
         nbytes = math.prod(self.shape) * self.dtype.itemsize
         if nbytes <= lazy.IN_MEMORY:  # in one piece, so that its checksum is checked
