@@ -10,7 +10,7 @@ import pytest
 import tifffile
 
 import napari_hush as hush
-from napari_hush.cli import main
+from napari_hush.cli import arguments, main
 from napari_hush.compare import add_blur
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import formats, save_array
@@ -20,8 +20,8 @@ from support import noisy
 QUICK = ["--method", "nl-means"]
 
 
-def run(*arguments):
-    return main([str(argument) for argument in arguments])
+def run(*words):
+    return main([str(word) for word in words])
 
 
 @pytest.fixture
@@ -64,6 +64,23 @@ def test_flags_reach_the_method_and_the_record(flags, method, source, counts, tm
 def test_the_dtype_rule(flags, dtype, source, tmp_path):
     assert run("denoise", source, tmp_path / "out.tif", *QUICK, *flags.split()) == 0
     assert tifffile.imread(tmp_path / "out.tif").dtype == dtype
+
+
+@pytest.mark.parametrize(
+    ("flags", "method"),
+    [
+        ("", hush.Auto()),
+        ("--method auto", hush.Auto()),
+        ("--method patch-mixture", hush.PatchMixture()),
+        ("--group-size 16 --strength 2", hush.Collaborative(group_size=16)),
+        ("--settings old.json", hush.Collaborative()),
+    ],
+)
+def test_which_method_runs(flags, method, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Settings(hush.Collaborative()).save("old.json")
+    options = arguments.parse(["denoise", "in.tif", "out.tif", *flags.split()])
+    assert arguments.settings_from(options, None).method == method
 
 
 def test_a_lazy_stack_uses_its_files_spacing(tmp_path, counts):
@@ -110,7 +127,7 @@ def test_a_folder_goes_on_past_damage_and_resumes(tmp_path, counts, capsys):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "message"),
+    ("words", "message"),
     [
         ("in.tif in.tif --overwrite", "never replaced"),
         ("in.tif link.tif --overwrite", "never replaced"),
@@ -125,11 +142,11 @@ def test_a_folder_goes_on_past_damage_and_resumes(tmp_path, counts, capsys):
         ("in.tif out.tif --strength nan", "--strength"),
     ],
 )
-def test_bad_arguments_touch_nothing(arguments, message, source, monkeypatch, capsys):
+def test_bad_arguments_touch_nothing(words, message, source, monkeypatch, capsys):
     monkeypatch.chdir(source.parent)
     source.with_name("link.tif").symlink_to(source)
     before = source.read_bytes()
-    assert run("denoise", *arguments.split()) == 2
+    assert run("denoise", *words.split()) == 2
     assert message in capsys.readouterr().err
     assert source.read_bytes() == before and len(list(source.parent.iterdir())) == 2
 

@@ -1,5 +1,7 @@
 """The reader and the writer, reached as napari reaches them."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import dask.array as da
@@ -249,3 +251,11 @@ def test_only_what_is_read_well_is_claimed(tmp_path):
     assert get_reader(str(tmp_path / "a.tif")) and get_reader(str(tmp_path / "b"))
     for other in (str(tmp_path), [str(tmp_path / "a.tif")] * 2, "https://example.org/a.zarr"):
         assert get_reader(other) is None
+
+
+def test_asking_the_reader_imports_nothing_heavy():
+    code = (
+        "import sys, napari_hush.reader as r; assert r.get_reader(r.__file__); "
+        "print(*{'numba', 'dask', 'scipy', 'tifffile', 'napari'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
