@@ -1,7 +1,6 @@
 """`frames=` gains where frames agree, does no harm where they do not, and ignores chunks."""
 
 import pickle
-import threading
 from concurrent.futures import CancelledError
 
 import dask.array as da
@@ -13,6 +12,7 @@ import napari_hush as hush
 from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.compute.pipeline.tiles import denoise_part
+from napari_hush.compute.series.crew import Crew
 from napari_hush.compute.series.merge import Merger
 from support import movies
 from support.movies import SIGMA, errors, noisy
@@ -238,14 +238,14 @@ def test_one_frame_of_a_lazy_result_reads_no_more_of_a_longer_series():
 
 
 def test_a_window_is_merged_once_and_can_be_cancelled(monkeypatch):
-    merge, calls, cancel = Merger.merge, [], threading.Event()
+    merge, calls = Merger.merge, []
     movie = noisy(movies.still(12, (24, 24)))
     plan = Plan(movie, METHOD, axes="TYX", frames="auto", noise=SIGMA)
     monkeypatch.setattr(Merger, "merge", lambda *all: calls.append(all) or merge(*all))
-    denoise_part(plan, movie, threads=1, cancel=cancel)
+    denoise_part(plan, movie, threads=3)
     assert len(calls) == 1
     with pytest.raises(CancelledError):
-        merge(*calls[0][:-1], np.ones(1, np.uint8))
+        merge(*calls[0][:4], Crew(np.ones(1, np.uint8), 2))
 
 
 @pytest.mark.parametrize("frames", [0, 2, -3, 3.0, True, None, "all"])

@@ -21,7 +21,6 @@ from ..noise.stabilise import stabiliser_for
 from .stages.colour import ColourTransform
 from .stages.filling import Filling
 from .stages.masking import Masking
-from .stages.merging import Merging
 from .stages.stabilising import Stabilising
 from .stages.stage import Location, Stage, Tile, stages_in, stages_out
 from .time import Series
@@ -52,13 +51,6 @@ class Channel(NamedTuple):
     @property
     def reach(self) -> Triple:
         return boxes.added(self.usual_reach, *(stage.rare_reach for stage in self.stages))
-
-    def remembering(self, stop: Stop) -> "Channel":
-        """For one thread, to denoise one box in the frames of a window."""
-        own = (
-            each.remembering(stop) if isinstance(each, Merging) else each for each in self.stages
-        )
-        return self._replace(stages=tuple(own))
 
     def denoise(
         self, read: Reader, index: Index, box: Box, stop: Stop, example: Reader | None = None

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,10 @@ from ..arrays.axes import Index, Part
 from ..arrays.boxes import Box
 from ..arrays.types import Image, Pixels, Stop
 from ..arrays.workers import Progress
+from ..series.crew import Crew
 from .channel import Channel, Reader
 from .plan import Plan
+from .stages.merging import remembering
 
 _OVERHEAD = 8  # pixels; a tile's fixed costs, as if they were more halo
 _SMALLEST_SHARE = 4  # a side is not halved once it is under this many halos
@@ -45,39 +47,60 @@ def split(plan: Plan, box: Box, enough: int = 1) -> list[Box]:
     return tiles
 
 
+class _Job:
+    """One tile in the volumes that are merged in one window, or else in one volume."""
+
+    def __init__(self, plan: Plan, indices: list[Index], tile: Box, threads: int) -> None:
+        self.indices, self.tile, self._threads = indices, tile, threads
+        self._channel, self._lock = plan.channel_at(indices[0]), threading.Lock()
+        self._is_own = False
+
+    def channel(self, stop: Stop) -> Channel | None:
+        """The same for all of its volumes, so that the window is merged once."""
+        with self._lock:
+            if self._channel is not None and not self._is_own:
+                stages = remembering(self._channel.stages, Crew(stop, self._threads))
+                self._channel, self._is_own = self._channel._replace(stages=stages), True
+            return self._channel
+
+
 def _volume_groups(plan: Plan, part: Part) -> list[list[Index]]:
-    """The volumes of `part`, with those together that are merged in one window."""
     groups: dict[Index, list[Index]] = {}
     for index in plan.layout.indices(part):
-        groups.setdefault(plan.timeline.first_of(index) if plan.timeline else index, []).append(
-            index
-        )
+        first = plan.timeline.first_of(index) if plan.timeline else index
+        groups.setdefault(first, []).append(index)
     return list(groups.values())
+
+
+def _steps(
+    plan: Plan, groups: list[list[Index]], tiles: list[Box], threads: int
+) -> Iterator[tuple[_Job, Index]]:
+    """Jobs take turns, as many at a time as threads and memory allow, and share the threads."""
+    room = int(_MEMORY_SHARE * workers.memory_limit() / max(plan.tile_bytes, 1))
+    places = itertools.product(groups, tiles)
+    while wave := list(itertools.islice(places, min(threads, max(room, 1)))):
+        jobs = [_Job(plan, indices, tile, threads // len(wave)) for indices, tile in wave]
+        for turn in range(max(len(job.indices) for job in jobs)):
+            yield from ((job, job.indices[turn]) for job in jobs if turn < len(job.indices))
 
 
 def for_each_tile(plan: Plan, part: Part, work: Work, running: Running) -> None:
     """Call `work` for each tile of each volume in `part`."""
     groups = _volume_groups(plan, part)
+    volumes = sum(map(len, groups))
     threads = 1 if running.inline else workers.thread_count(running.threads)
-    tiles = split(plan, plan.layout.box(part), -(-threads // len(groups)))
-    places = itertools.product(groups, tiles)
+    tiles = split(plan, plan.layout.box(part), 1 if plan.timeline else -(-threads // volumes))
+    steps = _steps(plan, groups, tiles, threads)
 
-    def work_at(place: tuple[list[Index], Box], stop: Stop) -> None:
-        indices, tile = place
-        channel = plan.channel_at(indices[0])
-        channel = channel and channel.remembering(stop)
-        for index in indices:
-            workers.check_stopped(stop)
-            work(channel, index, tile, stop)
+    def work_at(step: tuple[_Job, Index], stop: Stop) -> None:
+        job, index = step
+        work(job.channel(stop), index, job.tile, stop)
 
     if running.inline:
-        workers.run_inline(work_at, places)
+        workers.run_inline(work_at, steps)
     else:
-        total = len(groups) * len(tiles)
-        threads = min(
-            threads, max(int(_MEMORY_SHARE * workers.memory_limit() / max(plan.tile_bytes, 1)), 1)
-        )
-        workers.run_all(work_at, places, total, threads, running.progress, running.cancel)
+        total = volumes * len(tiles)
+        workers.run_all(work_at, steps, total, threads, running.progress, running.cancel)
 
 
 def denoise_tiles(plan: Plan, read: Reader, part: Part, running: Running) -> Pixels:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import boxes, workers
+from ..arrays import boxes
 from ..arrays.axes import Layout
 from ..arrays.boxes import Triple
 from ..arrays.checks import as_float
@@ -15,6 +15,7 @@ from ..arrays.types import Image, Spacing
 from ..methods.contract import Method
 from ..noise.correlation import Correlation
 from ..noise.model import NoiseModel
+from ..series.crew import Crew
 from ..series.level import LevelRule
 from ..series.merge import Merger, reach_of
 from ..series.patches import Grid
@@ -30,7 +31,8 @@ _PLANE_TILE, _VOLUME_TILE = (1, 512, 512), (32, 128, 128)
 _USUAL_HALO = (16, 64, 64)  # of a filter with the stages around it; windows are set before it is
 _TILE_BYTES = 2**30  # large volumes get shorter windows, to stay within this
 _SHORTEST = 12  # frames; but no shorter than this
-_SAMPLE_VALUES = 2**22  # pixels times frames that are merged to fit a method on
+# Pixels times frames that are merged to fit a method on: one part in so many, within bounds.
+_SAMPLE_SHARE, _FEWEST_VALUES, _MOST_VALUES = 4, 2**20, 2**22
 _SAMPLE_FRAMES = 4  # of each window; more would show the same again
 _PATTERN_FRAMES = 24
 
@@ -130,7 +132,8 @@ class Series(NamedTuple):
 
     def _places(self) -> list[Location]:
         """Crops that are spread over the series, each from a window or a place of its own."""
-        pixels = _SAMPLE_VALUES // self.timeline.schedule.longest
+        share = math.prod(self.layout.shape) // self.layout.length("C") // _SAMPLE_SHARE
+        pixels = min(max(share, _FEWEST_VALUES), _MOST_VALUES) // self.timeline.schedule.longest
         found = {}
         for index, box in Sample.take(self.image, self.layout, self.channel, pixels).places:
             location = Location(index, box, self.layout.volume)
@@ -159,7 +162,7 @@ class Series(NamedTuple):
     def _tiles(self, masking: Masking, merging: Merging, place: Location) -> Iterator[Tile]:
         window = self.timeline.window_of(place.index)
         source = self._nearby(masking, place, window.span)
-        own = merging.remembering(workers.never_stop())
+        own = merging.remembering(Crew.alone())
         own.context = (merging.context[0], 0, 0)  # a sample need not equal the result
         for frame in window.core[:: -(-len(window.core) // _SAMPLE_FRAMES)]:
             yield own.way_in(source, self.timeline.at(place, frame))

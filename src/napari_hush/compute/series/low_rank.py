@@ -22,18 +22,19 @@ from ..kernels.bases import cosines
 from .level import LevelRule, noise_edge
 from .products import gram, product
 from .spectra import PatchSpectrum, pooling
+from .traces import smoothed
 
-_QUIET_WEIGHT = 0.1  # of a frequency that shows no change, in the search for time courses
-_EDGE_MARGIN = 1.05  # small matrices of noise overshoot the edge of large ones
+_QUIET_WEIGHT = 0.05  # of a frequency that shows no change, in the search for time courses
+_EDGE_MARGIN = 1.25  # small matrices of noise overshoot the edge of large ones
 _KEEPING = 0.5  # the power of the optimal shrinkage; less is due, as a spatial method follows
-_FIRMNESS = 2  # the power to which what a gain takes away is raised
+_FIRMNESS = 1  # the higher, the nearer to 1 a gain must be before it is raised further
 _PICTURE_NOISE = 1.5  # the power that a frequency of a faint picture must exceed
 _REST_DOUBT = 2.0  # standard errors by which the power of the rest must exceed its noise
 _TIME_POOLING = 1.5  # frequencies
 _LEAST_REST = 0.05  # of the noise
 # Frames are left alone gradually, between these bounds.
-_MANY_WAYS = (0.0, 0.2)  # time courses beyond the usual ones, as a share of all possible
-_USUAL_WAYS = 1  # a lamp flickers, or a dye bleaches
+_MANY_WAYS = (0.05, 0.3)  # time courses that are novel, as a share of all possible
+_NOVEL = (0.3, 0.7)  # with less, a time course is that of a flickering lamp or a bleaching dye
 _FLEETING = (0.1, 0.35)  # the detail of a typical change, over that of the mean
 _TINY = np.float32(1e-6)
 
@@ -109,6 +110,13 @@ class _Components(NamedTuple):
         trust = np.where(
             strengths > _EDGE_MARGIN * level, shrinkage(eigenvalues / level, aspect), 0
         )
+        found = trust > 0
+        # Scaled by this, a course has unit noise.
+        heights = np.sqrt(np.maximum(eigenvalues / level - 1 - aspect, _TINY) * freedom / aspect)[
+            found
+        ]
+        traces = np.swapaxes(courses, 1, 2)
+        traces[found] = smoothed(traces[found] * heights[:, None]) / heights[:, None]
         return cls(courses, pictures, _firm(trust**_KEEPING), level)
 
 
@@ -118,6 +126,7 @@ class _Signal(NamedTuple):
     pictures: Floats
     kept: Floats  # (patches, components): the share that is taken whole, noise included
     taken: Floats  # likewise: the mean gain of all frequencies
+    novel: Floats  # likewise: the share of its signal that is more than a change of brightness
     used: Floats  # likewise: the share of its noise that is no longer in the rest
 
     @classmethod
@@ -142,16 +151,18 @@ class _Signal(NamedTuple):
         gains = np.maximum(
             _firm(wiener_gain(spectrum.pooled(powers), _PICTURE_NOISE * level)) * trust, kept
         )
-        signal = cls(np.zeros_like(parts.pictures), *np.zeros((3, *found.shape), np.float32))
+        signal = cls(np.zeros_like(parts.pictures), *np.zeros((4, *found.shape), np.float32))
         signal.pictures[found] = (pictures - flicker) * gains + flicker * trust
         signal.kept[found], signal.taken[found] = kept[:, 0], gains.mean(axis=1)
+        own = (powers * gains**2).sum(axis=1)
+        signal.novel[found] = own / np.maximum(own + np.square(flicker * trust).sum(axis=1), _TINY)
         signal.used[found] = (gains * (2 - gains)).mean(axis=1)
         return signal
 
 
 def _firm(gains: Floats) -> Floats:
     """Gains that leave what is clearly there at its full height, since people measure it."""
-    return np.asarray(1 - (1 - gains) ** _FIRMNESS)
+    return np.asarray(gains + (1 - gains) * gains**_FIRMNESS)
 
 
 def estimate(stacks: Floats, wanted: slice, spectrum: PatchSpectrum, rule: LevelRule) -> Estimate:
@@ -170,7 +181,7 @@ def estimate(stacks: Floats, wanted: slice, spectrum: PatchSpectrum, rule: Level
     result = explained[:, wanted] + _filtered(
         coefficients - explained, wanted, rest_level, spectrum
     )
-    alone = _unrelatedness(parts, signal, lasting, freedom[:, 0])[:, None, None]
+    alone = _unrelatedness(signal, lasting, freedom[:, 0])[:, None, None]
     result += alone * (coefficients[:, wanted] - result)
     values = changes.means + spectrum.back(result / changes.scales[:, wanted])
     leverages = np.square(parts.courses[:, wanted] * signal.kept[:, None]).sum(axis=2)
@@ -178,9 +189,9 @@ def estimate(stacks: Floats, wanted: slice, spectrum: PatchSpectrum, rule: Level
     return Estimate(values, shares + alone**2 * (1 - shares), level[:, 0])
 
 
-def _unrelatedness(parts: _Components, signal: _Signal, lasting: Floats, freedom: Floats) -> Floats:
+def _unrelatedness(signal: _Signal, lasting: Floats, freedom: Floats) -> Floats:
     """1 where frames are best left alone: they change in many ways, and little detail lasts."""
-    ways = ((parts.trust > 0).sum(axis=1) - _USUAL_WAYS) / freedom
+    ways = np.interp(signal.novel, _NOVEL, (0, 1)).sum(axis=1) / freedom
     fleeting = signal.taken.sum(axis=1) / freedom / np.maximum(lasting.mean(axis=1), _TINY)
     ramps = np.interp(ways, _MANY_WAYS, (0, 1)) * np.interp(fleeting, _FLEETING, (0, 1))
     return np.asarray(ramps, np.float32)

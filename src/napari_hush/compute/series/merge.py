@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import boxes, workers
+from ..arrays import boxes
 from ..arrays.boxes import Box, Triple
-from ..arrays.types import Float32s, Integers, Stop
+from ..arrays.types import Float32s, Floats, Integers, Mask
+from ..kernels.filters import gaussian_taps, smooth
 from . import low_rank, motion
+from .crew import Crew
 from .level import LevelRule
 from .patches import Grid, add_patches, cut, every_corner
 from .spectra import PatchSpectrum
@@ -17,6 +19,9 @@ from .windows import Window
 
 _BATCH_VALUES = 2**17  # the arrays of one batch of patches stay in the cache
 _FOLLOWED_WEIGHT = 30.0  # where a patch was followed, those in place only fill the gaps
+# A change that is too faint to be found in a patch can be plain in the mean of a large area.
+RIM = (0, 20, 20)
+_LARGE_AREA = [gaussian_taps(16.0, radius) for radius in RIM]
 
 
 class Clip(NamedTuple):
@@ -31,7 +36,7 @@ class Clip(NamedTuple):
 
 
 class Merged(NamedTuple):
-    """As (frames, Z, Y, X). Both mean nothing in holes."""
+    """Ending in (frames, Z, Y, X). Both mean nothing in holes."""
 
     values: Float32s
     deviations: Float32s  # of the noise that is left
@@ -58,19 +63,37 @@ class Merger(NamedTuple):
     rule: LevelRule
     pattern: float = 0.0  # the variance that is the same in every frame
 
-    def merge(self, clip: Clip, window: Window, box: Box, stop: Stop) -> Merged:
-        """The core of `window`, on `box`. `clip` holds its span, as far as `reach_of` says."""
+    def merge(
+        self, clip: Clip, window: Window, box: Box, crew: Crew, strength: float = 1.0
+    ) -> Merged:
+        """The core of `window` on `box`, valid `RIM` inside its edges.
+
+        `clip` holds the span, as far as `reach_of` says. The values are in units of `strength`
+        times the noise, and the deviations in units of the noise.
+        """
         sums = np.zeros((3, len(window.core), *boxes.size(box)), np.float32)
         in_place = self.grid.corners(box)[:, None]
         paths = np.broadcast_to(in_place, (len(in_place), len(window.span), 3))
-        self._add(sums, window.core, box, clip, _Stacks(window, paths, 1.0), stop)
+        self._add(sums, window.core, box, clip, _Stacks(window, paths, 1.0), crew)
         for short in window.short_windows():
-            for stacks in self._followed(clip, short, box, stop):
-                self._add(sums, window.core, box, clip, stacks, stop)
-        sums[1:] /= sums[0]
+            for stacks in self._followed(clip, short, box, crew):
+                self._add(sums, window.core, box, clip, stacks, crew)
+        measured = boxes.crop(clip.during(window.core), clip.box, box)
+
+        def finish(frame: int) -> None:
+            weights, values, deviations = sums[:, frame]
+            values /= weights
+            deviations /= weights
+            values += local_mean(measured[frame] - values, np.isnan(measured[frame]), _LARGE_AREA)
+            if strength < 1:  # some of the noise is to stay
+                values += (1 - strength**2) * (measured[frame] - values)
+                deviations += (1 - strength**2) * np.maximum(1 - deviations, 0)
+            values /= strength
+
+        crew.run(finish, range(len(window.core)))
         return Merged(sums[1], sums[2])
 
-    def _followed(self, clip: Clip, window: Window, box: Box, stop: Stop) -> Iterator[_Stacks]:
+    def _followed(self, clip: Clip, window: Window, box: Box, crew: Crew) -> Iterator[_Stacks]:
         """The moving patches that come by `box`, for each layer of patches along Z."""
         grid, origin = self.grid, np.array(boxes.corner(clip.box))
         near = [slice(side.start - motion.FURTHEST, side.stop + motion.FURTHEST) for side in box]
@@ -78,36 +101,47 @@ class Merger(NamedTuple):
         starts = every_corner(*(grid.starts(a, near[a], beyond_edges=True) for a in (1, 2)))
         centres, plane = starts + np.array(grid.patch[1:]) / 2, np.array(grid.volume[1:])
         for z in grid.starts(0, box[0]):
-            workers.check_stopped(stop)
             layer = clip.during(window.span)[:, z - origin[0] :][:, : grid.patch[0]]
             frames = layer.sum(axis=1) / np.float32(math.sqrt(layer.shape[1]))
-            moving, shifts = motion.follow(frames, origin[1:], plane, centres)
+            moving, shifts = motion.follow(frames, origin[1:], plane, centres, crew)
             paths = np.insert(starts[moving, None] + shifts, 0, z, axis=2)
             during_core = paths[:, _within(window.core, window.span)] - boxes.corner(box)
             overlaps = (during_core < boxes.size(box)) & (during_core + grid.patch > 0)
             yield _Stacks(window, paths[np.any(overlaps.all(axis=2), axis=1)], _FOLLOWED_WEIGHT)
 
     def _add(
-        self, sums: Float32s, wanted: range, box: Box, clip: Clip, stacks: _Stacks, stop: Stop
+        self, sums: Float32s, wanted: range, box: Box, clip: Clip, stacks: _Stacks, crew: Crew
     ) -> None:
         (core, span), patch, taper = stacks.window, self.grid.patch, self.grid.taper
         batch = max(_BATCH_VALUES // (len(span) * taper.size), 1)
         during_core = _within(core, span)
-        for first in range(0, len(stacks.paths), batch):
-            workers.check_stopped(stop)
-            paths = stacks.paths[first : first + batch]
+        batches = [stacks.paths[i : i + batch] for i in range(0, len(stacks.paths), batch)]
+
+        def estimate(paths: Integers) -> Merged:
             noisy = cut(clip.during(span), paths - boxes.corner(clip.box), patch)
             found = low_rank.estimate(noisy, during_core, self.spectrum, self.rule)
-            deviations = np.sqrt(found.shares * found.levels[:, None, None] + self.pattern)
-            shape = (len(paths), len(core), *patch)
-            add_patches(
-                sums,
-                core.start - wanted.start,
-                np.ascontiguousarray(paths[:, during_core] - boxes.corner(box)),
-                found.values.reshape(shape),
-                deviations.reshape(shape),
-                stacks.weight * taper,
+            # What is left alone gets the noise that a single frame is taken to have.
+            merged = found.shares * found.levels[:, None, None] + self.pattern
+            deviations = np.sqrt(
+                merged + found.shares**2 * (1 - found.levels[:, None, None] - self.pattern)
             )
+            shape = (len(paths), len(core), *patch)
+            return Merged(
+                *(
+                    np.asarray(each, np.float32).reshape(shape)
+                    for each in (found.values, deviations)
+                )
+            )
+
+        for paths, found in zip(batches, crew.map(estimate, batches), strict=True):
+            in_box = np.ascontiguousarray(paths[:, during_core] - boxes.corner(box))
+            add_patches(sums, core.start - wanted.start, in_box, *found, stacks.weight * taper)
+
+
+def local_mean(values: Floats, holes: Mask | None, taps: list[Floats]) -> Floats:
+    present = np.ones(values.shape, bool) if holes is None else ~holes
+    sums, weights = smooth(np.stack([np.where(present, values, 0), present]), taps, "constant")
+    return np.asarray(sums / np.maximum(weights, 1e-6))
 
 
 def _within(part: range, frames: range) -> slice:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays.types import Float32s, Floats, Integers, Mask
 from ..kernels.filters import gaussian_taps, smooth
+from .crew import Crew
 from .motion_kernels import interpolate, search
 from .patches import every_corner
 from .products import gram, product
@@ -29,7 +30,7 @@ _SEARCH_DECAY, _REFINING_DECAY = 10.0, 4.0
 FURTHEST = _BIN * _FURTHEST  # pixels that a patch can move from the middle frame
 REACH = _BIN * (_NODE_STRIDE + _BORDER + 1)  # how far from its centre a patch's path is decided
 
-_LEAST_SAVING = 0.06  # in the mean logarithm of the variances; following noise saves less
+_LEAST_SAVING = 0.12  # in the mean logarithm of the variances; following noise saves up to 0.1
 _VARIANCE_FLOOR = 0.01  # a third of what binning and blurring leave of the noise
 _ROUNDS = 2
 # Penalties on a path's acceleration and speed, and on each step of the gradient method.
@@ -44,7 +45,9 @@ class Paths(NamedTuple):
     shifts: Integers  # of those that move: (patches, frames, 2), from the middle frame
 
 
-def follow(frames: Float32s, origin: Integers, plane: Integers, centres: Floats) -> Paths:
+def follow(
+    frames: Float32s, origin: Integers, plane: Integers, centres: Floats, crew: Crew
+) -> Paths:
     """The paths of the patches whose centres, (patches, 2), are given in the middle frame.
 
     `frames` is (frames, Y, X), with NaN in holes. It begins at `origin` in a plane of the shape
@@ -57,7 +60,9 @@ def follow(frames: Float32s, origin: Integers, plane: Integers, centres: Floats)
     start = first * _NODE_STRIDE + _NODE_STRIDE // 2 - _BORDER
     binned = _binned(frames, start * _BIN - origin, (shape - 1) * _NODE_STRIDE + 2 * _BORDER)
     corners = every_corner(*map(np.arange, shape)) * _NODE_STRIDE + _BORDER - _SIDE // 2
-    batches = [_follow(binned, corners[i : i + _BATCH]) for i in range(0, len(corners), _BATCH)]
+    batches = crew.map(
+        lambda i: _follow(binned, corners[i : i + _BATCH]), range(0, len(corners), _BATCH)
+    )
     moves, shifts = (np.concatenate(each) for each in zip(*batches, strict=True))
 
     below = np.floor(on_lattice).astype(int)

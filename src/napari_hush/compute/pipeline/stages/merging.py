@@ -1,18 +1,20 @@
 """Merge neighbouring frames, and scale the noise that is left to deviation 1 again."""
 
 import copy
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import threading
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...arrays import boxes, workers
+from ...arrays import boxes
 from ...arrays.axes import Index
 from ...arrays.boxes import Box
-from ...arrays.types import Floats, Mask, Stop
-from ...kernels.filters import gaussian_taps, smooth
-from ...series.merge import Clip, Merger, reach_of
+from ...arrays.types import Floats
+from ...kernels.filters import gaussian_taps
+from ...series.crew import Crew
+from ...series.merge import RIM, Clip, Merged, Merger, local_mean, reach_of
+from ...series.tangent import MergedMeasurements
 from ...series.windows import Schedule, Window
 from .stabilising import Stabilising
 from .stage import Location, Source, Stage, Tile
@@ -20,9 +22,7 @@ from .stage import Location, Source, Stage, Tile
 # Only detail is scaled by the local noise: whole intensities would show the scale's own edges.
 _BACKGROUND = [gaussian_taps(5.0, radius) for radius in (0, 12, 12)]
 _SCALE = [gaussian_taps(3.0, radius) for radius in (0, 7, 7)]
-# A change that is too faint to be found in a patch can be plain in the mean of a large area.
-_LARGE_AREA = [gaussian_taps(16.0, radius) for radius in (0, 20, 20)]
-MARGIN = tuple(len(a) // 2 + len(b) // 2 for a, b in zip(_BACKGROUND, _LARGE_AREA, strict=True))
+MARGIN = boxes.added([len(taps) // 2 for taps in _BACKGROUND], RIM)
 
 
 class Timeline(NamedTuple):
@@ -47,12 +47,26 @@ class Timeline(NamedTuple):
 
 class _MergedWindow(NamedTuple):
     location: Location  # of the first frame of the core
-    values: list[Floats]  # for each colour: (frames, Z, Y, X), stabilised
-    deviations: list[Floats]  # like `values`
-    lost: Floats | float = 0.0  # the intensity that each pixel has lost, on average over the core
+    first: int  # that frame's number
+    colours: list[Merged]
+    lost: Floats | None = None  # the intensity that each pixel has lost, on average over the core
+
+    def frame(self, number: int, box: Box) -> Merged:
+        """As (colours, Z, Y, X)."""
+        parts = (
+            np.stack([each[number - self.first] for each in part])
+            for part in zip(*self.colours, strict=True)
+        )
+        return Merged(*(boxes.crop(part, self.location.box, box) for part in parts))
 
     def holds(self, first: Location) -> bool:
         return self.location.index == first.index and boxes.contains(self.location.box, first.box)
+
+
+@dataclass
+class _Memory:
+    merged: _MergedWindow | None = None
+    lock: threading.Lock = field(default_factory=threading.Lock)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,40 +91,49 @@ class Merging(Stage):
         self.strength = strength
         self.context = reach_of(mergers[0].grid)  # how far around the merged pixels frames are read
         self.reach, self.reach_out = boxes.added(MARGIN, self.context), stabilising.reach_out
-        self._stop, self._remembers = workers.never_stop(), False
-        self._last: _MergedWindow | None = None
+        self._crew = Crew.alone()
+        self._memory: _Memory | None = None
 
-    def remembering(self, stop: Stop) -> Self:
-        """A copy for one thread, which merges a window once for all of its frames."""
+    def remembering(self, crew: Crew) -> Self:
+        """A copy for one tile of one window, which merges that once for all of its frames."""
         own = copy.copy(self)
-        own._stop, own._remembers = stop, True
+        own._crew, own._memory = crew, _Memory()
         return own
 
     def way_in(self, source: Source, location: Location) -> Tile:
         wide = location.grown(MARGIN)
         merged = self._window(source, wide)
-        frame = location.index[self.timeline.place] - merged.location.index[self.timeline.place]
         plain = self.stabilising.way_in(source, wide)
         assert plain.before is not None
-        values, deviations = _frame(merged, frame, plain)
+        values, deviations = merged.frame(location.index[self.timeline.place], wide.box)
         kept = plain.before
-        if self.stabilising.is_curved:
-            lost = boxes.crop(np.asarray(merged.lost), merged.location.box, wide.box)
+        if merged.lost is not None:
+            lost = boxes.crop(merged.lost, merged.location.box, wide.box)
             kept = replace(kept, values=self._intensities(plain, values, deviations) + lost)
             plain = self.stabilising.way_in(lambda _: kept, wide)
-        background = _local_mean(values, plain.holes, _BACKGROUND)
-        scales = _local_mean(deviations, plain.holes, _SCALE).clip(1e-3)
+        background = local_mean(values, plain.holes, _BACKGROUND)
+        scales = local_mean(deviations, plain.holes, _SCALE).clip(1e-3)
         scaled = (values - background) / scales + background
         offsets = values - plain.values
         if plain.holes is not None:
             scaled[plain.holes], offsets[plain.holes] = np.nan, 0
+        measurements = plain.measurements and MergedMeasurements.of(
+            plain.measurements, offsets, scales
+        )
         scaled, offsets, scales = (
             boxes.crop(each, wide.box, location.box) for each in (scaled, offsets, scales)
         )
         holes = plain.holes_on(location.box)
         holes = holes if holes is not None and holes.any() else None
         return _MergedTile(
-            scaled, location, holes, None, kept, stabilised=plain, offsets=offsets, scales=scales
+            scaled,
+            location,
+            holes,
+            measurements,
+            kept,
+            stabilised=plain,
+            offsets=offsets,
+            scales=scales,
         )
 
     def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
@@ -126,53 +149,56 @@ class Merging(Stage):
     def clips(self, source: Source, location: Location, frames: range) -> list[Clip]:
         """For each colour, in units of the noise itself, whatever the strength."""
         values = np.empty((len(self.mergers), len(frames), *boxes.size(location.box)), np.float32)
-        for i, tile in enumerate(self._stabilised(source, location, frames)):
-            np.multiply(tile.values, self.strength, out=values[:, i])
+
+        def load(frame: int) -> None:
+            tile, target = (
+                self._stabilised(source, location, frame),
+                values[:, frame - frames.start],
+            )
+            np.multiply(tile.values, self.strength, out=target)
             if tile.holes is not None:
-                values[:, i][tile.holes] = np.nan
+                target[tile.holes] = np.nan
+
+        self._crew.run(load, frames)
         return [Clip(colour, frames, location.box) for colour in values]
 
-    def _stabilised(self, source: Source, location: Location, frames: range) -> Iterator[Tile]:
-        for frame in frames:
-            workers.check_stopped(self._stop)
-            yield self.stabilising.way_in(source, self.timeline.at(location, frame))
+    def _stabilised(self, source: Source, location: Location, frame: int) -> Tile:
+        return self.stabilising.way_in(source, self.timeline.at(location, frame))
 
     def _window(self, source: Source, location: Location) -> _MergedWindow:
-        window, last = self.timeline.window_of(location.index), self._last
+        window, memory = self.timeline.window_of(location.index), self._memory or _Memory()
         first = self.timeline.at(location, window.core.start)
-        if last and last.holds(first):
-            return last
-        self._last = last = None  # two would take twice the memory
-        merged = self._merge(source, first, window)
-        self._last = merged if self._remembers else None
-        return merged
+        with memory.lock:
+            if memory.merged is None or not memory.merged.holds(first):
+                memory.merged = None  # two would take twice the room
+                memory.merged = self._merge(source, first, window)
+            return memory.merged
 
     def _merge(self, source: Source, location: Location, window: Window) -> _MergedWindow:
-        clips = self.clips(source, location.grown(self.context), window.span)
-        merged = _MergedWindow(location, [], [])
-        for merger in self.mergers:
-            clip = clips.pop(0)
-            values, deviations = merger.merge(clip, window, location.box, self._stop)
-            measured = boxes.crop(clip.during(window.core), clip.box, location.box)
-            for frame, own in zip(values, measured, strict=True):
-                frame += _local_mean(own - frame, np.isnan(own), _LARGE_AREA)
-            if self.strength < 1:  # some of the noise is to stay
-                left = 1 - self.strength**2
-                values += left * (measured - values)
-                deviations += left * np.maximum(1 - deviations, 0)
-            values /= self.strength
-            merged.values.append(values)
-            merged.deviations.append(deviations)
+        colours = [
+            merger.merge(clip, window, location.box, self._crew, self.strength)
+            for merger, clip in zip(
+                self.mergers,
+                self.clips(source, location.grown(self.context), window.span),
+                strict=True,
+            )
+        ]
+        merged = _MergedWindow(location, window.core.start, colours)
         if not self.stabilising.is_curved:
             return merged
-        lost, counts = np.zeros((2, len(self.mergers), *boxes.size(location.box)))
-        for frame, plain in enumerate(self._stabilised(source, location, window.core)):
+
+        def loss(frame: int) -> Floats:
+            plain = self._stabilised(source, location, frame)
             assert plain.before is not None
-            present = True if plain.holes is None else ~plain.holes
-            intensities = self._intensities(plain, *_frame(merged, frame, plain))
-            lost += np.subtract(plain.before.values, intensities, where=present, out=0 * lost)
-            counts += present
-        return merged._replace(lost=(lost / np.maximum(counts, 1)).astype(intensities.dtype))
+            intensities = self._intensities(plain, *merged.frame(frame, location.box))
+            lost = plain.before.values - intensities
+            return lost if plain.holes is None else np.where(plain.holes, np.nan, lost)
+
+        sums, counts = np.zeros((2, len(self.mergers), *boxes.size(location.box)))
+        for lost in self._crew.map(loss, window.core):
+            sums += np.where(np.isnan(lost), 0, lost)
+            counts += ~np.isnan(lost)
+        return merged._replace(lost=(sums / np.maximum(counts, 1)).astype(lost.dtype))
 
     def _intensities(self, plain: Tile, values: Floats, deviations: Floats) -> Floats:
         """Merged values on the straight scale; the measurements, where nothing was merged.
@@ -194,18 +220,6 @@ class Merging(Stage):
         return np.asarray(merged - np.minimum(deviations, 1) ** 2 * (unmerged - measured))
 
 
-def _frame(merged: _MergedWindow, frame: int, plain: Tile) -> tuple[Floats, Floats]:
-    """Its values and deviations, on the box of `plain`."""
-    values, deviations = (
-        np.stack(
-            [boxes.crop(each[frame], merged.location.box, plain.location.box) for each in part]
-        )
-        for part in (merged.values, merged.deviations)
-    )
-    return values, deviations
-
-
-def _local_mean(values: Floats, holes: Mask | None, taps: list[Floats]) -> Floats:
-    present = np.ones(values.shape, bool) if holes is None else ~holes
-    sums, weights = smooth(np.stack([np.where(present, values, 0), present]), taps, "constant")
-    return np.asarray(sums / np.maximum(weights, 1e-6))
+def remembering(stages: tuple[Stage, ...], crew: Crew) -> tuple[Stage, ...]:
+    """The stages for one tile of one window."""
+    return tuple(each.remembering(crew) if isinstance(each, Merging) else each for each in stages)
