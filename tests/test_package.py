@@ -92,6 +92,6 @@ def test_the_demo_opens_the_widget_and_denoises(viewer, wait, monkeypatch):
     assert viewer.layers[1].name.endswith("denoised")
 
 
-@pytest.mark.parametrize("key", ["cells", "volume", "photograph", "focus_stack"])
+@pytest.mark.parametrize("key", ["cells", "volume", "photograph", "movie", "focus_stack"])
 def test_samples_say_that_they_are_simulated(key, viewer):
     assert "simulated" in viewer.open_sample("napari-hush", key)[-1].name

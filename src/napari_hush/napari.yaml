@@ -36,6 +36,9 @@ contributions:
     - id: napari-hush.sample_photograph
       title: Photograph (simulated noise)
       python_name: napari_hush.samples:photograph
+    - id: napari-hush.sample_movie
+      title: Time-lapse (simulated noise)
+      python_name: napari_hush.samples:movie
     - id: napari-hush.sample_focus_stack
       title: Focus stack (simulated blur and noise)
       python_name: napari_hush.samples:focus_stack
@@ -102,6 +105,9 @@ contributions:
     - command: napari-hush.sample_photograph
       key: photograph
       display_name: Photograph (simulated noise)
+    - command: napari-hush.sample_movie
+      key: movie
+      display_name: Time-lapse (simulated noise)
     - command: napari-hush.sample_focus_stack
       key: focus_stack
       display_name: Focus stack (simulated blur and noise)

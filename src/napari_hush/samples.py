@@ -13,6 +13,7 @@ from .compute.noise.simulate import add_noise
 
 Layers = list[tuple[Any, dict[str, Any], str]]
 CAMERA = NoiseModel("poisson-gaussian", gain=12.0, offset=400.0, read_noise=14.0)
+MOVIE_PHOTONS = 8
 
 
 def _recorded(light: Floats, photons: float, seed: int = 0) -> Any:
@@ -61,6 +62,33 @@ def volume() -> Layers:
     }
     return [
         (data, {"name": "volume (simulated noise)", "contrast_limits": (380, 640), **look}, "image")
+    ]
+
+
+def movie_light() -> Floats:
+    """Fibres that drift slowly, and nuclei that flash one after another and fade."""
+    frames, side, fading = 32, 160, 4
+    fibres = phantoms.filaments((side + frames, side + frames), 24)
+    nuclei = np.stack([phantoms.nuclei((side, side), 1, 11, seed) for seed in range(8)])
+    since = np.arange(frames)[:, None] - 3.5 * np.arange(len(nuclei))
+    activity = 0.5 + 1.5 * np.exp(-np.abs(since) / fading) * (since >= 0)
+    drifting = np.stack([fibres[t // 2 :, t:][:side, :side] for t in range(frames)])
+    return np.asarray(0.05 + 0.45 * drifting + np.tensordot(activity, nuclei, 1))
+
+
+def movie() -> Layers:
+    look = {
+        "scale": (0.5, 0.2, 0.2),
+        "units": ("s", "um", "um"),
+        "axis_labels": tuple("TYX"),
+        "contrast_limits": (380, 540),
+    }
+    return [
+        (
+            _recorded(movie_light(), MOVIE_PHOTONS),
+            {"name": "time-lapse (simulated noise)", **look},
+            "image",
+        )
     ]
 
 

@@ -14,6 +14,7 @@ import batch
 import blur
 import defects
 import docks
+import movies
 import noise
 import papers
 import quality
@@ -39,6 +40,12 @@ TABLES = {
         papers.random_walks_table,
         noise.noise_estimates,
         noise.noise_application,
+        movies.movie_gains,
+        movies.calcium_traces,
+        movies.flashes,
+        movies.diffusion_tensors,
+        movies.movie_speed,
+        movies.movie_memory,
         defects.defect_losses,
         defects.destriping,
         defects.defect_false_alarms,
