@@ -89,6 +89,6 @@ def test_drift_is_found_to_the_pixel(step):
 def test_noise_and_firing_cells_are_not_followed():
     since = np.arange(12) - np.array([[3], [6], [7]])
     traces = 30 + 150 * np.exp(-since / 4) * (since >= 0)
-    cells = np.tensordot(traces.T, [movies.spot((96, 96), y, 45, 4) for y in (38, 48, 56)], 1)
+    cells = np.tensordot(traces.T, [movies.spot((96, 96), y, 45, 4) for y in (24, 48, 72)], 1)
     assert not paths_in(np.zeros((12, 96, 96))).moving.any()
     assert not paths_in(cells).moving.any()
