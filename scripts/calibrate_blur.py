@@ -1,4 +1,4 @@
-"""Regenerate the calibration that turns cone ratios into a radius without a reference.
+"""Regenerate the calibration that turns cone ratios into a radius and its interval.
 
     python scripts/calibrate_blur.py
 
@@ -14,7 +14,7 @@ from skimage import data
 from napari_hush.compute.arrays.holes import HoleRule
 from napari_hush.compute.blur import pooled, radius
 from napari_hush.compute.blur.details import Details, PlaneNoise
-from napari_hush.compute.blur.models import add_blur
+from napari_hush.compute.blur.models import SHAPES, convolve, equivalent_kernel
 from napari_hush.compute.experiments import phantoms
 from napari_hush.compute.noise.model import NoiseModel
 
@@ -23,6 +23,9 @@ PICTURES = (
 )
 RADII = np.arange(0, 12.5, 0.5)
 NOISE = 0.01  # of an image's range
+TAILS = [0.05, 0.95]
+SHAPE_RADII = [0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 10, 13]  # to invert from 0.5 to 10 by any shape
+SHAPE_SIDE = 256  # pixels of each image; what a shape does to the radius hardly depends on it
 
 
 def scenes():
@@ -38,11 +41,24 @@ def scenes():
     yield [phantoms.filaments((256, 256), count) for count in (15, 60)]
 
 
-def energies(image, blur, random):
+def observed(image, shape, blur, random):
     sigma = NOISE * np.ptp(image)
-    noisy = add_blur(image, blur) + random.normal(0, sigma, image.shape)
-    details = Details(noisy, PlaneNoise(NoiseModel(sigma=sigma), HoleRule()), radius.SCALES)
-    return pooled.pool(details, pooled.find_edges(details)).signal
+    noisy = convolve(image, equivalent_kernel(shape, blur)) + random.normal(0, sigma, image.shape)
+    return Details(noisy, PlaneNoise(NoiseModel(sigma=sigma), HoleRule()), radius.SCALES)
+
+
+def energies(images, shape, radii, random):
+    """(scale, image, radius)."""
+
+    def of(details):
+        return pooled.pool(details, pooled.find_edges(details)).signal
+
+    found = [[of(observed(image, shape, blur, random)) for blur in radii] for image in images]
+    return np.moveaxis(found, -1, 0)
+
+
+def rounded(values):
+    return np.round(values, 4).tolist()
 
 
 def robust_fit(terms, values):
@@ -54,44 +70,67 @@ def robust_fit(terms, values):
     return fit
 
 
+def blind_errors(discs, by_shape, scene):
+    """The tails of the error on each scene, when it is left out of the fit.
+
+    `discs` are the energies at all radii, and `by_shape` those of each shape at the whole ones.
+    """
+    found = np.empty((len(SHAPES), len(scene), len(RADII[::2])))
+    for number in set(scene):
+        own = scene == number
+        terms = radius.terms(discs[:, ~own].reshape(3, -1))
+        fit = robust_fit(terms, np.tile(RADII, np.sum(~own)))
+        found[:, own] = [radius.terms(signal[:, own]) @ fit for signal in by_shape]
+    found = found.clip(0, radius.LARGEST)
+    errors, centres = RADII[::2] - found, np.arange(0.0, 13, 2)
+    print(f"median error on images left out: {np.median(np.abs(errors)):.2f} px")
+    tails = np.array([np.quantile(errors[np.abs(found - c) < 1.5], TAILS) for c in centres])
+    return {
+        "radius": rounded(centres),
+        "below": rounded(np.maximum(-tails[:, 0], 0.5)),
+        "above": rounded(np.maximum(tails[:, 1], 0.5)),
+    }
+
+
+def shape_errors(images, random):
+    """With a reference: how far the truth lies from the disc that matches a blur of any shape."""
+    centres, errors = np.array(SHAPE_RADII[:-1]), []
+    for image in images:
+        sharp = observed(image, "disc", 0, random)
+        edges = pooled.find_edges(sharp)
+        curve, of_image = radius.ReferenceCurve(sharp, edges), []
+        for shape in SHAPES[1:]:
+            blurred = (observed(image, shape, blur, random) for blur in SHAPE_RADII)
+            found = [max(curve.radius(pooled.pool(b, edges).score), radius.UNSEEN) for b in blurred]
+            of_image.append(np.interp(centres, found, SHAPE_RADII) - centres)
+        errors.append(of_image)
+    below, above = np.quantile(errors, TAILS, axis=0)
+    return {
+        "radius": rounded(centres),
+        "below": rounded(-below.min(axis=0, initial=0) + 0),
+        "above": rounded(above.max(axis=0, initial=0)),
+    }
+
+
 def calibrate():
     random = np.random.default_rng(0)
-    images = [(number, image) for number, scene in enumerate(scenes()) for image in scene]
-    signal = np.array([[energies(image, blur, random) for blur in RADII] for _, image in images])
-    in_focus = np.repeat(pooled.ratio_of(signal[:, 0].T), len(RADII))
-    signal = signal.reshape(-1, 3).T
-    scene, truth = (
-        np.repeat([number for number, _ in images], len(RADII)),
-        np.tile(RADII, len(images)),
-    )
-    terms, found = radius.terms(signal), np.empty(len(truth))
-    for number in set(scene):
-        others = scene != number
-        found[~others] = terms[~others] @ robust_fit(terms[others], truth[others])
-    found = found.clip(0, radius.LARGEST)
-    centres = np.arange(0.0, 13, 2)
-    errors = np.array(
-        [np.quantile((truth - found)[np.abs(found - c) < 1.5], [0.05, 0.95]) for c in centres]
-    )
-    fine, coarse = np.log2(pooled.scale_ratios(signal))
-    print(f"median error on images left out: {np.median(np.abs(found - truth)):.2f} px")
-
-    def rounded(values):
-        return np.round(values, 4).tolist()
-
+    numbered = [(number, image) for number, scene in enumerate(scenes()) for image in scene]
+    scene, images = np.array([n for n, _ in numbered]), [image for _, image in numbered]
+    discs = energies(images, "disc", RADII, random)
+    others = [energies(images, shape, RADII[::2], random) for shape in SHAPES[1:]]
+    in_focus = np.repeat(pooled.ratio_of(discs[..., 0]), len(RADII))
+    signal = discs.reshape(3, -1)
+    terms, (fine, coarse) = radius.terms(signal), np.log2(pooled.scale_ratios(signal))
     return {
-        "radius": rounded(robust_fit(terms, truth)),
+        "radius": rounded(robust_fit(terms, np.tile(RADII, len(images)))),
         "score_in_focus": rounded(robust_fit(terms, 10 * in_focus) / 10),
         "class_boundary": rounded(np.median(in_focus)),
         "limits": {
             "fine": rounded(np.quantile(fine, [0.005, 1])),
             "difference": rounded(np.quantile(coarse - fine, [0.01, 0.99])),
         },
-        "interval": {
-            "radius": rounded(centres),
-            "below": rounded(np.maximum(-errors[:, 0], 0.5)),
-            "above": rounded(np.maximum(errors[:, 1], 0.5)),
-        },
+        "interval": blind_errors(discs, [discs[..., ::2], *others], scene),
+        "other_shapes": shape_errors([i[:SHAPE_SIDE, :SHAPE_SIDE] for i in images], random),
     }
 
 

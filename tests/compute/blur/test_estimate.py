@@ -5,7 +5,7 @@ import pytest
 from skimage import data
 
 import napari_hush as hush
-from napari_hush.compute.blur.models import add_blur
+from napari_hush.compute.blur.models import SHAPES, add_blur, convolve, equivalent_kernel
 from napari_hush.compute.experiments import phantoms
 from support import noisy
 
@@ -27,6 +27,22 @@ def test_score_and_radius_rise_with_defocus(sharp, series, sigma, with_reference
     assert (np.diff(blur.score) > 0).all() and blur.reliable.all() and blur.sharpest == 0
     assert np.median(np.abs(blur.radius - np.arange(1, 7))) < (0.25 if with_reference else 1)
     assert (blur.radius_low <= blur.radius).all() and (blur.radius <= blur.radius_high).all()
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_interval_holds_the_truth_for_a_blur_of_any_shape(sharp, shape):
+    truth = np.array([0, 0.6, 1, 1.5, 2, 3, 4, 6, 8])
+    planes = noisy([sharp, *(convolve(sharp, equivalent_kernel(shape, r)) for r in truth)], 10)
+    with_reference, blind = (hush.estimate_blur(planes[1:], reference=r) for r in (planes[0], None))
+    for blur in (with_reference, blind):
+        assert ((blur.radius_low <= truth) & (truth <= blur.radius_high)).mean() > 0.85
+    assert (with_reference.radius_high - with_reference.radius_low < 0.9 + truth / 5).all()
+
+
+def test_a_noisy_reference_widens_the_interval(sharp, series):
+    clean, loud = (hush.estimate_blur(series[1], reference=noisy(sharp / 4, s)) for s in (1, 25))
+    assert loud.radius_low < 2 < loud.radius_high
+    assert loud.radius_high - loud.radius_low > 1.3 * (clean.radius_high - clean.radius_low)
 
 
 @pytest.mark.parametrize("radius", [4, 6])

@@ -5,6 +5,7 @@ noise's known share can be subtracted. Edges are weighted by the product of the 
 scales, where noise is weakest, so the mask's size follows from the image.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -42,6 +43,11 @@ class Edges:
     def fraction(self) -> float:
         """The share of pixels in the mask: the paper's Tp."""
         return float(self.weights.mean())
+
+    @functools.cached_property
+    def area(self) -> float:
+        """In pixels."""
+        return float(self.weights.sum(dtype=float)) * self.stride**2
 
 
 def find_edges(details: Details) -> Edges:
@@ -134,16 +140,21 @@ class Pooled:
         return float(np.linalg.norm(ratio_of(centre + moved) - ratio_of(centre - moved)) / 2)
 
 
+def without_noise(bands: Bands, edges: Edges, noise: Floats) -> Pooled:
+    """`noise` is the energy that the noise alone gives on these edges, at each scale."""
+    signal = energies(bands, edges) - noise
+    # A band at the scale 2**j has about two independent values in 4**j pixels.
+    independent = np.maximum(2 * edges.area / 4.0 ** np.array(list(bands)), 1)
+    return Pooled(signal, np.sqrt((2 * noise**2 + 4 * noise * np.maximum(signal, 0)) / independent))
+
+
 def pool(details: Details, edges: Edges) -> Pooled | None:
     """None if no edge stands out from the noise."""
-    area = float(edges.weights.sum(dtype=float)) * edges.stride**2
     noise = band_variances(details) @ noise_weights(details, edges)
-    signal = energies(details.bands, edges) - noise
-    if area < _LEAST_AREA or signal[-1] <= _LEAST_SIGNAL * noise[-1]:
+    pooled = without_noise(details.bands, edges, noise)
+    if edges.area < _LEAST_AREA or pooled.signal[-1] <= _LEAST_SIGNAL * noise[-1]:
         return None
-    # A band at the scale 2**j has about two independent values in 4**j pixels.
-    independent = np.maximum(2 * area / 4.0 ** np.array(list(details.bands)), 1)
-    return Pooled(signal, np.sqrt((2 * noise**2 + 4 * noise * np.maximum(signal, 0)) / independent))
+    return pooled
 
 
 def local_signal(details: Details, edges: Edges, window: float) -> Floats:

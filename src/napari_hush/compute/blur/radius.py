@@ -16,8 +16,8 @@ from .pooled import Edges, Pooled
 SCALES = (2, 4)
 LARGEST = 12.0  # the scales cannot tell larger radii apart
 _TRIED = np.array([0, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, LARGEST])
-_UNSEEN = 0.5  # a disc within one pixel does nothing
-_LEAST_UPPER_END = 0.55  # just beyond that
+UNSEEN = 0.5  # a disc within one pixel does nothing
+_LEAST_UPPER_END = 0.8  # a Gaussian blur of up to this equivalent radius does next to nothing
 _INTERPOLATION_ERROR = 0.05  # pixels, between the radii that are tried
 _INTERVAL_ERRORS = 1.645  # standard errors to either side that hold 90% of a Gaussian
 # Added to the scores, so that they rise strictly and can be inverted; steeply where they are flat.
@@ -41,6 +41,7 @@ class _Calibration(TypedDict):
     class_boundary: float  # the median score in focus
     limits: dict[str, tuple[float, float]]  # of the ratios that were fitted
     interval: dict[str, list[float]]  # the errors "below" and "above" each "radius"
+    other_shapes: dict[str, list[float]]  # likewise, of taking a blur for a disc
 
 
 def terms(signal: Floats) -> Floats:
@@ -94,11 +95,11 @@ def blind_interval(measured: Pooled) -> Interval:
 
 
 class ReferenceCurve:
-    """The score that a sharp reference gets on its own edges, at each radius."""
+    """The score that a sharp reference gets on its own edges, blurred by a disc of each radius."""
 
     def __init__(self, details: Details, edges: Edges) -> None:
         noise = pooled.noise_weights(details, edges)
-        scores = []
+        blurred = []
         for radius in _TRIED:
             disc = pillbox(radius)
             bands = (
@@ -106,20 +107,24 @@ class ReferenceCurve:
                 if disc.size > 1
                 else details.bands
             )
-            scores.append(
-                pooled.ratio_of(
-                    pooled.energies(bands, edges) - _blurred_noise(details, disc) @ noise
-                )
-            )
-        self.scores = np.maximum.accumulate(scores) + _TIE_BREAK
+            left = _blurred_noise(details, disc) @ noise
+            blurred.append(pooled.without_noise(bands, edges, left))
+        self.scores = np.maximum.accumulate([each.score for each in blurred]) + _TIE_BREAK
+        self.errors = np.array([each.error for each in blurred])  # from the reference's own noise
+
+    def radius(self, score: float) -> float:
+        return float(np.interp(score, self.scores, _TRIED))
 
     def interval(self, measured: Pooled) -> Interval:
-        scores = measured.score + _INTERVAL_ERRORS * measured.error * np.array([0, -1, 1])
-        radius, low, high = np.interp(scores, self.scores, _TRIED)
-        low, high = low - _INTERPOLATION_ERROR, high + _INTERPOLATION_ERROR
+        """It allows for the noise of both images, and for a blur that is no disc."""
+        score, table = measured.score, _calibration()["other_shapes"]
+        error = np.hypot(measured.error, np.interp(score, self.scores, self.errors))
+        low, high = (self.radius(score + side * _INTERVAL_ERRORS * error) for side in (-1, 1))
+        low -= np.interp(low, table["radius"], table["below"]) + _INTERPOLATION_ERROR
+        high += np.interp(high, table["radius"], table["above"]) + _INTERPOLATION_ERROR
         return Interval(
-            radius,
-            low=low if low > _UNSEEN else 0.0,
+            self.radius(score),
+            low=low if low > UNSEEN else 0.0,
             high=max(high, _LEAST_UPPER_END) if high < LARGEST else np.inf,
         )
 
