@@ -1,9 +1,10 @@
 """The densities of steps, and the particle filter for one pixel with plain lists of positions."""
 
+import functools
 import itertools
 
 import numpy as np
-from scipy import ndimage, spatial
+from scipy import ndimage, spatial, special
 
 from .basics import mix, uniform
 
@@ -58,6 +59,45 @@ def draw(density, u):
     return np.searchsorted(np.cumsum(density), (int(u * (parts - 0.001)) + 0.5) / parts)
 
 
+def _resampled(walks, weights, key, t):
+    """Systematically, if fewer than four fifths of the particles are effective."""
+    count = len(walks)
+    if 1 / (weights**2).sum() >= 0.8 * count:
+        return walks, weights
+    points = (np.arange(count) + (mix(key, t) + 0.5) / 2**32) / count
+    return [list(walks[m]) for m in np.searchsorted(np.cumsum(weights), points)], np.ones(count)
+
+
+def published_estimate(pixel, key, values, radii, step, particles, steps, sigma_g, sigma_v):
+    """Sections 4.1 and 4.2 as they are printed, with weights that sum to 1."""
+    mirrored = np.pad(values, [(r, r) for r in radii], "reflect")
+
+    def patch(position):
+        return mirrored[*(slice(at, at + 2 * r + 1) for at, r in zip(position, radii, strict=True))]
+
+    @functools.cache
+    def d_sim(position):
+        return np.mean((patch(pixel) - patch(position)) ** 2)
+
+    walks, weights = [[pixel] for _ in range(particles)], np.ones(particles)
+    for t in range(steps):
+        exponents = np.empty(particles)
+        for m, walk in enumerate(walks):
+            walk.append(step(walk[-1], uniform(key, t * particles + m)))
+            d_intra = sum((values[position] - values[pixel]) ** 2 for position in walk) / (t + 1)
+            exponents[m] = d_sim(walk[-1]) / (2 * sigma_g**2) + d_intra / (2 * sigma_v**2)
+        weights = special.softmax(special.xlogy(1, weights) - exponents)
+        if t < steps - 1:
+            walks, weights = _resampled(walks, weights, key, t)
+    along = [
+        np.average([values[position] for position in walk], weights=list(map(d_sim, walk)))
+        if any(map(d_sim, walk))
+        else values[pixel]
+        for walk in walks
+    ]
+    return np.average(along, weights=weights)
+
+
 def estimate(pixel, key, values, means, log_similarity, step, particles, steps, sigma_v, own):
     """`step(position, u)` moves a particle; `log_similarity(position)` compares it with `pixel`."""
     walks, weights = [[pixel] for _ in range(particles)], np.ones(particles)
@@ -68,10 +108,8 @@ def estimate(pixel, key, values, means, log_similarity, step, particles, steps, 
             log = log_similarity(walk[-1]) - intra / (2 * sigma_v**2)
             weights[m] *= max(np.exp(log), 2.0**-30)
         weights /= weights.sum()
-        if 1 / (weights**2).sum() < 0.8 * particles and t < steps - 1:
-            points = (np.arange(particles) + (mix(key, t) + 0.5) / 2**32) / particles
-            walks = [list(walks[m]) for m in np.searchsorted(np.cumsum(weights), points)]
-            weights = np.ones(particles)
+        if t < steps - 1:
+            walks, weights = _resampled(walks, weights, key, t)
     along = [
         np.average(
             [values[position] for position in walk],

@@ -2,6 +2,7 @@
 
 import functools
 
+import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage, signal
@@ -50,6 +51,54 @@ def test_it_matches_a_plain_filter_fed_the_same_random_numbers(shape, particles,
     method = hush.RandomWalks(particles=particles, steps=steps, sigma_g=12, sigma_v=20, seed=5)
     # Rounding may tip a resampling.
     assert (np.abs(hush.denoise(image, method, noise=10) - expected) < 0.01).mean() > 0.98
+
+
+@pytest.mark.parametrize(
+    ("shape", "radii", "options"),
+    [
+        ((1, 12, 14), (0, 4, 4), {}),
+        ((1, 10, 11), (0, 3, 3), {"patch_radius": 3, "sigma_g": 12, "sigma_v": 30}),
+        ((1, 10, 11), (0, 3, 3), {"patch_radius": 3, "sigma_g": 1, "sigma_v": 1}),  # underflow
+        ((5, 5, 6), (2, 2, 2), {}),
+    ],
+)
+def test_the_published_weights_match_a_brute_force(shape, radii, options):
+    image = noisy(100 + 90 * (np.indices(shape).sum(0) > 9), 10).astype(float)
+    moves = [move for move in random_walks.ball(2 if shape[0] > 1 else 3, shape) if any(move)]
+    densities = random_walks.step_densities(image / 10, moves)
+
+    def step(position, u):
+        target = np.add(position, moves[random_walks.draw(densities[position], u)])
+        return (
+            tuple(target.tolist()) if (target >= 0).all() and (target < shape).all() else position
+        )
+
+    sigmas = {name: options.get(name, 7.5) for name in ("sigma_g", "sigma_v")}
+    expected = np.empty(shape)
+    for pixel in np.ndindex(shape):
+        key = basics.mix(basics.mix(hash((0, pixel[0])) % 2**32, pixel[1]), pixel[2])
+        expected[pixel] = random_walks.published_estimate(
+            pixel, key, image, radii, step, particles=11, steps=4, **sigmas
+        )
+    result = hush.denoise(
+        image, hush.RandomWalks(weights="paper", particles=11, **options), noise=10
+    )
+    assert (np.abs(result - expected) < 0.01).mean() > 0.98
+
+
+@pytest.mark.parametrize("sigma", [None, 0, 1e30])
+def test_the_published_weights_leave_a_flat_area_as_it_is(sigma):
+    image = np.where(np.indices((12, 60))[1] < 50, 100.0, noisy(np.full((12, 60), 100), 10))
+    method = hush.RandomWalks(weights="paper", sigma_g=sigma, sigma_v=sigma)
+    result = hush.denoise(image, method, noise=10)
+    assert np.isfinite(result).all()
+    np.testing.assert_allclose(result[:, :30], 100, rtol=1e-5)
+
+
+def test_the_published_weights_do_not_depend_on_chunks(clean):
+    image, method = noisy(clean[:50, :70], 20), hush.RandomWalks(weights="paper")
+    lazy = hush.denoise(da.from_array(image, chunks=(20, 33)), method, noise=20)
+    np.testing.assert_allclose(lazy, hush.denoise(image, method, noise=20), atol=1e-3)
 
 
 @pytest.mark.parametrize("pixel", [(0, 0), (9, 4), (10, 13)])

@@ -1,20 +1,20 @@
-"""Random walks fitted to one channel: learned steps, bandwidths and the kernels' tables."""
+"""Random walks fitted to one channel: learned steps, weights and the kernels' tables."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ...arrays import boxes
 from ...arrays.types import Floats, Integers
 from ...arrays.workers import require_memory
-from ...kernels.filters import gaussian_taps, padded, smooth
-from ...kernels.patches import patch_taps
+from ...kernels.filters import padded, smooth
 from ...kernels.simd import LANES, LINE_FLOATS, aligned_zeros, flat_strides, whole_vectors
 from ..contract import Block, ChannelInfo, Filter
 from . import kernels
 from .kernels import SUBTILE, Moves, Particles, Pixels, Rules, Subtile
 from .learning import ball, learn, local_features
+from .weights import adaptive_weighting, published_weighting
 
 
 class WalkSettings(NamedTuple):
@@ -28,6 +28,7 @@ class WalkSettings(NamedTuple):
     sigma_g: float | None
     sigma_v: float | None
     seed: int
+    weights: Literal["adaptive", "paper"]
 
 
 class Outcome(NamedTuple):
@@ -38,25 +39,8 @@ class Outcome(NamedTuple):
     own_class: int  # which density the first step was drawn from
 
 
-class _Tuning(NamedTuple):
-    step_scale: int  # pixels
-    patch_radius: int
-    sigma_g: float  # in roots of the deviation of the distance between two noisy copies of a patch
-
-
-# Chosen for the mean PSNR over photographs and real fluorescence frames.
-_FLAT_PATCHES = _Tuning(step_scale=3, patch_radius=3, sigma_g=2.2)
-_THICK_PATCHES = _Tuning(step_scale=2, patch_radius=2, sigma_g=3.0)
-_GUIDE_BLUR = 0.45  # pixels
-_PATCH_SIGMA = 0.6  # in radii of the patch
-_SIGMA_V = 3.0  # deviations of the noise
-_NOISE_DISCOUNT = 1.2  # times the patch distance that the noise alone gives
-_OWN_WEIGHT = 0.35  # of the origin in each walk's value
+_FLAT_STEP, _THICK_STEP = 3, 2  # the longest, in pixels: with flat patches and with thick ones
 _DEGENERATE = 0.8  # resample below this effective share of particles
-
-# Times the squared correlation between neighbours; or walks would stay within one speck of noise.
-_SIGMA_G_PER_CORRELATION = 0.7
-_LEAST_SIGMA, _LARGEST_SIGMA = 1e-4, 1e15  # between these, the logarithms fit a float32
 # Times the longest step and the root of their number. Few walks stray further than this, and
 # the table of distances ends here.
 _STRAY = 1.35
@@ -74,10 +58,11 @@ class WalkFilter(Filter):
     def __init__(self, settings: WalkSettings, channel: ChannelInfo) -> None:
         self.settings, self.colours = settings, channel.colours
         self.feature_radii = channel.patch_radii(1)
-        tuning = _THICK_PATCHES if self.feature_radii[0] else _FLAT_PATCHES
-        scale, radius = settings.step_scale or tuning.step_scale, settings.patch_radius
-        self.radii = channel.patch_radii(tuning.patch_radius if radius is None else radius)
-        limit = min(scale * settings.steps, _STRAY * scale * math.sqrt(settings.steps))
+        published = settings.weights == "paper"
+        scale = settings.step_scale or (_THICK_STEP if self.feature_radii[0] else _FLAT_STEP)
+        limit: float = scale * settings.steps
+        if not published:
+            limit = min(limit, _STRAY * scale * math.sqrt(settings.steps))
         self.window = channel.radii(limit)
         # Each position has a distance for each pixel of a subtile, and a destination for each move.
         entries = math.prod(2 * r + 1 for r in self.window) * (math.prod(SUBTILE) + 8 * scale**3)
@@ -87,45 +72,28 @@ class WalkFilter(Filter):
         self.model = learn(channel, scale, settings.learn_steps)
         self.draws = self.model.draws().astype(np.uint16)
         self.destinations = self._destinations().astype(np.uint32)
-        self._fit_bandwidths(channel, tuning)
+        self.weighting = (published_weighting if published else adaptive_weighting)(
+            channel,
+            self.shifts,
+            radius=settings.patch_radius,
+            sigma_g=settings.sigma_g,
+            sigma_v=settings.sigma_v,
+        )
+        self.radii = self.weighting.radii
+        self.rules = Rules(
+            steps=settings.steps,
+            origin=self.origin,
+            own_weight=self.weighting.own_weight,
+            per_intra=self.weighting.per_intra,
+            fewest=_DEGENERATE * settings.particles,
+            published=published,
+        )
         reach = np.maximum(self.radii, self.feature_radii) + self.feature_radii
         self.halo = tuple((reach + self.window).tolist())
         self.tile = _PLANE_TILE if channel.shape[0] == 1 else _VOLUME_TILE
         walking = _SECONDS_PER_STEP * settings.particles * settings.steps
         self.seconds_per_pixel = walking + _SECONDS_PER_POSITION * len(self.shifts)
         self.bytes_per_pixel = _BYTES_PER_VALUE * channel.colours
-
-    def _fit_bandwidths(self, channel: ChannelInfo, tuning: _Tuning) -> None:
-        settings, correlation = self.settings, channel.correlation
-        self.guide_taps = [
-            gaussian_taps(_GUIDE_BLUR / spacing, radius)
-            for spacing, radius in zip(channel.spacing, self.feature_radii, strict=True)
-        ]
-        patch = [gaussian_taps(_PATCH_SIGMA * r, r) for r in self.radii]
-        variance = correlation.variance(self.guide_taps)
-        guide_correlation = correlation.filtered(self.guide_taps)
-        deviation = guide_correlation.relative_deviation(patch) / channel.colours**0.25
-        sigma_g = tuning.sigma_g * math.sqrt(variance * deviation)
-        sigma_g *= 1 + _SIGMA_G_PER_CORRELATION * correlation.between_neighbours**2
-
-        def bits_per_square(given: float | None, sigma: float) -> float:
-            if given is not None:
-                sigma = min(max(given / channel.unit, _LEAST_SIGMA), _LARGEST_SIGMA)
-            return math.log2(math.e) / (2 * sigma**2)
-
-        per_distance = bits_per_square(settings.sigma_g, sigma_g)
-        self.patch = patch_taps(patch, channel.colours, -per_distance)
-        noise = 2 * variance * (1 - guide_correlation.at(*self.shifts.T))
-        self.biases = (_NOISE_DISCOUNT * noise * per_distance).astype(np.float32)
-        # A walk that returns to its origin finds nothing new.
-        self.biases[self.origin] = math.log2(_OWN_WEIGHT)
-        self.rules = Rules(
-            steps=settings.steps,
-            origin=self.origin,
-            own_weight=_OWN_WEIGHT,
-            per_intra=bits_per_square(settings.sigma_v, _SIGMA_V),
-            fewest=_DEGENERATE * settings.particles,
-        )
 
     def _destinations(self) -> Integers:
         """For each position and move, the position it leads to; a move out of the window stays."""
@@ -154,13 +122,14 @@ class WalkFilter(Filter):
         margin = boxes.added(self.window, self.radii)
         after = (*margin[:2], margin[2] + LANES)
         origin = np.subtract(boxes.corner(block.box), margin).tolist()
-        guide = padded(smooth(block.values, self.guide_taps), margin, after, "reflect")
+        guide = padded(smooth(block.values, self.weighting.guide_taps), margin, after, "reflect")
         mean, deviation = local_features(block.values[0], self.feature_radii)
         classes = np.full(guide.shape[1:], kernels.OUTSIDE, np.uint8)
         classes[boxes.relative(block.box, origin)] = self.model.classify(mean, deviation)
+        along_walk = block.values[0] if self.rules.published else mean
         image = Pixels(
             classes.ravel(),
-            means=padded(mean, margin, after, "constant").ravel(),
+            means=padded(along_walk, margin, after, "constant").ravel(),
             values=tuple(each.ravel() for each in padded(block.values, margin, after, "constant")),
         )
         strides = flat_strides(guide)
@@ -185,8 +154,9 @@ class WalkFilter(Filter):
                 corner,
                 size,
                 offsets=moves.offsets,
-                biases=self.biases,
-                patch=self.patch,
+                biases=self.weighting.biases,
+                patch=self.weighting.patch,
+                least=self.weighting.least_log,
                 columns=columns,
             )
             key = hash((self.settings.seed, z)) % 2**32

@@ -37,7 +37,7 @@ OUTSIDE = 255  # the class of pixels beyond the image
 WEIGHT, DRAW, LOG_SIMILARITY, MEAN, VALUE, INTRA, SIMILARITY, SUMS = 0, 1, 2, 3, 4, 7, 8, 9
 POSITION, PARENT = 0, 1  # the rows of each step in a trace
 
-_LEAST_LOG = -30  # of a similarity or a likelihood, so that some particle always keeps a weight
+LEAST_LOG = -30  # of a similarity or a likelihood, so that some particle always keeps a weight
 _LEAST_WEIGHT = 1e-15  # or its square would be subnormal
 _BELOW_END = 0.001  # keeps a draw that is rounded up inside its table
 
@@ -55,7 +55,7 @@ class Pixels(NamedTuple):
     """Flat, padded images of one shape."""
 
     classes: NDArray[np.uint8]  # which density a step from here is drawn from
-    means: Float32s  # local, of the first colour
+    means: Float32s  # of the first colour: local, or its pixels for the published weights
     values: tuple[Float32s, ...]  # for each colour
 
 
@@ -71,6 +71,7 @@ class Rules(NamedTuple):
     own_weight: float  # of the origin in each walk's value
     per_intra: float  # bits of likelihood that a unit of variance along the walk costs
     fewest: float  # effective particles, below which they are resampled
+    published: bool  # weigh a walk's pixels by their distance, not by their similarity
 
 
 class Particles(NamedTuple):
@@ -89,6 +90,7 @@ def tabulate(
     offsets: Offsets,
     biases: Float32s,
     patch: PatchTaps,
+    least: float,
     columns: Float32s,
 ) -> None:
     """The base-2 logarithm of the similarity of each pixel of a subtile to each position.
@@ -98,6 +100,7 @@ def tabulate(
     corner, size : the subtile's flat index in it, and its height and width
     offsets, biases : for each position, where it lies, and what is added to the logarithm
     patch : turns squared differences into that logarithm
+    least : the logarithm stops here
     columns : scratch space for `sum_columns`
     """
     rows, width = size
@@ -109,7 +112,7 @@ def tabulate(
             for x in range(0, width, LANES):
                 log = filter_at(columns, first + y * columns.shape[1] + x, patch.x, bias)
                 at = i * table.shape[1] + y * SUBTILE[1] + x
-                store(table, at, maximum(minimum(log, 0), _LEAST_LOG))
+                store(table, at, maximum(minimum(log, 0), least))
 
 
 @helper
@@ -151,13 +154,41 @@ def _reweigh(
         for c in range(colours):
             at = (SUMS + c) * row + m
             store(state, at, fma(similarity, load(state, (VALUE + c) * row + m), load(state, at)))
-        likelihood = exp2(maximum(fma(intra, -per_intra, log), _LEAST_LOG))
+        likelihood = exp2(maximum(fma(intra, -per_intra, log), LEAST_LOG))
         weight = load(state, WEIGHT * row + m) * scale * likelihood
         weight = if_less(weight, _LEAST_WEIGHT, 0, weight)
         store(state, WEIGHT * row + m, weight)
         total += weight
         squares = fma(weight, weight, squares)
     return lane_sum(total), lane_sum(squares)
+
+
+@helper
+def _reweigh_as_published(
+    particles: Particles, colours: int, own_value: float, per_intra: float, scale: float
+) -> tuple[float, float]:
+    """Like `_reweigh`. Nothing is discounted, so all likelihoods could underflow together.
+
+    They are taken relative to the best, which the normalisation cancels.
+    """
+    state, logs, count = particles.state, particles.spare, len(particles.positions)
+    best = -np.inf
+    for m in range(count):
+        distance = -state[LOG_SIMILARITY, m]  # D_sim, up to a factor
+        state[SIMILARITY, m] += distance
+        for c in range(colours):
+            state[SUMS + c, m] += distance * state[VALUE + c, m]
+        state[INTRA, m] += (state[MEAN, m] - own_value) ** 2
+        logs[m] = -distance - per_intra * state[INTRA, m]
+        if state[WEIGHT, m] > 0:
+            best = max(best, logs[m])
+    total = squares = 0.0
+    for m in range(count):
+        weight = state[WEIGHT, m] * scale * np.exp2(np.float32(min(logs[m] - best, 0)))
+        state[WEIGHT, m] = weight if weight >= _LEAST_WEIGHT**2 else 0
+        total += weight
+        squares += weight * weight
+    return total, squares
 
 
 @helper
@@ -223,9 +254,13 @@ def walk(
                     draw = uniform(key, t * count + m) * (moves.draws.shape[1] - _BELOW_END)
                     store(state, DRAW * row + m, draw)
                 _step(particles, pixel, y * SUBTILE[1] + x, table, image=image, moves=moves)
-                total, squares = _reweigh(
-                    state, len(values), image.means[pixel], rules.per_intra / (t + 1), 1 / total
-                )
+                own, per_intra = image.means[pixel], rules.per_intra / (t + 1)
+                if rules.published:
+                    total, squares = _reweigh_as_published(
+                        particles, len(values), own, per_intra, 1 / total
+                    )
+                else:
+                    total, squares = _reweigh(state, len(values), own, per_intra, 1 / total)
                 for m in range(count if len(trace) else 0):
                     trace[t, POSITION, m], trace[t, PARENT, m] = positions[m], m
                 if total * total < rules.fewest * squares and t < rules.steps - 1:

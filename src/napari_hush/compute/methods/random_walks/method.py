@@ -1,5 +1,7 @@
 """The settings of random-walk denoising."""
 
+from typing import Literal
+
 from ..contract import ChannelInfo, Filter, Method, method
 from ..parameters import parameter
 from .filter import WalkFilter, WalkSettings
@@ -54,6 +56,12 @@ class RandomWalks(Method):
         "Follows the noise by default.",
     )
     seed: int = parameter(0, "Seed", "One seed gives one result.", high=2**31 - 1)
+    weights: Literal["adaptive", "paper"] = parameter(
+        "adaptive",
+        "Weights",
+        "'adaptive' compares lightly smoothed patches, discounts the noise and favours similar "
+        "pixels. 'paper' is the published formulas as they are printed, which denoise less well.",
+    )
 
     def _fit(self, channel: ChannelInfo) -> Filter:
         return WalkFilter(WalkSettings(**vars(self)), channel)
