@@ -16,7 +16,7 @@ from ..compute.pipeline.plan import Plan
 from ..compute.pipeline.settings import Settings
 from ..compute.pipeline.tiles import denoise_part
 from ..storage import documents
-from . import formats, handles
+from . import formats
 from .caching import cached
 from .fingerprint import Fingerprint
 from .lazy import LazyArray
@@ -127,7 +127,6 @@ class Prepared:
         if not os.path.lexists(target):
             return False
         record = read_record(target)
-        handles.release(target)
         if record is None:
             raise FileExistsError(
                 f"{target} exists, and has no record to show that it is this result, or is "

@@ -40,7 +40,7 @@ def opened(opener: Opener, path: Path) -> Iterator[Any]:
         _HANDLES.move_to_end(path)
         stale = list(_HANDLES)[:-_MOST_OPEN]
     for other in stale:
-        release(other)
+        _release(other)
     with handle.lock:
         status = path.stat()
         state = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
@@ -54,8 +54,7 @@ def opened(opener: Opener, path: Path) -> Iterator[Any]:
                 handle.close()
 
 
-def release(path: Path) -> None:
-    """Close a file, which Windows would otherwise keep from being moved."""
+def _release(path: Path) -> None:
     with _LOCK:
         handle = _HANDLES.pop(path.resolve(), None)
     if handle is not None:
@@ -66,4 +65,4 @@ def release(path: Path) -> None:
 @atexit.register
 def _release_all() -> None:
     for path in list(_HANDLES):
-        release(path)
+        _release(path)
