@@ -6,6 +6,9 @@ contributions:
     - id: napari-hush.denoise
       title: Denoise
       python_name: napari_hush.widgets.denoise:DenoiseWidget
+    - id: napari-hush.patch_mixture
+      title: Patch mixture
+      python_name: napari_hush.widgets.patch_mixture:PatchMixtureWidget
     - id: napari-hush.nl_means
       title: Non-local means
       python_name: napari_hush.widgets.nl_means:NLMeansWidget
@@ -70,6 +73,8 @@ contributions:
   widgets:
     - command: napari-hush.denoise
       display_name: Denoise
+    - command: napari-hush.patch_mixture
+      display_name: Patch mixture
     - command: napari-hush.nl_means
       display_name: Non-local means
     - command: napari-hush.wavelets
@@ -87,6 +92,7 @@ contributions:
   menus:
     napari/layers/filter:
       - command: napari-hush.denoise
+      - command: napari-hush.patch_mixture
       - command: napari-hush.nl_means
       - command: napari-hush.wavelets
       - command: napari-hush.random_walks

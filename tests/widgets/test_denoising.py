@@ -15,7 +15,8 @@ from support import noisy
 from support.layers import AWKWARD, LOOK, assert_overlays
 
 METHODS = {
-    "Denoise": hush.Collaborative,
+    "Denoise": hush.Auto,
+    "Patch mixture": hush.PatchMixture,
     "Non-local means": hush.NLMeans,
     "Wavelet MRF": hush.WaveletMRF,
     "Random walks": hush.RandomWalks,
@@ -284,3 +285,28 @@ def test_neighbouring_frames_reach_the_preview_and_the_run(
     press_run(widget)
     np.testing.assert_array_equal(widget.result.data, expected)
     assert widget.result.metadata["napari-hush"]["frames"] == "auto"
+
+
+def test_denoise_says_what_it_chose_and_keeps_collaborative_in_reach(
+    viewer, open_widget, press_run, picture, tmp_path
+):
+    viewer.add_image(picture, name="a")
+    widget = open_widget("Denoise")
+    status, (chosen,) = press_run(widget), widget.result.metadata["napari-hush"]["chosen"]
+    assert status.endswith(f" with {chosen}.") and widget.result.name == "a denoised"
+    widget.parameters["group_size"].value = 16
+    press_run(widget)
+    assert [layer.name for layer in viewer.layers] == ["a", "a denoised (Collaborative)"]
+    np.testing.assert_array_equal(
+        widget.result.data, hush.denoise(picture, hush.Collaborative(group_size=16))
+    )
+    for method in (
+        hush.Auto(),
+        hush.Collaborative(),
+        hush.Collaborative(search_radius=5),
+        hush.Auto(),
+    ):
+        Settings(method).save(tmp_path / "settings.json", overwrite=True)
+        widget.load_settings(tmp_path / "settings.json")
+        assert widget.method() == method
+    assert controls.read(widget.parameters["search_radius"]) is None

@@ -13,6 +13,7 @@ from napari_hush.widgets import controls, running
 
 TITLES = [
     "Denoise",
+    "Patch mixture",
     "Non-local means",
     "Wavelet MRF",
     "Random walks",

@@ -160,6 +160,8 @@ def test_a_new_grid_replaces_the_last_and_shows_single_pixels(
     )
     viewer.layers.selection = [titles]
     assert widget.image.value is denoise.image.value is source
+    press_run(open_widget("Non-local means"))
+    assert viewer.scene.camera.center[-2:] == pytest.approx(source.extent.world.mean(axis=0))
 
 
 def test_blur_flags_bad_frames_and_gives_each_time_points_best_plane(

@@ -8,6 +8,7 @@ from napari.layers import Layer
 from napari.utils.events import Event
 
 from ..compute.arrays import checks
+from .camera import bring_into_view
 from .origins import Role, made_from, mark, origin_of
 from .source import LayerData, layer_data
 from .versions import hides_what_is_below, set_visible, show_only, versions_of
@@ -153,6 +154,7 @@ def show_in_place(viewer: ViewerModel, layer: Layer, source: Layer, role: Role, 
     """Insert a result so that the canvas shows it where it showed `source`."""
     insert(viewer, layer, source, role, maker, place_of_version(viewer, source))
     show_only(viewer, source, [layer])
+    bring_into_view(viewer, layer)
 
 
 def remove(viewer: ViewerModel, layers: list[Layer]) -> None:

@@ -8,6 +8,8 @@ from napari.layers import Layer
 
 from ..compute.arrays.types import Floats
 
+_USUAL_SHARE = 0.95
+
 
 def zoom_to(viewer: ViewerModel, corners: Floats, share: float) -> None:
     """Centre a box, from its lowest and highest world coordinates, on this share of the canvas."""
@@ -34,3 +36,14 @@ def look_at_plane(viewer: ViewerModel, layer: Layer, share: float) -> None:
     if tuple(dims.displayed) != (dims.ndim - 2, dims.ndim - 1):
         dims.order = tuple(range(dims.ndim))
     zoom_to(viewer, layer.extent.world, share)
+
+
+def bring_into_view(viewer: ViewerModel, layer: Layer) -> None:
+    """Go back to a layer if none of it is on the canvas, as after a comparison."""
+    dims, camera, corners = viewer.dims, viewer.scene.camera, layer.extent.world
+    shown = [axis - dims.ndim for axis in dims.displayed]
+    if dims.ndisplay == 2 and min(shown) >= -layer.ndim:
+        low, high = corners[:, shown]
+        centre, reach = np.array(camera.center[-2:]), np.divide(viewer.canvas.size, 2 * camera.zoom)
+        if (high > low).all() and ((centre + reach < low) | (centre - reach > high)).any():
+            zoom_to(viewer, corners, _USUAL_SHARE)

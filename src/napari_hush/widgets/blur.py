@@ -149,6 +149,7 @@ class BlurWidget(HushWidget):
         self._measured = measured
         leading = next((m for m in measured if m.layer is self.image.value), measured[-1])
         self.estimate = leading.estimate
+        camera.bring_into_view(self._viewer, leading.layer)
         self._go_to_best(leading)
         findings.fill_table(self.table, measured)
         yield

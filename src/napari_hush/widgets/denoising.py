@@ -11,10 +11,12 @@ from napari import Viewer
 from napari.layers import Image, Labels, Shapes
 
 from ..compute.arrays import checks
+from ..compute.methods.catalogue import RECOMMENDED
+from ..compute.methods.collaborative.method import Collaborative
 from ..compute.methods.contract import Method
 from ..compute.methods.parameters import parameters_of
 from ..compute.noise.model import NoiseModel
-from ..compute.pipeline.previews import rehearse
+from ..compute.pipeline.previews import rehearsal_image, rehearse
 from ..compute.pipeline.settings import Settings, plain_parameters
 from ..storage.documents import FilePath
 from ..viewer.denoising import Denoised, Denoising
@@ -31,13 +33,12 @@ from .noise_choice import NoiseChoice
 from .results import Made, ResultsWidget
 from .running import USER_ERRORS, Job, Steps, in_turn
 
-_USUAL_PLANE = (512, 512)
 _PREVIEWING: "weakref.WeakSet[DenoisingWidget]" = weakref.WeakSet()
 
 
 def dock_for(method: type[Method]) -> str:
     """The title of the dock in which it can be run."""
-    return method._title
+    return RECOMMENDED._title if method is Collaborative else method._title
 
 
 class DenoisingWidget(ResultsWidget):
@@ -160,10 +161,9 @@ class DenoisingWidget(ResultsWidget):
         except USER_ERRORS:
             return  # Run will name it
         self._offer.look([job.source for job in jobs])
-        shape = jobs[0].source.layout.shape if jobs else _USUAL_PLANE
-        key = type(settings.method), settings.axes, settings.frames, settings.repair
-        if settings.example is None:
-            self._rehearsal.once(key, lambda progress, cancel: rehearse(settings, shape, cancel))
+        image = jobs[0].source.data if jobs else rehearsal_image()
+        key = type(settings.method), settings.axes, settings.frames, settings.repair, image.shape
+        self._rehearsal.once(key, lambda progress, cancel: rehearse(settings, image, cancel))
 
     def _toggle_preview(self) -> None:
         if self.preview.value:
@@ -184,8 +184,7 @@ class DenoisingWidget(ResultsWidget):
     def _report_preview(self, pictures: list[Picture]) -> None:
         if not self.is_running:
             reports = [picture.report for picture in pictures]
-            name = noise_words.noise_name(report.noise for report in reports)
-            sentence = f"The preview shows {name} removed." if name else "There is no noise."
+            sentence = noise_words.previewed(reports)
             self._status.say(sentence, *noise_words.findings(self._layers(), reports))
 
     def _is_after(self) -> bool | None:

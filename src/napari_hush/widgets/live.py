@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QWidget
 
 from ..compute.arrays.axes import Part
 from ..compute.kernels.elsewhere import is_compiling
-from ..viewer import adding
+from ..viewer import adding, camera
 from ..viewer.denoising import Denoising
 from ..viewer.preview import Picture, Preview, visible_part
 from ..viewer.source import layer_data
@@ -79,6 +79,8 @@ class LivePreview:
     def start(self) -> None:
         self._settled, self._drafted, self._unreported = None, None, []
         self.shows_before = False
+        for layer in self._dock.layers()[-1:]:
+            camera.bring_into_view(self._viewer, layer)
         self._timer.start()
 
     def stop(self) -> None:

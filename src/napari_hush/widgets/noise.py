@@ -9,6 +9,7 @@ from ..compute.noise.model import NoiseModel
 from ..compute.pipeline.estimate import estimate_noise
 from ..compute.pipeline.previews import rehearsal_image
 from ..compute.pipeline.report import Report
+from ..viewer.camera import bring_into_view
 from ..viewer.maps import show_legend
 from ..viewer.noise import MeasuredNoise, measure_noise, varies_by_place
 from ..viewer.origins import Role
@@ -88,6 +89,7 @@ class NoiseWidget(HushWidget):
         for made in (yield from self._add_aids(measured.maps, layer)):
             yield
             show_legend(made)
+            bring_into_view(self._viewer, made)
         yield
         self.model = model = measured.model
         self.save_button.visible, self.legend.visible = True, bool(measured.maps)

@@ -35,6 +35,20 @@ def noise_warnings(image: Image, axes: str | None) -> tuple[str, ...]:
     return Report(estimate_noise(image, axes=axes)).warnings
 
 
+def _using(reports: Sequence[Report]) -> str:
+    """What a method that chooses has chosen."""
+    choices = dict.fromkeys(choice for report in reports for choice in report.choices if choice)
+    if len(choices) > 1:
+        names = (word for choice in choices for word in choice.split() if word[0].isupper())
+        return f" with {listed(dict.fromkeys(names))}, as suits each channel"
+    return "".join(f" with {choice}" for choice in choices)
+
+
+def previewed(reports: Sequence[Report]) -> str:
+    name = noise_name(report.noise for report in reports)
+    return f"The preview shows {name or 'no noise'} removed{_using(reports)}."
+
+
 def outcome(reports: list[Report], channels: int, seconds: float | None) -> str:
     """How a run went. A lazy one has no `seconds`."""
     name = noise_name(report.noise for report in reports)
@@ -44,8 +58,10 @@ def outcome(reports: list[Report], channels: int, seconds: float | None) -> str:
     name = ", and also ".join(filter(None, (name, repaired))) + "," * bool(name and repaired)
     where = f" from {channels} channels" * (channels > 1)
     if seconds is None:
-        return f"Removing {name}{where} as you browse, or all at once when you save."
-    return f"Removed {name}{where} in {_duration(seconds)}."
+        return (
+            f"Removing {name}{where}{_using(reports)} as you browse, or all at once when you save."
+        )
+    return f"Removed {name}{where} in {_duration(seconds)}{_using(reports)}."
 
 
 def _duration(seconds: float) -> str:
@@ -60,7 +76,14 @@ def _warnings(report: Report) -> list[str]:
 
 
 def _details(report: Report) -> str:
-    return "\n".join([str(report.noise), *(f"Repaired {defect}." for defect in report.repaired)])
+    is_several = len(report.choices) > 1
+    chosen = [
+        f"Chose {choice}{f' for channel {c}' * is_several}."
+        for c, choice in enumerate(report.choices)
+        if choice
+    ]
+    repaired = [f"Repaired {defect}." for defect in report.repaired]
+    return "\n".join([str(report.noise), *chosen, *repaired])
 
 
 def findings(layers: Sequence[Layer], reports: Sequence[Report]) -> tuple[list[str], str]:

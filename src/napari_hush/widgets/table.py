@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from magicgui import widgets
-from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
+from qtpy.QtWidgets import QStyledItemDelegate
 
 from ..storage.documents import FilePath
 from ..storage.tables import write_csv
@@ -40,7 +40,6 @@ class Rows(widgets.Container):
         table.verticalHeader().setMinimumSectionSize(_ROW_PIXELS)
         table.verticalHeader().setDefaultSectionSize(_ROW_PIXELS)
         table.horizontalHeader().setMinimumSectionSize(_ROW_PIXELS)
-        table.horizontalHeader().setStretchLastSection(True)
         save = controls.button(
             "save_csv",
             "Save as CSV…",
@@ -65,7 +64,7 @@ class Rows(widgets.Container):
                 font = table.item(number, column).font()
                 font.setBold(True)
                 table.item(number, column).setFont(font)
-        table.horizontalHeader().resizeSections(QHeaderView.ResizeMode.ResizeToContents)
+        table.resizeColumnsToContents()
         frame = table.horizontalHeader().sizeHint().height() + 2 * table.frameWidth()
         frame += table.horizontalScrollBar().sizeHint().height()
         table.setFixedHeight(frame + _ROW_PIXELS * min(len(cells), _MOST_IN_VIEW))

@@ -1,5 +1,8 @@
 """Conversions of arrays, and the checks of every method's parameters."""
 
+import sys
+import types
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -60,3 +63,8 @@ def test_every_number_works_at_its_limits(method):
 def test_a_method_class_is_not_a_method():
     with pytest.raises(TypeError, match=r"add \(\)"):
         hush.denoise(np.zeros((9, 9)), hush.NLMeans)
+
+
+def test_an_array_can_be_told_while_another_thread_imports_dask(monkeypatch):
+    monkeypatch.setitem(sys.modules, "dask.array", types.ModuleType("dask.array"))
+    assert not checks.is_dask(np.zeros((2, 2)))

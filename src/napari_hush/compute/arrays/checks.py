@@ -12,8 +12,8 @@ from .types import Floats, Image, Pixels
 
 
 def is_dask(array: Image) -> bool:
-    module = sys.modules.get("dask.array")
-    return module is not None and isinstance(array, module.Array)
+    # The module has no Array yet while another thread is importing it.
+    return isinstance(array, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
 def is_lazy(array: Image) -> bool:

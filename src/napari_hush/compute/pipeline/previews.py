@@ -3,7 +3,6 @@
 import dataclasses
 import string
 import threading
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,8 @@ from .report import Report
 from .settings import Settings
 from .tiles import denoise_part
 
-# Large enough for each method to take the path that it takes on a real image.
-_REHEARSAL_LENGTHS = {"Y": 64, "X": 64, "Z": 8, "T": 8, "S": 4}
+_REHEARSAL_SIDE = 16
+_REHEARSAL_PLANE = (128, 128)  # large enough to learn a mixture from
 _REHEARSAL_PHOTONS = 20
 
 
@@ -64,18 +63,18 @@ def draft_of(settings: Settings, part: Part) -> Settings:
     return dataclasses.replace(draft, axes=axes.replace("Z", spare), spacing=None)
 
 
-def rehearsal_image(shape: Sequence[int] = (64, 64)) -> Floats:
-    """A pattern with photon noise, on which to compile."""
-    light = 1 + (np.sin(np.indices(shape) / 5) ** 2).sum(axis=0)
+def rehearsal_image() -> Floats:
+    """A pattern with photon noise, on which to compile while there is no image."""
+    light = 1 + (np.sin(np.indices(_REHEARSAL_PLANE) / 5) ** 2).sum(axis=0)
     return np.asarray(np.random.default_rng(0).poisson(_REHEARSAL_PHOTONS * light), np.float32)
 
 
-def rehearse(settings: Settings, shape: tuple[int, ...], cancel: threading.Event) -> None:
-    """Denoise a small generated image that is laid out like a real one, and so compile for it."""
-    layout = Layout.of(shape, settings.axes)
-    small = [min(layout.length(a), _REHEARSAL_LENGTHS.get(a, 1)) for a in layout.axes]
-    image = rehearsal_image(small)
-    plane = tuple(slice(0, n if a in "YXS" else 1) for a, n in zip(layout.axes, small, strict=True))
-    settings = dataclasses.replace(settings, noise=None, strength=1.0)
-    for each in (settings, draft_of(settings, plane)):
-        Previews(image).part(each, plane, cancel)
+def rehearse(settings: Settings, image: Image, cancel: threading.Event) -> None:
+    """Denoise a few pixels in the middle, and so compile what this image needs."""
+    layout = Layout.of(image.shape, settings.axes)
+    part = []
+    for letter, length in zip(layout.axes, layout.shape, strict=True):
+        side = min(length, _REHEARSAL_SIDE if letter in "YXS" else 1)
+        part.append(slice((length - side) // 2, (length + side) // 2))
+    for each in (settings, draft_of(settings, tuple(part))):
+        Previews(image).part(each, tuple(part), cancel)

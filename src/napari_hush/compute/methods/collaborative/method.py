@@ -23,7 +23,7 @@ class Collaborative(Method):
     """
 
     _name = "collaborative"
-    _title = "Denoise"
+    _title = "Collaborative"
 
     search_radius: int | None = parameter(
         None, "Search radius", "How far to look for similar patches, in pixels.", low=2, high=24
