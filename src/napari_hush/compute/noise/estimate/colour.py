@@ -103,7 +103,7 @@ def _weigh(single: Measurer, repeats: Floats | None, where: Whereabouts | None) 
                 measurer, found, between_planes = across, lower, 0.0
     if measurer.repeats is not None and _ratio(white, found) > _CONFLICT:
         warnings.append(advice.PERSISTENT)
-    if where is not None:
+    if where is not None and found.levels.textured < _HIDDEN:
         found = measurer.with_map(found, where)
     warned = tuple(warnings or _doubts(found))
     return found._replace(

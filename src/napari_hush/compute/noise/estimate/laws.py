@@ -13,11 +13,13 @@ from .levels import Levels
 
 _FEWEST_UNCLIPPED = 0.03  # of the blocks; with fewer, the clipped ranges are all there is
 _BELOW_WEIGHT = 1.5  # texture can only raise a point, so one below the curve counts for more
+_TEMPER = 1.5  # of the losses, since neighbouring ranges share much of their texture
 _OUTLIER = 3.0  # a loss of nine errors; a point that two laws miss by this favours neither
 _LEAST_RISE = 1.35  # of the variance from dark to bright; less is not worth a law
 _SPECKLE_SKEW = 0.05  # speckle has a bright tail, and at least this skewness
 _LOG_SPECKLE_SKEW = -0.3  # its logarithm has a dark one; this is the skewness of 11 looks
 _RAYLEIGH_LOOKS = (2.7, 5.0)  # around 3.66, the squared mean over the variance of a magnitude
+_LIT = 2  # times the mean of the background
 _LEVEL_FLOOR = 0.15  # the most slack in lit ranges whose finest grain is noise, and not texture
 _DARK_IN_SIGMAS = (1.05, 1.6)  # around 1.25, the mean of an empty magnitude
 _BACKGROUND_MARGIN = 1.1  # how far sigma may exceed what the background shows
@@ -84,9 +86,15 @@ class _Points:
         return np.asarray(losses * np.where(gaps < 0, _BELOW_WEIGHT, 1))
 
 
+def _likely(candidates: Floats, misfits: Floats) -> float:
+    """Their mean by likelihood, which does not jump when two of them fit about equally well."""
+    return float(np.average(candidates, weights=np.exp((misfits.min() - misfits) / _TEMPER)))
+
+
 def _gaussian(points: _Points) -> Fit:
-    best = points.best(np.ones((1, len(points.means))))
-    return Fit(NoiseModel("gaussian", math.sqrt(best.factor)), best.losses)
+    levels = np.linspace(points.logs.min(), points.logs.max(), 400)
+    level = _likely(levels, points.loss(points.logs - levels[:, None]).sum(axis=1))
+    return Fit(NoiseModel("gaussian", math.exp(level / 2)), points.loss(points.logs - level))
 
 
 def _photons(points: _Points, dark: float) -> Fit:
@@ -163,13 +171,7 @@ def _simplest_law(evidence: Evidence, points: _Points) -> NoiseModel:
     # Magnitudes come close to zero, so the minimum stands in for it.
     if evidence.background < math.inf:
         rician = _rician(points, 0.0, _BACKGROUND_MARGIN * evidence.background)
-        # A few photons a pixel leave the same background, but then all levels follow their law.
-        few_photons = best is photons and photons.model.gain * dark > low / 2
-        few_photons &= bool(
-            np.median(levels.slack[levels.means >= min(2 * dark, levels.means.max())])
-            < _LEVEL_FLOOR
-        )
-        if not (few_photons and photons.beats(rician, share=0.35, margin=1)):
+        if not (best is photons and _are_few_photons(levels, photons, rician)):
             return rician.model
     elif not evidence.piled_at_minimum and dark < 3 * gaussian.model.sigma:
         rician = _rician(points, 0.0)
@@ -179,6 +181,18 @@ def _simplest_law(evidence: Evidence, points: _Points) -> NoiseModel:
     if best is gaussian and evidence.skewness < _LOG_SPECKLE_SKEW:
         return _log_speckle(gaussian.model, evidence.skewness)
     return best.model
+
+
+def _are_few_photons(levels: Levels, photons: Fit, rician: Fit) -> bool:
+    """A few photons a pixel leave Rayleigh's background too, but then all levels follow them."""
+    dark = float(levels.means[0])
+    lit = levels.means >= min(_LIT * dark, levels.means.max())
+    if np.median(levels.slack[lit]) > _LEVEL_FLOOR:
+        return False
+    at_dark, dim, bright = photons.model.deviation([dark, *levels.means[lit][[0, -1]]]) ** 2
+    explains_the_dark = photons.model.gain * dark > at_dark / 2
+    goes_on_rising = bright > 2 * dim
+    return (explains_the_dark or goes_on_rising) and photons.beats(rician, share=0.35, margin=1)
 
 
 def is_log_compressed(evidence: Evidence) -> bool:

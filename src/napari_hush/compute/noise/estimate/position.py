@@ -31,6 +31,7 @@ _SLOPE_ERROR, _SCATTER_ERROR = 0.05, 0.15  # what real noise shows of these sign
 _MOST_DOUBT = 2.0  # of the two together, in those units
 _EVEN_ENOUGH = (0.7, 0.87)  # pure noise leaves 0.93 of them even
 _MOST_QUIET = 0.15  # of the blocks there may be far quieter than the map says
+_REFERENCE = 0.25  # the quantile of the cells at which a map is 1, like the level without one
 _MOST_LOG = 12.0  # of a variance over the law's
 _BUMPS, _BUMP_WIDTH = 9, 0.1  # along an axis, and as a share of it: the finest detail of a map
 _NODES = 17  # along an axis of the stored map
@@ -252,7 +253,9 @@ def _tabulate(
         if name not in amounts:
             return np.ones(1)
         shown = (in_cells[name] @ amounts[name])[seen]
-        logs = np.clip(designs[name] @ amounts[name], shown.min(), shown.max()) - np.median(shown)
+        logs = np.clip(designs[name] @ amounts[name], shown.min(), shown.max()) - np.quantile(
+            shown, _REFERENCE
+        )
         return np.asarray(np.exp(logs.clip(-_MOST_LOG, _MOST_LOG) / 2).round(3))
 
     def along(count: int) -> dict[str, Floats]:

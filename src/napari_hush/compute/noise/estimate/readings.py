@@ -16,6 +16,7 @@ _FINE = 0.75  # of the Nyquist frequency: white noise is read above it
 _MIDDLE = 0.45  # from here upwards, texture is close to a power law
 _FAINT = 0.2  # of the mean power; rounding and leakage outweigh correlated noise below it
 _TEXTURE_SLOPE = 1.4  # the flattest power law of texture, that of detail binned to pixel scale
+_RATIO_SCATTER = 0.1  # of the fine power: how far a group's texture may differ from the others'
 _FADED = (0.3, 0.5)  # of the texture that the middle slope shows is left in the fine one
 _STEEP_SHARE = 0.45  # of that texture, if it falls with an exponent of 3, as behind a lens
 _MOST_TEXTURE = 0.9  # the share of a reading that may be put down to texture
@@ -107,22 +108,30 @@ def read_groups(blocks: Blocks, bands: Bands, groups: Integers) -> Readings:
     worth = blocks.worth(np.bincount(groups, flat))
     # In a tiny sample, a level floor cannot be told from texture, and is not believed.
     benefit = _BENEFIT * bands.texture_error / np.sqrt(worth.sum())
-    texture = _share_of_texture(
+    texture, texture_error = _share_of_texture(
         fine_texture / fine + benefit, middle_texture / fine, bands.texture_error / np.sqrt(worth)
     )
     # Ridges at the scale of pixels leave less coarse power than noise does.
     excess = np.maximum(np.maximum(coarse / fine, _CHOSEN_LOW * fine / (coarse + _TINY)) - 1, 0)
     chance = 2 / (bands.terms * worth)
     errors = np.sqrt(_BEST_ERROR**2 + chance + np.minimum(_ERROR_PER_EXCESS * excess, 1) ** 2)
+    errors = np.hypot(errors, np.minimum(texture_error / (1 - texture), 1))
     return Readings(fine, errors, excess, texture, groups, flat)
 
 
-def _share_of_texture(by_fine: Floats, by_middle: Floats, chance: Floats) -> Floats:
-    """Both slopes must show the texture, unless the fine one does so far beyond chance."""
+def _share_of_texture(by_fine: Floats, by_middle: Floats, chance: Floats) -> tuple[Floats, Floats]:
+    """The share and its error. Both slopes must show it, unless the fine one is beyond chance."""
+    # The fine slope of one group is mostly chance. Its ratio to the middle one is much the same
+    # in all groups, so each is drawn towards what that ratio predicts.
+    middle = by_middle.clip(0, 1)
+    ratio = np.sum(by_fine * middle / chance**2) / (np.sum(middle**2 / chance**2) + 1)
+    own = _RATIO_SCATTER**2 / (_RATIO_SCATTER**2 + chance**2)
+    steady = own * by_fine + (1 - own) * ratio * middle
     # Texture that has faded this much since the middle falls more steeply than is assumed.
-    lasting = np.interp(by_fine / np.maximum(by_middle, _TINY), _FADED, [_STEEP_SHARE, 1])
-    share = np.maximum(np.minimum(by_fine, by_middle), by_fine - 3 * chance)
-    return np.asarray((lasting * share).clip(0, _MOST_TEXTURE))
+    lasting = np.interp(steady / np.maximum(by_middle, _TINY), _FADED, [_STEEP_SHARE, 1])
+    share = np.maximum(np.minimum(steady, by_middle), by_fine - 3 * chance)
+    share = (lasting * share).clip(0, _MOST_TEXTURE)
+    return share, np.minimum(chance * np.sqrt(own), share / 2)
 
 
 def flattest(

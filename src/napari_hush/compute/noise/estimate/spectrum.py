@@ -121,7 +121,7 @@ def gentle_correlation(blocks: Blocks, flat: FlatSpectrum) -> Floats:
     common = max(slopes.min(), 0)
     doubt = common + np.clip(2 * (common - _SLIGHT_TILT), 0, _UNEQUAL_TILT)
     along = np.sign(slopes) * np.maximum(np.abs(slopes) - doubt, 0)
-    along = np.where(np.abs(along) > chance + _LEAST_TILT, along, 0)
+    along *= np.interp(np.abs(along) / (chance + _LEAST_TILT + common / 2), [1, 1.5], [0, 1])
     along = along.clip(-_STRONGEST_TILT, _STRONGEST_TILT)
     return np.outer([1, along[0]], [1, along[1]]) if along.any() else WHITE
 

@@ -18,6 +18,7 @@ _MOST_BLOCKS = 600  # enough for a skewness within 0.02
 _SLOW_FALL = 1.3  # between the two lowest rings, for noise blurred by 1.5 pixels and some texture
 _PLATEAU = (0.7, 1.6)  # over the three lowest; with less, an uneven grain is rather uneven noise
 _STREAKS = 0.2  # the most sparsity that the streaks of CT leave; more counts fourfold
+_MOST_PEAKED = 2.3  # or a few striped blocks would speak for all
 _CHANGING = 2.0  # is added to the score of a grain that differs from frame to frame
 _SURE = (-0.3, 1.5)  # the scores at which a grain starts to count as noise, and counts in full
 _TILTED = (0.1, 0.35)  # the same for the fall of the fine power; without one the noise is white
@@ -71,7 +72,8 @@ def read_signs(blocks: Blocks, flat: FlatSpectrum, own_skew: float, persistence:
     squares = pixels * pixels
     skew = float((squares * pixels).mean())
     # For Gaussian noise, the fourth powers of a unit vector of n add up to 3 / (n + 2).
-    sparsity = np.square(whitened * whitened).sum(axis=1).mean() * (band.sum() + 2) / 3 - 1
+    peakedness = np.square(whitened * whitened).sum(axis=1) * (band.sum() + 2) / 3
+    sparsity = np.minimum(peakedness, _MOST_PEAKED).mean() - 1
     return Signs(
         slow_fall=slow_fall - _SLOW_FALL,
         coarse_fall=coarse_fall,
