@@ -16,6 +16,8 @@ import defects
 import docks
 import movies
 import noise
+import noise_detectors
+import noise_harm
 import papers
 import quality
 import speed
@@ -46,6 +48,11 @@ TABLES = {
         movies.diffusion_tensors,
         movies.movie_speed,
         movies.movie_memory,
+        noise_detectors.noise_detectors,
+        noise_detectors.real_slow_noise,
+        noise_detectors.noise_estimate_time,
+        noise_harm.no_harm,
+        noise_harm.noise_steadiness,
         defects.defect_losses,
         defects.destriping,
         defects.defect_false_alarms,
