@@ -67,6 +67,7 @@ class HoleRule:
     darkness: float | None = None  # zero photons, where so few arrive that it forms flat areas
     # In a grey picture, a pixel whose colours differ by more than this belongs to an overlay.
     most_tint: float | None = None
+    ceiling: float | None = None  # of saturation or ink, which no result may overshoot
 
     @classmethod
     def learn(cls, crops: Floats) -> "HoleRule":
@@ -80,11 +81,18 @@ class HoleRule:
         flat = flat_areas(crops)
         if flat is not None and _thins_out(crops, flat, lowest):
             return cls(darkness=lowest)
+        ceiling = highest if (rows == highest).sum() >= _FEWEST_PADDED else None
         if _is_ink(rows, highest, highest - lowest):
             # The background shows through the letters, in gaps too thin to count as flat.
             on_black = flat is not None and (crops[flat] == lowest).any()
-            return cls((lowest, highest) if on_black else (highest,))
-        return cls(tuple(end for end in (lowest, highest) if _stands_apart(rows, finite, end)))
+            return cls((lowest, highest) if on_black else (highest,), ceiling=ceiling)
+        padding = tuple(end for end in (lowest, highest) if _stands_apart(rows, finite, end))
+        return cls(padding, ceiling=ceiling)
+
+    @property
+    def has_ink(self) -> bool:
+        """Whether the brightest value was drawn rather than measured."""
+        return self.ceiling in self.padding
 
     def find(self, values: Floats) -> Mask | None:
         """The holes in `values`, which are of one colour; None if there are none."""

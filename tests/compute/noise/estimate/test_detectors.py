@@ -54,8 +54,9 @@ def test_the_whole_spectrum_is_measured(spectrum):
     assert Correlation.of(model).least_power() > -0.05
 
 
-def test_a_zero_filled_magnitude_image_is_rician_and_correlated():
-    model = hush.estimate_noise(magnitude(head(192), 25, spectrum="zero-filled"))
+@pytest.mark.parametrize("seed", range(4))
+def test_a_zero_filled_magnitude_image_is_rician_and_correlated(seed):
+    model = hush.estimate_noise(magnitude(head(192), 25, seed, "zero-filled"))
     assert model.kind == "rician"
     assert model.sigma == pytest.approx(25, rel=0.12)
     assert model.correlation[0][1] == pytest.approx(0.64, abs=0.1)
@@ -91,7 +92,19 @@ def test_text_and_colour_overlays_stay_as_they_are(noise, tinted):
     np.testing.assert_array_equal(result[drawn], picture[drawn])
     assert result.min() > -10 and result.max() <= 255
     assert np.std(result[~drawn] - picture[~drawn]) > 4
-    assert not hush.estimate_noise(picture).channels
+    model = hush.estimate_noise(picture)
+    assert not model.channels and model.kind != "rician"
+
+
+def test_no_result_overshoots_a_saturated_value():
+    image = noisy(260 * (blobs(96) > 0.5), 20).clip(0, 255).round()
+    assert hush.denoise(image, METHOD, noise=20).max() == 255
+
+
+def test_stripes_are_not_taken_for_texture():
+    image = noisy(100 * blobs(160), 8) + noisy(np.zeros((160, 1)), 6, seed=1)
+    (warning,) = hush.estimate_noise(image).warnings
+    assert "stripes" in warning
 
 
 def test_the_colours_of_one_picture_share_a_kind():

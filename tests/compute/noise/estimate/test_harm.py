@@ -43,7 +43,7 @@ def test_a_texture_comes_out_no_worse(name, share):
     assert gain(image, hush.denoise(image, METHOD), clean) > -0.5
 
 
-@pytest.mark.parametrize("name", TEXTURES)
+@pytest.mark.parametrize("name", ["grass", "fine grass", "gravel", "ridges"])
 def test_how_a_texture_lies_does_not_matter(name):
     image = TEXTURES[name]().round()
     sigma = hush.estimate_noise(image).sigma

@@ -51,4 +51,5 @@ def _estimate(sample: Sample, colour: int, kind: str) -> Estimate:
         BLOCKS if sample.grey or sample.crops.shape[1] == 1 else BLOCKS // 2,  # for the time
         repeats=None if sample.repeats is None else sample.repeats[:, colour],
         where=Whereabouts(sample.origins, sample.extent),
+        is_picture=sample.rules[colour].has_ink,
     )

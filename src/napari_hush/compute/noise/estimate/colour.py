@@ -43,10 +43,12 @@ def estimate_colour(
     *,
     repeats: Floats | None = None,
     where: Whereabouts | None = None,
+    is_picture: bool = False,
 ) -> Estimate:
     """From at most `most` blocks of (crops, Z, Y, X), which has NaN in its holes.
 
     `repeats` are the same places in another frame. Without `where` there is no map.
+    A picture for display is never taken for a magnitude image unless `kind` says so.
     """
     crops = without_wild_lows(crops)
     count = int(np.isfinite(crops).sum())
@@ -55,7 +57,7 @@ def estimate_colour(
     if crops.shape[-1] < 4 <= crops.shape[-2]:
         crops, repeats, where = np.swapaxes(crops, -1, -2), None, None
     units = Units.of(crops)
-    measurer = Measurer(units.express(crops), units, kind, most)
+    measurer = Measurer(units.express(crops), units, kind, most, is_picture)
     if count < crops.size and _has_scattered_holes(crops):
         measurer = replace(measurer, values=_closed_up(measurer.values))
         repeats, where = None, None

@@ -15,6 +15,7 @@ _COUNTING = 2.5  # grey levels; with a deviation below it, the lowest value is "
 _SAME_INTENSITY = 0.4  # deviations; the means of blocks of one intensity differ by this much
 _SAME_VARIANCE = 0.2  # of log(variance)
 _SAME_GAIN = 1.4  # noise that is clipped at zero has over 1.7 times the ratio of the lit ranges
+_LEAST_SLACK = 0.2  # of it is kept where the grain counts as noise, and its slopes mean little
 _PRECISE = 0.15  # the largest error of a point that others are held against
 _STEEPEST_FALL = 6  # of the variance towards brighter ranges; no detector comes near it
 _NO_EVIDENCE = 3.0  # an error of log(variance) at which a point no longer pulls the fit
@@ -109,7 +110,7 @@ def measure_levels(blocks: Blocks, bands: Bands, grey_level: float, caution: flo
         means=means,
         variances=variances,
         errors=np.where(is_texture, _NO_EVIDENCE, found.errors * np.sqrt(crowd)),
-        slack=found.texture / (1 - found.texture),
+        slack=max(caution, _LEAST_SLACK) * found.texture / (1 - found.texture),
         excess=found.excess,
         texture=caution * found.texture,
         counts=counts,

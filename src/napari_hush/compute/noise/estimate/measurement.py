@@ -35,6 +35,7 @@ _MOST_SKEW, _MOST_SKEW_OF_COUNTS = 1.0, 2.5  # of speckle of four looks, and of 
 _SLIGHT = 0.1  # of the fine power
 _FEWEST_PHOTONS = 0.5  # a pixel; with fewer, a cell's level is mostly chance
 _GOOD_FIT = 0.2  # a map must leave no larger misfit than this, or than there was
+_FINER_IN_THE_DARK = 0.08  # of the correlation between neighbours; the specimen adds less
 _MIDDLE_BAND, _FINEST_BAND = (0.3, 0.7), (1.0, 2.0)  # of the Nyquist frequency
 
 
@@ -79,6 +80,7 @@ class Measurer:
     units: Units
     kind: str
     most: int  # blocks
+    is_picture: bool  # made for display: clipped at black, even if that went into the holes
     repeats: Floats | None = None  # if given, the noise is read from the differences
     across_frames: bool = False  # the repeats are other frames, and not other planes
     allowance: float = 1.0  # the factor on their variance, for noise that does not change
@@ -90,7 +92,7 @@ class Measurer:
     @functools.cached_property
     def _is_piled_at_minimum(self) -> bool:
         lowest = self.values[self.values <= 1.5 * self.units.grey_level]
-        return bool((lowest == 0).sum() > max((lowest > 0).sum(), 3))
+        return self.is_picture or bool((lowest == 0).sum() > max((lowest > 0).sum(), 3))
 
     @functools.cached_property
     def background(self) -> float:
@@ -150,20 +152,23 @@ class Measurer:
 
     def _judge(self, wide: Blocks, bold: Measurement, persistence: float) -> tuple[float, Floats]:
         """The share of the grain that is noise, and its spectrum."""
-        verdicts = []
-        differ = len(_usable(wide, bold, lit_only=True)) < len(_usable(wide, bold))
-        # A magnitude's background has another spectrum; any other has the least specimen.
-        choices = (True, False) if self.background < math.inf else (False, True)
-        for lit_only in choices if differ else (False,):
-            flat = _flat_spectrum(wide, bold, lit_only=lit_only)
-            own_skew = _own_skewness(bold, wide.means[flat.members])
-            signs = texture.read_signs(wide, flat, own_skew, persistence)
-            score = texture.score(signs, flat.worth, changing=self.across_frames)
-            verdicts.append((score, flat.purest))
-            if texture.share_of_noise(score) == 1:
-                break
-        score, power = max(verdicts, key=lambda verdict: verdict[0])
+        score, power = self._score(wide, bold, persistence, lit_only=False)
+        if len(_usable(wide, bold, lit_only=True)) < len(_usable(wide, bold)):
+            # The dark has least of the specimen, but a magnitude's noise is finer there.
+            lit_score, lit_power = self._score(wide, bold, persistence, lit_only=True)
+            coarser = spectrum.coarseness(wide, lit_power) - spectrum.coarseness(wide, power)
+            lit_share, share = map(texture.share_of_noise, (lit_score, score))
+            if lit_share > share or (lit_share == share and coarser > _FINER_IN_THE_DARK):
+                score, power = lit_score, lit_power
         return 1.0 if "speckle" in self.kind else texture.share_of_noise(score), power
+
+    def _score(
+        self, wide: Blocks, bold: Measurement, persistence: float, *, lit_only: bool
+    ) -> tuple[float, Floats]:
+        flat = _flat_spectrum(wide, bold, lit_only=lit_only)
+        own_skew = _own_skewness(bold, wide.means[flat.members])
+        signs = texture.read_signs(wide, flat, own_skew, persistence)
+        return texture.score(signs, flat.worth, changing=self.across_frames), flat.purest
 
     def _persistence(self, bold: Measurement, floor: Measurement) -> float:
         """How much more of the middle than of the finest frequencies the next plane repeats.
@@ -218,6 +223,8 @@ class Measurer:
 def _usable(blocks: Blocks, found: Measurement, *, lit_only: bool = False) -> Integers:
     """The blocks that are not clipped, and perhaps not dark, as long as enough are left."""
     lit = blocks.means > _LIT * lit_only * np.sqrt(found.variances(blocks.means))
+    if lit_only and found.evidence.background < math.inf:
+        lit = blocks.means > _LIT * rice.RAYLEIGH_MEAN * found.evidence.background
     usable = np.ones(len(blocks), bool)
     for wish in (~found.levels.is_clipped(blocks.means), lit):
         usable = usable & wish if (usable & wish).mean() > _FEWEST_USABLE else usable

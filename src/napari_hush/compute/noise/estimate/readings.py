@@ -17,9 +17,10 @@ _MIDDLE = 0.45  # from here upwards, texture is close to a power law
 _FAINT = 0.2  # of the mean power; rounding and leakage outweigh correlated noise below it
 _TEXTURE_SLOPE = 1.4  # the flattest power law of texture, that of detail binned to pixel scale
 _RATIO_SCATTER = 0.1  # of the fine power: how far a group's texture may differ from the others'
+_SPARSE = (0.1, 0.3)  # of the fine power that is not dense: from none to all of it is ridges
 _FADED = (0.3, 0.5)  # of the texture that the middle slope shows is left in the fine one
 _STEEP_SHARE = 0.45  # of that texture, if it falls with an exponent of 3, as behind a lens
-_MOST_TEXTURE = 0.9  # the share of a reading that may be put down to texture
+_MOST_TEXTURE = 0.93  # the share of a reading that may be put down to texture
 _FEWEST_SHARE, _FEWEST_BLOCKS = 0.05, 4  # these flattest are read even if none is flat
 _BEST_ERROR = 0.02  # of log(variance): no real detector follows a law more closely
 _ERROR_PER_EXCESS = 0.15  # the share of coarse texture that may reach the fine band
@@ -36,6 +37,7 @@ class Bands(NamedTuple):
     middle: Floats  # the upper part of `coarse`, which smooth structure does not reach
     fine_texture: Floats  # the part of `fine` that its own slope puts down to texture
     middle_texture: Floats  # the same, by the slope from the middle frequencies
+    dense: Floats  # `fine` by the mean magnitude, which few strong coefficients raise less
     terms: int  # the coefficients in `fine`
     texture_error: float  # of `fine_texture` in one block, relative to the noise
 
@@ -46,6 +48,7 @@ class Bands(NamedTuple):
             fine=self.fine * scale,
             coarse=self.coarse * scale,
             middle=self.middle * scale,
+            dense=self.dense * scale,
             fine_texture=self.fine_texture * scale,
             middle_texture=self.middle_texture * scale,
         )
@@ -76,13 +79,18 @@ def split_bands(blocks: Blocks, spectrum: Floats) -> Bands:
     texture /= texture[fine].mean()
     upper = used & (radius >= _MIDDLE / _FINE * radius[fine].min())
     middle = upper & coarse
-    slopes = [_slope_weights(texture, band) for band in (fine, upper)]
+    # Stripes fill the coefficients on the axes, and would pass for a slope.
+    oblique = blocks.orders.min(axis=0) > 0 if min(blocks.shape) > 2 else used
+    slopes = [_slope_weights(texture, band & oblique) for band in (fine, upper)]
+    unit = (fine / np.sqrt(spectrum) / fine.sum()).astype("f4")
+    magnitudes = np.einsum("nk,k->n", np.abs(blocks.coefficients), unit)
     return Bands(
         fine=blocks.band(fine / spectrum / fine.sum()),
         coarse=blocks.band(coarse / spectrum / max(coarse.sum(), 1)),
         middle=blocks.band(middle / spectrum / max(middle.sum(), 1)),
         fine_texture=blocks.band(slopes[0] / spectrum),
         middle_texture=blocks.band(slopes[1] / spectrum),
+        dense=np.pi / 2 * np.square(magnitudes, dtype=float),
         terms=int(fine.sum()),
         texture_error=float(np.sqrt(2 * np.square(slopes[0]).sum())),
     )
@@ -90,7 +98,7 @@ def split_bands(blocks: Blocks, spectrum: Floats) -> Bands:
 
 def _slope_weights(shape: Floats, band: Mask) -> Floats:
     """Weights that give the amount of `shape` in a band that also holds a constant."""
-    centred = np.where(band, shape - shape[band].mean(), 0)
+    centred = np.where(band, shape - shape[band].sum() / max(band.sum(), 1), 0)
     spread = np.square(centred).sum()
     return centred / spread if spread > 1e-6 else 0 * centred
 
@@ -111,6 +119,9 @@ def read_groups(blocks: Blocks, bands: Bands, groups: Integers) -> Readings:
     texture, texture_error = _share_of_texture(
         fine_texture / fine + benefit, middle_texture / fine, bands.texture_error / np.sqrt(worth)
     )
+    # Ridges fill few coefficients, wherever in the band those lie.
+    sparse = 1 - _group_means(bands.dense, groups, flat) / fine
+    texture = np.maximum(texture, np.interp(sparse, _SPARSE, [0, _MOST_TEXTURE]))
     # Ridges at the scale of pixels leave less coarse power than noise does.
     excess = np.maximum(np.maximum(coarse / fine, _CHOSEN_LOW * fine / (coarse + _TINY)) - 1, 0)
     chance = 2 / (bands.terms * worth)

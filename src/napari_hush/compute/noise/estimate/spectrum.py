@@ -122,7 +122,7 @@ def gentle_correlation(blocks: Blocks, flat: FlatSpectrum) -> Floats:
     doubt = common + np.clip(2 * (common - _SLIGHT_TILT), 0, _UNEQUAL_TILT)
     along = np.sign(slopes) * np.maximum(np.abs(slopes) - doubt, 0)
     along *= np.interp(np.abs(along) / (chance + _LEAST_TILT + common / 2), [1, 1.5], [0, 1])
-    along = along.clip(-_STRONGEST_TILT, _STRONGEST_TILT)
+    along = np.where(np.abs(along) > _LEAST_TILT, along, 0).clip(-_STRONGEST_TILT, _STRONGEST_TILT)
     return np.outer([1, along[0]], [1, along[1]]) if along.any() else WHITE
 
 
@@ -147,6 +147,12 @@ def _without_late_rise(power: Floats, radius: Floats) -> Floats:
     slowest = kept * np.clip((kept / middle / _SHOULDER) ** _STEEPENING, 1, _MOST_RISE)
     lowered = [np.minimum(power, slowest), power * kept / slow]
     return np.asarray(np.select([ring == 0, ring == 1], lowered, power))
+
+
+def coarseness(blocks: Blocks, power: Floats) -> float:
+    """About the mean correlation between neighbours, without the specimen's slow frequencies."""
+    weights = power * (blocks.radius > _LOW_RINGS[0])
+    return float(np.average(np.cos(np.pi * blocks.frequencies).mean(axis=0), weights=weights))
 
 
 def full_correlation(blocks: Blocks, power: Floats) -> Floats:

@@ -13,6 +13,7 @@ from .plan import RepairPlan, by_channel
 _PIXELS = 2**18  # over all channels and frames
 _FEWEST_PIXELS = 2**14  # of a frame
 _FRAMES = 4  # the fewest that tell a fixed pixel from a spot that lingers
+_WORDS = {"rows": "stripes along the rows", "columns": "stripes along the columns"}
 _WARNING = "Detector defects were found: "
 
 
@@ -41,7 +42,7 @@ def with_warning(model: NoiseModel, defects: tuple[Defect, ...]) -> NoiseModel:
     warnings = tuple(warning for warning in model.warnings if not warning.startswith(_WARNING))
     # What has no noise at all is a drawing or labels, and comes from no detector.
     if defects and any(each.sigma for each in (model, *model.channels)):
-        named = {(defect.kind, defect.channel): None for defect in defects}
+        named = {(_WORDS.get(each.kind, each.kind), each.channel): None for each in defects}
         names = ", ".join(kind if c is None else f"{kind} in channel {c}" for kind, c in named)
         remedy = 'Repair them with repair="auto", --repair auto, or the tick in the Denoise dock.'
         warnings += (f"{_WARNING}{names}. {remedy}",)

@@ -27,6 +27,9 @@ class Masking(Stage):
         )
 
     def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
+        for own, rule in enumerate(self.rules.values()):
+            if rule.ceiling is not None:  # the sample may have missed brighter pixels
+                np.fmin(answer[own], np.fmax(made.values_on(box)[own], rule.ceiling), answer[own])
         holes = made.holes_on(box)
         if holes is None and len(answer) == len(before.values):
             return answer
