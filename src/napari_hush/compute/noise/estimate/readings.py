@@ -92,7 +92,7 @@ def split_bands(blocks: Blocks, spectrum: Floats) -> Bands:
         middle_texture=blocks.band(slopes[1] / spectrum),
         dense=np.pi / 2 * np.square(magnitudes, dtype=float),
         terms=int(fine.sum()),
-        texture_error=float(np.sqrt(2 * np.square(slopes[0]).sum())),
+        texture_error=float(np.sqrt(2 * np.square(slopes[0]).sum())) or 1e-6,
     )
 
 
