@@ -57,6 +57,34 @@ def _squares(a: Float32s, at_a: int, b: Float32s, at_b: int, z_taps: tuple[Taps,
 
 
 @helper
+def sum_column(
+    columns: Float32s,
+    at: int,
+    a: Float32s,
+    at_a: int,
+    b: Float32s,
+    at_b: int,
+    rows: int,
+    patch: PatchTaps,
+) -> None:
+    """`sum_columns` for one vector's width, stored from the flat index `at` downwards."""
+    window, reach = empty_window(patch.y), len(patch.y) // 2
+    for y in range(-reach, reach):
+        squares = _squares(a, at_a + y * a.shape[3], b, at_b + y * b.shape[3], patch.z)
+        window = push(window, squares)
+    at_a, at_b = at_a + reach * a.shape[3], at_b + reach * b.shape[3]
+    while rows > 0:
+        # Unrolled over its length, the window slides without moving from register to register.
+        for _ in range(len(patch.y)):
+            window = push(window, _squares(a, at_a, b, at_b, patch.z))
+            store(columns, at, filter_window(window, patch.y))
+            at, at_a, at_b = at + columns.shape[-1], at_a + a.shape[3], at_b + b.shape[3]
+            rows -= 1
+            if rows == 0:
+                break
+
+
+@helper
 def sum_columns(
     columns: Float32s,
     a: Float32s,
@@ -70,20 +98,13 @@ def sum_columns(
 
     Gives the flat index in `columns` of the first pixel's sum; `filter_at` finishes it along X.
 
-    columns : gets the sums; it is higher and wider than `size` by the patch's side
+    columns : gets the sums; it is wider than `size` by the patch's side
     a, at_a, b, at_b : two images, and the flat index of each rectangle's corner
     size : their height and width
     patch : from `patch_taps`
     """
     rows, width = size
-    reach_y, reach_x = len(patch.y) // 2, len(patch.x) // 2
-    at_a -= reach_y * a.shape[3] + reach_x
-    at_b -= reach_y * b.shape[3] + reach_x
-    for x in range(0, width + 2 * reach_x, LANES):
-        window = empty_window(patch.y)
-        for y in range(rows + 2 * reach_y):
-            first, second = at_a + y * a.shape[3] + x, at_b + y * b.shape[3] + x
-            window = push(window, _squares(a, first, b, second, patch.z))
-            store(columns, y * columns.shape[1] + x, filter_window(window, patch.y))
-    start: int = 2 * reach_y * columns.shape[1] + reach_x
-    return start
+    reach = len(patch.x) // 2
+    for x in range(0, width + 2 * reach, LANES):
+        sum_column(columns, x, a, at_a - reach + x, b, at_b - reach + x, rows=rows, patch=patch)
+    return reach

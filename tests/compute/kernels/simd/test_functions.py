@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from napari_hush.compute.kernels.simd import LANES, exp2, load, log2, mix, store, uniform
+from napari_hush.compute.kernels.simd import LANES, beside, exp2, load, log2, mix, store, uniform
 from reference import basics
 
 
@@ -28,6 +28,18 @@ def draw(key, number, first, count):
 def test_exp2_is_accurate_and_stops_short_of_subnormals():
     x = np.append(np.linspace(-130, 100, 16 * 999), [-np.inf, -1e38] * 8).astype("f4")
     np.testing.assert_allclose(apply(exp2, x), 2 ** x.astype(float).clip(-100), rtol=1.1e-4)
+
+
+def test_beside_sums_neighbours_across_vectors():
+    @numba.njit
+    def middle(values):
+        before, own, after = load(values, 0), load(values, LANES), load(values, 2 * LANES)
+        store(values, 0, beside(before, own, after))
+
+    values = np.random.default_rng(0).random(3 * LANES, np.float32)
+    expected = (values[:-2] + values[2:])[LANES - 1 : 2 * LANES - 1]
+    middle(values)
+    np.testing.assert_array_equal(values[:LANES], expected)
 
 
 def test_log2_is_accurate():

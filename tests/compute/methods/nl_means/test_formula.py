@@ -35,6 +35,7 @@ def run(image, patch, noise=None, **options):
         ((1, 1, 37, 21), 4),
         ((1, 1, 9, 45), 13),
         ((1, 1, 4, 4), 10),
+        ((1, 1, 5, 211), 3),
         ((1, 1, 9, 9), 0),
         ((3, 1, 13, 19), 3),
         ((1, 5, 9, 11), 2),
@@ -119,16 +120,17 @@ def test_adaptive_weights(shape, patch_radius, radius):
     np.testing.assert_allclose(result, expected, atol=0.01)
 
 
-@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(
     shape=st.tuples(st.sampled_from([1, 2, 9]), st.integers(12, 80), st.integers(12, 80)),
     radius=st.integers(1, 10),
     depth=st.sampled_from([1.0, 1.8, 4.0]),
+    weights=st.sampled_from(["adaptive", "per-pixel"]),
     data=st.data(),
 )
-def test_any_part_equals_the_whole(shape, radius, depth, data):
+def test_any_part_equals_the_whole(shape, radius, depth, weights, data):
     image = picture(1, *shape)[0]
-    method = hush.NLMeans(patch_radius=1, search_radius=radius)
+    method = hush.NLMeans(patch_radius=1, search_radius=radius, weights=weights)
     plan = Plan(image, method, axes="ZYX", spacing=(depth, 1, 1), noise=10)
     starts = [data.draw(st.integers(0, n - 1)) for n in shape]
     part = tuple(

@@ -32,7 +32,7 @@ from .functions import exp2, log2
 from .groups import gather_four, line_transform, scatter_four
 from .random import mix, uniform
 from .selection import TAGS, bit_count, lanes_below, tagged
-from .stencils import Taps, empty_window, filter_at, filter_window, push
+from .stencils import Taps, add_window, beside, empty_window, filter_at, filter_window, push
 
 __all__ = [
     "LANES",
@@ -41,9 +41,11 @@ __all__ = [
     "TAGS",
     "Taps",
     "Vector",
+    "add_window",
     "aligned_empty",
     "aligned_zeros",
     "alternating",
+    "beside",
     "bit_count",
     "empty_window",
     "exp2",

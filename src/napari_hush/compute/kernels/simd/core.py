@@ -33,17 +33,18 @@ LINE_FLOATS = _CACHE_LINE // 4
 _OVERHANG = 4  # vectors that a kernel may read or write past the end of an array
 
 
-def _lanes() -> int:
-    features = config.CPU_FEATURES
+def _features() -> str:
+    features: str | None = config.CPU_FEATURES
     if features is None:
         try:
             features = binding.get_host_cpu_features().flatten()
         except RuntimeError:
             features = ""
-    return MOST_LANES if "+avx512f" in features else MOST_LANES // 2
+    return features
 
 
-LANES = _lanes()
+FEATURES = _features()  # of the processor that kernels are compiled for
+LANES = MOST_LANES if "+avx512f" in FEATURES else MOST_LANES // 2
 FLOAT, INT = ir.FloatType(), ir.IntType(32)
 FLOATS, INTS = ir.VectorType(FLOAT, LANES), ir.VectorType(INT, LANES)
 

@@ -1,5 +1,7 @@
 """Powers and logarithms of vectors, as short polynomials."""
 
+from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .codegen import (
@@ -9,7 +11,7 @@ from .codegen import (
     Typer,
     Value,
 )
-from .core import FLOATS, INTS, Vec, call, floats, ints, lanewise, select_less
+from .core import FEATURES, FLOATS, INT, INTS, Vec, call, floats, ints, lanewise, select_less
 
 # Fitted polynomials, the highest power first: 2**x for |x| <= 1/2, and log2(1 + x) / x for
 # 1 + x between the square roots of a half and of two.
@@ -18,6 +20,9 @@ _LOG2_SERIES = (0.25266, -0.394575, 0.486686, -0.720242, 1.442578)
 _LEAST_EXPONENT = -100  # a weight this small can still be multiplied without turning subnormal
 _MANTISSA_BITS = 23
 _ROOT_OF_HALF = 0x3F3504F3  # its bits as a float32
+# AVX-512 can split off a fraction, and scale by a power of two, in one instruction each.
+_CAN_SCALE = "+avx512f" in FEATURES and "+avx512dq" in FEATURES
+_TO_NEAREST, _USUAL_ROUNDING = INT(8), INT(4)
 
 
 def _polynomial(builder: Builder, x: Value, highest_first: tuple[float, ...]) -> Value:
@@ -27,12 +32,24 @@ def _polynomial(builder: Builder, x: Value, highest_first: tuple[float, ...]) ->
     return total
 
 
+def _avx512(builder: Builder, name: str, x: Value, operand: Value) -> Value:
+    every_lane = ir.IntType(16)(-1)
+    args = (x, operand, x, every_lane, _USUAL_ROUNDING)
+    signature = ir.FunctionType(FLOATS, [arg.type for arg in args])
+    name = f"llvm.x86.avx512.mask.{name}.ps.512"
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
 @intrinsic
 def exp2(typer: Typer, x: OperandType) -> Lowering:
     """2**x within 1.1e-4, for x up to 100. Stops at 2**-100, clear of slow subnormals."""
 
     def emit(builder: Builder, x: Value) -> Value:
         x = select_less(builder, floats(_LEAST_EXPONENT), x, x, floats(_LEAST_EXPONENT))
+        if _CAN_SCALE:  # the same bits as below
+            fraction = _avx512(builder, "reduce", x, _TO_NEAREST)
+            mantissa = _polynomial(builder, fraction, _EXP2_SERIES)
+            return _avx512(builder, "scalef", mantissa, builder.fsub(x, fraction))
         # Adding 1.5 * 2**23 rounds x to an integer and leaves that in the low bits.
         rounder = floats(1.5 * 2**_MANTISSA_BITS)
         rounded = builder.fadd(x, rounder)

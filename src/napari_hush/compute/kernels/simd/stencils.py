@@ -20,7 +20,7 @@ from .codegen import (
     Value,
     Values,
 )
-from .core import INT, Vec, address_of, broadcast, call, floats, load_from
+from .core import INT, LANES, Vec, address_of, broadcast, call, floats, load_from, shuffle
 
 # The weights of a filter. A kernel is compiled for each length of this tuple.
 Taps = tuple[np.float32, ...]
@@ -88,3 +88,25 @@ def filter_window(typer: Typer, window: TupleType, taps: TupleType) -> Lowering:
         return _symmetric_sum(builder, args[1], values.__getitem__, None)
 
     return Vec(window, taps), emit
+
+
+@intrinsic
+def add_window(typer: Typer, window: TupleType, taps: TupleType, start: OperandType) -> Lowering:
+    """start + `filter_window`, in as many instructions."""
+
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
+        values = cgutils.unpack_tuple(builder, args[0])
+        return _symmetric_sum(builder, args[1], values.__getitem__, args[2])
+
+    return Vec(window, taps, Vec), emit
+
+
+@intrinsic
+def beside(typer: Typer, before: OperandType, own: OperandType, after: OperandType) -> Lowering:
+    """For each lane of `own`, the sum of its two neighbours in three consecutive vectors."""
+
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
+        left = shuffle(builder, (args[0], args[1]), list(range(LANES - 1, 2 * LANES - 1)))
+        return builder.fadd(left, shuffle(builder, (args[1], args[2]), list(range(1, LANES + 1))))
+
+    return Vec(Vec, Vec, Vec), emit

@@ -10,7 +10,7 @@ from ...arrays.types import Floats, Integers, Spacing
 from ...kernels.filters import padded
 from ...kernels.simd import LANES, aligned_zeros
 from ..contract import Block, ChannelInfo, Filter
-from .kernels import NO_MATCH, Guides, Spans, average_examples
+from .example_kernels import NO_MATCH, Guides, Spans, average_examples
 from .weights import BYTES_PER_VALUE, Weighting
 
 _PLANE_TILE, _VOLUME_TILE = (1, 128, 256), (16, 64, 128)  # small, for all shifts to stay in cache
@@ -116,7 +116,7 @@ class ExampleFilter(Filter):
         )
         sums = aligned_zeros(2 + len(guide), *guide.shape[1:])
         sums[0] = NO_MATCH
-        columns = weighting.columns(guide.shape[2], guide)
+        columns = aligned_zeros(guide.shape[2], guide.shape[3] + LANES)
         average_examples(
             sums,
             Guides(guide, example_guide),

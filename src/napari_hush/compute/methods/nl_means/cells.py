@@ -13,7 +13,7 @@ from ...kernels.patches import HalfWindow
 from ...kernels.simd import aligned_empty, aligned_zeros, whole_vectors
 from ..contract import Block, ChannelInfo, Filter
 from .cell_kernels import PAIRS, STRIP, CellPatch, CellScratch, sum_candidates
-from .deinterleaved import deinterleave, divide, smooth_deinterleaved
+from .deinterleaved import divide, reordered, smooth_deinterleaved
 from .weights import BYTES_PER_VALUE, Weighting
 
 _PLANE_TILE, _VOLUME_TILE = (1, 512, 512), (32, 128, 256)  # a strip of these stays in the cache
@@ -81,10 +81,7 @@ class CellFilter(Filter):
             folded_back(np.arange(length) + first - side.start, side.stop - side.start, "reflect")
             for length, first, side in zip(lengths, origin, block.box, strict=True)
         )
-        target = aligned_zeros(len(block.values), len(z), len(y), len(x))
-        columns = np.concatenate([x[::2], x[1::2]]).astype(np.uintp)
-        deinterleave(target, np.ascontiguousarray(block.values), planes=z, rows=y, columns=columns)
-        return target
+        return reordered(block.values, z, y, np.concatenate([x[::2], x[1::2]]))
 
     def _scratch(self, width: int) -> CellScratch:
         """For a core that is `width` cells wide."""

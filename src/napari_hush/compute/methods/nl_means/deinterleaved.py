@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays.boxes import Triple
-from ...arrays.types import Float32s, Integers
+from ...arrays.types import Float32s, Floats, Integers
 from ...kernels.jit import kernel
-from ...kernels.simd import LANES, Taps, fma, load, splat, store
+from ...kernels.simd import LANES, Taps, aligned_zeros, fma, load, splat, store
 from .cell_kernels import Cell
 
 
 @kernel
-def deinterleave(
+def _reorder(
     target: Float32s, source: Float32s, planes: Integers, rows: Integers, columns: NDArray[np.uintp]
 ) -> None:
     """target[c, z, y, x] = source[c, planes[z], rows[y], columns[x]].
@@ -21,9 +21,16 @@ def deinterleave(
     for c in range(len(target)):
         for z in range(len(planes)):
             for y in range(len(rows)):
-                line, reordered = source[c, planes[z], rows[y]], target[c, z, y]
+                line, into = source[c, planes[z], rows[y]], target[c, z, y]
                 for x in range(len(columns)):
-                    reordered[x] = line[columns[x]]
+                    into[x] = line[columns[x]]
+
+
+def reordered(source: Floats, planes: Integers, rows: Integers, columns: Integers) -> Float32s:
+    """An aligned copy of those planes, rows and columns of each colour, in that order."""
+    target = aligned_zeros(len(source), len(planes), len(rows), len(columns))
+    _reorder(target, np.ascontiguousarray(source), planes, rows, columns.astype(np.uintp))
+    return target
 
 
 @kernel

@@ -10,7 +10,6 @@ from ...arrays.boxes import Triple
 from ...arrays.types import Floats, Shifts
 from ...kernels.filters import gaussian_taps, smooth
 from ...kernels.patches import HalfWindow, patch_taps
-from ...kernels.simd import LANES, aligned_zeros
 from ..contract import THIN, ChannelInfo
 
 
@@ -115,10 +114,6 @@ class Weighting:
 
     def guide(self, values: Floats) -> Floats:
         return smooth(values, self.guide_taps)
-
-    def columns(self, rows: int, guide: Floats) -> Floats:
-        """Scratch space for the column sums of this many rows."""
-        return aligned_zeros(rows + 2 * self.radii[1], guide.shape[3] + LANES)
 
     def half_window(self, window: Triple, longest: int) -> HalfWindow:
         """The shifts within the radii `window`, in runs of at most `longest`."""

@@ -7,16 +7,24 @@ import numpy as np
 
 from ...arrays import boxes
 from ...arrays.boxes import Triple
-from ...arrays.types import Floats
-from ...kernels.filters import correlate, padded
+from ...arrays.types import Floats, Integers
+from ...kernels.filters import folded_back
 from ...kernels.patches import HalfWindow
-from ...kernels.simd import aligned_empty, aligned_zeros
+from ...kernels.simd import LANES, aligned_zeros
 from ..contract import Block, ChannelInfo, Filter
-from .kernels import MARGIN, RUN, STRIP, Region, Scratch, average_within
+from .deinterleaved import reordered
+from .pixel_kernels import ABREAST, RUN, STRIP, Region, Scratch, Segments, average_within
 from .weights import BYTES_PER_VALUE, Weighting
 
-_PLANE_TILE, _VOLUME_TILE = (1, 512, 512), (32, 128, 128)  # a strip of these stays in the cache
+# A strip of these stays in the cache, and their segments are several patches long.
+_PLANE_TILE, _VOLUME_TILE = (1, 512, 32 * LANES), (32, 64, 16 * LANES)
 _SECONDS_PER_CANDIDATE = 4e-10
+_BYTES_PER_REPEAT = 8  # of a value in the margins of a row: the guide and the image
+
+
+def _odd_vectors(count: int) -> int:
+    """A length of rows at which those below each other do not compete for a place in the cache."""
+    return (count | 1) * LANES
 
 
 class SameScaleFilter(Filter):
@@ -29,34 +37,60 @@ class SameScaleFilter(Filter):
         self.seconds_per_pixel = _SECONDS_PER_CANDIDATE * math.prod(
             min(2 * r + 1, length) for r, length in zip(window, channel.shape, strict=True)
         )
-        self.bytes_per_pixel = BYTES_PER_VALUE * channel.colours
+        self.margin = window[2] + weighting.radii[2]  # vectors
+        repeats = 2 * self.margin * LANES / min(self.tile[2] + 2 * window[2], channel.shape[2])
+        self.bytes_per_pixel = (BYTES_PER_VALUE + _BYTES_PER_REPEAT * repeats) * channel.colours
 
     @functools.cached_property
     def _half_window(self) -> HalfWindow:
         return self.weighting.half_window(self.window, RUN)
 
     def apply(self, block: Block) -> Floats:
-        weighting = self.weighting
-        slack = MARGIN // 2 + RUN // 2  # what vectors and runs overhang, shared by both sides
-        before = boxes.added(weighting.radii, weighting.guide_radii, (0, 0, slack))
-        values = padded(block.values, before, before, "reflect", slack)
-        sums = aligned_empty(1 + len(values), *values.shape[1:])
-        sums[0], sums[1:] = 1, values  # each pixel's own term
-        origin = np.subtract(boxes.corner(block.box), before).tolist()
-        core, image = (boxes.relative(box, origin) for box in (block.core, block.box))
-        bounds = [np.array([(side.start, side.stop) for side in box]) for box in (core, image)]
+        radii, shape = self.weighting.radii, boxes.size(block.box)
+        image = boxes.grow(block.inner, self.window, shape)
+        left, width = image[2].start, boxes.size(image)[2]
+        length = -(-width // LANES)
+        segments, pixels = self._segments(width, length)
+        origin = np.subtract(boxes.corner(image), (*radii[:2], 0)).tolist()
+        planes, rows = (np.arange(origin[a], image[a].stop + radii[a]) for a in range(2))
+        sides = zip((planes, rows, left + pixels), shape, strict=True)
+        z, y, x = (folded_back(places, side, "reflect") for places, side in sides)
+        guide = reordered(self.weighting.guide(block.values), z, y, x)
+        values = reordered(block.values, z, y, x)
+        values *= segments.inside
+        sums = aligned_zeros(1 + len(values), len(z), len(y), _odd_vectors(length + ABREAST - 1))
+        core, image = (boxes.relative(box, origin) for box in (block.inner, image))
+        bounds = [np.array([(side.start, side.stop) for side in box[:2]]) for box in (core, image)]
+        top = block.box[1].start + origin[1]
         average_within(
             sums,
-            guide=correlate(values, weighting.guide_taps),
-            values=values,
+            guide,
+            values,
             window=self._half_window,
-            patch=weighting.patch,
-            region=Region(bounds[0], bounds[1], first_strip=-origin[1] % STRIP - STRIP),
+            patch=self.weighting.patch,
+            region=Region(bounds[0], bounds[1], first_strip=-top % STRIP - STRIP),
+            segments=segments,
             scratch=Scratch(
-                columns=weighting.columns(STRIP, values),
-                weights=aligned_zeros(RUN, STRIP, values.shape[3] + 2 * MARGIN),
+                columns=aligned_zeros(RUN, STRIP, _odd_vectors(length + 2 * radii[2])),
+                weights=aligned_zeros(RUN, len(x)),
             ),
             stop=block.stop,
         )
-        mean: Floats = sums[(slice(1, None), *core)] / sums[0][core]
+        z, y, x = (np.arange(side.start, side.stop) for side in core)
+        plain = reordered(sums, z, y, x % length * LANES + x // length)
+        # A pixel's own weight is 1.
+        plain[0] += 1
+        plain[1:] += block.values_on(block.core)
+        mean: Floats = np.divide(plain[1:], plain[0], out=plain[1:])
         return mean
+
+    def _segments(self, width: int, length: int) -> tuple[Segments, Integers]:
+        """For `width` pixels in segments of `length`; and which pixel lies at each place."""
+        count = _odd_vectors(length + 2 * self.margin + ABREAST - 1) // LANES
+        vectors = np.arange(count) - self.margin
+        pixels = (vectors[:, None] + length * np.arange(LANES)).ravel()
+        inside = aligned_zeros(len(pixels))
+        inside[...] = (pixels >= 0) & (pixels < width)
+        lanes = (vectors // length).clip(-LANES, LANES)
+        homes = (self.margin + vectors % length) * LANES + lanes
+        return Segments(length * LANES, self.margin * LANES, inside, homes), pixels

@@ -1,0 +1,216 @@
+"""Non-local means with a weight for each pair of pixels, one shift at a time.
+
+Each row is cut into `LANES` segments, and its vector i holds pixel i of every segment. The next
+pixel along X so lies in the next vector: all loads are aligned, and filters slide in registers
+along both axes. Arrays that are read at a shift repeat the ends of the neighbouring segments
+in a margin of vectors on both sides.
+"""
+
+from typing import NamedTuple
+
+from ...arrays.types import Float32s, Integers, Stop
+from ...kernels.jit import helper, kernel
+from ...kernels.patches import HalfWindow, PatchTaps, sum_column
+from ...kernels.simd import (
+    LANES,
+    Taps,
+    Vector,
+    add_window,
+    empty_window,
+    exp2,
+    fma,
+    load,
+    minimum,
+    push,
+    splat,
+    store,
+)
+
+STRIP = 14  # rows that are handled together, so that all shifts find them in the cache
+RUN = 11  # the most shifts along X whose terms are added at once; their weights stay in the cache
+ABREAST = 3  # vectors whose sums grow side by side, which hides the latency of each
+
+
+class Region(NamedTuple):
+    """Boxes are (2, 2) arrays: the start and the stop along Z and Y."""
+
+    core: Integers  # the rows to denoise
+    image: Integers  # where candidates may lie
+    # Strips are tied to the image, not the tile, so that every pixel adds its terms in an
+    # order that does not depend on the tiling.
+    first_strip: int  # its top row
+
+
+class Segments(NamedTuple):
+    """The layout of a row. Lengths are flat: `LANES` times the count of vectors."""
+
+    length: int
+    margin: int
+    inside: Float32s  # a row with margins: 1 where candidates may lie, and 0 elsewhere
+    homes: Integers  # for each vector of such a row, where its pixels lie between the margins
+
+
+class Scratch(NamedTuple):
+    columns: Float32s  # (RUN, STRIP, a row and the patch's side): sums over all but X
+    weights: Float32s  # (RUN, a row with margins)
+
+
+class _Run(NamedTuple):
+    """The candidates of a row of pixels at consecutive shifts, as flat indices."""
+
+    shifts: int  # how many
+    pixel: int  # the row's first, in the sums
+    row: int  # the start of the candidates' row
+    candidate: int  # the first pixel's first, within that row
+    candidate_stride: int  # to the next shift's
+    weight: int
+    weight_stride: int
+
+
+@helper
+def _weigh(
+    weights: Float32s,
+    at: int,
+    columns: Float32s,
+    first: int,
+    length: int,
+    taps: Taps,
+    bias: Vector,
+    cap: Vector,
+) -> None:
+    """2**min(bias + distance, cap) along a row; the taps make the distance negative."""
+    window, end = empty_window(taps), at + length
+    for _ in range(len(taps) - 1):
+        window, first = push(window, load(columns, first)), first + LANES
+    while at < end:
+        # Unrolled over its length, the window slides without moving from register to register.
+        for _ in range(len(taps)):
+            window, first = push(window, load(columns, first)), first + LANES
+            store(weights, at, exp2(minimum(add_window(window, taps, bias), cap)))
+            at += LANES
+            if at == end:
+                break
+
+
+@helper
+def _fill_margin(weights: Float32s, row: int, shift: int, segments: Segments) -> None:
+    """Repeat the weights that the pixels read which lie `shift` to the right of their own."""
+    length, margin = segments.length // LANES, segments.margin // LANES
+    first = -shift if shift > 0 else max(length, -shift)
+    for i in range(margin + first, margin + first + min(abs(shift), length)):
+        store(weights, row + i * LANES, load(weights, row + segments.homes[max(i, 0)]))
+
+
+@helper
+def _add_three(sums: Float32s, at: int, first: Vector, second: Vector, third: Vector) -> None:
+    store(sums, at, load(sums, at) + first)
+    store(sums, at + LANES, load(sums, at + LANES) + second)
+    store(sums, at + 2 * LANES, load(sums, at + 2 * LANES) + third)
+
+
+@helper
+def _add_run(
+    sums: Float32s,
+    values: Float32s,
+    weights: Float32s,
+    run: _Run,
+    segments: Segments,
+    patch: PatchTaps,
+) -> None:
+    """Add a run of candidates to each pixel of a row; the sums stay in registers meanwhile."""
+    inside = segments.inside
+    volume = values.shape[1] * values.shape[2] * values.shape[3]
+    sums_volume = sums.shape[1] * sums.shape[2] * sums.shape[3]
+    for x in range(0, segments.length, ABREAST * LANES):
+        for c in range(len(patch.z[0])):
+            total_a = total_b = total_c = sum_a = sum_b = sum_c = splat(0)
+            w, at, row = run.weight + x, run.candidate + x, run.row + c * volume
+            for _ in range(run.shifts):
+                weight = load(weights, w)
+                total_a = fma(weight, load(inside, at), total_a)
+                sum_a = fma(weight, load(values, row + at), sum_a)
+                weight = load(weights, w + LANES)
+                total_b = fma(weight, load(inside, at + LANES), total_b)
+                sum_b = fma(weight, load(values, row + at + LANES), sum_b)
+                weight = load(weights, w + 2 * LANES)
+                total_c = fma(weight, load(inside, at + 2 * LANES), total_c)
+                sum_c = fma(weight, load(values, row + at + 2 * LANES), sum_c)
+                w, at = w + run.weight_stride, at + run.candidate_stride
+            if c == 0:
+                _add_three(sums, run.pixel + x, total_a, total_b, total_c)
+            _add_three(sums, run.pixel + (c + 1) * sums_volume + x, sum_a, sum_b, sum_c)
+
+
+@kernel
+def average_within(
+    sums: Float32s,
+    guide: Float32s,
+    values: Float32s,
+    window: HalfWindow,
+    patch: PatchTaps,
+    region: Region,
+    segments: Segments,
+    scratch: Scratch,
+    stop: Stop,
+) -> None:
+    """Add every candidate from the image itself. Each weight serves both of its pixels.
+
+    sums : (1 + colours, Z, Y, X), without margins; gets the weights, and then the weighted colours
+    guide, values : the image whose patches are compared, and the one that is averaged, which is
+        zero where no candidate may lie
+    window : the shifts, in runs of at most RUN
+    patch : turns squared differences into the base-2 logarithm of a weight
+    region, segments, scratch : see their classes
+    stop : ends the work early
+    """
+    core, image, runs = region.core, region.image, window.runs
+    columns, weights = scratch.columns, scratch.weights
+    height, row, margin = guide.shape[2], guide.shape[3], segments.margin
+    reach, sheet = len(patch.x) // 2 * LANES, columns.shape[1] * columns.shape[2]
+    for z in range(image[0, 0], core[0, 1]):
+        for strip in range(region.first_strip, image[1, 1], STRIP):
+            for i in range(len(runs)):
+                dz, dy, dx, count = runs[i, 0], runs[i, 1], runs[i, 2], runs[i, 3]
+                y0 = max(core[1, 0] - max(dy, 0), image[1, 0] - min(dy, 0), strip)
+                y1 = min(core[1, 1] - min(dy, 0), image[1, 1] - max(dy, 0), strip + STRIP)
+                wanted = z + dz < image[0, 1] and (
+                    z >= core[0, 0] or core[0, 0] <= z + dz < core[0, 1]
+                )
+                if y0 >= y1 or not wanted or stop[0]:
+                    continue
+                corner = (z * height + y0) * row + margin - reach
+                shift = (dz * height + dy) * row + dx * LANES
+                for x in range(0, segments.length + 2 * reach, LANES):
+                    for k in range(count):
+                        own, other = corner + x, corner + x + shift + k * LANES
+                        sum_column(columns, k * sheet + x, guide, own, guide, other, y1 - y0, patch)
+                for y in range(y0, y1):
+                    for k in range(count):
+                        bias, cap = splat(window.biases[i, k]), splat(window.caps[i, k])
+                        at, first = k * row + margin, k * sheet + (y - y0) * columns.shape[2]
+                        _weigh(weights, at, columns, first, segments.length, patch.x, bias, cap)
+                    own, other = z * height + y, (z + dz) * height + y + dy
+                    if z >= core[0, 0] and core[1, 0] <= y < core[1, 1]:
+                        forwards = _Run(
+                            shifts=count,
+                            pixel=own * sums.shape[3],
+                            row=other * row,
+                            candidate=margin + dx * LANES,
+                            candidate_stride=LANES,
+                            weight=margin,
+                            weight_stride=row,
+                        )
+                        _add_run(sums, values, weights, forwards, segments, patch)
+                    if z + dz < core[0, 1] and core[1, 0] <= y + dy < core[1, 1]:
+                        for k in range(count):
+                            _fill_margin(weights, k * row, dx + k, segments)
+                        backwards = _Run(
+                            shifts=count,
+                            pixel=other * sums.shape[3],
+                            row=own * row,
+                            candidate=margin - dx * LANES,
+                            candidate_stride=-LANES,
+                            weight=margin - dx * LANES,
+                            weight_stride=row - LANES,
+                        )
+                        _add_run(sums, values, weights, backwards, segments, patch)
