@@ -2,7 +2,8 @@
 
 Along one axis, LOW smooths and HIGH differentiates; LOW * LOW + HIGH * BACK = 1 undoes
 both. Every filter is centred, so that all levels are aligned: half a pixel
-past the pixel of the same index.
+past the pixel of the same index. The image is mirrored about its edges, and so are its bands:
+those have one more value along each filtered axis, at the index -1.
 """
 
 import functools
@@ -10,7 +11,6 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +18,25 @@ from ..arrays import boxes
 from ..arrays.boxes import Box, Triple
 from ..arrays.types import Float32s, Floats, Integers, Spacing
 from .filters import padded
-from .jit import helper, kernel
-from .simd import LANES, Taps, Vector, aligned_empty, fma, load, splat, store, whole_vectors
-
-LOW = tuple(np.array([1, 3, 3, 1], np.float32) / 8)
-HIGH = tuple(np.array([-1, 1], np.float32) / 2)
-BACK = tuple(np.array([1, 7, 22, -22, -7, -1], np.float32) / 32)
+from .frame_kernels import (
+    HIGH,
+    LOW,
+    Axis,
+    Source,
+    analyse_depth,
+    analyse_planes,
+    synthesise_depth,
+    synthesise_planes,
+)
+from .simd import LANES, LINE_FLOATS, aligned_empty, aligned_zeros, whole_vectors
 
 # Whether a band holds differences along Z, Y and X.
 Direction = tuple[bool, ...]
 SMOOTH: Direction = (False, False, False)
+# By whether they hold differences along Z, in the kernels' order.
+_PLANE_DIRECTIONS: list[list[Direction]] = [
+    [(z, y, x) for y in (False, True) for x in (False, True)] for z in (False, True)
+]
 _MOST_Z_LEVELS = 2  # more would make a tile's halo deeper than most stacks
 
 
@@ -37,10 +46,7 @@ class Field:
 
     values: Floats
     box: Box
-
-    def index(self, point: Triple) -> int:
-        z, y, x = (at - side.start for at, side in zip(point, self.box, strict=True))
-        return int((z * self.values.shape[1] + y) * self.values.shape[2] + x)
+    ends: Box | None = None  # where it is mirrored, if not at the ends of `box`
 
     def crop(self, box: Box) -> Floats:
         return self.values[boxes.relative(box, boxes.corner(self.box))]
@@ -48,6 +54,11 @@ class Field:
 
 def widen(box: Box, margin: Sequence[int] | Integers) -> Box:
     return tuple(slice(s.start - int(m), s.stop + int(m)) for s, m in zip(box, margin, strict=True))
+
+
+def overlap(box: Box, other: Box) -> Box:
+    sides = zip(box, other, strict=True)
+    return tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in sides)
 
 
 def mirrored(values: Floats, box: Box, wanted: Box) -> Field:
@@ -58,71 +69,15 @@ def mirrored(values: Floats, box: Box, wanted: Box) -> Field:
     return Field(padded(values, before, after, "symmetric"), tuple(sides))
 
 
-class _Reading(NamedTuple):
-    """Where a filter finds its taps in a source."""
-
-    first: int  # the flat index of the first tap, for the target's first pixel
-    stride: int  # the flat offset from one tap to the next
-
-
-@helper
-def _taps_at(source: Float32s, at: int, stride: int, taps: Taps, total: Vector) -> Vector:
-    for k in range(len(taps)):
-        total = fma(load(source, at + k * stride), taps[k], total)
-    return total
-
-
-@kernel
-def _filter(target: Float32s, source: Float32s, reading: _Reading, taps: Taps) -> None:
-    """Analysis along one axis.
-
-    target : (Z, Y, X), with rows of whole vectors
-    source, reading : a larger array, and where the taps lie in it
-    taps : LOW or HIGH
-    """
-    depth, height, width = target.shape
-    for z in range(depth):
-        for y in range(height):
-            at = reading.first + (z * source.shape[1] + y) * source.shape[2]
-            for x in range(0, width, LANES):
-                total = _taps_at(source, at + x, reading.stride, taps, splat(0))
-                store(target, (z * height + y) * width + x, total)
-
-
-@kernel
-def _merge(
-    target: Float32s, low: Float32s, high: Float32s, in_low: _Reading, in_high: _Reading
-) -> None:
-    """Synthesis along one axis: LOW * low + BACK * high.
-
-    target : (Z, Y, X), with rows of whole vectors
-    low, high : the smooth band and the differences, both larger
-    in_low, in_high : where the taps lie in each
-    """
-    depth, height, width = target.shape
-    for z in range(depth):
-        for y in range(height):
-            at_low = in_low.first + (z * low.shape[1] + y) * low.shape[2]
-            at_high = in_high.first + (z * high.shape[1] + y) * high.shape[2]
-            for x in range(0, width, LANES):
-                total = _taps_at(low, at_low + x, in_low.stride, LOW, splat(0))
-                total = _taps_at(high, at_high + x, in_high.stride, BACK, total)
-                store(target, (z * height + y) * width + x, total)
-
-
-def _blank(box: Box) -> Field:
+def _blank(box: Box, wanted: bool = True) -> Field:
+    """It may be read one vector before its start. Unless it is `wanted`, it has no planes."""
     depth, height, width = boxes.size(box)
-    return Field(aligned_empty(depth, height, whole_vectors(width)), box)
+    shape = depth * wanted, height, whole_vectors(width)
+    return Field(aligned_empty(math.prod(shape) + LINE_FLOATS)[LINE_FLOATS:].reshape(shape), box)
 
 
-def _reading(field: Field, box: Box, axis: int, back: int, dilation: int) -> _Reading:
-    """For a filter along `axis` whose first tap lies `back` pixels before `box`."""
-    stride = field.values.strides[axis] // field.values.itemsize
-    return _Reading(field.index(boxes.corner(box)) - back * stride, dilation * stride)
-
-
-def _with_side(box: Box, axis: int, side: slice) -> Box:
-    return (*box[:axis], side, *box[axis + 1 :])
+def _line(box: Box, reach: Integers, wanted: bool = True) -> Float32s:
+    return aligned_zeros((boxes.size(box)[2] + 2 * int(reach[2]) + 3 * LANES) * wanted)
 
 
 @dataclass(frozen=True)
@@ -155,41 +110,76 @@ class Frame:
     def synthesis_reach(self, level: int) -> Integers:
         return np.array([(5 * dilation + 1) // 2 for dilation in self.dilations[level]])
 
+    def extent(self, shape: Triple, levels: int) -> Box:
+        """Where an image of `shape` has values of its own after that many levels."""
+        return tuple(
+            slice(-self._is_shifted(axis, levels), length) for axis, length in enumerate(shape)
+        )
+
+    def _is_shifted(self, axis: int, levels: int) -> bool:
+        return any(dilations[axis] for dilations in self.dilations[:levels])
+
+    def _source(self, field: Field, box: Box, level: int, after: int) -> Source:
+        """For the filters of `level` on `box`, a field that lies `after` that many levels."""
+        axes = (
+            Axis(
+                start=side.start - own.start,
+                length=side.stop - side.start,
+                dilation=self.dilations[level][axis],
+                first=ends.start - own.start,
+                last=ends.stop - 1 - own.start,
+                beyond=int(not self._is_shifted(axis, after)),
+            )
+            for axis, (side, own, ends) in enumerate(
+                zip(box, field.box, field.ends or field.box, strict=True)
+            )
+        )
+        return Source(field.values, *axes)
+
     def analyse(
         self, source: Field, level: int, box: Box, directions: list[Direction]
     ) -> dict[Direction, Field]:
-        """Bands of one level on `box`, from the smooth image of the level before."""
-        parts: dict[Direction, Field] = {(): source}
-        extent = widen(box, self.analysis_reach(level))
-        for axis, dilation in enumerate(self.dilations[level]):
-            extent = _with_side(extent, axis, box[axis])
-            previous, parts = parts, {}
-            for key in sorted({direction[: axis + 1] for direction in directions}):
-                parts[key] = field = previous[key[:-1]]
-                if dilation:
-                    taps = HIGH if key[-1] else LOW
-                    parts[key] = _blank(extent)
-                    reading = _reading(
-                        field, extent, axis, (len(taps) - 1) * dilation // 2, dilation
-                    )
-                    _filter(parts[key].values, field.values, reading, taps)
-        return parts
+        """Bands of one level on `box`, from the smooth image of the level before.
+
+        Their rows end in zeros.
+        """
+        reach, parts = self.analysis_reach(level), [source]
+        if self.dilations[level][0]:
+            extent = box[0], overlap(widen(box, reach), source.box)[1], source.box[2]
+            parts = [_blank(extent, any(d[0] == z for d in directions)) for z in (False, True)]
+            reading = self._source(source, extent, level, after=level)
+            analyse_depth(parts[0].values, parts[1].values, reading)
+        found: dict[Direction, Field] = {}
+        for z, part in zip((False, True), parts, strict=False):
+            bands = {d: _blank(box, d in directions) for d in _PLANE_DIRECTIONS[z]}
+            lines = (_line(box, reach, any(d[:2] == (z, y) for d in directions)) for y in (0, 1))
+            if part.values.size:
+                targets = tuple(band.values for band in bands.values())
+                analyse_planes(targets, self._source(part, box, level, after=level), tuple(lines))
+            found |= bands
+        return {direction: found[direction] for direction in sorted(directions)}
 
     def synthesise(self, bands: dict[Direction, Field], level: int, box: Box) -> Field:
-        """The smooth image of the level before on `box`, from all bands and SMOOTH."""
-        extent = widen(box, self.synthesis_reach(level))
-        for axis in (2, 1, 0):
-            dilation = self.dilations[level][axis]
-            extent = _with_side(extent, axis, box[axis])
-            previous, bands = bands, {}
-            for key in {direction[:-1] for direction in previous}:
-                bands[key] = low = previous[(*key, False)]
-                if dilation:
-                    high, bands[key] = previous[(*key, True)], _blank(extent)
-                    in_low = _reading(low, extent, axis, (3 * dilation + 1) // 2, dilation)
-                    in_high = _reading(high, extent, axis, (5 * dilation + 1) // 2, dilation)
-                    _merge(bands[key].values, low.values, high.values, in_low, in_high)
-        return bands[()]
+        """The smooth image of the level before on `box`, from all bands and SMOOTH.
+
+        All have the same `ends` wherever a filter reads beyond them.
+        """
+        reach, some = self.synthesis_reach(level), bands[max(bands)]
+        extent = overlap(widen(box, reach), some.ends or some.box)[0], *box[1:]
+        merged = []
+        for directions in _PLANE_DIRECTIONS[: 1 + bool(reach[0])]:
+            merged.append(_blank(extent))
+            # A band that this level lacks is not read.
+            sources = (
+                self._source(bands.get(d, some), extent, level, level + 1) for d in directions
+            )
+            lines = _line(box, reach), _line(box, reach)
+            synthesise_planes(merged[-1].values, tuple(sources), lines)
+        if len(merged) == 1:
+            return merged[0]
+        result = _blank(box)
+        synthesise_depth(result.values, *(self._source(m, box, level, level + 1) for m in merged))
+        return result
 
     def smooth_boxes(self, band_boxes: list[Box], last: Box | None = None) -> list[Box]:
         """Where each level's input is needed, for its bands and for the levels after it."""

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import boxes
-from ...arrays.boxes import Box
+from ...arrays.boxes import Box, Triple
 from ...arrays.types import Floats, Integers
-from ...kernels.frame import SMOOTH, Direction, Field, Frame, mirrored, widen
+from ...kernels.filters import padded
+from ...kernels.frame import SMOOTH, Direction, Field, Frame, mirrored, overlap, widen
 from ..contract import THIN, Block, ChannelInfo, Filter
 from . import laplacian, rules
 from .neighbours import ActiveAxes, couplings
@@ -29,6 +30,7 @@ _PER_BAND_POWER = 0.06  # more so in the bands that it fills: the exponent of th
 _PRIOR_CROPS = 16  # enough for two moments of each band
 
 _PLANE_TILE, _VOLUME_TILE = (1, 512, 512), (40, 160, 160)  # several halos wide
+_WHOLE_AXIS = 1.5  # halos longer than a tile, an axis is cheaper uncut, and needs no more memory
 _SECONDS_PER_SWEEP = 1e-9  # for one coefficient
 _TRANSFORM_SWEEPS = 3  # the way into a band and out of it takes as long as these
 _BYTES_PER_PIXEL = 120
@@ -43,7 +45,7 @@ class WaveletFilter(Filter):
     remedy = "use fewer levels or sweeps"
 
     def __init__(self, settings: WaveletSettings, channel: ChannelInfo) -> None:
-        self.settings = settings
+        self.settings, self.shape = settings, channel.shape
         # Mirroring a thin stack would repeat its noise, which the thresholds do not expect.
         shape = channel.shape if channel.shape[0] >= THIN else (1, *channel.shape[1:])
         self.frame = Frame.of(shape, channel.spacing, settings.levels or _LEVELS)
@@ -53,23 +55,30 @@ class WaveletFilter(Filter):
         self._fit_margins(active)
         self.halo = (0, 0, 0)
         if active:
-            around_point = self.frame.smooth_boxes(self._band_boxes(boxes.whole((0, 0, 0))))[0]
+            point = boxes.whole((0, 0, 0))
+            around_point = self.frame.smooth_boxes([widen(point, m) for m in self.needed])[0]
             self.halo = tuple(side.stop for side in around_point)
-        self.tile = _PLANE_TILE if self.halo[0] == 0 else _VOLUME_TILE
-        # A tile is mirrored out to its whole halo, however small the image is.
+        usual = _PLANE_TILE if self.halo[0] == 0 else _VOLUME_TILE
+        self.tile = tuple(
+            max(side, length) if length <= side + _WHOLE_AXIS * halo else side
+            for side, length, halo in zip(usual, channel.shape, self.halo, strict=True)
+        )
         core = np.minimum(self.tile, channel.shape)
-        worked = core + 2.0 * np.array(self.halo)
+        worked = np.minimum(core + 2.0 * np.array(self.halo), channel.shape)
         per_band = _SECONDS_PER_SWEEP * float(np.prod(worked / core))
         sweeps = _TRANSFORM_SWEEPS + rules.sweep_count(settings)
         self.seconds_per_pixel = per_band * len(self.bands) * sweeps
-        mirrored_share = float(np.prod(worked / np.minimum(worked, channel.shape)))
-        self.bytes_per_pixel = _BYTES_PER_PIXEL * mirrored_share
+        self.bytes_per_pixel = _BYTES_PER_PIXEL
 
     def _fit_margins(self, active: list[ActiveAxes]) -> None:
-        """Around a tile: where each level's result is `used`, and its bands are `needed`."""
+        """Around a tile: where each level's result is `used`, and its bands are `needed`.
+
+        Beyond the image, bands are needed only as far as their `overhang`.
+        """
         settings = self.settings
         self.used: list[Integers] = [np.zeros(3, int)]
         self.needed: list[Integers] = []
+        self.overhang: list[Triple] = []
         for level, axes in enumerate(active):
             self.used.append(self.used[-1] + self.frame.synthesis_reach(level))
             wanted = self.used[-1]
@@ -79,6 +88,14 @@ class WaveletFilter(Filter):
             if level and settings.significance != "magnitude":
                 margin = np.maximum(margin, self.needed[-1])
             self.needed.append(margin)
+            inherited = self.overhang[-1:] if self._has_parents else []
+            self.overhang.append(boxes.largest(rules.overhang(settings, axes), *inherited))
+
+    @property
+    def _has_parents(self) -> bool:
+        """Whether a band's rule looks at the same band of the coarser level."""
+        rule, significance = self.settings.rule, self.settings.significance
+        return rule == "map" or (rule in rules.MASK_RULES and significance != "magnitude")
 
     def _describe_bands(
         self, channel: ChannelInfo, active: list[ActiveAxes]
@@ -134,8 +151,9 @@ class WaveletFilter(Filter):
                     parts.setdefault(BandKey(level, direction), []).append(known)
         return {key: np.concatenate(values) for key, values in parts.items()}
 
-    def _band_boxes(self, core: Box) -> list[Box]:
-        return [widen(core, margin) for margin in self.needed]
+    def _within(self, box: Box, levels: int, overhang: Triple = (0, 0, 0)) -> Box:
+        """The part of `box` that is no mirror image, after that many levels."""
+        return overlap(box, widen(self.frame.extent(self.shape, levels), overhang))
 
     def apply(self, block: Block) -> Floats:
         return np.stack([self.denoise(block, colour) for colour in range(len(block.values))])
@@ -144,34 +162,36 @@ class WaveletFilter(Filter):
         frame, settings = self.frame, self.settings
         if not frame.dilations:
             return np.asarray(block.values[colour][block.inner])
-        band_boxes = self._band_boxes(block.core)
-        smooth_boxes = frame.smooth_boxes(band_boxes)
-        source = mirrored(block.values[colour], block.box, smooth_boxes[0])
+        band_boxes = [
+            self._within(widen(block.core, margin), level + 1, self.overhang[level])
+            for level, margin in enumerate(self.needed)
+        ]
+        used = [self._within(widen(block.core, m), level) for level, m in enumerate(self.used)]
+        smooth_boxes = [self._within(b, n) for n, b in enumerate(frame.smooth_boxes(band_boxes))]
+        source = Field(padded(block.values[colour], (0, 0, 0), (0, 0, 0), "constant"), block.box)
         images = frame.smooth_images(source, smooth_boxes)
-        last, outermost = len(frame.dilations) - 1, widen(block.core, self.used[-1])
-        smooth = frame.analyse(images[last], last, outermost, [SMOOTH])[SMOOTH]
+        last = len(frame.dilations) - 1
+        smooth = frame.analyse(images[last], last, used[-1], [SMOOTH])[SMOOTH]
         parents: dict[Direction, Field] = {}
+        in_place = watch is None and not self._has_parents
         for level in range(last, -1, -1):
-            box = band_boxes[level]
+            box, corner = band_boxes[level], boxes.corner(band_boxes[level])
             observed = frame.analyse(images.pop(), level, box, frame.directions(level))
             estimates = {}
             for direction, field in observed.items():
                 if block.stop[0]:
                     return np.asarray(block.values[colour][block.inner])
-                field.values[..., boxes.size(box)[2] :] = 0  # whatever memory held before
                 parent = None
                 if direction in parents:
                     parent = np.zeros_like(field.values)
                     parent[..., : boxes.size(box)[2]] = parents[direction].crop(box)
                 band = self.bands[BandKey(level, direction)]
-                outcome = rules.apply_rule(settings, band, field.values, parent, boxes.corner(box))
-                estimates[direction] = Field(outcome.estimate, box)
+                outcome = rules.apply_rule(settings, band, field.values, parent, corner, in_place)
+                estimates[direction] = Field(outcome.estimate, box, self._within(box, level + 1))
                 if watch is not None:
                     watch(level, direction, field, outcome)
-            parents = estimates if settings.rule == "map" else {}
-            if settings.rule in rules.MASK_RULES and settings.significance != "magnitude":
-                parents = observed
-            smooth = frame.synthesise(
-                {SMOOTH: smooth, **estimates}, level, widen(block.core, self.used[level])
-            )
+            if self._has_parents:
+                parents = estimates if settings.rule == "map" else observed
+            smooth = frame.synthesise({SMOOTH: smooth, **estimates}, level, used[level])
+            del observed, estimates  # before the next level's are made
         return smooth.crop(block.core)

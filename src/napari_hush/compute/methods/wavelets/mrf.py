@@ -5,19 +5,22 @@ bits, so that a label's conditional log odds are its evidence plus its neighbour
 
 Sites are updated in interleaved classes (even and odd planes, rows and columns). No two
 of a class are neighbours, so this equals a serial update, and one sweep moves information
-by at most `SWEEP_REACH`. Arrays are (Z, Y, X), with rows of whole vectors. Along an axis with
-neighbours, their outermost labels never change.
+by at most `SWEEP_REACH`. Arrays are (Z, Y, X), with rows of whole vectors. Along Z and Y, if
+they have neighbours, the outermost labels never change. Beyond a row's ends the labels are -1.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays.boxes import Triple
-from ...arrays.types import Float32s
+from ...arrays.types import Float32s, Integers
 from ...kernels.jit import helper, kernel
 from ...kernels.simd import (
     LANES,
     Vector,
     alternating,
+    beside,
     exp2,
     fma,
     if_less,
@@ -29,7 +32,7 @@ from ...kernels.simd import (
     store,
     uniform,
 )
-from .neighbours import Neighbours
+from .neighbours import Votes
 
 SWEEP_REACH = (2, 2, 4)
 SWEEP_REACH_3D = (2, 4, 8)
@@ -39,101 +42,189 @@ _LEAST_ODDS = -60  # bits; a smaller factor would make coefficients subnormal
 _HALF_DRAW = 2.0**-25  # half the gap between random numbers, so that none is 0
 
 
-@kernel
-def weigh_evidence(
-    evidence: Float32s,
-    labels: Float32s,
-    measure: Float32s,
-    threshold: float,
-    alpha: np.float32,
-    delta: np.float32,
-) -> None:
-    """What each coefficient says for itself.
+class Likelihood(NamedTuple):
+    """Of (5.12)."""
 
-    evidence : gets alpha * log2(xi) of (5.12)
-    labels : get 1 where the measure exceeds the threshold, and -1 elsewhere
-    measure, threshold : the significance m, and T in the same units
-    alpha, delta : the steepness, and half the width of the doubtful range as a share of T
-    """
-    for i in range(0, measure.size, LANES):
-        m = abs(load(measure, i)) * (1 / threshold)
-        rise, room = m - (1 - delta), (1 + delta) - m
-        bits = log2(maximum(rise, LEAST_MARGIN) / maximum(room, LEAST_MARGIN)) * alpha
-        store(evidence, i, if_less(0, rise, if_less(0, room, bits, CERTAIN), -CERTAIN))
-        store(labels, i, if_less(1, m, 1, -1))
+    threshold: float  # T, in the units of the significance m
+    alpha: np.float32  # the steepness
+    delta: np.float32  # half the width of the doubtful range, as a share of T
+
+
+class MaskField(NamedTuple):
+    """The arrays may be rings that hold only the latest planes or rows of a band."""
+
+    labels: Float32s
+    evidence: Float32s  # in bits
+    wrap_z: int  # a plane's index in them is its own & this; -1 if they hold all
+    wrap_y: int
+    odds: Float32s  # scratch space for one row
+
+
+class Sweeps(NamedTuple):
+    temperatures: Float32s  # 0 for iterated conditional modes
+    keys: Integers  # of each one's random numbers
+    corner: Triple  # where the band starts in the image, which decides classes and random numbers
 
 
 @helper
-def _other_rows(labels: Float32s, at: int, neighbours: Neighbours, total: Vector) -> Vector:
-    """`total` plus the votes of the neighbours in other rows."""
-    for k in range(len(neighbours.offsets)):
-        offset = neighbours.offsets[k]
-        pair = load(labels, at - offset) + load(labels, at + offset)
-        total = fma(pair, neighbours.weights[k], total)
-    return total
+def _row(mask: MaskField, z: int, y: int) -> int:
+    height, width = mask.labels.shape[1:]
+    start: int = ((z & mask.wrap_z) * height + (y & mask.wrap_y)) * width
+    return start
+
+
+@helper
+def _weigh_row(mask: MaskField, at: int, measure: Float32s, first: int, rule: Likelihood) -> None:
+    low, high = splat(1 - rule.delta), splat(1 + rule.delta)
+    for x in range(0, measure.shape[2], LANES):
+        m = abs(load(measure, first + x)) * (1 / rule.threshold)
+        rise, room = m - low, high - m
+        bits = log2(maximum(rise, LEAST_MARGIN) / maximum(room, LEAST_MARGIN)) * rule.alpha
+        store(mask.evidence, at + x, if_less(0, rise, if_less(0, room, bits, CERTAIN), -CERTAIN))
+        store(mask.labels, at + x, if_less(1, m, 1, -1))
+
+
+@helper
+def _column(
+    labels: Float32s, x: int, rows: tuple[int, int, int], planes: tuple[int, int], votes: Votes
+) -> tuple[Vector, Vector]:
+    """The other rows' votes for the sites in their own column, and for those beside it.
+
+    `rows` are the starts of a row and the two around it; `planes` lead from those along Z.
+    """
+    above, own, below = rows[0] + x, rows[1] + x, rows[2] + x
+    along_y = load(labels, above) + load(labels, below)
+    if not votes.border_z:
+        return along_y * votes.y, along_y * votes.yx
+    along_z = load(labels, own + planes[0]) + load(labels, own + planes[1])
+    corners = (load(labels, above + planes[0]) + load(labels, below + planes[0])) + (
+        load(labels, above + planes[1]) + load(labels, below + planes[1])
+    )
+    straight = fma(corners, votes.zy, fma(along_z, votes.z, along_y * votes.y))
+    return straight, fma(along_z, votes.zx, along_y * votes.yx)
+
+
+@helper
+def _other_rows(mask: MaskField, z: int, y: int, votes: Votes) -> int:
+    """Put a row's evidence plus the other rows' votes into `mask.odds`; gives the row's start."""
+    labels, at, width = mask.labels, _row(mask, z, y), mask.labels.shape[2]
+    rows = _row(mask, z, y - votes.border_y), at, _row(mask, z, y + votes.border_y)
+    planes = _row(mask, z - 1, y) - at, _row(mask, z + 1, y) - at
+    before = outside = splat(-2 * (votes.yx + votes.zx))
+    straight, slanted = _column(labels, 0, rows, planes, votes)
+    for x in range(0, width, LANES):
+        odds, after = straight + load(mask.evidence, at + x), outside
+        if x + LANES < width:
+            straight, after = _column(labels, x + LANES, rows, planes, votes)
+        store(mask.odds, x, odds + beside(before, slanted, after))
+        before, slanted = slanted, after
+    start: int = at
+    return start
+
+
+@helper
+def _update_row(mask: MaskField, z: int, y: int, votes: Votes, sweeps: Sweeps, sweep: int) -> None:
+    labels, width = mask.labels, mask.labels.shape[2]
+    at, corner, temperature = (
+        _other_rows(mask, z, y, votes),
+        sweeps.corner,
+        sweeps.temperatures[sweep],
+    )
+    key = mix(mix(sweeps.keys[sweep], corner[0] + z), corner[1] + y)
+    for parity in range(2):
+        waits = alternating(corner[2] + parity)
+        before, label = splat(-1), load(labels, at)
+        for x in range(0, width, LANES):
+            after = load(labels, at + x + LANES) if x + LANES < width else splat(-1)
+            # What a flip adds to the energy.
+            cost = label * fma(beside(before, label, after), votes.x, load(mask.odds, x))
+            if temperature > 0:
+                chance = exp2(-maximum(cost, 0) * (1 / temperature))
+                cost = uniform(key, corner[2] + x) + _HALF_DRAW - chance
+            store(labels, at + x, if_less(maximum(cost, waits), 0, -label, label))
+            before, label = label, after
+
+
+@helper
+def _shrink_row(
+    estimate: Float32s, w: Float32s, mask: MaskField, z: int, y: int, votes: Votes
+) -> None:
+    """Scale by q of (5.11): the probability of the label 1, given the neighbours."""
+    labels, width = mask.labels, w.shape[2]
+    at, first = _other_rows(mask, z, y, votes), (z * w.shape[1] + y) * width
+    before, label = splat(-1), load(labels, at)
+    for x in range(0, width, LANES):
+        after = load(labels, at + x + LANES) if x + LANES < width else splat(-1)
+        odds = fma(beside(before, label, after), votes.x, load(mask.odds, x))
+        store(estimate, first + x, load(w, first + x) / (exp2(-maximum(odds, _LEAST_ODDS)) + 1))
+        before, label = label, after
 
 
 @kernel
-def sweep(
-    labels: Float32s,
-    evidence: Float32s,
-    neighbours: Neighbours,
-    corner: Triple,
-    temperature: float,
-    key: int,
-    row: Float32s,
-) -> None:
-    """One sweep of Metropolis sampling, or of iterated conditional modes.
+def weigh_evidence(mask: MaskField, measure: Float32s, likelihood: Likelihood) -> None:
+    """What each coefficient says for itself, by its `measure` m and the `likelihood`.
 
-    labels : are updated in place
-    evidence, neighbours : the two terms of the energy, in bits
-    corner : where the arrays start in the image, which decides the classes and random numbers
-    temperature : 0 for iterated conditional modes
-    key : of this sweep's random numbers
-    row : scratch space, a vector longer than a row
+    mask : gets alpha * log2(xi) of (5.12), and the label 1 where m exceeds the threshold
     """
-    depth, height, width = labels.shape
-    border_z, border_y = neighbours.border_z, neighbours.border_y
+    for at in range(0, measure.size, measure.shape[2]):
+        _weigh_row(mask, at, measure, at, likelihood)
+
+
+@kernel
+def sweep(mask: MaskField, votes: Votes, sweeps: Sweeps, number: int) -> None:
+    """Update the whole `mask` with one of the `sweeps`, by its `number`. `votes` are in bits."""
+    depth, height, _ = mask.labels.shape
+    border_z, border_y, corner = votes.border_z, votes.border_y, sweeps.corner
     for parities in range(4):
         first_z = border_z + (corner[0] + border_z + parities // 2) % 2
         first_y = border_y + (corner[1] + border_y + parities) % 2
         for z in range(first_z, depth - border_z, 2):
             for y in range(first_y, height - border_y, 2):
-                start = (z * height + y) * width
-                row_key = mix(mix(key, corner[0] + z), corner[1] + y)
-                for x in range(0, width, LANES):
-                    own = load(evidence, start + x)
-                    store(row, x, _other_rows(labels, start + x, neighbours, own))
-                for parity in range(2):
-                    waits = alternating(corner[2] + parity)
-                    # Read ahead of the writes: a load that overlaps a fresh store stalls.
-                    beside = load(labels, start - 1) + load(labels, start + 1)
-                    for x in range(0, width, LANES):
-                        at = start + x
-                        odds = fma(beside, neighbours.along_x, load(row, x))
-                        label = load(labels, at)
-                        beside = load(labels, at + LANES - 1) + load(labels, at + LANES + 1)
-                        cost = label * odds  # what a flip adds to the energy
-                        if temperature > 0:
-                            chance = exp2(-maximum(cost, 0) * (1 / temperature))
-                            cost = uniform(row_key, corner[2] + x) + _HALF_DRAW - chance
-                        store(labels, at, if_less(maximum(cost, waits), 0, -label, label))
+                _update_row(mask, z, y, votes, sweeps, number)
+
+
+def layers_in_use(sweeps: int) -> int:
+    """How many consecutive planes or rows of its mask `shrink` needs at a time."""
+    return 2 * sweeps + 3
 
 
 @kernel
-def conditional_probability(
-    factor: Float32s, labels: Float32s, evidence: Float32s, neighbours: Neighbours
+def shrink(
+    estimate: Float32s,
+    w: Float32s,
+    measure: Float32s,
+    mask: MaskField,
+    likelihood: Likelihood,
+    votes: Votes,
+    sweeps: Sweeps,
 ) -> None:
-    """The shrinkage factor q of (5.11).
+    """`weigh_evidence`, each `sweep` and the shrinkage, in one pass through the band.
 
-    factor : gets the probability of the label 1 at each site, given its neighbours
-    labels, evidence, neighbours : as for `sweep`
+    Each step trails the one before it by two layers, which are planes if `votes` couple those
+    and rows otherwise. So it finds them in the cache, with the same labels as after a whole pass.
+
+    estimate : gets the shrunken `w`, and may be that; the outermost layers are left out
+    measure, mask, likelihood, sweeps : as for those kernels
     """
-    depth, height, width = labels.shape
-    border_z, border_y = neighbours.border_z, neighbours.border_y
-    for z in range(border_z, depth - border_z):
-        start, stop = (z * height + border_y) * width, ((z + 1) * height - border_y) * width
-        for at in range(start, stop, LANES):
-            odds = _other_rows(labels, at, neighbours, load(evidence, at))
-            odds = fma(load(labels, at - 1) + load(labels, at + 1), neighbours.along_x, odds)
-            store(factor, at, splat(1) / (exp2(-maximum(odds, _LEAST_ODDS)) + 1))
+    depth, height, width = w.shape
+    thick, count = votes.border_z > 0, len(sweeps.keys)
+    layers, border = (depth, votes.border_z) if thick else (height, votes.border_y)
+    origin, first_even = sweeps.corner[0 if thick else 1], sweeps.corner[1] % 2
+    for plane in range(1 if thick else depth):
+        for front in range(layers + 2 * count + 1):
+            for j in range((height if thick else 1) if front < layers else 0):
+                z, y = (front, j) if thick else (plane, front)
+                _weigh_row(mask, _row(mask, z, y), measure, (z * height + y) * width, likelihood)
+            # For each sweep an even layer, and then the odd one before it; likewise its rows.
+            for lag in range(2 * count if (origin + front) % 2 else 0):
+                layer = front - 1 - lag
+                for j in range(height + 2 if thick else 1):
+                    z, y = (layer, first_even + j - 2 * (j % 2)) if thick else (plane, layer)
+                    inside = votes.border_y <= y < height - votes.border_y
+                    if inside and border <= layer < layers - border:
+                        _update_row(mask, z, y, votes, sweeps, lag // 2)
+            layer = front - 1 - 2 * count
+            for j in range(height - 2 * votes.border_y if thick else 1):
+                z, y = (layer, votes.border_y + j) if thick else (plane, layer)
+                if border <= layer < layers - border:
+                    _shrink_row(estimate, w, mask, z, y, votes)

@@ -29,6 +29,20 @@ class Neighbours(NamedTuple):
     border_y: int
 
 
+class Votes(NamedTuple):
+    """Couplings for the kernels of masks, by the axes along which a neighbour is one site away."""
+
+    x: np.float32
+    y: np.float32
+    z: np.float32
+    yx: np.float32
+    zx: np.float32
+    zy: np.float32
+    # As in `Neighbours`.
+    border_z: int
+    border_y: int
+
+
 def _runs_along(moves: Integers, direction: Direction) -> bool:
     """Whether a neighbour lies along the edges that a band responds to."""
     crossed = int(np.dot(moves, direction))
@@ -70,3 +84,11 @@ def neighbour_table(weights: Couplings, shape: Triple, factor: float) -> Neighbo
         border_z=int(any(shift[0] for shift in others)),
         border_y=int(any(shift[1] for shift in others)),
     )
+
+
+def vote_table(weights: Couplings, factor: float) -> Votes:
+    """`weights` times `factor`. They do not change if an axis is reversed."""
+    shifts = (0, 0, 1), (0, 1, 0), (1, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 0)
+    x, y, z, yx, zx, zy = (np.float32(weights.get(shift, 0) * factor) for shift in shifts)
+    border_z, border_y = (int(any(shift[axis] for shift in weights)) for axis in range(2))
+    return Votes(x, y, z, yx, zx, zy, border_z, border_y)

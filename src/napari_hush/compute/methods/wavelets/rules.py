@@ -7,10 +7,10 @@ import numpy as np
 
 from ...arrays.boxes import Triple
 from ...arrays.types import Floats, Mask
-from ...kernels.filters import correlate
-from ...kernels.simd import LANES, LINE_FLOATS, aligned_empty, aligned_zeros
+from ...kernels.filters import smooth
+from ...kernels.simd import LINE_FLOATS, aligned_empty, aligned_zeros
 from . import coefficients, laplacian, mrf
-from .neighbours import ActiveAxes, Couplings, neighbour_table
+from .neighbours import ActiveAxes, Couplings, Votes, neighbour_table, vote_table
 from .settings import WaveletSettings
 
 MASK_RULES = ("shrink", "marginal", "mask")
@@ -74,13 +74,23 @@ def reach(settings: WaveletSettings, active: ActiveAxes) -> Triple:
     )
 
 
+def overhang(settings: WaveletSettings, active: ActiveAxes) -> Triple:
+    """How many mirrored coefficients a band needs beyond the image, for those within it."""
+    if settings.rule not in ("map", *MASK_RULES):
+        return (0, 0, 0)
+    if settings.rule == "map" or settings.significance == "ratio":
+        # These read past the end of a row, where each tile has something else.
+        return (2 * active[0], 2 * active[1], reach(settings, active)[2])
+    return tuple(map(int, active))
+
+
 def _significance(
     settings: WaveletSettings, band: Band, w: Floats, parent: Floats | None
 ) -> Floats:
     """The measure m, scaled like a magnitude in the band so that one threshold suits all."""
     if parent is None or band.parent_deviation is None or settings.significance == "magnitude":
         return w
-    measure = aligned_zeros(*w.shape)  # `correlate` reads past its end
+    measure = aligned_zeros(*w.shape)
     if settings.significance == "product":
         # An edge keeps its sign from level to level.
         np.sqrt(np.maximum(w * parent, 0) * (band.deviation / band.parent_deviation), out=measure)
@@ -88,10 +98,8 @@ def _significance(
     # The growth of magnitudes inside the cone of influence. Noise falls by a known ratio,
     # so the denominator stops at the noise's own size, where the ratio would be chance.
     taps = [np.full(3, 1 / 3) if used else np.ones(1) for used in np.any([*band.couplings], axis=0)]
-    np.abs(w, out=measure)
-    own = np.maximum(correlate(measure, taps) / band.deviation, _NOISE_MAGNITUDE)
-    np.abs(parent, out=measure)
-    growth = correlate(measure, taps) / band.parent_deviation / own
+    own = np.maximum(smooth(np.abs(w), taps) / band.deviation, _NOISE_MAGNITUDE)
+    growth = smooth(np.abs(parent), taps) / band.parent_deviation / own
     larger = np.maximum(growth * _GROWTH_WEIGHT, np.abs(w) / band.deviation - _SURE_MAGNITUDE)
     np.multiply(larger, band.deviation, out=measure)
     return measure
@@ -107,30 +115,48 @@ def _temperatures(settings: WaveletSettings) -> Floats:
     return np.zeros(count)
 
 
+def _mask_field(shape: Triple, votes: Votes, layers: int | None) -> mrf.MaskField:
+    """For a whole band, or a ring of at least that many `layers`."""
+    (depth, height, width), wrap_z, wrap_y = shape, -1, -1
+    if layers is not None:
+        ring = 1 << (layers - 1).bit_length()
+        if votes.border_z:
+            depth, wrap_z = min(ring, depth), ring - 1
+        else:
+            depth, height, wrap_z, wrap_y = 1, min(ring, height), 0, ring - 1
+    labels, evidence = aligned_empty(depth, height, width), aligned_empty(depth, height, width)
+    return mrf.MaskField(labels, evidence, wrap_z, wrap_y, odds=aligned_empty(width))
+
+
 def _by_mask(
-    settings: WaveletSettings, band: Band, w: Floats, parent: Floats | None, corner: Triple
+    settings: WaveletSettings,
+    band: Band,
+    w: Floats,
+    measure: Floats,
+    corner: Triple,
+    in_place: bool,
 ) -> Outcome:
-    measure = _significance(settings, band, w, parent)
-    evidence, labels = aligned_empty(*w.shape), _bordered(w.shape)
-    mrf.weigh_evidence(
-        evidence,
-        labels,
-        measure,
+    likelihood = mrf.Likelihood(
         threshold=max(band.threshold * band.deviation, _TINY),
         alpha=np.float32(settings.alpha),
         delta=np.float32(settings.delta),
     )
-    neighbours = neighbour_table(band.couplings, w.shape, settings.beta * _BITS)
-    temperatures = _temperatures(settings).tolist()
-    row, factor = aligned_empty(w.shape[2] + LANES), aligned_zeros(*w.shape)
-    for i, temperature in enumerate(temperatures):
-        key = hash((settings.seed, band.number, i)) % 2**32
-        mrf.sweep(labels, evidence, neighbours, corner, temperature, key=key, row=row)
-        if settings.rule == "marginal":
-            factor += (labels + 1) / (2 * len(temperatures))
+    votes, count = vote_table(band.couplings, settings.beta * _BITS), sweep_count(settings)
+    keys = np.array([hash((settings.seed, band.number, i)) % 2**32 for i in range(count)], np.int64)
+    sweeps = mrf.Sweeps(_temperatures(settings).astype(np.float32), keys, corner)
     if settings.rule == "shrink":
-        mrf.conditional_probability(factor, labels, evidence, neighbours)
-    elif settings.rule == "mask" or not temperatures:
+        mask = _mask_field(w.shape, votes, mrf.layers_in_use(count) if in_place else None)
+        estimate = w if in_place else aligned_zeros(*w.shape)
+        mrf.shrink(estimate, w, measure, mask, likelihood, votes, sweeps)
+        return Outcome(estimate) if in_place else Outcome(estimate, measure, mask.labels)
+    mask, factor = _mask_field(w.shape, votes, None), aligned_zeros(*w.shape)
+    mrf.weigh_evidence(mask, measure, likelihood)
+    labels = mask.labels
+    for number in range(count):
+        mrf.sweep(mask, votes, sweeps, number)
+        if settings.rule == "marginal":
+            factor += (labels + 1) / (2 * count)
+    if settings.rule == "mask" or not count:
         np.maximum(labels, 0, out=factor)
     else:
         labels = factor - 0.5
@@ -156,14 +182,21 @@ def _by_map(settings: WaveletSettings, band: Band, w: Floats, parent: Floats | N
 
 
 def apply_rule(
-    settings: WaveletSettings, band: Band, w: Floats, parent: Floats | None, corner: Triple
+    settings: WaveletSettings,
+    band: Band,
+    w: Floats,
+    parent: Floats | None,
+    corner: Triple,
+    in_place: bool = False,
 ) -> Outcome:
     """Shrink the coefficients `w`, which start at `corner` of the image.
 
     `parent` is the coarser level's band: its estimate for the "map" rule, else as observed.
+    With `in_place`, `w` may be overwritten, and the outcome may be its estimate alone.
     """
     if settings.rule in MASK_RULES:
-        return _by_mask(settings, band, w, parent, corner)
+        measure = _significance(settings, band, w, parent)
+        return _by_mask(settings, band, w, measure, corner, in_place)
     if settings.rule == "map":
         return Outcome(_by_map(settings, band, w, parent))
     size, threshold = np.abs(w) / band.deviation, band.threshold
