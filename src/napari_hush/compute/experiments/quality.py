@@ -13,6 +13,7 @@ _LEVEL_WINDOW = (5, 5, 1)  # the mean over this stands for the intensity that th
 _LEAST_DEVIATION = 0.2  # of the mean one, so that the darkest pixels are probed too
 _DETAIL_SIGMAS = (1, 1, 0), (3, 3, 0)  # detail is what lies between these two blurs
 _PROBE_SEED = 1_000_003  # not one that a user's own simulated noise is likely to have
+_LEVEL_ERROR = 0.02  # how well the variance of the noise is known, at best
 _PROBE_SIZE = 0.1  # of the noise: small enough for a derivative, large beside rounding
 _TINY = 1e-300  # in place of no noise at all
 
@@ -74,4 +75,5 @@ def estimated_error(
     # Like the probe, which is a little stronger than the noise in the dark.
     passed *= noise / np.mean(local**2)
     squared = float(np.mean(np.square(noisy - result)) - noise + 2 * passed)
-    return float(np.sqrt(max(squared, 0.0)))
+    # A level that is put too high takes all estimates below zero. They must keep their order.
+    return float(np.sqrt((squared + np.hypot(squared, _LEVEL_ERROR * noise)) / 2))

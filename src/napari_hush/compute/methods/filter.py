@@ -1,7 +1,7 @@
 """A method fitted to one channel, and the blocks that it is given."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..arrays import boxes
 from ..arrays.boxes import Box, Triple
@@ -25,6 +25,12 @@ class Block:
     def inner(self) -> Box:
         """`core`, counted from the corner of `values`."""
         return boxes.relative(self.core, boxes.corner(self.box))
+
+    def around(self, core: Box, halo: Triple, shape: Triple) -> "Block":
+        """For another core, with no more values than its halo needs in a volume of `shape`."""
+        box = boxes.grow(core, halo, shape)
+        variances = None if self.variances is None else boxes.crop(self.variances, self.box, box)
+        return replace(self, values=self.values_on(box), box=box, core=core, variances=variances)
 
     def values_on(self, box: Box) -> Floats:
         return boxes.crop(self.values, self.box, box)

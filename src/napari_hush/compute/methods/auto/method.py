@@ -2,6 +2,8 @@
 
 import dataclasses
 
+import numpy as np
+
 from ..collaborative.filter import CollaborativeFilter
 from ..contract import ChannelInfo, Filter, Method, method
 from ..patch_mixture.bandwidth import Detail, measure_detail
@@ -17,6 +19,12 @@ _OPTIMISM = 0.18
 # On a soft plane, what Collaborative adds is mostly texture of its own. The mixture then runs alone
 # if its share is this high; sooner under photon noise, since optics pass no sharp edges.
 _ENOUGH, _ENOUGH_UNDER_PHOTONS = 0.8, 0.4
+# Not where even the bright part has under two photons a pixel, and so less than this variance:
+# Collaborative then averages the counts themselves, where the mixture averages their roots.
+_BRIGHT_PART, _SPARSE = 0.9, 0.87
+_MOST_SHARE = (
+    0.65  # in a blend: the truth seldom favours more, and the estimate is 0.2 off at times
+)
 _NEGLIGIBLE_SHARE = 0.17  # it would gain under 0.03 dB, which is not worth running a method for
 _SHARE_STEP = 0.05  # the estimate is no finer, and a rounded share reads well
 
@@ -59,7 +67,7 @@ class Auto(Method):
         return fitted
 
 
-def _collaborative(channel: ChannelInfo) -> Filter:
+def _collaborative(channel: ChannelInfo) -> CollaborativeFilter:
     return CollaborativeFilter(channel, search_radius=None, group_size=None)
 
 
@@ -73,10 +81,11 @@ def _mixture_share(
     on_trial = MixtureFilter(small, mixture.fitted, sample.noise)
     estimated = best_share(on_trial, _collaborative(small), windows, channel)
     if detail == Detail.SOFT and channel.shape[0] == 1:
-        photons = len(sample.noise.levels) > 1
+        variance = np.quantile([window.variances for window in windows], _BRIGHT_PART)
+        photons = len(sample.noise.levels) > 1 and variance > _SPARSE
         if estimated > (_ENOUGH_UNDER_PHOTONS if photons else _ENOUGH):
             return 1.0
-    share = estimated - _OPTIMISM
-    if not _NEGLIGIBLE_SHARE < share < 1 - _NEGLIGIBLE_SHARE:
-        return float(share > 0.5)
+    share = min(estimated - _OPTIMISM, _MOST_SHARE)
+    if share < _NEGLIGIBLE_SHARE:
+        return 0.0
     return round(share / _SHARE_STEP) * _SHARE_STEP

@@ -110,7 +110,10 @@ class CollaborativeFilter(Filter):
 
     def apply(self, block: Block) -> Floats:
         middle = boxes.grow(block.core, self.second.halo, self.shape)
-        guide = self._guide(block, middle)
+        return self.second_pass(block, middle, self.first_pass(block, middle))
+
+    def second_pass(self, block: Block, middle: Box, guide: Floats) -> Floats:
+        """The core, from a first estimate on `middle`: the core and the second pass's halo."""
         noisy = block.values_on(middle)
         variances: Floats = np.ones(guide.shape[1:], np.float32)
         if block.variances is not None:
@@ -119,7 +122,7 @@ class CollaborativeFilter(Filter):
             noisy, variances = block.measurements.linearise(noisy, guide, middle)
         return self._regress(block, middle, guide, noisy, variances)
 
-    def _guide(self, block: Block, box: Box) -> Floats:
+    def first_pass(self, block: Block, box: Box) -> Floats:
         """The first pass, with the dim spots that it has lost put back.
 
         A lone spot has no like in its group, so its coefficients fall below the threshold. A

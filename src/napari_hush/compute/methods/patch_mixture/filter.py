@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import boxes
-from ...arrays.boxes import Box
+from ...arrays.boxes import Box, Triple
 from ...arrays.types import Floats
 from ...kernels.filters import gaussian_taps, smooth
 from ...kernels.simd import aligned_empty
@@ -31,9 +31,10 @@ _QUANTILES = np.linspace(0, 1, 17)  # at which brightness is ranked
 # A coarser scale takes over what passes a Gaussian of this deviation, in pixels times its band.
 _HANDOVER = 0.75
 _COARSE_SHARE = 0.75  # of that; the scales' errors partly cancel, so the finer keeps a say
-_PLANE_TILE, _VOLUME_TILE = (1, 512, 768), (32, 128, 160)
+_PLANE_TILE, _VOLUME_TILE = (1, 768, 768), (48, 160, 160)
 _SECONDS_PER_PRODUCT = 6e-11
-_COPIES = 3  # of a block's coefficients that are alive at once
+_COEFFICIENTS_AT_ONCE = 2**21  # 8 MB; they are up to 32 for each pixel
+_BYTES_PER_VALUE = 32
 
 
 class Fitted(NamedTuple):
@@ -58,14 +59,25 @@ class Fitted(NamedTuple):
         ]
         return cls(scale, tables_of(mixture, coordinates), quantiles)
 
-    def denoise(self, block: Block, noise: NoiseCurve, box: Box) -> Floats:
-        """Each patch's posterior mean, averaged where patches overlap."""
+    def denoise(self, block: Block, noise: NoiseCurve, box: Box, shape: Triple) -> Floats:
+        """Each patch's posterior mean, averaged where patches overlap, on a box of `shape`."""
+        result = np.empty((len(block.values), *boxes.size(box)), np.float32)
+        largest = list(boxes.size(box))
+        while self.coefficients_per_pixel * math.prod(largest) > _COEFFICIENTS_AT_ONCE:
+            axis = int(np.divide(largest, self.scale.grid.side).argmax())
+            largest[axis] = -(-largest[axis] // 2)
+        for part in boxes.split(box, largest):
+            boxes.crop(result, box, part)[...] = self._denoise_part(block, noise, part, shape)
+        return result
+
+    def _denoise_part(self, block: Block, noise: NoiseCurve, box: Box, shape: Triple) -> Floats:
         grid = self.scale.grid
         region = grid.region(box)
         planes = grid.analyse(mirrored(block.values, block.box, region))
         flat = planes.flat
         context = aligned_empty(2, flat.shape[1])
         context[0] = noise.deviations(grid, flat[0])
+        context[0, : math.prod(planes.cells)] *= grid.mirror_factors(region, shape).ravel()
         context[1] = _brightness(flat[0], self.quantiles)
         estimate(self.tables, flat, context, block.stop)
         dropped = np.ones(len(flat), bool)
@@ -76,6 +88,11 @@ class Fitted(NamedTuple):
     def handover_taps(self) -> list[Floats]:
         sigmas = np.where(np.array(self.scale.grid.side) > 1, _HANDOVER / self.scale.band, 0)
         return [gaussian_taps(sigma, math.ceil(2 * sigma)) for sigma in sigmas]
+
+    @property
+    def coefficients_per_pixel(self) -> float:
+        grid, colours = self.scale.grid, self.scale.kept[:, 0].max() + 1
+        return float(colours * math.prod(grid.frequencies) / math.prod(grid.stride))
 
     @property
     def products_per_pixel(self) -> float:
@@ -99,15 +116,13 @@ class MixtureFilter(Filter):
         self.halo = boxes.added(patches, self.margin)
         self.tile = _PLANE_TILE if channel.shape[0] == 1 else _VOLUME_TILE
         self.seconds_per_pixel = _SECONDS_PER_PRODUCT * sum(f.products_per_pixel for f in fitted)
-        grid = fitted[0].scale.grid
-        per_pixel = math.prod(grid.frequencies) / math.prod(grid.stride)
-        self.bytes_per_pixel = 4 * _COPIES * per_pixel * channel.colours
+        self.bytes_per_pixel = _BYTES_PER_VALUE * channel.colours
 
     def apply(self, block: Block) -> Floats:
         wide = boxes.grow(block.core, self.margin, self.shape)
-        result = self.fitted[-1].denoise(block, self.noise, wide)
+        result = self.fitted[-1].denoise(block, self.noise, wide, self.shape)
         for finer, taps in zip(self.fitted[-2::-1], self.taps[::-1], strict=True):
-            own = finer.denoise(block, self.noise, wide)
+            own = finer.denoise(block, self.noise, wide, self.shape)
             result = own + _COARSE_SHARE * smooth(result - own, taps, "symmetric")
         return boxes.crop(result, wide, block.core)
 

@@ -18,7 +18,7 @@ _LEAST_SHARE = 0.05  # a patch with less hardly moves a class, and costs as much
 _CHUNK = 2048  # patches that are summed at once; they stay in the cache
 # A variance measured on n patches of d coefficients exceeds that of the noise by chance, by about
 # sqrt(d / n). Taking this much of that off keeps a class from learning the sample's own noise.
-_CHANCE = 0.7
+_CHANCE = 0.55
 _LEAST_SIGNAL = 0.01  # a variance that would change nothing, and costs as much as any
 _SIMILAR = 1.4  # the signal at a frequency is judged with those about this many steps away
 # That signal counts half where it is as large as its uncertainty. This has a part that falls with

@@ -18,6 +18,8 @@ from ...kernels.bases import cosines
 from ...kernels.simd import aligned_empty, aligned_zeros
 from .kernels import BATCH, ROWS_AT_ONCE, mix_planes
 
+_MIRROR_NOISE = 0.6  # along an axis, at most: all of the doubling would blur the edges of the image
+
 
 class Planes(NamedTuple):
     """Values for each cell of a grid, flattened along the last axis and padded to whole batches.
@@ -136,6 +138,19 @@ class PatchGrid:
     def basis(self, axis: int) -> Floats:
         """The kept waves along one axis, one to a row."""
         return waves(self.side[axis])[: self.frequencies[axis]]
+
+    def mirror_factors(self, region: Box, shape: Triple) -> Floats:
+        """For each cell of `region`: by how much mirroring at the edges raises its patch's noise.
+
+        A pixel and its mirror image add up as signal would, and could pass for a spot.
+        """
+        variances = []
+        for part, side, step, length in zip(region, self.side, self.stride, shape, strict=True):
+            starts = np.arange(part.start, part.stop, step)
+            outside = np.clip(np.maximum(-starts, starts + side - length), 0, side)
+            doubled = 2 * np.minimum(outside, side - outside) / side
+            variances.append(1 + np.minimum(doubled, _MIRROR_NOISE))
+        return np.asarray(np.sqrt(np.einsum("z,y,x->zyx", *variances)))
 
     def taper(self, axis: int) -> Floats:
         """A Hann window, scaled so that those of overlapping patches add up to 1."""

@@ -27,7 +27,7 @@ class RestoringFilter(Filter):
         # Wilson and Hilferty's approximation of a chi-squared quantile.
         spread = channel.correlation.relative_deviation(_ENERGY_TAPS) / 3
         self.most_noise = _HEAVY_TAILS * math.pow(1 - spread**2 + _RARE * spread, 3)
-        self.margin = boxes.added(_ENERGY_REACH, spots.REACH)
+        self.margin = boxes.largest(_ENERGY_REACH, spots.REACH)
         self.halo = boxes.added(inner.halo, self.margin)
         self.tile, self.remedy = inner.tile, inner.remedy
         self.seconds_per_pixel = inner.seconds_per_pixel
@@ -37,9 +37,8 @@ class RestoringFilter(Filter):
         wide = boxes.grow(block.core, self.margin, self.shape)
         noisy = block.values_on(wide)
         result = self.inner.apply(dataclasses.replace(block, core=wide))
-        removed = noisy - result
-        energy = smooth(removed * removed, _ENERGY_TAPS, "symmetric")
-        if energy.max() > self.most_noise:
-            result = result + removed * (1 - self.most_noise / np.maximum(energy, self.most_noise))
+        energy = smooth(np.square(noisy - result), _ENERGY_TAPS, "symmetric")
         result[0] += spots.lost_from_spots(result[0], noisy[0], self.templates)
+        if energy.max() > self.most_noise:
+            result += (noisy - result) * (1 - self.most_noise / np.maximum(energy, self.most_noise))
         return boxes.crop(result, wide, block.core)

@@ -15,33 +15,34 @@ from ...kernels.simd import LANES, MOST_LANES, aligned_zeros, fma, lane_sum, loa
 from ...noise.correlation import Correlation
 
 _WIDTHS = (0.8, 1.05, 1.4, 1.85, 2.4)  # deviations in pixels; wider spots lose next to nothing
-_WINDOW, _STAMP = 7, 10  # the radii within which a spot is judged, and is changed
-REACH = (0, _WINDOW + _STAMP, _WINDOW + _STAMP)
+_RADIUS = 7  # within which a spot is judged and changed
+REACH = (0, 2 * _RADIUS, 2 * _RADIUS)
+_MIRRORED = 3  # pixels from an edge, within which a spot overlaps its mirror image
 _LEAST_PEAK = 0.25  # of a candidate above its surroundings in the result, in deviations
 # The match of the measurements with a spot, in deviations of that match. Pure noise reaches the
 # first in about one of 100,000 pixels, and the second in one of 10,000,000.
 _DOUBTFUL, _CERTAIN = 4.2, 5.2
 # The share of the result's variance near a peak that a round spot explains. Below the first, it
 # is part of a larger structure, which the filter knows better.
-_CROWDED, _ALONE = 0.6, 0.8
-_DISC, _APERTURE = 3.0, 1.6  # in widths: the surroundings, and the Gaussian that sums a spot
-_SPREAD = 5.0  # pixels: the deviation of the area over which a filter has spread the lost part
+_CROWDED, _ALONE = 0.5, 0.7
+_WIDE, _STRICTER = 1.5, 0.15  # both are higher for wide spots, which many an organelle resembles
+_DISC, _APERTURE = 3.0, 2.0  # in widths: the surroundings, and the Gaussian that sums a spot
 
 
 class Templates(NamedTuple):
-    """For each width. Windows are (2 * _WINDOW + 1, MOST_LANES), with the centre at _WINDOW."""
+    """For each width. Windows are (2 * _RADIUS + 1, MOST_LANES), with the centre at _RADIUS."""
 
     shapes: Float32s  # the spot less its mean on the disc, of norm 1
     discs: Float32s  # 1 on the spot and its surroundings
     apertures: Float32s  # scaled to measure 1 on the stamp
-    stamps: Float32s  # (widths, 2 * _STAMP + 1, the same): the spot, less its spread; sums to 0
+    stamps: Float32s  # (widths, 2 * _RADIUS + 1, the same): the spot, less its spread; sums to 0
     deviations: Float32s  # of the noise's match with the shape
     areas: Float32s  # of the discs
+    strictness: Float32s
 
 
 def templates_for(correlation: Correlation) -> Templates:
-    squares = np.square(np.indices((2 * _STAMP + 1,) * 2) - _STAMP).sum(axis=0)
-    inner = (slice(None), *[slice(_STAMP - _WINDOW, _STAMP + _WINDOW + 1)] * 2)
+    squares = np.square(np.indices((2 * _RADIUS + 1,) * 2) - _RADIUS).sum(axis=0)
     widths = np.array(_WIDTHS)[:, None, None]
 
     def total(values: Floats) -> Floats:
@@ -53,20 +54,22 @@ def templates_for(correlation: Correlation) -> Templates:
         return result
 
     spots = np.exp(-squares / (2 * widths**2))
-    spread = np.exp(-squares / (2 * _SPREAD**2)) * (squares <= _STAMP**2)
+    # The filter has spread the lost part around the spot, so it is taken from a ring there.
+    spread = np.sin(np.pi * np.minimum(squares / (_RADIUS + 1) ** 2, 1)) ** 2
     stamps = spots - spread * total(spots) / total(spread)
-    discs = (squares <= (_DISC * widths + 1) ** 2)[inner].astype(float)
-    shapes = (spots[inner] - total(spots[inner] * discs) / total(discs)) * discs
+    discs = (squares <= (_DISC * widths + 1) ** 2).astype(float)
+    shapes = (spots - total(spots * discs) / total(discs)) * discs
     shapes /= np.sqrt(total(shapes**2))
-    apertures = np.exp(-squares / (2 * (_APERTURE * widths) ** 2))[inner]
+    apertures = np.exp(-squares / (2 * (_APERTURE * widths) ** 2))
     y, x = np.indices(shapes.shape[1:]).reshape(2, -1)
     covariance, flat = correlation.at(0, y[:, None] - y, x[:, None] - x), shapes.reshape(-1, len(y))
     return Templates(
         shapes=window(shapes),
         discs=window(discs),
-        apertures=window(apertures / total(apertures * stamps[inner])),
+        apertures=window(apertures / total(apertures * stamps)),
         stamps=stamps.astype(np.float32),
         deviations=np.sqrt(np.einsum("wi,ij,wj->w", flat, covariance, flat).clip(1)).astype("f4"),
+        strictness=np.where(widths.ravel() > _WIDE, _STRICTER, 0).astype(np.float32),
         areas=discs.sum(axis=(1, 2)).astype(np.float32),
     )
 
@@ -107,40 +110,45 @@ def _stamp_spots(
 ) -> None:
     """Find the spots of one plane, and add to `added` what each of them has lost.
 
-    added, result, noisy : of one shape, with a margin of _STAMP
+    added, result, noisy : of one shape, with a margin of _RADIUS
     length : of a row, without its margins and padding
     templates : see the class
     """
-    for y in range(_STAMP, len(result) - _STAMP):
-        for x in range(_STAMP, _STAMP + length):
+    for y in range(_RADIUS, len(result) - _RADIUS):
+        for x in range(_RADIUS, _RADIUS + length):
             if not _is_peak(result, y, x):
                 continue
-            corner, level = (y - _WINDOW) * result.shape[1] + x - _WINDOW, result[y, x]
+            corner, level = (y - _RADIUS) * result.shape[1] + x - _RADIUS, result[y, x]
             best, width = 0.0, 0
             for w in range(len(templates.shapes)):
                 score = _match(noisy, corner, level, templates.shapes[w])[0]
                 if score > best * templates.deviations[w]:
                     best, width = score / templates.deviations[w], w
+            # Near an edge, the mirror image counts the same noise twice.
+            near_y = min(y - _RADIUS, len(result) - _RADIUS - 1 - y) < _MIRRORED
+            near_x = min(x - _RADIUS, _RADIUS + length - 1 - x) < _MIRRORED
+            best /= np.sqrt((1 + near_y) * (1 + near_x))
             if best <= _DOUBTFUL:
                 continue
             explained = _match(result, corner, level, templates.shapes[width])[0] ** 2
             total, squares = _match(result, corner, level, templates.discs[width])
             variance = max(squares - total * total / templates.areas[width], 1e-12)
-            share = _ramp(best, _DOUBTFUL, _CERTAIN) * _ramp(explained / variance, _CROWDED, _ALONE)
+            alone = explained / variance - templates.strictness[width]
+            share = _ramp(best, _DOUBTFUL, _CERTAIN) * _ramp(alone, _CROWDED, _ALONE)
             aperture = templates.apertures[width]
             lost = _match(noisy, corner, level, aperture)[0]
             lost -= _match(result, corner, level, aperture)[0]
-            for i in range(2 * _STAMP + 1 if share else 0):
-                for j in range(2 * _STAMP + 1):
+            for i in range(2 * _RADIUS + 1 if share else 0):
+                for j in range(2 * _RADIUS + 1):
                     step = share * lost * templates.stamps[width, i, j]
-                    added[y - _STAMP + i, x - _STAMP + j] += step
+                    added[y - _RADIUS + i, x - _RADIUS + j] += step
 
 
 def lost_from_spots(result: Floats, noisy: Floats, templates: Templates) -> Floats:
     """What to add to `result`, plane by plane of (Z, Y, X). Valid `REACH` inside a tile's edges."""
-    margin = (0, _STAMP, _STAMP)
+    margin = (0, _RADIUS, _RADIUS)
     planes = [padded(each, margin, margin, "symmetric") for each in (result, noisy)]
     added = aligned_zeros(*planes[0].shape)
     for plane in zip(added, *planes, strict=True):
         _stamp_spots(*plane, result.shape[2], templates)
-    return added[:, _STAMP:-_STAMP, _STAMP : _STAMP + result.shape[2]]
+    return added[:, _RADIUS:-_RADIUS, _RADIUS : _RADIUS + result.shape[2]]

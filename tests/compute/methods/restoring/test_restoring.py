@@ -1,0 +1,67 @@
+"""What was removed, but cannot be noise, comes back."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import napari_hush as hush
+from napari_hush.compute.methods.restoring import spots
+from napari_hush.compute.noise.correlation import Correlation
+from support import noisy
+from support.specimens import soft_cells
+
+WHITE = Correlation.of(hush.NoiseModel("gaussian", 1))
+LEARNING = [hush.Auto(), hush.PatchMixture()]
+
+
+def spot(shape, centre, width):
+    y, x = np.indices(shape)
+    return np.exp(-((y - centre[0]) ** 2 + (x - centre[1]) ** 2) / (2 * width**2))
+
+
+@pytest.mark.parametrize("width", [0.8, 1.4, 2.4])
+@pytest.mark.parametrize("level", [0, 5000])
+def test_the_kernel_returns_what_the_aperture_has_lost(width, level):
+    shape, centre = (40, 45), (19, 23)
+    measured = 20 * spot(shape, centre, width)
+    result = 0.7 * measured
+    planes = ((level + each)[None].astype("f4") for each in (result, measured))
+    added = spots.lost_from_spots(*planes, spots.templates_for(WHITE))[0]
+    aperture = spot(shape, centre, 2 * width) * (np.abs(np.indices(shape).T - centre).T <= 7).all(0)
+    lost = (aperture * (measured - result)).sum()
+    assert (aperture * added).sum() == pytest.approx(lost, rel=0.1)
+    assert added.argmax() == measured.argmax() and abs(added.sum()) < 1e-3 * lost
+
+
+def test_a_ridge_and_a_doubtful_peak_are_left_to_the_filter():
+    ridge = 20 * spot((40, 45), (19, 23), 1.4).max(axis=0) * (1 + 0.1 * spot((40, 45), (19, 23), 3))
+    for measured in (ridge, 1.2 * spot((40, 45), (19, 23), 1.4)):
+        planes = (each[None].astype("f4") for each in (0.7 * measured, measured))
+        assert not spots.lost_from_spots(*planes, spots.templates_for(WHITE)).any()
+
+
+@pytest.mark.parametrize("method", LEARNING, ids=str)
+@pytest.mark.parametrize(("width", "peak"), [(0.9, 6), (1.3, 4), (2, 3)])
+def test_dim_spots_keep_their_sum_and_none_is_added(method, width, peak):
+    shape = (224, 224)
+    centres = np.mgrid[16:224:32, 16:224:32].reshape(2, -1).T + np.random.default_rng(1).uniform(
+        -5, 5, (49, 2)
+    )
+    truth = peak * sum(spot(shape, centre, width) for centre in centres)
+    discs = sum(spot(shape, centre, 4) > np.exp(-0.5) for centre in centres) > 0
+    result = hush.denoise(noisy(truth, 1), method, noise=1)
+    assert result[discs].sum() / truth[discs].sum() == pytest.approx(1, abs=0.08)
+    # Noise reaches a doubtful peak about once in an image of this size.
+    assert ndimage.label((result > 0.8) & ~discs)[1] <= 1
+
+
+@pytest.mark.parametrize("method", LEARNING, ids=str)
+def test_a_structure_that_the_sample_missed_is_not_erased(method):
+    from napari_hush.compute.pipeline.plan import Plan
+    from napari_hush.compute.pipeline.tiles import denoise_part
+
+    learned_from = noisy(30 * soft_cells(128), 10)
+    barcode = np.zeros(learned_from.shape, "f4")
+    barcode[50:70, 50:70] = 80 * (-1) ** np.arange(20)
+    result = denoise_part(Plan(learned_from, method, noise=10), learned_from + barcode)
+    assert (result * barcode).sum() / (barcode * barcode).sum() > 0.9
