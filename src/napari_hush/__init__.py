@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .compute.pipeline.denoise import denoise
     from .compute.pipeline.estimate import estimate_noise
     from .compute.pipeline.inside import trace_walks, wavelet_bands
+    from .compute.pipeline.paragraph import methods_paragraph
     from .compute.pipeline.repairing.find import find_defects
 
 _MODULES = {
@@ -40,6 +41,7 @@ _MODULES = {
     "estimate_blur": ".compute.blur.estimate",
     "estimate_noise": ".compute.pipeline.estimate",
     "find_defects": ".compute.pipeline.repairing.find",
+    "methods_paragraph": ".compute.pipeline.paragraph",
     "trace_walks": ".compute.pipeline.inside",
     "wavelet_bands": ".compute.pipeline.inside",
 }
@@ -59,6 +61,7 @@ __all__ = [
     "estimate_blur",
     "estimate_noise",
     "find_defects",
+    "methods_paragraph",
     "trace_walks",
     "wavelet_bands",
 ]
