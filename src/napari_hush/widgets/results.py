@@ -3,14 +3,17 @@
 import importlib
 import re
 from collections.abc import Generator
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from napari import Viewer
 from napari.layers import Image
 from napari.utils.events import Event
+from qtpy.QtWidgets import QApplication
 
+from ..compute.pipeline.paragraph import methods_paragraph
 from ..storage.documents import FilePath
 from ..viewer import adding, versions
+from ..viewer.history import records_behind
 from ..viewer.origins import Role, made_from, origin_of
 from ..viewer.saving import Saving
 from ..viewer.source import LayerData, is_8_bit_picture, layer_data
@@ -49,12 +52,21 @@ class ResultsWidget(HushWidget):
             "flip", "Show before", self.flip, "Flip between the image and its result."
         )
         self.save_button = controls.button("save_result", "Save result…", self._ask_to_save_result)
-        self._result_buttons = controls.group(self.flip_button, self.save_button, horizontal=True)
+        self.methods_button = controls.button(
+            "copy_methods",
+            "Copy methods text",
+            self._copy_methods,
+            "Copy a paragraph for a paper, with references, on how this result was made.",
+        )
+        row = controls.group(self.flip_button, self.save_button, horizontal=True)
+        self._result_buttons = controls.group(row, self.methods_button, labels=False)
         self._flipped_from: list[Image] = []
         self._viewer.layers.events.connect(self._any_layer_changed)
+        self._viewer.layers.selection.events.changed.connect(self._show_buttons)
 
     def _leave(self) -> None:
         self._viewer.layers.events.disconnect(self._any_layer_changed)
+        self._viewer.layers.selection.events.changed.disconnect(self._show_buttons)
         super()._leave()
 
     def _result_of(self, source: Image) -> Image | None:
@@ -104,6 +116,18 @@ class ResultsWidget(HushWidget):
         self.flip_button.visible = is_after is not None
         self.save_button.visible = bool(results)
         self.save_button.text = f"Save {len(results)} results…" if results[1:] else "Save result…"
+        self.methods_button.visible = bool(self._records())
+
+    def _records(self) -> list[dict[str, Any]]:
+        """Of the selected layers, which may be results that were reopened, or else of ours."""
+        layers = self._viewer.layers
+        selected = (layer for layer in layers if layer in layers.selection)
+        return records_behind(selected) or records_behind(self._results())
+
+    def _copy_methods(self) -> None:
+        with self._runner.reporting():
+            QApplication.clipboard().setText(methods_paragraph(*self._records()))
+            self.status.value = "Copied the methods text; paste it into your manuscript."
 
     def flip(self) -> None:
         """Show the chosen layers in place of their results, or the reverse."""
