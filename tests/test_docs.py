@@ -50,3 +50,11 @@ def test_the_listed_names_are_the_public_ones(module):
         rf"^\| `{module.__name__}` \|(.*)", PAGES[ROOT / "docs/scripts.md"], re.MULTILINE
     )
     assert set(re.findall(r"`(\w+)`", row)) == set(module.__all__) - {"__version__"}
+
+
+def test_the_changelog_and_the_citation_name_this_release():
+    changelog, citation = (
+        (ROOT / name).read_text("utf-8") for name in ("CHANGELOG.md", "CITATION.cff")
+    )
+    assert re.findall(r"^## (.+)", changelog, re.MULTILINE)[0] == napari_hush.__version__
+    assert re.findall(r"^version: (.+)", citation, re.MULTILINE) == [napari_hush.__version__]
