@@ -1,0 +1,73 @@
+site_name: napari-hush
+site_description: Denoising and blur estimation for microscopy and medical images
+use_directory_urls: false # so that the built site can be read from a folder
+strict: true
+
+theme:
+  name: readthedocs
+  highlightjs: false # it would be fetched from a network; Pygments colours the code instead
+
+nav:
+  - Home: index.md
+  - First steps: first-steps.md
+  - Tasks:
+      - Denoise a stack: stacks.md
+      - Denoise a time-lapse: time-lapses.md
+      - Denoise MRI and CT: mri-and-ct.md
+      - Repair defects: defects.md
+      - Find the focus: focus.md
+      - Check a result: trust.md
+      - Run a screen: screens.md
+      - Describe it in a paper: citing.md
+  - Methods:
+      - Which method: choosing.md
+      - Collaborative filtering: collaborative.md
+      - Non-local means: nl-means.md
+      - Wavelet MRF: wavelets.md
+      - Random walks: random-walks.md
+      - Noise models: noise.md
+      - The blur measure: blur.md
+  - Reference:
+      - File formats: formats.md
+      - Batch and cluster: batch.md
+      - Benchmarks: benchmarks.md
+      - Scripts: scripts.md
+      - API: api.md
+      - Architecture: architecture.md
+      - Changelog: changelog.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - toc:
+      permalink: true
+  - pymdownx.highlight:
+      noclasses: true
+  - pymdownx.superfences
+  - pymdownx.snippets:
+      base_path: !relative $config_dir
+      check_paths: true
+
+extra_css:
+  - site.css
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            extensions: [scripts/api_docstrings.py]
+            filters: ["!^_"]
+            heading_level: 2
+            separate_signature: true
+            show_root_heading: true
+            show_bases: false
+            show_source: false
