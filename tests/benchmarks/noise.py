@@ -73,7 +73,8 @@ def _threshold_blocks(image, deviation):
 
 def noise_application(data):
     found = []
-    for frames in list(fmd(data).values())[:5]:
+    # The widefield scene's noise is strongly correlated, which the plain filter cannot allow for.
+    for frames in (each for name, each in fmd(data).items() if not name.startswith("WideField")):
         raw, clean = frames[1][0].astype(float), frames[1][1]
         model = hush.estimate_noise(raw)
         scale = stabiliser_for(model, raw, 1, False)
