@@ -1,54 +1,156 @@
 """The papers' own experiments, and what each of their choices is worth."""
 
+import dataclasses
+import functools
+
 import numpy as np
-from common import fmd, mean_psnr, noisy, ours, psnr, read, seconds, set12, table, volume
+from common import fmd, mean_psnr, noisy, ours, psnr, read, set12, table, volume
 from scipy.stats import wasserstein_distance
 
 import napari_hush as hush
 from napari_hush import compare
 from napari_hush.compute.experiments import baselines
 
+_CROP = 256  # pixels along a side
+_STEEPEST = 4  # the largest alpha that WaveletMRF takes
+
+
+def _middle(image):
+    top, left = ((length - _CROP) // 2 for length in image.shape)
+    return image[top : top + _CROP, left : left + _CROP]
+
+
+def _tuned(quality, step, **start):
+    """The best quality and its settings. Each is multiplied or divided by `step` while it pays."""
+
+    def settings(powers):
+        return {name: start[name] * step**power for name, power in zip(start, powers, strict=True)}
+
+    score = functools.cache(lambda powers: round(quality(**settings(powers)), 3))
+    best, before = (0,) * len(start), None
+    while best != before:
+        before = best
+        for move in (*np.eye(len(start), dtype=int), *-np.eye(len(start), dtype=int)):
+            while score(onward := tuple((best + move).tolist())) > score(best):
+                best = onward
+    return score(best), settings(best)
+
+
+def _published_nl_means(images, sigma, scale, examples=None):
+    """The mean PSNR with the paper's settings, at each image's best h."""
+
+    def quality(seed, h):
+        example = examples[seed] if examples else None
+        paper = {"weights": "paper", "patch_radius": 3, "patch_sigma": 3, "search_radius": 10}
+        method = hush.NLMeans(**paper, h=h, scale=scale, example=example)
+        return psnr(ours(method, sigma)(noisy(images[seed], sigma, seed)), images[seed])
+
+    searches = (functools.partial(quality, seed) for seed in range(len(images)))
+    return np.mean([_tuned(search, step=1.25, h=0.8 * sigma)[0] for search in searches])
+
 
 def nl_means_scales(data):
-    images, rows = set12(data)[:3], []
+    photographs = set12(data)[:4]
+    cells = [_middle(frames[0][1]) for frames in fmd(data).values()]
+    tables = []
+    for name, images in (("Photographs", photographs), ("Fluorescence", cells)):
+        rows = []
+        for sigma in (2.55, 5, 10, 25, 50, 100):
+            same, cross = (_published_nl_means(images, sigma, scale) for scale in (1, 2))
+            raw = mean_psnr(lambda x: x, images, sigma)
+            default = mean_psnr(ours(hush.NLMeans(), sigma), images, sigma)
+            rows.append([f"σ = {sigma}", raw, same, cross, f"{cross - same:+.2f}", default])
+        header = ["Noisy", "Same scale", "Cross scale", "Cross less same", "`NLMeans()`"]
+        tables.append(table([f"{name}, dB", *header], rows))
+    return "\n\n".join(tables)
+
+
+def nl_means_examples(data):
+    images, rows = set12(data)[:4], []
+    others = [images[-1], *images[:-1]]
     for sigma in (2.55, 25):
-        best = []
-        for seed, clean in enumerate(images):
-            options = {"example": images[seed - 1], "reference": clean.astype("u1"), "noise": sigma}
-            found = compare.scale_sweep(
-                noisy(clean, sigma, seed), sigma * np.array([0.5, 0.8, 1.1, 1.5, 2.5]), **options
-            ).rows
-            names = list(dict.fromkeys(row["patches"] for row in found))
-            best.append([max(r["psnr"] for r in found if r["patches"] == name) for name in names])
-        rows.append(
-            [
-                sigma,
-                mean_psnr(lambda x: x, images, sigma),
-                *np.mean(best, axis=0),
-                mean_psnr(ours(hush.NLMeans(), sigma), images, sigma),
-            ]
-        )
+        unrelated = (_published_nl_means(images, sigma, scale, others) for scale in (1, 2))
+        rows.append([f"σ = {sigma}", mean_psnr(lambda x: x, images, sigma), *unrelated])
     pairs = [compare.patch_distances(image) for image in set12(data)]
     gap = np.mean([wasserstein_distance(*pair) / pair[0].mean() for pair in pairs])
-    note = f"The two histograms of patch distances lie {gap:.1%} of their mean apart (Set12)."
-    return f"{table(['σ', 'Noisy', *names, 'Our defaults'], rows)}\n\n{note}"
+    header = ["Photographs, dB", "Noisy", "Unrelated example, same scale", "Cross scale"]
+    note = (
+        "On Set12, the histograms of same-scale and cross-scale patch distances lie "
+        f"{gap:.1%} of their mean apart."
+    )
+    return f"{table(header, rows)}\n\n{note}"
+
+
+def _wavelet_cases(data):
+    """For each column of the tables, its (noisy image, truth, noise)."""
+    images, frames = set12(data), [scene[1] for scene in fmd(data).values()]
+    simulated = {
+        "Speckle, 4 looks": hush.NoiseModel("speckle", looks=4),
+        "Photons, gain 20": hush.NoiseModel("poisson-gaussian", gain=20),
+    }
+    return {
+        "Set12, σ = 25": [(noisy(clean, 25, seed), clean, 25) for seed, clean in enumerate(images)],
+        "FMD, one frame a scene": [(raw, clean, hush.estimate_noise(raw)) for raw, clean in frames],
+        **{
+            name: [(compare.add_noise(clean, model), clean, model) for clean in images[:4]]
+            for name, model in simulated.items()
+        },
+    }
+
+
+def _quality(method, cases):
+    return np.mean([psnr(ours(method, noise)(image), clean) for image, clean, noise in cases])
+
+
+def _with_band_thresholds(height, tilt, **fields):
+    """The default's threshold for each band, times `height`, and times `tilt` for each level.
+
+    The field `threshold` would not do: it gives all bands the same one, which handicaps a rule.
+    """
+
+    class Retuned(hush.WaveletMRF):
+        def _fit(self, channel):
+            fitted = super()._fit(channel)
+            for key, usual in hush.WaveletMRF()._fit(channel).bands.items():
+                threshold = usual.threshold * height * tilt**key.level
+                fitted.bands[key] = dataclasses.replace(fitted.bands[key], threshold=threshold)
+            return fitted
+
+    if "alpha" in fields:
+        fields["alpha"] = min(fields["alpha"], _STEEPEST)
+    return Retuned(**fields)
+
+
+def wavelet_prior(data):
+    # What is fixed, and where the search for the rest starts.
+    rules = {
+        "With the prior, tuned": ({}, {"height": 1, "alpha": 0.55, "beta": 0.35}),
+        "Without it (`beta=0`), tuned": ({"beta": 0}, {"height": 1.75, "alpha": 2.5}),
+        "Hard thresholding, tuned": ({"rule": "hard"}, {"height": 1.75}),
+        "Soft thresholding, tuned": ({"rule": "soft"}, {"height": 1}),
+    }
+    columns = _wavelet_cases(data)
+
+    def best(fixed, start, cases):
+        crops = [(_middle(image), _middle(clean), noise) for image, clean, noise in cases[:6]]
+
+        def on_crops(**free):
+            return _quality(_with_band_thresholds(**fixed, **free), crops)
+
+        settings = _tuned(on_crops, step=1.12, tilt=1, **start)[1]
+        return _quality(_with_band_thresholds(**fixed, **settings), cases)
+
+    rows = [["The defaults", *(_quality(hush.WaveletMRF(), cases) for cases in columns.values())]]
+    rows += [[name, *(best(*rule, c) for c in columns.values())] for name, rule in rules.items()]
+    worth = np.subtract(rows[1][1:], rows[2][1:])
+    rows.append(["**The prior's worth**", *(f"{gain:+.2f}" for gain in worth)])
+    return table(["dB", *columns], rows)
 
 
 def wavelet_choices(data):
-    images, frames = set12(data), [scene[1] for scene in fmd(data).values()]
-    models = [hush.estimate_noise(raw) for raw, _ in frames]
-    simulated = [
-        [(compare.add_noise(clean, model), clean, model) for clean in images[:4]]
-        for model in (
-            hush.NoiseModel("speckle", looks=4),
-            hush.NoiseModel("poisson-gaussian", gain=20),
-        )
-    ]
-    real = [(*frame, model) for frame, model in zip(frames, models, strict=True)]
     changes = [
         {},
         {"beta": 0},
-        {"beta": 0, "threshold": 3, "alpha": 2},
         {"threshold": 1, "delta": 0.5, "alpha": 1, "beta": 0.2},
         *({"significance": name} for name in ("ratio", "product")),
         {"prior": "logistic"},
@@ -58,19 +160,11 @@ def wavelet_choices(data):
         *({"optimiser": name} for name in ("metropolis", "annealing")),
         *({"rule": name} for name in ("marginal", "mask", "map", "hard", "soft", "laplacian")),
     ]
-    rows = []
+    columns, rows = _wavelet_cases(data), []
     for change in changes:
-        method = hush.WaveletMRF(**change)
         name = ", ".join(f"`{key}={value!r}`" for key, value in change.items()) or "The defaults"
-        others = (
-            np.mean([psnr(ours(method, m)(x), c) for x, c, m in cases])
-            for cases in (real, *simulated)
-        )
-        rows.append([name, mean_psnr(ours(method, 25), images, 25), *others])
-    return table(
-        ["dB", "Set12, σ = 25", "FMD, one frame a scene", "Speckle, 4 looks", "Photons, gain 20"],
-        rows,
-    )
+        rows.append([name, *(_quality(hush.WaveletMRF(**change), c) for c in columns.values())])
+    return table(["dB", *columns], rows)
 
 
 _PUBLISHED = {
@@ -101,6 +195,10 @@ def random_walks_table(data):
         "Random walks, uniform steps": ours(
             hush.RandomWalks(patch_radius=4, learn_steps=False), 20
         ),
+        '`weights="paper"`': ours(hush.RandomWalks(weights="paper"), 20),
+        "The same with `sigma_g=20`, `sigma_v=60`": ours(
+            hush.RandomWalks(weights="paper", sigma_g=20, sigma_v=60), 20
+        ),
     }
     rows = []
     for name, denoiser in methods.items():
@@ -115,13 +213,10 @@ def random_walks_table(data):
 def nl_means_weights(data):
     frames = [scene[0] for scene in fmd(data).values()]
     stack, rows = [volume((32, 80, 80))], []
-    large = noisy(np.tile(set12(data)[7], (2, 2)), 20)
-    methods = [hush.NLMeans(weights=weights) for weights in ("adaptive", "per-pixel")]
-    times = seconds(*(lambda m=method: ours(m, 20)(large) for method in methods))
-    for method, time in zip(methods, times, strict=True):
+    for weights in ("adaptive", "per-pixel", "paper"):
+        method = hush.NLMeans(weights=weights)
         real = np.mean([psnr(ours(method)(raw), clean) for raw, clean in frames])
         deep = (mean_psnr(ours(method, sigma), stack, sigma) for sigma in (10, 25))
-        flat = mean_psnr(ours(method, 25), set12(data), 25)
-        rows.append([f"`{method.weights}`", flat, real, *deep, f"{time / times[0]:.1f}"])
+        rows.append([f"`{weights}`", mean_psnr(ours(method, 25), set12(data), 25), real, *deep])
     header = ["dB", "Set12, σ = 25", "FMD, one frame a scene", "Filaments in 3-D, σ = 10", "σ = 25"]
-    return table([*header, "Relative time"], rows)
+    return table(header, rows)
