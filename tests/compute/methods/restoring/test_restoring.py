@@ -27,7 +27,7 @@ def test_the_kernel_returns_what_the_aperture_has_lost(width, level):
     result = 0.7 * measured
     planes = ((level + each)[None].astype("f4") for each in (result, measured))
     added = spots.lost_from_spots(*planes, spots.templates_for(WHITE))[0]
-    aperture = spot(shape, centre, 2 * width) * (np.abs(np.indices(shape).T - centre).T <= 7).all(0)
+    aperture = spot(shape, centre, min(2 * width, 2.5)) * (np.abs(np.indices(shape).T - centre).T <= 7).all(0)
     lost = (aperture * (measured - result)).sum()
     assert (aperture * added).sum() == pytest.approx(lost, rel=0.1)
     assert added.argmax() == measured.argmax() and abs(added.sum()) < 1e-3 * lost

@@ -33,7 +33,7 @@ _SHARE_STEP = 0.05  # the estimate is no finer, and a rounded share reads well
 class Auto(Method):
     """The recommended method: `PatchMixture`, `Collaborative`, or the blend that suits a channel.
 
-    An image with detail up to the pixel's own scale gets `Collaborative`. On any other, both are
+    A bright, sharp image, such as a photograph, gets `Collaborative`. On any other, both are
     tried on a sample and weighted by their estimated error. Dim, soft planes mostly get the
     mixture alone, which invents no texture in heavy noise.
 
@@ -49,8 +49,8 @@ class Auto(Method):
     def _fit(self, channel: ChannelInfo) -> Filter:
         sample = PatchSample.of(channel.sample())
         detail, mixture, share = measure_detail(channel, sample), None, 0.0
-        if detail != Detail.FULL:
-            sharp = detail == Detail.SHARP
+        if _is_worth_learning(channel, sample, detail):
+            sharp = detail != Detail.SOFT
             mixture = learn_filter(channel, sample, sharp=sharp, classes=None, seed=0)
         if mixture is not None:
             share = _mixture_share(channel, sample, mixture, detail)
@@ -71,6 +71,12 @@ def _collaborative(channel: ChannelInfo) -> CollaborativeFilter:
     return CollaborativeFilter(channel, search_radius=None, group_size=None)
 
 
+def _is_worth_learning(channel: ChannelInfo, sample: PatchSample, detail: Detail) -> bool:
+    """On photographs, the mixture would add under 0.1 dB and take four times as long."""
+    plain_noise = channel.correlation.is_white and not sample.noise.is_measured
+    return not (detail == Detail.FULL or (detail == Detail.BRIGHT and plain_noise))
+
+
 def _mixture_share(
     channel: ChannelInfo, sample: PatchSample, mixture: MixtureFilter, detail: Detail
 ) -> float:
@@ -82,7 +88,7 @@ def _mixture_share(
     estimated = best_share(on_trial, _collaborative(small), windows, channel)
     if detail == Detail.SOFT and channel.shape[0] == 1:
         variance = np.quantile([window.variances for window in windows], _BRIGHT_PART)
-        photons = len(sample.noise.levels) > 1 and variance > _SPARSE
+        photons = sample.noise.is_measured and variance > _SPARSE
         if estimated > (_ENOUGH_UNDER_PHOTONS if photons else _ENOUGH):
             return 1.0
     share = min(estimated - _OPTIMISM, _MOST_SHARE)

@@ -20,6 +20,7 @@ _SHARP_RING = (
 _STRATA = (1.0, 0.05, 0.01)  # rare sharp structure must not drown in the flat majority
 _SHARP_COEFFICIENT = 0.6  # signal over noise in any one coefficient beyond the band
 _BUSIEST, _FULL_BAND = 0.3, 0.3  # in this share of patches, this much on average beyond the band
+_BRIGHT_RING = 1.4  # in the same patches; photographs at a tenth of their range in noise have more
 _CHANCE = 5  # deviations of a mean of squares, which no coefficient reaches by chance
 _FEWEST = 16  # patches to judge by
 
@@ -27,6 +28,7 @@ _FEWEST = 16  # patches to judge by
 class Detail(enum.Enum):
     SOFT = enum.auto()  # dim or out of focus: large patches hold all that can be recovered
     SHARP = enum.auto()  # small patches add to that
+    BRIGHT = enum.auto()  # sharp, and well above the noise in much of the image
     FULL = enum.auto()  # up to the pixel's own scale, as in photographs
 
 
@@ -55,6 +57,8 @@ def measure_detail(channel: ChannelInfo, sample: PatchSample) -> Detail:
     weights = np.minimum(noise, 1)
     if (signal(_BUSIEST)[0] * weights)[beyond & brightness].mean() > _FULL_BAND:
         return Detail.FULL
+    if signal(_BUSIEST)[0][ring].mean() > _BRIGHT_RING:
+        return Detail.BRIGHT
     strongest = max(
         ((excess - _CHANCE * np.sqrt(2 / count)) * weights)[beyond].max()
         for excess, count in map(signal, _STRATA)

@@ -47,6 +47,11 @@ class NoiseCurve(NamedTuple):
         means = np.add.reduceat(points, starts, 1, float) / np.diff(starts, append=points.shape[1])
         return cls(means[0], np.maximum(means[1], _LEAST_VARIANCE))
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether the noise follows the intensity, as that of photons does."""
+        return len(self.levels) > 1
+
     def variances_in(self, values: Floats) -> Floats:
         """At each pixel of (colours, Z, Y, X)."""
         levels = smooth(values[0], _LEVEL_TAPS, "symmetric")

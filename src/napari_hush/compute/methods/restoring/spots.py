@@ -26,6 +26,7 @@ _DOUBTFUL, _CERTAIN = 4.2, 5.2
 # is part of a larger structure, which the filter knows better.
 _CROWDED, _ALONE = 0.5, 0.7
 _WIDE, _STRICTER = 1.5, 0.15  # both are higher for wide spots, which many an organelle resembles
+_WIDEST_APERTURE = 2.5  # pixels; a wider one would reach into the ring that the sum is taken from
 _DISC, _APERTURE = 3.0, 2.0  # in widths: the surroundings, and the Gaussian that sums a spot
 
 
@@ -60,7 +61,7 @@ def templates_for(correlation: Correlation) -> Templates:
     discs = (squares <= (_DISC * widths + 1) ** 2).astype(float)
     shapes = (spots - total(spots * discs) / total(discs)) * discs
     shapes /= np.sqrt(total(shapes**2))
-    apertures = np.exp(-squares / (2 * (_APERTURE * widths) ** 2))
+    apertures = np.exp(-squares / (2 * np.minimum(_APERTURE * widths, _WIDEST_APERTURE) ** 2))
     y, x = np.indices(shapes.shape[1:]).reshape(2, -1)
     covariance, flat = correlation.at(0, y[:, None] - y, x[:, None] - x), shapes.reshape(-1, len(y))
     return Templates(
