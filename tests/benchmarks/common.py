@@ -12,6 +12,8 @@ from napari_hush.compute.experiments import phantoms
 
 THREADS = 2
 METHODS = {
+    "Auto": hush.Auto(),
+    "PatchMixture": hush.PatchMixture(),
     "Collaborative": hush.Collaborative(),
     "NLMeans": hush.NLMeans(),
     "WaveletMRF": hush.WaveletMRF(),

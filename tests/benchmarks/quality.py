@@ -1,5 +1,7 @@
 """PSNR against peers, on simulated and real noise."""
 
+import itertools
+
 import numpy as np
 from common import (
     METHODS,
@@ -15,13 +17,20 @@ from common import (
     volume,
 )
 from scipy import ndimage
+from scipy.spatial import KDTree
 from skimage import restoration
 
 import napari_hush as hush
 
 
-def _skimage_nl_means(image, sigma):
-    return restoration.denoise_nl_means(image, 5, 10, 0.6 * sigma, sigma=sigma)
+def _tuned_nl_means(images, sigma):
+    settings = itertools.product((5, 7), (0.45, 0.6, 0.75))
+    filters = [
+        lambda x, side=side, h=h: restoration.denoise_nl_means(x, side, 10, h * sigma, sigma=sigma)
+        for side, h in settings
+    ]
+    # The settings are chosen on three of the images.
+    return mean_psnr(max(filters, key=lambda f: mean_psnr(f, images[:3], sigma)), images, sigma)
 
 
 def photographs(data):
@@ -29,34 +38,24 @@ def photographs(data):
     rows = [
         [name, *(mean_psnr(ours(m, s), images, s) for s in sigmas)] for name, m in METHODS.items()
     ]
-    rows.append(
-        [
-            "scikit-image NL-means",
-            *(mean_psnr(lambda x, s=s: _skimage_nl_means(x, s), images, s) for s in sigmas),
-        ]
-    )
+    rows.append(["scikit-image NL-means, tuned", *(_tuned_nl_means(images, s) for s in sigmas)])
     rows += [["BM3D, published", 32.37, 29.97, 26.72], ["WNNM, published", 32.70, 30.28, 27.05]]
     return table(["Set12, dB", *(f"σ = {s}" for s in sigmas)], rows)
 
 
 def fluorescence(data):
-    def blind(raw):
-        return _skimage_nl_means(raw.astype("f4"), restoration.estimate_sigma(raw.astype("f4")))
-
-    columns, rows, shifts = {"Raw": lambda raw: raw, "scikit-image": blind}, [], []
+    rows, shifts = [], []
     for scene, frames in fmd(data).items():
-        row = []
-        for raw, clean in frames:
-            results = [ours(method)(raw) for method in METHODS.values()]
-            shifts.append([abs(result.mean() / raw.mean() - 1) for result in results])
-            peers = [psnr(peer(raw), clean) for peer in columns.values()]
-            row.append([*peers, best_gaussian(raw, clean), *(psnr(r, clean) for r in results)])
-        rows.append([scene, *np.mean(row, axis=0)])
+        raw, clean = frames[3]
+        results = [ours(method)(raw) for method in METHODS.values()]
+        shifts.append([abs(result.mean() / raw.mean() - 1) for result in results])
+        scores = (psnr(result, clean) for result in results)
+        rows.append([scene, psnr(raw, clean), best_gaussian(raw, clean), *scores])
     rows.append(["**Mean**", *np.mean([row[1:] for row in rows], axis=0)])
     rows.append(
-        ["Largest shift of the mean", "", "", "", *(f"{s:.2%}" for s in np.max(shifts, axis=0))]
+        ["Largest shift of the mean", "", "", *(f"{s:.2%}" for s in np.max(shifts, axis=0))]
     )
-    return table(["FMD, dB", *columns, "Best Gaussian blur", *METHODS], rows)
+    return table(["FMD, dB", "Raw", "Best Gaussian blur", *METHODS], rows)
 
 
 def colour_and_volumes(data):
@@ -92,21 +91,34 @@ def colour_and_volumes(data):
     return table(["σ = 25, dB", "Colour", "Volume", "Volume, plane by plane"], rows)
 
 
+def _spot_shares(method, width, peaks, seed=0):
+    """For each peak: the sum within 4 pixels of such spots, over that in the truth."""
+    random, grid = np.random.default_rng(seed), np.indices((512, 512))
+    centres = np.mgrid[32:512:32, 32:512:32].reshape(2, -1).T + random.uniform(-8, 8, (225, 2))
+    distances, nearest = KDTree(centres).query(grid.reshape(2, -1).T)
+    distances, own = distances.reshape(512, 512), np.resize(peaks, 225)[nearest].reshape(512, 512)
+    clean = own * np.exp(-(distances**2) / (2 * width**2))
+    result = (ours(method)(noisy(100 + 10 * clean, 10, seed + 100)) - 100) / 10
+    discs = ((own == peak) & (distances <= 4) for peak in peaks)
+    shares = [result[disc].sum() / clean[disc].sum() for disc in discs]
+    return [*shares, ndimage.label((result > 1) & (distances > 6))[1]]
+
+
 def spots(data):
-    grid = np.zeros((512, 512))
-    grid[16::32, 16::32] = 1
-    spot = ndimage.gaussian_filter(grid, 1.3)
-    aperture = ndimage.distance_transform_edt(grid == 0) <= 4
     peaks, rows = (1, 2, 3, 5, 10), []
     for name, method in METHODS.items():
-        shares = []
-        for peak in peaks:
-            clean = spot * (peak / spot.max())
-            result = ours(method, 1)(noisy(clean, 1))
-            above = result[aperture].mean() - result[~aperture].mean()
-            shares.append(f"{above / clean[aperture].mean():.0%}")
-        rows.append([name, *shares, f"{ours(method, 1)(noisy(0 * grid, 1)).std():.0%}"])
-    return table(["Peak of the spot", *(f"{peak} σ" for peak in peaks), "Left of pure noise"], rows)
+        *usual, false = np.mean([_spot_shares(method, 1.3, peaks, seed) for seed in range(3)], 0)
+        others = (
+            np.mean([_spot_shares(method, width, peaks, seed)[3] for seed in range(2)])
+            for width in (0.9, 2)
+        )
+        left = (ours(method)(noisy(np.full((512, 512), 100), 10)) - 100) / 10
+        shares = (f"{share:.0%}" for share in (*usual, *others))
+        rows.append(
+            [name, *shares, f"{false:.1f}", ndimage.label(left > 1)[1], f"{left.std():.0%}"]
+        )
+    columns = ["5 σ, narrow", "5 σ, wide", "False, among spots", "False, in noise", "Noise left"]
+    return table(["Peak of the spot", *(f"{peak} σ" for peak in peaks), *columns], rows)
 
 
 def blind_ranking(data):

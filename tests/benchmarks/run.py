@@ -18,6 +18,7 @@ import movies
 import noise
 import noise_detectors
 import noise_harm
+import pairs
 import papers
 import quality
 import speed
@@ -31,6 +32,9 @@ TABLES = {
         speed.public_calls,
         docks.preview,
         docks.stalls,
+        pairs.real_pairs,
+        pairs.real_peers,
+        pairs.learning_speed,
         quality.photographs,
         quality.fluorescence,
         quality.colour_and_volumes,

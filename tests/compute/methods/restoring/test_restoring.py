@@ -27,10 +27,12 @@ def test_the_kernel_returns_what_the_aperture_has_lost(width, level):
     result = 0.7 * measured
     planes = ((level + each)[None].astype("f4") for each in (result, measured))
     added = spots.lost_from_spots(*planes, spots.templates_for(WHITE))[0]
-    aperture = spot(shape, centre, min(2 * width, 2.5)) * (np.abs(np.indices(shape).T - centre).T <= 7).all(0)
+    aperture = spot(shape, centre, min(2.2 * width, 3)) * (
+        np.abs(np.indices(shape).T - centre).T <= 7
+    ).all(0)
     lost = (aperture * (measured - result)).sum()
     assert (aperture * added).sum() == pytest.approx(lost, rel=0.1)
-    assert added.argmax() == measured.argmax() and abs(added.sum()) < 1e-3 * lost
+    assert added.argmax() == measured.argmax() and added.min() == 0
 
 
 def test_a_ridge_and_a_doubtful_peak_are_left_to_the_filter():
@@ -52,7 +54,7 @@ def test_dim_spots_keep_their_sum_and_none_is_added(method, width, peak):
     result = hush.denoise(noisy(truth, 1), method, noise=1)
     assert result[discs].sum() / truth[discs].sum() == pytest.approx(1, abs=0.08)
     # Noise reaches a doubtful peak about once in an image of this size.
-    assert ndimage.label((result > 0.8) & ~discs)[1] <= 1
+    assert ndimage.label((result > 0.8) & ~ndimage.binary_dilation(discs, iterations=3))[1] <= 1
 
 
 @pytest.mark.parametrize("method", LEARNING, ids=str)

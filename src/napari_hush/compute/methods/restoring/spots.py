@@ -25,9 +25,9 @@ _DOUBTFUL, _CERTAIN = 4.2, 5.2
 # The share of the result's variance near a peak that a round spot explains. Below the first, it
 # is part of a larger structure, which the filter knows better.
 _CROWDED, _ALONE = 0.5, 0.7
-_WIDE, _STRICTER = 1.5, 0.15  # both are higher for wide spots, which many an organelle resembles
-_WIDEST_APERTURE = 2.5  # pixels; a wider one would reach into the ring that the sum is taken from
-_DISC, _APERTURE = 3.0, 2.0  # in widths: the surroundings, and the Gaussian that sums a spot
+_WIDE, _STRICTER = 1.5, 0.1  # both are higher for wide spots, which many an organelle resembles
+_WIDEST_APERTURE = 3.0  # pixels; a wider one would gather more noise than spot
+_DISC, _APERTURE = 3.0, 2.2  # in widths: the surroundings, and the Gaussian that sums a spot
 
 
 class Templates(NamedTuple):
@@ -36,7 +36,7 @@ class Templates(NamedTuple):
     shapes: Float32s  # the spot less its mean on the disc, of norm 1
     discs: Float32s  # 1 on the spot and its surroundings
     apertures: Float32s  # scaled to measure 1 on the stamp
-    stamps: Float32s  # (widths, 2 * _RADIUS + 1, the same): the spot, less its spread; sums to 0
+    stamps: Float32s  # (widths, 2 * _RADIUS + 1, the same): the spot itself
     deviations: Float32s  # of the noise's match with the shape
     areas: Float32s  # of the discs
     strictness: Float32s
@@ -55,9 +55,6 @@ def templates_for(correlation: Correlation) -> Templates:
         return result
 
     spots = np.exp(-squares / (2 * widths**2))
-    # The filter has spread the lost part around the spot, so it is taken from a ring there.
-    spread = np.sin(np.pi * np.minimum(squares / (_RADIUS + 1) ** 2, 1)) ** 2
-    stamps = spots - spread * total(spots) / total(spread)
     discs = (squares <= (_DISC * widths + 1) ** 2).astype(float)
     shapes = (spots - total(spots * discs) / total(discs)) * discs
     shapes /= np.sqrt(total(shapes**2))
@@ -67,8 +64,8 @@ def templates_for(correlation: Correlation) -> Templates:
     return Templates(
         shapes=window(shapes),
         discs=window(discs),
-        apertures=window(apertures / total(apertures * stamps)),
-        stamps=stamps.astype(np.float32),
+        apertures=window(apertures / total(apertures * spots)),
+        stamps=spots.astype(np.float32),
         deviations=np.sqrt(np.einsum("wi,ij,wj->w", flat, covariance, flat).clip(1)).astype("f4"),
         strictness=np.where(widths.ravel() > _WIDE, _STRICTER, 0).astype(np.float32),
         areas=discs.sum(axis=(1, 2)).astype(np.float32),
