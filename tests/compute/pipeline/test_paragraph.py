@@ -56,8 +56,8 @@ def test_parameters_strength_example_and_region_are_stated():
 def test_what_auto_chose_is_told_for_each_channel():
     choices = ("PatchMixture", "40% PatchMixture and 60% Collaborative", None, "PatchMixture")
     text, references = described(record(hush.Auto(), Report(WHITE, choices=choices)))
-    assert "[1]) for channel 1 and channel 4; a blend, with weights of 40% for a Gaussian" in text
-    assert "60% for collaborative" in text and "no filtering for channel 3" in text
+    assert "[1]) for the 1st channel and the 4th channel; a blend, with weights of 40%" in text
+    assert "60% for collaborative" in text and "no filtering for the 3rd channel" in text
     assert "Houdard" in references and "Dabov" in references
 
 
@@ -84,7 +84,7 @@ def test_correlation_and_maps_are_told_where_they_are():
     uneven = hush.NoiseModel("gaussian", 3, correlation=((1.0,), (0.4,)), level_map=level_map)
     both = hush.NoiseModel("gaussian", 3, channels=(WHITE, uneven))
     text, _ = described(record(report=Report(both), axes="CYX"))
-    assert "of 7 for channel 1; " in text
+    assert "of 7 for the 1st channel; " in text
     assert "of 3 (correlated between neighbouring pixels, its level varying 2-fold" in text
 
 

@@ -114,6 +114,12 @@ def _listed(words: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def _ordinal(number: int) -> str:
+    """A reader could not tell whether a plain number counts from 0, as the layers' names do."""
+    endings = {} if number % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}
+    return f"{number}{endings.get(number % 10, 'th')}"
+
+
 def _subject(steps: list[_Step], named: bool) -> str:
     if not named:
         return "Images were"
@@ -128,7 +134,8 @@ def _by_channel(steps: list[_Step], texts: list[list[str]], colours: bool = Fals
         axes = (step.settings and step.settings.axes) or ""
         word = "colour component" if colours and "S" in axes else "channel"
         for number, text in enumerate(own, 1):
-            parts = [f"{word} {number}"] * (len(own) > 1) + [f'"{step.source}"'] * (len(steps) > 1)
+            parts = [f"the {_ordinal(number)} {word}"] * (len(own) > 1)
+            parts += [f'"{step.source}"'] * (len(steps) > 1)
             places.setdefault(text, []).append(" of ".join(parts))
     if len(places) == 1:
         return next(iter(places))
@@ -244,7 +251,7 @@ def methods_paragraph(record: dict[str, object], *more: dict[str, object]) -> st
     Returns
     -------
     str
-        One paragraph, and below it the numbered references. Channels are counted from 1.
+        One paragraph, and below it the numbered references.
     """
     steps = list(dict.fromkeys(map(_Step.read, (record, *more))))
     alike: dict[object, list[_Step]] = {}
