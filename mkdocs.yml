@@ -26,6 +26,7 @@ nav:
       - Wavelet MRF: wavelets.md
       - Random walks: random-walks.md
       - Noise models: noise.md
+      - The repairs: repairs.md
       - The blur measure: blur.md
   - Reference:
       - File formats: formats.md
@@ -63,6 +64,8 @@ plugins:
           paths: [src]
           options:
             docstring_style: numpy
+            docstring_options:
+              warn_unknown_params: false # a method's are fields, which no signature in the source lists
             docstring_section_style: list
             extensions: [scripts/api_docstrings.py]
             filters: ["!^_"]

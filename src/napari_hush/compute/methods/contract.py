@@ -112,6 +112,8 @@ _M = TypeVar("_M", bound=Method)
 def method(cls: type[_M]) -> type[_M]:
     """Make a method a frozen dataclass, and list its fields in its docstring."""
     cls = dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+    if not parameters_of(cls):
+        return cls
     lines = ["Parameters", "----------"]
     for spec in parameters_of(cls):
         kind = f"{{{', '.join(map(repr, spec.options))}}}" if spec.options else spec.kind
