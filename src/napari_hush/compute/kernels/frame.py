@@ -112,12 +112,14 @@ class Frame:
 
     def extent(self, shape: Triple, levels: int) -> Box:
         """Where an image of `shape` has values of its own after that many levels."""
-        return tuple(
-            slice(-self._is_shifted(axis, levels), length) for axis, length in enumerate(shape)
-        )
+        sides = zip(self._shifts[levels], shape, strict=True)
+        return tuple(slice(-shift, length) for shift, length in sides)
 
-    def _is_shifted(self, axis: int, levels: int) -> bool:
-        return any(dilations[axis] for dilations in self.dilations[:levels])
+    @functools.cached_property
+    def _shifts(self) -> list[Triple]:
+        """After each number of levels, 1 for the axes whose values lie between the pixels."""
+        filtered = np.cumsum([(0, 0, 0), *self.dilations], axis=0) > 0
+        return [tuple(map(int, axes)) for axes in filtered]
 
     def _source(self, field: Field, box: Box, level: int, after: int) -> Source:
         """For the filters of `level` on `box`, a field that lies `after` that many levels."""
@@ -128,7 +130,7 @@ class Frame:
                 dilation=self.dilations[level][axis],
                 first=ends.start - own.start,
                 last=ends.stop - 1 - own.start,
-                beyond=int(not self._is_shifted(axis, after)),
+                beyond=1 - self._shifts[after][axis],
             )
             for axis, (side, own, ends) in enumerate(
                 zip(box, field.box, field.ends or field.box, strict=True)

@@ -46,11 +46,15 @@ def _mirrored(at: int, axis: Axis) -> tuple[int, int]:
 
 
 @helper
-def _tap(axis: Axis, at: int, k: int, stride: int, origin: int) -> int:
-    """The flat index that tap `k` of the analysis reads for the target's place `at`."""
-    place = axis.start + at + k * axis.dilation - 3 * axis.dilation // 2
-    index: int = origin + _mirrored(place, axis)[0] * stride
-    return index
+def _four_taps(axis: Axis, place: int, stride: int, origin: int) -> tuple[int, int, int, int]:
+    """The flat indices of LOW's taps, the first of which is `place` from the target's start."""
+    first, step = axis.start + place, axis.dilation
+    return (
+        origin + _mirrored(first, axis)[0] * stride,
+        origin + _mirrored(first + step, axis)[0] * stride,
+        origin + _mirrored(first + 2 * step, axis)[0] * stride,
+        origin + _mirrored(first + 3 * step, axis)[0] * stride,
+    )
 
 
 @helper
@@ -110,12 +114,7 @@ def analyse_depth(low: Float32s, high: Float32s, source: Source) -> None:
     for y in range(source.y.length):
         origin = (source.y.start + y) * row
         for z in range(axis.length):
-            taps = (
-                _tap(axis, z, 0, plane, origin),
-                _tap(axis, z, 1, plane, origin),
-                _tap(axis, z, 2, plane, origin),
-                _tap(axis, z, 3, plane, origin),
-            )
+            taps = _four_taps(axis, z - 3 * axis.dilation // 2, plane, origin)
             _analyse_row(low, high, (z * source.y.length + y) * row, source.values, taps, row)
 
 
@@ -138,12 +137,7 @@ def analyse_planes(
         # Rows that are a dilation apart share their taps, which then stay in the cache.
         for phase in range(max(down.dilation, 1)):
             for y in range(phase, down.length, max(down.dilation, 1)):
-                taps = (
-                    _tap(down, y, 0, row, corner),
-                    _tap(down, y, 1, row, corner),
-                    _tap(down, y, 2, row, corner),
-                    _tap(down, y, 3, row, corner),
-                )
+                taps = _four_taps(down, y - 3 * down.dilation // 2, row, corner)
                 _analyse_row(lines[0], lines[1], first - origin, values, taps, length)
                 for k in range(2):
                     if lines[k].size:
@@ -159,11 +153,10 @@ def analyse_planes(
 
 
 @helper
-def _back_tap(axis: Axis, at: int, k: int, stride: int, origin: int) -> tuple[int, Vector]:
-    """Like `_tap`, for BACK; and its weight. LOW's taps lie on the middle four of these."""
-    place = axis.start + at + k * axis.dilation - (5 * axis.dilation + 1) // 2
-    index, sign = _mirrored(place, axis)
-    return origin + index * stride, splat(BACK[k] * sign)
+def _back_tap(axis: Axis, place: int, stride: int, origin: int, tap: float) -> tuple[int, Vector]:
+    """The flat index that a `tap` of BACK reads, and its weight."""
+    index, sign = _mirrored(axis.start + place, axis)
+    return origin + index * stride, splat(tap * sign)
 
 
 @helper
@@ -179,42 +172,36 @@ def _synthesise_row(
 ) -> None:
     """LOW * low + BACK * high, at the place `at` of an axis. The pairs are for those two."""
     low, high = parts
-    a = _back_tap(axes[0], at, 1, strides[0], origins[0])[0]
-    b = _back_tap(axes[0], at, 2, strides[0], origins[0])[0]
-    c = _back_tap(axes[0], at, 3, strides[0], origins[0])[0]
-    d = _back_tap(axes[0], at, 4, strides[0], origins[0])[0]
+    axis, stride, origin = axes[1], strides[1], origins[1]
+    step = axis.dilation
+    first = at - (5 * step + 1) // 2
+    a, b, c, d = _four_taps(axes[0], first + step, strides[0], origins[0])
     taps = (
-        _back_tap(axes[1], at, 0, strides[1], origins[1]),
-        _back_tap(axes[1], at, 1, strides[1], origins[1]),
-        _back_tap(axes[1], at, 2, strides[1], origins[1]),
-        _back_tap(axes[1], at, 3, strides[1], origins[1]),
-        _back_tap(axes[1], at, 4, strides[1], origins[1]),
-        _back_tap(axes[1], at, 5, strides[1], origins[1]),
+        _back_tap(axis, first, stride, origin, BACK[0]),
+        _back_tap(axis, first + step, stride, origin, BACK[1]),
+        _back_tap(axis, first + 2 * step, stride, origin, BACK[2]),
+        _back_tap(axis, first + 3 * step, stride, origin, BACK[3]),
+        _back_tap(axis, first + 4 * step, stride, origin, BACK[4]),
+        _back_tap(axis, first + 5 * step, stride, origin, BACK[5]),
     )
     for x in range(0, width, LANES):
         inner = (load(low, b + x) + load(low, c + x)) * LOW[1]
         total = fma(load(low, a + x) + load(low, d + x), LOW[0], inner)
-        if axes[1].dilation:
+        if step:
             for index, weight in taps:
                 total = fma(load(high, index + x), weight, total)
         store(target, to + x, total)
 
 
-@helper
-def _row_start(source: Source, z: int, y: int) -> int:
-    """The flat index in the row (`z`, `y`) of the source that lies at the target's first column."""
-    row: int = (z * source.values.shape[1] + y) * source.values.shape[2]
-    return row + source.x.start
-
-
 @kernel
 def synthesise_depth(target: Float32s, low: Source, high: Source) -> None:
-    """Merge `low` and `high` along Z into `target`."""
+    """Merge `low` and `high` along Z into `target`. All three start at the same column."""
     depth, height, row = target.shape
-    strides = _row_start(low, 1, 0) - low.x.start, _row_start(high, 1, 0) - high.x.start
+    low_row, high_row = low.values.shape[2], high.values.shape[2]
+    strides = low.values.shape[1] * low_row, high.values.shape[1] * high_row
     parts, axes = (low.values, high.values), (low.z, high.z)
     for y in range(height):
-        origins = _row_start(low, 0, low.y.start + y), _row_start(high, 0, high.y.start + y)
+        origins = (low.y.start + y) * low_row, (high.y.start + y) * high_row
         for z in range(depth):
             _synthesise_row(target, (z * height + y) * row, row, parts, axes, z, strides, origins)
 
@@ -238,12 +225,11 @@ def synthesise_planes(
             for y in range(phase, height, gap):
                 for k in range(2 if step else 1):
                     low, high = bands[k], bands[k + 2]
-                    origins = (
-                        _row_start(low, low.z.start + z, 0) + first - along.start,
-                        _row_start(high, high.z.start + z, 0) + first - along.start,
-                    )
-                    parts, axes = (low.values, high.values), (low.y, high.y)
                     strides = low.values.shape[2], high.values.shape[2]
+                    low_top = (low.z.start + z) * low.values.shape[1] * strides[0] + low.x.start
+                    high_top = (high.z.start + z) * high.values.shape[1] * strides[1] + high.x.start
+                    origins = low_top + first - along.start, high_top + first - along.start
+                    parts, axes = (low.values, high.values), (low.y, high.y)
                     to = first - origin
                     _synthesise_row(lines[k], to, length, parts, axes, y, strides, origins)
                     _mirror_line(lines[k], origin, along, reach, k == 1)

@@ -102,7 +102,7 @@ class WaveletFilter(Filter):
     ) -> dict[BandKey, Band]:
         frame, settings = self.frame, self.settings
         keys = [BandKey(level, d) for level in range(len(active)) for d in frame.directions(level)]
-        deviations = {k: math.sqrt(channel.correlation.variance(frame.band_taps(*k))) for k in keys}
+        deviations = {key: math.sqrt(self._variance(key, channel)) for key in keys}
         sample = self._sample_bands(channel) if settings.rule == "laplacian" else {}
         bands = {}
         for number, (key, deviation) in enumerate(deviations.items()):
@@ -110,7 +110,7 @@ class WaveletFilter(Filter):
             bands[key] = Band(
                 number=number,
                 deviation=deviation,
-                threshold=self._threshold(key, channel),
+                threshold=self._threshold(key, channel, deviation),
                 couplings=couplings(
                     active[key.level],
                     tuple(max(spacing / 2**key.level, 1) for spacing in channel.spacing),
@@ -123,15 +123,22 @@ class WaveletFilter(Filter):
             )
         return bands
 
-    def _threshold(self, key: BandKey, channel: ChannelInfo) -> float:
+    def _white_variance(self, key: BandKey) -> float:
+        return math.prod(float(np.square(taps).sum()) for taps in self.frame.band_taps(*key))
+
+    def _variance(self, key: BandKey, channel: ChannelInfo) -> float:
+        """Of a band's noise."""
+        if channel.correlation.is_white:
+            return self._white_variance(key)
+        return channel.correlation.variance(self.frame.band_taps(*key))
+
+    def _threshold(self, key: BandKey, channel: ChannelInfo, deviation: float) -> float:
         if self.settings.threshold is not None:
             return self.settings.threshold
         if self.settings.rule in ("hard", "soft"):
             return math.sqrt(2 * math.log(math.prod(channel.shape)))  # the universal threshold
         clusters = 1 + _THRESHOLD_PER_CORRELATION * channel.correlation.between_neighbours**2
-        taps = self.frame.band_taps(*key)
-        of_white = math.prod(float(np.square(along_axis).sum()) for along_axis in taps)
-        clusters *= (channel.correlation.variance(taps) / of_white) ** _PER_BAND_POWER
+        clusters *= (deviation**2 / self._white_variance(key)) ** _PER_BAND_POWER
         along_one_axis = clusters * _FINEST_THRESHOLD * _PER_LEVEL**key.level
         return float(along_one_axis * _PER_FURTHER_AXIS ** (sum(key.direction) - 1))
 
