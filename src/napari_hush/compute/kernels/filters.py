@@ -65,14 +65,15 @@ def _correlate_flat(source: Float32s, target: Float32s, taps: Float32s, stride: 
     stride : the flat offset between neighbours along the axis
     """
     reach = len(taps) // 2 * stride
-    for i in range(reach, len(source) - reach, 2 * LANES):
-        left = right = splat(0)  # two sums at a time hide the latency of each
+    for i in range(reach, len(source) - reach, 4 * LANES):
+        a = b = c = d = splat(0)  # four sums at a time hide the latency of each
         for k in range(len(taps)):
-            at = i - reach + k * stride
-            left = fma(load(source, at), taps[k], left)
-            right = fma(load(source, at + LANES), taps[k], right)
-        store(target, i, left)
-        store(target, i + LANES, right)
+            at, tap = i - reach + k * stride, taps[k]
+            a, b = fma(load(source, at), tap, a), fma(load(source, at + LANES), tap, b)
+            c = fma(load(source, at + 2 * LANES), tap, c)
+            d = fma(load(source, at + 3 * LANES), tap, d)
+        for n, total in enumerate((a, b, c, d)):
+            store(target, i + n * LANES, total)
 
 
 def correlate(values: Floats, taps: Sequence[Floats]) -> Floats:

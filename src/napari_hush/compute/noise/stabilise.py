@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from ..arrays.types import Floats
-from . import rice
+from ..kernels.jit import Kernel
+from . import anscombe, rice
 from .model import NoiseModel
 
 _SPECKLE_FLOOR = 0.05  # of the typical intensity
@@ -42,7 +43,9 @@ class Stabiliser:
         return self.strength * self.factors
 
     def forward(self, raw: Floats) -> Floats:
-        return (raw - self.centre) / (self.unit * self.scale)
+        values = raw - self.centre
+        values /= self.unit * self.scale
+        return values
 
     def apply_change(self, raw: Floats, change: Floats) -> Floats:
         """The intensities whose stabilised values are those of `raw`, plus `change`."""
@@ -79,35 +82,40 @@ class _Anscombe(Stabiliser):
     def __init__(self, model: NoiseModel, centre: float, unit: float, strength: float) -> None:
         super().__init__(centre, unit, strength)
         # In units of the typical deviation, so that no scale overflows float32.
-        self.offset, self.gain = model.offset, model.gain / unit
-        self.floor = _ANSCOMBE_FLOOR * self.gain**2
-        self.dark = math.sqrt((model.read_noise / unit) ** 2 + self.floor)
-        self.origin = float(self._bend(np.array(centre)))
+        gain = model.gain / unit
+        floor = _ANSCOMBE_FLOOR * gain**2
+        dark = math.sqrt((model.read_noise / unit) ** 2 + floor)
+        self.law = anscombe.Law(model.offset, unit, gain=gain, dark=dark, floor=floor)
+        above = (centre - model.offset) / unit
+        self.origin = 2 * above / (math.sqrt(gain * max(above, 0) + dark**2) + dark)
+
+    def _run(self, kernel: Kernel, values: Floats, *others: Floats | float) -> Floats:
+        result = np.empty(values.shape, np.result_type(values.dtype, 1.0, np.float32))
+        flat = (np.asarray(each, result.dtype).ravel() for each in (values, *others))
+        kernel(result.ravel(), *flat, self.law.like(result))
+        return result
 
     def weight(self, intensity: Floats) -> Floats:
-        above = np.maximum((intensity - self.offset) / self.unit, 0)
-        return np.asarray(np.sqrt(self.gain * above + self.dark**2))
-
-    def _bend(self, raw: Floats) -> Floats:
-        # 2 * (deviation - dark) / gain, in a form that is exact for a small gain too.
-        return np.asarray((raw - self.offset) * (2 / self.unit) / (self.weight(raw) + self.dark))
+        return self._run(anscombe.deviations, intensity)
 
     def forward(self, raw: Floats) -> Floats:
-        return (self._bend(raw) - self.origin) / self.scale
+        bent = self._run(anscombe.bend, raw)
+        bent -= self.origin
+        bent /= self.scale
+        return bent
 
     def apply_change(self, raw: Floats, change: Floats) -> Floats:
-        bent = self._bend(raw) + change * self.scale
-        rise = np.maximum(bent, 0) * (self.gain / 2)
         # The mean of a square root is below the root of the mean, by up to a quarter photon.
-        quarter = self.averaged * self.gain / 4 * self.factors**2
-        gap = (1 - self.floor / (self.dark + rise) ** 2) * quarter
-        return (bent * (self.dark + rise / 2) + gap) * self.unit + self.offset
+        quarter = self.averaged * self.law.gain / 4 * self.factors**2
+        gaps = np.broadcast_to(quarter, raw.shape) if np.ndim(quarter) else quarter
+        changes = np.broadcast_to(change, raw.shape) * self.scale
+        return self._run(anscombe.unbend, raw, changes, gaps)
 
     def tangent(self, raw: Floats, change: Floats) -> tuple[Floats, Floats]:
         mean = self.apply_change(raw, change)
         deviation = self.weight(mean)
         # In the dark, the floor is not noise.
-        variance = 1 - (1 - _FLOOR_AS_MARGIN) * self.floor / deviation**2
+        variance = 1 - (1 - _FLOOR_AS_MARGIN) * self.law.floor / deviation**2
         return (raw - mean) / (deviation * (self.unit * self.scale)), variance
 
 
