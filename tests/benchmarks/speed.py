@@ -1,126 +1,212 @@
 """Time and memory, as ratios to peers in the same run."""
 
+import functools
 import os
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
-from common import METHODS, THREADS, noisy, ours, seconds, set12, table, volume
+from common import THREADS, noisy, psnr, seconds, set12, table, volume
 from skimage import measure, restoration
 
 import napari_hush as hush
 from napari_hush.compare import add_noise
 
-NL_MEANS = hush.NLMeans(patch_radius=3, search_radius=10)
+SIGMA = 20
+PER_PIXEL = hush.NLMeans(patch_radius=3, search_radius=10, weights="per-pixel")
+SHARED = hush.NLMeans(patch_radius=3, search_radius=10)
+NAMES = ("Auto", "PatchMixture", "Collaborative", "NLMeans", "WaveletMRF", "RandomWalks")
+AS_GOOD = 0.05  # dB; of settings this close to its best, a peer gets the cheapest
 
 
-def _row(job, own, peer_name, peer):
-    return job, f"{own * 1e3:.0f}", peer_name, f"{peer * 1e3:.0f}", f"{peer / own:.1f}×"
+class Side(NamedTuple):
+    name: str
+    call: Callable  # of the image
 
 
-def _race(job, own, peer_name, peer, rounds=5, peer_rounds=None):
-    if peer_rounds is None:
-        times = seconds(own, peer, rounds=rounds)
-    else:
-        times = seconds(own, rounds=rounds) + seconds(peer, rounds=peer_rounds, warm=False)
-    return _row(job, times[0], peer_name, times[1])
+class Timing(NamedTuple):
+    seconds: float
+    cores: float  # that were busy
+    result: object
 
 
-def _nl_means(lena):
-    import cv2
-    from dipy.denoise.nlmeans import nlmeans
+def _ours(name, method, threads, **options):
+    call = functools.partial(hush.denoise, method=method, noise=SIGMA, threads=threads, **options)
+    return Side(name, call)
 
-    cv2.setNumThreads(THREADS)
-    for tiles in (2, 4):
-        image = noisy(np.tile(lena, (tiles, tiles)), 20).clip(0, 255).astype(np.uint8)
-        job, own = (
-            f"NLMeans, {len(image)}², 7² patch, 21² window",
-            lambda x=image: ours(NL_MEANS, 20)(x),
-        )
-        yield _race(
-            job, own, "OpenCV", lambda x=image: cv2.fastNlMeansDenoising(x, None, 20, 7, 21), 7
-        )
-        floats = image.astype("f4")
-        yield _race(
-            job,
-            own,
-            "scikit-image, fast mode",
-            lambda x=floats: restoration.denoise_nl_means(x, 7, 10, 12, sigma=20),
-            3,
-            1,
-        )
-    # On a background of zero DIPY skips most candidates, and removes hardly any noise.
-    stack = noisy(100 + volume((48, 128, 128)), 20)
-    (own,) = seconds(lambda: ours(hush.NLMeans(patch_radius=1, search_radius=3), 20)(stack))
-    modes = [
-        lambda m=mode: nlmeans(
-            stack, 20.0, patch_radius=1, block_radius=3, rician=False, num_threads=THREADS, method=m
-        )
-        for mode in ("classic", "blockwise")
-    ]
-    yield _row(
-        "NLMeans, 48×128×128, 3³ patch, 7³ window",
-        own,
-        "DIPY, faster mode",
-        min(seconds(*modes, rounds=1, warm=False)),
+
+def _tuned(sides, image, clean):
+    """The first of a peer's settings that is as good as any, on the middle of the image."""
+    middle = tuple(slice(n // 4, n // 4 + min(n // 2, 256)) for n in image.shape)
+    scores = [psnr(side.call(image[middle].copy()), clean[middle]) for side in sides]
+    return next(s for s, score in zip(sides, scores, strict=True) if score > max(scores) - AS_GOOD)
+
+
+def _time(sides, image, rounds):
+    """Medians. The sides take turns, so that a busy moment of the machine hits all alike."""
+    for side in sides:  # compiles and loads
+        side.call(image[..., :96, :96].copy())
+    runs = [[] for _ in sides]
+    for _ in range(rounds):
+        for own, side in zip(runs, sides, strict=True):
+            time.sleep(0.05)  # a peer's idle threads spin for a moment
+            busy, start = time.process_time(), time.perf_counter()
+            result = side.call(image)
+            elapsed = time.perf_counter() - start
+            own.append(Timing(elapsed, (time.process_time() - busy) / elapsed, result))
+    return [sorted(own, key=lambda run: run.seconds)[rounds // 2] for own in runs]
+
+
+def _race(own, peer, image, clean, threads, rounds=5):
+    """A row for each of our sides."""
+
+    def cells(side, run):
+        score = "" if clean is None else psnr(run.result, clean)
+        return side.name, f"{run.seconds * 1e3:.0f}", f"{run.cores:.1f}", score
+
+    *timings, other = _time([*own, peer], image, rounds)
+    size = f"{len(image)}²" if image.ndim == 2 else " × ".join(map(str, image.shape))
+    for side, run in zip(own, timings, strict=True):
+        ratio = f"**{other.seconds / run.seconds:.1f}×**"
+        yield size, threads, *cells(side, run), *cells(peer, other), ratio, rounds
+
+
+def _against_bm3d(clean):
+    import bm3d
+
+    profile = bm3d.BM3DProfile()
+    profile.num_threads = THREADS
+    peer = Side("bm3d", lambda image: 255 * bm3d.bm3d(image / 255, SIGMA / 255, profile))
+    own = _ours("The default", None, THREADS), _ours("Collaborative", hush.Collaborative(), THREADS)
+    return _race(own, peer, noisy(clean, SIGMA), clean, THREADS, rounds=3)
+
+
+def _nl_means(threads):
+    return (
+        _ours("NLMeans, a weight for each pixel", PER_PIXEL, threads),
+        _ours("NLMeans, shared weights", SHARED, threads),
     )
 
 
-def speed(data):
-    import bm3d
+def _against_opencv(clean):
+    import cv2
 
-    lena = set12(data)[7]
-    small, large = noisy(lena, 20), noisy(np.tile(lena, (2, 2)), 20)
-    spin = {"func_kw": {"wavelet": "sym4", "sigma": 20}, "workers": THREADS}
-    rows = [
-        _race(
-            "Collaborative, 512²",
-            lambda: ours(None, 20)(small),
-            "bm3d",
-            lambda: bm3d.bm3d(small / 255, 20 / 255),
-            5,
-            1,
-        ),
-        *_nl_means(lena),
-        _race(
-            "WaveletMRF, 1024²",
-            lambda: ours(hush.WaveletMRF(), 20)(large),
-            "scikit-image, 16 cycle spins",
-            lambda: restoration.cycle_spin(large, restoration.denoise_wavelet, 3, **spin),
-        ),
-        _race(
-            "RandomWalks, 512², N = 30, T = 4, W = 4",
-            lambda: ours(hush.RandomWalks(patch_radius=4), 20)(small),
-            "scikit-image NL-means, 7², 21²",
-            lambda: restoration.denoise_nl_means(small, 7, 10, 12, sigma=20),
-            3,
-        ),
-        _race(
-            "estimate_blur, 1024², noise estimated",
-            lambda: hush.estimate_blur(large),
-            "scikit-image blur_effect",
-            lambda: measure.blur_effect(large),
-        ),
+    def side(h):
+        return Side(f"OpenCV, h = {h}", lambda x: cv2.fastNlMeansDenoising(x, None, h, 7, 21))
+
+    image = noisy(clean, SIGMA).round().clip(0, 255).astype(np.uint8)
+    peer = _tuned([side(h) for h in range(14, 26)], image, clean)
+    for threads in (1, THREADS):
+        cv2.setNumThreads(threads)
+        yield from _race(_nl_means(threads), peer, image, clean, threads)
+
+
+def _against_scikit_image(clean):
+    """Its non-local means has no threads."""
+
+    def side(h):
+        return Side(
+            f"scikit-image NL-means, h = {h}",
+            lambda x: restoration.denoise_nl_means(x, 7, 10, h, sigma=SIGMA, preserve_range=True),
+        )
+
+    image, walks = noisy(clean, SIGMA), _ours("RandomWalks", hush.RandomWalks(patch_radius=4), 1)
+    peer = _tuned([side(h) for h in (8, 10, 12, 14, 16)], image, clean)
+    return _race((*_nl_means(1), walks), peer, image, clean, threads=1, rounds=3)
+
+
+def _against_dipy(shape):
+    from dipy.denoise.nlmeans import nlmeans
+
+    def side(mode, share):
+        options = {"patch_radius": 1, "block_radius": 3, "rician": False, "num_threads": THREADS}
+        return Side(
+            f"DIPY, {mode}, {share} σ", lambda x: nlmeans(x, share * SIGMA, method=mode, **options)
+        )
+
+    # On a background of zero DIPY skips most candidates, and removes hardly any noise.
+    clean = 100 + volume(shape)
+    image = noisy(clean, SIGMA)
+    own = [
+        _ours(each.name, hush.NLMeans(patch_radius=1, search_radius=3, weights=weights), THREADS)
+        for each, weights in zip(_nl_means(THREADS), ("per-pixel", "adaptive"), strict=True)
     ]
-    return table(["Job", "ms", "Peer", "ms", "Faster by"], rows)
+    for ours, mode in zip(own, ("classic", "blockwise"), strict=True):
+        peer = _tuned([side(mode, share) for share in (0.35, 0.5, 0.7, 1.0, 1.4)], image, clean)
+        yield from _race([ours], peer, image, clean, THREADS, rounds=3)
 
 
-def _working_memory(method, image):
+def _against_cycle_spinning(clean):
+    def side(wavelet, workers):
+        options = {"func_kw": {"wavelet": wavelet, "sigma": SIGMA}, "workers": workers}
+        return Side(
+            f"scikit-image, 16 cycle spins of {wavelet}",
+            lambda x: restoration.cycle_spin(x, restoration.denoise_wavelet, 3, **options),
+        )
+
+    image = noisy(clean, SIGMA)
+    for threads in (1, THREADS):
+        peer = _tuned(
+            [side(name, threads) for name in ("db1", "db2", "sym4", "sym8")], image, clean
+        )
+        own = _ours("WaveletMRF", hush.WaveletMRF(), threads)
+        yield from _race([own], peer, image, clean, threads)
+
+
+def speed(data):
+    small = set12(data)[7]
+    large = np.tile(small, (2, 2))
+    blur = Side("estimate_blur, with its noise estimate", hush.estimate_blur)
+    blur_effect = Side("scikit-image blur_effect", measure.blur_effect)
+    rows = [
+        *_against_bm3d(small),
+        *_against_opencv(large),
+        *_against_scikit_image(small),
+        *_against_dipy((32, 96, 96)),
+        *_against_cycle_spinning(large),
+        *_race([blur], blur_effect, noisy(large, SIGMA), None, threads=1),
+    ]
+    measured = ["ms", "Busy cores", "dB"]
+    header = ["Image", "Threads", "Ours", *measured, "Peer", *measured, "Faster by", "Runs"]
+    return table(header, rows)
+
+
+def volume_cost(data):
+    clean = 100 + volume((48, 256, 256))
+    image, rows = noisy(clean, SIGMA), []
+    for name, rounds in (("NLMeans", 3), ("WaveletMRF", 5), ("RandomWalks", 1)):
+        sides = [_ours(name, getattr(hush, name)(), THREADS, axes=axes) for axes in ("ZYX", "TYX")]
+        runs = whole, planes = _time(sides, image, rounds)
+        ratio = f"**{whole.seconds / planes.seconds:.1f}**"
+        cells = (cell for run in runs for cell in (run.seconds, psnr(run.result, clean)))
+        rows.append((name, *cells, ratio, rounds))
+    header = ["48 × 256²", "As a volume, s", "dB", "Plane by plane, s", "dB", "Ratio", "Runs"]
+    return table(header, rows)
+
+
+def _time_and_memory(method, image):
+    """Of one run, which tracing the memory slows a little."""
+    hush.denoise(image[..., :128, :128], method, threads=THREADS)
     tracemalloc.start()
-    result = ours(method)(image)
-    peak = tracemalloc.get_traced_memory()[1]
+    start = time.perf_counter()
+    result = hush.denoise(image, method, threads=THREADS)
+    elapsed, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return f"{(peak - result.nbytes) / 1e6:.0f}"
+    return elapsed, f"{(peak - result.nbytes) / 1e6:.0f}"
 
 
 def _first_calls(name):
     code = (
         "import time, numpy, napari_hush as hush\n"
         "image = numpy.random.default_rng(0).poisson(20, (256, 256)).astype('u2')\n"
-        f"start = time.perf_counter(); hush.denoise(image, hush.{name}())\n"
+        f"denoise, method = hush.denoise, hush.{name}()\n"
+        "start = time.perf_counter(); denoise(image, method, threads=1)\n"
         "print(time.perf_counter() - start)"
     )
     with tempfile.TemporaryDirectory() as cache:
@@ -135,38 +221,17 @@ def public_calls(data):
     camera = hush.NoiseModel("poisson-gaussian", gain=4, read_noise=5)
     plane, stack = (
         add_noise(100 + clean, camera).astype(np.uint16)
-        for clean in (np.tile(set12(data)[7], (4, 4)), np.tile(volume((64, 128, 128)), (1, 4, 4)))
+        for clean in (np.tile(set12(data)[7], (4, 4)), volume((48, 256, 256)))
     )
-    rows = [
-        [
-            "estimate_noise",
-            *seconds(lambda: hush.estimate_noise(plane), lambda: hush.estimate_noise(stack)),
-            *[""] * 4,
-        ]
-    ]
-    for name, method in METHODS.items():
-        (flat,) = seconds(lambda m=method: ours(m)(plane), rounds=1)
-        ours(method)(stack[:, :32, :32])
-        start = time.perf_counter()
-        deep = _working_memory(method, stack)
+    with ThreadPoolExecutor(THREADS) as pool:
+        first_calls = list(pool.map(_first_calls, NAMES))
+    estimates = seconds(*(functools.partial(hush.estimate_noise, each) for each in (plane, stack)))
+    rows = [["estimate_noise", estimates[0], "", estimates[1], "", "", ""]]
+    for name, first in zip(NAMES, first_calls, strict=True):
+        method = getattr(hush, name)()
         rows.append(
-            [
-                name,
-                flat,
-                time.perf_counter() - start,
-                _working_memory(method, plane),
-                deep,
-                *_first_calls(name),
-            ]
+            [name, *_time_and_memory(method, plane), *_time_and_memory(method, stack), *first]
         )
-    header = [
-        "",
-        "2048², s",
-        "64×512×512, s",
-        "2048², MB",
-        "64×512×512, MB",
-        "First call, s",
-        "In a later process, s",
-    ]
-    tenfold = _working_memory(NL_MEANS, np.tile(plane, (2, 5)))
+    header = ["", "2048², s", "MB", "48 × 256², s", "MB", "First call, s", "In a later process, s"]
+    tenfold = _time_and_memory(hush.NLMeans(), np.tile(plane, (2, 5)))[1]
     return f"{table(header, rows)}\n\nNLMeans on ten times 2048² pixels needs {tenfold} MB."
