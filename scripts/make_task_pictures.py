@@ -88,7 +88,7 @@ def trust():
     figure, (results, removed) = panels(2, 3, 5.9)
     show(results[0], noisy[crop], "Recorded", CELLS)
     show(removed[0], clean[crop], "The truth", CELLS)
-    for column, (title, strength) in enumerate([("Right", 1), ("Too strong", 2)], 1):
+    for column, (title, strength) in enumerate([("The default", 1), ("Too strong", 2)], 1):
         result = hush.denoise(noisy, strength=strength)
         show(results[column], result[crop], f"{title}: strength {strength}", CELLS)
         show(removed[column], (noisy - result)[crop], "What was removed", (-reach, reach))
