@@ -36,6 +36,15 @@ class Measurements:
 
     def linearise(self, stabilised: Floats, estimate: Floats, box: Box) -> Linearised:
         """`stabilised`, on the tangent at `estimate`. Both cover `box`."""
+        result = Linearised(np.empty_like(estimate), np.empty(estimate.shape[1:], np.float32))
+        for z in range(estimate.shape[1]):  # a whole volume would need a dozen copies at once
+            own, plane = slice(z, z + 1), slice(box[0].start + z, box[0].start + z + 1)
+            result.values[:, own], result.variances[own] = self._linearise_plane(
+                stabilised[:, own], estimate[:, own], (plane, *box[1:])
+            )
+        return result
+
+    def _linearise_plane(self, stabilised: Floats, estimate: Floats, box: Box) -> Linearised:
         raw = boxes.crop(self.intensities, self.box, box)
         holes = None if self.holes is None else boxes.crop(self.holes, self.box, box)
         change: Floats = estimate - stabilised

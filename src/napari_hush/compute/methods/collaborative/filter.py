@@ -10,6 +10,7 @@ from ...arrays.boxes import Box
 from ...arrays.types import Floats, Offsets
 from ...kernels.filters import correlate, gaussian_taps, smooth
 from ...kernels.simd import flat_strides
+from ...noise.tangent import Linearised
 from ..contract import Block, ChannelInfo, Filter
 from .geometry import choose_geometry, search_window
 from .groups import Groups, Sums
@@ -114,13 +115,28 @@ class CollaborativeFilter(Filter):
 
     def second_pass(self, block: Block, middle: Box, guide: Floats) -> Floats:
         """The core, from a first estimate on `middle`: the core and the second pass's halo."""
-        noisy = block.values_on(middle)
-        variances: Floats = np.ones(guide.shape[1:], np.float32)
+        second = self.second
+        noisy, variances = self._measured(block, middle, guide)
+        # One by one, so that each plain image is freed before the next is padded.
+        variances = self._patch_variances(variances)
+        noisy = second.pad(noisy)
+        return self._regress(block, middle, second.pad(guide), noisy, variances)
+
+    def _measured(self, block: Block, box: Box, guide: Floats) -> Linearised:
+        noisy = block.values_on(box)
         if block.variances is not None:
-            variances = boxes.crop(block.variances, block.box, middle)
-        elif block.measurements is not None and not block.stop[0]:
-            noisy, variances = block.measurements.linearise(noisy, guide, middle)
-        return self._regress(block, middle, guide, noisy, variances)
+            return Linearised(noisy, boxes.crop(block.variances, block.box, box))
+        if block.measurements is not None and not block.stop[0]:
+            return block.measurements.linearise(noisy, guide, box)
+        return Linearised(noisy, np.ones(guide.shape[1:], np.float32))
+
+    def _patch_variances(self, variances: Floats) -> Floats:
+        """Padded, and the mean over the patch whose corner is at each pixel."""
+        patch = self.second.grid.patch
+        ahead = [np.concatenate([np.zeros(n - 1), np.full(n, 1 / n)]) for n in patch]
+        means = correlate(self.second.pad(variances), ahead)
+        np.maximum(means, _LEAST_VARIANCE, out=means)
+        return means
 
     def first_pass(self, block: Block, box: Box) -> Floats:
         """The first pass, with the dim spots that it has lost put back.
@@ -151,12 +167,8 @@ class CollaborativeFilter(Filter):
     def _regress(
         self, block: Block, box: Box, guide: Floats, noisy: Floats, variances: Floats
     ) -> Floats:
-        """The second pass on the block's core, from images that lie on `box`."""
+        """The second pass on the block's core, from padded images that lie on `box`."""
         second = self.second
-        guide, noisy, variances = second.pad(guide), second.pad(noisy), second.pad(variances)
-        # The mean over the patch whose corner is here.
-        ahead = [np.concatenate([np.zeros(n - 1), np.full(n, 1 / n)]) for n in second.grid.patch]
-        variances = np.maximum(correlate(variances, ahead), _LEAST_VARIANCE, out=variances)
         strides = flat_strides(guide)
         layout = second.layout(strides)
         noise = RidgeNoise(self.ridge, self._correlation_by_offset(strides))

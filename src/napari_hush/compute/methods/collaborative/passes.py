@@ -4,6 +4,7 @@ References lie on a grid that is tied to the image and are handled in a fixed or
 that every pixel adds its terms in the same order whatever the tiling.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -60,7 +61,7 @@ class Pass:
 
     def layout(self, strides: Offsets) -> PatchLayout:
         """Of a patch in a padded image with these strides."""
-        z, y, x = self._tapers()
+        z, y, x = self._tapers
         taper = (z[:, None, None] * y[:, None] * x).ravel().astype(np.float32)
         return PatchLayout(self.grid.patch, _offsets(self.grid.patch, strides)[::4].copy(), taper)
 
@@ -70,15 +71,20 @@ class Pass:
         `guide` lies on `box` and comes from `pad`. Patches are matched in its first colour.
         """
         origin = np.subtract(boxes.corner(box), self.margin).tolist()
-        patches, weights = aligned_zeros(2, *guide.shape)
+        patches, weights = aligned_zeros(*guide.shape), aligned_zeros(*guide.shape)
         for groups in self.groups(guide[0], origin, core, stop):
             for colour in range(len(guide)):
                 estimate(Sums(patches[colour].ravel(), weights[colour].ravel()), colour, groups)
+        inner = boxes.relative(core, origin)
+        around = boxes.grow(inner, [n - 1 for n in self.grid.patch], guide.shape[1:])
+        # Only the core is kept from here on, which is far smaller in a volume.
+        patches = patches[(slice(None), *inner)].copy()
+        weights = padded(weights[(slice(None), *around)], (0, 0, 0), (0, 0, 0), "constant")
         # Each weight is spread from its corner over its patch, once for all patches.
-        behind = [np.concatenate([taper, np.zeros(len(taper) - 1)]) for taper in self._tapers()]
-        inner = (slice(None), *boxes.relative(core, origin))
-        mean: Floats = patches[inner] / np.maximum(correlate(weights, behind)[inner], _LEAST_WEIGHT)
-        return mean
+        behind = [np.concatenate([taper, np.zeros(len(taper) - 1)]) for taper in self._tapers]
+        spread = boxes.crop(correlate(weights, behind), around, inner)
+        patches /= np.maximum(spread, _LEAST_WEIGHT)
+        return patches
 
     def groups(self, guide: Floats, origin: Triple, core: Box, stop: Stop) -> Iterator[Groups]:
         """All groups that can reach `core`, strip by strip. `guide` starts at `origin`."""
@@ -123,6 +129,7 @@ class Pass:
             wanted[first : last + 1] = 1
             yield Groups(corners, wanted, first_row=int(rows[0] // stride_y + z // stride_z))
 
+    @functools.cached_property
     def _tapers(self) -> list[Floats]:
         return [np.kaiser(n, _KAISER_BETA) if n > 2 else np.ones(n) for n in self.grid.patch]
 
