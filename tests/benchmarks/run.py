@@ -14,6 +14,7 @@ import batch
 import blur
 import defects
 import docks
+import limits
 import movies
 import noise
 import noise_detectors
@@ -29,6 +30,8 @@ TABLES = {
     function.__name__: function
     for function in (
         speed.speed,
+        speed.volume_cost,
+        limits.kernel_limits,
         speed.public_calls,
         docks.preview,
         docks.stalls,

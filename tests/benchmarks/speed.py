@@ -162,7 +162,9 @@ def _against_cycle_spinning(clean):
 def speed(data):
     small = set12(data)[7]
     large = np.tile(small, (2, 2))
-    blur = Side("estimate_blur, with its noise estimate", hush.estimate_blur)
+    blur = Side(
+        "estimate_blur, with its noise estimate", lambda x: hush.estimate_blur(x, threads=1)
+    )
     blur_effect = Side("scikit-image blur_effect", measure.blur_effect)
     rows = [
         *_against_bm3d(small),
