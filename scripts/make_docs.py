@@ -83,6 +83,7 @@ def screenshot():
     viewer = demo.open_viewer()
     viewer.window.resize(1300, 640)
     wait_until(lambda: len(viewer.layers) == 2)
+    viewer.layers[0].visible = True
     viewer.canvas.grid.enabled, viewer.canvas.grid.shape = True, (1, 2)
     settled = time.monotonic() + 1
     wait_until(lambda: time.monotonic() > settled)

@@ -3,6 +3,7 @@
 Both need a display; without one, run them under xvfb-run.
 """
 
+import compileall
 import json
 import os
 import statistics
@@ -15,6 +16,8 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 from common import noisy, set12, table
+
+import napari_hush
 
 SIDE = 512
 PREVIEWED = ("Denoise", "Non-local means", "Wavelet MRF", "Random walks")
@@ -80,6 +83,9 @@ def follow_times(window, widget, rounds, exact):
     def is_exact():
         return widget.status.value.startswith("The preview shows")
 
+    window.rest()
+    window.viewer.reset_view()  # the dock has narrowed the canvas
+    window.rest()
     widget.preview.value = True
     window.wait(is_exact)
     for _ in range(rounds):
@@ -151,6 +157,7 @@ def session(window, clean):
 
 def stalls(data):
     """In fresh processes, so that every import and first use counts."""
+    compileall.compile_dir(Path(napari_hush.__file__).parent, quiet=1)  # as pip does
     rows = []
     with tempfile.TemporaryDirectory() as empty:
         for name, settings in (("first_run", {"NUMBA_CACHE_DIR": empty}), ("session", {})):

@@ -8,12 +8,10 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
-import napari_hush as hush
 from napari_hush.widgets import controls, running
 
 TITLES = [
     "Denoise",
-    "Patch mixture",
     "Non-local means",
     "Wavelet MRF",
     "Random walks",
@@ -144,25 +142,3 @@ def test_another_widgets_settings_are_refused(title, open_widget, tmp_path):
     open_widget(other).save_settings(tmp_path / "other.json")
     with pytest.raises(ValueError, match=r"other\.json"):
         open_widget(title).load_settings(tmp_path / "other.json")
-
-
-def test_the_noise_models_warnings_stand_apart(
-    title, viewer, open_widget, press_run, picture, monkeypatch
-):
-    if title == "Repair defects":
-        pytest.skip("It assumes no noise model.")
-    made = hush.NoiseModel.__post_init__
-
-    def doubtful(model):
-        made(model)
-        object.__setattr__(model, "warnings", ("<b>Look closely.</b>",))
-
-    monkeypatch.setattr(hush.NoiseModel, "__post_init__", doubtful)
-    viewer.add_image(picture[:48, :48])
-    widget = open_widget(title)
-    assert "Look closely" not in press_run(widget)
-    assert (
-        widget.warnings.value == "⚠ <b>Look closely.</b>" and not widget.warnings.native.isHidden()
-    )
-    viewer.add_image(picture)
-    assert widget.warnings.native.isHidden() and widget.status.value == ""

@@ -215,3 +215,24 @@ def test_noise_that_varies_by_place_is_mapped(lazy, viewer, open_widget, press_r
     np.testing.assert_allclose(noise_map._data_view[:, 20:-20], level[:, 20:-20], rtol=0.25)
     assert_overlays(noise_map, source)
     assert noise_map.colorbar.visible and widget.image.value is source
+
+
+@pytest.mark.parametrize("title", ["Non-local means", "Noise", "Blur estimate", "Compare"])
+def test_the_noise_models_warnings_stand_apart(
+    title, viewer, open_widget, press_run, picture, monkeypatch
+):
+    made = hush.NoiseModel.__post_init__
+
+    def doubtful(model):
+        made(model)
+        object.__setattr__(model, "warnings", ("<b>Look closely.</b>",))
+
+    monkeypatch.setattr(hush.NoiseModel, "__post_init__", doubtful)
+    viewer.add_image(picture[:48, :48])
+    widget = open_widget(title)
+    assert "Look closely" not in press_run(widget)
+    assert (
+        widget.warnings.value == "⚠ <b>Look closely.</b>" and not widget.warnings.native.isHidden()
+    )
+    viewer.add_image(picture)
+    assert widget.warnings.native.isHidden() and widget.status.value == ""

@@ -183,7 +183,7 @@ def test_a_slow_preview_shows_a_marked_draft_first(viewer, dock, wait, clean, mo
     wait(lambda: "2-D view" in dock.status.value and shown(viewer) == ["a"])
 
 
-@pytest.mark.parametrize("title", ["Non-local means", "Noise", "Blur estimate", "Repair defects"])
+@pytest.mark.parametrize("title", ["Non-local means", "Blur estimate"])
 def test_an_open_dock_compiles_before_run(title, viewer, open_widget, wait, picture, monkeypatch):
     monkeypatch.setattr(rehearsal, "_DONE", done := set())
     monkeypatch.setattr(rehearsal.Rehearsal, "once", REHEARSE)

@@ -51,10 +51,6 @@ class Placement:
         sizes = np.linalg.norm(self.affine[:-1, :-1] @ self._linear, axis=0)
         return self._in_one_unit(sizes)
 
-    def origin(self) -> list[float]:
-        """Where the first pixel lies, in the units of `pixel_sizes`."""
-        return self._in_one_unit((self.affine @ np.append(self.translate, 1))[:-1])
-
     def _in_one_unit(self, lengths: Any) -> list[float]:
         last = self.units[-1]
         factors = [

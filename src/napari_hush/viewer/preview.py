@@ -58,7 +58,9 @@ class Preview:
         self.is_draft = False
         self._part: Part = ()
         self._made_with = ""
-        self._previews: dict[bool, tuple[object, Previews]] = {}  # by whether they are drafts
+        self._data: object = None
+        self._previews: tuple[Previews, ...] = ()  # the exact ones and the drafts, on shared reads
+        self._lock = threading.Lock()
         self._shown: list[Image] | None = None
         self._shown_before: list[Image] = []
 
@@ -66,10 +68,11 @@ class Preview:
         self, job: Denoising, part: Part, is_draft: bool, cancel: threading.Event
     ) -> Picture:
         source = job.source
-        data, previews = self._previews.get(is_draft, (None, None))
-        if previews is None or data is not source.data:
-            previews = Previews(source.data)
-            self._previews[is_draft] = source.data, previews
+        with self._lock:
+            if self._data is not source.data:
+                exact = Previews(source.data)
+                self._data, self._previews = source.data, (exact, Previews(exact.image))
+            previews = self._previews[is_draft]
         settings = draft_of(job.settings, part) if is_draft else job.settings
         values, report = previews.part(settings, part, cancel)
         if job.mask is not None:

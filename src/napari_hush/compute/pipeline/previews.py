@@ -29,7 +29,8 @@ class Previews:
     """
 
     def __init__(self, image: Image) -> None:
-        self.image = Remembered(image) if checks.is_lazy(image) else image
+        is_slow = checks.is_lazy(image) and not isinstance(image, Remembered)
+        self.image = Remembered(image) if is_slow else image
         self._known: dict[object, dict[str, Any]] = {}  # as arguments of a plan
         self._fitted: tuple[object, Plan] | None = None
 

@@ -8,7 +8,8 @@ shrinks to zero (a Wiener filter), so broad real structure stays.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
+from scipy import ndimage
 
 from ..arrays.types import Float32s, Floats
 from .line_evidence import Striping, dark_level
@@ -35,7 +36,7 @@ def estimate_profile(strips: Strips, striping: Striping) -> Profile:
     detail = strips.fine_detail()
     noise = max(deviation(np.diff(detail, axis=1)[::2]) ** 2 / 2, 1e-4 * strips.noise**2)
     offset = max(striping.offset, 0.3 * np.sqrt(noise))
-    spectrum = fft.dct(strips.means - np.float32(dark), axis=0, norm="ortho")
+    spectrum = scipy.fft.dct(strips.means - np.float32(dark), axis=0, norm="ortho")
     index = np.arange(height, dtype=np.float32)
     found = np.zeros((2, height))
     above, middle = np.ones(height, np.float32), height / 2
@@ -46,7 +47,7 @@ def estimate_profile(strips: Strips, striping: Striping) -> Profile:
         count = min(height, max(int(_OVERSAMPLING * middle), 8))
         share = float(np.sum(band**2)) / count  # of white noise's variance
         octave = _Octave(
-            values=fft.idct(spectrum[:count] * band[:count, None], axis=0, norm="ortho"),
+            values=scipy.fft.idct(spectrum[:count] * band[:count, None], axis=0, norm="ortho"),
             known=strips.known[((np.arange(count) + 0.5) * height / count).astype(int)],
             noise=noise * share,
             offset_variance=offset**2 * share,
@@ -56,12 +57,12 @@ def estimate_profile(strips: Strips, striping: Striping) -> Profile:
         )
         level = None
         if striping.gain:
-            level = fft.idct(spectrum[:count] * below[:count, None], axis=0, norm="ortho")
+            level = scipy.fft.idct(spectrum[:count] * below[:count, None], axis=0, norm="ortho")
             level *= np.sqrt(count / height)
-        found[:, :count] += fft.dct(octave.solve(level), norm="ortho")
+        found[:, :count] += scipy.fft.dct(octave.solve(level), norm="ortho")
         middle /= 2
     found[:, 0] = 0
-    offsets, gains = fft.idct(found, norm="ortho").astype(np.float32)
+    offsets, gains = scipy.fft.idct(found, norm="ortho").astype(np.float32)
     return Profile(offsets, gains.clip(-0.5, 0.5) if striping.gain else None, dark)
 
 

@@ -7,7 +7,8 @@ specimen looks like no shift.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
+from scipy import ndimage
 
 from ..arrays.types import Float32s, Floats
 from .contract import Defect, FrameSample
@@ -81,7 +82,7 @@ def _row_spectra(frame: Float32s) -> tuple[Floats, Floats]:
             means = np.nansum(rows, axis=0) / np.maximum(finite.sum(axis=0), 1).astype("f4")
             rows = np.nan_to_num(rows - means)
         rows -= rows.mean(axis=1, keepdims=True)
-        spectra.append(fft.rfft(rows * taper))
+        spectra.append(scipy.fft.rfft(rows * taper))
     odd, even = spectra
     return odd[: len(even) - 1], (even[:-1] + even[1:]) / 2
 
@@ -112,7 +113,7 @@ def measure_shift(frames: list[Float32s]) -> tuple[float, float] | None:
     if np.count_nonzero(coherence) < _FEWEST_FREQUENCIES:
         return None
     weights = np.sqrt(coherence) / (1 - coherence) / scale
-    match = fft.irfft(weights * cross, length * _FINE)
+    match = scipy.fft.irfft(weights * cross, length * _FINE)
     limit = min(LARGEST_SHIFT, length // 8) * _FINE
     trials = np.arange(-limit, limit + 1)
     shift = trials[match[trials].argmax()] / _FINE

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+import scipy  # its fft loads on first use, and not while a dock opens
 
 from ..arrays.types import Float32s, Floats
 from .robust import median
@@ -39,7 +39,7 @@ def find_peaks(frame: Float32s) -> list[Peak]:
     taper_y, taper_x = (np.hanning(n + 1)[:-1].astype(np.float32) for n in part.shape)
     tapered = (part - part.mean()) * taper_y[:, None]
     tapered *= taper_x
-    magnitude = np.abs(fft.rfft2(tapered))
+    magnitude = np.abs(scipy.fft.rfft2(tapered))
     magnitude /= np.sqrt((taper_y**2).sum() * (taper_x**2).sum())
 
     def power_at(rows: Floats, columns: Floats) -> Floats:
@@ -78,7 +78,7 @@ def find_peaks(frame: Float32s) -> list[Peak]:
 
 
 def _fast_length(limit: int) -> int:
-    while limit % 2 or fft.next_fast_len(limit, real=True) != limit:
+    while limit % 2 or scipy.fft.next_fast_len(limit, real=True) != limit:
         limit -= 1
     return limit
 
