@@ -24,8 +24,7 @@ _LEAST_PEAK = 0.25  # of a candidate above its surroundings in the result, in de
 _DOUBTFUL, _CERTAIN = 4.2, 5.2
 # The share of the result's variance near a peak that a round spot explains. Below the first, it
 # is part of a larger structure, which the filter knows better.
-_CROWDED, _ALONE = 0.5, 0.7
-_WIDE, _STRICTER = 1.5, 0.1  # both are higher for wide spots, which many an organelle resembles
+_CROWDED, _ALONE = 0.4, 0.6
 _WIDEST_APERTURE = 3.0  # pixels; a wider one would gather more noise than spot
 _DISC, _APERTURE = 3.0, 2.2  # in widths: the surroundings, and the Gaussian that sums a spot
 
@@ -39,7 +38,6 @@ class Templates(NamedTuple):
     stamps: Float32s  # (widths, 2 * _RADIUS + 1, the same): the spot itself
     deviations: Float32s  # of the noise's match with the shape
     areas: Float32s  # of the discs
-    strictness: Float32s
 
 
 def templates_for(correlation: Correlation) -> Templates:
@@ -67,7 +65,6 @@ def templates_for(correlation: Correlation) -> Templates:
         apertures=window(apertures / total(apertures * spots)),
         stamps=spots.astype(np.float32),
         deviations=np.sqrt(np.einsum("wi,ij,wj->w", flat, covariance, flat).clip(1)).astype("f4"),
-        strictness=np.where(widths.ravel() > _WIDE, _STRICTER, 0).astype(np.float32),
         areas=discs.sum(axis=(1, 2)).astype(np.float32),
     )
 
@@ -131,7 +128,7 @@ def _stamp_spots(
             explained = _match(result, corner, level, templates.shapes[width])[0] ** 2
             total, squares = _match(result, corner, level, templates.discs[width])
             variance = max(squares - total * total / templates.areas[width], 1e-12)
-            alone = explained / variance - templates.strictness[width]
+            alone = explained / variance
             share = _ramp(best, _DOUBTFUL, _CERTAIN) * _ramp(alone, _CROWDED, _ALONE)
             aperture = templates.apertures[width]
             lost = _match(noisy, corner, level, aperture)[0]
