@@ -21,6 +21,8 @@ nav:
       - Describe it in a paper: citing.md
   - Methods:
       - Which method: choosing.md
+      - Auto, the default: auto.md
+      - The patch mixture: patch-mixture.md
       - Collaborative filtering: collaborative.md
       - Non-local means: nl-means.md
       - Wavelet MRF: wavelets.md

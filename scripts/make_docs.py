@@ -10,10 +10,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
+from scipy import ndimage
 
 import napari_hush as hush
 from napari_hush import demo, samples
 from napari_hush.compare import add_blur, add_noise
+from napari_hush.compute.experiments import phantoms
 from napari_hush.compute.methods.catalogue import METHODS
 from napari_hush.compute.methods.parameters import parameters_of
 
@@ -45,13 +47,23 @@ def save_small(picture, name):
 def method_pictures():
     noisy = samples.clean_and_noisy_cells()[1]
     crop = np.s_[130:330, 110:330]
-    for name, method in METHODS.items():
-        result = hush.denoise(noisy, method())
+    for name in METHODS.keys() - {"auto"}:
+        result = hush.denoise(noisy, METHODS[name]())
         panels = [(noisy - 380.0) / 240, (result - 380) / 240, (noisy - result) / 160 + 0.5]
         row = np.hstack([np.pad(p[crop], 2, constant_values=1) for p in panels])
         Image.fromarray((row.clip(0, 1) * 63).astype(np.uint8) * 4).save(
             PICTURES / f"{name}.png", optimize=True
         )
+
+
+def auto_picture():
+    sharp = phantoms.nuclei((384, 384), 22) + 0.7 * phantoms.filaments((384, 384), 30)
+    truth = 1.5 + 7 * ndimage.gaussian_filter(sharp, 1.8)
+    raw = np.random.default_rng(0).poisson(truth).astype(np.uint16)
+    panels = (raw, hush.denoise(raw, hush.Collaborative()), hush.denoise(raw), truth)
+    crops = (np.sqrt(np.clip((p[140:230, 150:240] - 1.0) / 7, 0, 1)) for p in panels)
+    row = np.hstack([np.pad(np.kron(c, np.ones((3, 3))), 2, constant_values=1) for c in crops])
+    Image.fromarray((row * 255).astype(np.uint8)).save(PICTURES / "auto.png", optimize=True)
 
 
 def blur_picture():
@@ -97,5 +109,6 @@ if __name__ == "__main__":
         page.write_text(with_current_tables(page.read_text("utf-8")), "utf-8")
     PICTURES.mkdir(exist_ok=True)
     method_pictures()
+    auto_picture()
     blur_picture()
     screenshot()
