@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import napari_hush as hush
+from napari_hush.compute.kernels import simd
 from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.compute.pipeline.tiles import denoise_part
 from reference import nl_means
@@ -137,3 +138,17 @@ def test_any_part_equals_the_whole(shape, radius, depth, weights, data):
         slice(a, data.draw(st.integers(a + 1, n))) for a, n in zip(starts, shape, strict=True)
     )
     np.testing.assert_array_equal(denoise_part(plan, image, part), denoise_part(plan, image)[part])
+
+
+@pytest.mark.parametrize("weights", ["adaptive", "per-pixel"])
+@pytest.mark.parametrize("shape", [(1, 1, 12, 13), (1, 1, 33, 96), (1, 9, 12, 17)], ids=str)
+def test_old_memory_does_not_matter(monkeypatch, weights, shape):
+    image, method = picture(*shape)[0], hush.NLMeans(patch_radius=1, weights=weights)
+    expected, aligned = hush.denoise(image, method, axes="ZYX", noise=10), simd.core._aligned
+
+    def dirty(allocate, shape):
+        junk = (lambda n, t: np.full(n, np.nan, t)) if allocate is np.empty else allocate
+        return aligned(junk, shape)
+
+    monkeypatch.setattr(simd.core, "_aligned", dirty)
+    np.testing.assert_array_equal(hush.denoise(image, method, axes="ZYX", noise=10), expected)

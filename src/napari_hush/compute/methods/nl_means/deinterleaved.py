@@ -1,4 +1,6 @@
-"""Into and out of the cell filter's arrays, whose rows hold even pixels and then odd ones."""
+"""Into and out of arrays with reordered rows. The cell filter's have the even pixels first."""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,7 +8,7 @@ from numpy.typing import NDArray
 from ...arrays.boxes import Triple
 from ...arrays.types import Float32s, Floats, Integers
 from ...kernels.jit import kernel
-from ...kernels.simd import LANES, Taps, aligned_zeros, fma, load, splat, store
+from ...kernels.simd import LANES, Taps, aligned_empty, fma, load, splat, store
 from .cell_kernels import Cell
 
 
@@ -28,7 +30,10 @@ def _reorder(
 
 def reordered(source: Floats, planes: Integers, rows: Integers, columns: Integers) -> Float32s:
     """An aligned copy of those planes, rows and columns of each colour, in that order."""
-    target = aligned_zeros(len(source), len(planes), len(rows), len(columns))
+    shape = len(source), len(planes), len(rows), len(columns)
+    memory = aligned_empty(math.prod(shape) + len(columns))
+    memory[-len(columns) :] = 0  # kernels read a little past the last row
+    target = memory[: -len(columns)].reshape(shape)
     _reorder(target, np.ascontiguousarray(source), planes, rows, columns.astype(np.uintp))
     return target
 

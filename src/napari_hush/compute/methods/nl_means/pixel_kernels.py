@@ -214,3 +214,18 @@ def average_within(
                             weight_stride=row - LANES,
                         )
                         _add_run(sums, values, weights, backwards, segments, patch)
+
+
+@kernel
+def weighted_means(sums: Float32s, values: Float32s, segments: Segments) -> None:
+    """Add its own `values` to each pixel's `sums`, with the weight 1, and divide by its weights.
+
+    The means replace the weighted colours, in the layout of `segments`.
+    """
+    rows = sums.shape[1] * sums.shape[2]
+    for row in range(len(values) * rows):
+        weights, at = row % rows * sums.shape[3], (rows + row) * sums.shape[3]
+        own = row * values.shape[3] + segments.margin
+        for x in range(0, segments.length, LANES):
+            total = load(sums, at + x) + load(values, own + x)
+            store(sums, at + x, total / (load(sums, weights + x) + 1))

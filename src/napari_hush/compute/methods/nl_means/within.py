@@ -13,7 +13,16 @@ from ...kernels.patches import HalfWindow
 from ...kernels.simd import LANES, aligned_zeros
 from ..contract import Block, ChannelInfo, Filter
 from .deinterleaved import reordered
-from .pixel_kernels import ABREAST, RUN, STRIP, Region, Scratch, Segments, average_within
+from .pixel_kernels import (
+    ABREAST,
+    RUN,
+    STRIP,
+    Region,
+    Scratch,
+    Segments,
+    average_within,
+    weighted_means,
+)
 from .weights import BYTES_PER_VALUE, Weighting
 
 # A strip of these stays in the cache, and their segments are several patches long.
@@ -76,13 +85,9 @@ class SameScaleFilter(Filter):
             ),
             stop=block.stop,
         )
+        weighted_means(sums, values, segments)
         z, y, x = (np.arange(side.start, side.stop) for side in core)
-        plain = reordered(sums, z, y, x % length * LANES + x // length)
-        # A pixel's own weight is 1.
-        plain[0] += 1
-        plain[1:] += block.values_on(block.core)
-        mean: Floats = np.divide(plain[1:], plain[0], out=plain[1:])
-        return mean
+        return reordered(sums[1:], z, y, x % length * LANES + x // length)
 
     def _segments(self, width: int, length: int) -> tuple[Segments, Integers]:
         """For `width` pixels in segments of `length`; and which pixel lies at each place."""
