@@ -19,11 +19,6 @@ _DOUBT = 2.0  # standard errors by which a level must differ from the model's
 _ROUNDS = 3
 
 
-def noise_edge(aspect: Floats) -> Floats:
-    """The largest eigenvalue of unit noise, by Marchenko and Pastur; `aspect` is rows/columns."""
-    return np.asarray((1 + np.sqrt(aspect)) ** 2)
-
-
 class LevelRule(NamedTuple):
     """Levels are variances as (patches, 1); the model's is 1."""
 

@@ -14,6 +14,7 @@ from .products import separable
 
 _LEAST_POWER = 0.1  # a model is not trusted to know a band that is emptier than this
 _TELLING_POWER = 0.5  # bands with less noise than this say little about its level
+_LEAST_DETAIL = 1e-3  # in noise deviations; less is rounding
 _WIDENING = 0.15  # spectra are smoother at high frequencies, so more of them are pooled there
 
 
@@ -50,6 +51,22 @@ class PatchSpectrum(NamedTuple):
     def back(self, coefficients: Floats) -> Floats:
         return separable(coefficients * self.deviations, [each.T for each in _bases(self.patch)])
 
+    def variation(self, changes: Floats, detail: Floats) -> Floats:
+        """The part of `changes` that only brightens patches, or shifts them a little in the plane.
+
+        `detail` holds the patches without their mean. Both are coefficients: (patches, pixels).
+        """
+        pictures = self.back(detail).reshape(len(detail), *self.patch)
+        slopes = (self.forward(np.gradient(pictures, axis=a).reshape(detail.shape)) for a in (2, 3))
+        basis = np.stack([np.zeros_like(detail), detail, *slopes], axis=1)
+        basis[:, 0, 0] = 1
+        for i in range(1, basis.shape[1]):
+            own = basis[:, i] - _projected(basis[:, i], basis[:, :i])
+            basis[:, i] = own / np.maximum(
+                np.linalg.norm(own, axis=1, keepdims=True), _LEAST_DETAIL
+            )
+        return _projected(changes, basis)
+
     def pooled(self, powers: Floats) -> Floats:
         return separable(powers, self._poolings)
 
@@ -62,6 +79,11 @@ class PatchSpectrum(NamedTuple):
     @property
     def _poolings(self) -> list[Floats]:
         return [pooling(side, 1.0) for side in self.patch]
+
+
+def _projected(vectors: Floats, basis: Floats) -> Floats:
+    """Each vector on its own orthonormal basis."""
+    return np.asarray(((basis * vectors[:, None]).sum(axis=2, keepdims=True) * basis).sum(axis=1))
 
 
 @functools.cache
