@@ -22,8 +22,11 @@ from .traces import smoothed
 
 # The weight of a frequency that shows no change, in the search for time courses. The second
 # part is divided among the frames, since a few cannot show where the changes are.
-_QUIET_WEIGHT, _UNSURE_WEIGHT = 0.04, 1.0
+_QUIET_WEIGHT, _UNSURE_WEIGHT = 0.02, 2.5
 _CHANGE_DOUBT = 1.0  # standard errors by which its power must exceed the noise to weigh more
+# The power to which the optimal gain is raised, with few and with many frames. Events, which are
+# to keep their height, stand out less among many.
+_SOFTENED_FREEDOM, _SOFTENING = (3, 7), (1.0, 0.5)
 _EDGE_MARGIN = 1.25  # small matrices of noise overshoot the edge of large ones
 
 
@@ -74,8 +77,8 @@ class Components(NamedTuple):
         fine_pixels = float(spectrum.fine.sum()) * changes.filled
         level = rule.measure(strengths, fine_powers, freedom, fine_pixels)
         found = strengths > _EDGE_MARGIN * level
-        # The root, since less shrinkage is due where a spatial method follows.
-        trust = firm(np.sqrt(optimal_gain(powers / level, aspect))) * found
+        softening = np.interp(freedom, _SOFTENED_FREEDOM, _SOFTENING).astype(np.float32)
+        trust = firm(optimal_gain(powers / level, aspect) ** softening) * found
         # Scaled by this, a course has unit noise.
         heights = np.sqrt(np.maximum(powers / level - 1 - aspect, TINY) * pixels)[found][:, None]
         traces = np.swapaxes(courses, 1, 2)

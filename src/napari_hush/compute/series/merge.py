@@ -18,6 +18,8 @@ from .spectra import PatchSpectrum
 from .windows import Window
 
 _BATCH_VALUES = 2**17  # the arrays of one batch of patches stay in the cache
+_ASSUMED = 0.87  # of the variance that is left; overlapping patches average some of it away
+_NEARLY_WHITE = 1.3  # coarser noise is seldom known well enough to assume less of it
 _FOLLOWED_WEIGHT = 30.0  # where a patch was followed, those in place only fill the gaps
 # A change that is too faint to be found in a patch can be plain in the mean of a large area.
 RIM = (0, 20, 20)
@@ -115,16 +117,16 @@ class Merger(NamedTuple):
         (core, span), patch, taper = stacks.window, self.grid.patch, self.grid.taper
         batch = max(_BATCH_VALUES // (len(span) * taper.size), 1)
         during_core = _within(core, span)
+        assumed = _ASSUMED if self.spectrum.deviations.max() < _NEARLY_WHITE else 1.0
         batches = [stacks.paths[i : i + batch] for i in range(0, len(stacks.paths), batch)]
 
         def estimate(paths: Integers) -> Merged:
             noisy = cut(clip.during(span), paths - boxes.corner(clip.box), patch)
             found = low_rank.estimate(noisy, during_core, self.spectrum, self.rule)
+            variances = assumed * found.levels[:, None, None]
+            merged = found.shares * variances + self.pattern
             # What is left alone gets the noise that a single frame is taken to have.
-            merged = found.shares * found.levels[:, None, None] + self.pattern
-            deviations = np.sqrt(
-                merged + found.shares**2 * (1 - found.levels[:, None, None] - self.pattern)
-            )
+            deviations = np.sqrt(merged + found.shares**2 * (1 - variances - self.pattern))
             shape = (len(paths), len(core), *patch)
             return Merged(
                 *(
