@@ -90,7 +90,9 @@ def movie_gains(data):
         "Particles that diffuse by 0.3, 1 and 5 pixels a frame": [
             _gain(*scenes.counted(scenes.particles(step))) for step in (0.3, 1, 5)
         ],
-        "Frames that have nothing in common": [_gain(*scenes.counted(each)) for each in unrelated],
+        "Frames that have nothing in common": [
+            _gain(*scenes.counted(each)) for each in unrelated[::2]
+        ],
     }
     rows = [[name, f"{np.mean(own):+.2f} dB", f"{min(own):+.2f} dB"] for name, own in gains.items()]
     return table(["Series", "Mean gain", "Least gain"], rows)

@@ -62,6 +62,14 @@ def test_unrelated_frames_are_no_worse_than_alone(frames):
     assert error_ratios(truth, frames=frames).mean() < 1.012
 
 
+def test_a_still_half_gains_beside_one_that_changes_in_every_frame():
+    truth = movies.still(12, (48, 96))
+    truth[..., 48:] = [movies.texture((48, 48), seed) for seed in range(10, 22)]
+    together, alone = (run(noisy(truth), frames=n) - truth for n in ("auto", 1))
+    assert together[..., :40].std() < 0.6 * alone[..., :40].std()
+    assert together[..., 48:].std() < 1.03 * alone[..., 48:].std()
+
+
 def test_nothing_crosses_a_cut():
     before, after = movies.still(8, seed=2), movies.still(8, seed=3)
     truth = np.concatenate([before, after])

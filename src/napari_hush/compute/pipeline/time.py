@@ -12,18 +12,19 @@ from ..arrays.boxes import Triple
 from ..arrays.checks import as_float
 from ..arrays.sampling import Sample
 from ..arrays.types import Image, Spacing
+from ..kernels.filters import gaussian_taps
 from ..methods.contract import Method
 from ..noise.correlation import Correlation
 from ..noise.model import NoiseModel
 from ..series.crew import Crew
 from ..series.level import LevelRule
-from ..series.merge import Merger, reach_of
+from ..series.merge import Merger, local_mean, reach_of
 from ..series.patches import Grid
 from ..series.pattern import pattern_variance
 from ..series.spectra import PatchSpectrum
 from ..series.windows import LONGEST, Frames, Schedule, check_frames
 from .stages.masking import Masking
-from .stages.merging import MARGIN, Merging, Timeline
+from .stages.merging import MARGIN, MergedTile, Merging, Timeline
 from .stages.stabilising import Stabilising
 from .stages.stage import Location, Tile, stages_in
 
@@ -34,6 +35,10 @@ _SHORTEST = 12  # frames; but no shorter than this
 # Pixels times frames that are merged to fit a method on: one part in so many, within bounds.
 _SAMPLE_SHARE, _FEWEST_VALUES, _MOST_VALUES = 4, 2**20, 2**22
 _SAMPLE_FRAMES = 4  # of each window; more would show the same again
+_SAMPLE_PIXELS = 2**18  # unless the sample would then hold fewer than this
+# The share of the noise that merging could remove and may leave, with few and with many frames.
+_FRAME_COUNTS, _MOST_LEFT = (5, 8), (0.35, 0.55)
+_DETAIL = [[gaussian_taps(width, radius) for radius in (0, 9, 9)] for width in (1.5, 4.0)]
 _PATTERN_FRAMES = 24
 
 
@@ -85,9 +90,27 @@ def plan_timeline(
     return Timeline(schedule, layout.outer.index("T"))
 
 
+def is_worthwhile(sample: Sequence[MergedTile], frames: int, strength: float) -> bool:
+    """Whether merging removes enough of the noise where there is detail.
+
+    If most of a specimen changes from frame to frame, more of it does so unnoticed, and merging
+    the rest would lose more than it gains.
+    """
+    left = total = 0.0
+    for tile in sample:
+        values = tile.stabilised.values_on(tile.location.box)
+        fine, coarse = (local_mean(values, tile.holes, taps) for taps in _DETAIL)
+        detail = np.minimum((fine - coarse) ** 2, 1) * np.isfinite(tile.values)
+        deviations = 1 - (1 - tile.scales.clip(max=1)) / min(strength, 1) ** 2  # as at strength 1
+        left += float((detail * deviations**2).sum())
+        total += float(detail.sum())
+    most = float(np.interp(frames, _FRAME_COUNTS, _MOST_LEFT))
+    return left <= total * (1 / frames + most * (1 - 1 / frames))
+
+
 class FittedSeries(NamedTuple):
     stage: Merging
-    sample: Callable[[], list[Tile]]  # of what that stage makes, with NaN in holes
+    sample: Callable[[], Sequence[Tile]]  # of what that stage makes, with NaN in holes
 
 
 class Series(NamedTuple):
@@ -105,8 +128,8 @@ class Series(NamedTuple):
         stabilising: Stabilising,
         models: Sequence[NoiseModel],
         strength: float,
-    ) -> FittedSeries:
-        """One model for each colour."""
+    ) -> FittedSeries | None:
+        """One model for each colour. None if the frames have too little in common."""
         grid = Grid.of(self.layout.volume, self.spacing)
         mergers = tuple(
             Merger(
@@ -126,9 +149,12 @@ class Series(NamedTuple):
             merger._replace(pattern=pattern_variance([c.values for c in own], merger.spectrum))
             for merger, own in zip(mergers, zip(*clips, strict=True), strict=True)
         )
-        return FittedSeries(
-            merging, lambda: [t for at in places for t in self._tiles(masking, merging, at)]
-        )
+        pixels = sum(math.prod(boxes.size(place.box)) for place in places)
+        count = max(_SAMPLE_FRAMES, _SAMPLE_PIXELS // pixels)
+        tiles = [tile for at in places for tile in self._tiles(masking, merging, at, count)]
+        if not is_worthwhile(tiles, self.timeline.schedule.longest, strength):
+            return None
+        return FittedSeries(merging, lambda: tiles)
 
     def _places(self) -> list[Location]:
         """Crops that are spread over the series, each from a window or a place of its own."""
@@ -159,10 +185,12 @@ class Series(NamedTuple):
 
         return lambda location: stages_in((masking,), read, location)
 
-    def _tiles(self, masking: Masking, merging: Merging, place: Location) -> Iterator[Tile]:
+    def _tiles(
+        self, masking: Masking, merging: Merging, place: Location, count: int
+    ) -> Iterator[MergedTile]:
         window = self.timeline.window_of(place.index)
         source = self._nearby(masking, place, window.span)
         own = merging.remembering(Crew.alone())
         own.context = (merging.context[0], 0, 0)  # a sample need not equal the result
-        for frame in window.core[:: -(-len(window.core) // _SAMPLE_FRAMES)]:
+        for frame in window.core[:: -(-len(window.core) // count)]:
             yield own.way_in(source, self.timeline.at(place, frame))

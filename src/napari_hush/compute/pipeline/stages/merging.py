@@ -70,7 +70,7 @@ class _Memory:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _MergedTile(Tile):
+class MergedTile(Tile):
     stabilised: Tile  # of the intensities whose local means the result is to keep
     offsets: Floats  # from those stabilised values to the merged ones
     scales: Floats  # the deviation that has become 1
@@ -100,7 +100,7 @@ class Merging(Stage):
         own._crew, own._memory = crew, _Memory()
         return own
 
-    def way_in(self, source: Source, location: Location) -> Tile:
+    def way_in(self, source: Source, location: Location) -> MergedTile:
         wide = location.grown(MARGIN)
         merged = self._window(source, wide)
         plain = self.stabilising.way_in(source, wide)
@@ -125,7 +125,7 @@ class Merging(Stage):
         )
         holes = plain.holes_on(location.box)
         holes = holes if holes is not None and holes.any() else None
-        return _MergedTile(
+        return MergedTile(
             scaled,
             location,
             holes,
@@ -137,7 +137,7 @@ class Merging(Stage):
         )
 
     def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
-        assert isinstance(made, _MergedTile)
+        assert isinstance(made, MergedTile)
         offsets, scales = (
             boxes.crop(a, made.location.box, box) for a in (made.offsets, made.scales)
         )
