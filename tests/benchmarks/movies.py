@@ -120,7 +120,7 @@ def _mppca(series):
 
 
 def _mppca_of_planes(movie):
-    """With squares of 11² pixels, its best here, in runs of 100 frames."""
+    """With squares of 11² pixels, in runs of 100 frames."""
     from dipy.denoise.localpca import mppca
 
     runs = (np.moveaxis(run, 0, -1)[:, :, None].astype("f4") for run in np.split(movie, 4))
