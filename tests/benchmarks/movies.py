@@ -220,7 +220,7 @@ def movie_speed(data):
     return f"{figures}\n\nDIPY's MP-PCA takes {peer / together:.1f}× as long on the diffusion scan."
 
 
-def movie_memory(data, lengths=(200, 2000)):
+def movie_memory(data, lengths=(200, 2000, 4000)):
     def peak(script, *paths):
         kibibytes = subprocess.check_output([sys.executable, "-c", script + _PEAK_MEMORY, *paths])
         return f"{int(kibibytes.split()[-1]) * 1024 / 1e6:.0f} MB"
