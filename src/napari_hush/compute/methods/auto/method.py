@@ -21,10 +21,8 @@ _OPTIMISM = 0.18
 _ENOUGH, _ENOUGH_UNDER_PHOTONS = 0.8, 0.4
 # Not where even the bright part has under two photons a pixel, and so less than this variance:
 # Collaborative then averages the counts themselves, where the mixture averages their roots.
-_BRIGHT_PART, _SPARSE = 0.9, 0.87
-_MOST_SHARE = (
-    0.65  # in a blend: the truth seldom favours more, and the estimate is 0.2 off at times
-)
+_BRIGHT_PART, _SPARSE, _MOST_SPARSE_SHARE = 0.9, 0.87, 0.35
+_MOST_SHARE = 0.65  # in a blend: the truth seldom favours more, and the estimate can be off
 _NEGLIGIBLE_SHARE = 0.17  # it would gain under 0.03 dB, which is not worth running a method for
 _SHARE_STEP = 0.05  # the estimate is no finer, and a rounded share reads well
 
@@ -86,12 +84,11 @@ def _mixture_share(
     small = dataclasses.replace(channel, shape=window_shape(sample))
     on_trial = MixtureFilter(small, mixture.fitted, sample.noise)
     estimated = best_share(on_trial, _collaborative(small), windows, channel)
-    if detail == Detail.SOFT and channel.shape[0] == 1:
-        variance = np.quantile([window.variances for window in windows], _BRIGHT_PART)
-        photons = sample.noise.is_measured and variance > _SPARSE
-        if estimated > (_ENOUGH_UNDER_PHOTONS if photons else _ENOUGH):
-            return 1.0
-    share = min(estimated - _OPTIMISM, _MOST_SHARE)
+    sparse = np.quantile([window.variances for window in windows], _BRIGHT_PART) < _SPARSE
+    enough = _ENOUGH_UNDER_PHOTONS if sample.noise.is_measured else _ENOUGH
+    if detail == Detail.SOFT and channel.shape[0] == 1 and not sparse and estimated > enough:
+        return 1.0
+    share = min(estimated - _OPTIMISM, _MOST_SPARSE_SHARE if sparse else _MOST_SHARE)
     if share < _NEGLIGIBLE_SHARE:
         return 0.0
     return round(share / _SHARE_STEP) * _SHARE_STEP
