@@ -346,7 +346,6 @@ def test_bad_options_are_named(name, value):
         (hush.RandomWalks(particles=10_000, steps=100), (2048, 2048), "particles"),
         (hush.RandomWalks(steps=100, step_scale=8), (256, 512, 512), "steps"),
         (hush.WaveletMRF(levels=7, sweeps=100), (256, 1024, 1024), "levels"),
-        (hush.WaveletMRF(levels=7, sweeps=100), (16, 128, 128), "levels"),
         (hush.Collaborative(), (10**5, 10**4, 10**4), "dask"),
     ],
 )

@@ -31,6 +31,7 @@ _MOST_CLIPPED = 0.01
 _CLIPPED_BEYOND = 4  # deviations of the noise
 # Small, since each task on a cluster is sent the chunks that it touches.
 _SENT_CHUNK = {"Z": 32, "Y": 512, "X": 512, "S": 4}
+_SHORT_MOVIE_BYTES = 2**24  # the result of a longer one is streamed, though its source is in memory
 
 
 class Job(NamedTuple):
@@ -157,6 +158,8 @@ class Prepared:
         if stream.client is not None:
             chunks = tuple(_SENT_CHUNK.get(letter, 1) for letter in stack.axes)
             return lazy_result(plan, da.from_array(pixels, chunks, name=False))
+        if "T" in stack.axes and pixels.nbytes > _SHORT_MOVIE_BYTES:
+            return lazy_result(plan, da.from_array(pixels, -1, name=False))
         return denoise_part(
             plan, pixels, threads=stream.threads, progress=stream.progress, cancel=stream.cancel
         )

@@ -26,6 +26,7 @@ _PATTERNS = {
     ".png": "PNG (*.png)",
     ".ome.tif": "TIFF (*.tif *.tiff)",
     ".ome.zarr": "OME-Zarr (*.zarr)",
+    ".nii.gz": "NIfTI (*.nii.gz *.nii)",
 }
 
 

@@ -37,7 +37,7 @@ def test_ssim_matches_its_formula(picture, clean):
 def test_every_entry_denoises_and_its_figure_is_right(picture, clean):
     clean = clean.astype(np.uint8)
     found = compare.compare_methods(picture, reference=clean, noise=20)
-    assert len(found.rows) == 8
+    assert len(found.rows) == 10
     for row in found.rows:
         assert row["psnr"] == pytest.approx(psnr(found.results[row["name"]], clean), abs=1e-3)
         assert row["psnr"] > psnr(picture, clean) + 2

@@ -41,12 +41,13 @@ def test_each_channel_gets_its_own_method_and_the_record_names_it():
 
 def test_a_blend_beats_both_methods_and_has_no_seams(assert_seamless):
     truth = data.immunohistochemistry()[:192, :192, 2]
-    image = noisy(truth, 25)
-    assert " and " in Plan(image, hush.Auto(), noise=25).report.choices[0]
+    noise = hush.NoiseModel("poisson-gaussian", gain=5)
+    image = add_noise(truth, noise)
+    assert " and " in Plan(image, hush.Auto(), noise=noise).report.choices[0]
     methods = (hush.Auto(), hush.PatchMixture(), hush.Collaborative())
-    blend, *alone = (psnr(hush.denoise(image, method, noise=25), truth) for method in methods)
+    blend, *alone = (psnr(hush.denoise(image, method, noise=noise), truth) for method in methods)
     assert blend > max(alone) + 0.05
-    assert_seamless(image, hush.Auto(), (1, 70, 90), noise=25)
+    assert_seamless(image, hush.Auto(), (1, 70, 90), noise=noise)
 
 
 class Blur(Filter):
