@@ -68,7 +68,9 @@ class Plan:
             workers.check_cancelled(cancel)
             sample = Sample.take(image, layout, c)
             assumed.append(assume_noise(noise, sample, c))
-            series = timeline and Series(image, layout, c, timeline, relative_spacing)
+            series = timeline and Series(
+                image, layout, c, timeline, relative_spacing, workers.thread_count(threads)
+            )
             fitted = fit_channel(
                 method,
                 sample,

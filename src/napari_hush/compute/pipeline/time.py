@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import boxes
+from ..arrays import boxes, workers
 from ..arrays.axes import Layout
 from ..arrays.boxes import Triple
 from ..arrays.checks import as_float
@@ -121,6 +121,7 @@ class Series(NamedTuple):
     channel: int
     timeline: Timeline
     spacing: Spacing
+    threads: int = 1
 
     def fit(
         self,
@@ -190,7 +191,7 @@ class Series(NamedTuple):
     ) -> Iterator[MergedTile]:
         window = self.timeline.window_of(place.index)
         source = self._nearby(masking, place, window.span)
-        own = merging.remembering(Crew.alone())
+        own = merging.remembering(Crew(workers.never_stop(), self.threads))
         own.context = (merging.context[0], 0, 0)  # a sample need not equal the result
         for frame in window.core[:: -(-len(window.core) // count)]:
             yield own.way_in(source, self.timeline.at(place, frame))
