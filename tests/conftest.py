@@ -5,7 +5,7 @@ from skimage import data
 from support import noisy
 
 # Enough for a first compile on a busy machine; no test measures time.
-PATIENCE_MS = 40_000
+PATIENCE_MS = 120_000
 
 
 @pytest.fixture(scope="session")

@@ -73,6 +73,7 @@ def _bm3d(raw, truth):
     quadrant = np.array(model.correlation)
     if quadrant.size == 1 or np.sort(quadrant, axis=None)[-2] < 0.1:
         return back(bm3d.bm3d(values, 1))
+    vars(np).setdefault("trapz", np.trapezoid)  # bm3d calls it by the name that NumPy has dropped
     wrapped = np.zeros(raw.shape)
     lags = np.ix_(*(np.arange(1 - n, n) for n in quadrant.shape))
     wrapped[lags] = quadrant[np.abs(lags[0]), np.abs(lags[1])]
