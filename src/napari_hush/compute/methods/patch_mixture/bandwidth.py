@@ -14,9 +14,8 @@ from .scales import LEAST_NOISE, Scale, finest_width
 # the middle ring, so that choosing them does not choose loud noise in it.
 _MIDDLE_RING = (0.45, 0.75)
 _BRIGHTEST = 0.05  # the share of patches in which the middle ring is read
-_SHARP_RING = (
-    0.65  # signal over noise there: dim widefield frames have under 0.5, confocal over 0.8
-)
+# Signal over noise there: dim widefield frames have under 0.5, and confocal ones over 0.8.
+_SHARP_RING = 0.65
 _STRATA = (1.0, 0.05, 0.01)  # rare sharp structure must not drown in the flat majority
 _SHARP_COEFFICIENT = 0.6  # signal over noise in any one coefficient beyond the band
 _BUSIEST, _FULL_BAND = 0.3, 0.3  # in this share of patches, this much on average beyond the band
