@@ -13,6 +13,7 @@ from ..compute.arrays.sampling import Sample
 from ..compute.arrays.types import Image
 from ..compute.pipeline.lazy import lazy_result
 from ..compute.pipeline.plan import Plan
+from ..compute.pipeline.report import remarks_on
 from ..compute.pipeline.settings import Settings
 from ..compute.pipeline.tiles import denoise_part
 from ..storage import documents
@@ -189,7 +190,7 @@ class Prepared:
             job.named,
         )
         report = plan.report  # now with all the hot pixels counted
-        warnings = (*stack.notes, *report.warnings, *losses)
+        warnings = (*stack.notes, *report.warnings, *remarks_on(report.frame_by_frame), *losses)
         return Outcome(DENOISED, warnings, tuple(map(str, report.repaired)))
 
 

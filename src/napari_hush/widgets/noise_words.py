@@ -8,7 +8,7 @@ from ..compute.arrays.types import Image
 from ..compute.noise.model import NoiseModel
 from ..compute.pipeline.estimate import estimate_noise
 from ..compute.pipeline.repairing.glance import with_warning
-from ..compute.pipeline.report import Report
+from ..compute.pipeline.report import Report, remarks_on
 from . import defects
 from .status import listed, short_names
 
@@ -46,7 +46,8 @@ def _using(reports: Sequence[Report]) -> str:
 
 def previewed(reports: Sequence[Report]) -> str:
     name = noise_name(report.noise for report in reports)
-    return f"The preview shows {name or 'no noise'} removed{_using(reports)}."
+    shown = f"The preview shows {name or 'no noise'} removed{_using(reports)}."
+    return _with_remarks(shown, reports)
 
 
 def outcome(reports: list[Report], channels: int, seconds: float | None) -> str:
@@ -58,10 +59,16 @@ def outcome(reports: list[Report], channels: int, seconds: float | None) -> str:
     name = ", and also ".join(filter(None, (name, repaired))) + "," * bool(name and repaired)
     where = f" from {channels} channels" * (channels > 1)
     if seconds is None:
-        return (
-            f"Removing {name}{where}{_using(reports)} as you browse, or all at once when you save."
-        )
-    return f"Removed {name}{where} in {_duration(seconds)}{_using(reports)}."
+        when = "as you browse, or all at once when you save"
+        done = f"Removing {name}{where}{_using(reports)} {when}."
+    else:
+        done = f"Removed {name}{where} in {_duration(seconds)}{_using(reports)}."
+    return _with_remarks(done, reports)
+
+
+def _with_remarks(text: str, reports: Sequence[Report]) -> str:
+    alone = tuple(each for report in reports for each in report.frame_by_frame)
+    return " ".join([text, *remarks_on(alone)])
 
 
 def _duration(seconds: float) -> str:

@@ -9,10 +9,10 @@ import pytest
 import zarr
 
 import napari_hush as hush
+from napari_hush.compute.arrays.crew import Crew
 from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.compute.pipeline.tiles import denoise_part
-from napari_hush.compute.series.crew import Crew
 from napari_hush.compute.series.merge import Merger
 from support import movies
 from support.movies import SIGMA, errors, noisy

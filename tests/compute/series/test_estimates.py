@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from napari_hush import NoiseModel
+from napari_hush.compute.arrays.crew import Crew
 from napari_hush.compute.noise.correlation import Correlation
 from napari_hush.compute.series import low_rank, motion
-from napari_hush.compute.series.crew import Crew
 from napari_hush.compute.series.level import LevelRule
 from napari_hush.compute.series.pattern import pattern_variance
 from napari_hush.compute.series.spectra import PatchSpectrum
@@ -76,7 +76,7 @@ def test_a_pattern_is_told_from_a_still_specimen(pattern, specimen):
 def paths_in(movie):
     centres = np.array([[30.0, 40.0], [48, 48], [60, 35]])
     frames = (movies.noisy(movie) / movies.SIGMA).astype("f4")
-    return motion.follow(frames, np.zeros(2, int), np.array([96, 96]), centres, Crew.alone())
+    return motion.follow(frames, np.zeros(2, int), np.array([96, 96]), centres, Crew.of())
 
 
 @pytest.mark.parametrize("step", [(0, 1), (1, 3), (5, 0)])

@@ -6,7 +6,7 @@ from scipy import fft
 
 from napari_hush.compute.kernels.bases import cosines
 from napari_hush.compute.series import motion_kernels, patches
-from napari_hush.compute.series.products import gram, product, separable
+from napari_hush.compute.series.products import Separable, gram, product
 from reference import series as reference
 from support import movies
 
@@ -29,7 +29,7 @@ def test_products(rows, inner, columns):
 @pytest.mark.parametrize("patch", [(1, 16, 16), (4, 6, 6)])
 def test_separable_transform(patch):
     values = normal(2, 3, *patch)
-    result = separable(values.reshape(2, 3, -1), [cosines(side) for side in patch])
+    result = Separable.of([cosines(side) for side in patch])(values.reshape(2, 3, -1))
     expected = fft.dctn(values, axes=(2, 3, 4), norm="ortho")
     np.testing.assert_allclose(result.reshape(values.shape), expected, atol=1e-4)
 

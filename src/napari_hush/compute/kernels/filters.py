@@ -1,18 +1,20 @@
 """Separable filtering whose result at a pixel does not depend on the tile around it."""
 
+import functools
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
 from ..arrays.boxes import Box
-from ..arrays.types import Float32s, Floats, Integers
-from .jit import kernel
+from ..arrays.types import Float32s, Floats, Integers, Mask
+from .jit import helper, kernel
 from .simd import LANES, aligned_zeros, flat_strides, fma, load, splat, store, whole_vectors
 
 # What lies beyond an edge, as in `np.pad`: zeros, or a mirror through or past the last pixel.
 Padding = Literal["constant", "reflect", "symmetric"]
 _LEAST_SIGMA = 1e-3  # pixels; such a Gaussian is a single tap already
+_LEAST_WEIGHT = 1e-6  # deep inside a hole there is none
 
 
 def gaussian_taps(sigma: float, radius: int) -> Floats:
@@ -22,30 +24,52 @@ def gaussian_taps(sigma: float, radius: int) -> Floats:
     return normalised
 
 
-def padded(
-    values: Floats, before: Sequence[int], after: Sequence[int], mode: Padding, slack: int = 0
-) -> Floats:
-    """A float32 copy with margins on its last three axes, and rows of whole vectors.
-
-    The outer `slack` columns of both margins along X stay zero.
-    """
+def padded(values: Floats, before: Sequence[int], after: Sequence[int], mode: Padding) -> Floats:
+    """A float32 copy with margins on its last three axes, and rows of whole vectors."""
     lengths = [n + a + b for n, a, b in zip(values.shape[-3:], before, after, strict=True)]
     result = aligned_zeros(*values.shape[:-3], *lengths[:2], whole_vectors(lengths[2]))
     inner: Box = tuple(slice(a, a + n) for a, n in zip(before, values.shape[-3:], strict=True))
     result[..., inner[0], inner[1], inner[2]] = values
-    if mode != "constant":
-        for axis, side in zip((-3, -2, -1), inner, strict=True):
-            if side == slice(0, lengths[axis]):
-                continue
-            rows = np.swapaxes(result, axis, 0)
-            unused = slack if axis == -1 else 0
-            for margin in (
-                np.arange(unused, side.start),
-                np.arange(side.stop, lengths[axis] - unused),
-            ):
-                source = folded_back(margin - side.start, side.stop - side.start, mode)
-                rows[margin] = rows[side.start + source]
+    if mode != "constant" and result.size:
+        margins = [_margin(s.start, s.stop, n, mode) for s, n in zip(inner, lengths, strict=True)]
+        _mirror(result.reshape(-1, *result.shape[-3:]), *margins, inner[0].start, inner[0].stop)
     return result
+
+
+@functools.lru_cache(maxsize=256)
+def _margin(start: int, stop: int, length: int, mode: Padding) -> Integers:
+    """Rows of a place outside `start` to `stop`, and the place that it mirrors."""
+    places = np.r_[:start, stop:length].astype(np.int64)
+    return np.stack([places, start + folded_back(places - start, stop - start, mode)], axis=1)
+
+
+@kernel
+def _mirror(
+    values: Float32s, planes: Integers, rows: Integers, columns: Integers, first: int, end: int
+) -> None:
+    """Fill the margins of `values`, (colours, Z, Y, X), whose own planes are `first` to `end`.
+
+    `planes`, `rows` and `columns` come from `_margin`. Rows are whole vectors.
+    """
+    depth, height, width = values.shape[1:]
+    for c in range(len(values)):
+        for z in range(first, end):
+            for y in range(height):
+                line = values[c, z, y]
+                for i in range(len(columns)):
+                    line[np.uint64(columns[i, 0])] = line[np.uint64(columns[i, 1])]
+            top = (c * depth + z) * height
+            for i in range(len(rows)):
+                _copy(values, (top + rows[i, 0]) * width, (top + rows[i, 1]) * width, width)
+        for i in range(len(planes)):
+            area, top = height * width, c * depth
+            _copy(values, (top + planes[i, 0]) * area, (top + planes[i, 1]) * area, area)
+
+
+@helper
+def _copy(values: Float32s, target: int, source: int, length: int) -> None:
+    for i in range(0, length, LANES):
+        store(values, target + i, load(values, source + i))
 
 
 def folded_back(positions: Integers, length: int, mode: Padding) -> Integers:
@@ -93,3 +117,15 @@ def smooth(values: Floats, taps: Sequence[Floats], mode: Padding = "reflect") ->
         return values
     z, y, x = (slice(r, r + n) for r, n in zip(radii, values.shape[-3:], strict=True))
     return correlate(padded(values, radii, radii, mode), taps)[..., z, y, x]
+
+
+def local_mean(values: Floats, holes: Mask | None, taps: Sequence[Floats]) -> Floats:
+    """`smooth`, in which neither holes nor what lies beyond the edges count."""
+    if holes is None or not holes.any():
+        # The weights are then alike along every axis that is not filtered.
+        shape = [n if len(t) > 1 else 1 for n, t in zip(values.shape[-3:], taps, strict=True)]
+        present = np.ones(shape, np.float32)
+    else:
+        values, present = np.where(holes, 0, values), (~holes).astype(np.float32)
+    sums, weights = (smooth(each, taps, "constant") for each in (values, present))
+    return np.asarray(sums / np.maximum(weights, _LEAST_WEIGHT))

@@ -3,24 +3,21 @@
 import dataclasses
 import math
 import textwrap
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from typing import ClassVar, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
-from ..arrays import workers
 from ..arrays.boxes import Triple
-from ..arrays.types import Floats, Image, Stop
+from ..arrays.crew import Crew
+from ..arrays.types import Floats, Image
 from ..noise.correlation import Correlation
 from .extras import Extra, ExtraImage, FittedRun
 from .filter import Block, Filter
 from .parameters import parameters_of
 
 __all__ = ["THIN", "Block", "ChannelInfo", "Filter", "Method", "method"]
-
-_T = TypeVar("_T")
 
 THIN = 5  # planes; the mirror image of fewer would repeat their noise within one patch
 
@@ -36,18 +33,8 @@ class ChannelInfo:
     unit: float  # the typical deviation of the noise in the input's units
     sample: Callable[[], list[Block]]  # bounded, of blocks of one shape, with NaN in holes
     example_shape: Triple | None = None
-    threads: int | None = 1  # that the fit may use; None for all cores
-    cancel: threading.Event | None = None
-
-    def in_parallel(self, work: Callable[[int], _T], items: range) -> list[_T]:
-        """`work` of each item, in order."""
-        found: dict[int, _T] = {}
-
-        def store(item: int, stop: Stop) -> None:
-            found[item] = work(item)
-
-        workers.run_all(store, items, len(items), self.threads, cancel=self.cancel)
-        return [found[item] for item in items]
+    merged_frames: int = 1  # the most that each frame has been estimated from
+    crew: Crew = dataclasses.field(default_factory=Crew.of)  # the threads that the fit may use
 
     def crops(self) -> Floats:
         """The values of the sample: (crops, colours, Z, Y, X)."""

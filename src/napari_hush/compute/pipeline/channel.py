@@ -1,7 +1,6 @@
 """A method fitted to one channel: its filter, and the stages that lead to it and back."""
 
 import functools
-import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from ..arrays import boxes, workers
 from ..arrays.axes import Index
 from ..arrays.boxes import Box, Triple
 from ..arrays.checks import as_float
+from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
 from ..arrays.types import Floats, Pixels, Spacing, Stop
 from ..methods.contract import Block, ChannelInfo, Filter, Method
@@ -21,6 +21,7 @@ from ..noise.stabilise import stabiliser_for
 from .stages.colour import ColourTransform
 from .stages.filling import Filling
 from .stages.masking import Masking
+from .stages.merging import Merging
 from .stages.stabilising import Stabilising
 from .stages.stage import Location, Stage, Tile, stages_in, stages_out
 from .time import Series
@@ -41,6 +42,10 @@ class Channel(NamedTuple):
     stages: tuple[Stage, ...]
     filter: Filter
     geometry: Geometry
+
+    @property
+    def merges_frames(self) -> bool:
+        return any(isinstance(stage, Merging) for stage in self.stages)
 
     @property
     def usual_reach(self) -> Triple:
@@ -86,10 +91,8 @@ def fit_channel(
     noise: ChannelNoise,
     strength: float,
     geometry: Geometry,
-    series: Series | None = None,
-    *,
-    threads: int | None = None,
-    cancel: threading.Event | None = None,
+    series: Series | None,
+    crew: Crew,
 ) -> Channel | None:
     """None if there is no noise to remove."""
     (models, colour_correlation), linear = noise, method._ignores_noise()
@@ -128,8 +131,8 @@ def fit_channel(
             unit=float(np.mean([each.unit for each in stabilisers.values()])),
             sample=sample_blocks,
             example_shape=geometry.example_volume,
-            threads=threads,
-            cancel=cancel,
+            merged_frames=merged.stage.timeline.schedule.longest if merged else 1,
+            crew=crew,
         )
     )
     return Channel((masking, scaling, Filling(fitted.halo), transform), fitted, geometry)

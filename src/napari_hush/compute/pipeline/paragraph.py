@@ -64,6 +64,7 @@ class _Step:
     noise: NoiseModel | None = None
     choices: tuple[str | None, ...] = ()
     has_region: bool = False
+    frame_by_frame: tuple[bool, ...] = ()
 
     @classmethod
     def read(cls, record: object) -> Self:
@@ -87,6 +88,7 @@ class _Step:
             noise=noise_model.from_document(record["assumed_noise"]),
             choices=tuple(record.get("chosen") or ()),
             has_region=record.get("region") is not None,
+            frame_by_frame=tuple(map(bool, record.get("frame_by_frame") or ())),
         )
 
 
@@ -188,12 +190,12 @@ def _noise(model: NoiseModel) -> str:
     return text + f" ({', '.join(traits)})" * bool(traits)
 
 
-def _extent(settings: Settings, has_region: bool, cite: Citations) -> Iterator[str]:
+def _extent(settings: Settings, steps: list[_Step], cite: Citations) -> Iterator[str]:
     """Which pixels were used together, and which were changed."""
-    axes = settings.axes or ""
+    axes, alone = settings.axes or "", [step.frame_by_frame or (False,) for step in steps]
     if "Z" in axes:
         yield "Stacks were filtered in three dimensions."
-    if settings.frames != 1:
+    if settings.frames != 1 and not all(map(all, alone)):
         which = (
             "neighbouring frames, in a number chosen from the data,"
             if settings.frames == "auto"
@@ -203,11 +205,14 @@ def _extent(settings: Settings, has_region: bool, cite: Citations) -> Iterator[s
             f"Before that filter, {which} were combined patch by patch, with motion compensation "
             f"and low-rank shrinkage based on {cite['random_matrices shrinkage']}."
         )
+        if any(map(any, alone)):
+            done = [["left out" if each else "applied" for each in own] for own in alone]
+            yield f"That step was {_by_channel(steps, done)}."
     elif "T" in axes:
         yield "Each time point was denoised separately."
     if settings.example is not None:
         yield "The patches were taken from a separate example image."
-    if has_region:
+    if steps[0].has_region:
         yield "Only a selected region was changed."
 
 
@@ -235,7 +240,7 @@ def _sentences(steps: list[_Step], named: bool, cite: Citations) -> Iterator[str
     if not settings.method._ignores_noise():
         kinds = dict.fromkeys(model.kind for model in models)
         yield from (cite.fill(_TREATMENTS[kind]) for kind in kinds if kind in _TREATMENTS)
-    yield from _extent(settings, first.has_region, cite)
+    yield from _extent(settings, steps, cite)
 
 
 def methods_paragraph(record: dict[str, object], *more: dict[str, object]) -> str:

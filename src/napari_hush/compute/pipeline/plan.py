@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 from ..arrays import boxes, checks, workers
 from ..arrays.axes import Index, Layout
 from ..arrays.boxes import Box, Triple
+from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
 from ..arrays.types import Image, Pixels, Stop
 from ..methods.contract import Method
@@ -63,29 +64,20 @@ class Plan:
         self.repairs = plan_repairs(image, layout, repair, cancel)
         image = self.repaired(image)
         self.channels: list[Channel | None] = []  # None where there is no noise to remove
-        assumed = []
+        assumed, crew = [], Crew.of(threads, cancel)
         for c in range(layout.length("C")):
             workers.check_cancelled(cancel)
             sample = Sample.take(image, layout, c)
             assumed.append(assume_noise(noise, sample, c))
-            series = timeline and Series(
-                image, layout, c, timeline, relative_spacing, workers.thread_count(threads)
+            series = timeline and Series(image, layout, c, timeline, relative_spacing, crew)
+            self.channels.append(
+                fit_channel(method, sample, assumed[-1], strength, geometry, series, crew)
             )
-            fitted = fit_channel(
-                method,
-                sample,
-                assumed[-1],
-                strength,
-                geometry,
-                series,
-                threads=threads,
-                cancel=cancel,
-            )
-            self.channels.append(fitted)
         left = defects_beside(self.repairs, image, layout) if isinstance(noise, str) else ()
         choices = tuple(None if each is None else each.filter.choice for each in self.channels)
         assumed_noise = with_warning(combine(assumed), left)
-        self._report = Report(assumed_noise, unrepaired=left, choices=choices)
+        alone = tuple(bool(timeline and each and not each.merges_frames) for each in self.channels)
+        self._report = Report(assumed_noise, unrepaired=left, choices=choices, frame_by_frame=alone)
         self._refuse_hopeless_settings()
 
     @property

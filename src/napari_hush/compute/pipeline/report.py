@@ -13,6 +13,8 @@ class Report:
     repaired: tuple[Defect, ...] = ()
     unrepaired: tuple[Defect, ...] = ()  # not asked for, or not `certain`
     choices: tuple[str | None, ...] = ()  # for each channel, what a method that chooses has run
+    # For each channel, whether neighbouring frames were asked for and had too little in common.
+    frame_by_frame: tuple[bool, ...] = ()
 
     def with_defects(self, examined: tuple[Defect, ...]) -> "Report":
         """With those that were looked for in order to repair them."""
@@ -31,6 +33,15 @@ class Report:
         return {
             "assumed_noise": noise_model.to_document(self.noise),
             "chosen": list(self.choices) if any(self.choices) else None,
+            "frame_by_frame": list(self.frame_by_frame) if any(self.frame_by_frame) else None,
             "repairs": [defect.to_document() for defect in self.repaired],
             "unrepaired": [defect.to_document() for defect in self.unrepaired],
         }
+
+
+def remarks_on(frame_by_frame: tuple[bool, ...]) -> tuple[str, ...]:
+    """What to tell the user about the channels of one report or several."""
+    if not any(frame_by_frame):
+        return ()
+    where = "" if all(frame_by_frame) else " in some channels"
+    return (f"The frames have too little in common{where}, so each was denoised alone.",)

@@ -30,7 +30,7 @@ _KEYS = (
     "frames",
 )
 _RECORD_KEYS = ("napari_hush", "source", "assumed_noise", "region", "source_digest", "dtype")
-_REPORT_KEYS = ("chosen", "repairs", "unrepaired")
+_REPORT_KEYS = ("chosen", "frame_by_frame", "repairs", "unrepaired")
 
 
 def plain_parameters(method: Method) -> dict[str, Any]:

@@ -11,9 +11,9 @@ import numpy as np
 from ..arrays import boxes, workers
 from ..arrays.axes import Index, Part
 from ..arrays.boxes import Box
+from ..arrays.crew import Crew
 from ..arrays.types import Image, Pixels, Stop
 from ..arrays.workers import Progress
-from ..series.crew import Crew
 from .channel import Channel, Reader
 from .plan import Plan
 from .stages.merging import remembering

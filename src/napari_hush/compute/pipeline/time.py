@@ -2,23 +2,24 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import boxes, workers
+from ..arrays import boxes
 from ..arrays.axes import Layout
 from ..arrays.boxes import Triple
 from ..arrays.checks import as_float
+from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
 from ..arrays.types import Image, Spacing
-from ..kernels.filters import gaussian_taps
+from ..kernels.filters import gaussian_taps, local_mean
 from ..methods.contract import Method
 from ..noise.correlation import Correlation
 from ..noise.model import NoiseModel
-from ..series.crew import Crew
 from ..series.level import LevelRule
-from ..series.merge import Merger, local_mean, reach_of
+from ..series.merge import Merger, reach_of
 from ..series.patches import Grid
 from ..series.pattern import pattern_variance
 from ..series.spectra import PatchSpectrum
@@ -37,7 +38,7 @@ _SAMPLE_SHARE, _FEWEST_VALUES, _MOST_VALUES = 4, 2**20, 2**22
 _SAMPLE_FRAMES = 4  # of each window; more would show the same again
 _SAMPLE_PIXELS = 2**18  # unless the sample would then hold fewer than this
 # The share of the noise that merging could remove and may leave, with few and with many frames.
-_FRAME_COUNTS, _MOST_LEFT = (5, 8), (0.35, 0.55)
+_FRAME_COUNTS, _MOST_LEFT = (5, 8), (0.3, 0.7)
 _DETAIL = [[gaussian_taps(width, radius) for radius in (0, 9, 9)] for width in (1.5, 4.0)]
 _PATTERN_FRAMES = 24
 
@@ -121,7 +122,12 @@ class Series(NamedTuple):
     channel: int
     timeline: Timeline
     spacing: Spacing
-    threads: int = 1
+    crew: Crew
+
+    @property
+    def _is_short(self) -> bool:
+        """Whether the sample would be most of it, so that its windows are best merged only once."""
+        return math.prod(self.layout.shape) <= 2 * _FEWEST_VALUES
 
     def fit(
         self,
@@ -189,9 +195,12 @@ class Series(NamedTuple):
     def _tiles(
         self, masking: Masking, merging: Merging, place: Location, count: int
     ) -> Iterator[MergedTile]:
-        window = self.timeline.window_of(place.index)
-        source = self._nearby(masking, place, window.span)
-        own = merging.remembering(Crew(workers.never_stop(), self.threads))
-        own.context = (merging.context[0], 0, 0)  # a sample need not equal the result
+        window, crew = self.timeline.window_of(place.index), self.crew
+        if self._is_short:
+            whole = replace(place, box=boxes.whole(place.volume))
+            source, own = self._nearby(masking, whole, window.span), merging
+            merging.keep(source, whole, crew)
+        else:
+            source, own = self._nearby(masking, place, window.span), merging.for_sample(crew)
         for frame in window.core[:: -(-len(window.core) // count)]:
             yield own.way_in(source, self.timeline.at(place, frame))

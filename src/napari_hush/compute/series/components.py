@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.types import Floats, Mask
+from ..kernels.eigen import symmetric_eigen
 from .level import LevelRule
 from .products import gram, product
 from .shrinkage import TINY, doubted, firm, noise_edge, optimal_gain, wiener_gain
@@ -70,7 +71,7 @@ class Components(NamedTuple):
         freedom, weights = changes.freedom, _search_weights(changes, spectrum, rule)
         pixels = changes.filled / np.square(weights).sum(axis=1, keepdims=True)
         aspect = freedom / pixels
-        powers, courses = np.linalg.eigh(gram(changes.coefficients, weights[:, None]))
+        powers, courses = symmetric_eigen(gram(changes.coefficients, weights[:, None]))
         pictures = product(np.swapaxes(courses, 1, 2), changes.coefficients)
         strengths = powers / noise_edge(aspect)
         fine_powers = _mean_over(np.square(pictures), spectrum.fine)

@@ -1,10 +1,10 @@
 """Estimate a patch in every frame from the few ways in which it changes.
 
 The stack of a patch is its mean over time, plus time courses that each have a picture, plus
-noise. No course is found where the specimen is still, one for each cell that fires, and one for
-each frame where the frames have nothing in common, which then stay as they are. The pictures
-keep their noise, for the spatial method to remove. What is too faint for that is filtered by
-its spectrum instead.
+noise. No course is found where the specimen is still, and one for each cell that fires. The
+pictures keep their noise, for the spatial method to remove. What is too faint for that is
+filtered by its spectrum instead. Where the changes take nearly as many numbers to describe as
+the frames do one by one, the frames stay as they are.
 """
 
 from typing import NamedTuple
@@ -16,17 +16,17 @@ from ..kernels.bases import cosines
 from .components import Changes, Components
 from .level import LevelRule
 from .products import product
-from .shrinkage import TINY, doubted, firm, optimal_gain, wiener_gain
+from .shrinkage import doubted, firm, optimal_gain, wiener_gain
 from .spectra import PatchSpectrum, pooling
 
 _PICTURE_NOISE = 1.8  # the power that a frequency of a faint picture must exceed
 _REST_DOUBT = 2.0  # standard errors by which the power of the rest must exceed its noise
 _TIME_POOLING = 1.5  # frequencies
 _LEAST_REST = 0.05  # of the noise
-# Frames are left alone gradually, between these bounds.
-_NOVEL = (0.3, 0.7)  # with less, a time course is that of a flickering lamp or a trembling stage
-_MANY_WAYS = (0.05, 0.3)  # time courses that are novel, as a share of all possible
-_FLEETING = (0.1, 0.35)  # the detail of a typical change, over that of the mean
+# Frames are left alone gradually, between these ratios of what their changes and they themselves
+# take to describe. That is well below 1, since a spatial method does better than these filters.
+_UNRELATED = (0.2, 0.4)
+_LEAST_SIZE = 0.1  # coefficients; a patch with no detail at all is best averaged
 
 
 class Estimate(NamedTuple):
@@ -39,10 +39,10 @@ class _Signal(NamedTuple):
     """What is taken of the pictures."""
 
     pictures: Floats
+    clean: Floats  # the pictures, with the noise filtered out of those that are taken whole
     kept: Floats  # (patches, components): the share that is taken whole, noise included
-    taken: Floats  # likewise: the mean gain of all frequencies
-    novel: Floats  # likewise: the share of its signal that is no variation of the mean picture
     used: Floats  # likewise: the share of its noise that is no longer in the rest
+    sizes: Floats  # likewise: as `_size` gives them
 
     @classmethod
     def of(
@@ -60,12 +60,14 @@ class _Signal(NamedTuple):
         kept = optimal_gain(powers.mean(axis=1, keepdims=True) / level, aspect)
         faint = firm(wiener_gain(spectrum.pooled(powers), _PICTURE_NOISE * level)) * trust
         gains = np.maximum(faint, kept)
-        known, novel = known * trust, novel * gains
-        known_power, novel_power = (np.square(each).sum(axis=1) for each in (known, novel))
-        signal = cls(np.zeros_like(parts.pictures), *np.zeros((4, *found.shape), np.float32))
-        signal.pictures[found] = known + novel
-        signal.kept[found], signal.taken[found] = kept[:, 0], gains.mean(axis=1)
-        signal.novel[found] = novel_power / np.maximum(known_power + novel_power, TINY)
+        known *= trust
+        clean = known + novel * faint
+        signal = cls(
+            *np.zeros((2, *parts.pictures.shape), np.float32),
+            *np.zeros((3, *found.shape), np.float32),
+        )
+        signal.pictures[found], signal.clean[found] = known + novel * gains, clean
+        signal.kept[found], signal.sizes[found] = kept[:, 0], _size(clean, level, spectrum)
         signal.used[found] = (1 - (1 - gains) ** 2).mean(axis=1)
         return signal
 
@@ -78,25 +80,47 @@ def estimate(stacks: Floats, wanted: slice, spectrum: PatchSpectrum, rule: Level
     mean = spectrum.forward(changes.means)[:, 0]
     mean[:, 0] = 0
     lasting = wiener_gain(spectrum.pooled(np.square(mean)), _PICTURE_NOISE * level / (freedom + 1))
-    signal = _Signal.of(parts, changes, mean * lasting, spectrum)
+    mean *= lasting
+    signal = _Signal.of(parts, changes, mean, spectrum)
     explained = product(parts.courses, signal.pictures)
     left = np.maximum(1 - signal.used.sum(axis=1, keepdims=True) / freedom, _LEAST_REST)
     rest = _filtered(coefficients - explained, wanted, left * level, spectrum)
     result = explained[:, wanted] + rest
-    alone = _unrelatedness(signal, lasting, freedom[:, 0])[:, None, None]
+    courses = parts.courses[:, wanted]
+    alone = _unrelatedness(mean, courses, signal, rest, changes.freedom, level, spectrum)
     result += alone * (coefficients[:, wanted] - result)
     values = changes.means + spectrum.back(result / changes.scales[:, wanted])
-    leverages = np.square(parts.courses[:, wanted] * signal.kept[:, None]).sum(axis=2)
+    leverages = np.einsum("ptc,pc->pt", np.square(courses), np.square(signal.kept))
     shares = np.minimum(1 / changes.counts + leverages[..., None], 1)
     return Estimate(values, shares + alone**2 * (1 - shares), level[:, 0])
 
 
-def _unrelatedness(signal: _Signal, lasting: Floats, freedom: Floats) -> Floats:
-    """1 where frames are best left alone: they change in many ways, and little detail lasts."""
-    ways = np.interp(signal.novel, _NOVEL, (0, 1)).sum(axis=1) / freedom
-    fleeting = signal.taken.sum(axis=1) / freedom / np.maximum(lasting.mean(axis=1), TINY)
-    ramps = np.interp(ways, _MANY_WAYS, (0, 1)) * np.interp(fleeting, _FLEETING, (0, 1))
-    return np.asarray(ramps, np.float32)
+def _size(clean: Floats, level: Floats, spectrum: PatchSpectrum) -> Floats:
+    """How many coefficients of each patch stand out of noise of this `level`."""
+    powers = spectrum.pooled(np.square(clean))
+    return np.asarray(np.einsum("...f->...", powers / (powers + level)))
+
+
+def _unrelatedness(
+    mean: Floats,
+    courses: Floats,
+    signal: _Signal,
+    rest: Floats,
+    freedom: Floats,
+    level: Floats,
+    spectrum: PatchSpectrum,
+) -> Floats:
+    """1 for the patches whose frames are best left alone, as (patches, 1, 1).
+
+    Each coefficient that an estimate needs brings its noise along, so sizes stand for errors.
+    """
+    frames = mean[:, None] + product(courses, signal.clean) + rest
+    one_by_one, faint = (_size(each, level[..., None], spectrum) for each in (frames, rest))
+    changing = faint + np.einsum("ptc,pc->pt", np.square(courses), signal.sizes)
+    # The mean over time takes its share even of frames that have nothing in common.
+    most = (one_by_one.mean(axis=1) + _LEAST_SIZE) * (freedom / (freedom + 1))[:, 0]
+    ramps = np.interp(changing.mean(axis=1) / most, _UNRELATED, (0, 1))
+    return np.asarray(ramps, np.float32)[:, None, None]
 
 
 def _filtered(rest: Floats, wanted: slice, level: Floats, spectrum: PatchSpectrum) -> Floats:

@@ -1,23 +1,24 @@
 """Merge the frames of a window: patch by patch, in place and along the motion."""
 
+import itertools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import boxes
 from ..arrays.boxes import Box, Triple
-from ..arrays.types import Float32s, Floats, Integers, Mask
-from ..kernels.filters import gaussian_taps, smooth
+from ..arrays.crew import Crew
+from ..arrays.types import Float32s, Integers
+from ..kernels.filters import gaussian_taps, local_mean
+from ..kernels.simd import whole_vectors
 from . import low_rank, motion
-from .crew import Crew
 from .level import LevelRule
 from .patches import Grid, add_patches, cut, every_corner
 from .spectra import PatchSpectrum
 from .windows import Window
 
-_BATCH_VALUES = 2**17  # the arrays of one batch of patches stay in the cache
+_BATCH_VALUES = 2**17  # of one batch of patches: more leave the cache, and fewer wait for Python
 _ASSUMED = 0.87  # of the variance that is left; overlapping patches average some of it away
 _NEARLY_WHITE = 1.3  # coarser noise is seldom known well enough to assume less of it
 _FOLLOWED_WEIGHT = 30.0  # where a patch was followed, those in place only fill the gaps
@@ -77,9 +78,10 @@ class Merger(NamedTuple):
         in_place = self.grid.corners(box)[:, None]
         paths = np.broadcast_to(in_place, (len(in_place), len(window.span), 3))
         self._add(sums, window.core, box, clip, _Stacks(window, paths, 1.0), crew)
-        for short in window.short_windows():
-            for stacks in self._followed(clip, short, box, crew):
-                self._add(sums, window.core, box, clip, stacks, crew)
+        layers = list(itertools.product(window.short_windows(), self.grid.starts(0, box[0])))
+        outer, inner = crew.shared_by(len(layers))
+        for stacks in list(outer.map(lambda at: self._followed(clip, *at, box, inner), layers)):
+            self._add(sums, window.core, box, clip, stacks, crew)
         measured = boxes.crop(clip.during(window.core), clip.box, box)
 
         def finish(frame: int) -> None:
@@ -95,27 +97,26 @@ class Merger(NamedTuple):
         crew.run(finish, range(len(window.core)))
         return Merged(sums[1], sums[2])
 
-    def _followed(self, clip: Clip, window: Window, box: Box, crew: Crew) -> Iterator[_Stacks]:
-        """The moving patches that come by `box`, for each layer of patches along Z."""
+    def _followed(self, clip: Clip, window: Window, z: int, box: Box, crew: Crew) -> _Stacks:
+        """The moving patches that come by `box`, of those that begin in the plane `z`."""
         grid, origin = self.grid, np.array(boxes.corner(clip.box))
         near = [slice(side.start - motion.FURTHEST, side.stop + motion.FURTHEST) for side in box]
         # Those beyond the edges of the image bring what drifts into it.
         starts = every_corner(*(grid.starts(a, near[a], beyond_edges=True) for a in (1, 2)))
         centres, plane = starts + np.array(grid.patch[1:]) / 2, np.array(grid.volume[1:])
-        for z in grid.starts(0, box[0]):
-            layer = clip.during(window.span)[:, z - origin[0] :][:, : grid.patch[0]]
-            frames = layer.sum(axis=1) / np.float32(math.sqrt(layer.shape[1]))
-            moving, shifts = motion.follow(frames, origin[1:], plane, centres, crew)
-            paths = np.insert(starts[moving, None] + shifts, 0, z, axis=2)
-            during_core = paths[:, _within(window.core, window.span)] - boxes.corner(box)
-            overlaps = (during_core < boxes.size(box)) & (during_core + grid.patch > 0)
-            yield _Stacks(window, paths[np.any(overlaps.all(axis=2), axis=1)], _FOLLOWED_WEIGHT)
+        layer = clip.during(window.span)[:, z - origin[0] :][:, : grid.patch[0]]
+        frames = layer.sum(axis=1) / np.float32(math.sqrt(layer.shape[1]))
+        moving, shifts = motion.follow(frames, origin[1:], plane, centres, crew)
+        paths = np.insert(starts[moving, None] + shifts, 0, z, axis=2)
+        during_core = paths[:, _within(window.core, window.span)] - boxes.corner(box)
+        overlaps = (during_core < boxes.size(box)) & (during_core + grid.patch > 0)
+        return _Stacks(window, paths[np.any(overlaps.all(axis=2), axis=1)], _FOLLOWED_WEIGHT)
 
     def _add(
         self, sums: Float32s, wanted: range, box: Box, clip: Clip, stacks: _Stacks, crew: Crew
     ) -> None:
         (core, span), patch, taper = stacks.window, self.grid.patch, self.grid.taper
-        batch = max(_BATCH_VALUES // (len(span) * taper.size), 1)
+        batch = whole_vectors(max(_BATCH_VALUES // (len(span) * taper.size), 1))
         during_core = _within(core, span)
         assumed = _ASSUMED if self.spectrum.deviations.max() < _NEARLY_WHITE else 1.0
         batches = [stacks.paths[i : i + batch] for i in range(0, len(stacks.paths), batch)]
@@ -138,12 +139,6 @@ class Merger(NamedTuple):
         for paths, found in zip(batches, crew.map(estimate, batches), strict=True):
             in_box = np.ascontiguousarray(paths[:, during_core] - boxes.corner(box))
             add_patches(sums, core.start - wanted.start, in_box, *found, stacks.weight * taper)
-
-
-def local_mean(values: Floats, holes: Mask | None, taps: list[Floats]) -> Floats:
-    present = np.ones(values.shape, bool) if holes is None else ~holes
-    sums, weights = smooth(np.stack([np.where(present, values, 0), present]), taps, "constant")
-    return np.asarray(sums / np.maximum(weights, 1e-6))
 
 
 def _within(part: range, frames: range) -> slice:

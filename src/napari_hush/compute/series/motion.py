@@ -5,13 +5,15 @@ frame to frame, and then by the gradient method of Lucas and Kanade on whole pat
 by whole pixels between the nodes, so that no interpolation blurs them or colours their noise.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays.crew import Crew
 from ..arrays.types import Float32s, Floats, Integers, Mask
-from ..kernels.filters import gaussian_taps, smooth
-from .crew import Crew
+from ..kernels.eigen import symmetric_eigen
+from ..kernels.filters import gaussian_taps, local_mean
 from .motion_kernels import interpolate, search
 from .patches import every_corner
 from .products import gram, product
@@ -79,20 +81,21 @@ def follow(
 
 def _binned(frames: Float32s, start: Integers, shape: Integers) -> Float32s:
     """`shape` binned and blurred pixels from `start` on, with NaN where there are none."""
-    low = np.maximum(start, 0)
-    inside = frames[:, low[0] : start[0] + _BIN * shape[0], low[1] : start[1] + _BIN * shape[1]]
-    (top, left), (height, width) = low - start, inside.shape[1:]
-    part = np.full(_BIN * shape, np.nan, np.float32)
-    binned = np.empty((len(frames), *shape), np.float32)
-    for target, frame in zip(binned, inside, strict=True):
-        part[top : top + height, left : left + width] = frame
-        means = (part[::2, ::2] + part[::2, 1::2] + part[1::2, ::2] + part[1::2, 1::2]) / 4
-        present = np.isfinite(means)
-        sums, weights = smooth(np.stack([np.where(present, means, 0), present]), _BLUR, "constant")
-        target[...] = np.where(present, sums / np.maximum(weights, 1e-6), np.nan)
+    low = (-start.clip(max=0) + _BIN - 1) // _BIN
+    high = np.minimum((frames.shape[1:] - start) // _BIN, shape)
+    binned = np.full((len(frames), *shape), np.nan, np.float32)
+    if (high <= low).any():
+        return binned
+    (top, left), (bottom, right) = start + _BIN * low, start + _BIN * high
+    rows = frames[:, top:bottom:2, left:right] + frames[:, top + 1 : bottom : 2, left:right]
+    means = (rows[..., ::2] + rows[..., 1::2]) / 4
+    holes = ~np.isfinite(means)
+    blurred = local_mean(means, holes, _BLUR)
+    binned[:, low[0] : high[0], low[1] : high[1]] = np.where(holes, np.nan, blurred)
     return binned
 
 
+@functools.cache
 def _weights(decay: float) -> Float32s:
     distances = np.hypot(*(np.indices((_SIDE, _SIDE)) - (_SIDE - 1) / 2))
     return np.asarray(np.exp(-distances / decay), np.float32)
@@ -100,8 +103,7 @@ def _weights(decay: float) -> Float32s:
 
 def _follow(binned: Float32s, corners: Integers) -> tuple[Mask, Float32s]:
     """Whether each square moves, and its shifts."""
-    weights = _weights(_SEARCH_DECAY)
-    weights /= weights.sum()
+    weights = _weights(_SEARCH_DECAY) / _weights(_SEARCH_DECAY).sum()
     steps = np.zeros((len(corners), len(binned), 2), np.int64)
     search(binned, corners, weights, _STEP, _FURTHEST, np.empty_like(weights), steps)
     shifts, moves = steps.astype(np.float32), np.asarray(steps.any(axis=(1, 2)))
@@ -139,7 +141,7 @@ def _disorder(squares: _Squares, weights: Float32s) -> Floats:
     # Leaving the image must not count as a good match.
     filled = np.maximum(np.einsum("stp,p->st", squares.present.astype(np.float32), flat), 1e-6)
     covariances = gram(squares.changes, flat) / np.sqrt(filled[:, None] * filled[..., None])
-    variances = np.linalg.eigvalsh(covariances)[:, 1:].clip(0)
+    variances = np.sort(symmetric_eigen(covariances).values)[:, 1:].clip(0)
     return np.asarray(np.log(variances + _VARIANCE_FLOOR).sum(axis=1) / (count - 1))
 
 

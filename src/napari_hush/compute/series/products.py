@@ -1,13 +1,23 @@
 """Many small matrix products, each rounded alike whatever else is in the batch."""
 
-import math
+import functools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays.types import Float32s, Floats
 from ..kernels.jit import kernel
-from ..kernels.simd import LANES, fma, load, splat, store, whole_vectors
+from ..kernels.simd import (
+    LANES,
+    aligned_empty,
+    aligned_zeros,
+    fma,
+    load,
+    splat,
+    store,
+    whole_vectors,
+)
 
 _ROWS = 8  # sums kept in registers; enough to hide the latency of each
 
@@ -64,13 +74,58 @@ def gram(rows: Floats, weights: Floats) -> Floats:
     return product(rows, np.swapaxes(rows * weights, 1, 2))
 
 
-def separable(patches: Floats, matrices: Sequence[Floats]) -> Floats:
-    """Apply one matrix along each of Z, Y and X to patches that are flat on the last axis."""
-    shape, sides = patches.shape, [len(matrix) for matrix in matrices]
-    rows = patches.reshape(-1, sides[0] * sides[1], sides[2])
-    patches = rows @ np.ascontiguousarray(matrices[2].T)
-    for axis in (1, 0):
-        if sides[axis] > 1:
-            behind = math.prod(sides[axis + 1 :])
-            patches = matrices[axis] @ patches.reshape(-1, sides[axis], behind)
-    return patches.reshape(shape)
+@kernel
+def _transform(
+    result: Float32s, patches: Float32s, left: Float32s, right: Float32s, half: Float32s
+) -> None:
+    """Fill `result` with `left` @ patch @ `right` for each of `patches`, (count, rows, columns).
+
+    The rows are a multiple of 4. `right` and the scratch space `half` have theirs filled up to
+    whole vectors, and what these spill past a row of `result` is overwritten by the next.
+    """
+    (count, rows, columns), width = patches.shape, right.shape[1]
+    for item in range(count):
+        patch = patches[item]
+        for row in range(0, rows, 4):
+            p0, p1, p2, p3 = patch[row], patch[row + 1], patch[row + 2], patch[row + 3]
+            for x in range(0, width, LANES):
+                s0 = s1 = s2 = s3 = splat(0)
+                for k in range(columns):
+                    b = load(right, k * width + x)
+                    s0, s1 = fma(b, p0[k], s0), fma(b, p1[k], s1)
+                    s2, s3 = fma(b, p2[k], s2), fma(b, p3[k], s3)
+                for i, total in enumerate((s0, s1, s2, s3)):
+                    store(half, (row + i) * width + x, total)
+        for row in range(0, rows, 4):
+            l0, l1, l2, l3 = left[row], left[row + 1], left[row + 2], left[row + 3]
+            for x in range(width - LANES, -1, -LANES):
+                s0 = s1 = s2 = s3 = splat(0)
+                for k in range(rows):
+                    b = load(half, k * width + x)
+                    s0, s1 = fma(b, l0[k], s0), fma(b, l1[k], s1)
+                    s2, s3 = fma(b, l2[k], s2), fma(b, l3[k], s3)
+                for i, total in enumerate((s0, s1, s2, s3)):
+                    store(result, (item * rows + row + i) * columns + x, total)
+
+
+class Separable(NamedTuple):
+    """One matrix along each of Z, Y and X, for patches that are flat on the last axis."""
+
+    left: Float32s
+    right: Float32s
+
+    @classmethod
+    def of(cls, matrices: Sequence[Floats]) -> "Separable":
+        """The first side that is longer than 1 must be a multiple of 4."""
+        first, *others = (matrix for matrix in matrices if len(matrix) > 1)
+        behind = functools.reduce(np.kron, others)
+        right = aligned_zeros(len(behind), whole_vectors(len(behind)))
+        right[:, : len(behind)] = behind.T
+        return cls(np.ascontiguousarray(first, np.float32), right)
+
+    def __call__(self, patches: Floats) -> Float32s:
+        rows, (columns, width) = len(self.left), self.right.shape
+        source = np.ascontiguousarray(patches, np.float32).reshape(-1, rows, columns)
+        result = aligned_empty(*patches.shape)
+        _transform(result.ravel(), source, self.left, self.right, aligned_empty(rows, width))
+        return result

@@ -1,7 +1,6 @@
 """Patches as cosine coefficients in which the noise has variance 1, and their mean power."""
 
 import functools
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from ..arrays.boxes import Triple
 from ..arrays.types import Floats, Mask
 from ..kernels.bases import cosines
 from ..noise.correlation import Correlation
-from .products import separable
+from .products import Separable
 
 _LEAST_POWER = 0.1  # a model is not trusted to know a band that is emptier than this
 _TELLING_POWER = 0.5  # bands with less noise than this say little about its level
@@ -36,8 +35,7 @@ class PatchSpectrum(NamedTuple):
 
     @classmethod
     def of(cls, patch: Triple, correlation: Correlation) -> "PatchSpectrum":
-        waves = itertools.product(*map(cosines, patch))
-        powers = np.array([max(correlation.variance(taps), _LEAST_POWER) for taps in waves])
+        powers = correlation.variances([*map(cosines, patch)]).ravel().clip(_LEAST_POWER)
         frequencies = np.linalg.norm(np.indices(patch).reshape(3, -1).T / patch, axis=1)
         telling = powers >= min(_TELLING_POWER, np.quantile(powers, 0.75))
         fine, not_coarse = (
@@ -46,10 +44,10 @@ class PatchSpectrum(NamedTuple):
         return cls(patch, np.sqrt(powers).astype(np.float32), fine, not_coarse & ~fine)
 
     def forward(self, patches: Floats) -> Floats:
-        return separable(patches, _bases(self.patch)) / self.deviations
+        return _transforms(self.patch).forward(patches) / self.deviations
 
     def back(self, coefficients: Floats) -> Floats:
-        return separable(coefficients * self.deviations, [each.T for each in _bases(self.patch)])
+        return _transforms(self.patch).back(coefficients * self.deviations)
 
     def variation(self, changes: Floats, detail: Floats) -> Floats:
         """The part of `changes` that only brightens patches, or shifts them a little in the plane.
@@ -68,17 +66,12 @@ class PatchSpectrum(NamedTuple):
         return _projected(changes, basis)
 
     def pooled(self, powers: Floats) -> Floats:
-        return separable(powers, self._poolings)
+        return _transforms(self.patch).pooled(powers)
 
     @property
     def pooled_counts(self) -> Floats:
         """How many coefficients each pooled power is worth."""
-        shares = (np.square(matrix).sum(axis=1) for matrix in self._poolings)
-        return np.asarray(1 / functools.reduce(np.multiply.outer, shares).ravel())
-
-    @property
-    def _poolings(self) -> list[Floats]:
-        return [pooling(side, 1.0) for side in self.patch]
+        return _transforms(self.patch).pooled_counts
 
 
 def _projected(vectors: Floats, basis: Floats) -> Floats:
@@ -86,6 +79,20 @@ def _projected(vectors: Floats, basis: Floats) -> Floats:
     return np.asarray(((basis * vectors[:, None]).sum(axis=2, keepdims=True) * basis).sum(axis=1))
 
 
+class _Transforms(NamedTuple):
+    forward: Separable
+    back: Separable
+    pooled: Separable
+    pooled_counts: Floats
+
+
 @functools.cache
-def _bases(patch: Triple) -> list[Floats]:
-    return [cosines(side).astype(np.float32) for side in patch]
+def _transforms(patch: Triple) -> _Transforms:
+    bases, poolings = [cosines(side) for side in patch], [pooling(side, 1.0) for side in patch]
+    shares = (np.square(matrix).sum(axis=1) for matrix in poolings)
+    return _Transforms(
+        forward=Separable.of(bases),
+        back=Separable.of([each.T for each in bases]),
+        pooled=Separable.of(poolings),
+        pooled_counts=1 / functools.reduce(np.multiply.outer, shares).ravel(),
+    )

@@ -25,6 +25,7 @@ from .core import (
     maximum,
     minimum,
     splat,
+    sqrt,
     store,
     whole_vectors,
 )
@@ -67,6 +68,7 @@ __all__ = [
     "push",
     "scatter_four",
     "splat",
+    "sqrt",
     "store",
     "tagged",
     "uniform",

@@ -232,6 +232,12 @@ def fma(typer: Typer, a: OperandType, b: OperandType, c: OperandType) -> Lowerin
     return Vec(a, b, c), lanewise(lambda builder, *args: call(builder, "fmuladd", *args))
 
 
+@intrinsic
+def sqrt(typer: Typer, a: OperandType) -> Lowering:
+    """The square root."""
+    return Vec(a), lanewise(lambda builder, a: call(builder, "sqrt", a))
+
+
 def select_less(builder: Builder, a: Value, b: Value, then: Value, otherwise: Value) -> Value:
     return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 

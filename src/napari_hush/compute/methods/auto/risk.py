@@ -89,5 +89,5 @@ def best_share(first: Filter, second: Filter, windows: list[Window], channel: Ch
         return [weight * float(term[measured].sum(dtype=float)) for term in terms]
 
     # The error is a parabola in the share.
-    slope, curvature = np.sum(channel.in_parallel(sums_in, range(len(windows))), axis=0)
+    slope, curvature = np.sum(list(channel.crew.map(sums_in, range(len(windows)))), axis=0)
     return float(-slope / (2 * curvature)) if curvature else 0.0

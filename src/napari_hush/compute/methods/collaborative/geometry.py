@@ -26,6 +26,8 @@ class Geometry(NamedTuple):
 
 # A patch holds 64 or 128 pixels. Windows that span planes are narrower, at a like cost.
 _CUBES = Geometry(Grid(patch=(4, 4, 4), stride=(3, 4, 2)), first_radius=3, second_radius=3)
+# Half as many, for the little noise that merged frames hold.
+_SPARSE_CUBES = _CUBES._replace(grid=Grid(patch=(4, 4, 4), stride=(3, 4, 4)))
 _SLABS = Geometry(Grid(patch=(2, 8, 8), stride=(2, 4, 4)), first_radius=7, second_radius=7)
 _THIN_SLABS = _SLABS._replace(grid=Grid(patch=(2, 8, 8), stride=(1, 4, 4)))
 _STACKED_SQUARES = _SLABS._replace(grid=Grid(patch=(1, 8, 8), stride=(1, 4, 4)))
@@ -34,8 +36,10 @@ _SQUARES = _STACKED_SQUARES._replace(first_radius=11, second_radius=15)
 # Planes that lie further apart than this many pixels are too unlike for each kind of patch.
 _CUBE_ANISOTROPY, _SLAB_ANISOTROPY = 1.75, 3.5
 _SEARCH_ANISOTROPY = 14  # beyond this, a radius of 7 pixels reaches no other plane
-_CUBE_PLANES = 16  # in fewer, most cubes would overhang the stack and hold mirrored noise
-_SLAB_PLANES = 8  # in fewer, slabs overlap, so that each plane has estimates enough
+# In fewer, most cubes would overhang the stack and hold mirrored noise. Slabs serve instead, and
+# overlap, so that each plane has estimates enough.
+_ENOUGH_PLANES = 8
+_MANY_FRAMES = 12
 _LARGEST_Z_RADIUS = 3  # more would make a tile's halo deeper than most stacks
 
 
@@ -43,10 +47,10 @@ def choose_geometry(channel: ChannelInfo) -> Geometry:
     """Thick or few planes get flatter patches."""
     depth, height, _ = channel.shape
     anisotropy = channel.spacing[0] / max(channel.spacing[1:])
-    if depth >= _CUBE_PLANES and anisotropy < _CUBE_ANISOTROPY:
-        geometry = _CUBES
+    if depth >= _ENOUGH_PLANES and anisotropy < _CUBE_ANISOTROPY:
+        geometry = _SPARSE_CUBES if channel.merged_frames >= _MANY_FRAMES else _CUBES
     elif depth > 1 and anisotropy < _SLAB_ANISOTROPY:
-        geometry = _SLABS if depth >= _SLAB_PLANES else _THIN_SLABS
+        geometry = _SLABS if depth >= _ENOUGH_PLANES else _THIN_SLABS
     else:
         geometry = _SQUARES if depth == 1 or anisotropy > _SEARCH_ANISOTROPY else _STACKED_SQUARES
     patch, stride = geometry.grid

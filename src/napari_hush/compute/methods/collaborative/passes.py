@@ -89,27 +89,25 @@ class Pass:
     def groups(self, guide: Floats, origin: Triple, core: Box, stop: Stop) -> Iterator[Groups]:
         """All groups that can reach `core`, strip by strip. `guide` starts at `origin`."""
         strides, (stride_z, stride_y, stride_x) = flat_strides(guide), self.grid.stride
-        width = whole_vectors(2 * self.window[2] + 1)
-        dz, dy = (np.arange(-r, r + 1) for r in self.window[:2])
-        dx = np.arange(width) - self.window[2]
-        shifts = np.stack(np.meshgrid(dz, dy, dx, indexing="ij"), -1).reshape(-1, 3)
+        (dz, dy, dx), shifts, by_candidate = self._search
+        width = len(dx)
         offsets = shifts @ strides
         own = int(np.flatnonzero(~shifts.any(axis=1))[0])
         candidates = Candidates(offsets, rows=offsets[::width].copy(), width=width, own=own)
         cells, scratch = self._cells(strides), match_scratch(candidates, self.members, _STRIP)
         planes, rows, columns = (self._references(axis, side) for axis, side in enumerate(core))
-        by_candidate, by_row = self._shift_penalties(shifts), self._border_penalties(1, rows, dy)
-        for z, strip in itertools.product(planes, _strips(columns, stride_x)):
-            if stop[0]:
-                return
+        by_plane = self._border_penalties(0, planes, dz)
+        by_row = self._border_penalties(1, rows, dy)
+        strips = []
+        for strip in _strips(columns, stride_x):
             first, last = (strip[i] // stride_x % _STRIP for i in (0, -1))
             lefts = strip[0] + (np.arange(_STRIP) - first) * stride_x
-            by_plane = self._border_penalties(0, np.array([z]), dz)
-            penalties = Penalties(
-                by_candidate,
-                by_row=np.add(by_plane[:, :, None], by_row[:, None, :]).reshape(len(rows), -1),
-                by_column=self._border_penalties(2, lefts, dx),
-            )
+            strips.append((first, last, lefts, self._border_penalties(2, lefts, dx)))
+        for (i, z), (first, last, lefts, by_column) in itertools.product(enumerate(planes), strips):
+            if stop[0]:
+                return
+            both = np.add(by_plane[i, :, None], by_row[:, None, :]).reshape(len(rows), -1)
+            penalties = Penalties(by_candidate, by_row=both, by_column=by_column)
             corners = np.empty((len(rows), self.members, _STRIP), np.int64)
             match(
                 corners,
@@ -128,6 +126,14 @@ class Pass:
             wanted = aligned_zeros(_STRIP)
             wanted[first : last + 1] = 1
             yield Groups(corners, wanted, first_row=int(rows[0] // stride_y + z // stride_z))
+
+    @functools.cached_property
+    def _search(self) -> tuple[tuple[Integers, ...], Shifts, Floats]:
+        """The shifts along each axis, all their combinations, and the penalties of those."""
+        dz, dy = (np.arange(-r, r + 1) for r in self.window[:2])
+        dx = np.arange(whole_vectors(2 * self.window[2] + 1)) - self.window[2]
+        shifts = np.stack(np.meshgrid(dz, dy, dx, indexing="ij"), -1).reshape(-1, 3)
+        return (dz, dy, dx), shifts, self._shift_penalties(shifts)
 
     @functools.cached_property
     def _tapers(self) -> list[Floats]:

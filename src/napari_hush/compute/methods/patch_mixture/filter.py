@@ -140,7 +140,7 @@ def learn_filter(
         count = classes or min(effort.classes, len(drawn.sums) // _PATCHES_PER_CLASS)
         return Fitted.of(scale, drawn, channel.correlation, Effort(count, effort.rounds))
 
-    found = channel.in_parallel(fit, range(0 if sharp else 1, len(_EFFORTS)))
+    found = list(channel.crew.map(fit, range(0 if sharp else 1, len(_EFFORTS))))
     if found[0] is None and not sharp:
         found = [fit(0)]
     fitted = [each for each in found if each is not None]

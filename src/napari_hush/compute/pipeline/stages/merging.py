@@ -10,14 +10,14 @@ import numpy as np
 from ...arrays import boxes
 from ...arrays.axes import Index
 from ...arrays.boxes import Box
+from ...arrays.crew import Crew
 from ...arrays.types import Floats
-from ...kernels.filters import gaussian_taps
-from ...series.crew import Crew
-from ...series.merge import RIM, Clip, Merged, Merger, local_mean, reach_of
+from ...kernels.filters import gaussian_taps, local_mean
+from ...series.merge import RIM, Clip, Merged, Merger, reach_of
 from ...series.tangent import MergedMeasurements
 from ...series.windows import Schedule, Window
 from .stabilising import Stabilising
-from .stage import Location, Source, Stage, Tile
+from .stage import NO_REACH, Location, Source, Stage, Tile
 
 # Only detail is scaled by the local noise: whole intensities would show the scale's own edges.
 _BACKGROUND = [gaussian_taps(5.0, radius) for radius in (0, 12, 12)]
@@ -69,6 +69,13 @@ class _Memory:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
+class _Kept(dict[Index, _MergedWindow]):
+    """Whole windows by their first frame. They stay behind when a plan is sent to a worker."""
+
+    def __reduce__(self) -> tuple[type["_Kept"], tuple[()]]:
+        return _Kept, ()
+
+
 @dataclass(frozen=True, kw_only=True)
 class MergedTile(Tile):
     stabilised: Tile  # of the intensities whose local means the result is to keep
@@ -91,7 +98,7 @@ class Merging(Stage):
         self.strength = strength
         self.context = reach_of(mergers[0].grid)  # how far around the merged pixels frames are read
         self.reach, self.reach_out = boxes.added(MARGIN, self.context), stabilising.reach_out
-        self._crew = Crew.alone()
+        self._margin, self._crew, self._kept = MARGIN, Crew.of(), _Kept()
         self._memory: _Memory | None = None
 
     def remembering(self, crew: Crew) -> Self:
@@ -100,8 +107,19 @@ class Merging(Stage):
         own._crew, own._memory = crew, _Memory()
         return own
 
+    def for_sample(self, crew: Crew) -> Self:
+        """Like `remembering`, and quicker, since a sample need not equal the result."""
+        own = self.remembering(crew)
+        own._margin, own.context = NO_REACH, (self.context[0], *MARGIN[1:])
+        return own
+
+    def keep(self, source: Source, whole: Location, crew: Crew) -> None:
+        """Merge the window of a whole volume now, for all tiles that are to come."""
+        first = self.timeline.first_of(whole.index)
+        self._kept[first] = self.remembering(crew)._window(source, whole)
+
     def way_in(self, source: Source, location: Location) -> MergedTile:
-        wide = location.grown(MARGIN)
+        wide = location.grown(self._margin)
         merged = self._window(source, wide)
         plain = self.stabilising.way_in(source, wide)
         assert plain.before is not None
@@ -168,6 +186,8 @@ class Merging(Stage):
     def _window(self, source: Source, location: Location) -> _MergedWindow:
         window, memory = self.timeline.window_of(location.index), self._memory or _Memory()
         first = self.timeline.at(location, window.core.start)
+        if first.index in self._kept:
+            return self._kept[first.index]
         with memory.lock:
             if memory.merged is None or not memory.merged.holds(first):
                 memory.merged = None  # two would take twice the room
