@@ -1,5 +1,7 @@
 """Pictures and ways of running that the compute tests share."""
 
+import pickle
+
 import numpy as np
 import pytest
 from skimage import data
@@ -34,6 +36,8 @@ def assert_seamless():
         plan = Plan(image, method, **options)
         results = []
         for largest, threads in ((plan.layout.volume, 1), (tile, 3)):
+            if threads > 1 and plan.timeline:  # the copy has none of the windows that the fit kept
+                plan = pickle.loads(pickle.dumps(plan))
             for channel in plan.active:
                 channel.filter.tile = largest
             results.append(denoise_part(plan, image, threads=threads))

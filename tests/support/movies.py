@@ -27,6 +27,13 @@ def spot(shape, y, x, width=1.5):
     return np.exp(-((rows - y) ** 2 + (columns - x) ** 2) / (2 * width**2))
 
 
+def particles(count, step, side=64):
+    """Spots of 25 photons on a background of 1, each on a random walk of its own."""
+    random = np.random.default_rng(0)
+    walks = random.uniform(0, side, (16, 2)) + random.normal(0, step, (count, 16, 2)).cumsum(axis=0)
+    return np.array([1 + 25 * sum(spot((side, side), *at) for at in own % side) for own in walks])
+
+
 def noisy(truth, sigma=SIGMA, seed=1):
     return (truth + sigma * np.random.default_rng(seed).standard_normal(truth.shape)).astype("f4")
 

@@ -13,6 +13,7 @@ from napari_hush.compute.arrays.crew import Crew
 from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.compute.pipeline.tiles import denoise_part
+from napari_hush.compute.pipeline.time import Series
 from napari_hush.compute.series.merge import Merger
 from support import movies
 from support.movies import SIGMA, errors, noisy
@@ -60,6 +61,29 @@ def test_drift_is_followed_in_volumes():
 def test_unrelated_frames_are_no_worse_than_alone(frames):
     truth = np.stack([movies.texture((48, 48), seed) for seed in range(10, 18)])
     assert error_ratios(truth, frames=frames).mean() < 1.012
+
+
+@pytest.mark.parametrize(("step", "frames"), [(0.5, 3), (0.5, 5), (1, 3), (1, "auto"), (3, "auto")])
+def test_jiggling_particles_are_no_worse_than_alone(step, frames):
+    truth = movies.particles(12, step)
+    counts = np.random.default_rng(0).poisson(truth)
+    assert error_ratios(truth, counts, frames=frames, noise=COUNTS).mean() < 1.012
+
+
+def test_a_fallback_to_single_frames_is_on_record():
+    unrelated = np.stack([movies.texture((48, 48), seed) for seed in range(10, 18)])
+    movie = noisy(np.stack([unrelated, movies.still(8)]))
+    settings = Settings(QUICK, "CTYX", noise=SIGMA, frames="auto")
+
+    def record(part):
+        return settings.record("movie", Plan(movie[part], QUICK, **settings.options()).report)
+
+    both, first, second = map(record, (slice(2), slice(1), slice(1, 2)))
+    assert [each["frame_by_frame"] for each in (both, second)] == [[True, False], None]
+    assert Settings.from_document(both) == settings
+    assert "left out for the 1st channel" in hush.methods_paragraph(both)
+    assert "combined" not in hush.methods_paragraph(first)
+    assert "left out" not in hush.methods_paragraph(second)
 
 
 def test_a_still_half_gains_beside_one_that_changes_in_every_frame():
@@ -210,6 +234,13 @@ def test_tiles_do_not_matter_in_volumes(assert_seamless):
     assert_seamless(movie, QUICK, (8, 16, 9), axes="TZYX", frames="auto", noise=SIGMA)
 
 
+@pytest.fixture
+def as_if_long(monkeypatch):
+    """The fit merges crops, and keeps no windows that the run could take instead of its own."""
+    monkeypatch.setattr(Series, "_is_short", False)
+
+
+@pytest.mark.usefixtures("as_if_long")
 @pytest.mark.parametrize("wrap", [da.from_array, zarr.array])
 def test_chunks_do_not_matter(wide_counts, wrap):
     lazy = run(wrap(wide_counts[:5], chunks=(2, 16, 100)), QUICK, frames=3, noise=COUNTS)
@@ -218,6 +249,7 @@ def test_chunks_do_not_matter(wide_counts, wrap):
     )
 
 
+@pytest.mark.usefixtures("as_if_long")
 def test_a_long_series_is_the_same_in_chunks_and_in_a_preview():
     movie = noisy(movies.drifting(100, (16, 20), (0, 1)))
     plan = pickle.loads(pickle.dumps(Plan(movie, QUICK, axes="TYX", frames="auto")))
@@ -247,11 +279,15 @@ def test_one_frame_of_a_lazy_result_reads_no_more_of_a_longer_series():
 
 def test_a_window_is_merged_once_and_can_be_cancelled(monkeypatch):
     merge, calls = Merger.merge, []
+    monkeypatch.setattr(Merger, "merge", lambda *all: calls.append(all) or merge(*all))
     movie = noisy(movies.still(12, (24, 24)))
     plan = Plan(movie, METHOD, axes="TYX", frames="auto", noise=SIGMA)
-    monkeypatch.setattr(Merger, "merge", lambda *all: calls.append(all) or merge(*all))
-    denoise_part(plan, movie, threads=3)
+    kept = denoise_part(plan, movie, threads=3)
     assert len(calls) == 1
+    # A plan that was sent to a worker brings no merged frames along.
+    sent = pickle.loads(pickle.dumps(plan))
+    np.testing.assert_array_equal(denoise_part(sent, movie, threads=3), kept)
+    assert len(calls) == 2
     with pytest.raises(CancelledError):
         merge(*calls[0][:4], Crew(np.ones(1, np.uint8), 2))
 

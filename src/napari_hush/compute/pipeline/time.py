@@ -38,7 +38,7 @@ _SAMPLE_SHARE, _FEWEST_VALUES, _MOST_VALUES = 4, 2**20, 2**22
 _SAMPLE_FRAMES = 4  # of each window; more would show the same again
 _SAMPLE_PIXELS = 2**18  # unless the sample would then hold fewer than this
 # The share of the noise that merging could remove and may leave, with few and with many frames.
-_FRAME_COUNTS, _MOST_LEFT = (5, 8), (0.3, 0.7)
+_FRAME_COUNTS, _MOST_LEFT = (5, 8), (0.3, 0.65)
 _DETAIL = [[gaussian_taps(width, radius) for radius in (0, 9, 9)] for width in (1.5, 4.0)]
 _PATTERN_FRAMES = 24
 

@@ -17,16 +17,19 @@ from .components import Changes, Components
 from .level import LevelRule
 from .products import product
 from .shrinkage import doubted, firm, optimal_gain, wiener_gain
-from .spectra import PatchSpectrum, pooling
+from .spectra import PatchSpectrum, pooling, projected
 
 _PICTURE_NOISE = 1.8  # the power that a frequency of a faint picture must exceed
 _REST_DOUBT = 2.0  # standard errors by which the power of the rest must exceed its noise
+_SHIFT_DOUBT = 3.5  # likewise for a shift
 _TIME_POOLING = 1.5  # frequencies
 _LEAST_REST = 0.05  # of the noise
 # Frames are left alone gradually, between these ratios of what their changes and they themselves
 # take to describe. That is well below 1, since a spatial method does better than these filters.
-_UNRELATED = (0.2, 0.4)
-_LEAST_SIZE = 0.1  # coefficients; a patch with no detail at all is best averaged
+_UNRELATED = (0.25, 0.45)
+_SPOT_DISCOUNT = 0.45  # as a power of the fullness; a spatial method needs few numbers for a spot
+_FLAT = 0.01  # the variance of detail that is too faint to have a shape
+_LEAST_SIZE = 3.0  # coefficients; a patch with next to no detail is best averaged
 
 
 class Estimate(NamedTuple):
@@ -46,14 +49,14 @@ class _Signal(NamedTuple):
 
     @classmethod
     def of(
-        cls, parts: Components, changes: Changes, detail: Floats, spectrum: PatchSpectrum
+        cls, parts: Components, changes: Changes, variations: Floats, spectrum: PatchSpectrum
     ) -> "_Signal":
-        """`detail` is that of each patch's mean picture, without its noise."""
+        """`variations` are those of each patch's mean picture."""
         found = parts.trust > 0
         patch = np.nonzero(found)[0]
         trust, level = parts.trust[found][:, None], parts.level[patch]
         # What the mean picture explains needs no noise of its own.
-        known = spectrum.variation(parts.pictures[found], detail[patch])
+        known = projected(parts.pictures[found], variations[patch])
         novel = parts.pictures[found] - known
         powers = np.square(novel)
         aspect = (changes.freedom / (powers.shape[1] * changes.filled))[patch]
@@ -81,10 +84,13 @@ def estimate(stacks: Floats, wanted: slice, spectrum: PatchSpectrum, rule: Level
     mean[:, 0] = 0
     lasting = wiener_gain(spectrum.pooled(np.square(mean)), _PICTURE_NOISE * level / (freedom + 1))
     mean *= lasting
-    signal = _Signal.of(parts, changes, mean, spectrum)
+    variations = spectrum.variations(mean)
+    signal = _Signal.of(parts, changes, variations, spectrum)
     explained = product(parts.courses, signal.pictures)
+    trembling = _trembling(coefficients - explained, variations[:, 2:], freedom, level)
     left = np.maximum(1 - signal.used.sum(axis=1, keepdims=True) / freedom, _LEAST_REST)
-    rest = _filtered(coefficients - explained, wanted, left * level, spectrum)
+    rest = _filtered(coefficients - explained - trembling, wanted, left * level, spectrum)
+    rest += trembling[:, wanted]
     result = explained[:, wanted] + rest
     courses = parts.courses[:, wanted]
     alone = _unrelatedness(mean, courses, signal, rest, changes.freedom, level, spectrum)
@@ -93,6 +99,21 @@ def estimate(stacks: Floats, wanted: slice, spectrum: PatchSpectrum, rule: Level
     leverages = np.einsum("ptc,pc->pt", np.square(courses), np.square(signal.kept))
     shares = np.minimum(1 / changes.counts + leverages[..., None], 1)
     return Estimate(values, shares + alone**2 * (1 - shares), level[:, 0])
+
+
+def _trembling(rest: Floats, shifts: Floats, freedom: Floats, level: Floats) -> Floats:
+    """The part of `rest` that `shifts` explain. Since they are known, a fainter one is found."""
+    amounts = np.einsum("ptf,psf->pts", rest, shifts)
+    powers = np.square(amounts).sum(axis=1) / freedom
+    gains = firm(wiener_gain(powers, doubted(level, freedom, _SHIFT_DOUBT)))
+    return product(amounts * gains[:, None], shifts)
+
+
+def _fullness(detail: Floats, spectrum: PatchSpectrum) -> Floats:
+    """1 for patches that texture fills, and a tenth for one lone spot: 3 over the kurtosis."""
+    squares = np.square(spectrum.back(detail), dtype=float)
+    second, fourth = squares.mean(axis=1), np.square(squares).mean(axis=1)
+    return np.asarray(np.minimum(3 * (second + _FLAT) ** 2 / (fourth + 3 * _FLAT**2), 1))
 
 
 def _size(clean: Floats, level: Floats, spectrum: PatchSpectrum) -> Floats:
@@ -119,6 +140,7 @@ def _unrelatedness(
     changing = faint + np.einsum("ptc,pc->pt", np.square(courses), signal.sizes)
     # The mean over time takes its share even of frames that have nothing in common.
     most = (one_by_one.mean(axis=1) + _LEAST_SIZE) * (freedom / (freedom + 1))[:, 0]
+    most = most * _fullness(mean, spectrum) ** _SPOT_DISCOUNT
     ramps = np.interp(changing.mean(axis=1) / most, _UNRELATED, (0, 1))
     return np.asarray(ramps, np.float32)[:, None, None]
 

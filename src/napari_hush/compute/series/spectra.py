@@ -49,21 +49,22 @@ class PatchSpectrum(NamedTuple):
     def back(self, coefficients: Floats) -> Floats:
         return _transforms(self.patch).back(coefficients * self.deviations)
 
-    def variation(self, changes: Floats, detail: Floats) -> Floats:
-        """The part of `changes` that only brightens patches, or shifts them a little in the plane.
+    def variations(self, detail: Floats) -> Floats:
+        """The changes that brighten a patch, raise its contrast, and shift it along Y and X.
 
-        `detail` holds the patches without their mean. Both are coefficients: (patches, pixels).
+        `detail` holds patches without their mean, as coefficients: (patches, pixels). The changes
+        are orthonormal: (patches, 4, pixels).
         """
         pictures = self.back(detail).reshape(len(detail), *self.patch)
         slopes = (self.forward(np.gradient(pictures, axis=a).reshape(detail.shape)) for a in (2, 3))
         basis = np.stack([np.zeros_like(detail), detail, *slopes], axis=1)
         basis[:, 0, 0] = 1
         for i in range(1, basis.shape[1]):
-            own = basis[:, i] - _projected(basis[:, i], basis[:, :i])
+            own = basis[:, i] - projected(basis[:, i], basis[:, :i])
             basis[:, i] = own / np.maximum(
                 np.linalg.norm(own, axis=1, keepdims=True), _LEAST_DETAIL
             )
-        return _projected(changes, basis)
+        return basis
 
     def pooled(self, powers: Floats) -> Floats:
         return _transforms(self.patch).pooled(powers)
@@ -74,7 +75,7 @@ class PatchSpectrum(NamedTuple):
         return _transforms(self.patch).pooled_counts
 
 
-def _projected(vectors: Floats, basis: Floats) -> Floats:
+def projected(vectors: Floats, basis: Floats) -> Floats:
     """Each vector on its own orthonormal basis."""
     return np.asarray(((basis * vectors[:, None]).sum(axis=2, keepdims=True) * basis).sum(axis=1))
 

@@ -71,6 +71,8 @@ def _collaborative(channel: ChannelInfo) -> CollaborativeFilter:
 
 def _is_worth_learning(channel: ChannelInfo, sample: PatchSample, detail: Detail) -> bool:
     """On photographs, the mixture would add under 0.1 dB and take four times as long."""
+    if channel.merged_frames > 1 and channel.shape[0] == 1 and sample.noise.is_measured:
+        return True  # merging makes a specimen look as sharp as a photograph
     plain_noise = channel.correlation.is_white and not sample.noise.is_measured
     return not (detail == Detail.FULL or (detail == Detail.BRIGHT and plain_noise))
 
