@@ -27,6 +27,7 @@ from napari_hush.compute.methods.random_walks import kernels as walks
 from napari_hush.compute.methods.wavelets import coefficients, mrf
 
 EXP2 = 7 if LANES == 16 else 9  # operations in a power of two
+ROUGH_EXP2 = 2
 ROUNDS = 3
 
 
@@ -90,14 +91,15 @@ def _distance(patch):
     return len(patch.y) + len(patch.x)
 
 
-def _pixel_pairs(window, patch, region, segments, **_):
+def _pixel_pairs(window, region, segments, **_):
+    """Squares, two triangles and the limits take 13 operations on 16 bits, which count half."""
     pixels = np.diff(region.core).prod() * segments.length
-    return Work(pixels * window.runs[:, 3].sum() * (2 + _distance(patch) + 1 + EXP2 + 4))
+    return Work(pixels * window.runs[:, 3].sum() * (13 / 2 + 1 + 4))
 
 
 def _cell_pairs(window, patch, core, **_):
     cells = np.diff(core).prod() / 4
-    return Work(cells * window.runs[:, 3].sum() * (8 + _distance(patch) + 1 + EXP2 + 10))
+    return Work(cells * window.runs[:, 3].sum() * (8 + _distance(patch) + 1 + ROUGH_EXP2 + 10))
 
 
 def _example_pairs(spans, patch, **_):

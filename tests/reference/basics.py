@@ -48,3 +48,9 @@ def mix(key, number):
 
 def uniform(key, number):
     return (_murmur((key ^ number * 0x9E3779B1) % 2**32) >> 8) / 2**24
+
+
+def rough_exp2(x):
+    """Straight lines between the whole powers of two, from 2**-100 on."""
+    powers = np.arange(-100, 101)
+    return np.interp(x, powers, 2.0**powers)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
-from .basics import gaussian
+from .basics import gaussian, rough_exp2
 
 
 def patches(values, shape):
@@ -40,7 +40,7 @@ def paper(image, example, patch, window, h):
     return _average(image, example, example, patch, window, lambda distance, _: -distance / h**2)
 
 
-def _adaptive_weighting(image, window, h, sigma, falloff):
+def _adaptive_weighting(image, window, h, sigma, falloff, rough):
     """Smoothed patches, less the distance that noise explains, and near pixels first."""
     blur = gaussian(0.55, [int(n > 1) for n in image.shape[1:]])
     covariance = np.pad(signal.correlate(blur, blur), max(window)) * sigma**2
@@ -50,19 +50,20 @@ def _adaptive_weighting(image, window, h, sigma, falloff):
         noise = 2 * (covariance[*middle] - covariance[*(middle + shifts).T])
         far = (shifts**2).sum(1) / (2 * (falloff * max(window)) ** 2)
         logs = 0.9 * np.log(2) - far - np.maximum(distance - noise, 0) / h**2
+        logs = np.log(rough_exp2(logs / np.log(2))) if rough else logs
         return np.where(shifts.any(1), logs, 0)
 
     return ndimage.correlate(image, blur[None], mode="mirror"), log_weight
 
 
-def per_pixel(image, patch, window, h, sigma, falloff):
-    guide, log_weight = _adaptive_weighting(image, window, h, sigma, falloff)
+def per_pixel(image, patch, window, h, sigma, falloff, rough=False):
+    guide, log_weight = _adaptive_weighting(image, window, h, sigma, falloff, rough)
     return _average(guide, guide, image, patch, window, log_weight)
 
 
-def adaptive(image, patch, window, h, sigma, falloff):
+def adaptive(image, patch, window, h, sigma, falloff, rough=False):
     """Of two pixels, the earlier one's cell gives the weight. The image is mirrored."""
-    guide, log_weight = _adaptive_weighting(image, window, h, sigma, falloff)
+    guide, log_weight = _adaptive_weighting(image, window, h, sigma, falloff, rough)
     cell = np.array([2 if n > 1 else 1 for n in patch.shape])
     # The mean of the patches of a cell's pixels, made constant on squares of a cell's size.
     wide = signal.convolve(patch, np.full(cell, 1 / cell.prod()))

@@ -12,7 +12,20 @@ import numpy as np
 
 from ..arrays.types import Float32s, Floats, Integers
 from .jit import helper
-from .simd import LANES, Taps, Vector, empty_window, filter_window, fma, load, push, splat, store
+from .simd import (
+    LANES,
+    Taps,
+    Vector,
+    empty_window,
+    exp2,
+    filter_window,
+    fma,
+    load,
+    push,
+    rough_exp2,
+    splat,
+    store,
+)
 
 
 class PatchTaps(NamedTuple):
@@ -29,6 +42,7 @@ class HalfWindow(NamedTuple):
     runs: Integers  # rows of (dz, dy, first dx, count)
     biases: Float32s  # (run, shift): added to the base-2 logarithm of a weight
     caps: Float32s  # (run, shift): the upper limit of that logarithm
+    rough: bool  # whether those and the taps are in the terms of `rough_exp2` instead
 
 
 def patch_taps(taps: Sequence[Floats], colours: int, factor: float) -> PatchTaps:
@@ -39,6 +53,13 @@ def patch_taps(taps: Sequence[Floats], colours: int, factor: float) -> PatchTaps
         y=tuple(y.astype(np.float32)),
         x=tuple((x * (factor / colours)).astype(np.float32)),
     )
+
+
+@helper
+def weight_of(log: Vector, rough: bool) -> Vector:
+    """2**log. Callers pass a constant for `rough`, so that their loops hold no branch."""
+    weight: Vector = rough_exp2(log) if rough else exp2(log)
+    return weight
 
 
 @helper

@@ -3,6 +3,7 @@
 import numba
 import numpy as np
 
+from napari_hush.compute.kernels import simd
 from napari_hush.compute.kernels.simd import LANES, beside, exp2, load, log2, mix, store, uniform
 from reference import basics
 
@@ -28,6 +29,12 @@ def draw(key, number, first, count):
 def test_exp2_is_accurate_and_stops_short_of_subnormals():
     x = np.append(np.linspace(-130, 100, 16 * 999), [-np.inf, -1e38] * 8).astype("f4")
     np.testing.assert_allclose(apply(exp2, x), 2 ** x.astype(float).clip(-100), rtol=1.1e-4)
+
+
+def test_rough_exp2_joins_the_whole_powers_by_lines():
+    x = np.append(np.linspace(-300, 100, 16 * 999), [-np.inf, -1e30] * 8)
+    result = apply(simd.rough_exp2, simd.ROUGH_ONE + x * simd.ROUGH_OCTAVE)
+    np.testing.assert_allclose(result, basics.rough_exp2(x), rtol=3e-5)
 
 
 def test_beside_sums_neighbours_across_vectors():

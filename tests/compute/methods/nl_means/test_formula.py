@@ -121,6 +121,46 @@ def test_adaptive_weights(shape, patch_radius, radius):
     np.testing.assert_allclose(result, expected, atol=0.01)
 
 
+def automatic(image, **options):
+    """The result with nothing but the radii given, and the h that it had, for noise of 10."""
+    plan = Plan(image, hush.NLMeans(**options), axes="SZYX", noise=10)
+    h = 10 * np.sqrt(np.log2(np.e) / plan.active[0].filter.weighting.per_distance)
+    return denoise_part(plan, image), h
+
+
+@pytest.mark.parametrize(
+    ("weights", "formula"), [("adaptive", nl_means.adaptive), ("per-pixel", nl_means.per_pixel)]
+)
+def test_an_automatic_h_takes_the_rough_exponential(weights, formula):
+    image = picture(1, 1, 19, 21)
+    result, h = automatic(image, weights=weights, search_radius=3, patch_sigma=2)
+    expected = formula(image, FLAT, (0, 3, 3), h, 10, 0.5, rough=True)
+    np.testing.assert_allclose(result, expected, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("shape", "radius", "spike"),
+    [((1, 1, 31, 35), 3, 0), ((1, 1, 16, 70), 13, 1e4), ((3, 1, 13, 19), 2, 1e9)],
+    ids=str,
+)
+def test_the_usual_patch_in_words(shape, radius, spike):
+    image, taps = picture(*shape), np.array([1, 2, 3, 4, 3, 2, 1]) / 16
+    image[:, 0, 1, 2] += spike
+    result, h = automatic(image, weights="per-pixel", search_radius=radius)
+    window, patch = (0, min(radius, shape[2] - 1), radius), np.outer(taps, taps)[None]
+    expected = nl_means.per_pixel(image, patch, window, h, 10, 0.5, rough=True)
+    if spike > 1e6:  # float32 has no digits left for the noise there
+        result, expected = result[..., 6:], expected[..., 6:]
+    np.testing.assert_allclose(result, expected, atol=0.5)
+    assert np.std(result - expected) < 0.1  # a hundredth of the noise
+
+
+def test_words_do_not_depend_on_tiles_that_hold_huge_values(assert_seamless):
+    image = picture(1, 1, 45, 150)[0, 0]
+    image[5:12, 100:] += 1e8
+    assert_seamless(image, hush.NLMeans(weights="per-pixel"), (1, 17, 40), noise=10)
+
+
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(
     shape=st.tuples(st.sampled_from([1, 2, 9]), st.integers(12, 80), st.integers(12, 80)),

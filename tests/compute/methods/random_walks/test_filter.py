@@ -20,11 +20,13 @@ def test_it_matches_a_plain_filter_fed_the_same_random_numbers(shape, particles,
     values, thick = image.astype(float) / 10, shape[0] > 1
     longest = radius = 2 if thick else 3
     blur = basics.gaussian(0.45, (int(thick), 1, 1))
-    patch = basics.gaussian(0.6 * radius, (radius * thick, radius, radius))
+    patch = basics.gaussian((0.55 if thick else 0.6) * radius, (radius * thick, radius, radius))
     guide = nl_means.patches(ndimage.correlate(values, blur, mode="mirror")[None], patch.shape)[0]
     covariance = np.pad(signal.correlate(blur, blur), 12)
     middle = np.array(covariance.shape) // 2
-    window = set(random_walks.ball(longest * min(steps, 1.35 * steps**0.5), shape))
+    window = set(
+        random_walks.ball(longest * min(steps, (1.15 if thick else 1.35) * steps**0.5), shape)
+    )
     moves = [move for move in random_walks.ball(longest, shape) if any(move)]
     densities, means = random_walks.step_densities(values, moves), random_walks.features(values)[0]
 

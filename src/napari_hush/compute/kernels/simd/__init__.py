@@ -24,21 +24,34 @@ from .core import (
     load,
     maximum,
     minimum,
+    prefetch,
     splat,
     sqrt,
     store,
     whole_vectors,
 )
-from .functions import exp2, log2
+from .functions import ROUGH_OCTAVE, ROUGH_ONE, exp2, log2, rough_exp2
 from .groups import gather_four, line_transform, scatter_four
 from .random import mix, uniform
 from .selection import TAGS, bit_count, lanes_below, tagged
 from .stencils import Taps, add_window, beside, empty_window, filter_at, filter_window, push
+from .words import (
+    word_difference,
+    word_floats,
+    word_maximum,
+    word_mean,
+    word_minimum,
+    word_squares,
+    word_sum,
+    words,
+)
 
 __all__ = [
     "LANES",
     "LINE_FLOATS",
     "MOST_LANES",
+    "ROUGH_OCTAVE",
+    "ROUGH_ONE",
     "TAGS",
     "Taps",
     "Vector",
@@ -65,7 +78,9 @@ __all__ = [
     "maximum",
     "minimum",
     "mix",
+    "prefetch",
     "push",
+    "rough_exp2",
     "scatter_four",
     "splat",
     "sqrt",
@@ -73,4 +88,12 @@ __all__ = [
     "tagged",
     "uniform",
     "whole_vectors",
+    "word_difference",
+    "word_floats",
+    "word_maximum",
+    "word_mean",
+    "word_minimum",
+    "word_squares",
+    "word_sum",
+    "words",
 ]

@@ -204,6 +204,19 @@ def store(typer: Typer, array: ArrayType, index: IndexType, value: OperandType) 
 
 
 @intrinsic
+def prefetch(typer: Typer, array: ArrayType, index: IndexType) -> Lowering:
+    """Start to bring the cache line at a flat index near, for reading. It may lie anywhere."""
+
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> None:
+        address = builder.bitcast(address_of(context, builder, signature, args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, INT, INT, INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, (address, INT(0), INT(2), INT(1)))  # read; second level; data
+
+    return types.void(array, index), emit
+
+
+@intrinsic
 def splat(typer: Typer, value: OperandType) -> Lowering:
     """One number in every lane."""
     return Vec(value), lanewise(lambda builder, a: a)

@@ -19,6 +19,7 @@ _EXP2_SERIES = (0.05500893, 0.24221097, 0.69328293, 1.0)
 _LOG2_SERIES = (0.25266, -0.394575, 0.486686, -0.720242, 1.442578)
 _LEAST_EXPONENT = -100  # a weight this small can still be multiplied without turning subnormal
 _MANTISSA_BITS = 23
+ROUGH_OCTAVE, ROUGH_ONE = 2**_MANTISSA_BITS, 0x3F800000  # the latter is the bits of 1.0
 _ROOT_OF_HALF = 0x3F3504F3  # its bits as a float32
 # AVX-512 can split off a fraction, and scale by a power of two, in one instruction each.
 _CAN_SCALE = "+avx512f" in FEATURES and "+avx512dq" in FEATURES
@@ -59,6 +60,23 @@ def exp2(typer: Typer, x: OperandType) -> Lowering:
         return builder.bitcast(builder.add(builder.bitcast(mantissa, INTS), exponent), FLOATS)
 
     return Vec(x), lanewise(emit)
+
+
+@intrinsic
+def rough_exp2(typer: Typer, bits: OperandType) -> Lowering:
+    """Like `exp2`, of the x for which `bits` is ROUGH_ONE + x * ROUGH_OCTAVE.
+
+    The bits of a float are its logarithm, with straight lines between the whole powers
+    (Schraudolph, Neural Computation, 1999). So this is up to 6% too large, and nearly free.
+    """
+
+    def emit(builder: Builder, bits: Value) -> Value:
+        least = floats(ROUGH_ONE + _LEAST_EXPONENT * ROUGH_OCTAVE)
+        return builder.bitcast(
+            builder.fptosi(select_less(builder, least, bits, bits, least), INTS), FLOATS
+        )
+
+    return Vec(bits), lanewise(emit)
 
 
 @intrinsic

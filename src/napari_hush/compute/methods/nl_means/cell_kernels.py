@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 from ...arrays.types import Float32s, Integers, Stop
 from ...kernels.jit import helper, kernel
-from ...kernels.patches import HalfWindow
+from ...kernels.patches import HalfWindow, weight_of
 from ...kernels.simd import (
     LANES,
     Taps,
     Vector,
     empty_window,
-    exp2,
     filter_at,
     filter_window,
     fma,
@@ -125,7 +124,13 @@ def _sum_columns(
 
 @helper
 def _weigh(
-    weights: Float32s, columns: Float32s, rows: int, patch: CellPatch, bias: Vector, cap: Vector
+    weights: Float32s,
+    columns: Float32s,
+    rows: int,
+    patch: CellPatch,
+    bias: Vector,
+    cap: Vector,
+    rough: bool,
 ) -> None:
     """2**min(bias + distance, cap) after `_sum_columns`; the taps make the distance negative."""
     first = (len(patch.y) - 1) * columns.shape[1] + len(patch.x) // 2
@@ -133,7 +138,7 @@ def _weigh(
     for x in range(0, rows * columns.shape[1], LANES):
         # One vector ahead: two short chains of instructions overlap, one long one stalls.
         ahead = minimum(filter_at(columns, first + x + LANES, patch.x, bias), cap)
-        store(weights, x, exp2(power))
+        store(weights, x, weight_of(power, rough))
         power = ahead
 
 
@@ -260,7 +265,10 @@ def sum_candidates(
                     if z >= z0 and skipped <= k < skipped + count:
                         bias = splat(window.biases[i, k - skipped])
                         cap = splat(window.caps[i, k - skipped])
-                        _weigh(weights[k], columns[k % 2], rows, patch, bias=bias, cap=cap)
+                        if window.rough:
+                            _weigh(weights[k], columns[k % 2], rows, patch, bias, cap, rough=True)
+                        else:
+                            _weigh(weights[k], columns[k % 2], rows, patch, bias, cap, rough=False)
                 for y in range(y0, y1 if z >= z0 else y0, 2):
                     p, w = z * plane + y * row + left, (y - y0) // 2 * columns.shape[2] + margin
                     if z >= core[0, 0] and core[1, 0] <= y < core[1, 1]:

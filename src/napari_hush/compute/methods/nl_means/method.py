@@ -125,6 +125,7 @@ class NLMeans(Method):
             sigma=self.patch_sigma,
             h=h,
             paper=paper,
+            across=across,
             may_share=may_share,
         )
         if across:

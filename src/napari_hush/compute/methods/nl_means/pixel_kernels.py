@@ -10,25 +10,27 @@ from typing import NamedTuple
 
 from ...arrays.types import Float32s, Integers, Stop
 from ...kernels.jit import helper, kernel
-from ...kernels.patches import HalfWindow, PatchTaps, sum_column
+from ...kernels.patches import HalfWindow, PatchTaps, sum_column, weight_of
 from ...kernels.simd import (
     LANES,
     Taps,
     Vector,
     add_window,
     empty_window,
-    exp2,
     fma,
     load,
     minimum,
     push,
     splat,
     store,
+    words,
 )
+from .word_weights import WordPatch, average_columns, weigh_words
 
-STRIP = 14  # rows that are handled together, so that all shifts find them in the cache
-RUN = 11  # the most shifts along X whose terms are added at once; their weights stay in the cache
-ABREAST = 3  # vectors whose sums grow side by side, which hides the latency of each
+# Both are even, and small enough for the cache.
+STRIP = 14  # rows that are handled together, for all shifts
+RUN = 12  # the most shifts along X whose terms are added at once
+ABREAST = 4  # vectors whose sums grow side by side, which hides the latency of each
 
 
 class Region(NamedTuple):
@@ -77,6 +79,7 @@ def _weigh(
     taps: Taps,
     bias: Vector,
     cap: Vector,
+    rough: bool,
 ) -> None:
     """2**min(bias + distance, cap) along a row; the taps make the distance negative."""
     window, end = empty_window(taps), at + length
@@ -86,10 +89,38 @@ def _weigh(
         # Unrolled over its length, the window slides without moving from register to register.
         for _ in range(len(taps)):
             window, first = push(window, load(columns, first)), first + LANES
-            store(weights, at, exp2(minimum(add_window(window, taps, bias), cap)))
+            store(weights, at, weight_of(minimum(add_window(window, taps, bias), cap), rough))
             at += LANES
             if at == end:
                 break
+
+
+@helper
+def _weigh_run(
+    scratch: Scratch, first: int, window: HalfWindow, run: int, patch: PatchTaps, segments: Segments
+) -> None:
+    """The weights of one row, whose sums begin at `first`, at each shift of a run."""
+    columns, weights = scratch
+    for k in range(window.runs[run, 3]):
+        bias, cap = splat(window.biases[run, k]), splat(window.caps[run, k])
+        at, own = k * weights.shape[1] + segments.margin, first + k * columns[0].size
+        if window.rough:
+            _weigh(weights, at, columns, own, segments.length, patch.x, bias, cap, rough=True)
+        else:
+            _weigh(weights, at, columns, own, segments.length, patch.x, bias, cap, rough=False)
+
+
+@helper
+def _weigh_run_in_words(
+    scratch: Scratch, first: int, count: int, run: int, patch: WordPatch, segments: Segments
+) -> None:
+    columns, weights = scratch
+    for k in range(0, count, 2):
+        following = min(k + 1, count - 1)
+        bias = words(patch.biases[run, k], patch.biases[run, following])
+        cap = words(patch.caps[run, k], patch.caps[run, following])
+        at, own = k * weights.shape[1] + segments.margin, first + k // 2 * columns[0].size
+        weigh_words(weights, at, columns, own, segments.length, bias=bias, cap=cap)
 
 
 @helper
@@ -101,11 +132,25 @@ def _fill_margin(weights: Float32s, row: int, shift: int, segments: Segments) ->
         store(weights, row + i * LANES, load(weights, row + segments.homes[max(i, 0)]))
 
 
+_Four = tuple[Vector, Vector, Vector, Vector]
+
+
 @helper
-def _add_three(sums: Float32s, at: int, first: Vector, second: Vector, third: Vector) -> None:
-    store(sums, at, load(sums, at) + first)
-    store(sums, at + LANES, load(sums, at + LANES) + second)
-    store(sums, at + 2 * LANES, load(sums, at + 2 * LANES) + third)
+def _load_four(array: Float32s, at: int) -> _Four:
+    first, second = load(array, at), load(array, at + LANES)
+    return first, second, load(array, at + 2 * LANES), load(array, at + 3 * LANES)
+
+
+@helper
+def _store_four(array: Float32s, at: int, vectors: _Four) -> None:
+    for i, vector in enumerate(vectors):
+        store(array, at + i * LANES, vector)
+
+
+@helper
+def _multiply_add(a: _Four, b: _Four, c: _Four) -> _Four:
+    first, second = fma(a[0], b[0], c[0]), fma(a[1], b[1], c[1])
+    return first, second, fma(a[2], b[2], c[2]), fma(a[3], b[3], c[3])
 
 
 @helper
@@ -123,22 +168,17 @@ def _add_run(
     sums_volume = sums.shape[1] * sums.shape[2] * sums.shape[3]
     for x in range(0, segments.length, ABREAST * LANES):
         for c in range(len(patch.z[0])):
-            total_a = total_b = total_c = sum_a = sum_b = sum_c = splat(0)
+            pixel, target = run.pixel + x, run.pixel + (c + 1) * sums_volume + x
+            totals, weighted = _load_four(sums, pixel), _load_four(sums, target)
             w, at, row = run.weight + x, run.candidate + x, run.row + c * volume
             for _ in range(run.shifts):
-                weight = load(weights, w)
-                total_a = fma(weight, load(inside, at), total_a)
-                sum_a = fma(weight, load(values, row + at), sum_a)
-                weight = load(weights, w + LANES)
-                total_b = fma(weight, load(inside, at + LANES), total_b)
-                sum_b = fma(weight, load(values, row + at + LANES), sum_b)
-                weight = load(weights, w + 2 * LANES)
-                total_c = fma(weight, load(inside, at + 2 * LANES), total_c)
-                sum_c = fma(weight, load(values, row + at + 2 * LANES), sum_c)
+                own = _load_four(weights, w)
+                totals = _multiply_add(own, _load_four(inside, at), totals)
+                weighted = _multiply_add(own, _load_four(values, row + at), weighted)
                 w, at = w + run.weight_stride, at + run.candidate_stride
             if c == 0:
-                _add_three(sums, run.pixel + x, total_a, total_b, total_c)
-            _add_three(sums, run.pixel + (c + 1) * sums_volume + x, sum_a, sum_b, sum_c)
+                _store_four(sums, pixel, totals)
+            _store_four(sums, target, weighted)
 
 
 @kernel
@@ -148,6 +188,7 @@ def average_within(
     values: Float32s,
     window: HalfWindow,
     patch: PatchTaps,
+    in_words: WordPatch | None,
     region: Region,
     segments: Segments,
     scratch: Scratch,
@@ -160,10 +201,11 @@ def average_within(
         zero where no candidate may lie
     window : the shifts, in runs of at most RUN
     patch : turns squared differences into the base-2 logarithm of a weight
+    in_words : if given, it makes the weights instead, from a `guide` of integers
     region, segments, scratch : see their classes
     stop : ends the work early
     """
-    core, image, runs = region.core, region.image, window.runs
+    core, image, runs, length = region.core, region.image, window.runs, segments.length
     columns, weights = scratch.columns, scratch.weights
     height, row, margin = guide.shape[2], guide.shape[3], segments.margin
     reach, sheet = len(patch.x) // 2 * LANES, columns.shape[1] * columns.shape[2]
@@ -180,15 +222,21 @@ def average_within(
                     continue
                 corner = (z * height + y0) * row + margin - reach
                 shift = (dz * height + dy) * row + dx * LANES
-                for x in range(0, segments.length + 2 * reach, LANES):
-                    for k in range(count):
+                for x in range(0, length + 2 * reach, LANES):
+                    for k in range(0, count, 1 if in_words is None else 2):
                         own, other = corner + x, corner + x + shift + k * LANES
-                        sum_column(columns, k * sheet + x, guide, own, guide, other, y1 - y0, patch)
+                        if in_words is None:
+                            at = k * sheet + x
+                            sum_column(columns, at, guide, own, guide, other, y1 - y0, patch)
+                        else:
+                            at = k // 2 * sheet + x
+                            average_columns(columns, at, guide, own, other, y1 - y0, in_words)
                 for y in range(y0, y1):
-                    for k in range(count):
-                        bias, cap = splat(window.biases[i, k]), splat(window.caps[i, k])
-                        at, first = k * row + margin, k * sheet + (y - y0) * columns.shape[2]
-                        _weigh(weights, at, columns, first, segments.length, patch.x, bias, cap)
+                    first = (y - y0) * columns.shape[2]
+                    if in_words is None:
+                        _weigh_run(scratch, first, window, i, patch, segments)
+                    else:
+                        _weigh_run_in_words(scratch, first, count, i, in_words, segments)
                     own, other = z * height + y, (z + dz) * height + y + dy
                     if z >= core[0, 0] and core[1, 0] <= y < core[1, 1]:
                         forwards = _Run(

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import boxes
 from ...arrays.boxes import Triple
 from ...arrays.types import Floats, Shifts
 from ...kernels.filters import gaussian_taps, smooth
 from ...kernels.patches import HalfWindow, patch_taps
+from ...kernels.simd import ROUGH_OCTAVE, ROUGH_ONE
 from ..contract import THIN, ChannelInfo
+from .word_weights import TRIANGLE
 
 
 class Radii(NamedTuple):
@@ -31,6 +32,7 @@ _FLAT_PATCHES = _Tuning(h=2.1, patch_sigma=0.5, window_sigma=0.5)
 _THICK_PATCHES = _Tuning(h=3.2, patch_sigma=1.5, window_sigma=0.8)
 _GUIDE_BLUR = 0.55  # pixels
 _OWN_LOG_WEIGHT = -0.9  # of a pixel itself, against a perfect neighbour
+_NEAR = 0.03  # between taps
 _COARSE = 1.5  # pixels that are this much larger along an axis share no weights along it
 
 _PAPER_H = 1.2  # deviations of the noise; the published weights do not discount it
@@ -67,11 +69,18 @@ def _cell_taps(taps: Floats, side: int) -> Floats:
     return mean
 
 
+def _is_nearly_triangle(taps: list[Floats]) -> bool:
+    """Whether a patch is flat, and so like the triangle that the results are as good."""
+    if [len(each) for each in taps] != [1, len(TRIANGLE), len(TRIANGLE)]:
+        return False
+    return bool(np.abs(np.subtract(taps[1:], TRIANGLE)).max() < _NEAR)
+
+
 class Weighting:
     """The patch, the guide image that is compared, and h, all in units of the noise.
 
-    `radius` and `sigma` are the patch's. `paper` asks for the published weights, and `may_share`
-    lets the pixels of a cell share theirs.
+    `radius` and `sigma` are the patch's. `paper` asks for the published weights, `across` says
+    that candidates come from another image, and `may_share` lets a cell's pixels share theirs.
     """
 
     def __init__(
@@ -82,6 +91,7 @@ class Weighting:
         sigma: float | None,
         h: float | None,
         paper: bool,
+        across: bool,
         may_share: bool,
     ) -> None:
         self.paper, self.spacing = paper, channel.spacing
@@ -90,9 +100,13 @@ class Weighting:
         shares = may_share and fine[1] and fine[2]
         self.cell: Triple = (1 + fine[0], 2, 2) if shares else (1, 1, 1)
         self.tuning = _THICK_PATCHES if channel.patch_radii(1)[0] else _FLAT_PATCHES
-        if sigma is None:
-            sigma = radius if paper else radius * self.tuning.patch_sigma
-        taps = list(map(_cell_taps, self._gaussian(sigma, self.radii), self.cell))
+        rough = h is None and not (paper or across)  # an h that is given keeps its exact meaning
+        usual = radius if paper else radius * self.tuning.patch_sigma
+        taps = self._gaussian(usual if sigma is None else sigma, self.radii)
+        self.in_words = rough and sigma is None and not shares and _is_nearly_triangle(taps)
+        self.rough = rough and not self.in_words
+        taps = [taps[0], TRIANGLE, TRIANGLE] if self.in_words else taps
+        taps = list(map(_cell_taps, taps, self.cell))
         self.guide_radii = channel.patch_radii(0 if paper else 1)
         self.guide_taps = self._gaussian(0.0 if paper else _GUIDE_BLUR, self.guide_radii)
         self.guide_correlation = channel.correlation.filtered(self.guide_taps)
@@ -101,7 +115,8 @@ class Weighting:
             h = _PAPER_H if paper else self._automatic_h(taps, channel.colours)
         # Taps that turn squared differences into the weight's negative base-2 logarithm.
         self.per_distance = math.log2(math.e) / min(max(h, _LEAST_H), _LARGEST_H) ** 2
-        self.patch = patch_taps(taps, channel.colours, -self.per_distance)
+        factor = -self.per_distance * (ROUGH_OCTAVE if self.rough else 1)
+        self.patch = patch_taps(taps, channel.colours, factor)
 
     def _gaussian(self, sigma: float, radii: Triple) -> list[Floats]:
         return [gaussian_taps(sigma / size, r) for size, r in zip(self.spacing, radii, strict=True)]
@@ -119,11 +134,11 @@ class Weighting:
         """The shifts within the radii `window`, in runs of at most `longest`."""
         z, y, x = window
         rows = [
-            (dz, dy, side.start, side.stop - side.start)
+            (dz, dy, first, min(longest, x + 1 - first))
             for dz in range(z + 1)
             for dy in range(-y if dz else 0, y + 1)
             if dz or dy or x
-            for (side,) in boxes.split((slice(-x if dz or dy else 1, x + 1),), (longest,))
+            for first in range(-x if dz or dy else 1, x + 1, longest)
         ]
         runs = np.array(rows, np.int64).reshape(-1, 4)
         shifts = runs[:, None, :3] + np.arange(min(longest, 2 * x + 1))[:, None] * (0, 0, 1)
@@ -131,7 +146,9 @@ class Weighting:
         if not self.paper:
             caps = self._caps(shifts, window)
             biases = caps + self._noise_distance(shifts) * self.per_distance
-        return HalfWindow(runs, biases=biases.astype(np.float32), caps=caps.astype(np.float32))
+        if self.rough:
+            biases, caps = (ROUGH_ONE + ROUGH_OCTAVE * each for each in (biases, caps))
+        return HalfWindow(runs, biases.astype(np.float32), caps.astype(np.float32), self.rough)
 
     def _caps(self, shifts: Shifts, window: Triple) -> Floats:
         """The log weight of a perfect match, which falls with its distance from the pixel."""

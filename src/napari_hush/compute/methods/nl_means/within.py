@@ -24,9 +24,10 @@ from .pixel_kernels import (
     weighted_means,
 )
 from .weights import BYTES_PER_VALUE, Weighting
+from .word_weights import WordPatch, as_integers, word_patch
 
 # A strip of these stays in the cache, and their segments are several patches long.
-_PLANE_TILE, _VOLUME_TILE = (1, 512, 32 * LANES), (32, 64, 16 * LANES)
+_PLANE_TILE, _VOLUME_TILE = (1, 512, 64 * LANES), (32, 64, 16 * LANES)
 _SECONDS_PER_CANDIDATE = 4e-10
 _BYTES_PER_REPEAT = 8  # of a value in the margins of a row: the guide and the image
 
@@ -54,6 +55,13 @@ class SameScaleFilter(Filter):
     def _half_window(self) -> HalfWindow:
         return self.weighting.half_window(self.window, RUN)
 
+    @functools.cached_property
+    def _word_patch(self) -> WordPatch | None:
+        if not self.weighting.in_words:
+            return None
+        window, colours = self._half_window, len(self.weighting.patch.z[0])
+        return word_patch(colours, window.biases, window.caps)
+
     def apply(self, block: Block) -> Floats:
         radii, shape = self.weighting.radii, boxes.size(block.box)
         image = boxes.grow(block.inner, self.window, shape)
@@ -64,7 +72,10 @@ class SameScaleFilter(Filter):
         planes, rows = (np.arange(origin[a], image[a].stop + radii[a]) for a in range(2))
         sides = zip((planes, rows, left + pixels), shape, strict=True)
         z, y, x = (folded_back(places, side, "reflect") for places, side in sides)
-        guide = reordered(self.weighting.guide(block.values), z, y, x)
+        guide = self.weighting.guide(block.values)
+        if self.weighting.in_words:
+            guide = as_integers(guide, self.weighting.per_distance)
+        guide = reordered(guide, z, y, x)
         values = reordered(block.values, z, y, x)
         values *= segments.inside
         sums = aligned_zeros(1 + len(values), len(z), len(y), _odd_vectors(length + ABREAST - 1))
@@ -77,10 +88,11 @@ class SameScaleFilter(Filter):
             values,
             window=self._half_window,
             patch=self.weighting.patch,
+            in_words=self._word_patch,
             region=Region(bounds[0], bounds[1], first_strip=-top % STRIP - STRIP),
             segments=segments,
             scratch=Scratch(
-                columns=aligned_zeros(RUN, STRIP, _odd_vectors(length + 2 * radii[2])),
+                columns=aligned_zeros(RUN, STRIP, _odd_vectors(length + 2 * radii[2] + 1)),
                 weights=aligned_zeros(RUN, len(x)),
             ),
             stop=block.stop,

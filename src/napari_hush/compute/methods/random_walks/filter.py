@@ -42,12 +42,14 @@ class Outcome(NamedTuple):
 _FLAT_STEP, _THICK_STEP = 3, 2  # the longest, in pixels: with flat patches and with thick ones
 _DEGENERATE = 0.8  # resample below this effective share of particles
 # Times the longest step and the root of their number. Few walks stray further than this, and
-# the table of distances ends here.
-_STRAY = 1.35
+# the table of distances ends here; sooner with thick patches, where it grows with the cube.
+_STRAY, _THICK_STRAY = 1.35, 1.15
 
-_PLANE_TILE, _VOLUME_TILE = (1, 128, 256), (8, 64, 128)  # small, since pixels are slow
+_PLANE_TILE, _VOLUME_TILE = (1, 128, 256), (16, 64, 128)  # small, since pixels are slow
 _SECONDS_PER_STEP, _SECONDS_PER_POSITION = 5e-9, 6e-10
 _SLOW_PIXEL = 1e-4  # seconds; beyond it a subtile is one row, so that a cancel is heard in time
+_CACHED_ENTRIES = 2**18  # of the table; the walks wait for memory if it holds many more
+_FEWEST_ROWS = 4  # or most of the table's work would be on the rows around them
 _BYTES_PER_VALUE = 40
 _TABLE_COPIES = 4  # room for several threads, and for building the tables
 
@@ -62,7 +64,8 @@ class WalkFilter(Filter):
         scale = settings.step_scale or (_THICK_STEP if self.feature_radii[0] else _FLAT_STEP)
         limit: float = scale * settings.steps
         if not published:
-            limit = min(limit, _STRAY * scale * math.sqrt(settings.steps))
+            stray = _THICK_STRAY if self.feature_radii[0] else _STRAY
+            limit = min(limit, stray * scale * math.sqrt(settings.steps))
         self.window = channel.radii(limit)
         # Each position has a distance for each pixel of a subtile, and a destination for each move.
         entries = math.prod(2 * r + 1 for r in self.window) * (math.prod(SUBTILE) + 8 * scale**3)
@@ -105,6 +108,12 @@ class WalkFilter(Filter):
         onward = np.stack([numbers[tuple((self.shifts + move + reach).T)] for move in moves], 1)
         return np.where(onward < 0, own[:, None], onward)
 
+    def _subtile_rows(self) -> int:
+        if self.seconds_per_pixel >= _SLOW_PIXEL:
+            return 1
+        fitting = _CACHED_ENTRIES // (len(self.shifts) * SUBTILE[1])
+        return min(max(fitting, _FEWEST_ROWS), SUBTILE[0])
+
     def _particles(self) -> Particles:
         count = self.settings.particles
         return Particles(
@@ -119,8 +128,11 @@ class WalkFilter(Filter):
 
     def run(self, block: Block, trace: Integers) -> Outcome:
         """`trace` is filled as `kernels.walk` says."""
-        margin = boxes.added(self.window, self.radii)
-        after = (*margin[:2], margin[2] + LANES)
+        reach = boxes.added(self.window, self.radii)
+        # The first patches then begin on a whole vector, and load faster.
+        unaligned = block.inner[2].start + self.window[2]
+        margin = (*reach[:2], reach[2] + -unaligned % LANES)
+        after = (*reach[:2], reach[2] + LANES)
         origin = np.subtract(boxes.corner(block.box), margin).tolist()
         guide = padded(smooth(block.values, self.weighting.guide_taps), margin, after, "reflect")
         mean, deviation = local_features(block.values[0], self.feature_radii)
@@ -134,15 +146,13 @@ class WalkFilter(Filter):
         )
         strides = flat_strides(guide)
         moves = Moves(self.draws, self.destinations, offsets=self.shifts @ strides)
+        rows = self._subtile_rows()
         # An odd number of cache lines between positions, or all would compete for the same few.
-        table = aligned_zeros(len(self.shifts), math.prod(SUBTILE) + LINE_FLOATS)
-        columns = aligned_zeros(
-            SUBTILE[0] + 2 * self.radii[1], whole_vectors(SUBTILE[1] + 2 * self.radii[2]) + LANES
-        )
+        table = aligned_zeros(len(self.shifts), rows * SUBTILE[1] + LINE_FLOATS)
+        columns = aligned_zeros(SUBTILE[0], whole_vectors(SUBTILE[1] + 2 * self.radii[2]) + LANES)
         particles = self._particles()
         weights = particles.state[kernels.WEIGHT, : self.settings.particles]
         result = np.empty((self.colours, *boxes.size(block.core)), np.float32)
-        rows = SUBTILE[0] if self.seconds_per_pixel < _SLOW_PIXEL else 1
         for box in boxes.split(block.core, (1, rows, SUBTILE[1])):
             if block.stop[0]:
                 return Outcome(block.values_on(block.core), weights, own_class=0)

@@ -15,6 +15,7 @@ from ...kernels.jit import helper, kernel
 from ...kernels.patches import PatchTaps, sum_columns
 from ...kernels.simd import (
     LANES,
+    LINE_FLOATS,
     exp2,
     filter_at,
     fma,
@@ -25,12 +26,13 @@ from ...kernels.simd import (
     maximum,
     minimum,
     mix,
+    prefetch,
     splat,
     store,
     uniform,
 )
 
-SUBTILE = (16, 64)  # rows and columns; the table of one stays in the cache
+SUBTILE = (16, 64)  # the most rows and columns that share a table
 OUTSIDE = 255  # the class of pixels beyond the image
 # The rows of the particles' state. VALUE and SUMS are followed by one more row for each further
 # colour. Those from INTRA on belong to the whole walk, and are inherited in resampling.
@@ -125,14 +127,15 @@ def _step(
     """
     state, positions, offsets = particles.state, particles.positions, moves.offsets
     for m in range(len(positions)):
-        position = positions[m]
-        move = moves.draws[image.classes[pixel + offsets[position]], int(state[DRAW, m])]
-        target = moves.destinations[position, move]
-        if image.classes[pixel + offsets[target]] != OUTSIDE:
-            position = target
+        # Indices are unsigned, which spares the test for one from the end.
+        position, draw = positions[m], np.uint32(np.int32(state[DRAW, m]))
+        here = np.uint64(pixel + offsets[position])
+        target = moves.destinations[position, moves.draws[image.classes[here], draw]]
+        there = np.uint64(pixel + offsets[target])
+        if image.classes[there] != OUTSIDE:
+            position, here = target, there
         positions[m] = position
-        here = pixel + offsets[position]
-        state[LOG_SIMILARITY, m] = table[position, entry]
+        state[LOG_SIMILARITY, m] = table[position, np.uint64(entry)]
         state[MEAN, m] = image.means[here]
         for c in range(len(image.values)):
             state[VALUE + c, m] = image.values[c][here]
@@ -241,6 +244,10 @@ def walk(
         for x in range(result.shape[2]):
             pixel = subtile.corner + y * subtile.row_stride + x
             key = mix(mix(subtile.plane_key, subtile.top + y), subtile.left + x)
+            entry = y * SUBTILE[1] + x
+            # A volume's table strains the cache, so each pixel fetches a share of the next lines.
+            for position in range(x % LINE_FLOATS, len(table), LINE_FLOATS):
+                prefetch(table, position * table.shape[1] + entry + LINE_FLOATS)
             positions[:] = rules.origin
             for m in range(0, row, LANES):
                 store(state, WEIGHT * row + m, if_less(lane_numbers(), count - m, 1, 0))
@@ -253,7 +260,7 @@ def walk(
                 for m in range(0, row, LANES):
                     draw = uniform(key, t * count + m) * (moves.draws.shape[1] - _BELOW_END)
                     store(state, DRAW * row + m, draw)
-                _step(particles, pixel, y * SUBTILE[1] + x, table, image=image, moves=moves)
+                _step(particles, pixel, entry, table, image=image, moves=moves)
                 own, per_intra = image.means[pixel], rules.per_intra / (t + 1)
                 if rules.published:
                     total, squares = _reweigh_as_published(

@@ -27,14 +27,14 @@ class Weighting(NamedTuple):
 
 class _Tuning(NamedTuple):
     patch_radius: int
+    patch_sigma: float  # in radii of the patch
     sigma_g: float  # in roots of the deviation of the distance between two noisy copies of a patch
 
 
 # Chosen for the mean PSNR over photographs and real fluorescence frames.
-_FLAT_PATCHES = _Tuning(patch_radius=3, sigma_g=2.2)
-_THICK_PATCHES = _Tuning(patch_radius=2, sigma_g=3.0)
+_FLAT_PATCHES = _Tuning(patch_radius=3, patch_sigma=0.6, sigma_g=2.2)
+_THICK_PATCHES = _Tuning(patch_radius=2, patch_sigma=0.55, sigma_g=3.0)
 _GUIDE_BLUR = 0.45  # pixels
-_PATCH_SIGMA = 0.6  # in radii of the patch
 _SIGMA_V = 3.0  # deviations of the noise
 _NOISE_DISCOUNT = 1.2  # times the patch distance that the noise alone gives
 _OWN_WEIGHT = 0.35
@@ -74,7 +74,7 @@ def adaptive_weighting(
         gaussian_taps(_GUIDE_BLUR / spacing, r)
         for spacing, r in zip(channel.spacing, guide_radii, strict=True)
     ]
-    patch = [gaussian_taps(_PATCH_SIGMA * r, r) for r in radii]
+    patch = [gaussian_taps(tuning.patch_sigma * r, r) for r in radii]
     variance, guide_correlation = correlation.variance(guide_taps), correlation.filtered(guide_taps)
     deviation = guide_correlation.relative_deviation(patch) / channel.colours**0.25
     automatic = tuning.sigma_g * math.sqrt(variance * deviation)
