@@ -87,12 +87,10 @@ def movie_gains(data):
         "Real calcium waves in a fish, two planes": [
             _gain(*scenes.counted(fish[:, z])) for z in (0, 1)
         ],
-        "Particles that diffuse by 0.3, 1 and 5 pixels a frame": [
-            _gain(*scenes.counted(scenes.particles(step))) for step in (0.3, 1, 5)
+        "Particles that diffuse by 0.3 to 5 pixels a frame": [
+            _gain(*scenes.counted(scenes.particles(step))) for step in (0.3, 0.5, 0.7, 1, 5)
         ],
-        "Frames that have nothing in common": [
-            _gain(*scenes.counted(each)) for each in unrelated[::2]
-        ],
+        "Frames that have nothing in common": [_gain(*scenes.counted(each)) for each in unrelated],
     }
     rows = [[name, f"{np.mean(own):+.2f} dB", f"{min(own):+.2f} dB"] for name, own in gains.items()]
     return table(["Series", "Mean gain", "Least gain"], rows)
@@ -213,11 +211,12 @@ def movie_speed(data):
     for name, each in series.items():
         _denoised(each[:8, ..., :48, :48], "auto")
         calls = (lambda n=n, each=each: _denoised(each, n) for n in (1, "auto"))
-        alone, together = seconds(*calls, rounds=1, warm=False)
+        peers = [lambda: _mppca(scan)] * (each is scan)
+        alone, together, *peer = seconds(*calls, *peers, rounds=3, warm=False)
         rows.append([name, f"{alone:.1f} s", f"{together:.1f} s", f"{together / alone:.1f}×"])
-    (peer,) = seconds(lambda: _mppca(scan), rounds=1, warm=False)
     figures = table(["Series", "`frames=1`", '`frames="auto"`', "Cost"], rows)
-    return f"{figures}\n\nDIPY's MP-PCA takes {peer / together:.1f}× as long on the diffusion scan."
+    ratio = peer[0] / together
+    return f"{figures}\n\nDIPY's MP-PCA takes {ratio:.1f}× as long on the diffusion scan."
 
 
 def movie_memory(data, lengths=(200, 2000, 4000)):

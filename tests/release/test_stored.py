@@ -103,3 +103,12 @@ def test_an_output_is_not_overwritten_unasked(name, tmp_path):
     paths = [str(folder / "input.tif"), str(folder / name)]
     main(["denoise", *paths, "--method", "nl-means", "--noise", "6", "--quiet"])
     assert {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()} == before
+
+
+def test_a_record_with_frames_repairs_and_a_noise_map_opens():
+    path = STORED.with_name("0.2.0") / "record.json"
+    record, settings = json.loads(path.read_text("utf-8")), Settings.load(path)
+    assert (settings.method, settings.frames, settings.repair) == (hush.Auto(), "auto", "auto")
+    assert settings.noise.level_map is not None
+    assert_holds(json.loads(json.dumps(settings.to_document()))["noise"], record["noise"])
+    assert "hot pixels" in hush.methods_paragraph(record).lower()

@@ -12,7 +12,14 @@ import pytest
 
 from support import surface
 
-RELEASED = json.loads((Path(__file__).parent / "0.1.0/surface.json").read_text("utf-8"))
+RELEASES = {
+    path.parent.name: json.loads(path.read_text("utf-8"))
+    for path in sorted(Path(__file__).parent.glob("*/surface.json"))
+}
+
+
+def released(part):
+    return [(version, name) for version, own in RELEASES.items() for name in own[part]]
 
 
 def assert_accepts_the_same_calls(now, then):
@@ -23,9 +30,9 @@ def assert_accepts_the_same_calls(now, then):
     assert [name for name, kind, default in added if default is None and "VAR" not in kind] == []
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_names_keep_their_arguments_and_members(name):
-    now, then = surface.names()[name], RELEASED["names"][name]
+@pytest.mark.parametrize(("version", "name"), released("names"))
+def test_names_keep_their_arguments_and_members(version, name):
+    now, then = surface.names()[name], RELEASES[version]["names"][name]
     assert_accepts_the_same_calls(now["arguments"], then["arguments"])
     assert set(then["members"]) <= set(now["members"])
     for member, arguments in then["members"].items():
@@ -33,10 +40,10 @@ def test_names_keep_their_arguments_and_members(name):
             assert_accepts_the_same_calls(now["members"][member], arguments)
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_flags_keep_their_values(command):
+@pytest.mark.parametrize(("version", "command"), released("flags"))
+def test_flags_keep_their_values(version, command):
     now = surface.flags()[command]
-    for flag, then in RELEASED["flags"][command].items():
+    for flag, then in RELEASES[version]["flags"][command].items():
         assert now[flag]["values"] == then["values"], flag
         assert not now[flag]["choices"] or set(then["choices"]) <= set(now[flag]["choices"]), flag
         assert then["choices"] or not now[flag]["choices"], flag
@@ -44,13 +51,16 @@ def test_flags_keep_their_values(command):
 
 def test_the_manifest_keeps_its_commands_and_samples():
     offered = npe2.PluginManifest.from_distribution("napari-hush").contributions
-    assert set(RELEASED["commands"]) <= {command.id for command in offered.commands}
-    assert set(RELEASED["samples"]) <= {sample.key for sample in offered.sample_data}
+    assert {name for _, name in released("commands")} <= {each.id for each in offered.commands}
+    assert {name for _, name in released("samples")} <= {each.key for each in offered.sample_data}
 
 
 def test_docks_keep_their_titles_and_controls(open_widget):
-    for title, then in RELEASED["docks"].items():
-        widget = open_widget(title)
+    widgets = {
+        title: open_widget(title) for title in dict.fromkeys(t for _, t in released("docks"))
+    }
+    for version, title in released("docks"):
+        widget, then = widgets[title], RELEASES[version]["docks"][title]
         module, name = then["class"].split(":")
         assert isinstance(widget, getattr(importlib.import_module(module), name))
         assert set(then["controls"]) - set(surface.controls_of(widget)) == set(), title

@@ -1,6 +1,7 @@
 """Noise models, in words."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from napari.layers import Layer
 
@@ -79,7 +80,10 @@ def _duration(seconds: float) -> str:
 
 def _warnings(report: Report) -> list[str]:
     """Without that on defects, which the dock names beside its offer to repair them."""
-    return [*Report(with_warning(report.noise, ())).warnings, *defects.doubts(report.unrepaired)]
+    return [
+        *replace(report, noise=with_warning(report.noise, ())).warnings,
+        *defects.doubts(report.unrepaired),
+    ]
 
 
 def _details(report: Report) -> str:

@@ -77,7 +77,13 @@ class Plan:
         choices = tuple(None if each is None else each.filter.choice for each in self.channels)
         assumed_noise = with_warning(combine(assumed), left)
         alone = tuple(bool(timeline and each and not each.merges_frames) for each in self.channels)
-        self._report = Report(assumed_noise, unrepaired=left, choices=choices, frame_by_frame=alone)
+        self._report = Report(
+            assumed_noise,
+            unrepaired=left,
+            choices=choices,
+            frame_by_frame=alone,
+            uses_noise=not method._ignores_noise(),
+        )
         self._refuse_hopeless_settings()
 
     @property

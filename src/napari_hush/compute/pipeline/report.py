@@ -15,6 +15,7 @@ class Report:
     choices: tuple[str | None, ...] = ()  # for each channel, what a method that chooses has run
     # For each channel, whether neighbouring frames were asked for and had too little in common.
     frame_by_frame: tuple[bool, ...] = ()
+    uses_noise: bool = True  # not where the settings are a complete formula
 
     def with_defects(self, examined: tuple[Defect, ...]) -> "Report":
         """With those that were looked for in order to repair them."""
@@ -25,7 +26,7 @@ class Report:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Those of all channels, each once."""
-        models = (self.noise, *self.noise.channels)
+        models = (self.noise, *self.noise.channels) if self.uses_noise else ()
         return tuple(dict.fromkeys(warning for model in models for warning in model.warnings))
 
     def to_document(self) -> dict[str, object]:

@@ -80,6 +80,14 @@ def test_examples_and_coarser_scales(shape, other, scale, radius):
     np.testing.assert_allclose(result, nl_means.paper(image, source, patch, radius, 15), atol=0.01)
 
 
+@pytest.mark.filterwarnings("error::napari_hush.NoiseWarning")
+def test_a_complete_formula_gives_no_warning_about_the_noise():
+    drawing = np.kron(np.random.default_rng(0).integers(0, 9, (1, 1, 6, 6)), np.ones((10, 10), int))
+    run(drawing, FLAT, search_radius=3)
+    with pytest.warns(hush.NoiseWarning):
+        run(drawing, FLAT, search_radius=3, h=None)
+
+
 @pytest.mark.parametrize("h", [0, 1e-3])
 def test_a_tiny_h_takes_the_best_match(h):
     image, example = picture(1, 1, 13, 19), picture(1, 1, 15, 14, seed=1)
