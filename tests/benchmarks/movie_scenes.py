@@ -34,6 +34,13 @@ def drifted(picture):
     )
 
 
+def shaken(picture):
+    """16 frames of 128² pixels, each displaced at random by about 3 pixels along each axis."""
+    jolts = np.random.default_rng(0).normal(0, 3, (16, 2))
+    middle = picture[160:352, 160:352].astype(float)
+    return np.stack([ndimage.shift(middle, jolt)[32:-32, 32:-32] for jolt in jolts])
+
+
 def particles(step, count=40, frames=24, side=96):
     """Spots that diffuse by `step` pixels a frame along each axis."""
     random = np.random.default_rng(0)

@@ -83,6 +83,7 @@ def movie_gains(data):
         "The FMD scenes, drifting and deformed": [
             _gain(*scenes.counted(scenes.drifted(p[0][1]))) for p in pairs
         ],
+        "The FMD scenes, shaking": [_gain(*scenes.counted(scenes.shaken(p[0][1]))) for p in pairs],
         "Real migrating nuclei": [_gain(*scenes.counted(cells))],
         "Real calcium waves in a fish, two planes": [
             _gain(*scenes.counted(fish[:, z])) for z in (0, 1)

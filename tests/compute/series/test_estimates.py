@@ -86,6 +86,16 @@ def test_drift_is_found_to_the_pixel(step):
     np.testing.assert_array_equal(paths.shifts, [np.outer(4 - np.arange(9), step)] * 3)
 
 
+def test_shaking_is_found_to_the_pixel():
+    jolts, scene = (
+        np.random.default_rng(0).integers(-3, 4, (9, 2)),
+        movies.texture((104, 104), 0, 4),
+    )
+    paths = paths_in(np.stack([scene[4 + y :, 4 + x :][:96, :96] for y, x in jolts]))
+    assert paths.moving.all()
+    np.testing.assert_array_equal(paths.shifts, [jolts[4] - jolts] * 3)
+
+
 def test_noise_and_firing_cells_are_not_followed():
     since = np.arange(12) - np.array([[3], [6], [7]])
     traces = 30 + 150 * np.exp(-since / 4) * (since >= 0)

@@ -37,6 +37,7 @@ _VARIANCE_FLOOR = 0.01  # a third of what binning and blurring leave of the nois
 _ROUNDS = 2
 # Penalties on a path's acceleration and speed, and on each step of the gradient method.
 _STIFFNESS, _DRAG, _DAMPING = 5.0, 0.1, 0.1
+_SMOOTH = 0.5  # the mean squared acceleration that rounding gives to a smooth path
 _LEAST_SUPPORT = 0.2  # of a patch's weights on the nodes around it must be on moving ones
 _LEAST_TRAVEL = 2  # pixels; less is served better by a long window in place
 _BATCH = 32  # squares
@@ -158,10 +159,13 @@ def _refined(squares: _Squares, shifts: Float32s) -> Float32s:
     curvatures = product(weights, (slopes[..., None] * slopes[..., None, :]).reshape(nodes, -1, 4))
     speeds, turns = (np.diff(np.eye(count), order, axis=0) for order in (1, 2))
     prior = np.kron(_STIFFNESS * turns.T @ turns + _DRAG * speeds.T @ speeds, np.eye(2))
+    # A recording that shakes has no smooth paths, and the search has shown that already.
+    roughness = np.square(np.diff(shifts, 2, axis=1)).sum(axis=(1, 2)) / max(2 * len(turns), 1)
+    prior = prior / np.maximum(roughness / _SMOOTH, 1)[:, None, None] ** 2
     blocks = np.einsum("ntij,ts->ntisj", curvatures.reshape(nodes, count, 2, 2), np.eye(count))
-    system = blocks.reshape(nodes, *prior.shape) + prior
+    system = blocks.reshape(prior.shape) + prior
     # Relative to the system, or rounding could make that of a very bright edge singular.
-    system += (_DAMPING + 1e-5 * system.max(axis=(1, 2), keepdims=True)) * np.eye(len(prior))
+    system += (_DAMPING + 1e-5 * system.max(axis=(1, 2), keepdims=True)) * np.eye(2 * count)
     forces = pulls.reshape(nodes, -1, 1) - prior @ shifts.reshape(nodes, -1, 1)
     moved = shifts + np.linalg.solve(system, forces).reshape(shifts.shape).clip(-1, 1)
     return np.asarray((moved - moved[:, count // 2, None]).clip(-_FURTHEST, _FURTHEST), np.float32)
