@@ -101,6 +101,7 @@ def main(arguments: list[str]) -> int:
     screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1200x24"] * headless
     # The offscreen platform has no OpenGL, which a real viewer needs.
     variables = {k: v for k, v in os.environ.items() if (k, v) != ("QT_QPA_PLATFORM", "offscreen")}
+    variables.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle ones would spin on the other core
     pytest = [str(PYTHON), "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *arguments[1:]]
     return subprocess.call([*screen, *pytest], cwd=ROOT, env=variables)
 

@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 from skimage import data
@@ -6,6 +8,18 @@ from support import noisy
 
 # Enough for a first compile on a busy machine; no test measures time.
 PATIENCE_MS = 120_000
+
+
+def pytest_collection_finish(session):
+    if any("make_napari_viewer" in getattr(item, "fixturenames", ()) for item in session.items):
+        import napari.window  # noqa: F401 - so that it is frozen too
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _frozen_heap():
+    """Or the garbage collection after each test of a viewer would search all that is loaded."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
