@@ -112,20 +112,20 @@ def _transient_errors(result, neurons):
     return f"{np.mean(heights):+.1%} ± {np.std(heights):.1%}", f"{np.mean(delays):.1%}"
 
 
-def _mppca(series):
+def _mppca(series, radius=2):
+    """With one thread in BLAS, where more only slow it down."""
     from dipy.denoise.localpca import mppca
+    from threadpoolctl import threadpool_limits
 
-    return np.moveaxis(mppca(np.moveaxis(series, 0, -1).astype("f4"), patch_radius=2), -1, 0)
+    with threadpool_limits(1):
+        result = mppca(np.moveaxis(series, 0, -1).astype("f4"), patch_radius=radius)
+    return np.moveaxis(result, -1, 0)
 
 
 def _mppca_of_planes(movie):
     """With squares of 11² pixels, in runs of 100 frames."""
-    from dipy.denoise.localpca import mppca
-
-    runs = (np.moveaxis(run, 0, -1)[:, :, None].astype("f4") for run in np.split(movie, 4))
-    return np.concatenate(
-        [np.moveaxis(mppca(run, patch_radius=np.array([5, 5, 0]))[:, :, 0], -1, 0) for run in runs]
-    )
+    runs = np.split(movie[..., None], 4)
+    return np.concatenate([_mppca(run, np.array([5, 5, 0]))[..., 0] for run in runs])
 
 
 def calcium_traces(data):
