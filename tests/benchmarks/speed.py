@@ -104,7 +104,7 @@ def _against_opencv(clean):
     peer = _tuned([side(h) for h in range(14, 26)], image, clean)
     for threads in (1, THREADS):
         cv2.setNumThreads(threads)
-        yield from _race(_nl_means(threads), peer, image, clean, threads)
+        yield from _race(_nl_means(threads), peer, image, clean, threads, rounds=15)
 
 
 def _against_scikit_image(clean):
@@ -182,7 +182,7 @@ def speed(data):
 def volume_cost(data):
     clean = 100 + volume((48, 256, 256))
     image, rows = noisy(clean, SIGMA), []
-    for name, rounds in (("NLMeans", 3), ("WaveletMRF", 5), ("RandomWalks", 1)):
+    for name, rounds in (("NLMeans", 3), ("WaveletMRF", 5), ("RandomWalks", 3)):
         sides = [_ours(name, getattr(hush, name)(), THREADS, axes=axes) for axes in ("ZYX", "TYX")]
         runs = whole, planes = _time(sides, image, rounds)
         ratio = f"**{whole.seconds / planes.seconds:.1f}**"
