@@ -15,7 +15,7 @@ from napari_hush.compare import add_blur
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import formats, save_array
 from napari_hush.files.records import read_record
-from support import noisy
+from support import movies, noisy
 
 QUICK = ["--method", "nl-means"]
 
@@ -173,6 +173,14 @@ def test_a_stopped_run_leaves_no_output(blow, code, tmp_path):
     assert process.returncode == code and not out.exists()
     assert run("denoise", source, out, *QUICK) == 0
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.zarr", "out.tif"]
+
+
+def test_it_says_when_frames_were_denoised_alone(tmp_path, capsys):
+    source, out = tmp_path / "in.tif", tmp_path / "out.tif"
+    save_array(source, movies.noisy(movies.unrelated(8)), axes="TYX")
+    assert run("denoise", source, out, *QUICK, "--frames", "auto") == 0
+    assert "each was denoised alone" in capsys.readouterr().err
+    assert read_record(out)["frame_by_frame"] == [True]
 
 
 def test_blur_gives_a_row_for_each_plane(tmp_path, clean, monkeypatch):

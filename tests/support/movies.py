@@ -15,6 +15,10 @@ def still(count, shape=(48, 48), seed=0):
     return np.stack([texture(shape, seed)] * count)
 
 
+def unrelated(count):
+    return np.stack([texture((48, 48), seed) for seed in range(10, 10 + count)])
+
+
 def drifting(count, shape=(64, 64), step=(1, 2)):
     scene = texture((shape[0] + step[0] * count, shape[1] + step[1] * count))
     return np.stack(

@@ -12,7 +12,7 @@ from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import formats
 from napari_hush.viewer import save_layer
 from napari_hush.widgets import controls
-from support import noisy
+from support import movies, noisy
 from support.layers import AWKWARD, LOOK, assert_overlays
 
 METHODS = {
@@ -274,6 +274,13 @@ def test_denoise_offers_neighbouring_frames_for_a_movie(viewer, open_widget, sta
     Settings(widget.method(), frames=3).save(tmp_path / "a.json")
     widget.load_settings(tmp_path / "a.json")
     assert "frames=3" in widget.python()
+
+
+def test_the_status_says_when_frames_were_denoised_alone(viewer, open_widget, press_run):
+    viewer.add_image(movies.noisy(movies.unrelated(8)), axis_labels=("t", "y", "x"))
+    widget = open_widget("Non-local means")
+    widget.frames.value = True
+    assert "each was denoised alone" in press_run(widget)
 
 
 def test_neighbouring_frames_reach_the_preview_and_the_run(

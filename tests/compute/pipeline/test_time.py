@@ -59,7 +59,7 @@ def test_drift_is_followed_in_volumes():
 
 @pytest.mark.parametrize("frames", [3, "auto"])
 def test_unrelated_frames_are_no_worse_than_alone(frames):
-    truth = np.stack([movies.texture((48, 48), seed) for seed in range(10, 18)])
+    truth = movies.unrelated(8)
     assert error_ratios(truth, frames=frames).mean() < 1.012
 
 
@@ -71,8 +71,7 @@ def test_jiggling_particles_are_no_worse_than_alone(step, frames):
 
 
 def test_a_fallback_to_single_frames_is_on_record():
-    unrelated = np.stack([movies.texture((48, 48), seed) for seed in range(10, 18)])
-    movie = noisy(np.stack([unrelated, movies.still(8)]))
+    movie = noisy(np.stack([movies.unrelated(8), movies.still(8)]))
     settings = Settings(QUICK, "CTYX", noise=SIGMA, frames="auto")
 
     def record(part):
@@ -88,7 +87,7 @@ def test_a_fallback_to_single_frames_is_on_record():
 
 def test_a_still_half_gains_beside_one_that_changes_in_every_frame():
     truth = movies.still(12, (48, 96))
-    truth[..., 48:] = [movies.texture((48, 48), seed) for seed in range(10, 22)]
+    truth[..., 48:] = movies.unrelated(12)
     together, alone = (run(noisy(truth), frames=n) - truth for n in ("auto", 1))
     assert together[..., :40].std() < 0.6 * alone[..., :40].std()
     assert together[..., 48:].std() < 1.03 * alone[..., 48:].std()
