@@ -29,7 +29,7 @@ _IDLE_TILE = (8, 512, 512)  # for merely copying, where there is no noise
 
 
 class Plan:
-    """A method, fitted to an image. It holds no pixels of the image, so it pickles cheaply."""
+    """A method, fitted to an image. Its pickle holds no pixels of the image, so it is small."""
 
     def __init__(
         self,

@@ -87,13 +87,14 @@ def estimate(stacks: Floats, wanted: slice, spectrum: PatchSpectrum, rule: Level
     variations = spectrum.variations(mean)
     signal = _Signal.of(parts, changes, variations, spectrum)
     explained = product(parts.courses, signal.pictures)
-    trembling = _trembling(coefficients - explained, variations[:, 2:], freedom, level)
+    unexplained = coefficients - explained
+    trembling = _trembling(unexplained, variations[:, 2:], freedom, level)
     left = np.maximum(1 - signal.used.sum(axis=1, keepdims=True) / freedom, _LEAST_REST)
-    rest = _filtered(coefficients - explained - trembling, wanted, left * level, spectrum)
+    rest = _filtered(unexplained - trembling, wanted, left * level, spectrum)
     rest += trembling[:, wanted]
     result = explained[:, wanted] + rest
     courses = parts.courses[:, wanted]
-    alone = _unrelatedness(mean, courses, signal, rest, changes.freedom, level, spectrum)
+    alone = _unrelatedness(mean, courses, signal, rest, freedom, level, spectrum)
     result += alone * (coefficients[:, wanted] - result)
     values = changes.means + spectrum.back(result / changes.scales[:, wanted])
     leverages = np.einsum("ptc,pc->pt", np.square(courses), np.square(signal.kept))

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.types import Float32s, Floats
-from ..kernels.jit import kernel
+from ..kernels.jit import helper, kernel
 from ..kernels.simd import (
     LANES,
+    Vector,
     aligned_empty,
     aligned_zeros,
     fma,
@@ -74,6 +75,18 @@ def gram(rows: Floats, weights: Floats) -> Floats:
     return product(rows, np.swapaxes(rows * weights, 1, 2))
 
 
+@helper
+def _four_rows(a: Float32s, row: int, b: Float32s, x: int) -> tuple[Vector, Vector, Vector, Vector]:
+    """Of `a` @ `b`, the vectors at column `x` of four rows from `row` on."""
+    a0, a1, a2, a3 = a[row], a[row + 1], a[row + 2], a[row + 3]
+    s0 = s1 = s2 = s3 = splat(0)
+    for k in range(len(b)):
+        term = load(b, k * b.shape[1] + x)
+        s0, s1 = fma(term, a0[k], s0), fma(term, a1[k], s1)
+        s2, s3 = fma(term, a2[k], s2), fma(term, a3[k], s3)
+    return s0, s1, s2, s3
+
+
 @kernel
 def _transform(
     result: Float32s, patches: Float32s, left: Float32s, right: Float32s, half: Float32s
@@ -85,26 +98,13 @@ def _transform(
     """
     (count, rows, columns), width = patches.shape, right.shape[1]
     for item in range(count):
-        patch = patches[item]
         for row in range(0, rows, 4):
-            p0, p1, p2, p3 = patch[row], patch[row + 1], patch[row + 2], patch[row + 3]
             for x in range(0, width, LANES):
-                s0 = s1 = s2 = s3 = splat(0)
-                for k in range(columns):
-                    b = load(right, k * width + x)
-                    s0, s1 = fma(b, p0[k], s0), fma(b, p1[k], s1)
-                    s2, s3 = fma(b, p2[k], s2), fma(b, p3[k], s3)
-                for i, total in enumerate((s0, s1, s2, s3)):
+                for i, total in enumerate(_four_rows(patches[item], row, right, x)):
                     store(half, (row + i) * width + x, total)
         for row in range(0, rows, 4):
-            l0, l1, l2, l3 = left[row], left[row + 1], left[row + 2], left[row + 3]
             for x in range(width - LANES, -1, -LANES):
-                s0 = s1 = s2 = s3 = splat(0)
-                for k in range(rows):
-                    b = load(half, k * width + x)
-                    s0, s1 = fma(b, l0[k], s0), fma(b, l1[k], s1)
-                    s2, s3 = fma(b, l2[k], s2), fma(b, l3[k], s3)
-                for i, total in enumerate((s0, s1, s2, s3)):
+                for i, total in enumerate(_four_rows(left, row, half, x)):
                     store(result, (item * rows + row + i) * columns + x, total)
 
 

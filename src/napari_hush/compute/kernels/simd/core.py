@@ -123,10 +123,14 @@ def broadcast(builder: Builder, scalar: Value) -> Value:
     return shuffle(builder, (builder.insert_element(empty, scalar, INT(0)), empty), [0] * LANES)
 
 
+def call_llvm(builder: Builder, name: str, result: ir.Type, *args: Value) -> Value:
+    """Call the intrinsic function of LLVM that has this full name."""
+    signature = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
 def call(builder: Builder, name: str, *args: Value) -> Value:
-    signature = ir.FunctionType(FLOATS, [FLOATS] * len(args))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f32")
-    return builder.call(function, args)
+    return call_llvm(builder, f"llvm.{name}.v{LANES}f32", FLOATS, *args)
 
 
 def _vectors(context: Context, builder: Builder, signature: Signature, args: Values) -> list[Value]:
@@ -209,9 +213,8 @@ def prefetch(typer: Typer, array: ArrayType, index: IndexType) -> Lowering:
 
     def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> None:
         address = builder.bitcast(address_of(context, builder, signature, args), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, INT, INT, INT])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, (address, INT(0), INT(2), INT(1)))  # read; second level; data
+        hints = INT(0), INT(2), INT(1)  # for reading, into the second level, of data
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, *hints)
 
     return types.void(array, index), emit
 

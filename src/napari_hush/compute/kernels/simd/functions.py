@@ -1,7 +1,6 @@
 """Powers and logarithms of vectors, as short polynomials."""
 
 from llvmlite import ir
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .codegen import (
@@ -11,7 +10,19 @@ from .codegen import (
     Typer,
     Value,
 )
-from .core import FEATURES, FLOATS, INT, INTS, Vec, call, floats, ints, lanewise, select_less
+from .core import (
+    FEATURES,
+    FLOATS,
+    INT,
+    INTS,
+    Vec,
+    call,
+    call_llvm,
+    floats,
+    ints,
+    lanewise,
+    select_less,
+)
 
 # Fitted polynomials, the highest power first: 2**x for |x| <= 1/2, and log2(1 + x) / x for
 # 1 + x between the square roots of a half and of two.
@@ -36,9 +47,7 @@ def _polynomial(builder: Builder, x: Value, highest_first: tuple[float, ...]) ->
 def _avx512(builder: Builder, name: str, x: Value, operand: Value) -> Value:
     every_lane = ir.IntType(16)(-1)
     args = (x, operand, x, every_lane, _USUAL_ROUNDING)
-    signature = ir.FunctionType(FLOATS, [arg.type for arg in args])
-    name = f"llvm.x86.avx512.mask.{name}.ps.512"
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+    return call_llvm(builder, f"llvm.x86.avx512.mask.{name}.ps.512", FLOATS, *args)
 
 
 @intrinsic

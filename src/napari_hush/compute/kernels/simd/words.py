@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .codegen import (
@@ -22,7 +21,7 @@ from .codegen import (
     Value,
     Values,
 )
-from .core import FEATURES, FLOATS, INT, INTS, LANES, Vec, Vector, broadcast, lanewise
+from .core import FEATURES, FLOATS, INT, INTS, LANES, Vec, Vector, broadcast, call_llvm, lanewise
 
 _WORD = ir.IntType(16)
 _WORDS, _WIDE = ir.VectorType(_WORD, 2 * LANES), ir.VectorType(INT, 2 * LANES)
@@ -38,15 +37,11 @@ def _wide(value: int) -> Value:
 
 
 def _call(builder: Builder, name: str, a: Value, b: Value) -> Value:
-    signature = ir.FunctionType(a.type, [a.type] * 2)
-    name = f"llvm.{name}.v{a.type.count}i{a.type.element.width}"
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), (a, b))
+    return call_llvm(builder, f"llvm.{name}.v{a.type.count}i{a.type.element.width}", a.type, a, b)
 
 
 def _x86(builder: Builder, name: str, a: Value, b: Value) -> Value:
-    signature = ir.FunctionType(_WORDS, [a.type] * 2)
-    function = cgutils.get_or_insert_function(builder.module, signature, _X86.format(name))
-    return builder.call(function, (a, b))
+    return call_llvm(builder, _X86.format(name), _WORDS, a, b)
 
 
 def _side_by_side(builder: Builder, first: Value, second: Value) -> Value:
