@@ -128,6 +128,12 @@ def _add_denoise(command: argparse.ArgumentParser) -> None:
         metavar="X",
         help="the pixel size along Z, Y and X; by default the file's",
     )
+    source.add_argument(
+        "--phase",
+        type=Path,
+        metavar="FILE",
+        help="the phases of an MRI scan, whose magnitudes then come out with no Rician floor",
+    )
     output = command.add_argument_group("the output")
     output.add_argument(
         "--format",

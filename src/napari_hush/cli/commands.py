@@ -130,16 +130,20 @@ def _run_jobs(paired: Pairing, request: Request, stream: Stream, reporter: Repor
 def denoise(options: Namespace) -> int:
     threads, example = workers.thread_count(options.threads), _extra_image(options.example)
     settings = arguments.settings_from(options, example.pixels)
-    request = Request(settings, options.dtype, options.overwrite, example.digest)
+    phases = _extra_image(options.phase)
+    digest = example.digest + phases.digest
+    request = Request(settings, options.dtype, options.overwrite, digest, phases.pixels)
     source, target = options.input, options.output
     if not source.exists():
         raise ValueError(f"{source} does not exist.")
     found = _found(source, skip=None if formats.is_zarr(target) else target)
     ending = options.format and f".{options.format}"
     paired = pairing.pair_up(found, source, target, ending, options.scene)
+    if options.phase and len(paired.jobs) > 1:
+        raise ValueError(f"--phase belongs to one image, and {source} holds {len(paired.jobs)}.")
     pairing.refuse_replacing(
         {job.named for job in paired.jobs},
-        (*found.paths, *example.files, *_documents_read(options)),
+        (*found.paths, *example.files, *phases.files, *_documents_read(options)),
     )
     if inputs.is_folder(target) and target.resolve().is_relative_to(source.resolve()):
         pairing.account_for_output_folder(found, paired.jobs, target, options.overwrite)

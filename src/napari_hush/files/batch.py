@@ -1,6 +1,7 @@
 """Denoise one image of a file into another file."""
 
 import dataclasses
+import functools
 import os
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,8 +10,11 @@ import dask.array as da
 import numpy as np
 
 from ..compute.arrays import checks
+from ..compute.arrays.axes import Layout
 from ..compute.arrays.sampling import Sample
 from ..compute.arrays.types import Image
+from ..compute.pipeline.complex import ComplexPlan
+from ..compute.pipeline.denoise import result_of
 from ..compute.pipeline.lazy import lazy_result
 from ..compute.pipeline.plan import Plan
 from ..compute.pipeline.report import remarks_on
@@ -21,9 +25,10 @@ from . import formats
 from .caching import cached
 from .fingerprint import Fingerprint
 from .lazy import LazyArray
+from .phases import with_phase
 from .records import read_record
 from .refusals import Refusal, reading
-from .renaming import with_axes
+from .renaming import with_axes, with_guess_noted
 from .stack import Scene, Stack
 from .streaming import Stream
 
@@ -53,7 +58,8 @@ class Request(NamedTuple):
     settings: Settings
     dtype: str = "auto"
     overwrite: bool = False
-    example_digest: str = ""
+    others_digest: str = ""  # of the example image and the phases
+    phases: Image | None = None  # that belong to the one input's magnitudes
 
 
 class Outcome(NamedTuple):
@@ -70,10 +76,10 @@ class Finished(NamedTuple):
 DENOISED, ALREADY_DONE, TO_DO = "denoised", "already done", "to denoise"
 
 
-def _refuse_clipping(stack: Stack, plan: Plan, dtype: np.dtype[Any], margin: float) -> None:
+def _refuse_clipping(stack: Stack, dtype: np.dtype[Any], margin: float) -> None:
     limits = np.iinfo(dtype)
     for channel in range(stack.length("C")):
-        values = Sample.take(stack.data, plan.layout, channel).crops
+        values = Sample.take(stack.data, Layout.of(stack.data.shape, stack.axes), channel).crops
         beyond = (values < limits.min - margin) | (values > limits.max + margin)
         if beyond.mean() > _MOST_CLIPPED:
             raise Refusal(
@@ -85,17 +91,23 @@ def _refuse_clipping(stack: Stack, plan: Plan, dtype: np.dtype[Any], margin: flo
 def _widest_dtype(job: Job, wanted: str, stack: Stack) -> np.dtype[Any]:
     """The output's dtype if the noise turns out too fine to round."""
     own = np.dtype(stack.data.dtype).newbyteorder("=")
+    if own.kind == "c":
+        if wanted not in ("auto", "keep"):
+            raise Refusal(
+                f"its pixels are complex numbers, which {wanted} cannot hold; leave out --dtype"
+            )
+        return own
     if wanted != "auto":
         return own if wanted == "keep" else np.dtype(wanted)
     is_picture = formats.named_format(job.named) is formats.PICTURE
     return own if is_picture and own.kind in "iu" else checks.result_dtype(own)
 
 
-def _output_dtype(job: Job, wanted: str, stack: Stack, plan: Plan) -> np.dtype[Any]:
+def _output_dtype(job: Job, wanted: str, stack: Stack, plan: Plan | ComplexPlan) -> np.dtype[Any]:
     own, dtype = np.dtype(stack.data.dtype).newbyteorder("="), _widest_dtype(job, wanted, stack)
     levels = [model.sigma for model in plan.report.noise.channels or (plan.report.noise,)]
     if dtype.kind in "iu" and not np.can_cast(own, dtype):
-        _refuse_clipping(stack, plan, dtype, _CLIPPED_BEYOND * max(levels))
+        _refuse_clipping(stack, dtype, _CLIPPED_BEYOND * max(levels))
     is_fine = any(0 < sigma < _LEAST_NOISE_TO_ROUND for sigma in levels)
     return own if wanted == "auto" and own.kind in "iu" and not is_fine else dtype
 
@@ -114,10 +126,16 @@ class Prepared:
     def __init__(self, job: Job, request: Request) -> None:
         self.job, self.request = job, request
         with reading("a file"):  # first, so that a change during the run is noticed by the next
-            self._fingerprint = Fingerprint(job.scene, request.example_digest)
-        self.stack = stack = with_axes(formats.open_scene(job.scene), request.settings.axes)
+            self._fingerprint = Fingerprint(job.scene, request.others_digest)
+        self.stack = stack = with_guess_noted(
+            with_axes(formats.open_scene(job.scene, may_be_complex=True), request.settings.axes)
+        )
         self.settings = dataclasses.replace(
-            request.settings, axes=stack.axes, spacing=request.settings.spacing or stack.pixel_size
+            request.settings,
+            axes=stack.axes,
+            spacing=request.settings.spacing or stack.pixel_size,
+            modality=stack.modality,
+            guessed_axes=stack.guessed_axes,
         )
         self.is_done = not request.overwrite and self._is_done()
         blank = _blank_like(stack, _widest_dtype(job, request.dtype, stack))
@@ -165,19 +183,32 @@ class Prepared:
             plan, pixels, threads=stream.threads, progress=stream.progress, cancel=stream.cancel
         )
 
+    def _denoised(self, stack: Stack, stream: Stream) -> tuple[Image, Plan | ComplexPlan]:
+        settings, phases = self.settings, self.request.phases
+        options = settings.options() | {"threads": stream.threads, "cancel": stream.cancel}
+        if phases is None and stack.data.dtype.kind != "c":
+            plan = Plan(stack.data, settings.method, **options)
+            plan.dtype = _output_dtype(self.job, self.request.dtype, stack, plan)
+            return self._result(plan, stack, stream), plan
+        pixels = stack.data if phases is None else with_phase(stack.data, phases)
+        both = ComplexPlan(pixels, settings.method, **options)
+        run = functools.partial(result_of, threads=stream.threads, cancel=stream.cancel)
+        result = both.result(lambda own, part, told: run(own, part, progress=told), stream.progress)
+        if phases is not None:
+            dtype = _output_dtype(self.job, self.request.dtype, stack, both)
+            as_dtype, result = functools.partial(checks.cast, dtype=dtype), abs(result)
+            result = (
+                result.map_blocks(as_dtype, dtype=dtype)
+                if checks.is_lazy(result)
+                else as_dtype(result)
+            )
+        return result, both
+
     def denoise(self, stream: Stream) -> Outcome:
         job, request, settings = self.job, self.request, self.settings
         made_from = {"source_digest": self._fingerprint.text(), "dtype": request.dtype}
         stack = formats.load(self.stack)
-        plan = Plan(
-            stack.data,
-            settings.method,
-            threads=stream.threads,
-            cancel=stream.cancel,
-            **settings.options(),
-        )
-        plan.dtype = _output_dtype(job, request.dtype, stack, plan)
-        result = self._result(plan, stack, stream)
+        result, plan = self._denoised(stack, stream)
         if not checks.is_lazy(result):
             stream = dataclasses.replace(stream, progress=None)
         job.target.parent.mkdir(parents=True, exist_ok=True)

@@ -124,13 +124,13 @@ def scenes(path: Path) -> list[Scene]:
     return listed
 
 
-def open_scene(scene: Scene) -> Stack:
+def open_scene(scene: Scene, may_be_complex: bool = False) -> Stack:
     """The image, checked but with its pixels still in the file where the format allows."""
     found = _readable_format(scene.path)
     with reading(found.name):
         stack: Stack = _module(found.reader).read(scene)
     shape, dtype = stack.data.shape, np.dtype(stack.data.dtype)
-    if dtype.kind not in "iuf":
+    if dtype.kind not in "iuf" + "c" * (may_be_complex and found is NIFTI):
         held = {"c": "complex numbers", "b": "only black and white"}.get(dtype.kind, "no numbers")
         raise Refusal(f"its pixels are {held}; save an image of intensities instead")
     if len(shape) < 2 or 0 in shape:
@@ -166,6 +166,8 @@ def check_writable(path: Path, stack: Stack, named: Path | None = None) -> list[
 
     `named` chooses the format, if that is not `path`: an image in a plate has no ending.
     """
+    if np.dtype(stack.data.dtype).kind == "c" and named_format(named or path) is not NIFTI:
+        raise Refusal("its pixels are complex numbers; write NIfTI, which holds them")
     notes: list[str] = _writer(named or path).check(path, stack)
     if path.is_dir() and not is_zarr(path):
         raise FileExistsError(

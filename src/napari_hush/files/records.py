@@ -22,6 +22,6 @@ def read_record(path: Path) -> Document | None:
     """None for a file that has none or is not whole, whatever else it is."""
     try:
         (scene,) = formats.scenes(path)
-        return formats.open_scene(scene).record
+        return formats.open_scene(scene, may_be_complex=True).record
     except (ValueError, OSError):
         return None

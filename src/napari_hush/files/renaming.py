@@ -75,7 +75,19 @@ def _as_nifti_axes(stack: Stack, axes: str) -> str:
     return axes
 
 
+def with_guess_noted(stack: Stack) -> Stack:
+    """Frames that are taken for planes are averaged, which lowers whatever is brief."""
+    if "Z" not in stack.guessed_axes:
+        return stack
+    other = "" if "T" in stack.axes else f" {stack.axes.replace('Z', 'T')}"
+    return stack.noting(
+        f"it does not name its axes, so they are taken for {stack.axes} and filtered along Z as a "
+        f"volume; if that is time, give --axes{other}"
+    )
+
+
 def with_axes(stack: Stack, axes: str | None) -> Stack:
     """`stack` with the axes that the user names, if any."""
+    stack = replace(stack, guessed_axes="") if axes else stack
     axes = Layout.of(stack.data.shape, axes or stack.axes).axes
     return _renamed(stack, _as_nifti_axes(stack, axes) if "nifti" in stack.own else axes)

@@ -81,6 +81,8 @@ class Stack:
     levels: tuple[Image, ...] = ()  # coarser copies of `data`
     record: Document | None = None  # how it was made, if by this package
     layers: tuple[Document, ...] = ()  # how they looked, if it was saved from napari
+    modality: str = ""  # the kind of instrument, by its code in DICOM
+    guessed_axes: str = ""  # those of Z and T that the file does not name
     notes: tuple[str, ...] = ()  # what the user should know about how it was read
     own: dict[str, Any] = field(default_factory=dict)  # what only its own format can keep
 

@@ -26,7 +26,7 @@ from .adding import add_layers
 from .extras import check_extras, extra_layers
 from .origins import Role
 from .regions import region_mask
-from .source import RECORD, LayerData, Source, layer_data
+from .source import RECORD, LayerData, Source, layer_data, stated_for
 
 
 def with_example(method: Method, example: Image | None) -> Method:
@@ -75,6 +75,7 @@ class Denoising:
             example_name,
             frames=check_frames(frames),
             repair=check_repair(repair),
+            **stated_for(layer, source.axes),
         )
         self.region_name = None if region is None else region.name
         self.mask = None if region is None else region_mask(region, layer, source)

@@ -13,7 +13,7 @@ from ..files.stack import Channel, Document, Matrix, Scene, Stack, Stamps
 from ..files.streaming import as_dask
 from . import file_geometry
 from .file_geometry import Arguments
-from .source import FROM_FILE, RECORD, LayerData
+from .source import FROM_FILE, RECORD, STATED, LayerData
 
 _REMEMBERED = ("channels", "stamps", "white_is_zero")
 _GEOMETRY = ("spacing", "origin", "unit", "direction", "patient_space")
@@ -103,6 +103,7 @@ def _layer(stack: Stack, sources: Sequence[Path], kind: str = "image") -> LayerD
         files=[str(path.resolve()) for path in sources],
         record=stack.record,
     )
+    remembered |= {name: getattr(stack, name) for name in STATED if getattr(stack, name)}
     metadata: Document = {FROM_FILE: remembered} | ({RECORD: stack.record} if stack.record else {})
     arguments = file_geometry.placement_arguments(shown) | {"metadata": metadata}
     if kind == "image":

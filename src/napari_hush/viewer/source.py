@@ -17,6 +17,7 @@ from .placement import Placement
 LayerData = tuple[Any, dict[str, Any], str]
 RECORD = "napari-hush"  # the key in a layer's metadata
 FROM_FILE = "napari-hush file"  # what the reader keeps there, for the writer
+STATED = ("modality", "guessed_axes")  # what the reader keeps there for the settings of a run
 SOURCE_DTYPE = "napari-hush source dtype"
 _LARGEST_PLANE = 8192**2
 
@@ -97,6 +98,16 @@ def axes_are_guessed(layer: Image) -> bool:
     """Whether `layer_axes` has only the shape to go by, for any axis but Y and X."""
     pairs = zip(_labelled_letters(layer), layer_axes(layer), strict=False)
     return any(own != used for own, used in pairs if used not in "YX") and not _stated_axes(layer)
+
+
+def stated_for(layer: Image, axes: str) -> dict[str, str]:
+    """`STATED`, for a run that takes the layer to have `axes`."""
+    from_file, guessed = layer.metadata.get(FROM_FILE, {}), ""
+    if axes == from_file.get("axes"):
+        guessed = from_file.get("guessed_axes", "")
+    elif axes == layer_axes(layer) and axes_are_guessed(layer):
+        guessed = "".join(a for a in axes if a in "ZT" and a not in _labelled_letters(layer))
+    return {"modality": from_file.get("modality", ""), "guessed_axes": guessed}
 
 
 def layer_axes(layer: Image) -> str:

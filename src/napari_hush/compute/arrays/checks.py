@@ -20,19 +20,20 @@ def is_lazy(array: Image) -> bool:
     return not isinstance(array, np.ndarray)
 
 
-def as_image(image: Image, name: str = "image") -> Image:
-    """`image` as an array of real numbers with two or more axes, unread if it is lazy."""
+def as_image(image: Image, name: str = "image", kinds: str = "iuf") -> Image:
+    """`image` as an array of these kinds of number with two or more axes, unread if it is lazy."""
     if hasattr(image, "dims") and hasattr(image, "data"):  # xarray
         image = image.data
-    if isinstance(image, np.ma.MaskedArray) and image.dtype.kind in "iuf":
-        image = np.ma.filled(image.astype(result_dtype(image.dtype)), np.nan)
+    if isinstance(image, np.ma.MaskedArray) and image.dtype.kind in kinds:
+        inexact = image if image.dtype.kind == "c" else image.astype(result_dtype(image.dtype))
+        image = np.ma.filled(inexact, np.nan)
     if not all(hasattr(image, part) for part in ("chunks", "shape", "dtype", "__getitem__")):
         try:
             image = np.asarray(image)
         except ValueError as error:
             raise ValueError(f"{name} is not a rectangular array: {error}") from None
     dtype = np.dtype(image.dtype)
-    if dtype.kind not in "iuf":
+    if dtype.kind not in kinds:
         remedy = "take np.abs() of it" if dtype.kind == "c" else "pass an array of numbers"
         raise TypeError(f"{name} must hold integers or real numbers, not {dtype}; {remedy}.")
     if len(image.shape) < 2:
@@ -104,6 +105,12 @@ def integer(name: str, value: object, low: float = -math.inf, high: float = math
     if not number(name, value, low, high).is_integer():
         raise ValueError(f"{name} must be a whole number, not {value}.")
     return int(math.floor(value))  # noqa: RUF046 - NumPy gives its own integers
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def choice(name: str, value: object, options: tuple[str, ...]) -> str:

@@ -1,5 +1,6 @@
 """A bounded sample of one channel, the same every time and for any chunking."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from .axes import Index, Layout
 from .boxes import Box, Triple, corner
 from .drawings import is_drawing
 from .holes import HoleRule, find_holes, tint
-from .types import Floats, Image, Integers, Pixels
+from .types import Floats, Image, Integers, Mask, Pixels
 
 _PIXELS = 2**19
 _MOST_CROPS = 64  # each may cost a lazy array a whole chunk
@@ -97,6 +98,38 @@ class Sample:
             repeats=repeats,
             is_drawing=is_drawing(raw),
         )
+
+    def of_other(self, image: Image, layout: Layout) -> "Sample":
+        """The same places of another image."""
+        crops = _without_holes(checks.as_float(_read(image, layout, list(self.places))), self.rules)
+        return replace(self, crops=crops, repeats=None)
+
+    def inside(self, image: Image, layout: Layout, mask: Mask) -> "Sample":
+        """Crops of the same channel from where `mask` is true, with holes where it is not."""
+        channel, shape = layout.channel(self.places[0].volume), self.crops.shape[2:]
+        volumes = [index for index in layout.indices() if layout.channel(index) == channel]
+        corners = list(
+            itertools.product(
+                *(range(0, n, side) for n, side in zip(self.volume, shape, strict=True))
+            )
+        )
+        places = []
+        for index in volumes:
+            for start in corners:
+                ends = [
+                    min(a + side, n) for a, side, n in zip(start, shape, self.volume, strict=True)
+                ]
+                place = Place(
+                    index,
+                    tuple(slice(end - side, end) for end, side in zip(ends, shape, strict=True)),
+                )
+                places += [place] * bool(mask[layout.key(*place)].any())
+            if len(places) >= len(self.places):
+                break
+        places = places[:: max(len(places) // len(self.places), 1)] or [self.places[0]]
+        area = replace(self, places=tuple(places)).of_other(image, layout)
+        area.crops[~_read(mask, layout, places)] = np.nan
+        return area
 
     @property
     def extent(self) -> tuple[int, ...]:

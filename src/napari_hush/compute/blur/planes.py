@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 from ..arrays import checks
 from ..arrays.axes import Layout, named_axes
 from ..arrays.checks import as_float
+from ..arrays.crew import Crew
 from ..arrays.holes import HoleRule
 from ..arrays.sampling import Sample
 from ..arrays.types import Floats, Mask
 from ..noise.assume import Noise, check_noise
-from ..noise.estimate.colour import estimate_colour
+from ..noise.estimate.channel import estimate_colour
+from ..noise.estimate.readings import Crops
 from ..noise.model import NoiseModel
 from ..pipeline.repairing.plan import RepairPlan
 from ..pipeline.repairing.views import RepairedView
@@ -28,7 +30,7 @@ PlaneIndex = tuple[int, ...]
 Problem = Literal["", "blank", "only noise", "too noisy", "saturated", "no reference"]
 
 # A smaller sample than for denoising: the score is not sensitive to the last percent of the noise.
-_SAMPLE_PIXELS, _SAMPLE_BLOCKS = 2**17 + 2**15, 3000
+_SAMPLE_PIXELS = 2**17 + 2**15
 # These are sharp however blurred the specimen is.
 _SHARP_DEFECTS = ("hot pixels", "rows", "columns", "pickup")
 _COARSEST_SCALE = 6  # its filters span a few hundred pixels
@@ -76,7 +78,8 @@ class Planes:
                 return PlaneNoise(model, rule)
             noise = model.kind  # the mean of the colours is less noisy than each
         grey = sample.crops.mean(axis=1, dtype=float)
-        return PlaneNoise(estimate_colour(grey, noise, _SAMPLE_BLOCKS).model, rule)
+        crops = Crops(grey, sample.origins, sample.extent)
+        return PlaneNoise(estimate_colour(crops, noise, Crew.of()).model, rule)
 
     def indices(self) -> Iterator[PlaneIndex]:
         return itertools.product(*map(range, self.shape))

@@ -52,9 +52,7 @@ class Parameter:
             return checks.choice(self.name, value, self.options)
         if self.kind == "image":
             return checks.as_image(value, self.name)
-        if not isinstance(value, bool | np.bool_):
-            raise TypeError(f"{self.name} must be True or False, not {value!r}.")
-        return bool(value)
+        return checks.flag(self.name, value)
 
 
 @functools.cache

@@ -18,24 +18,21 @@ DRAWING = (
     "This looks like a label image, a mask or a drawing, which has no noise, so it is left "
     "unchanged. If it is a measurement, give the noise."
 )
-TOO_LITTLE = (
-    "There are too few pixels to measure the noise, so the image is left unchanged. Give the noise."
-)
 TEXTURE = (
-    "Fine texture covers the image and may hide the noise, so a cautious level is used. If noise "
-    'remains, give its level; if the grain is speckle, name the kind "speckle" or "log-speckle".'
+    "Fine texture covers the image and may hide the noise, so noise may remain. If it does, raise "
+    'the strength; if the grain is speckle, name the kind "speckle" or "log-speckle".'
+)
+MAY_ERASE = (
+    "The fine grain is taken for noise, but some of it could be the specimen's, so detail may be "
+    "erased. Look at what was removed, and lower the strength if it shows structure."
 )
 PERSISTENT = (
     "Much of the finest grain is the same in neighbouring frames or planes, so it is kept as "
     "detail. If it is a pattern of the detector, subtract a dark frame or give the noise."
 )
-ABOVE_BACKGROUND = (
-    "The specimen is much grainier than the empty background, so the background's lower level is "
-    "used. If noise remains, give its level."
-)
-MISFIT = (
-    "The level of the noise fits this model poorly, so the image may have been processed. Look at "
-    "what was removed, and use the raw image or a lower strength if it shows structure."
+MOVED = (
+    "The two recordings differ by more than their noise, so the level may be too high and detail "
+    "may be erased. Use recordings of a still specimen, or align them first."
 )
 LOG_COMPRESSED = (
     'This speckle has been compressed for display, so it is treated as "log-speckle". Name that '

@@ -4,9 +4,10 @@ import dataclasses
 
 from ..arrays import checks
 from ..arrays.axes import Layout
+from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
 from . import advice
-from .estimate.channel import ChannelNoise, estimate_channel
+from .estimate.channel import ChannelNoise, estimate_channel, given_noise
 from .model import KINDS, NoiseModel
 
 Noise = float | str | NoiseModel | None
@@ -27,13 +28,15 @@ def check_noise(noise: object, layout: Layout) -> str | NoiseModel:
     return noise
 
 
-def assume_noise(noise: str | NoiseModel, sample: Sample, channel: int) -> ChannelNoise:
+def assume_noise(
+    noise: str | NoiseModel, sample: Sample, channel: int, crew: Crew, modality: str = ""
+) -> ChannelNoise:
     if isinstance(noise, str):
-        return estimate_channel(sample, noise)
+        return estimate_channel(sample, noise, crew, modality=modality)
     colours = len(sample.rules)
     models = noise.channels[channel * colours : (channel + 1) * colours] or (noise,) * colours
     fitted = tuple(_for_extent(model, sample.extent) for model in models)
-    return ChannelNoise(fitted, 1.0 if sample.grey else models[0].colour_correlation)
+    return given_noise(sample, fitted, 1.0 if sample.grey else models[0].colour_correlation, crew)
 
 
 def _for_extent(model: NoiseModel, extent: tuple[int, ...]) -> NoiseModel:
@@ -50,7 +53,7 @@ def combine(channels: list[ChannelNoise]) -> NoiseModel:
     """One model for a whole image, with `channels` filled if they differ."""
     models = [
         dataclasses.replace(model, colour_correlation=correlation)
-        for colours, correlation in channels
+        for colours, correlation, _ in channels
         for model in colours
     ]
     if all(model == models[0] for model in models):

@@ -8,12 +8,15 @@ from numpy.typing import ArrayLike
 from ..arrays import boxes, checks
 from ..arrays.axes import Index, Layout, named_axes
 from ..arrays.boxes import Box
+from ..arrays.crew import Crew
 from ..arrays.holes import HoleRule, find_holes
 from ..arrays.sampling import FrameAxis, Sample
 from ..arrays.types import Floats, Image
 from ..kernels.filters import gaussian_taps, smooth
 from .assume import assume_noise, check_noise
+from .estimate.channel import ChannelNoise
 from .model import NoiseModel
+from .reader.local import REACH
 
 _MARGIN = (0, 6, 6)  # covers the smoothing, and the squares by which flat areas are found
 _TAPS = [gaussian_taps(2.0, radius) for radius in _MARGIN]  # the law is of the local mean
@@ -34,7 +37,7 @@ def deviation_map(image: ArrayLike, model: NoiseModel, axes: str | None = None) 
     channels = []
     for channel in range(layout.length("C")):
         sample = Sample.take(pixels, layout, channel)
-        channels.append((assume_noise(noise, sample, channel).models, sample.rules))
+        channels.append((assume_noise(noise, sample, channel, Crew.of()), sample.rules))
     letters = layout.axes.replace("S", "")
     grey = Layout(letters, tuple(map(layout.length, letters)))
 
@@ -43,8 +46,8 @@ def deviation_map(image: ArrayLike, model: NoiseModel, axes: str | None = None) 
         (index,), box = grey.indices(part), grey.box(part)
         result = np.empty(boxes.size(part), np.float32)
         target = grey.arrange(result[grey.key(index, box, within=part)])
-        models, rules = channels[layout.channel(index)]
-        target[0] = _deviations(pixels, layout, index, box, models, rules, frames.number(index))
+        own, rules = channels[layout.channel(index)]
+        target[0] = _deviations(pixels, layout, index, box, own, rules, frames.number(index))
         return result
 
     sides = tuple(_CHUNK if letter in "YX" else 1 for letter in letters)
@@ -58,11 +61,11 @@ def _deviations(
     layout: Layout,
     index: Index,
     box: Box,
-    models: tuple[NoiseModel, ...],
+    noise: ChannelNoise,
     rules: tuple[HoleRule, ...],
     frame: int,
 ) -> Floats:
-    wide = boxes.grow(box, boxes.added(_MARGIN, _MARGIN), layout.volume)
+    wide = boxes.grow(box, boxes.added(_MARGIN, REACH if noise.local else _MARGIN), layout.volume)
     colours = checks.as_float(layout.read(image, index, wide)[: layout.colours])
     holes = find_holes(rules, colours)
     known = np.ones(colours.shape, bool) if holes is None else ~holes
@@ -70,8 +73,11 @@ def _deviations(
         smooth(part.astype(np.float32), _TAPS, "symmetric")
         for part in (np.where(known, colours, 0), known)
     )
-    total = np.zeros(colours.shape[1:])
-    for model, means, measured in zip(models, sums / np.maximum(weights, 1e-6), known, strict=True):
+    total, models = np.zeros(colours.shape[1:]), noise.models
+    local = noise.local.factors(np.where(known, colours, np.nan), wide, frame) if noise.local else 1
+    for model, means, measured in zip(
+        models, sums / np.maximum(weights, 1e-6), known * local, strict=True
+    ):
         factors = 1 if model.level_map is None else model.level_map.factors(frame, wide)
         total += measured * factors * model.deviation(means)
     return np.asarray(boxes.crop(total[None], wide, box)[0] / len(models))

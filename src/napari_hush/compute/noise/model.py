@@ -13,11 +13,11 @@ from ..arrays.types import Floats
 from . import rice
 from .level_map import LevelMap
 
-Kind = Literal["gaussian", "poisson-gaussian", "speckle", "log-speckle", "rician"]
+Kind = Literal["gaussian", "poisson-gaussian", "speckle", "log-speckle", "rician", "curve"]
 KINDS: tuple[str, ...] = get_args(Kind)
 Table = tuple[tuple[float, ...], ...]
 
-_FORMAT, _VERSION = "napari-hush noise model", 2
+_FORMAT, _VERSION = "napari-hush noise model", 3
 _LAGS_OF_VERSION_1 = 6  # a longer table is a whole spectrum
 _MOST_LAGS = 33
 
@@ -31,11 +31,11 @@ class NoiseModel:
 
     Parameters
     ----------
-    kind : {"gaussian", "poisson-gaussian", "speckle", "log-speckle", "rician"}
+    kind : {"gaussian", "poisson-gaussian", "speckle", "log-speckle", "rician", "curve"}
         The variance at intensity I is `sigma`**2 for "gaussian" and "log-speckle",
         `gain` * (I - `offset`) + `read_noise`**2 for "poisson-gaussian", and
         (I - `offset`)**2 / `looks` for "speckle". "rician" is the magnitude, above `offset`,
-        of a complex signal with noise `sigma` in each part.
+        of a complex signal with noise `sigma` in each part. "curve" is any other law.
     sigma : float
         The typical deviation. Where the level varies, it only describes and is not needed.
     gain, offset, read_noise, looks : float
@@ -55,6 +55,11 @@ class NoiseModel:
         The points to which the level was fitted.
     level_map : LevelMap or None
         Where the level also depends on position or frame: a factor on the deviation.
+    curve : tuple of (intensity, deviation)
+        For the kind "curve": straight lines join these points, and beyond them it is level.
+    local : bool
+        The level changes from place to place more finely than a map can store, as in a mosaic
+        or in CT. It is then read from each image that the model is used on.
 
     Examples
     --------
@@ -77,6 +82,8 @@ class NoiseModel:
     warnings: tuple[str, ...] = ()
     measured: Table = dataclasses.field(default=(), repr=False)
     level_map: LevelMap | None = dataclasses.field(default=None, repr=False)
+    curve: Table = dataclasses.field(default=(), repr=False)
+    local: bool = dataclasses.field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.warnings, str) or not np.iterable(self.warnings):
@@ -94,6 +101,8 @@ class NoiseModel:
             ),
             correlation=_table("correlation", self.correlation),
             measured=_table("measured", self.measured),
+            curve=_table("curve", self.curve),
+            local=checks.flag("local", self.local),
             channels=tuple(self.channels),
             warnings=tuple(map(str, self.warnings)),
         )
@@ -111,6 +120,10 @@ class NoiseModel:
             raise ValueError("looks must be above zero for speckle; it is mean**2 / variance.")
         if self.kind == "poisson-gaussian" and self.gain == self.read_noise == 0:
             raise ValueError("gain or read_noise must be above zero for poisson-gaussian noise.")
+        if self.kind == "curve" and not _is_curve(np.array(self.curve)):
+            raise ValueError(
+                "curve must be pairs of a rising intensity and a deviation above zero."
+            )
         if not all(isinstance(channel, NoiseModel) for channel in self.channels):
             raise TypeError("channels must hold one NoiseModel for each channel.")
         if not isinstance(self.level_map, LevelMap | None):
@@ -120,6 +133,8 @@ class NoiseModel:
 
     def deviation(self, intensity: ArrayLike) -> Floats:
         """The deviation of the noise where the mean intensity is as given, before any map."""
+        if self.kind == "curve":
+            return np.asarray(np.interp(np.asarray(intensity, float), *np.array(self.curve).T))
         above = np.maximum(np.asarray(intensity, float) - self.offset, 0)
         if self.kind == "poisson-gaussian":
             return np.asarray(np.sqrt(self.gain * above + self.read_noise**2))
@@ -142,12 +157,13 @@ class NoiseModel:
             "speckle": f"Speckle ({typical}{self.looks:.3g} looks)",
             "log-speckle": f"Log-compressed speckle of deviation {self.sigma:.4g}",
             "rician": f"Rician noise of sigma {self.sigma:.4g}",
+            "curve": f"Noise that follows the intensity ({typical}{_course(self.curve)})",
         }[self.kind]
         table = np.pad(self.correlation, (0, 1))
         lags = {"X": table[0, 1], "Y": table[1, 0], "Z": self.plane_correlation}
         found = ", ".join(f"{r:.2f} along {axis}" for axis, r in lags.items() if abs(r) >= 0.01)
         alike = f"correlated between neighbours ({found})" if found else "independent in each pixel"
-        varies = str(self.level_map or "")
+        varies = variation(self)
         varies = varies and f" Its level varies {varies}."
         return " ".join([f"{level}, {alike}.{varies}", *self.warnings])
 
@@ -161,6 +177,40 @@ class NoiseModel:
         return documents.read_json(path, from_document)
 
 
+def variation(model: NoiseModel) -> str:
+    """Such as "2-fold along Z"; empty if the level depends on the intensity alone."""
+    ways = (str(model.level_map or ""), "from place to place" * model.local)
+    return " and ".join(filter(None, ways))
+
+
+def in_units(model: NoiseModel, origin: float, unit: float) -> NoiseModel:
+    """The same noise, for intensities that are `origin` + `unit` times the model's."""
+
+    def points(table: Table) -> Table:
+        # Distinct intensities can become equal far from zero.
+        return tuple({origin + unit * mean: unit * level for mean, level in table}.items())
+
+    has_offset = model.kind in ("poisson-gaussian", "speckle", "rician")
+    return dataclasses.replace(
+        model,
+        sigma=model.sigma * unit,
+        gain=model.gain * unit,
+        offset=origin + model.offset * unit if has_offset else 0.0,
+        read_noise=model.read_noise * unit,
+        measured=points(model.measured),
+        curve=points(model.curve),
+    )
+
+
+def _is_curve(points: Floats) -> bool:
+    is_table = points.ndim == 2 and points.shape[1] == 2
+    return bool(is_table and (np.diff(points[:, 0]) > 0).all() and (points[:, 1] > 0).all())
+
+
+def _course(curve: Table) -> str:
+    return f"{curve[0][1]:.4g} in the dark and {curve[-1][1]:.4g} in the light" if curve else ""
+
+
 def _table(name: str, rows: object) -> Table:
     try:
         table = np.array(rows, float)
@@ -171,17 +221,21 @@ def _table(name: str, rows: object) -> Table:
     return tuple(map(tuple, table.tolist()))
 
 
+def _oldest_version(model: NoiseModel) -> int:
+    if model.curve or model.local:
+        return 3
+    return 2 if model.level_map or max(np.shape(model.correlation)) > _LAGS_OF_VERSION_1 else 1
+
+
 def to_document(model: NoiseModel) -> dict[str, object]:
-    """Version 1 unless there is a map or a whole spectrum, so that release 0.1.0 can read it."""
+    """In the oldest version that can hold the model, so that earlier releases can read it."""
     fields = documents.plain(dataclasses.asdict(model))
     for own in (fields, *fields["channels"]):
-        if own["level_map"] is None:
-            del own["level_map"]
-    is_plain = all(
-        each.level_map is None and max(np.shape(each.correlation)) <= _LAGS_OF_VERSION_1
-        for each in (model, *model.channels)
-    )
-    return {"format": _FORMAT, "version": 1 if is_plain else _VERSION, **fields}
+        for name in ("level_map", "curve", "local"):
+            if not own[name]:
+                del own[name]
+    version = max(map(_oldest_version, (model, *model.channels)))
+    return {"format": _FORMAT, "version": version, **fields}
 
 
 def from_document(document: object) -> NoiseModel:

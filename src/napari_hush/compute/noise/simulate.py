@@ -18,7 +18,7 @@ def add_noise(
     """A copy of `image` with simulated noise, neither rounded nor clipped.
 
     `noise` is the deviation of white Gaussian noise, or a model of one channel. Spatial
-    correlation is simulated for the Gaussian and Rician kinds only. Alpha is left alone.
+    correlation is simulated for the Gaussian and Rician kinds and for curves only. Alpha is left alone.
     """
     clean = np.asarray(checks.as_image(image))
     layout = Layout.of(clean.shape, axes)
@@ -26,7 +26,7 @@ def add_noise(
         noise = NoiseModel("gaussian", checks.number("noise", noise, 0))
     if noise.channels:
         raise ValueError("noise has several channels; pass one of noise.channels.")
-    if not Correlation.of(noise).is_white and noise.kind not in ("gaussian", "rician"):
+    if not Correlation.of(noise).is_white and noise.kind not in ("gaussian", "rician", "curve"):
         raise ValueError(
             f"Correlated {noise.kind} noise cannot be simulated; omit the correlation."
         )
@@ -82,6 +82,10 @@ def _at_typical_level(clean: Floats, model: NoiseModel, random: np.random.Genera
         return clean + (photons - above) + random.normal(0, model.read_noise, clean.shape)
     if model.kind == "speckle":
         return clean + above * (random.gamma(model.looks, 1 / model.looks, clean.shape) - 1)
+    if model.kind == "curve":
+        return clean + model.deviation(clean) * correlated_normal(
+            clean.shape, Correlation.of(model), random
+        )
     if model.kind == "log-speckle":
         from scipy.special import digamma, polygamma
 

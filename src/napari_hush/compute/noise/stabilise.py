@@ -15,6 +15,9 @@ _SPECKLE_FLOOR = 0.05  # of the typical intensity
 _ANSCOMBE_FLOOR = 3 / 8  # photons, added under the root: the variance is then flattest
 _FLOOR_AS_MARGIN = 0.15  # the share of that floor that the tangent keeps as a safety margin
 _FEWEST_LOOKS = 0.5  # the bias grows as exp(1 / looks), but the floor stops it from here on
+_STEPS = 4  # of a curve's table, between two of its points
+_BEYOND = 1.0  # deviations past each end, where that table has a last point
+_STEEPEST = 0.7  # the slope of the deviation against the intensity that a curve is followed to
 _VALUES = 20011  # that give the typical level; a prime, so that they are in step with no row
 
 
@@ -152,6 +155,51 @@ class _Logarithm(Stabiliser):
         return (raw - mean) / slope, np.full_like(change, variance)
 
 
+class _Curve(Stabiliser):
+    """For any law: the integral of 1 / deviation, from a table, and straight beyond its ends."""
+
+    is_curved = True
+
+    def __init__(self, model: NoiseModel, centre: float, unit: float, strength: float) -> None:
+        super().__init__(centre, unit, strength)
+        # In units of the typical deviation, so that no scale overflows float32.
+        means = (np.array(model.curve)[:, 0] - centre) / unit
+        steps = np.interp(np.arange(0, len(means) - 0.99, 1 / _STEPS), range(len(means)), means)
+        steps = np.concatenate([[steps[0] - _BEYOND], steps, [steps[-1] + _BEYOND]])
+        own = model.deviation(centre + unit * steps) / unit
+        # Noise spans a steep part of the law, and so is not made even by following it.
+        self.deviations = (own - _STEEPEST * np.abs(steps[:, None] - steps)).max(axis=1)
+        rises = 2 * np.diff(steps) / (self.deviations[1:] + self.deviations[:-1])
+        # Summed from the inner end, where the precision is needed.
+        self.steps, self.bent = steps, np.concatenate([[-rises[0], 0], rises[1:].cumsum()])
+        self.bent -= np.interp(0, steps, self.bent)
+
+    def _bend(self, raw: Floats) -> Floats:
+        return _through((raw - self.centre) / self.unit, self.steps, self.bent)
+
+    def weight(self, intensity: Floats) -> Floats:
+        found = np.interp((intensity - self.centre) / self.unit, self.steps, self.deviations)
+        return np.asarray(found, intensity.dtype)
+
+    def forward(self, raw: Floats) -> Floats:
+        return self._bend(raw) / self.scale
+
+    def apply_change(self, raw: Floats, change: Floats) -> Floats:
+        steps = _through(self._bend(raw) + change * self.scale, self.bent, self.steps)
+        return np.asarray(self.centre + self.unit * steps, raw.dtype)
+
+    def tangent(self, raw: Floats, change: Floats) -> tuple[Floats, Floats]:
+        mean = self.apply_change(raw, change)
+        return (raw - mean) / (self.weight(mean) * (self.unit * self.scale)), np.ones_like(change)
+
+
+def _through(values: Floats, xs: Floats, ys: Floats) -> Floats:
+    """Linear interpolation, whose first and last pieces go on for ever."""
+    slopes = np.diff(ys) / np.diff(xs)
+    below, above = np.minimum(values - xs[0], 0), np.maximum(values - xs[-1], 0)
+    return np.asarray(np.interp(values, xs, ys) + below * slopes[0] + above * slopes[-1])
+
+
 def stabiliser_for(
     model: NoiseModel, crops: Floats, strength: float, linear: bool
 ) -> Stabiliser | None:
@@ -170,6 +218,8 @@ def stabiliser_for(
         return _Rician(model, centre, strength)
     if model.kind == "poisson-gaussian" and model.gain:
         return _Anscombe(model, centre, unit, strength)
+    if model.kind == "curve":
+        return _Curve(model, centre, unit, strength)
     if model.kind == "speckle":
         return _Logarithm(model, centre, unit, strength)
     return Stabiliser(centre, unit, strength)

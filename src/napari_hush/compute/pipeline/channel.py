@@ -20,6 +20,7 @@ from ..noise.estimate.channel import ChannelNoise
 from ..noise.stabilise import stabiliser_for
 from .stages.colour import ColourTransform
 from .stages.filling import Filling
+from .stages.levelling import Levelling
 from .stages.masking import Masking
 from .stages.merging import Merging
 from .stages.stabilising import Stabilising
@@ -95,7 +96,7 @@ def fit_channel(
     crew: Crew,
 ) -> Channel | None:
     """None if there is no noise to remove."""
-    (models, colour_correlation), linear = noise, method._ignores_noise()
+    (models, colour_correlation, local), linear = noise, method._ignores_noise()
     found = (stabiliser_for(m, sample.crops[:, c], strength, linear) for c, m in enumerate(models))
     stabilisers = {colour: each for colour, each in enumerate(found) if each is not None}
     if not stabilisers:
@@ -113,14 +114,17 @@ def fit_channel(
     transform = ColourTransform(basis)
     masking = Masking({colour: sample.rules[colour] for colour in colours})
     merged = series and series.fit(masking, stabilising, [models[c] for c in colours], strength)
-    scaling: Stage = merged.stage if merged else stabilising
+    scaling: tuple[Stage, ...] = (merged.stage if merged else stabilising,)
+    if local and not (merged or linear):  # merging reads the level in each patch itself
+        own = local._replace(levels=tuple(local.levels[colour] for colour in colours))
+        scaling += (Levelling(own, sample.frames),)
 
     def sample_blocks() -> list[Block]:
         if merged:
             return [_sample_block((transform,), tile) for tile in merged.sample()]
         places = (Location(index, box, geometry.volume) for index, box in sample.places)
         crops = (Tile(crop[colours], at) for crop, at in zip(sample.crops, places, strict=True))
-        return [_sample_block((stabilising, transform), crop) for crop in crops]
+        return list(crew.map(functools.partial(_sample_block, (*scaling, transform)), crops))
 
     fitted = method._fit(
         ChannelInfo(
@@ -135,7 +139,7 @@ def fit_channel(
             crew=crew,
         )
     )
-    return Channel((masking, scaling, Filling(fitted.halo), transform), fitted, geometry)
+    return Channel((masking, *scaling, Filling(fitted.halo), transform), fitted, geometry)
 
 
 def _sample_block(stages: tuple[Stage, ...], crop: Tile) -> Block:

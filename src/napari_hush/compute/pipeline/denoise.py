@@ -1,9 +1,11 @@
 """The public entry to every method."""
 
+import functools
 import math
 import threading
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ..arrays import checks, workers
@@ -16,6 +18,7 @@ from ..noise import advice
 from ..noise.assume import Noise
 from ..repairs.contract import RepairChoice
 from ..series.windows import Frames
+from .complex import ComplexPlan
 from .plan import Plan
 from .tiles import denoise_part
 
@@ -40,8 +43,8 @@ def denoise(
     Parameters
     ----------
     image : array
-        Integers or real numbers; never changed or rescaled. NaN, infinity, padding and
-        constant areas stay as they are and do not spread.
+        Integers, real or complex numbers; never changed or rescaled. NaN, infinity, padding
+        and constant areas stay as they are and do not spread.
     method : method object, optional
         The recommended method by default.
     axes : str, optional
@@ -64,6 +67,7 @@ def denoise(
         or as many as help. The default, 1, denoises each frame alone.
     dtype : dtype, optional
         Of the result, rounded and clipped. By default float32, or float64 for float64.
+        A complex image gives a complex result.
     threads : int, optional
         All available cores by default. The result does not depend on it.
     progress : callable, optional
@@ -90,12 +94,13 @@ def denoise(
     True
     """
     axes = named_axes(image) if axes is None else axes
-    pixels = checks.as_image(image)
+    pixels = checks.as_image(image, kinds="iufc")
     threads = workers.thread_count(threads)
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of (done, total), not {progress!r}.")
-    require_room(pixels, dtype)
-    plan = Plan(
+    is_complex = np.dtype(pixels.dtype).kind == "c"
+    require_room(pixels, None if is_complex else dtype)
+    plan = (ComplexPlan if is_complex else Plan)(
         pixels,
         RECOMMENDED() if method is None else method,
         axes=axes,
@@ -109,7 +114,10 @@ def denoise(
         cancel=cancel,
     )
     advice.warn(plan.report.warnings, stacklevel=2)
-    return result_of(plan, pixels, threads=threads, progress=progress, cancel=cancel)
+    run = functools.partial(result_of, threads=threads, cancel=cancel)
+    if isinstance(plan, ComplexPlan):
+        return plan.result(lambda own, part, told: run(own, part, progress=told), progress)
+    return run(plan, pixels, progress=progress)
 
 
 def require_room(image: Image, dtype: DTypeLike | None = None) -> None:

@@ -33,12 +33,14 @@ _NOISES = {
     "speckle": "multiplicative speckle with {looks:g} looks",
     "log-speckle": "log-compressed speckle with a standard deviation of {sigma:g}",
     "rician": "Rician noise with a sigma of {sigma:g}",
+    "curve": "intensity-dependent noise with a typical standard deviation of {sigma:g}",
 }
 _LEVELS = ("sigma", "gain", "read_noise", "looks")
 _TREATMENTS = {
     "poisson-gaussian": "The variance of the photon noise was stabilised with the generalised "
     "Anscombe transform (see {anscombe}).",
     "speckle": "The variance of the speckle was stabilised with a logarithm.",
+    "curve": "The variance was stabilised by integrating the inverse of the measured deviation.",
     "rician": "The Rician bias of the magnitude was corrected.",
 }
 # Each kind of defect: its name, and what its repair does.
@@ -183,7 +185,7 @@ def _noise(model: NoiseModel) -> str:
     neighbours = [*model.correlation[0][1:2], *(row[0] for row in model.correlation[1:2])]
     is_correlated = max(map(abs, [*neighbours, model.plane_correlation])) >= _FAINTEST_CORRELATION
     traits = ["correlated between neighbouring pixels"] * is_correlated
-    if varies := str(model.level_map or ""):
+    if varies := noise_model.variation(model):
         traits.append(f"its level varying {varies}")
     levels = {name: float(f"{getattr(model, name):.3g}") for name in _LEVELS}
     text = _NOISES[model.kind].format(offset=float(f"{model.offset:.4g}"), **levels)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from numpy.typing import DTypeLike
 
-from ..arrays import boxes, checks, workers
+from ..arrays import blas, boxes, checks, workers
 from ..arrays.axes import Index, Layout
 from ..arrays.boxes import Box, Triple
 from ..arrays.crew import Crew
@@ -31,6 +31,7 @@ _IDLE_TILE = (8, 512, 512)  # for merely copying, where there is no noise
 class Plan:
     """A method, fitted to an image. Its pickle holds no pixels of the image, so it is small."""
 
+    @blas.single_threaded()
     def __init__(
         self,
         image: Image,
@@ -42,6 +43,7 @@ class Plan:
         strength: float = 1.0,
         repair: RepairChoice | RepairPlan = None,
         frames: Frames = 1,
+        modality: str = "",
         dtype: DTypeLike | None = None,
         threads: int | None = None,
         cancel: threading.Event | None = None,
@@ -68,7 +70,7 @@ class Plan:
         for c in range(layout.length("C")):
             workers.check_cancelled(cancel)
             sample = Sample.take(image, layout, c)
-            assumed.append(assume_noise(noise, sample, c))
+            assumed.append(assume_noise(noise, sample, c, crew, modality))
             series = timeline and Series(image, layout, c, timeline, relative_spacing, crew)
             self.channels.append(
                 fit_channel(method, sample, assumed[-1], strength, geometry, series, crew)

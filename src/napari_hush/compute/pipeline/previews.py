@@ -56,7 +56,13 @@ def draft_of(settings: Settings, part: Part) -> Settings:
     """Settings that follow the strength at once: the quickest method, on the plane alone."""
     axes = settings.axes or ""
     draft = Settings(
-        NLMeans(), axes, settings.spacing, settings.noise, settings.strength, repair=settings.repair
+        NLMeans(),
+        axes,
+        settings.spacing,
+        settings.noise,
+        settings.strength,
+        repair=settings.repair,
+        modality=settings.modality,
     )
     if "Z" not in axes or (side := part[axes.index("Z")]).stop - side.start > 1:
         return draft

@@ -1,6 +1,6 @@
 """A denoising job as a versioned document: saved settings, and the record kept with a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..._version import __version__
@@ -17,7 +17,9 @@ from ..repairs.contract import check_repair
 from ..series.windows import Frames, check_frames
 from .report import Report
 
-_FORMAT, _VERSION = "napari-hush settings", 2
+_FORMAT, _VERSION = "napari-hush settings", 3
+_PLAIN_VERSION = 2  # without `_SOURCE_KEYS`, so that earlier releases can read it
+_SOURCE_KEYS = ("modality", "guessed_axes")
 _KEYS = (
     "method",
     "parameters",
@@ -51,15 +53,18 @@ class Settings:
     example: str | None = None
     repair: str | tuple[str, ...] | None = None
     frames: Frames = 1
+    # What the source's file says, or fails to say. A record keeps it, and saved settings do not.
+    modality: str = field(default="", compare=False)
+    guessed_axes: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "frames", check_frames(self.frames))
         object.__setattr__(self, "repair", check_repair(self.repair))
 
     def options(self) -> dict[str, Any]:
-        """The keyword arguments for `denoise`."""
+        """The keyword arguments for a `Plan`."""
         names = ("axes", "spacing", "noise", "strength", "repair", "frames")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names + ("modality",) * bool(self.modality)}
 
     def to_document(self) -> dict[str, Any]:
         noise: Any = self.noise
@@ -69,7 +74,7 @@ class Settings:
             noise = float(noise)
         return {
             "format": _FORMAT,
-            "version": _VERSION,
+            "version": _PLAIN_VERSION,
             "method": self.method._name,
             "parameters": plain_parameters(self.method),
             "example": self.example,
@@ -84,12 +89,14 @@ class Settings:
     def record(self, source: str, report: Report) -> dict[str, Any]:
         """How a result was made. It loads as settings too."""
         made = {"napari_hush": __version__, "source": source}
-        return {**self.to_document(), **made, **report.to_document()}
+        facts = {name: getattr(self, name) for name in _SOURCE_KEYS if getattr(self, name)}
+        version = {"version": _VERSION} if facts else {}
+        return {**self.to_document(), **version, **made, **facts, **report.to_document()}
 
     @classmethod
     def from_document(cls, document: object) -> "Settings":
         fields = documents.body(document, _FORMAT, _VERSION)
-        documents.check_keys(fields, _KEYS + _RECORD_KEYS + _REPORT_KEYS)
+        documents.check_keys(fields, _KEYS + _RECORD_KEYS + _SOURCE_KEYS + _REPORT_KEYS)
         method = METHODS[checks.choice("method", fields.get("method"), tuple(METHODS))]
         parameters = fields.get("parameters", {})
         documents.check_keys(parameters, list(plain_parameters(method())))

@@ -118,7 +118,7 @@ def _mend(line: Float32s, expected: Float32s) -> Float32s:
     gain = 1.0
     # The neighbours' noise would flatten a regression, so compare a dark with a bright part.
     guide = np.convolve(level, [1, 1, 0, 1, 1], "same")
-    dark, bright = np.array_split(np.argsort(guide), 2)
+    dark, bright = np.array_split(np.argsort(guide, kind="stable"), 2)
     contrast = level[bright].mean() - level[dark].mean()
     if contrast > 2 * noise:
         gain = (own[bright].mean() - own[dark].mean()) / contrast

@@ -14,6 +14,7 @@ from ..arrays.holes import FLAT_SIDE, HoleRule
 from ..arrays.types import Float32s, Floats, Mask, Pixels
 from . import hot_pixels, lines, pickup, scan_offset
 from .contract import Correction, Defect, FrameSample, Repair, Replacement, Verdict, Window
+from .layouts import is_colour_mosaic
 from .lines import Direction
 from .robust import median
 
@@ -175,6 +176,8 @@ def diagnose(
     """
     scale = Scale.learn(raw)
     sample = FrameSample([scale.frame(frame) for frame in raw], scale.unit, whole)
+    if not insist and is_colour_mosaic(sample.frames[0]):  # its neighbours differ on purpose
+        kinds = tuple(kind for kind in kinds if kind == hot_pixels.KIND)
     exam = _Examination(sample, kinds, cancel)
     rows, columns = Direction(columns=False), Direction(columns=True)
     exam.look_for(hot_pixels.KIND, partial(hot_pixels.examine, insist=insist))

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays.types import Float32s
 from .bad_lines import BadLines, find_bad_rows
 from .contract import Defect, FrameSample, Verdict, Window
+from .layouts import are_tile_borders
 from .line_evidence import Striping, measure_striping
 from .line_profile import Profile, estimate_profile
 from .strips import Strips, cut_strips
@@ -76,7 +77,7 @@ def examine_bad_lines(sample: FrameSample, direction: Direction) -> Verdict:
     strips = cut_strips(mean)
     runs = [] if strips is None else find_bad_rows(mean, strips)
     runs = [run for run in runs if all(_shows(run, mean, direction.as_rows(f)) for f in frames)]
-    if not runs:
+    if not runs or are_tile_borders(runs, len(mean)):
         return Verdict()
     lines = [str(line) for run in runs for line in run]
     listed = ", ".join(lines[:_MOST_LISTED]) + (", …" if len(lines) > _MOST_LISTED else "")

@@ -20,6 +20,9 @@ _BIN_EDGES = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.75, 0.87, 0.95, 1])
 _QUANTILES = np.array([0.5, 0.8, 0.9, 0.98])
 _TAIL_WEIGHTS = np.array([0, 0, -0.845, 1.014])
 _BULK_WEIGHTS = np.array([-1.188, 1.188, 0, 0])
+# Ratios of a tail's outer to its inner scale. An exponential has 1, give or take chance.
+_EXPONENTIAL, _FLATTEST = 1.1, 2.0
+_FLATTENING_STEPS = 10  # from the outer quantile to one pixel in a whole frame
 _CROWDED = 3  # times the bulk's deviation
 _LEAST_IN_STEPS = 0.8  # in grey levels or photons: a few of them are never a defect
 _NEIGHBOURS = [(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]
@@ -54,7 +57,7 @@ def measure_tails(frame: Float32s, *, crowded: bool = False) -> Tails | None:
     residual = values - level
     if len(level) < _FEWEST or _is_drawn(values, around):
         return None
-    order = np.argsort(level.astype(np.float32))
+    order = np.argsort(level.astype(np.float32), kind="stable")
     edges = _BIN_EDGES
     if len(order) * np.diff(edges).min() < _SMALLEST_BIN:
         edges = np.linspace(0, 1, min(max(len(order) // _SMALLEST_BIN, 1), 8) + 1)
@@ -75,7 +78,10 @@ def _reach(residuals: list[Floats], crowded: bool) -> Floats:
     reach, bulk = quantiles @ _TAIL_WEIGHTS, quantiles @ _BULK_WEIGHTS
     if crowded and bulk.min() > 0 and np.mean(reach > _CROWDED * bulk) >= 0.75:
         return np.asarray(bulk)
-    return np.asarray(reach)
+    # A tail that flattens, as that of a ratio does, goes on flattening beyond the quantiles.
+    inner, outer = (np.diff(quantiles[:, 1:]) / np.diff(-np.log1p(-_QUANTILES[1:]))).T
+    flattening = outer / np.where((inner > 0) & (not crowded), inner, np.inf)
+    return np.asarray(reach * np.clip(flattening / _EXPONENTIAL, 1, _FLATTEST) ** _FLATTENING_STEPS)
 
 
 def _is_drawn(values: Float32s, around: Float32s) -> bool:

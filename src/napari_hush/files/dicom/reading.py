@@ -196,6 +196,13 @@ def _volume(dataset: Dataset, frames: list[Frame]) -> series.Volume:
     return series.Volume(by_time, None, True, [])
 
 
+def _modality(dataset: Dataset) -> str:
+    """Empty for MRI that is no plain magnitude, such as a phase or a computed map."""
+    modality, kinds = str(dataset.get("Modality") or ""), set(dataset.get("ImageType") or ())
+    is_other = modality == "MR" and kinds & {"DERIVED", "P", "PHASE", "R", "REAL", "I", "IMAGINARY"}
+    return "" if is_other else modality
+
+
 def read(scene: Scene) -> Stack:
     dataset, frames = _frames(scene.path)
     from .pixels import Frames  # it imports pydicom, which the line above has asked for
@@ -214,6 +221,7 @@ def read(scene: Scene) -> Stack:
             channels=() if data.ndim - len(outer) > 2 else _window(dataset, ordered[0].number),
             white_is_zero=dataset.PhotometricInterpretation == "MONOCHROME1",
             name=str(dataset.get("SeriesDescription") or ""),
+            modality=_modality(dataset),
             notes=tuple(volume.notes),
         )
         stack = _with_pixel_size(stack, dataset, ordered[0].number)

@@ -132,7 +132,13 @@ def _bare_array(path: Path, node: Node) -> Stack:
     letters = [words.get(name, name) for name in (str(each).upper() for each in names or ())]
     is_named = {"Y", "X"} <= set(letters) and len(letters) == data.ndim
     axes = lettered(letters) if is_named else default_axes(data.shape) if data.ndim > 1 else "X"
-    return Stack(data, axes, notes=tuple(notes), own={"zarr_format": node.metadata.zarr_format})
+    guessed = (
+        ""
+        if is_named
+        else "".join(a for a, n in zip(axes, data.shape, strict=False) if a in "ZT" and n > 1)
+    )
+    own = {"zarr_format": node.metadata.zarr_format}
+    return Stack(data, axes, guessed_axes=guessed, notes=tuple(notes), own=own)
 
 
 def _with_ome_xml(stack: Stack, path: Path) -> Stack:

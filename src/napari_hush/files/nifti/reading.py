@@ -80,8 +80,10 @@ def _pixels(path: Path, proxy: Any) -> LazyArray:
         check_length(needed, path.stat().st_size)
     stored = (_Gzipped if is_gzipped else RawArray)(path, proxy.offset, shape, dtype, plane_rank)
     stored.kind = "NIfTI"
-    if (proxy.slope, proxy.inter) == (1, 0) or plane_rank == 3 or dtype.kind == "c":
+    if (proxy.slope, proxy.inter) == (1, 0) or plane_rank == 3:
         return stored
+    if dtype.kind == "c":
+        raise Refusal("its complex pixels have a scale factor; save them without one")
     exact = np.float64 if dtype.itemsize == 8 else np.float32
     return Converted(stored, exact, float(proxy.slope), float(proxy.inter))
 

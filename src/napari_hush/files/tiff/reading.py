@@ -146,7 +146,12 @@ def _stack(series: tifffile.TiffPageSeries, reopen: pixels.OpenSeries, part: int
     wholeness.check_series(series)
     rank = _scene_rank(series)
     data = pixels.pixels_of(series, reopen, tuple(series.shape[rank:]), part)
-    stack = Stack(data, _axes(series)[rank:], levels=_levels(series))
+    axes = _axes(series)
+    pairs = zip(axes, series.axes, series.shape, strict=True)
+    guessed = "".join(
+        used for used, stated, length in pairs if used in "ZT" and used != stated and length > 1
+    )
+    stack = Stack(data, axes[rank:], levels=_levels(series), guessed_axes=guessed)
     return tags.with_colours(stack, series.keyframe)
 
 

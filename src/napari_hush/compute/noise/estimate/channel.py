@@ -1,55 +1,148 @@
 """The blind estimate of one channel's noise, from its sample."""
 
-import itertools
+import functools
+import math
 import statistics
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from ...arrays.crew import Crew
 from ...arrays.sampling import Sample
+from ...arrays.types import Floats
 from .. import advice
 from ..model import NoiseModel
-from .colour import BLOCKS, Estimate, estimate_colour
-from .neighbours import correlation_between
-from .position import Whereabouts
+from ..reader.local import LocalLevel, LocalLevels, beside
+from .fitting import fit_model, significant
+from .readings import Crops, Readings, read_crops
 
-_LEAST_CORRELATION = 0.1  # between colours; texture can leave as much
+_FEWEST_PIXELS = 16
+_WILD = 1000  # times the spread of the bulk; no measurement lies this far below it
+_HINTS = {"speckle": "speckle", "log-speckle": "speckle", "rician": "rician"}
+
+# What a file's modality says. The grain of these instruments is known, and the others have none of
+# the laws that the network must recognise.
+_MODALITY_HINTS = {"MR": "rician", "US": "speckle", "IVUS": "speckle", "OPT": "speckle"}
+_RECONSTRUCTIONS = ("CT", "PT", "NM")
+
+# It is given a function that takes the crops that are meant from a sample.
+Estimator = Callable[[Callable[[Sample], Crops]], "Estimate"]
 
 
 class ChannelNoise(NamedTuple):
     models: tuple[NoiseModel, ...]  # one for each colour
     colour_correlation: float
+    local: LocalLevels | None = None  # if any of the models is `local`
 
 
-def estimate_channel(sample: Sample, kind: str) -> ChannelNoise:
+class Estimate(NamedTuple):
+    model: NoiseModel
+    readings: Readings | None = None  # None if there was nothing to read
+
+
+def _without_wild_lows(values: Floats) -> Floats:
+    """Intensities count from the lowest, so a dead pixel far below the rest must not be that."""
+    some = values.ravel()[:: values.size // 5003 + 1]
+    some = some[np.isfinite(some)]
+    if len(some) < _FEWEST_PIXELS:
+        return values
+    low, high = map(float, np.quantile(some, [0.01, 0.99], method="nearest"))
+    wild = values < np.float64(low - _WILD * (high - low))
+    return np.where(wild, np.nan, values) if high > low and wild.any() else values
+
+
+def crops_of(sample: Sample, colour: int, along_z: bool = False) -> Crops:
+    """With `along_z`, a colour is compared with its next plane instead of the next colour."""
+    colours = sample.crops.swapaxes(0, 1)
+    in_colour = len(colours) > 1 and not (sample.grey or along_z)
+    return Crops(
+        _without_wild_lows(colours[colour]),
+        sample.origins,
+        sample.extent,
+        beside(colours, colour, in_colour),
+        None if sample.repeats is None else sample.repeats[:, colour],
+        in_colour,
+    )
+
+
+def has_variation(values: Floats) -> bool:
+    return bool(
+        np.isfinite(values).sum() >= _FEWEST_PIXELS and np.nanmin(values) < np.nanmax(values)
+    )
+
+
+def estimate_colour(crops: Crops, kind: str, crew: Crew, modality: str = "") -> Estimate:
+    if not has_variation(crops.values):
+        return Estimate(NoiseModel())
+    hint = _MODALITY_HINTS.get(modality) if kind == "auto" else _HINTS.get(kind)
+    # Speckle is the same in every frame of a still scene, and is to go all the same.
+    readings = read_crops(crops._replace(repeats=None) if hint == "speckle" else crops, hint, crew)
+    if modality in _RECONSTRUCTIONS:
+        readings = replace(readings, chances={})
+    if kind == "speckle" and readings.chances.get("log-speckle", 0) > 0.5:
+        model = fit_model(readings, crops, "log-speckle")
+        return Estimate(replace(model, warnings=(advice.LOG_COMPRESSED,)), readings)
+    model = fit_model(readings, crops, kind)
+    # A stored model has no hint, and must give the same result as this one.
+    return Estimate(model, read_crops(crops, None, crew) if hint and model.local else readings)
+
+
+def estimate_channel(
+    sample: Sample, kind: str, crew: Crew, estimator: Estimator | None = None, modality: str = ""
+) -> ChannelNoise:
+    """`estimator` takes the place of the blind estimate. `modality` is as in DICOM."""
     colours = sample.crops.shape[1]
     if sample.is_drawing:
         return ChannelNoise((NoiseModel(warnings=(advice.DRAWING,)),) * colours, 0.0)
-    if sample.grey:
-        return ChannelNoise((_estimate(sample, 1, kind).model,) * colours, 1.0)
-    found = [_estimate(sample, colour, kind) for colour in range(colours)]
-    noisy = [colour for colour in range(colours) if found[colour].model.sigma]
-    kinds = [found[colour].model.kind for colour in noisy]
-    if len(set(kinds)) > 1:
-        # One detector took all colours. Photon noise is the law that can hold the others.
-        shared = statistics.mode(kinds) if len(set(kinds)) < len(kinds) else "poisson-gaussian"
-        for colour in noisy:
-            if found[colour].model.kind != shared:
-                found[colour] = _estimate(sample, colour, shared)
-    pairs = [
-        correlation_between(sample.crops[:, a], sample.crops[:, b], flat)
-        for a, b in itertools.combinations(noisy, 2)
-        if (flat := found[a].flat) is not None
-    ]
-    correlation = statistics.fmean(pairs) if pairs else 0.0
-    models = tuple(each.model for each in found)
-    return ChannelNoise(models, correlation if correlation > _LEAST_CORRELATION else 0.0)
+
+    def estimate(colour: int, along_z: bool = False) -> Estimate:
+        crops_from = functools.partial(crops_of, colour=colour, along_z=along_z)
+        return (
+            estimator(crops_from)
+            if estimator
+            else estimate_colour(crops_from(sample), kind, crew, modality)
+        )
+
+    if sample.grey or colours == 1:
+        return _with_local([estimate(colours // 2)] * colours, float(sample.grey), sample)
+    found = {c: estimate(c) for c in range(colours)}
+    read = {c: each.readings for c, each in found.items() if each.readings is not None}
+    kinds = [found[c].model.kind for c in read]
+    for c, readings in read.items():
+        model = found[c].model
+        if len(set(kinds)) > 1:  # one detector took all colours
+            shared = statistics.mode(kinds) if len(set(kinds)) < len(kinds) else "curve"
+            model = replace(fit_model(readings, crops_of(sample, c), shared), local=model.local)
+        planes = estimate(c, along_z=True).model.plane_correlation if sample.volume[0] > 1 else 0
+        found[c] = Estimate(replace(model, plane_correlation=planes), readings)
+    between = statistics.fmean([each.beside_correlation for each in read.values()] or [0])
+    return _with_local(list(found.values()), significant(between), sample)
 
 
-def _estimate(sample: Sample, colour: int, kind: str) -> Estimate:
-    return estimate_colour(
-        sample.crops[:, colour],
-        kind,
-        BLOCKS if sample.grey or sample.crops.shape[1] == 1 else BLOCKS // 2,  # for the time
-        repeats=None if sample.repeats is None else sample.repeats[:, colour],
-        where=Whereabouts(sample.origins, sample.extent),
-        is_picture=sample.rules[colour].has_ink,
+def _with_local(found: list[Estimate], correlation: float, sample: Sample) -> ChannelNoise:
+    levels = tuple(
+        LocalLevel(model, read.units, read.context, math.sqrt(read.covariance[0, 0]))
+        if model.local and read is not None
+        else None
+        for model, read in found
     )
+    local = LocalLevels(levels, sample.grey) if any(levels) else None
+    return ChannelNoise(tuple(each.model for each in found), correlation, local)
+
+
+def given_noise(
+    sample: Sample, models: tuple[NoiseModel, ...], correlation: float, crew: Crew
+) -> ChannelNoise:
+    """A `local` model needs what the network pools from this very image."""
+
+    def with_readings(colour: int, model: NoiseModel) -> Estimate:
+        crops = (
+            crops_of(sample, len(models) // 2 if sample.grey else colour) if model.local else None
+        )
+        if crops is None or not has_variation(crops.values):
+            return Estimate(model)
+        return Estimate(model, read_crops(crops, None, crew))
+
+    return _with_local([with_readings(*each) for each in enumerate(models)], correlation, sample)

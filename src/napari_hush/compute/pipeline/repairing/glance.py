@@ -18,7 +18,7 @@ _WARNING = "Detector defects were found: "
 
 
 def glance(image: Image, layout: Layout, kinds: tuple[str, ...] = KINDS) -> tuple[Defect, ...]:
-    """The certain defects in the middle of a few frames."""
+    """The certain defects, if the middle of a few frames shows any."""
     frames = Frames(layout)
     detectors = list(frames.detectors())
     count = min(frames.count, _FRAMES if len(detectors) <= 2 else 2)
@@ -28,7 +28,12 @@ def glance(image: Image, layout: Layout, kinds: tuple[str, ...] = KINDS) -> tupl
     for detector in detectors if kinds else ():
         raw = frames.read(image, frames.spread(detector, count), window)
         found[detector] = diagnose(raw, kinds, whole=whole).defects
-    return tuple(defect for defect in by_channel(found, layout) if defect.certain)
+    defects = [defect for defect in by_channel(found, layout) if defect.certain]
+    if defects and not (whole and count == frames.count):
+        # Only what the repair itself would find is worth naming.
+        examined = RepairPlan(image, layout, kinds, insist=False).defects
+        defects = [defect for defect in examined if defect.certain]
+    return tuple(defects)
 
 
 def defects_beside(repairs: RepairPlan | None, image: Image, layout: Layout) -> tuple[Defect, ...]:

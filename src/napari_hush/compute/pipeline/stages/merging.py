@@ -16,13 +16,12 @@ from ...kernels.filters import gaussian_taps, local_mean
 from ...series.merge import RIM, Clip, Merged, Merger, reach_of
 from ...series.tangent import MergedMeasurements
 from ...series.windows import Schedule, Window
+from .levelling import BACKGROUND_REACH, levelled
 from .stabilising import Stabilising
 from .stage import NO_REACH, Location, Source, Stage, Tile
 
-# Only detail is scaled by the local noise: whole intensities would show the scale's own edges.
-_BACKGROUND = [gaussian_taps(5.0, radius) for radius in (0, 12, 12)]
 _SCALE = [gaussian_taps(3.0, radius) for radius in (0, 7, 7)]
-MARGIN = boxes.added([len(taps) // 2 for taps in _BACKGROUND], RIM)
+MARGIN = boxes.added(BACKGROUND_REACH, RIM)
 
 
 class Timeline(NamedTuple):
@@ -129,12 +128,11 @@ class Merging(Stage):
             lost = boxes.crop(merged.lost, merged.location.box, wide.box)
             kept = replace(kept, values=self._intensities(plain, values, deviations) + lost)
             plain = self.stabilising.way_in(lambda _: kept, wide)
-        background = local_mean(values, plain.holes, _BACKGROUND)
         scales = local_mean(deviations, plain.holes, _SCALE).clip(1e-3)
-        scaled = (values - background) / scales + background
+        scaled = levelled(values, scales, plain.holes)
         offsets = values - plain.values
         if plain.holes is not None:
-            scaled[plain.holes], offsets[plain.holes] = np.nan, 0
+            offsets[plain.holes] = 0
         measurements = plain.measurements and MergedMeasurements.of(
             plain.measurements, offsets, scales
         )

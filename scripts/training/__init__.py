@@ -1,0 +1,1 @@
+"""Generated images with a known truth, and the training of the networks on them."""

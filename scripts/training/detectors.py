@@ -1,0 +1,254 @@
+"""Instruments. Each records a scene several times, as (recordings, T, Z, Y, X)."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import ndimage
+
+from . import spectra
+from .canvas import Canvas, blur, log_uniform, pick
+
+
+@dataclass
+class Session:
+    """The recordings of one scene, and what is true of their noise."""
+
+    random: np.random.Generator
+    scene: np.ndarray  # (T, Z, Y, X)
+    recordings: int
+    # "correlated", "uneven" and the like are steps; "rician", "speckle" and "log-speckle" are laws.
+    facts: set = field(default_factory=set)
+    alike: float = 0.0  # the correlation of the noise between planes
+
+    @property
+    def shape(self):
+        return (self.recordings, *self.scene.shape)
+
+    @property
+    def plane(self):
+        return Canvas(self.random, (1, *self.scene.shape[2:]))
+
+    def between(self, low, high):
+        return log_uniform(self.random, low, high)
+
+    def chance(self, share):
+        return self.random.random() < share
+
+    def white(self):
+        return self.random.standard_normal(self.shape, "f4")
+
+    def contrast(self):
+        """The brightest part over its noise: from hardly visible to almost noiseless."""
+        return self.between(
+            *pick(self.random, {(0.7, 4): 2, (4, 30): 5, (30, 200): 3, (200, 2000): 0.4})
+        )
+
+    def colouring(self, share, kind=None):
+        """A function that correlates white noise; with a chance of `share`, within planes too."""
+        gain = spectra.draw_gain(self.random, self.shape, kind) if self.chance(share) else None
+        if gain is not None:
+            self.facts.add("correlated")
+
+        def colour(noise):
+            noise = noise if gain is None else spectra.filtered(noise, gain)
+            return spectra.alike_along_z(self.random, noise, self.alike) if self.alike else noise
+
+        return colour
+
+    def levels(self, share):
+        """A factor on the noise; with a chance of `share`, one that depends on the place."""
+        if not self.chance(share):
+            return np.float32(1)
+        random, (frames, depth, height, width) = self.random, self.scene.shape
+        kind = pick(random, {"smooth": 4, "mosaic": 3, "anatomy": 1})
+        if kind == "mosaic":
+            tiles = [
+                (np.arange(n) + random.integers(n + 1)) // int(self.between(28, 160))
+                for n in (height, width)
+            ]
+            logs = random.normal(0, random.uniform(0.15, 0.6), [t.max() + 1 for t in tiles])[
+                np.ix_(*tiles)
+            ]
+            self.facts.add("mosaic")
+        elif kind == "anatomy":
+            around = blur(self.scene[0, 0], self.between(3, 12))
+            logs = random.uniform(0.2, 0.6) * np.tanh(
+                (around - around.mean()) / (around.std() + 1e-9)
+            )
+        else:
+            logs = random.uniform(0.12, 0.5) * self.plane.smooth(self.between(10, 60))[0]
+        self.facts.add("uneven")
+        return np.exp(logs).astype("f4")
+
+
+def photons(session, multiplied=False):
+    """A camera, a photomultiplier or a photon counter, perhaps corrected for uneven light."""
+    random = session.random
+    background = session.between(0.002, 1) * session.chance(0.75)
+    light = (session.scene + background) * min(session.contrast(), 300) ** 2 * (1 + background)
+    exposure = session.levels(0.15) ** -2
+    counts = random.poisson(light * exposure, session.shape).astype("f4")
+    read = session.between(0.1, 6) * session.chance(0.75)
+    if multiplied:
+        stages = session.between(1, 6)
+        counts = (random.gamma(counts * stages) / stages).astype("f4")
+        read = session.between(0.01, 1.5)
+    colour = session.colouring(0.3)
+    shot, read = counts - light * exposure, read * session.white()
+    noise = colour(shot + read) if session.chance(0.6) else colour(shot) + read
+    return light, noise / exposure
+
+
+def emccd(session):
+    """Each photon's pulse has a height of its own, as in photomultipliers and electron detectors."""
+    return photons(session, multiplied=True)
+
+
+def sparse_photons(session):
+    light = session.scene + session.between(0.001, 0.5)
+    light = light * session.between(0.02, 1.5) / light.mean()
+    counts = session.random.poisson(light, session.shape).astype("f4")
+    if session.chance(0.4):
+        stages = session.between(1, 20)
+        counts = (session.random.gamma(counts * stages) / stages).astype("f4")
+    read = session.between(0.01, 0.3) * session.chance(0.4)
+    return light, session.colouring(0.15)(counts - light) + read * session.white()
+
+
+def gaussian(session):
+    signal = session.scene * session.contrast() * (-1 if session.chance(0.2) else 1)
+    return signal, session.colouring(0.42)(session.white()) * session.levels(0.2)
+
+
+def colour_camera(session):
+    """Developed from a colour mosaic: a grain in the brightness, and a coarser one in each colour."""
+    random, (y, x) = session.random, spectra.frequencies(session.shape)
+
+    def grain(white, width):
+        gain = np.hypot(
+            np.exp(-0.5 * np.square(np.pi * width * np.hypot(y, x))), session.between(0.01, 0.15)
+        )
+        return spectra.filtered(white, (gain / np.sqrt(np.mean(gain**2))).astype("f4"))
+
+    width = random.uniform(0.4, 1.2)
+    shared, own = (
+        grain(session.white()[:, :, :1], width),
+        grain(session.white(), width * random.uniform(1, 2.2)),
+    )
+    session.facts.add("correlated")
+    level = (session.scene + 0.2) ** random.uniform(-0.4, 0.3)
+    return session.scene * session.between(6, 120), (shared + session.between(0.3, 2) * own) * level
+
+
+def any_curve(session):
+    """The level is some curve of the intensity, rising or falling."""
+    knots = np.linspace(0, 1.2, session.random.integers(2, 6))
+    curve = np.exp(np.interp(session.scene, knots, session.random.normal(0, 0.55, len(knots))))
+    noise = session.colouring(0.4)(session.white()) * curve.astype("f4")
+    return session.scene * session.contrast(), noise * session.levels(0.1)
+
+
+def magnitude(session):
+    """Magnitude MRI, from one coil or as the root of the sum of squares of several."""
+    amplitude = session.scene * session.between(3, 200)
+    coils = 1 if session.chance(0.8) else int(session.random.integers(2, 5))
+    colour = session.colouring(
+        0.4, pick(session.random, {spectra.zero_filled: 3, spectra.blurred: 1})
+    )
+    sigma = session.levels(0.3)
+    if session.chance(0.15):  # the ghost of echo-planar imaging
+        amplitude = amplitude + session.between(0.005, 0.05) * np.roll(
+            amplitude, amplitude.shape[-2] // 2, -2
+        )
+    parts = [sigma * colour(session.white()) for _ in range(2 * coils)]
+    parts[0] += amplitude
+    if coils == 1 and np.mean(amplitude[0, 0] < 0.7 * sigma) > 0.03:
+        session.facts.add("rician")
+    mean = np.sqrt(amplitude**2 + 2 * coils * sigma**2)
+    noise = np.sqrt(sum(part * part for part in parts)) - mean
+    if session.chance(0.25):  # the scanner quietens the air, and living tissue is never still
+        session.facts.discard("rician")
+        tissue = np.tanh(amplitude / session.between(2, 0.5 * amplitude.max() + 3))
+        noise = noise * (1 + session.between(0.3, 3) * tissue)
+    return mean, noise
+
+
+def coherent(session):
+    """Ultrasound, radar and OCT: intensity, amplitude or their logarithm."""
+    random, looks = session.random, session.between(1, 14) if session.chance(0.6) else 1
+    colour = session.colouring(
+        0.55, pick(random, {spectra.blurred: 3, spectra.scan_line: 1, spectra.zero_filled: 1})
+    )
+    if "correlated" in session.facts:
+        parts = 2 * min(round(looks), 3)
+        grain = sum(np.square(colour(session.white())) for _ in range(parts)) / parts
+    else:
+        grain = random.standard_gamma(looks, session.shape, "f4") / looks
+    light = (session.scene + session.between(0.01, 0.3)) ** random.uniform(1, 2.5)
+    form = pick(random, {np.log: 5, np.sqrt: 2, np.positive: 3})
+    session.facts.add("log-speckle" if form is np.log else "speckle")
+    signal = form(light)
+    return signal, form(light * (grain + 1e-9)) - signal
+
+
+def ct(session):
+    """Back-projection: each direction brings streaks, the stronger the more its rays lose."""
+    random, (height, width) = session.random, session.shape[-2:]
+    gain = spectra.draw_gain(random, session.shape, spectra.ramp)
+    angles = np.degrees(np.arctan2(*spectra.frequencies(session.shape)))
+    body = ndimage.zoom(blur(session.scene[0, 0], 2), (24 / height, 24 / width), order=1)
+    loss, noise, sectors = random.uniform(0.5, 7), 0, 6
+    preferred, stretch = random.uniform(0, 180), random.uniform(0, 0.5)
+    for angle in np.arange(sectors) * 180 / sectors:
+        turned = ndimage.rotate(body, angle, reshape=False, order=1, mode="nearest")
+        paths = ndimage.rotate(
+            turned.mean(axis=0) + 0 * turned, -angle, reshape=False, order=1, mode="nearest"
+        )
+        paths = ndimage.zoom(paths, (height / 24, width / 24), order=1) / max(body.max(), 1e-6)
+        paths = paths * (1 + stretch * np.cos(np.radians(2 * (angle - preferred))))
+        apart = abs((angles - angle + 90) % 180 - 90) * sectors / 180
+        sector = (gain * np.sqrt((1 - apart).clip(0))).astype("f4")
+        noise = noise + spectra.filtered(session.white(), sector) * np.exp(loss * paths / 2).astype(
+            "f4"
+        )
+    session.facts |= {"correlated", "uneven"}
+    noise = spectra.alike_along_z(random, noise, session.alike)
+    return session.scene * session.between(3, 100), noise / noise.std()
+
+
+def pet(session):
+    """Iterative reconstruction: the noise follows the uptake, and both are then smoothed."""
+    random, width = session.random, session.between(0.6, 1.6)
+    uptake = blur(session.scene, width) + session.between(0.001, 0.1)
+    grain = blur(session.white(), width * random.uniform(0.6, 1))
+    grain = spectra.alike_along_z(random, grain / grain.std(), random.uniform(0.3, 0.88))
+    session.facts.add("correlated")
+    noise = grain * uptake ** random.uniform(0.4, 0.8) / session.between(3, 50)
+    return uptake, np.maximum(noise, -uptake)
+
+
+def tomogram(session):
+    """Electron tomography: a faint specimen, a ramp across the tilt axis, and a missing wedge."""
+    random, (y, x) = session.random, spectra.frequencies(session.shape)
+    y, x = (y, x) if session.chance(0.5) else (x, y)
+    edge = 0.5 - 0.5 * np.tanh((abs(x) - random.uniform(0.6, 1.2)) / 0.05)
+    gain = (abs(x) + session.between(0.003, 0.1)) ** random.uniform(0.3, 1) * edge + 0 * y
+    noise = spectra.filtered(session.white(), gain.astype("f4"))
+    noise = spectra.alike_along_z(random, noise / noise.std(), random.uniform(0, 0.7))
+    session.facts.add("correlated")
+    return -session.scene * session.between(0.5, 8), noise
+
+
+DETECTORS = {
+    photons: 22,
+    emccd: 8,
+    sparse_photons: 5,
+    gaussian: 24,
+    colour_camera: 5,
+    any_curve: 5,
+    magnitude: 14,
+    coherent: 7,
+    ct: 6,
+    pet: 3.5,
+    tomogram: 2,
+}

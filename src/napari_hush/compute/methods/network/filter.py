@@ -1,0 +1,81 @@
+"""The network as a filter: plane by plane, each with what the planes around it show."""
+
+import numpy as np
+
+from ...arrays import boxes
+from ...arrays.types import Floats
+from ..contract import Block, ChannelInfo, Filter
+from . import inputs, layers
+
+_SAMPLE_PIXELS = 2**17  # that give an image's traits
+_PLANE_TILE, _VOLUME_TILE = (1, 768, 768), (32, 512, 512)
+_SECONDS_PER_PIXEL = 5e-7
+_BYTES_PER_VALUE, _BYTES_PER_PLANE_PIXEL = 24, 500
+
+
+def _variances(block: Block, guide: Floats, z: int) -> Floats | None:
+    """Of the noise in one plane, which falls short of 1 between sparse photons."""
+    if block.measurements is None:
+        return None
+    first = block.box[0].start + z
+    plane, own = (slice(first, first + 1), *block.box[1:]), slice(z, z + 1)
+    return np.asarray(
+        block.measurements.linearise(block.values[:, own], guide[:, own], plane).variances[0]
+    )
+
+
+def _sample_channels(blocks: list[Block], colour: int) -> Floats:
+    """(planes, channels, Y, X)"""
+    depth, height, width = blocks[0].values.shape[1:]
+    step = max(len(blocks) * depth * height * width // _SAMPLE_PIXELS, 1)
+    along_z = min(step, max(depth // 2, 1))
+    found = []
+    for block in blocks[:: max(step // along_z, 1)]:
+        levels = inputs.levels_of(block.values[colour])
+        found += [inputs.channels_of(levels, z, None) for z in range(along_z // 2, depth, along_z)]
+    return np.stack(found)
+
+
+class NetworkFilter(Filter):
+    remedy = "crop the image"
+
+    def __init__(self, channel: ChannelInfo, sample: list[Block]) -> None:
+        self.shape, is_volume = channel.shape, channel.shape[0] > 1
+        # The traits, and not the networks, so that a plan's pickle stays small.
+        self.traits = [
+            inputs.traits_of(_sample_channels(sample, c), channel.correlation)
+            for c in range(channel.colours)
+        ]
+        in_plane = inputs.REACH[1] + layers.REACH
+        self.halo = (inputs.REACH[0] * is_volume, in_plane, in_plane)
+        self.tile = _VOLUME_TILE if is_volume else _PLANE_TILE
+        self.seconds_per_pixel = _SECONDS_PER_PIXEL
+        self.bytes_per_pixel = _BYTES_PER_VALUE * channel.colours + _BYTES_PER_PLANE_PIXEL / min(
+            self.tile[0], self.shape[0]
+        )
+
+    def apply(self, block: Block) -> Floats:
+        block = block.around(block.core, self.halo, self.shape)
+        # The network's grid is tied to the image, and only the image's own edge is extended.
+        near = boxes.grow(block.core, (0, layers.REACH, layers.REACH), self.shape)
+        starts = [side.start + -side.start % layers.GRID for side in near[1:]]
+        ends = [
+            s.stop if s.stop == n else s.stop - s.stop % layers.GRID
+            for s, n in zip(near[1:], self.shape[1:], strict=True)
+        ]
+        near = (near[0], *map(slice, starts, ends))
+        rows, columns = boxes.relative(near, boxes.corner(block.box))[1:]
+        missing = [(0, 0), *((0, -n % layers.GRID) for n in boxes.size(near)[1:])]
+        inner = boxes.relative(block.core, boxes.corner(near))[1:]
+        result = block.values_on(block.core).copy()
+        levels = [inputs.levels_of(colour) for colour in block.values]
+        guide = np.stack([each[2] for each in levels])
+        networks = [layers.Network(each, self.shape[0] > 1) for each in self.traits]
+        for number, z in enumerate(range(block.inner[0].start, block.inner[0].stop)):
+            variances = _variances(block, guide, z)
+            for c, network in enumerate(networks):
+                if block.stop[0]:
+                    return result
+                channels = inputs.channels_of(levels[c], z, variances)[:, rows, columns]
+                result[c, number] += network.change(np.pad(channels, missing, "symmetric"))[inner]
+        return result

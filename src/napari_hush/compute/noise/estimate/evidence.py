@@ -1,0 +1,166 @@
+"""Noise that is measured rather than read: in a second recording, or in an empty area."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays.crew import Crew
+from ...arrays.types import Floats, Mask
+from ...kernels.filters import gaussian_taps, local_mean
+from .. import advice, rice
+from ..model import NoiseModel, in_units
+from ..reader.features import CELL, Units, cell_sums, whole_cells
+from ..reader.local import AROUND
+from ..spectrum import covariance_of, measure_spectrum
+from .channel import Estimate, estimate_colour, has_variation
+from .fitting import fit_model
+from .readings import Crops, Readings, read_crops
+
+_SOFT = [np.ones(1), gaussian_taps(1.0, 3), gaussian_taps(1.0, 3)]
+_SHADING = [np.ones(1), gaussian_taps(12.0, 30), gaussian_taps(12.0, 30)]  # of an empty area
+_MOVED = 0.7  # the least share of a difference's deviation that must look like noise
+FEWEST_EMPTY = 100  # pixels; they give a level to within a tenth
+
+
+def _planes(values: Floats) -> Floats:
+    return values.reshape(-1, *values.shape[-2:])
+
+
+def _without_drift(difference: Floats, mean: Floats) -> Floats:
+    """Less what a change of offset, of gain, or of place by part of a pixel explains."""
+    soft = local_mean(mean, np.isnan(mean), _SOFT).astype(float)
+    slopes = [np.gradient(soft, axis=axis) for axis in (1, 2) if soft.shape[axis] > 1]
+    known = np.isfinite(difference)
+    terms = np.stack([np.ones_like(soft), soft, *slopes])[:, known]
+    products = np.einsum("an,bn->ab", terms, terms), np.einsum("an,n->a", terms, difference[known])
+    result = difference.copy()
+    result[known] -= np.einsum("a,an->n", np.linalg.lstsq(*products, rcond=None)[0], terms)
+    return result
+
+
+def _measured(noise: Floats, beside: Floats | None, image: Floats, like: Readings) -> Readings:
+    """Readings of (planes, Y, X) pure noise, at the intensities of `image`."""
+    known = np.isfinite(whole_cells(noise))
+    counts, squares, sums = (
+        local_mean(cell_sums(np.where(known, whole_cells(each), 0)), None, AROUND).astype(float)
+        for each in (np.ones_like(noise), np.square(noise), image)
+    )
+    shares = cell_sums(known) / CELL**2 * (squares > 0)
+    variances = np.where(shares > 0, squares / np.maximum(counts, 1e-9), 1)
+    deviations = np.sqrt(variances).repeat(CELL, 1).repeat(CELL, 2)
+    unit = noise / deviations[:, : noise.shape[1], : noise.shape[2]]
+    covariance = covariance_of(measure_spectrum(unit))
+    covariance /= covariance[0, 0]
+    # Correlated pixels are worth fewer, and the mean of logarithms lies below that of squares.
+    worth = (
+        counts
+        / np.square(AROUND[1]).sum() ** 2
+        / np.square(np.pad(covariance, ((15, 0), (15, 0)), "reflect")).sum()
+    )
+    worth = np.maximum(worth, 2)
+    correlation = 0.0
+    if beside is not None and (both := np.isfinite(noise + beside)).any():
+        weighted = [
+            each[both] / deviations[:, : noise.shape[1], : noise.shape[2]][both]
+            for each in (noise, beside)
+        ]
+        correlation = float(
+            np.sum(weighted[0] * weighted[1])
+            / np.sqrt(np.square(weighted).sum(axis=1).prod() + 1e-30)
+        )
+    return Readings(
+        means=sums / np.maximum(counts, 1e-9),
+        logs=np.log(variances) / 2 + 1 / (2 * worth),
+        doubts=np.hypot(np.sqrt(0.5 / worth), 0.02),
+        known=shares.astype(float),
+        units=like.units,
+        covariance=covariance,
+        beside_correlation=correlation,
+        chances=like.chances,
+    )
+
+
+def _expressed(units: Units, values: Floats | None) -> Floats | None:
+    return None if values is None else units.express(_planes(values))
+
+
+def from_repeat(crops: Crops, again: Crops, kind: str, crew: Crew) -> Estimate:
+    """From the difference of two recordings, which holds no specimen."""
+    if not has_variation(crops.values):
+        return Estimate(NoiseModel())
+    if not has_variation(crops.values - again.values):
+        raise ValueError(
+            "repeat is a copy of the image, or has no pixel in common with it; give a second recording."
+        )
+    blind = read_crops(crops, None, crew)
+
+    def difference(first: Floats | None, second: Floats | None) -> tuple[Floats, Floats] | None:
+        a, b = _expressed(blind.units, first), _expressed(blind.units, second)
+        return (
+            None
+            if a is None or b is None
+            else (_without_drift((a - b) / math.sqrt(2), (a + b) / 2), a + 0 * b)
+        )
+
+    own, beside = difference(crops.values, again.values), difference(crops.beside, again.beside)
+    assert own is not None
+    noise, image = own
+    readings = _measured(noise, beside and beside[0], image - noise / math.sqrt(2), blind)
+    model = fit_model(readings, crops, kind)
+    alone = read_crops(
+        Crops(noise.reshape(crops.values.shape), crops.origins, crops.extent), None, crew
+    )
+    share = np.average(
+        alone.logs + math.log(alone.units.step) - readings.logs, weights=readings.known
+    )
+    return Estimate(
+        replace(model, warnings=(advice.MOVED,) * bool(share < math.log(_MOVED))), readings
+    )
+
+
+def from_empty(crops: Crops, area: Crops, kind: str, crew: Crew) -> Estimate:
+    """The blind estimate, set right by `area`, whose holes are all that is not empty.
+
+    Only a law of photons or speckle may rise above the level that is found there.
+    """
+    blind = estimate_colour(crops, kind, crew)
+    if blind.readings is None or not has_variation(area.values):
+        return Estimate(NoiseModel())
+    readings, units = blind.readings, blind.readings.units
+
+    def grain(values: Floats | None) -> Floats | None:
+        planes = _expressed(units, values)
+        return None if planes is None else planes - local_mean(planes, np.isnan(planes), _SHADING)
+
+    noise, image = grain(area.values), _expressed(units, area.values)
+    assert noise is not None and image is not None
+    measured = _measured(noise, grain(area.beside), image, readings)
+    level, dark = (
+        float(np.sqrt(np.nanmean(np.square(noise, dtype=float)))),
+        float(np.nanmean(image, dtype=float)),
+    )
+    model = in_units(blind.model, -units.lowest / units.step, 1 / units.step)
+    if model.kind == "poisson-gaussian" and model.gain * (dark - model.offset) <= 1.5 * level**2:
+        offset = max(model.offset, dark - level**2 / model.gain)
+        offset = min(offset, dark)
+        read_noise = math.sqrt(max(level**2 - model.gain * (dark - offset), 0))
+        model = replace(model, offset=offset, read_noise=read_noise)
+    elif model.kind == "speckle":
+        model = replace(model, looks=((dark - model.offset) / level) ** 2)
+    elif model.kind == "rician":
+        sigma = level / math.sqrt(float(rice.variance_at(np.array(0.0))))
+        model = replace(model, sigma=sigma)
+    else:
+        plain = "log-speckle" if model.kind == "log-speckle" else "gaussian"
+        model = NoiseModel(plain, level, measured=model.measured)  # type: ignore[arg-type]
+    pure = fit_model(measured, area, "gaussian")
+    model = replace(
+        in_units(model, units.lowest, units.step),
+        correlation=pure.correlation,
+        plane_correlation=pure.plane_correlation,
+        warnings=(),
+        level_map=None,
+        local=False,
+    )
+    return Estimate(model, measured)

@@ -1,0 +1,42 @@
+"""Regular patterns that an image has by design, and that look like defects."""
+
+import numpy as np
+
+from ..arrays.types import Float32s
+
+_MOST_PIXELS = 512  # along each side
+_SIGNIFICANT = 7  # standard errors
+_LEAST_DEPTH = 0.05  # of the light: colour filters differ by more, and amplifiers by less
+_SMALLEST_TILE = 16  # pixels
+
+
+def is_colour_mosaic(frame: Float32s) -> bool:
+    """Whether the pixels lie behind a 2 x 2 pattern of filters, as in a raw colour frame.
+
+    That leaves a chequerboard which, unlike interference, is the stronger the more light there is.
+    """
+    height, width = (min(n, _MOST_PIXELS) // 2 * 2 for n in frame.shape)
+    top, left = ((n - m) // 4 * 2 for n, m in zip(frame.shape, (height, width), strict=True))
+    part = frame[top : top + height, left : left + width]
+    a, b, c, d = (part[y::2, x::2].astype(float) for y, x in np.ndindex(2, 2))
+    known = np.isfinite(a + b + c + d)
+    if known.sum() < 2:
+        return False
+    chequer, light = (a - b - c + d)[known], (a + b + c + d)[known]
+    error = chequer.std() / np.sqrt(known.sum())
+    least = _LEAST_DEPTH * (light.mean() - light.min())
+    return bool(abs(chequer.mean()) > max(_SIGNIFICANT * error, least))
+
+
+def are_tile_borders(runs: list[range], length: int) -> bool:
+    """Whether these runs of lines cut an axis into equal tiles, as in a montage of slices."""
+    starts = [run.start for run in runs]
+    if len(starts) == 2:  # any two are evenly spaced, so the edges must be in step too
+        starts = [starts[0] - (starts[1] - starts[0]), *starts]
+        if not (
+            abs(starts[0]) <= len(runs[0])
+            and abs(2 * starts[2] - starts[1] - length) <= len(runs[0])
+        ):
+            return False
+    gaps = np.diff(starts)
+    return bool(len(gaps) > 1 and gaps.min() >= _SMALLEST_TILE and not (gaps % gaps.min()).any())
