@@ -2,12 +2,15 @@
 
     python run.py demo [options of `napari-hush demo`]
     python run.py test [options of pytest]
+    python run.py test --on {windows,arm64,oldest} [options of pytest]
 
-Everything is installed into .venv, except the system libraries that Qt needs on Linux.
+Everything is installed into .venv, except the system libraries that Qt needs on Linux. The other
+platforms run on Debian 12, and are kept in ~/.cache/napari-hush-platforms.
 """
 
 import ctypes.util
 import hashlib
+import importlib
 import os
 import shutil
 import subprocess
@@ -17,6 +20,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+PLATFORMS = ("windows", "arm64", "oldest")
 
 # Each Debian package, with the library that it brings.
 QT_LIBRARIES = {
@@ -83,6 +88,28 @@ def install_system_packages(headless: bool) -> str | None:
     return f"napari's window needs these Debian packages: apt-get install {' '.join(missing)}"
 
 
+def test(options: list[str], linux: bool, headless: bool) -> int:
+    python, variables, has_window = [str(PYTHON)], dict(os.environ), True
+    if options[:1] == ["--on"]:
+        if not options[1:] or options[1] not in PLATFORMS:
+            sys.exit(__doc__)
+        platform = importlib.import_module(f"scripts.platforms.{options[1]}").prepare()
+        python, variables, has_window = platform.python, platform.variables, platform.has_window
+        names_tests = any((ROOT / word.partition("::")[0]).exists() for word in options[2:])
+        options = [*platform.options, *options[2:], *([] if names_tests else platform.tests)]
+    else:
+        install_python_packages("dev")
+        options = ["--numprocesses=2", "--dist=loadfile", *options]
+    if linux and has_window and (advice := install_system_packages(headless)):
+        sys.exit(advice)
+    screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1200x24"]
+    # The offscreen platform has no OpenGL, which a real viewer needs.
+    variables = {k: v for k, v in variables.items() if (k, v) != ("QT_QPA_PLATFORM", "offscreen")}
+    variables.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle ones would spin on the other core
+    command = [*screen * (headless and has_window), *python, "-m", "pytest", *options]
+    return subprocess.call(command, cwd=ROOT, env=variables)
+
+
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 - this file is run before any check
         sys.exit("napari-hush needs Python 3.11 or later.")
@@ -95,15 +122,7 @@ def main(arguments: list[str]) -> int:
         if linux and not headless and (advice := install_system_packages(False)):
             print(advice, file=sys.stderr)
         return subprocess.call([PYTHON, "-m", "napari_hush", *arguments])
-    if linux and (advice := install_system_packages(headless)):
-        sys.exit(advice)
-    install_python_packages("dev")
-    screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1200x24"] * headless
-    # The offscreen platform has no OpenGL, which a real viewer needs.
-    variables = {k: v for k, v in os.environ.items() if (k, v) != ("QT_QPA_PLATFORM", "offscreen")}
-    variables.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle ones would spin on the other core
-    pytest = [str(PYTHON), "-m", "pytest", "--numprocesses=2", "--dist=loadfile", *arguments[1:]]
-    return subprocess.call([*screen, *pytest], cwd=ROOT, env=variables)
+    return test(arguments[1:], linux, headless)
 
 
 if __name__ == "__main__":

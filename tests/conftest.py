@@ -10,6 +10,13 @@ from support import noisy
 PATIENCE_MS = 120_000
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"make_napari_viewer", "qapp"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.window)
+
+
 def pytest_collection_finish(session):
     if any("make_napari_viewer" in getattr(item, "fixturenames", ()) for item in session.items):
         import napari.window  # noqa: F401 - so that it is frozen too

@@ -1,5 +1,6 @@
 """The command line: `napari-hush demo`, `denoise` and `blur`."""
 
+import io
 import signal
 import sys
 import threading
@@ -13,6 +14,10 @@ _BAD_USAGE, _INTERRUPTED = 2, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected on Windows, they have a code page that lacks σ and most of the world's names.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     options = arguments.parse(sys.argv[1:] if argv is None else argv)
     silence_readers()
     on_main = threading.current_thread() is threading.main_thread()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..compute.arrays import workers
 from ..compute.arrays.types import Image
 from ..compute.blur.estimate import estimate_blur
-from ..files import batch, formats, inputs, pairing, screening
+from ..files import batch, fingerprint, formats, inputs, pairing, screening
 from ..files.batch import Outcome, Request
 from ..files.fingerprint import Fingerprint
 from ..files.pairing import Pairing
@@ -128,6 +128,7 @@ def _run_jobs(paired: Pairing, request: Request, stream: Stream, reporter: Repor
 
 
 def denoise(options: Namespace) -> int:
+    fingerprint.begin_run()
     threads, example = workers.thread_count(options.threads), _extra_image(options.example)
     settings = arguments.settings_from(options, example.pixels)
     phases = _extra_image(options.phase)
@@ -135,7 +136,8 @@ def denoise(options: Namespace) -> int:
     request = Request(settings, options.dtype, options.overwrite, digest, phases.pixels)
     source, target = options.input, options.output
     if not source.exists():
-        raise ValueError(f"{source} does not exist.")
+        remedy = "; name the folder instead of a pattern" * (len(inputs.expanded([source])) > 1)
+        raise ValueError(f"{source} does not exist{remedy}.")
     found = _found(source, skip=None if formats.is_zarr(target) else target)
     ending = options.format and f".{options.format}"
     paired = pairing.pair_up(found, source, target, ending, options.scene)
@@ -160,7 +162,7 @@ def denoise(options: Namespace) -> int:
 
 def blur(options: Namespace) -> int:
     threads, reference = workers.thread_count(options.threads), _extra_image(options.reference)
-    found, table = _found(*options.inputs), options.csv
+    found, table = _found(*inputs.expanded(options.inputs)), options.csv
     if formats.format_of(table) or table.is_dir() or not table.parent.is_dir():
         raise ValueError(
             f"--csv {table} must name a table, such as blur.csv, in an existing folder."

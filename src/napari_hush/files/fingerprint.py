@@ -6,6 +6,7 @@ Every byte of every file counts, so neither a pixel nor a field of metadata can 
 import functools
 import hashlib
 import os
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,6 +19,9 @@ from .stack import Scene
 # A file that changed this recently could change again within the same tick of its clock.
 _SETTLED_SECONDS = 2
 _DIGITS = 32
+# Unlike the time of modification, the time of change cannot be set back. Windows gives the time of
+# creation in its place, so there only the bytes can tell.
+_HAS_TIME_OF_CHANGE = sys.platform != "win32"
 
 
 class _File(NamedTuple):
@@ -36,7 +40,6 @@ def _files(scene: Scene) -> Iterator[_File]:
     for source in filter(Path.exists, sources):
         for path in files_below(source) if source.is_dir() else [source]:
             status = path.stat()
-            # Unlike the time of modification, the time of change cannot be set back.
             state = (status.st_ino, status.st_mtime_ns, status.st_ctime_ns)
             name = path.relative_to(source).as_posix()
             yield _File(path, name, status.st_size, state, max(status.st_mtime, status.st_ctime))
@@ -49,6 +52,12 @@ def _hash(file: _File) -> bytes:
 
 # The scenes of one large file are asked about one after another.
 _settled_hash = functools.lru_cache(maxsize=64)(_hash)
+
+
+def begin_run() -> None:
+    """Files may have changed unseen since the last one."""
+    if not _HAS_TIME_OF_CHANGE:
+        _settled_hash.cache_clear()
 
 
 class Fingerprint:
@@ -71,7 +80,8 @@ class Fingerprint:
     @functools.cached_property
     def state(self) -> str:
         """Proves, without reading them, that large files are untouched. Empty if it cannot."""
-        if not self._is_settled or sum(file.size for file in self._files) <= lazy.IN_MEMORY:
+        is_large = sum(file.size for file in self._files) > lazy.IN_MEMORY
+        if not (is_large and self._is_settled and _HAS_TIME_OF_CHANGE):
             return ""
         listed = [(file.name, file.size, file.state) for file in self._files]
         return hashlib.sha256(self._start + ascii(listed).encode()).hexdigest()[:_DIGITS]

@@ -21,6 +21,7 @@ from ..compute.arrays.types import Image
 from ..compute.arrays.workers import Progress
 from ..storage import documents
 from ..storage.documents import FilePath
+from . import handles
 from .lazy import loaded_if_small
 from .refusals import COPY_AGAIN, Refusal, check_claim, reading
 from .stack import Document, Scene, Stack, flips_of, usable_sizes
@@ -173,6 +174,8 @@ def check_writable(path: Path, stack: Stack, named: Path | None = None) -> list[
         raise FileExistsError(
             f"{path} is a folder of other files, and is never replaced; choose another name."
         )
+    handles.release(path)
+    documents.refuse_existing(path, overwrite=True)
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise Refusal(f"{folder} is no folder that may be written to; choose another place")

@@ -1,8 +1,11 @@
-"""Open files of readers that are slow to open, shared by the threads and tasks of a process."""
+"""Open files of readers that are slow to open, shared by the threads and tasks of a process.
 
-import atexit
+Windows locks a file while it is open, so none stays open longer than an array reads from it.
+"""
+
 import contextlib
 import threading
+import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -19,7 +22,7 @@ class _Handle:
         self.lock, self.closer = threading.RLock(), contextlib.ExitStack()
         self.file: Any = None
         self.state: tuple[int, ...] = ()
-        self.is_listed = True
+        weakref.finalize(self, self.closer.close)
 
     def close(self) -> None:
         with self.lock:
@@ -27,42 +30,39 @@ class _Handle:
             self.closer.close()
 
 
-_HANDLES: OrderedDict[Path, _Handle] = OrderedDict()
+# A handle lives as long as a call or a reader holds it, and closes its file when it goes.
+_HANDLES: "weakref.WeakValueDictionary[Path, _Handle]" = weakref.WeakValueDictionary()
+_READERS: "weakref.WeakKeyDictionary[object, set[_Handle]]" = weakref.WeakKeyDictionary()
+_LATEST: OrderedDict[Path, None] = OrderedDict()
 _LOCK = threading.Lock()
 
 
 @contextlib.contextmanager
-def opened(opener: Opener, path: Path) -> Iterator[Any]:
-    """The open file, for one thread at a time. It is opened anew if it has changed."""
+def opened(opener: Opener, path: Path, reader: object = None) -> Iterator[Any]:
+    """The open file, for one thread at a time. It is opened anew if it has changed.
+
+    It stays open for as long as `reader` lives, and among the latest few.
+    """
     path = path.resolve()
     with _LOCK:
         handle = _HANDLES.setdefault(path, _Handle())
-        _HANDLES.move_to_end(path)
-        stale = list(_HANDLES)[:-_MOST_OPEN]
+        if reader is not None:
+            _READERS.setdefault(reader, set()).add(handle)
+        _LATEST[path] = None
+        _LATEST.move_to_end(path)
+        stale = [_LATEST.popitem(last=False)[0] for _ in range(len(_LATEST) - _MOST_OPEN)]
     for other in stale:
-        _release(other)
+        release(other)
     with handle.lock:
         status = path.stat()
         state = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
         if handle.state != state:
             handle.close()
             handle.file, handle.state = handle.closer.enter_context(opener(path)), state
-        try:
-            yield handle.file
-        finally:
-            if not handle.is_listed:
-                handle.close()
+        yield handle.file
 
 
-def _release(path: Path) -> None:
-    with _LOCK:
-        handle = _HANDLES.pop(path.resolve(), None)
-    if handle is not None:
-        handle.is_listed = False
+def release(path: Path) -> None:
+    """Close the file now. A reader that still needs it opens it again."""
+    if (handle := _HANDLES.get(path.resolve())) is not None:
         handle.close()
-
-
-@atexit.register
-def _release_all() -> None:
-    for path in list(_HANDLES):
-        _release(path)

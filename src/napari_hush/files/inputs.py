@@ -1,6 +1,8 @@
 """Find the images in a file or below a folder, and account for everything else there."""
 
+import glob
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -115,6 +117,15 @@ def listed(names: list[str], most: int = 20) -> str:
 
 def is_folder(path: Path) -> bool:
     return path.is_dir() and formats.format_of(path) is None
+
+
+def expanded(paths: Iterable[Path]) -> list[Path]:
+    """With patterns such as *.tif filled in, which Windows' shells leave to the program."""
+    found = []
+    for path in paths:
+        matches = [] if path.exists() else sorted(glob.glob(str(path).replace("[", "[[]")))
+        found += [Path(match) for match in matches] or [path]
+    return found
 
 
 def find(*paths: Path, skip: Path | None = None) -> Inputs:

@@ -1,7 +1,8 @@
 """Give each input an output. No output may replace an input or another output."""
 
-import os
 import re
+import sys
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -117,10 +118,21 @@ def refuse_replacing(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
             )
 
 
+def _ignores_case(path: Path) -> bool:
+    """Whether the disk that is to hold `path` does, by the nearest name that exists and can tell."""
+    for there in (each for each in path.absolute().parents if each.exists()):
+        if there.name != there.name.swapcase():
+            return _identity(there) == _identity(there.with_name(there.name.swapcase()))
+    return sys.platform in ("darwin", "win32")
+
+
 def _refuse_clashes(jobs: list[Job]) -> None:
-    uses = Counter(os.path.normcase(job.target) for job in jobs)
-    for job in jobs:
-        if uses[os.path.normcase(job.target)] > 1:
+    names = [str(job.target) for job in jobs]
+    if jobs and _ignores_case(jobs[0].target):  # and then, on macOS, how an accent is encoded
+        names = [unicodedata.normalize("NFD", name).casefold() for name in names]
+    uses = Counter(names)
+    for job, name in zip(jobs, names, strict=True):
+        if uses[name] > 1:
             raise ValueError(
                 f"{job.label} and another input would both become {job.target}; rename one."
             )

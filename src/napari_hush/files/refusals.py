@@ -100,8 +100,12 @@ def require(module: str, extra: str, package: str | None = None) -> ModuleType:
     package = package or module.partition(".")[0]
     try:
         return importlib.import_module(module)
-    except ImportError:
+    except (ImportError, OSError) as error:
+        missing = error.name if isinstance(error, ModuleNotFoundError) else None
+        if missing and f"{module}.".startswith(f"{missing}."):
+            cause = f"This needs the package {package}, from the extra {extra!r}"
+            raise ImportError(f"{cause}: run python -m pip install {package}") from None
         raise ImportError(
-            f"This needs the package {package}, from the extra {extra!r}: "
-            f'run pip install {package}, or pip install ".[{extra}]" in the clone.'
+            f"The package {package} is installed, but cannot be loaded ({error}); "
+            f"run python -m pip install --force-reinstall {package}"
         ) from None

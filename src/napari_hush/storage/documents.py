@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+import sys
 import uuid
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -30,9 +31,31 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def _is_held(path: Path) -> bool:
+    """Windows moves no file that a program has open, not even onto itself."""
+    if sys.platform != "win32":
+        return False
+    try:
+        for file in [path] if not path.is_dir() else filter(Path.is_file, path.rglob("*")):
+            file.rename(file)
+    except PermissionError:
+        return True
+    return False
+
+
+def _held(path: Path) -> PermissionError:
+    return PermissionError(
+        f"{path} is open in another program, or is read-only, and so cannot be replaced; "
+        "close it there, or choose another name."
+    )
+
+
 def refuse_existing(path: Path, overwrite: bool) -> None:
+    """Unless it may, and can, be replaced."""
     if os.path.lexists(path) and not overwrite:
         raise FileExistsError(f"{path} exists; choose another name, or ask to overwrite it.")
+    if os.path.lexists(path) and _is_held(path):
+        raise _held(path)
 
 
 def new_run() -> str:
@@ -87,6 +110,25 @@ def remove_drafts(finished: Iterable[Path], unfinished: Iterable[Path], run: str
                 remove(path)
 
 
+def _put_in_place(draft: Path, target: Path) -> None:
+    if draft.is_dir() and os.path.lexists(target):
+        # No system swaps two folders in one step.
+        old = target.rename(target.with_name(f"{target.name}.replaced-{uuid.uuid4().hex[:8]}"))
+        try:
+            draft.rename(target)
+        except BaseException:
+            old.rename(target)
+            raise
+        # As a draft, whatever cannot be removed now is hidden, and goes with the next run.
+        with scratch_for(draft) as hidden:
+            old.rename(hidden)
+        return
+    if draft.is_file():
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+    draft.replace(target)
+
+
 @contextlib.contextmanager
 def whole_or_nothing(path: FilePath, overwrite: bool, run: str | None = None) -> Iterator[Path]:
     """A hidden name to write a file or folder under; it becomes `path` only on success."""
@@ -98,20 +140,10 @@ def whole_or_nothing(path: FilePath, overwrite: bool, run: str | None = None) ->
     try:
         yield draft
         refuse_existing(target, overwrite)
-        if draft.is_dir() and os.path.lexists(target):
-            # No system swaps two folders in one step.
-            old = target.rename(target.with_name(f"{target.name}.replaced-{uuid.uuid4().hex[:8]}"))
-            try:
-                draft.rename(target)
-            except BaseException:
-                old.rename(target)
-                raise
-            remove(old)
-        else:
-            if draft.is_file():
-                with draft.open("rb+") as file:
-                    os.fsync(file.fileno())
-            draft.replace(target)
+        try:
+            _put_in_place(draft, target)
+        except PermissionError:
+            raise _held(target) from None
     finally:
         remove(draft)
 

@@ -7,18 +7,19 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from ..compute.arrays.types import Floats
+from .compatibility import camera_of, canvas_size
 
 _USUAL_SHARE = 0.95
 
 
 def zoom_to(viewer: ViewerModel, corners: Floats, share: float) -> None:
     """Centre a box, from its lowest and highest world coordinates, on this share of the canvas."""
-    dims, camera = viewer.dims, viewer.scene.camera
+    dims, camera = viewer.dims, camera_of(viewer)
     shown = [axis - dims.ndim for axis in dims.displayed]
     if dims.ndisplay == 2 and min(shown) >= -corners.shape[1]:
         low, high = corners[:, shown]
         camera.center = tuple((low + high) / 2)
-        camera.zoom = share * float(np.min(np.divide(viewer.canvas.size, high - low)))
+        camera.zoom = share * float(np.min(np.divide(canvas_size(viewer), high - low)))
 
 
 def go_to(viewer: ViewerModel, layer: Layer, index: Sequence[int]) -> None:
@@ -40,10 +41,13 @@ def look_at_plane(viewer: ViewerModel, layer: Layer, share: float) -> None:
 
 def bring_into_view(viewer: ViewerModel, layer: Layer) -> None:
     """Go back to a layer if none of it is on the canvas, as after a comparison."""
-    dims, camera, corners = viewer.dims, viewer.scene.camera, layer.extent.world
+    dims, camera, corners = viewer.dims, camera_of(viewer), layer.extent.world
     shown = [axis - dims.ndim for axis in dims.displayed]
     if dims.ndisplay == 2 and min(shown) >= -layer.ndim:
         low, high = corners[:, shown]
-        centre, reach = np.array(camera.center[-2:]), np.divide(viewer.canvas.size, 2 * camera.zoom)
+        centre, reach = (
+            np.array(camera.center[-2:]),
+            np.divide(canvas_size(viewer), 2 * camera.zoom),
+        )
         if (high > low).all() and ((centre + reach < low) | (centre - reach > high)).any():
             zoom_to(viewer, corners, _USUAL_SHARE)

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from napari.components import ViewerModel
 from napari.layers import Layer
 
+from .compatibility import is_locked
+
 
 class Role(enum.Enum):
     DENOISED = enum.auto()
@@ -67,7 +69,7 @@ def made_by(
         for layer in viewer.layers
         if (origin := origin_of(layer))
         and (origin.maker, origin.name) == (maker, layer.name)
-        and not layer.locked
+        and not is_locked(layer)
         and origin.role in roles
         and (source is None or origin.source() is source)
     ]

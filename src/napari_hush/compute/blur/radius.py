@@ -55,7 +55,7 @@ def terms(signal: Floats) -> Floats:
 
 @functools.cache
 def _calibration() -> _Calibration:
-    text = resources.files(__package__).joinpath("calibration.json").read_text()
+    text = resources.files(__package__).joinpath("calibration.json").read_text("utf-8")
     calibration: _Calibration = json.loads(text)
     return calibration
 

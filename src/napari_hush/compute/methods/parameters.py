@@ -6,8 +6,6 @@ import math
 import typing
 from typing import Any, Literal
 
-import numpy as np
-
 from ..arrays import checks
 
 

@@ -57,13 +57,17 @@ def measure_tails(frame: Float32s, *, crowded: bool = False) -> Tails | None:
     residual = values - level
     if len(level) < _FEWEST or _is_drawn(values, around):
         return None
-    order = np.argsort(level.astype(np.float32), kind="stable")
+    ranked = np.sort(level.astype(np.float32))
     edges = _BIN_EDGES
-    if len(order) * np.diff(edges).min() < _SMALLEST_BIN:
-        edges = np.linspace(0, 1, min(max(len(order) // _SMALLEST_BIN, 1), 8) + 1)
-    bins = np.split(order, (edges[1:-1] * len(order)).astype(int))
-    levels = np.array([level[members[len(members) // 2]] for members in bins])
-    ordered = [np.sort(residual[members]) for members in bins]
+    if len(ranked) * np.diff(edges).min() < _SMALLEST_BIN:
+        edges = np.linspace(0, 1, min(max(len(ranked) // _SMALLEST_BIN, 1), 8) + 1)
+    bins = np.split(ranked, (edges[1:-1] * len(ranked)).astype(int))
+    levels, level = (
+        np.array([each[len(each) // 2] for each in bins], float),
+        level.astype(np.float32),
+    )
+    # Equal levels all count in each bin that has one of them, so that no order among them matters.
+    ordered = [np.sort(residual[(level >= each[0]) & (level <= each[-1])]) for each in bins]
     upward = _reach(ordered, crowded)
     downward = _reach([-each[::-1] for each in ordered], crowded)
     least = _LEAST_IN_STEPS * max(_grey_step(values), _photon_size(levels, upward, downward[0]))

@@ -74,7 +74,7 @@ class Frames(PlaneArray):
 
     def _read_plane(self, index: tuple[int, ...], part: Key) -> Pixels:
         frame = self._frames[self._number(index)]
-        with handles.opened(_header, frame.path) as dataset, quietly():
+        with handles.opened(_header, frame.path, self) as dataset, quietly():
             syntax = dataset.file_meta.TransferSyntaxUID
             # Given the path, pydicom reads only the one frame. It also turns YBR into RGB.
             by_path = frame_count(dataset) > 1 and not syntax.is_deflated and dataset.preamble

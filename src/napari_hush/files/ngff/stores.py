@@ -12,6 +12,7 @@ from ..stack import Document
 
 Node = Any  # a zarr group or array
 LAYOUT = "bioformats2raw.layout"
+_LITTER = (".ds_store", "thumbs.db", "desktop.ini", ".directory")
 OME_XML = Path("OME", "METADATA.ome.xml")
 
 
@@ -40,10 +41,15 @@ def children(path: Path) -> list[Path]:
     return sorted(found, key=lambda p: (not p.name.isdigit(), p.name.zfill(12), p.name))
 
 
+def _is_litter(name: str) -> bool:
+    """What the file browsers of macOS, Windows and KDE leave in any folder that they show."""
+    return name.startswith("._") or name.lower() in _LITTER
+
+
 def files_below(path: Path) -> Iterator[Path]:
     for folder, folders, names in os.walk(path, followlinks=True):
         folders.sort()
-        yield from (Path(folder, name) for name in sorted(names))
+        yield from (Path(folder, name) for name in sorted(names) if not _is_litter(name))
 
 
 def copy_tree(source: Path, target: Path) -> None:

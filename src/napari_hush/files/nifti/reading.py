@@ -5,6 +5,7 @@ import dataclasses
 import gzip
 import io
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -30,10 +31,16 @@ _RESUME_POINTS, _LEAST_RESUME_BYTES = 1024, 2**19
 class _Seekable:
     nbytes: int
 
-    def __call__(self, path: Path) -> Any:
+    @contextlib.contextmanager
+    def __call__(self, path: Path) -> Iterator[Any]:
         spacing = max(self.nbytes // _RESUME_POINTS, _LEAST_RESUME_BYTES)
         module = require("indexed_gzip", "medical", "indexed-gzip")
-        return module.IndexedGzipFile(str(path), spacing=spacing, buffer_size=2**13)
+        # Given a path with an accent, it would end the process on Windows.
+        with (
+            path.open("rb") as file,
+            module.IndexedGzipFile(fileobj=file, spacing=spacing, buffer_size=2**13) as unpacked,
+        ):
+            yield unpacked
 
 
 class _Gzipped(RawArray):
@@ -41,7 +48,7 @@ class _Gzipped(RawArray):
         nbytes = math.prod(self.shape) * self.dtype.itemsize
         if nbytes <= lazy.IN_MEMORY:  # in one piece, so that its checksum is checked
             return io.BytesIO(gzip.decompress(self.path.read_bytes()))
-        return handles.opened(_Seekable(nbytes), self.path)
+        return handles.opened(_Seekable(nbytes), self.path, self)
 
 
 def scenes(path: Path) -> list[Scene]:

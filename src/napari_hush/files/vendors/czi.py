@@ -59,7 +59,7 @@ class _Planes(PlaneArray):
         plane = {a: each[next(chosen) if len(each) > 1 else 0] for a, each in self._indices.items()}
         corner = area.left + columns.start, area.top + rows.start
         size = columns.stop - columns.start, rows.stop - rows.start
-        with handles.opened(_open, self._path) as file:
+        with handles.opened(_open, self._path, self) as file:
             pixels: Pixels = file.read(roi=(*corner, *size), plane=plane, scene=area.scene)
         return pixels[..., ::-1][..., samples[0]] if samples else pixels[..., 0]
 

@@ -45,7 +45,7 @@ class _Frames(PlaneArray):
         self._tile = {_TILES: tile} if _TILES in image.sizes else {}
 
     def _read_plane(self, index: tuple[int, ...], part: Key) -> Pixels:
-        with handles.opened(_open, self._path) as file:
+        with handles.opened(_open, self._path, self) as file:
             at = dict(zip(self._outer, index, strict=True)) | self._tile
             frame: Pixels = file.images[self._image_number].frame(**at)
         return frame[part]

@@ -44,7 +44,7 @@ class _Frames(PlaneArray):
 
     def _read_plane(self, index: tuple[int, ...], part: Key) -> Pixels:
         loops = self._numbers.ndim
-        with handles.opened(_open, self._path) as file:
+        with handles.opened(_open, self._path, self) as file:
             frame = file.read_frame(int(self._numbers[index[:loops]])).reshape(self.shape[loops:])
             return np.array(frame[(*index[loops:], *part)])
 

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.core.datamodel import DataModelManager
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
@@ -33,17 +34,8 @@ LINE_FLOATS = _CACHE_LINE // 4
 _OVERHANG = 4  # vectors that a kernel may read or write past the end of an array
 
 
-def _features() -> str:
-    features: str | None = config.CPU_FEATURES
-    if features is None:
-        try:
-            features = binding.get_host_cpu_features().flatten()
-        except RuntimeError:
-            features = ""
-    return features
-
-
-FEATURES = _features()  # of the processor that kernels are compiled for
+# Of the processor that kernels are compiled for. numba may have been told to do without AVX.
+FEATURES: str = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 LANES = MOST_LANES if "+avx512f" in FEATURES else MOST_LANES // 2
 FLOAT, INT = ir.FloatType(), ir.IntType(32)
 FLOATS, INTS = ir.VectorType(FLOAT, LANES), ir.VectorType(INT, LANES)

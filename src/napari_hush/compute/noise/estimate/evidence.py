@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays.crew import Crew
-from ...arrays.types import Floats, Mask
+from ...arrays.types import Floats
 from ...kernels.filters import gaussian_taps, local_mean
 from .. import advice, rice
 from ..model import NoiseModel, in_units
