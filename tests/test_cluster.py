@@ -3,20 +3,20 @@
 import contextlib
 import gc
 import os
-import signal
 import sys
 from pathlib import Path
 
 import dask
 import numpy as np
+import psutil
 import pytest
 import tifffile
 from distributed import Client, LocalCluster
 
 import napari_hush as hush
+from napari_hush.batch import cluster as files_on_cluster
 from napari_hush.cli import main
 from napari_hush.cli.reporting import Reporter
-from napari_hush.files import cluster as files_on_cluster
 from napari_hush.files import formats, lazy, save_array
 from support import noisy
 
@@ -81,7 +81,7 @@ def test_a_lost_worker_loses_no_file_and_no_chunk(client, screen, tmp_path, clea
     def end_a_worker(self, done, total):
         progress(self, done, total)
         if (len(victims), done) in ((2, 1), (1, 5)):
-            os.kill(victims.pop(), signal.SIGKILL)
+            psutil.Process(victims.pop()).kill()
 
     monkeypatch.setattr(Reporter, "progress", end_a_worker)
     assert denoise(client, tmp_path / "in", tmp_path / "out", "--noise", 20) == 0

@@ -17,10 +17,11 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = Path(napari_hush.__file__).parent
 GUI = {"napari", "qtpy", "magicgui", "PyQt6", "PySide6"}
 FORBIDDEN = {
-    "compute": GUI | {"window", "viewer", "widgets", "files", "cli"},
-    "files": GUI | {"viewer", "widgets", "cli"},
+    "compute": GUI | {"window", "viewer", "widgets", "files", "batch", "cli"},
+    "files": GUI | {"viewer", "widgets", "batch", "cli"},
+    "batch": GUI | {"viewer", "widgets", "cli"},
     "cli": GUI | {"viewer", "widgets"},
-    "viewer": {"widgets", "cli", "qtpy", "magicgui"},
+    "viewer": {"widgets", "batch", "cli", "qtpy", "magicgui"},
     "window": {"viewer", "widgets", "cli", "files"},
 }
 

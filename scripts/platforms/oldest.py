@@ -9,12 +9,13 @@ from .common import PROJECT, ROOT, Platform, home, once, requirements, run, uv_i
 def prepare():
     folder = home("oldest")
     python = folder / "bin/python"
-    for_users = set(PROJECT["optional-dependencies"]) - {"dev", "training"}
-    lowest = [each.replace(">=", "==", 1) for each in requirements(*sorted(for_users))]
+    for_users = set(PROJECT["optional-dependencies"]) - {"dev"}
+    needed = [each for each in requirements(*sorted(for_users)) if ">=" in each]
 
     def install():
         run(sys.executable, "-m", "venv", "--clear", "--without-pip", folder)
-        uv_install("--python", python, "--editable", f"{ROOT}[dev]", *lowest)
+        uv_install("--python", python, "--resolution", "lowest-direct", *needed)
+        uv_install("--python", python, "--editable", f"{ROOT}[dev]")  # it keeps what is there
 
     once(folder / "ready", install, PROJECT, ROOT)
     variables = os.environ | {"NUMBA_CACHE_DIR": str(home("oldest-kernels"))}

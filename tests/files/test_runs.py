@@ -13,8 +13,10 @@ import tifffile
 import yaozarrs
 import zarr
 
+from napari_hush.batch import fingerprint, local
+from napari_hush.batch import jobs as batch
 from napari_hush.cli import main
-from napari_hush.files import batch, fingerprint, formats, lazy, local, save_array
+from napari_hush.files import formats, lazy, save_array
 from napari_hush.storage import documents
 from support.files import add_image, item, pixels, save_czi, save_ome_set, save_plate, save_series
 

@@ -7,13 +7,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..batch import fingerprint, jobs, pairing, running
+from ..batch.fingerprint import Fingerprint
+from ..batch.jobs import Outcome, Request
+from ..batch.pairing import Pairing
 from ..compute.arrays import workers
 from ..compute.arrays.types import Image
 from ..compute.blur.estimate import estimate_blur
-from ..files import batch, fingerprint, formats, inputs, pairing, screening
-from ..files.batch import Outcome, Request
-from ..files.fingerprint import Fingerprint
-from ..files.pairing import Pairing
+from ..files import formats, inputs
+from ..files.identity import refuse_replacing
 from ..files.refusals import require
 from ..files.renaming import with_axes
 from ..files.stack import Stack
@@ -95,11 +97,11 @@ def _understood(stack: Stack) -> str:
 def _list_jobs(paired: Pairing, request: Request, reporter: Reporter) -> None:
     for job in paired.jobs:
         try:
-            prepared = batch.Prepared(job, request)
+            prepared = jobs.Prepared(job, request)
         except Exception as error:
             reporter.fail(job.label, error)
             continue
-        state = batch.ALREADY_DONE if prepared.is_done else batch.TO_DO
+        state = jobs.ALREADY_DONE if prepared.is_done else jobs.TO_DO
         print(f"{job.label}: {_understood(prepared.stack)} -> {job.target} ({state})", flush=True)
         reporter.end(job.label, state, (*prepared.stack.notes, *prepared.losses))
 
@@ -108,11 +110,11 @@ def _run_jobs(paired: Pairing, request: Request, stream: Stream, reporter: Repor
     for plate in paired.plates:
         plate.begin()
     unfinished = set()
-    running = screening.run_jobs(
+    ending = running.run_jobs(
         paired.jobs, request, stream, lambda job: reporter.start(job.scene.path.name)
     )
-    with contextlib.closing(running):
-        for job, outcome in running:
+    with contextlib.closing(ending):
+        for job, outcome in ending:
             if isinstance(outcome, Outcome):
                 for repair in outcome.repairs:
                     reporter.tell(f"Repaired: {job.label}: {repair}")
@@ -143,7 +145,7 @@ def denoise(options: Namespace) -> int:
     paired = pairing.pair_up(found, source, target, ending, options.scene)
     if options.phase and len(paired.jobs) > 1:
         raise ValueError(f"--phase belongs to one image, and {source} holds {len(paired.jobs)}.")
-    pairing.refuse_replacing(
+    refuse_replacing(
         {job.named for job in paired.jobs},
         (*found.paths, *example.files, *phases.files, *_documents_read(options)),
     )
@@ -167,7 +169,7 @@ def blur(options: Namespace) -> int:
         raise ValueError(
             f"--csv {table} must name a table, such as blur.csv, in an existing folder."
         )
-    pairing.refuse_replacing([table], (*found.paths, *reference.files, *_documents_read(options)))
+    refuse_replacing([table], (*found.paths, *reference.files, *_documents_read(options)))
     documents.refuse_existing(table, options.overwrite)
     noise, scenes = arguments.noise_from(options.noise), found.chosen(options.scene)
     labels, rows = found.labels(), []

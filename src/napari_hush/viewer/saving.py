@@ -30,12 +30,13 @@ class Saving:
         self, progress: Progress | None = None, cancel: threading.Event | None = None
     ) -> tuple[str, ...]:
         """Write the file, and say what its format cannot hold."""
-        from ..files import formats, pairing
+        from ..files import formats
+        from ..files.identity import refuse_replacing
         from ..files.streaming import Stream
         from .layer_stacks import stack_of
 
         inputs = (path for snapshot in self._snapshots for path in snapshot.inputs)
-        pairing.refuse_replacing([self.path], inputs)
+        refuse_replacing([self.path], inputs)
         stack = stack_of(self._snapshots, self.path)
         stream = Stream(progress=progress, cancel=cancel)
         losses = formats.write(self.path, stack, stack.record, stream, self.overwrite)

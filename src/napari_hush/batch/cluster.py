@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..files.refusals import silence_readers
+from ..files.streaming import Stream, cluster_threads, prepare_workers
 from ..storage import documents
-from .batch import Finished, Job, Outcome, Request, attempt
-from .refusals import silence_readers
-from .streaming import Stream, cluster_threads, prepare_workers
+from .jobs import Finished, Job, Outcome, Request, attempt
 
 if TYPE_CHECKING:
     from distributed import Client, Future

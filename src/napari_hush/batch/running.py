@@ -6,14 +6,14 @@ import itertools
 from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 
+from ..files import lazy
+from ..files.ngff.stores import files_below
+from ..files.stack import Scene
+from ..files.streaming import Stream
 from ..storage import documents
-from . import lazy
-from .batch import Finished, Job, Outcome, Request, attempt
 from .cluster import on_cluster
+from .jobs import Finished, Job, Outcome, Request, attempt
 from .local import on_this_machine
-from .ngff.stores import files_below
-from .stack import Scene
-from .streaming import Stream
 
 # Each thread holds a whole small file, and its result at up to four times the size.
 _SMALL_BYTES = lazy.IN_MEMORY // 4

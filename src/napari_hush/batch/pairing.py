@@ -4,16 +4,17 @@ import re
 import sys
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from . import formats
-from .batch import Job
-from .inputs import Inputs, is_folder, is_series, scene_numbers
-from .ngff.plates import Plate
-from .records import read_record
-from .stack import Scene
+from ..files import formats
+from ..files.identity import identity, refuse_replacing
+from ..files.inputs import Inputs, is_folder, is_series, scene_numbers
+from ..files.ngff.plates import Plate
+from ..files.records import read_record
+from ..files.stack import Scene
+from .jobs import Job
 
 
 class Pairing(NamedTuple):
@@ -86,43 +87,11 @@ def _is_one_output(source: Path, target: Path, chosen: list[Scene]) -> bool:
     return True
 
 
-def _identity(path: Path) -> tuple[int, int] | Path:
-    """The same for all names of one file: links, and other cases where case is ignored."""
-    try:
-        status = path.stat()
-    except OSError:
-        return path.resolve()
-    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
-
-
-def refuse_replacing(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
-    """An output may not be an input, hold one, or lie in a store that is one."""
-    inputs = set(inputs)
-    inputs |= {
-        child for path in inputs if path.is_dir() for child in path.iterdir() if child.is_symlink()
-    }
-    own = set(map(_identity, inputs))
-    parents = {
-        parent
-        for path in inputs
-        for form in (path.absolute(), path.resolve())
-        for parent in form.parents
-    }
-    holders = set(map(_identity, parents))
-    for output in outputs:
-        places = map(_identity, (output, *output.resolve().parents))
-        if _identity(output) in holders or own.intersection(places):
-            raise ValueError(
-                f"{output} is an input or overlaps one, and inputs are never replaced; "
-                "choose another."
-            )
-
-
 def _ignores_case(path: Path) -> bool:
     """Whether the disk that is to hold `path` does, by the nearest name that exists and can tell."""
     for there in (each for each in path.absolute().parents if each.exists()):
         if there.name != there.name.swapcase():
-            return _identity(there) == _identity(there.with_name(there.name.swapcase()))
+            return identity(there) == identity(there.with_name(there.name.swapcase()))
     return sys.platform in ("darwin", "win32")
 
 

@@ -20,17 +20,17 @@ from ..compute.pipeline.plan import Plan
 from ..compute.pipeline.report import remarks_on
 from ..compute.pipeline.settings import Settings
 from ..compute.pipeline.tiles import denoise_part
+from ..files import formats
+from ..files.lazy import LazyArray
+from ..files.phases import with_phase
+from ..files.records import read_record
+from ..files.refusals import Refusal, reading
+from ..files.renaming import with_axes, with_guess_noted
+from ..files.stack import Scene, Stack
+from ..files.streaming import Stream
 from ..storage import documents
-from . import formats
 from .caching import cached
 from .fingerprint import Fingerprint
-from .lazy import LazyArray
-from .phases import with_phase
-from .records import read_record
-from .refusals import Refusal, reading
-from .renaming import with_axes, with_guess_noted
-from .stack import Scene, Stack
-from .streaming import Stream
 
 _LEAST_NOISE_TO_ROUND = 3.0  # grey levels; rounding then adds under 1% to the noise's variance
 _MOST_CLIPPED = 0.01

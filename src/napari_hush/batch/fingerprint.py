@@ -12,9 +12,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from . import lazy
-from .ngff.stores import OME_XML, files_below
-from .stack import Scene
+from ..files import lazy
+from ..files.ngff.stores import OME_XML, files_below
+from ..files.stack import Scene
 
 # A file that changed this recently could change again within the same tick of its clock.
 _SETTLED_SECONDS = 2

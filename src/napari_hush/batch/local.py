@@ -15,9 +15,9 @@ import loky
 import psutil
 
 from ..compute.arrays import workers
-from .batch import Finished, Job, Request, attempt
-from .refusals import silence_readers
-from .streaming import Stream
+from ..files.refusals import silence_readers
+from ..files.streaming import Stream
+from .jobs import Finished, Job, Request, attempt
 
 _T = TypeVar("_T")
 

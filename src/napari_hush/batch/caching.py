@@ -7,7 +7,7 @@ from collections import OrderedDict
 
 from ..compute.arrays import boxes
 from ..compute.arrays.types import Image, Pixels
-from .lazy import Key, LazyArray
+from ..files.lazy import Key, LazyArray
 
 
 class _Slot:
