@@ -1,5 +1,5 @@
 import csv
-import signal
+import os
 import subprocess
 import sys
 import time
@@ -15,7 +15,7 @@ from napari_hush.compare import add_blur
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import formats, save_array
 from napari_hush.files.records import read_record
-from support import movies, noisy
+from support import link, movies, noisy
 
 QUICK = ["--method", "nl-means"]
 
@@ -134,7 +134,7 @@ def test_a_folder_goes_on_past_damage_and_resumes(tmp_path, counts, capsys):
         (". . --overwrite", "never replaced"),
         ("in.tif . --overwrite", "never replaced"),
         ("none.tif out.tif", "does not exist"),
-        ("in.tif out.dcm", "cannot be written"),
+        ("in.tif out.czi", "cannot be written"),
         ("in.tif out.tif --beta 1", "--method wavelet-mrf"),
         ("in.tif out.tif --frames 4", "odd"),
         ("in.tif out.tif --repair dust", "hot pixels"),
@@ -144,14 +144,17 @@ def test_a_folder_goes_on_past_damage_and_resumes(tmp_path, counts, capsys):
 )
 def test_bad_arguments_touch_nothing(words, message, source, monkeypatch, capsys):
     monkeypatch.chdir(source.parent)
-    source.with_name("link.tif").symlink_to(source)
+    link(source.with_name("link.tif"), source)
     before = source.read_bytes()
     assert run("denoise", *words.split()) == 2
     assert message in capsys.readouterr().err
     assert source.read_bytes() == before and len(list(source.parent.iterdir())) == 2
 
 
-@pytest.mark.parametrize(("blow", "code"), [(signal.SIGTERM, 130), (signal.SIGKILL, -9)])
+# Windows has no polite way to end a process.
+@pytest.mark.parametrize(
+    ("blow", "code"), [("kill", 1)] if os.name == "nt" else [("terminate", 130), ("kill", -9)]
+)
 def test_a_stopped_run_leaves_no_output(blow, code, tmp_path):
     source, out = tmp_path / "in.zarr", tmp_path / "out.tif"
     save_array(source, noisy(np.zeros((60, 256, 256)), 9), axes="TYX")
@@ -169,7 +172,7 @@ def test_a_stopped_run_leaves_no_output(blow, code, tmp_path):
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None and not list(tmp_path.glob(".hush*")):
             time.sleep(0.02)
-        process.send_signal(blow)
+        getattr(process, blow)()
     assert process.returncode == code and not out.exists()
     assert run("denoise", source, out, *QUICK) == 0
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.zarr", "out.tif"]

@@ -29,7 +29,6 @@ _TEST_TOOLS = (
     "pytest-qt",
     "pytest-xdist",
     "xarray",
-    "SimpleITK",
     "build",
     "hatchling",
     "msvc-runtime",

@@ -7,7 +7,7 @@ import numpy as np
 from . import processing
 from .canvas import pick
 from .detectors import DETECTORS, Session
-from .scenes import anatomy, as_series, draw_scene, fluorescence, objects, plain
+from .scenes import anatomy, as_series, draw_scene, fluorescence, objects, plain, texture
 
 # The scenes that an instrument mostly sees. It sees the others too, so that none gives it away.
 USUAL_SCENES = {
@@ -15,6 +15,7 @@ USUAL_SCENES = {
     "ct": (anatomy, anatomy, plain),
     "colour_camera": (objects,),
     "pet": (anatomy,),
+    "photons": (fluorescence,) * 6 + (objects, objects, texture, plain),
     "emccd": (fluorescence,),
     "sparse_photons": (fluorescence,),
 }
@@ -74,7 +75,7 @@ def record(random, scene, detector, recordings, steps=None, alike=0.0):
         session.facts.add("changing")
     values = (signal + np.concatenate([0 * noise[:1], noise])).astype("f4")
     if steps is None:
-        steps = [step for step, chance in processing.STEPS.items() if session.chance(chance)]
+        steps = processing.draw_steps(random)
     for step in steps:
         values = step(session, values).astype("f4", copy=False)
         session.facts.add(step.__name__)

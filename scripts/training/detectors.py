@@ -59,7 +59,7 @@ class Session:
         """A factor on the noise; with a chance of `share`, one that depends on the place."""
         if not self.chance(share):
             return np.float32(1)
-        random, (frames, depth, height, width) = self.random, self.scene.shape
+        random, (height, width) = self.random, self.scene.shape[2:]
         kind = pick(random, {"smooth": 4, "mosaic": 3, "anatomy": 1})
         if kind == "mosaic":
             tiles = [
@@ -150,26 +150,27 @@ def any_curve(session):
 
 def magnitude(session):
     """Magnitude MRI, from one coil or as the root of the sum of squares of several."""
-    amplitude = session.scene * session.between(3, 200)
-    coils = 1 if session.chance(0.8) else int(session.random.integers(2, 5))
+    amplitude = session.scene * session.between(3, 500)
+    coils = 1 if session.chance(0.65) else round(session.between(2, 32))
     colour = session.colouring(
         0.4, pick(session.random, {spectra.zero_filled: 3, spectra.blurred: 1})
     )
     sigma = session.levels(0.3)
-    if session.chance(0.15):  # the ghost of echo-planar imaging
-        amplitude = amplitude + session.between(0.005, 0.05) * np.roll(
-            amplitude, amplitude.shape[-2] // 2, -2
-        )
-    parts = [sigma * colour(session.white()) for _ in range(2 * coils)]
-    parts[0] += amplitude
+    if session.chance(0.3):  # the ghost of echo-planar imaging
+        ghost = np.roll(amplitude, amplitude.shape[-2] // 2, -2)
+        amplitude = amplitude + session.between(0.003, 0.05) * ghost
     if coils == 1 and np.mean(amplitude[0, 0] < 0.7 * sigma) > 0.03:
         session.facts.add("rician")
+    # The parts that hold no signal, as one with the mean and the variance of their sum.
+    others = 2 * coils - 1
+    rest = colour(session.white())
+    rest = np.square(rest) if coils == 1 else (others + (2 * others) ** 0.5 * rest).clip(0)
     mean = np.sqrt(amplitude**2 + 2 * coils * sigma**2)
-    noise = np.sqrt(sum(part * part for part in parts)) - mean
+    noise = np.sqrt(np.square(amplitude + sigma * colour(session.white())) + sigma**2 * rest) - mean
     if session.chance(0.25):  # the scanner quietens the air, and living tissue is never still
         session.facts.discard("rician")
         tissue = np.tanh(amplitude / session.between(2, 0.5 * amplitude.max() + 3))
-        noise = noise * (1 + session.between(0.3, 3) * tissue)
+        noise = noise * (1 + session.between(0.2, 1.5) * tissue)
     return mean, noise
 
 
@@ -197,8 +198,8 @@ def ct(session):
     gain = spectra.draw_gain(random, session.shape, spectra.ramp)
     angles = np.degrees(np.arctan2(*spectra.frequencies(session.shape)))
     body = ndimage.zoom(blur(session.scene[0, 0], 2), (24 / height, 24 / width), order=1)
-    loss, noise, sectors = random.uniform(0.5, 7), 0, 6
-    preferred, stretch = random.uniform(0, 180), random.uniform(0, 0.5)
+    loss, noise, sectors = random.uniform(1, 10), 0, 6
+    preferred, stretch = random.choice([0, 90, random.uniform(0, 180)]), random.uniform(0, 0.6)
     for angle in np.arange(sectors) * 180 / sectors:
         turned = ndimage.rotate(body, angle, reshape=False, order=1, mode="nearest")
         paths = ndimage.rotate(
@@ -246,9 +247,9 @@ DETECTORS = {
     gaussian: 24,
     colour_camera: 5,
     any_curve: 5,
-    magnitude: 14,
+    magnitude: 19,
     coherent: 7,
-    ct: 6,
+    ct: 7,
     pet: 3.5,
     tomogram: 2,
 }

@@ -31,7 +31,7 @@ def _correlation(gain, shape, alike):
 def _photons(random, scene, contrast, colour, error):
     """(stabilised values, the values that stand for the truth, the noise's variance at a guide)"""
     background = log_uniform(random, 0.003, 1) * (random.random() < 0.85)
-    light = ((scene + background) * contrast**2 * (1 + background) * 0.5).astype("f4")
+    light = ((scene + background) * min(contrast, 300) ** 2 * (1 + background) * 0.5).astype("f4")
     counts, excess = random.poisson(light).astype("f4"), 1.0
     if random.random() < 0.3:
         stages = log_uniform(random, 1, 8)
@@ -40,7 +40,7 @@ def _photons(random, scene, contrast, colour, error):
     raw = light + colour(counts - light + read * random.standard_normal(light.shape, "f4"))
     model = NoiseModel("poisson-gaussian", gain=excess * error**2, read_noise=read * error)
     stabiliser = stabiliser_for(model, light + 1e-3, 1.0, False)
-    knots = np.linspace(-1, 1.1 * np.sqrt(light.max()) + 1, 200, dtype="f4")
+    knots = np.linspace(-1, 1.1 * np.sqrt(light.max()) + 1, 2000, dtype="f4")
     knots *= abs(knots)
     truth = np.interp(light, stabiliser.apply_change(knots, 0 * knots), stabiliser.forward(knots))
     values = stabiliser.forward(raw)
@@ -62,7 +62,10 @@ def make_examples(random, scene, count):
         return spectra.alike_along_z(random, noise, alike) if alike else noise
 
     contrast = log_uniform(
-        random, *pick(random, {(0.25, 2): 1.5 + (shape[0] > 1), (2, 20): 6, (20, 150): 1.5})
+        random,
+        *pick(
+            random, {(0.25, 2): 1.5 + (shape[0] > 1), (2, 20): 6, (20, 150): 2, (150, 1500): 0.7}
+        ),
     )
     error, variances = np.exp(random.normal(0, 0.05)), lambda guide, z: None  # of the noise's level
     if random.random() < 0.45:

@@ -155,6 +155,12 @@ def jpeg(session, values):
     return packed[:, top : top + height, left : left + width].reshape(values.shape)
 
 
+def chroma_smoothed(session, values):
+    """Cameras and compression keep the detail of the brightness alone. The colours lie along Z."""
+    brightness = values.mean(axis=2, keepdims=True)
+    return brightness + blur(np.nan_to_num(values - brightness), session.between(0.8, 3))
+
+
 def masked(session, values):
     """The background, or some other part, has been taken out; or single pixels have."""
     random = session.random
@@ -190,3 +196,11 @@ STEPS = {
     jpeg: 0.06,
     masked: 0.14,
 }
+
+
+def draw_steps(random, in_colour=False):
+    steps = [step for step, chance in STEPS.items() if random.random() < chance]
+    if in_colour and random.random() < 0.4:
+        steps = [step for step in steps if step not in (jpeg, masked)] + [chroma_smoothed]
+        steps += [jpeg] * (random.random() < 0.75)
+    return steps

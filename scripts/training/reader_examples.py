@@ -18,6 +18,7 @@ from napari_hush.compute.noise.spectrum import measure_spectrum
 from .canvas import blur, log_uniform, pick
 from .cases import record, scene_kind
 from .detectors import DETECTORS, any_curve, colour_camera, gaussian, photons
+from .processing import draw_steps
 from .scenes import as_colours, as_series
 
 _RECORDINGS = 3
@@ -67,7 +68,7 @@ def make_example(random, scenes, side):
     detector = pick(random, DETECTORS)
     frames, depth = pick(random, {(1, 1): 52, (1, 2): 32, (2, 1): 12, (2, 2): 4})
     has_colours = random.random() < (
-        0.7 if detector is colour_camera else 0.15 * (detector in _IN_COLOUR)
+        0.7 if detector is colour_camera else 0.2 * (detector in _IN_COLOUR)
     )
     depth = 2 if has_colours else 1 if detector is colour_camera else depth
     scene, alike = scenes.take(scene_kind(random, detector), depth, side), 0.0
@@ -81,7 +82,7 @@ def make_example(random, scenes, side):
     series = as_series(random, scene, frames)
     if frames > 1 and random.random() < 0.1:  # the frames have nothing in common
         series[1] = scenes.take(None, depth, side)
-    case = record(random, series, detector, _RECORDINGS, alike=alike)
+    case = record(random, series, detector, _RECORDINGS, draw_steps(random, has_colours), alike)
     recordings, facts = case.recordings, case.facts | ({"colours"} if has_colours else set())
     if np.isfinite(recordings[:, 0, 0]).all(axis=0).mean() < 0.05:
         return None
@@ -89,7 +90,9 @@ def make_example(random, scenes, side):
         _RECORDINGS / (_RECORDINGS - 1)
     ) ** 0.5
     variances = _variances(noise[:, 0], case.noiseless[0, 0], 4 if "uneven" in case.facts else 11)
-    unit = noise / np.sqrt(variances)
+    # Where the noise is stronger, its spectrum matters more.
+    weights = np.minimum(np.sqrt(variances / np.nanmean(variances)), 3)
+    unit = noise * np.sqrt(weights / np.nanmean(weights) / variances)
     fine = (
         np.square(fine_part(unit[:, 0], np.isnan(unit[:, 0]))).sum() / np.isfinite(unit[:, 0]).sum()
     )

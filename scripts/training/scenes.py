@@ -176,7 +176,10 @@ def _outline(canvas):
 def anatomy(canvas):
     """Folded tissues of a few kinds, mostly with skin and air around them."""
     random = canvas.random
-    field = canvas.smooth(canvas.between(0.5, 7)) + random.uniform(0, 1) * canvas.smooth(12)
+    is_coarse = canvas.chance(0.35)  # as a fast scan is: its tissues mingle within single pixels
+    field = canvas.smooth(
+        canvas.between(0.4, 1.5) if is_coarse else canvas.between(0.8, 7)
+    ) + random.uniform(0, 1) * canvas.smooth(12)
     levels = random.uniform(random.uniform(0, 0.8), 1, 4)
     scene = np.full(canvas.shape, levels[0], "f4")
     for edge, step in zip(np.sort(random.uniform(-1.5, 1.5, 3)), np.diff(levels), strict=True):
@@ -191,7 +194,11 @@ def anatomy(canvas):
         skull = above(outline, 0.04) - above(outline, random.uniform(0.04, 0.15))
         scene *= above(outline, 0) * (1 - 0.9 * skull)
     scene *= np.exp(random.uniform(0, 0.25) * canvas.smooth(40))
-    return _peak(canvas.filtered(scene, canvas.gaussian(canvas.between(0.15, 1.6))).clip(0))
+    return _peak(
+        canvas.filtered(
+            scene, canvas.gaussian(canvas.between(0.15, 0.6 if is_coarse else 1.6))
+        ).clip(0)
+    )
 
 
 def plain(canvas):

@@ -71,7 +71,7 @@ class Filter(nn.Module):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    add_options(parser, 36000, runtime.WEIGHTS)
+    add_options(parser, 26000, runtime.WEIGHTS)
     options = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -92,7 +92,8 @@ def main():
             pool.extend(make_examples(random, planes.take(None, 1, 88), 1))
             if (step + turn) % 2:
                 depth = random.integers(2, 17) if random.random() < 0.3 else 16
-                pool.extend(make_examples(random, volumes.take(None, depth, 88), 4))
+                apart = random.choice([1, 1, 1, 2, 3])  # thick slices
+                pool.extend(make_examples(random, volumes.take(None, depth, 88)[::apart], 4))
         del pool[:-_POOL]
         chosen = (pool[i] for i in random.integers(len(pool), size=_BATCH))
         channels, bands, traits, right = (

@@ -115,7 +115,7 @@ def losses_of(outputs, targets):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    add_options(parser, 60000, runtime.WEIGHTS)
+    add_options(parser, 27000, runtime.WEIGHTS)
     options = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)

@@ -55,8 +55,10 @@ contributions:
     - command: napari-hush.read
       accepts_directories: true
       filename_patterns:
-        ["*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.zarr", "*.nd2", "*.czi", "*.lif", "*.lsm",
-         "*.mrc", "*.mrcs", "*.nii", "*.nii.gz", "*.dcm", "*.dicom", "*.ima"]
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.tf2", "*.zarr", "*.nii", "*.nii.gz", "*.dcm",
+         "*.dicom", "*.ima", "*.mrc", "*.mrcs", "*.rec", "*.st", "*.ali", "*.map", "*.lsm", "*.stk",
+         "*.svs", "*.ndpi", "*.qptiff", "*.ims", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.nd2",
+         "*.czi", "*.lif"]
   writers:
     - command: napari-hush.write
       display_name: OME-TIFF

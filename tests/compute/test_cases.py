@@ -314,7 +314,6 @@ def test_volumes_have_no_seams(method, clean_volume, assert_seamless, spacing):
     [
         (np.zeros((0, 5)), None, "image is empty"),
         (np.zeros(9), None, "at least 2 axes"),
-        (np.zeros((9, 9), complex), None, "np.abs"),
         (np.zeros((9, 9), object), None, "not object"),
         (np.zeros((9, 9), bool), None, "not bool"),
         ([[1, 2], [3]], None, "rectangular"),
@@ -327,6 +326,12 @@ def test_volumes_have_no_seams(method, clean_volume, assert_seamless, spacing):
 def test_bad_arrays_get_a_clear_error(entry, image, axes, message):
     with pytest.raises((TypeError, ValueError), match=message):
         entry(image, axes=axes)
+
+
+@pytest.mark.parametrize("entry", [hush.estimate_noise, hush.estimate_blur])
+def test_only_denoising_takes_complex_numbers(entry):
+    with pytest.raises(TypeError, match=r"np\.abs"):
+        entry(np.zeros((9, 9), complex))
 
 
 @pytest.mark.parametrize("name", ["noise", "strength", "threads", "spacing", "dtype", "progress"])

@@ -203,8 +203,8 @@ def test_imagej_keeps_its_luts_ranges_and_origin(tmp_path):
     tifffile.imwrite(
         tmp_path / "a.tif", pixels(2, 8, 9), imagej=True, resolution=(2, 2), metadata=metadata
     )
-    assert "lookup tables" in write(formats.read(tmp_path / "a.tif"), tmp_path / "b.tif")
-    back = formats.read(tmp_path / "b.tif")
+    assert "lookup tables" in write(formats.read(tmp_path / "a.tif"), tmp_path / "b.ome.tif")
+    back = formats.read(tmp_path / "b.ome.tif")
     assert (back.channels[0], back.origin) == (Channel(colour=(0, 255, 0), window=(2, 6)), {"X": 2})
     np.testing.assert_array_equal(back.channels[1].lut, luts[1].T)
 

@@ -207,9 +207,9 @@ def test_a_plate_gives_its_fields_and_labels(tmp_path):
     assert [
         (layer.name, type(layer).__name__, layer.visible) for layer in opened(tmp_path / "p.zarr")
     ] == [
-        ("p A/1/0", "Image", False),
+        ("p A/1/0", "Image", True),
         ("p A/1/0 nuclei", "Labels", False),
-        ("p B/2/0", "Image", True),
+        ("p B/2/0", "Image", False),
         ("p B/2/0 nuclei", "Labels", False),
     ]
     assert len(opened(tmp_path / "p.zarr" / "B")) == 2

@@ -15,23 +15,9 @@ import zarr
 
 from napari_hush.batch import fingerprint, local
 from napari_hush.batch import jobs as batch
-from napari_hush.cli import main
 from napari_hush.files import formats, lazy, save_array
 from napari_hush.storage import documents
 from support.files import add_image, item, pixels, save_czi, save_ome_set, save_plate, save_series
-
-
-@pytest.fixture
-def denoise(tmp_path, monkeypatch, capsys):
-    """Copies the pixels, so that they can be compared. Gives the exit code and all that is said."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(words):
-        copying = "--method nl-means --noise 5 --strength 0"
-        code = main(["denoise", *copying.split(), *words.split()])
-        return code, "".join(capsys.readouterr())
-
-    return run
 
 
 def names(folder):
@@ -143,11 +129,11 @@ def test_a_bioformats2raw_store_keeps_its_layout_and_its_ome(denoise, tmp_path):
 def test_a_dry_run_says_what_it_understood_and_writes_nothing(denoise, tmp_path):
     (tmp_path / "in").mkdir()
     save_array("in/a.tif", pixels(5, 8, 9), axes="ZYX", spacing={"Y": 0.5, "X": 0.5}, unit="um")
-    (tmp_path / "in/b.ims").write_text("of a format that we do not read")
+    (tmp_path / "in/b.oir").write_text("of a format that we do not read")
     code, said = denoise("in out --dry-run --format zarr")
     understood = "axes ZYX, shape 5 x 8 x 9, spacing Z unknown, Y 0.5 µm, X 0.5 µm"
     assert code == 0 and f"a.tif: {understood} -> {os.path.join('out', 'a.zarr')}" in said
-    assert "b.ims" in said and names(tmp_path) == ["in"]
+    assert "b.oir" in said and names(tmp_path) == ["in"]
 
 
 def test_what_cannot_be_written_is_refused_before_the_work(denoise, tmp_path, monkeypatch):

@@ -153,5 +153,5 @@ def test_lsm():
 def test_a_missing_reader_gives_its_command(name, module, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
     (tmp_path / name).write_text("stands for the file")
-    with pytest.raises(ImportError, match=rf"pip install {module.split('.')[0]},.*\[microscopes\]"):
+    with pytest.raises(ImportError, match=f"'microscopes'.*pip install {module.split('.')[0]}$"):
         formats.read(tmp_path / name)

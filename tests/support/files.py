@@ -4,9 +4,9 @@ import struct
 
 import numpy as np
 import pydicom
+import pytest
 import tifffile
 import zarr
-from pylibCZIrw import czi
 
 
 def pixels(*shape, dtype="u2"):
@@ -126,6 +126,7 @@ def save_ome_set(folder, count=3, companion=False):
 
 def save_czi(path, data, **metadata):
     """From an array with the axes scene, T, C, Y and X."""
+    czi = pytest.importorskip("pylibCZIrw.czi", reason="it has no wheel for this platform")
     with czi.create_czi(str(path)) as file:
         for s, t, c in np.ndindex(data.shape[:3]):
             plane = np.atleast_3d(data[s, t, c])

@@ -17,6 +17,7 @@ import numpy as np
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import QTimer
 
+from napari_hush.compatibility import camera_of
 from napari_hush.viewer.origins import Role, is_workable, origin_of
 from napari_hush.widgets.rehearsal import Rehearsal
 
@@ -121,7 +122,7 @@ class User:
         yield from [None] * 5
         self.viewer.dims.ndisplay = 3
         for angle in range(4):
-            self.viewer.scene.camera.angles = (10 * angle, 5 * angle, 90)
+            camera_of(self.viewer).angles = (10 * angle, 5 * angle, 90)
             yield
         self.viewer.dims.ndisplay = 2
         yield from [None] * 5

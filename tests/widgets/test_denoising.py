@@ -8,6 +8,7 @@ import tifffile
 from qtpy.QtWidgets import QAbstractButton
 
 import napari_hush as hush
+from napari_hush.compatibility import camera_of, canvas_size
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import formats
 from napari_hush.viewer import save_layer
@@ -221,9 +222,9 @@ def test_a_click_shows_that_pixels_walks(viewer, open_widget, wait, picture):
         )
         assert len(np.unique(walks.edge_color, axis=0)) > 3
     assert_overlays(walks, source)
-    spread = np.ptp(walks.extent.world, axis=0).max() * viewer.scene.camera.zoom
-    assert 0.2 < spread / min(viewer.canvas.size) < 1
-    assert viewer.scene.camera.center[-2:] == pytest.approx(source.data_to_world(pixel))
+    spread = np.ptp(walks.extent.world, axis=0).max() * camera_of(viewer).zoom
+    assert 0.2 < spread / min(canvas_size(viewer)) < 1
+    assert camera_of(viewer).center[-2:] == pytest.approx(source.data_to_world(pixel))
     assert widget.density.figure.axes[0].images[0].get_array().sum() == pytest.approx(1)
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import napari_hush as hush
 from napari_hush.compare import add_blur
+from napari_hush.compatibility import camera_of, canvas_size
 from napari_hush.compute.methods.catalogue import METHODS
 from napari_hush.widgets import controls
 from napari_hush.widgets.table import plain_number
@@ -155,13 +156,13 @@ def test_a_new_grid_replaces_the_last_and_shows_single_pixels(
     assert results.extent.world[0, 1] > source.extent.world[1, 1]
     assert results.data.shape[1] < 500 and results.data[:224, :224].std() > 30  # not the empty part
     assert (
-        viewer.scene.camera.zoom * np.ptp(titles.extent.world, axis=0).max()
-        > min(viewer.canvas.size) / 2
+        camera_of(viewer).zoom * np.ptp(titles.extent.world, axis=0).max()
+        > min(canvas_size(viewer)) / 2
     )
     viewer.layers.selection = [titles]
     assert widget.image.value is denoise.image.value is source
     press_run(open_widget("Non-local means"))
-    assert viewer.scene.camera.center[-2:] == pytest.approx(source.extent.world.mean(axis=0))
+    assert camera_of(viewer).center[-2:] == pytest.approx(source.extent.world.mean(axis=0))
 
 
 def test_blur_flags_bad_frames_and_gives_each_time_points_best_plane(

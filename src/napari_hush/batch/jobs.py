@@ -29,6 +29,7 @@ from ..files.renaming import with_axes, with_guess_noted
 from ..files.stack import Scene, Stack
 from ..files.streaming import Stream
 from ..storage import documents
+from . import sidecars
 from .caching import cached
 from .fingerprint import Fingerprint
 
@@ -45,11 +46,17 @@ class Job(NamedTuple):
     target: Path
     label: str  # names the input in messages
     store: Path | None = None  # the plate that the target lies in
+    is_dicom: bool = False  # the target is a folder for a series
 
     @property
     def named(self) -> Path:
-        """What chooses the output's format."""
+        """The output that the user sees."""
         return self.store or self.target
+
+    @property
+    def typed(self) -> Path:
+        """What chooses the output's format."""
+        return self.target / "1.dcm" if self.is_dicom else self.named
 
 
 class Request(NamedTuple):
@@ -99,7 +106,7 @@ def _widest_dtype(job: Job, wanted: str, stack: Stack) -> np.dtype[Any]:
         return own
     if wanted != "auto":
         return own if wanted == "keep" else np.dtype(wanted)
-    is_picture = formats.named_format(job.named) is formats.PICTURE
+    is_picture = formats.named_format(job.typed) is formats.PICTURE
     return own if is_picture and own.kind in "iu" else checks.result_dtype(own)
 
 
@@ -139,7 +146,7 @@ class Prepared:
         )
         self.is_done = not request.overwrite and self._is_done()
         blank = _blank_like(stack, _widest_dtype(job, request.dtype, stack))
-        self.losses = [] if self.is_done else formats.check_writable(job.target, blank, job.named)
+        self.losses = [] if self.is_done else formats.check_writable(job.target, blank, job.typed)
 
     def _is_done(self) -> bool:
         """Refuses an output that exists and may be anything else."""
@@ -204,6 +211,12 @@ class Prepared:
             )
         return result, both
 
+    def write_sidecars(self) -> list[str]:
+        job = self.job
+        if formats.named_format(job.typed) is formats.DICOM:  # its own fields have it all
+            return []
+        return sidecars.write_beside(job.target, job.scene, self.stack, self.request.overwrite)
+
     def denoise(self, stream: Stream) -> Outcome:
         job, request, settings = self.job, self.request, self.settings
         made_from = {"source_digest": self._fingerprint.text(), "dtype": request.dtype}
@@ -218,8 +231,9 @@ class Prepared:
             settings.record(_source_name(job.scene), plan.report) | made_from,
             stream,
             request.overwrite,
-            job.named,
+            job.typed,
         )
+        losses += self.write_sidecars()
         report = plan.report  # now with all the hot pixels counted
         warnings = (*stack.notes, *report.warnings, *remarks_on(report.frame_by_frame), *losses)
         return Outcome(DENOISED, warnings, tuple(map(str, report.repaired)))
@@ -227,7 +241,10 @@ class Prepared:
 
 def denoise_file(job: Job, request: Request, stream: Stream) -> Outcome:
     prepared = Prepared(job, request)
-    return Outcome(ALREADY_DONE) if prepared.is_done else prepared.denoise(stream)
+    if not prepared.is_done:
+        return prepared.denoise(stream)
+    prepared.write_sidecars()  # an earlier run may have ended before them
+    return Outcome(ALREADY_DONE)
 
 
 def attempt(job: Job, request: Request, stream: Stream) -> Finished:

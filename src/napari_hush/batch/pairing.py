@@ -16,6 +16,8 @@ from ..files.records import read_record
 from ..files.stack import Scene
 from .jobs import Job
 
+DICOM_ENDING = ".dcm"
+
 
 class Pairing(NamedTuple):
     jobs: list[Job]
@@ -35,13 +37,19 @@ def _home(scene: Scene) -> Path:
     """What its output is named after: in a set, the file that holds its first plane."""
     if is_series(scene):
         return scene.path.with_name(scene.name)
+    if scene.joined:
+        return scene.path.with_name(scene.name + formats.split_name(scene.path.name)[1])
     return scene.path.with_name(scene.files[0].name) if scene.files else scene.path
 
 
 def _output_name(scene: Scene, ending: str | None) -> str:
     name = _home(scene).name or scene.path.resolve().name
     own = formats.ending_of(Path(name))
-    if ending is None and own in formats.WRITABLE:
+    kind = formats.named_format(Path(name))
+    is_own_kind = kind is not formats.DICOM and not (scene.joined and kind is formats.PICTURE)
+    if ending is None and own in formats.WRITABLE and is_own_kind:
+        return name
+    if ending == DICOM_ENDING and is_series(scene):  # a folder
         return name
     default = ".zarr" if scene.path.is_dir() else ".tif"
     return name[: len(name) - len(own or "")] + (ending or default)
@@ -61,7 +69,7 @@ def _names_in_folder(
     for scene, name in names.items():
         home = _home(scene)
         if len(homes[name]) > 1 and name.name != home.name:  # a.dcm beside a.tif: a.dcm.tif
-            names[scene] = name.with_name(home.name + str(formats.ending_of(name)))
+            names[scene] = name.with_name(home.name + (formats.ending_of(name) or ""))
     return names
 
 
@@ -81,8 +89,7 @@ def _is_one_output(source: Path, target: Path, chosen: list[Scene]) -> bool:
         raise ValueError(
             f"{source} holds {len(files)} separate images, and {target.name} names one file; "
             "name a folder as the output, with --format for their ending, or pick a DICOM series "
-            "with --scene. Only DICOM slices and OME-TIFF sets are joined into a volume; join "
-            "other planes first, for instance in Fiji."
+            "with --scene. To join numbered planes, give --stack Z or --stack T."
         )
     return True
 
@@ -137,6 +144,8 @@ def pair_up(
             jobs.append(
                 Job(scene, _suffixed(name, suffix) if uses[name] > 1 else name, labels[scene])
             )
+    if ending == DICOM_ENDING:
+        jobs = [job._replace(is_dicom=formats.ending_of(job.target) is None) for job in jobs]
     _refuse_clashes(jobs)
     return Pairing(jobs, [Plate(*paths, tuple(each)) for paths, each in parts.items()])
 

@@ -60,6 +60,12 @@ def _add_axes_and_noise(group: _Group) -> None:
         "--axes", help="one letter for each axis, such as TCYX; by default the file's"
     )
     group.add_argument(
+        "--stack",
+        type=str.upper,
+        choices=("Z", "T"),
+        help="join the numbered files of each folder along this axis",
+    )
+    group.add_argument(
         "--scene",
         metavar="N",
         help="only this scene, position or series of a file: its name, or its number from 0",
@@ -110,7 +116,7 @@ def _add_denoise(command: argparse.ArgumentParser) -> None:
         "input",
         type=Path,
         metavar="IN",
-        help="TIFF, OME-Zarr, ND2, CZI, LIF, LSM, MRC, NIfTI, DICOM, PNG, JPEG, BMP, or a folder",
+        help="TIFF, OME-Zarr, ND2, CZI, LIF, Imaris, MRC, NIfTI, DICOM, PNG and more, or a folder",
     )
     command.add_argument(
         "output",
@@ -137,7 +143,7 @@ def _add_denoise(command: argparse.ArgumentParser) -> None:
     output = command.add_argument_group("the output")
     output.add_argument(
         "--format",
-        choices=("tif", "zarr", "nii", "nii.gz", "png"),
+        choices=("tif", "zarr", "nii", "nii.gz", "png", "mrc", "dicom"),
         help="of the files in an output folder; by default each input's, or else TIFF",
     )
     output.add_argument(

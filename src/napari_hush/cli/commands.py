@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..batch import fingerprint, jobs, pairing, running
+from ..batch import fingerprint, jobs, pairing, running, sidecars
 from ..batch.fingerprint import Fingerprint
 from ..batch.jobs import Outcome, Request
 from ..batch.pairing import Pairing
@@ -53,8 +53,10 @@ def _documents_read(options: Namespace) -> list[Path]:
     return [path for path in named if path and path.is_file()]
 
 
-def _found(*paths: Path, skip: Path | None = None) -> inputs.Inputs:
-    found = inputs.find(*paths, skip=skip)
+def _found(*paths: Path, skip: Path | None = None, stack: str | None = None) -> inputs.Inputs:
+    found = inputs.find(*paths, skip=skip, stack_axis=stack or "")
+    if stack and not found.refused and not any(scene.joined for scene in found.scenes):
+        raise ValueError(f"--stack needs a folder of numbered files, and {paths[0]} is none.")
     if not found.scenes and not found.refused:
         others = inputs.listed([path.name for path in found.passed_over])
         raise ValueError(
@@ -140,8 +142,12 @@ def denoise(options: Namespace) -> int:
     if not source.exists():
         remedy = "; name the folder instead of a pattern" * (len(inputs.expanded([source])) > 1)
         raise ValueError(f"{source} does not exist{remedy}.")
-    found = _found(source, skip=None if formats.is_zarr(target) else target)
-    ending = options.format and f".{options.format}"
+    found = _found(source, skip=None if formats.is_zarr(target) else target, stack=options.stack)
+    ending = (
+        pairing.DICOM_ENDING
+        if options.format == "dicom"
+        else options.format and f".{options.format}"
+    )
     paired = pairing.pair_up(found, source, target, ending, options.scene)
     if options.phase and len(paired.jobs) > 1:
         raise ValueError(f"--phase belongs to one image, and {source} holds {len(paired.jobs)}.")
@@ -153,18 +159,21 @@ def denoise(options: Namespace) -> int:
         pairing.account_for_output_folder(found, paired.jobs, target, options.overwrite)
     for plate in paired.plates:
         plate.check(options.overwrite)
+    of_tree = sidecars.claim(found, source, target)
     with _reporter(found, len(paired.jobs), options.quiet, bar=not options.dry_run) as reporter:
         if options.dry_run:
             _list_jobs(paired, request, reporter)
         else:
             with _client(options.scheduler) as client:
                 _run_jobs(paired, request, Stream(threads, client, reporter.progress), reporter)
+            for warning in sidecars.copy_tree(source, of_tree, target, options.overwrite):
+                reporter.warn(source, warning)
     return reporter.exit_code
 
 
 def blur(options: Namespace) -> int:
     threads, reference = workers.thread_count(options.threads), _extra_image(options.reference)
-    found, table = _found(*inputs.expanded(options.inputs)), options.csv
+    found, table = _found(*inputs.expanded(options.inputs), stack=options.stack), options.csv
     if formats.format_of(table) or table.is_dir() or not table.parent.is_dir():
         raise ValueError(
             f"--csv {table} must name a table, such as blur.csv, in an existing folder."

@@ -40,11 +40,13 @@ class Reporter:
         self._bar = tqdm(
             total=total,
             bar_format=_BAR,
-            disable=quiet or not total,
+            disable=quiet
+            or not total
+            or not sys.stderr.isatty(),  # a log gets a line for each file
             smoothing=0,
-            mininterval=0.2 if sys.stderr.isatty() else 10,
+            mininterval=0.2,
         )
-        self._ended = 0
+        self._ended, self._total = 0, total
         self._passed_over: list[Path] = []
 
     def __enter__(self) -> Self:
@@ -71,11 +73,12 @@ class Reporter:
         self._passed_over += paths
 
     def start(self, name: str) -> None:
-        self._bar.set_description_str(name, refresh=False)
+        if not self._bar.disable:
+            self._bar.set_description_str(name, refresh=False)
 
     def progress(self, done: int, total: int) -> None:
         """Within the file that was last started."""
-        self._bar.update(min(self._ended + done / total, self._bar.total) - self._bar.n)
+        self._bar.update(min(self._ended + done / total, self._total) - self._bar.n)
 
     def tell(self, line: str) -> None:
         if not self._quiet:
@@ -88,6 +91,8 @@ class Reporter:
         for warning in warnings:
             self.warn(label, warning)
         self._outcomes[state] += 1
+        if self._bar.disable and self._total > 1 and state != _FAILED:
+            self.tell(f"{self._ended + 1} of {self._total}: {label}")
         self.progress(1, 1)
         self._ended += 1
 

@@ -19,9 +19,10 @@ from ..compute.arrays import checks, workers
 from ..compute.arrays.axes import Layout
 from ..compute.arrays.types import Image
 from ..compute.arrays.workers import Progress
+from ..reader import PERHAPS_MRC
 from ..storage import documents
 from ..storage.documents import FilePath
-from . import handles
+from . import handles, planes
 from .lazy import loaded_if_small
 from .refusals import COPY_AGAIN, Refusal, check_claim, reading
 from .stack import Document, Scene, Stack, flips_of, usable_sizes
@@ -40,19 +41,24 @@ TIFF = Format("TIFF", (".tif", ".tiff", ".btf", ".tf8", ".tf2"), "tiff.reading",
 PICTURE = Format("PNG, JPEG or BMP", (".png", ".jpg", ".jpeg", ".bmp"), "pictures", "pictures")
 ZARR = Format("OME-Zarr", (".zarr",), "ngff.reading", "ngff.writing")
 NIFTI = Format("NIfTI", (".nii", ".nii.gz"), "nifti.reading", "nifti.writing")
-DICOM = Format("DICOM", (".dcm", ".dicom", ".ima"), "dicom.reading")
-_MRC = Format("MRC", (".mrc", ".mrcs"), "vendors.mrc")
+DICOM = Format("DICOM", (".dcm", ".dicom", ".ima"), "dicom.reading", "dicom.writing")
+MRC = Format("MRC", (".mrc", ".mrcs", *PERHAPS_MRC), "mrc.reading", "mrc.writing")
+_OTHER = Format("an image", (), "vendors.others")
 _FORMATS = (
-    *(TIFF, PICTURE, ZARR, NIFTI, DICOM, _MRC),
+    *(TIFF, PICTURE, ZARR, NIFTI, DICOM, MRC),
     Format("LSM", (".lsm",), "tiff.reading"),
+    Format("TIFF", (".stk", ".svs", ".ndpi", ".qptiff"), "tiff.reading"),
+    Format("Imaris", (".ims",), "vendors.imaris"),
+    Format("NRRD", (".nrrd", ".nhdr"), "vendors.itk"),
+    Format("MetaImage", (".mha", ".mhd"), "vendors.itk"),
     Format("ND2", (".nd2",), "vendors.nd2"),
     Format("CZI", (".czi",), "vendors.czi"),
     Format("LIF", (".lif",), "vendors.lif"),
 )
 _BY_ENDING = {ending: each for each in _FORMATS for ending in each.endings}
 WRITABLE = [ending for ending, each in _BY_ENDING.items() if each.writer]
-# Unrelated formats use these endings too.
-_PERHAPS_MRC = (".rec", ".st", ".ali", ".map")
+# For napari's manifest, which a test holds to this list. napari opens plain pictures itself.
+ENDINGS = [ending for ending, each in _BY_ENDING.items() if each is not PICTURE]
 _ZARR_METADATA = ("zarr.json", ".zgroup", ".zarray")
 # Old DICOM files have no preamble, and start with one of these tags of group 8.
 _BARE_DICOM = tuple(bytes([8, 0, element, 0]) for element in (0, 1, 5, 8, 0x16))
@@ -87,7 +93,7 @@ def format_of(path: Path) -> Format | None:
     named = named_format(path)
     if path.is_dir():
         return ZARR if named is ZARR or is_zarr(path) else None
-    if named not in (None, ZARR):
+    if named not in (None, ZARR) and path.suffix.lower() not in PERHAPS_MRC:
         return named
     if not path.is_file() or path.name.upper() == "DICOMDIR":
         return None
@@ -98,7 +104,9 @@ def format_of(path: Path) -> Format | None:
         return None
     if start[128:132] == b"DICM" or start.startswith(_BARE_DICOM):
         return DICOM
-    return _MRC if path.suffix.lower() in _PERHAPS_MRC and start[208:211] == b"MAP" else None
+    if named is MRC:
+        return MRC if start[208:211] == b"MAP" else None
+    return _OTHER if path.name.lower().endswith(_module(_OTHER.reader).endings()) else None
 
 
 def _readable_format(path: Path) -> Format:
@@ -108,7 +116,7 @@ def _readable_format(path: Path) -> Format:
     if found is None:
         raise Refusal(
             f"it is not an image that can be read; known are {', '.join(_BY_ENDING)}. "
-            "Export it as OME-TIFF, for instance with Bio-Formats in Fiji"
+            "Install bioio with a plugin for it, or export it as OME-TIFF, for instance in Fiji"
         )
     if path.is_file() and not path.stat().st_size:
         raise Refusal(f"it is empty; {COPY_AGAIN}")
@@ -127,6 +135,8 @@ def scenes(path: Path) -> list[Scene]:
 
 def open_scene(scene: Scene, may_be_complex: bool = False) -> Stack:
     """The image, checked but with its pixels still in the file where the format allows."""
+    if scene.joined:
+        return planes.joined(scene, _open_member)
     found = _readable_format(scene.path)
     with reading(found.name):
         stack: Stack = _module(found.reader).read(scene)
@@ -138,6 +148,16 @@ def open_scene(scene: Scene, may_be_complex: bool = False) -> Stack:
         raise Refusal(f"its shape is {shape}, and an image has rows and columns; name another file")
     check_claim(shape, dtype.itemsize)
     return stack.completed_by_stamps()
+
+
+def _open_member(path: Path) -> Stack:
+    try:
+        listed = scenes(path)
+        if len(listed) > 1 or len(listed[0].files) > 1:
+            raise Refusal("it holds several images, or is one of a set; leave out --stack")
+        return open_scene(listed[0])
+    except Refusal as error:
+        raise Refusal(f"{path.name}: {error}") from error
 
 
 def load(stack: Stack) -> Stack:
@@ -162,6 +182,23 @@ def _writer(path: Path) -> ModuleType:
     return _module(found.writer)
 
 
+def written_series(folder: Path) -> Stack | None:
+    """The DICOM series that we wrote into a folder, if that holds all of it and nothing else."""
+    files = tuple(sorted(path for path in folder.iterdir() if not path.name.startswith(".")))
+    if not files or any(format_of(path) is not DICOM for path in files):
+        return None
+    try:
+        stack = open_scene(Scene(files[0], files=files))
+    except Refusal:
+        return None
+    return stack if stack.record else None
+
+
+def size_in_words(nbytes: float) -> str:
+    power = min(int(max(nbytes, 1)).bit_length() - 1, 40) // 10
+    return f"{nbytes / 2 ** (10 * power):,.{int(power > 0)}f} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB')[power]}"
+
+
 def check_writable(path: Path, stack: Stack, named: Path | None = None) -> list[str]:
     """Refuse what `write` would fail on, and say what the format cannot hold.
 
@@ -170,7 +207,7 @@ def check_writable(path: Path, stack: Stack, named: Path | None = None) -> list[
     if np.dtype(stack.data.dtype).kind == "c" and named_format(named or path) is not NIFTI:
         raise Refusal("its pixels are complex numbers; write NIfTI, which holds them")
     notes: list[str] = _writer(named or path).check(path, stack)
-    if path.is_dir() and not is_zarr(path):
+    if path.is_dir() and not is_zarr(path) and written_series(path) is None:
         raise FileExistsError(
             f"{path} is a folder of other files, and is never replaced; choose another name."
         )
@@ -180,11 +217,11 @@ def check_writable(path: Path, stack: Stack, named: Path | None = None) -> list[
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise Refusal(f"{folder} is no folder that may be written to; choose another place")
     free = shutil.disk_usage(folder).free
-    is_raw = named_format(named or path) in (TIFF, NIFTI)
+    is_raw = named_format(named or path) in (TIFF, NIFTI, MRC, DICOM)
     if is_raw and stack.nbytes > free:
         raise Refusal(
-            f"the output needs {stack.nbytes / 2**30:,.1f} GiB, over the limit of "
-            f"{free / 2**30:,.1f} GiB that are free in {folder}; choose another disk"
+            f"the disk is too full: the output needs {size_in_words(stack.nbytes)}, over the limit "
+            f"of {size_in_words(free)} that are free in {folder}; free some, or choose another disk"
         )
     return notes
 
@@ -203,6 +240,8 @@ def write(
     with documents.whole_or_nothing(path, overwrite, stream.run) as draft:
         _writer(named or path).write(draft, stack, stream)
         workers.check_cancelled(stream.cancel)
+        if named_format(named or path) is MRC and record is not None:
+            _module(MRC.reader).write_record(path, record, overwrite)
     return notes
 
 

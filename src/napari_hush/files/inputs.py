@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from . import formats
+from . import formats, planes
 from .refusals import Refusal
 from .stack import Scene
 
@@ -16,6 +16,7 @@ class Inputs:
     scenes: list[Scene] = field(default_factory=list)
     refused: dict[Path, Exception] = field(default_factory=dict)
     passed_over: list[Path] = field(default_factory=list)
+    stack_axis: str = ""  # along which numbered files are joined; by default they are not
 
     @property
     def paths(self) -> set[Path]:
@@ -44,6 +45,17 @@ class Inputs:
             else:
                 self.refused[path] = error
 
+    def add_stacks(self, paths: list[Path]) -> set[Path]:
+        """Those of `paths` that are numbered, as stacks. Gives their files."""
+        taken: set[Path] = set()
+        for run in planes.runs_among(paths, self.stack_axis):
+            taken.update(run.files.values())
+            try:
+                self.scenes.append(run.scene(self.stack_axis))
+            except Refusal as error:
+                self.refused |= {next(iter(run.files.values())): error}
+        return taken
+
     def add_folder(self, folder: Path, skip: Path | None = None) -> None:
         """Without hidden files, and without the folder `skip`."""
         try:
@@ -53,6 +65,8 @@ class Inputs:
             return
         dicom, others = [], []
         in_sets: set[Path] = set()  # a set of files is one input, whichever of them is opened
+        if self.stack_axis:
+            in_sets = self.add_stacks([path for path in paths if is_plane_file(path)])
         for path in paths:
             kind = formats.format_of(path)
             if path in in_sets or (skip and path.is_dir() and path.resolve() == skip.resolve()):
@@ -90,6 +104,11 @@ class Inputs:
         return found
 
 
+def is_plane_file(path: Path) -> bool:
+    """Whether it could be one of a stack's files. DICOM says by itself what belongs together."""
+    return path.is_file() and formats.format_of(path) not in (None, formats.DICOM)
+
+
 def is_series(scene: Scene) -> bool:
     return len(scene.files) > 1 and formats.format_of(scene.path) is formats.DICOM
 
@@ -104,7 +123,7 @@ def scene_numbers(scenes: list[Scene]) -> dict[Scene, int]:
 
 
 def _label(scene: Scene, is_one_of_several: bool) -> str:
-    if is_series(scene):
+    if is_series(scene) or scene.joined:
         return f"{scene.path.parent}, {scene.name} ({len(scene.files)} files)"
     if scene.part or not is_one_of_several:
         return str(scene.path / scene.part)
@@ -128,8 +147,8 @@ def expanded(paths: Iterable[Path]) -> list[Path]:
     return found
 
 
-def find(*paths: Path, skip: Path | None = None) -> Inputs:
-    inputs = Inputs()
+def find(*paths: Path, skip: Path | None = None, stack_axis: str = "") -> Inputs:
+    inputs = Inputs(stack_axis=stack_axis)
     for path in paths:
         if is_folder(path):
             inputs.add_folder(path, skip)

@@ -28,10 +28,11 @@ class Fact(StrEnum):
     EXIF_ORIENTATION = "orientation tag"
     PROFILE = "colour profile"
     DPI = "print resolution"
+    IMAGEJ = "slice labels, Info and overlays from ImageJ"
 
 
 # The annex does not keep these either.
-_GONE = {Fact.LABELS, Fact.EXIF_ORIENTATION, Fact.PROFILE, Fact.DPI}
+_GONE = {Fact.LABELS, Fact.EXIF_ORIENTATION, Fact.PROFILE, Fact.DPI, Fact.IMAGEJ}
 
 
 def _stage_says_more(stack: Stack) -> bool:
@@ -44,6 +45,13 @@ def _stage_says_more(stack: Stack) -> bool:
         if not np.allclose(stack.stamps[a].values * factor, implied[a].values, rtol=1e-9):
             return True
     return False
+
+
+def _imagej_says_more(stack: Stack) -> bool:
+    """Labels that only name the channels are kept as those names."""
+    stated = stack.own.get("imagej", {})
+    has_labels = "Labels" in stated and not stack.channel_names
+    return has_labels or bool({"Info", "ROI", "Overlays"} & stated.keys())
 
 
 def facts(stack: Stack) -> list[Fact]:
@@ -69,6 +77,7 @@ def facts(stack: Stack) -> list[Fact]:
         Fact.EXIF_ORIENTATION: stack.picture.orientation != 1,
         Fact.PROFILE: stack.picture.profile,
         Fact.DPI: stack.picture.dpi,
+        Fact.IMAGEJ: _imagej_says_more(stack),
     }
     return [fact for fact, present in stated.items() if present]
 
@@ -85,6 +94,7 @@ def report(stack: Stack, kind: str, holds: Collection[Fact], has_annex: bool = T
     notes = []
     if gone:
         better = "OME-Zarr" if Fact.LABELS in gone else "TIFF"
+        better += " under a name without .ome" * (Fact.IMAGEJ in gone and kind == "OME-TIFF")
         notes.append(f"{kind} cannot hold its {_listed(gone)}; write {better} to lose less")
     if annexed:
         advice = "; write NIfTI for other programs" * (Fact.PATIENT in annexed)

@@ -21,6 +21,9 @@ def parse_record(text: str | bytes | None) -> Document | None:
 def read_record(path: Path) -> Document | None:
     """None for a file that has none or is not whole, whatever else it is."""
     try:
+        if path.is_dir() and not formats.is_zarr(path):
+            series = formats.written_series(path)
+            return None if series is None else series.record
         (scene,) = formats.scenes(path)
         return formats.open_scene(scene, may_be_complex=True).record
     except (ValueError, OSError):

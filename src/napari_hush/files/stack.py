@@ -30,6 +30,7 @@ class Scene:
     name: str = ""  # the file's own name for it
     files: tuple[Path, ...] = ()  # those that hold its pixels, if they are not just `path`
     part: str = ""  # its place in an OME-Zarr store
+    joined: str = ""  # the axis along which its numbered files follow each other
 
     @property
     def sources(self) -> tuple[Path, ...]:
@@ -81,6 +82,7 @@ class Stack:
     levels: tuple[Image, ...] = ()  # coarser copies of `data`
     record: Document | None = None  # how it was made, if by this package
     layers: tuple[Document, ...] = ()  # how they looked, if it was saved from napari
+    diffusion: Matrix | None = None  # for each volume, its b-value and its direction in the world
     modality: str = ""  # the kind of instrument, by its code in DICOM
     guessed_axes: str = ""  # those of Z and T that the file does not name
     notes: tuple[str, ...] = ()  # what the user should know about how it was read

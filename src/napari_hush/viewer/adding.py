@@ -9,7 +9,6 @@ from napari.utils.events import Event
 
 from ..compute.arrays import checks
 from .camera import bring_into_view
-from .compatibility import batched_update
 from .origins import Role, made_from, mark, origin_of
 from .source import LayerData, layer_data
 from .versions import hides_what_is_below, set_visible, show_only, versions_of
@@ -163,7 +162,7 @@ def remove(viewer: ViewerModel, layers: list[Layer]) -> None:
     present = [layer for layer in layers if layer in viewer.layers]
     if not present:
         return
-    with _keeping_selection(viewer) as selected, batched_update(viewer):
+    with _keeping_selection(viewer) as selected, viewer.layers.batched_update():
         for layer in present:
             origin = origin_of(layer)
             if layer in selected and origin and (source := origin.source()) is not None:

@@ -6,8 +6,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
+from ..compatibility import camera_of, canvas_size
 from ..compute.arrays.types import Floats
-from .compatibility import camera_of, canvas_size
 
 _USUAL_SHARE = 0.95
 

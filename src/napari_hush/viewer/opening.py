@@ -159,7 +159,7 @@ def _labels(stack: Stack, name: str) -> Iterator[LayerData]:
 
 
 def _name(scene: Scene, is_one_of_several: bool) -> str:
-    if inputs.is_series(scene):
+    if inputs.is_series(scene) or scene.joined:
         return scene.name
     stem, _ = formats.split_name(scene.path.resolve().name)
     return f"{stem} {scene.name or scene.index}" if is_one_of_several else stem
@@ -167,6 +167,7 @@ def _name(scene: Scene, is_one_of_several: bool) -> str:
 
 def _scene_layers(scene: Scene, label: str, is_one_of_several: bool) -> list[LayerData]:
     stack = formats.open_scene(scene)
+    stack = replace(stack, guessed_axes=stack.guessed_axes or scene.joined)
     for note in stack.notes:
         show_warning(f"{label}: {note}")
     stack = _with_pyramid(stack.in_common_units(), stays_lazy=is_one_of_several)
@@ -183,10 +184,14 @@ def _found(paths: Sequence[Path]) -> inputs.Inputs:
     if len(paths) == 1 and not inputs.is_folder(paths[0]):
         return inputs.find(paths[0])
     files = sorted(paths[0].iterdir()) if len(paths) == 1 else paths
-    found = inputs.Inputs()
-    found.add_dicom(
-        [p for p in files if p.name[0] != "." and formats.format_of(p) is formats.DICOM]
-    )
+    files, found = [path for path in files if path.name[0] != "."], inputs.Inputs(stack_axis="Z")
+    if dicom := [path for path in files if formats.format_of(path) is formats.DICOM]:
+        found.add_dicom(dicom)
+    else:
+        planes = list(filter(inputs.is_plane_file, files))
+        is_timed = planes and formats.open_scene(formats.scenes(planes[0])[0]).length("Z") > 1
+        found.stack_axis = "T" if is_timed else "Z"
+        found.add_stacks(planes)
     return found
 
 
@@ -198,18 +203,24 @@ def _area(layer: LayerData) -> Matrix:
     return np.sort(arguments["translate"] + np.outer((0, 1), shape) * arguments["scale"], 0)[:, -2:]
 
 
+def _covers(area: Matrix, other: Matrix) -> bool:
+    centre = other.mean(axis=0)
+    return bool(((area[0] <= centre) & (centre <= area[1])).all())
+
+
 def _with_covered_hidden(scenes: list[list[LayerData]]) -> Iterator[LayerData]:
-    """Stage positions lie side by side, but other scenes would show through each other."""
+    """Stage positions lie side by side, but of scenes on top of each other only the first shows."""
     areas = [_area(layers[0]) for layers in scenes]
     for i, layers in enumerate(scenes):
-        centre = areas[i].mean(axis=0)
-        is_covered = any(((low <= centre) & (centre <= high)).all() for low, high in areas[i + 1 :])
+        is_covered = any(
+            _covers(other, areas[i]) or _covers(areas[i], other) for other in areas[:i]
+        )
         for data, arguments, kind in layers:
             yield data, arguments | ({"visible": False} if is_covered else {}), kind
 
 
 def open_files(paths: Sequence[Path]) -> list[LayerData]:
-    """The layers of a file, an OME-Zarr store, or DICOM files or their folder."""
+    """The layers of a file, an OME-Zarr store, DICOM files, or a folder of those or of planes."""
     found = _found(paths)
     failures = [f"{path}: {error}" for path, error in found.refused.items()]
     scenes: list[list[LayerData]] = []

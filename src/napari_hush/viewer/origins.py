@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from .compatibility import is_locked
+from ..compatibility import is_locked
 
 
 class Role(enum.Enum):

@@ -13,7 +13,6 @@ from qtpy.QtWidgets import QApplication
 from ..storage import documents
 from ..storage.documents import FilePath
 from ..viewer import adding
-from ..viewer.compatibility import renaming_events
 from ..viewer.origins import Role, made_by
 from ..viewer.source import LayerData, layer_data
 from . import controls, stored
@@ -116,7 +115,7 @@ class HushWidget(widgets.Container):
 
     def _layer_events(self) -> tuple[Any, ...]:
         events = self._viewer.layers.events
-        return events.inserted, events.removed, *renaming_events(self._viewer)
+        return events.inserted, events.removed, events.renamed
 
     def _layers_changed(self) -> None:
         if any(layer not in self._viewer.layers for layer in self._running_on):

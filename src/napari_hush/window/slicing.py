@@ -5,7 +5,6 @@ layers. For our own lazy layers, its slice requests read from a cache of chunks 
 a thread fills. `layer.data` stays the plain dask array.
 """
 
-import dataclasses
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -15,8 +14,10 @@ import psutil
 from napari import Viewer
 from napari.layers import Layer
 from napari.utils.events import Event
+from numpy.typing import DTypeLike
 from qtpy.QtCore import QTimer
 
+from ..compatibility import sliced_array, with_sliced_array
 from ..compute.arrays import boxes
 from ..compute.arrays.axes import Part
 from ..compute.arrays.chunk_cache import Chunk, ChunkCache
@@ -31,14 +32,16 @@ _POLL_MS = 30
 class _Window:
     """A part of an array that narrows when it is indexed, and is read when NumPy asks."""
 
-    def __init__(self, sides: tuple[range | int, ...], read: Callable[[Part], Pixels]) -> None:
-        self._sides, self._read = sides, read
+    def __init__(
+        self, sides: tuple[range | int, ...], read: Callable[[Part], Pixels], dtype: DTypeLike
+    ) -> None:
+        self._sides, self._read, self.dtype = sides, read, dtype
         self.shape = tuple(len(side) for side in sides if isinstance(side, range))
 
     def __getitem__(self, key: tuple[slice | int, ...]) -> "_Window":
         indices = iter(key)
         sides = (s[next(indices, slice(None))] if isinstance(s, range) else s for s in self._sides)
-        return _Window(tuple(sides), self._read)
+        return _Window(tuple(sides), self._read, self.dtype)
 
     def __array__(self, dtype: object = None, copy: object = None) -> Pixels:
         sides = (s if isinstance(s, range) else range(s, s + 1) for s in self._sides)
@@ -70,11 +73,11 @@ class BackgroundSlices:
 
     def _request(self, **fields: Any) -> object:
         request = self._napari_request(**fields)
-        if request.data_at_data_level is not self._data:  # an overview, or other data by now
+        if sliced_array(request) is not self._data:  # an overview, or other data by now
             self._rest()
             return request
-        window = _Window(tuple(map(range, self._data.shape)), self._read)
-        return dataclasses.replace(request, data_at_data_level=window)
+        window = _Window(tuple(map(range, self._data.shape)), self._read, self._data.dtype)
+        return with_sliced_array(request, window)
 
     def _read(self, part: Part) -> Pixels:
         values = self._cache.read(part)

@@ -88,3 +88,22 @@ def test_a_stale_cache_may_name_a_tuple_that_is_gone(tmp_path):
         script = f"import edited; assert edited.read(edited.{name}(3)) == 3"
         run(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
         assert list((tmp_path / "cache").rglob("*.nbi"))
+
+
+def test_kernels_compile_with_avx_turned_off(tmp_path):
+    """numba does that by itself on some virtual machines."""
+    script = """
+        import numba, numpy as np
+        from napari_hush.compute.kernels import simd
+        from napari_hush.compute.kernels.jit import kernel
+
+        @kernel
+        def powers(values):
+            simd.store(values, 0, simd.exp2(simd.load(values, 0)))
+
+        values = np.arange(32, dtype="f4")
+        powers(values)
+        np.testing.assert_allclose(values[:8], 2.0 ** np.arange(8), rtol=1e-3)
+        assert "+avx" not in simd.core.FEATURES
+    """
+    run(script, tmp_path, NUMBA_ENABLE_AVX="0", NUMBA_CACHE_DIR=str(tmp_path))

@@ -164,3 +164,21 @@ def test_units_do_not_matter(gain, offset, dtype):
     image.flags.writeable = False
     repaired = (repair_image(image).image.astype(float) - offset) / gain
     assert rms(repaired - repair_image(faulty).image) < 0.1
+
+
+def test_the_warning_names_only_what_the_repair_finds(monkeypatch):
+    """The glance sees less of the image, and so may judge otherwise."""
+    from napari_hush.compute.pipeline.repairing import glance
+
+    stack = np.random.default_rng(0).normal(100, 10, (12, 64, 64))
+    diagnose = glance.diagnose
+
+    def with_spike(raw, *arguments, **options):
+        return diagnose(
+            [frame + 900 * (frame == frame.max()) for frame in raw], *arguments, **options
+        )
+
+    monkeypatch.setattr(glance, "diagnose", with_spike)
+    assert hush.estimate_noise(stack).warnings == () and not hush.find_defects(stack)
+    stack[:, 30, 30] = 900
+    assert "hot pixels" in hush.estimate_noise(stack).warnings[0]

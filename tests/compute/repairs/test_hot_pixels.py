@@ -116,3 +116,11 @@ def test_sharp_points_that_span_a_few_planes_are_reported_and_left_unless_named(
     assert [(each.kind, each.certain) for each in repaired.defects] == [("hot pixels", False)]
     np.testing.assert_array_equal(repaired.image, stack)
     assert repair_image(stack, ["hot pixels"]).mask.sum() > 100
+
+
+def test_tails_do_not_hang_on_the_order_of_equal_levels():
+    from napari_hush.compute.repairs.tails import measure_tails
+
+    counts = np.random.default_rng(0).poisson(np.linspace(0.2, 9, 120), (120, 120)).astype("f4")
+    for turned in (counts[::-1], counts.T):
+        np.testing.assert_array_equal(measure_tails(turned.copy())[:3], measure_tails(counts)[:3])

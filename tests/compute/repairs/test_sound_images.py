@@ -64,7 +64,25 @@ def lettered(background):
     return make
 
 
+def bayer(random):
+    gains = np.array([[0.6, 1], [1, 0.45]])[Y % 2, X % 2]
+    return 64 + 4 * random.poisson(gains * (cells() - 80))
+
+
+def montage(gap, value):
+    borders = (Y % 40 >= 40 - gap) | (X % 48 >= 48 - gap)
+    return lambda random: np.where(borders, value, white(cells)(random))
+
+
+def ratio(mean):
+    light = mean * (cells() - 90) / 100
+    return lambda r: r.normal(r.poisson(0.6 * light), 0.5) / r.normal(r.poisson(light), 0.5)
+
+
 SOUND = {
+    "raw colour frame": bayer,
+    **{f"montage {gap} {value}": montage(gap, value) for gap, value in ((1, 0), (2, 0), (1, 400))},
+    **{f"ratio at {mean} photons": ratio(mean) for mean in (2, 10, 40)},
     "text on the specimen": lettered(None),
     "text on black": lettered(0),
     "noise": white(lambda: 100),

@@ -153,6 +153,8 @@ def _convolve(
     """One layer, or two if `scratch` has room between them.
 
     target, source : (images, Y, X, channels), contiguous; they may be one array
+    layer, back : the first, and the second if there is one
+    scratch : see its class
     floor : the least result of the first layer
     add : whether the result is added to `target`, or replaces it
     """

@@ -82,7 +82,9 @@ def _judge(frame: Float32s, *, wary: bool, insist: bool) -> list[_Judged]:
         spikes = _without_lettering(find_spikes(frame, tails.levels, deviations, sign), frame)
         evident = _EVIDENT.met_by(spikes)
         count = int(evident.sum())
-        if not insist and (wary or _count_soft(spikes) > count or _are_gathered(spikes, frame)):
+        if not insist and tails.is_unbounded:
+            bad = np.zeros_like(evident)
+        elif not insist and (wary or _count_soft(spikes) > count or _are_gathered(spikes, frame)):
             bad = _extreme(spikes)
         elif count >= (1 if insist else max(_MANY * frame.size, _FEWEST_FOR_MANY)):
             bad = evident | _LIKELY.met_by(spikes)

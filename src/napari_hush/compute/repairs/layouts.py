@@ -6,7 +6,7 @@ from ..arrays.types import Float32s
 
 _MOST_PIXELS = 512  # along each side
 _SIGNIFICANT = 7  # standard errors
-_LEAST_DEPTH = 0.05  # of the light: colour filters differ by more, and amplifiers by less
+_LEAST_DEPTH = 0.03  # of the light: colour filters differ by more, and amplifiers by less
 _SMALLEST_TILE = 16  # pixels
 
 
@@ -22,10 +22,15 @@ def is_colour_mosaic(frame: Float32s) -> bool:
     known = np.isfinite(a + b + c + d)
     if known.sum() < 2:
         return False
-    chequer, light = (a - b - c + d)[known], (a + b + c + d)[known]
-    error = chequer.std() / np.sqrt(known.sum())
-    least = _LEAST_DEPTH * (light.mean() - light.min())
-    return bool(abs(chequer.mean()) > max(_SIGNIFICANT * error, least))
+    chequer, light = (each[known] - each[known].mean() for each in (a - b - c + d, a + b + c + d))
+    spread = np.square(light).sum() + 1e-30
+    depth = (chequer * light).sum() / spread
+    error = np.sqrt(np.square(light * (chequer - depth * light)).sum()) / spread
+    # Edges along a diagonal leave a chequerboard too, but of either sign.
+    is_signed = abs((a - b - c + d)[known].mean()) > _SIGNIFICANT * chequer.std() / np.sqrt(
+        known.sum()
+    )
+    return bool(is_signed and abs(depth) > max(_SIGNIFICANT * error, _LEAST_DEPTH))
 
 
 def are_tile_borders(runs: list[range], length: int) -> bool:

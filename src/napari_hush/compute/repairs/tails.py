@@ -20,9 +20,7 @@ _BIN_EDGES = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.75, 0.87, 0.95, 1])
 _QUANTILES = np.array([0.5, 0.8, 0.9, 0.98])
 _TAIL_WEIGHTS = np.array([0, 0, -0.845, 1.014])
 _BULK_WEIGHTS = np.array([-1.188, 1.188, 0, 0])
-# Ratios of a tail's outer to its inner scale. An exponential has 1, give or take chance.
-_EXPONENTIAL, _FLATTEST = 1.1, 2.0
-_FLATTENING_STEPS = 10  # from the outer quantile to one pixel in a whole frame
+_FLATTENING = 1.35  # a tail's outer over its inner scale: 1 for an exponential, give or take chance
 _CROWDED = 3  # times the bulk's deviation
 _LEAST_IN_STEPS = 0.8  # in grey levels or photons: a few of them are never a defect
 _NEIGHBOURS = [(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]
@@ -34,6 +32,7 @@ class Tails(NamedTuple):
     levels: Float32s
     upward: Float32s
     downward: Float32s
+    is_unbounded: bool  # no deviation says how far it reaches, as with a ratio of two images
 
 
 def measure_tails(frame: Float32s, *, crowded: bool = False) -> Tails | None:
@@ -73,7 +72,8 @@ def measure_tails(frame: Float32s, *, crowded: bool = False) -> Tails | None:
     least = _LEAST_IN_STEPS * max(_grey_step(values), _photon_size(levels, upward, downward[0]))
     if least <= 0:
         return None
-    return Tails(*np.array([levels, upward.clip(least), downward.clip(least)], np.float32))
+    levels, upward, downward = np.array([levels, upward.clip(least), downward.clip(least)], "f4")
+    return Tails(levels, upward, downward, _flattens(ordered, _grey_step(values)))
 
 
 def _reach(residuals: list[Floats], crowded: bool) -> Floats:
@@ -82,10 +82,14 @@ def _reach(residuals: list[Floats], crowded: bool) -> Floats:
     reach, bulk = quantiles @ _TAIL_WEIGHTS, quantiles @ _BULK_WEIGHTS
     if crowded and bulk.min() > 0 and np.mean(reach > _CROWDED * bulk) >= 0.75:
         return np.asarray(bulk)
-    # A tail that flattens, as that of a ratio does, goes on flattening beyond the quantiles.
-    inner, outer = (np.diff(quantiles[:, 1:]) / np.diff(-np.log1p(-_QUANTILES[1:]))).T
-    flattening = outer / np.where((inner > 0) & (not crowded), inner, np.inf)
-    return np.asarray(reach * np.clip(flattening / _EXPONENTIAL, 1, _FLATTEST) ** _FLATTENING_STEPS)
+    return np.asarray(reach)
+
+
+def _flattens(residuals: list[Floats], grey_step: float) -> bool:
+    """Whether the upper tail falls more slowly than an exponential at any level."""
+    quantiles = np.array([each[(_QUANTILES[1:] * len(each)).astype(int)] for each in residuals])
+    inner, outer = (np.diff(quantiles) / np.diff(-np.log1p(-_QUANTILES[1:]))).T
+    return bool(((outer > _FLATTENING * inner) & (inner > 2 * grey_step)).any())
 
 
 def _is_drawn(values: Float32s, around: Float32s) -> bool:

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..refusals import Refusal, check_claim, check_length, cut_short, quietly, require
 from ..stack import Matrix
+from . import scanners
+from .attributes import Dataset, find, number, numbers
 
-Dataset = Any  # pydicom's
-_PIXEL_KEYWORDS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
+PIXEL_KEYWORDS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _LEAST_FRAGMENT_BYTES = 8
 
@@ -26,20 +27,30 @@ class Frame(NamedTuple):
     position: Matrix | None  # of its first pixel, in millimetres
     orientation: Matrix | None  # unit steps along X and along Y
     moment: tuple[float, ...]  # orders the frames that lie in one place
-    seconds: float | None
+    contrast: tuple[object, ...]  # nor are frames of different contrasts, if they share places
+    clocks: tuple[float | None, ...]  # seconds by each of the clocks that a file may have
     instance: int | None
     uid: str
     slope: float
     intercept: float
+    diffusion: tuple[float, ...] | None = None  # the b-value and the direction
+    tile: tuple[slice, slice] | None = None  # where it lies, if its picture holds several slices
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        """Within its file."""
+        return (self.number, *(side.start for side in self.tile or ()))
 
 
 def read_header(path: Path) -> Dataset:
     with quietly():
         dataset = require("pydicom", "medical").dcmread(path, defer_size=2**12, force=True)
-    if not any(keyword in dataset for keyword in _PIXEL_KEYWORDS):
+    if not any(keyword in dataset for keyword in PIXEL_KEYWORDS):
         stated = dataset.get("SOPClassUID") or dataset.file_meta.get("MediaStorageSOPClassUID")
         name = getattr(stated, "name", "")
-        if "Image" in name or not name or ("Rows" in dataset and "Spectroscopy" not in name):
+        is_standard = not getattr(stated, "is_private", False)  # Philips has pixel-free ones
+        has_rows = "Rows" in dataset and "Spectroscopy" not in name
+        if is_standard and ("Image" in name or not name or has_rows):
             raise cut_short("it ends before its pixels")
         raise NoImage(f"it is a DICOM file without pixels ({name}); name an image instead")
     if "TotalPixelMatrixColumns" in dataset and frame_count(dataset) > 1:
@@ -80,7 +91,7 @@ def _check_length(path: Path, dataset: Dataset) -> None:
     )
     shape = (count, dataset.Rows, dataset.Columns, dataset.get("SamplesPerPixel") or 1)
     check_claim(shape, max(dataset.BitsAllocated // 8, 1), size)
-    keyword = next(keyword for keyword in _PIXEL_KEYWORDS if keyword in dataset)
+    keyword = next(keyword for keyword in PIXEL_KEYWORDS if keyword in dataset)
     element = dataset.get_item(keyword, keep_deferred=True)
     if not syntax.is_transfer_syntax or syntax.is_deflated or not hasattr(element, "length"):
         return
@@ -89,31 +100,6 @@ def _check_length(path: Path, dataset: Dataset) -> None:
         return
     needed = require("pydicom.pixels.utils", "medical").get_expected_length(dataset)
     check_length(needed, min(element.length, size - element.value_tell))
-
-
-def find(dataset: Dataset, group: str, name: str, frame: int = 0) -> Any:
-    """An attribute, which enhanced multi-frame files keep in their functional groups."""
-    for sequence, index in (
-        ("PerFrameFunctionalGroupsSequence", frame),
-        ("SharedFunctionalGroupsSequence", 0),
-    ):
-        items = dataset.get(sequence) or ()
-        if index < len(items) and items[index].get(group) and name in items[index].get(group)[0]:
-            return items[index].get(group)[0].get(name)
-    detectors = dataset.get("DetectorInformationSequence") or [{}]  # in nuclear medicine
-    return dataset.get(name) if name in dataset else detectors[0].get(name)
-
-
-def numbers(value: Any, count: int) -> Matrix | None:
-    with contextlib.suppress(TypeError, ValueError):
-        values = np.array(value, float).reshape(count)
-        return values if np.isfinite(values).all() else None
-    return None
-
-
-def number(value: Any) -> float | None:
-    values = numbers(value, 1)
-    return None if values is None else float(values[0])
 
 
 def _offsets(dataset: Dataset, count: int) -> Matrix:
@@ -151,18 +137,34 @@ def _movie_seconds(dataset: Dataset, count: int) -> Matrix | None:
     return None
 
 
-def _seconds(dataset: Dataset, frame: int) -> float | None:
-    for group, name, per_second in (
-        ("TemporalPositionSequence", "TemporalPositionTimeOffset", 1),
-        ("CardiacSynchronizationSequence", "NominalCardiacTriggerDelayTime", 1000),
-        ("", "TriggerTime", 1000),
-        ("", "FrameReferenceTime", 1000),
-    ):
-        value = find(dataset, group, name, frame) if group else dataset.get(name)
-        if (found := number(value)) is not None:
-            return found / per_second
+def _clocks(dataset: Dataset, frame: int) -> tuple[float | None, ...]:
+    """From the start of the series; from the last heartbeat or trigger; and the time of day."""
+
+    def seconds(group: str, name: str, per_second: int) -> float | None:
+        found = number(find(dataset, group, name, frame))
+        return None if found is None else found / per_second
+
+    offset = seconds("TemporalPositionSequence", "TemporalPositionTimeOffset", 1)
+    delay = seconds("CardiacSynchronizationSequence", "NominalCardiacTriggerDelayTime", 1000)
     moment = find(dataset, "FrameContentSequence", "FrameAcquisitionDateTime", frame)
-    return _clock(str(moment)[8:] if moment else dataset.get("AcquisitionTime"))
+    return (
+        seconds("", "FrameReferenceTime", 1000) if offset is None else offset,
+        seconds("", "TriggerTime", 1000) if delay is None else delay,
+        _clock(str(moment)[8:] if moment else dataset.get("AcquisitionTime")),
+    )
+
+
+def _contrast(dataset: Dataset, frame: int) -> tuple[object, ...]:
+    directionality = find(dataset, "MRDiffusionSequence", "DiffusionDirectionality", frame)
+    return (
+        number(dataset.get("EchoTime")),
+        number(dataset.get("InversionTime")),
+        str(find(dataset, "MRModifierSequence", "InversionTimes", frame)),
+        number(find(dataset, "MRTimingAndRelatedParametersSequence", "FlipAngle", frame)),
+        str(find(dataset, "MRImageFrameTypeSequence", "FrameType", frame)),
+        directionality == "ISOTROPIC",
+        scanners.component(dataset),
+    )
 
 
 def _kind(dataset: Dataset, frame: int, orientation: Matrix | None) -> tuple[object, ...]:
@@ -198,9 +200,9 @@ def frames_of(path: Path, dataset: Dataset) -> list[Frame]:
             place, turn = numbers([0, 0, dataset.get("SliceLocation")], 3), None
         elif not has_one_place:
             place = None
-        seconds = float(times[f]) if times is not None else None
+        clocks: tuple[float | None, ...] = (None if times is None else float(times[f]), None, None)
         if times is None and (is_enhanced or count == 1):
-            seconds = _seconds(dataset, f)
+            clocks = _clocks(dataset, f)
         instance = number(
             find(dataset, "FrameContentSequence", "InStackPositionNumber", f)
             if is_enhanced
@@ -221,16 +223,38 @@ def frames_of(path: Path, dataset: Dataset) -> list[Frame]:
                 orientation=turn,
                 moment=(
                     index or 0,
+                    *scanners.volume_order(dataset),
+                    clocks[0] or 0,
                     number(dataset.get("AcquisitionDate")) or 0,
-                    seconds or 0,
+                    clocks[2] or 0,
+                    clocks[1] or 0,  # it starts anew with each heartbeat
+                    number(dataset.get("InstanceNumber")) or 0,
                     instance or 0,
                     f,
                 ),
-                seconds=seconds,
+                contrast=_contrast(dataset, f),
+                clocks=clocks,
                 instance=None if instance is None else int(instance),
                 uid=f"{dataset.get('SOPInstanceUID') or path}/{f}",
                 slope=(slope or 1) * (number(dataset.get("DoseGridScaling")) or 1),
                 intercept=intercept or 0,
+                diffusion=scanners.diffusion_of(dataset, f),
             )
         )
-    return frames
+    return _unpacked(frames[0], dataset) if count == 1 and scanners.is_tiled(dataset) else frames
+
+
+def _unpacked(frame: Frame, dataset: Dataset) -> list[Frame]:
+    """The slices of a tiled picture. If they cannot be found, it stays one plane, in one place."""
+    tiles = scanners.tiles_of(dataset)
+    return [
+        frame._replace(
+            position=tile.position,
+            tile=(tile.rows, tile.columns),
+            uid=f"{frame.uid}/{i}",
+            clocks=(*frame.clocks[:2], _clock(tile.acquired) or frame.clocks[2]),
+            orientation=np.reshape(dataset.ImageOrientationPatient, (2, 3)).astype(float),
+            kind=(*frame.kind[:-1], len(tiles)),
+        )
+        for i, tile in enumerate(tiles)
+    ] or [frame._replace(position=np.zeros(3) if frame.position is None else frame.position)]

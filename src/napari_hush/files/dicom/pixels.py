@@ -13,13 +13,31 @@ from .. import handles
 from ..lazy import Key, PlaneArray
 from ..refusals import Refusal, quietly
 from . import codecs
-from .frames import Dataset, Frame, frame_count, read_header
+from .attributes import Dataset
+from .frames import PIXEL_KEYWORDS, Frame, frame_count, read_header
 
 _INT16 = np.iinfo(np.int16)
 
 
 def _header(path: Path) -> contextlib.nullcontext[Dataset]:
     return contextlib.nullcontext(read_header(path))
+
+
+def _decoded(dataset: Dataset, frame: Frame) -> Pixels:
+    """One frame, without parsing the header again. pydicom also turns YBR into RGB."""
+    syntax = dataset.file_meta.TransferSyntaxUID
+    keyword = next(keyword for keyword in PIXEL_KEYWORDS if keyword in dataset)
+    element, plugin = dataset.get_item(keyword, keep_deferred=True), codecs.plugin_for(syntax)
+    pixels: Pixels
+    if frame_count(dataset) == 1 or syntax.is_deflated or not hasattr(element, "value_tell"):
+        pixels = pydicom.pixels.pixel_array(dataset, index=frame.number, decoding_plugin=plugin)
+        return pixels
+    options = pydicom.pixels.as_pixel_options(dataset, pixel_keyword=keyword, pixel_vr=element.VR)
+    with frame.path.open("rb") as file:
+        file.seek(element.value_tell)
+        decoder = pydicom.pixels.get_decoder(syntax)
+        pixels, _ = decoder.as_array(file, index=frame.number, decoding_plugin=plugin, **options)
+    return pixels
 
 
 def _check_decoder(dataset: Dataset) -> None:
@@ -60,7 +78,8 @@ class Frames(PlaneArray):
         _check_decoder(dataset)
         is_palette = dataset.PhotometricInterpretation == "PALETTE COLOR"
         samples = 3 if is_palette else dataset.get("SamplesPerPixel") or 1
-        plane = (dataset.Rows, dataset.Columns, samples)[: 2 + (samples > 1)]
+        rows, columns = frames[0].tile or (slice(0, dataset.Rows), slice(0, dataset.Columns))
+        plane = (rows.stop - rows.start, columns.stop - columns.start, samples)[: 2 + (samples > 1)]
         super().__init__((*outer, *plane), _dtype(dataset, frames), len(plane))
         self._frames = list(frames)
 
@@ -75,14 +94,7 @@ class Frames(PlaneArray):
     def _read_plane(self, index: tuple[int, ...], part: Key) -> Pixels:
         frame = self._frames[self._number(index)]
         with handles.opened(_header, frame.path, self) as dataset, quietly():
-            syntax = dataset.file_meta.TransferSyntaxUID
-            # Given the path, pydicom reads only the one frame. It also turns YBR into RGB.
-            by_path = frame_count(dataset) > 1 and not syntax.is_deflated and dataset.preamble
-            pixels: Pixels = pydicom.pixels.pixel_array(
-                frame.path if by_path else dataset,
-                index=frame.number,
-                decoding_plugin=codecs.plugin_for(syntax),
-            )
+            pixels = _decoded(dataset, frame)[frame.tile or ...]
             if dataset.PhotometricInterpretation == "PALETTE COLOR":
                 pixels = pydicom.pixels.apply_color_lut(pixels, dataset)[..., :3]
             elif dataset.get("ModalityLUTSequence"):

@@ -9,19 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..refusals import Refusal, quietly, reading
-from ..stack import Channel, Scene, Stack, Stamps, along, split_linear, usable_sizes
-from . import series
-from .frames import (
-    Dataset,
-    Frame,
-    find,
-    frames_of,
-    is_movie,
-    number,
-    numbers,
-    read_header,
-    series_of,
+from ..stack import (
+    Channel,
+    Matrix,
+    Scene,
+    Stack,
+    Stamps,
+    along,
+    even_step,
+    split_linear,
+    usable_sizes,
 )
+from . import scanners, series
+from .attributes import Dataset, find, number, numbers
+from .frames import Frame, frames_of, is_movie, read_header, series_of
+from .provenance import record_of
 
 # In the order of trust; each gives the step along Y, then along X, in millimetres.
 _SPACINGS = (
@@ -31,6 +33,8 @@ _SPACINGS = (
     ("PixelMeasuresSequence", "NominalScannedPixelSpacing"),
 )
 _SECTIONS = ("CT", "MR", "PT")  # unlike radiographs, their series are volumes
+_SHORTEST_VOLUME = 0.1  # seconds; a shorter repetition time is that of one line
+_OUT_OF_STEP = 0.25  # the share by which stamps may differ from it, as slices are stamped in turn
 _CENTIMETRES = 3  # the code of an ultrasound region's unit
 
 
@@ -54,15 +58,18 @@ def scenes(path: Path) -> list[Scene]:
     return [Scene(path, i) for i in range(len(series.grouped(_frames(path)[1])))]
 
 
-def _is_slice(dataset: Dataset, frames: list[Frame]) -> bool:
-    has_series = bool(dataset.get("SeriesInstanceUID"))
-    is_section = frames[0].position is not None or dataset.get("Modality") in _SECTIONS
-    return has_series and len(frames) == 1 and is_section
+def _is_part_of_series(dataset: Dataset, frames: list[Frame]) -> bool:
+    """A slice, or a volume of which the scanner may have saved one to a file."""
+    is_section = dataset.get("Modality") in _SECTIONS
+    is_placed = all(frame.position is not None for frame in frames)
+    is_part = is_placed or is_section if len(frames) == 1 else is_placed and is_section
+    return bool(dataset.get("SeriesInstanceUID")) and is_part
 
 
 def scenes_among(paths: Sequence[Path]) -> Listing:
-    """Slices are joined by series. A radiograph, or a file of several frames, stands alone."""
+    """The parts of a series are joined. A radiograph or a movie stands alone."""
     listing, slices, titles = Listing([], {}), [], {}
+    images_in: dict[Path, list[list[Frame]]] = {}
     for path in paths:
         try:
             with reading("DICOM"):
@@ -70,21 +77,34 @@ def scenes_among(paths: Sequence[Path]) -> Listing:
         except (Refusal, ImportError) as error:
             listing.refused[path] = error
             continue
-        if _is_slice(dataset, frames):
+        if _is_part_of_series(dataset, frames):
+            images_in[path] = series.grouped(frames)
             slices += frames
             titles[path] = _title(dataset)
         else:
             listing.scenes.extend(Scene(path, i) for i in range(len(series.grouped(frames))))
     damaged = {series_of(p): p for p, error in listing.refused.items() if type(error) is Refusal}
     for group in series.grouped(slices):
-        files = tuple(frame.path for frame in group)
+        files, uids = tuple(dict.fromkeys(frame.path for frame in group)), {f.uid for f in group}
+        # Which of the images in each file this is.
+        indices = [
+            next(
+                i for i, own in enumerate(images_in[p]) if own[0].uid in uids or own[-1].uid in uids
+            )
+            for p in files
+        ]
+        if len(files) < len(group) and (len(files) == 1 or len(series.repeats_of(group)) > 1):
+            listing.scenes.extend(map(Scene, files, indices))  # volumes that do not lie alike
+            continue
         if lost := damaged.get(str(group[0].kind[0])) or damaged.get(None):
             listing.refused[files[0]] = Refusal(
                 f"its series may have a missing slice, since {lost.name} is damaged; "
                 "copy that file again, or move it away"
             )
             continue
-        listing.scenes.append(Scene(files[0], 0, titles[files[0]], files if files[1:] else ()))
+        listing.scenes.append(
+            Scene(files[0], indices[0], titles[files[0]], files if files[1:] else ())
+        )
     return listing
 
 
@@ -164,12 +184,36 @@ def _placed(stack: Stack, volume: series.Volume) -> Stack:
     )
 
 
-def _with_times(stack: Stack, volume: series.Volume) -> Stack:
-    seconds = np.array([moment[0].seconds for moment in volume.frames], float)
-    if "T" not in stack.axes or not (np.diff(seconds) > 0).all():
+def _with_times(stack: Stack, volume: series.Volume, dataset: Dataset) -> Stack:
+    """By the first clock that runs on throughout, and in MRI by the repetition time."""
+    if "T" not in stack.axes:
         return stack
-    times = Stamps(along("T", np.round(seconds - seconds[0], 6), stack.axes), "second")
-    return dataclasses.replace(stack, stamps={"time": times})
+    clocks = np.array([moment[0].clocks for moment in volume.frames], float).T
+    seconds = next((each - each[0] for each in clocks if (np.diff(each) > 0).all()), None)
+    if seconds is not None:
+        times = Stamps(along("T", np.round(seconds, 6), stack.axes), "second")
+        stack = dataclasses.replace(stack, stamps={"time": times})
+    repetition = (
+        number(find(dataset, "MRTimingAndRelatedParametersSequence", "RepetitionTime")) or 0
+    ) / 1000
+    # It is the time from volume to volume unless a volume takes many excitations.
+    step = repetition if seconds is None else float(np.median(np.diff(seconds)))
+    if dataset.get("Modality") != "MR" or repetition < _SHORTEST_VOLUME:
+        return stack
+    timed = dataclasses.replace(
+        stack, spacing=stack.spacing | {"T": repetition}, time_unit="second"
+    )
+    if abs(step / repetition - 1) < _OUT_OF_STEP:
+        is_even = seconds is None or even_step(seconds) is not None
+        return dataclasses.replace(timed, stamps={}) if is_even else timed
+    return stack if stack.diffusion is None else timed  # there, T is no time
+
+
+def _diffusion(volume: series.Volume) -> Matrix | None:
+    """None unless every volume states a b-value, and some are above zero."""
+    stated = [moment[0].diffusion for moment in volume.frames]
+    table = None if None in stated else np.array(stated, float)
+    return table if table is not None and table[:, 0].any() else None
 
 
 def _window(dataset: Dataset, frame: int) -> tuple[Channel, ...]:
@@ -207,9 +251,11 @@ def read(scene: Scene) -> Stack:
     dataset, frames = _frames(scene.path)
     from .pixels import Frames  # it imports pydicom, which the line above has asked for
 
+    wanted = series.grouped(frames)[scene.index][0].uid
     for path in scene.files[1:]:
         frames += _frames(path)[1]
-    volume = _volume(dataset, series.grouped(frames)[scene.index])
+    groups = series.grouped(frames)
+    volume = _volume(dataset, next(each for each in groups if any(f.uid == wanted for f in each)))
     lengths = {"T": len(volume.frames), "Z": len(volume.frames[0])}
     outer = {a: length for a, length in lengths.items() if length > 1}
     ordered = [frame for moment in volume.frames for frame in moment]
@@ -222,13 +268,17 @@ def read(scene: Scene) -> Stack:
             white_is_zero=dataset.PhotometricInterpretation == "MONOCHROME1",
             name=str(dataset.get("SeriesDescription") or ""),
             modality=_modality(dataset),
+            diffusion=_diffusion(volume),
+            record=record_of(dataset, {frame.path for frame in ordered}),
             notes=tuple(volume.notes),
+            own={"dicom": ordered},
         )
         stack = _with_pixel_size(stack, dataset, ordered[0].number)
         stack = _with_steps(stack, dataset, ordered[0].number)
-        if "MOSAIC" in (dataset.get("ImageType") or ()):
-            return _with_times(stack, volume).noting(
-                "its slices lie side by side in a mosaic, and are denoised as one plane; "
-                "convert it with dcm2niix to get a volume"
+        stack = _with_times(stack, volume, dataset)
+        if scanners.is_tiled(dataset) and ordered[0].tile is None:
+            return stack.noting(
+                "its slices lie side by side in a mosaic that it does not describe, so they are "
+                "denoised as one plane, with no position or orientation; export it anew"
             )
-    return _placed(_with_times(stack, volume), volume)
+    return _placed(stack, volume)

@@ -41,7 +41,26 @@ def grouped(frames: Iterable[Frame]) -> list[list[Frame]]:
             groups.append([frame])
         else:
             group.append(frame)
-    return list(itertools.chain(*kinds.values()))
+    return [part for group in itertools.chain(*kinds.values()) for part in _by_contrast(group)]
+
+
+def repeats_of(frames: list[Frame]) -> set[int]:
+    """How many frames each of their places has."""
+    if any(frame.position is None for frame in frames):
+        return set()
+    return {len(place) for place in _places(frames, _normal(frames))}
+
+
+def _by_contrast(frames: list[Frame]) -> list[list[Frame]]:
+    """Only where places repeat: the slices of one volume may each state a value of their own."""
+    parts: dict[object, list[Frame]] = {}
+    for frame in frames:
+        parts.setdefault(frame.contrast, []).append(frame)
+    return (
+        list(parts.values())
+        if len(parts) > 1 and max(repeats_of(frames), default=1) > 1
+        else [frames]
+    )
 
 
 def _places(frames: list[Frame], normal: Matrix) -> list[list[Frame]]:
@@ -49,11 +68,11 @@ def _places(frames: list[Frame], normal: Matrix) -> list[list[Frame]]:
         return float(np.dot(normal, np.asarray(frame.position)))
 
     places: list[list[Frame]] = []
-    for frame in sorted(frames, key=depth):
+    unique = {frame.uid: frame for frame in reversed(frames)}  # a folder may hold a copy of a file
+    for frame in sorted(unique.values(), key=depth):
         if not places or depth(frame) - depth(places[-1][0]) > _SAME_PLACE:
             places.append([])
-        if not any(frame.uid == other.uid for other in places[-1]):  # a copy of a file
-            places[-1].append(frame)
+        places[-1].append(frame)
     return [sorted(place, key=lambda frame: frame.moment) for place in places]
 
 
@@ -114,7 +133,7 @@ def arranged(frames: list[Frame]) -> Volume:
     if len(places) == 1:
         return Volume(by_time, None, True, [])
     # A multi-frame file keeps its own order, so that its result overlays it in any viewer.
-    if len({frame.path for frame in frames}) == 1 and places[0][0].number > places[-1][0].number:
+    if places[0][0].path == places[-1][0].path and places[0][0].order > places[-1][0].order:
         by_time, normal = [moment[::-1] for moment in by_time], -normal
     positions = np.array([frame.position for frame in by_time[0]])
     notes = _spacing_notes(by_time[0], positions @ normal)

@@ -74,6 +74,10 @@ def check(path: Path, stack: Stack) -> list[str]:
         notes.append(
             "its Z step is unknown, but NIfTI must hold one; the 1 there is no measurement"
         )
+    if stack.length("T") > 1 and "T" not in stack.spacing and stack.modality:
+        notes.append(
+            "its time step is unknown, but NIfTI must hold one; the 1 there is no measurement"
+        )
     if _is_sheared(stack.affine):
         notes.append(
             "its axes are not at right angles; NIfTI's sform keeps that, but ITK and "

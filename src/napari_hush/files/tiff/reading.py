@@ -16,7 +16,7 @@ from ..ome.outline import Outline, outline_of
 from ..refusals import COPY_AGAIN, Refusal, check_claim, cut_short
 from ..renaming import with_rows
 from ..stack import Scene, Stack
-from . import lsm, pixels, tags, wholeness
+from . import lsm, pixels, scanimage, tags, vendors, wholeness
 
 _LEAST_PAGE_BYTES = 64
 _SLIDE_EXTRAS = ("Thumbnail", "Label", "Macro")
@@ -76,6 +76,7 @@ def _open_plain(path: Path) -> Iterator[list[tifffile.TiffPageSeries]]:
         ):
             file = files.enter_context(tifffile.TiffFile(path, is_shaped=False))
         first, *later = file.series
+        first = scanimage.series_of(file) or first
         yield [
             first,
             *(s for s in later if not s.keyframe.is_reduced and s.name not in _SLIDE_EXTRAS),
@@ -180,7 +181,11 @@ def _read_ome(scene: Scene, ome: _Set) -> Stack:
             stack = tags.with_resolution(stack, page)
         stack = dataclasses.replace(stack, channels=stack.channels or plain.channels)
         if imagej:
-            stack = dataclasses.replace(stack, channels=tags.imagej_channels(stack, imagej))
+            stack = dataclasses.replace(
+                stack,
+                channels=tags.imagej_channels(stack, imagej),
+                own=stack.own | {"imagej": imagej},
+            )
     return stack
 
 
@@ -197,7 +202,9 @@ def read(scene: Scene) -> Stack:
         stack = _stack(series, reopen)
         if file.imagej_metadata:
             return tags.with_imagej(stack, series.keyframe, file.imagej_metadata)
-        return with_rows(tags.with_resolution(stack, series.keyframe))
+        stack = tags.with_resolution(stack, series.keyframe)
+        stack = scanimage.described(stack, file) if series.kind == "scanimage" else stack
+        return with_rows(vendors.described(stack, file))
 
 
 def stated_axes(path: Path, shape: tuple[int, ...]) -> str | None:

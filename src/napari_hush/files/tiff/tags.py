@@ -14,6 +14,7 @@ from ..stack import Channel, Picture, Stack, channel_from_lut, usable_sizes
 
 _JPEG = (6, 7, 33003, 33005, 34712)  # these decoders turn YCbCr into RGB
 _SIGNED_OFFSET = -32768  # ImageJ's calibration for signed 16-bit values
+_MOSTLY_GREY = 0.8  # of a palette; electron microscopes colour up to every ninth entry
 ImageJ = dict[str, Any]
 
 
@@ -23,6 +24,12 @@ def _with_lut(stack: Stack, lut: Any, is_imagej: bool) -> Stack:
     channel, reverse = channel_from_lut(lut), channel_from_lut(lut[:, ::-1])
     if reverse == Channel(colour=(255, 255, 255)):
         return dataclasses.replace(stack, white_is_zero=True)
+    is_level = (np.abs(lut - np.linspace(0, 255, lut.shape[1])) <= 1.5).all(axis=0)
+    if channel.lut and not is_imagej and is_level.mean() >= _MOSTLY_GREY:
+        return stack.noting(
+            f"its grey palette has {(~is_level).sum()} coloured entries for annotations, "
+            "which are read as the grey levels that they stand in for"
+        )
     if channel.lut and not is_imagej:
         raise Refusal(
             "its pixels are indices into a palette; convert it to grey or RGB, "
@@ -121,9 +128,8 @@ def with_imagej(stack: Stack, page: tifffile.TiffPage, imagej: ImageJ) -> Stack:
         time_unit=units.unit_name(str(imagej.get("tunit", "s"))) if "T" in spacing else None,
         origin={a: -float(at) * spacing.get(a, 1) for a, at in pixels.items() if at},
         channels=imagej_channels(stack, imagej),
+        own={"imagej": imagej},
     )
-    if {"ROI", "Overlays"} & imagej.keys():
-        stack = stack.noting("ImageJ's selections and overlays in it are not kept")
     if _is_signed(stack, imagej):
         return dataclasses.replace(stack, data=Converted(stack.data, np.int16, 1, _SIGNED_OFFSET))
     if "cf" in imagej and "c0" in imagej:

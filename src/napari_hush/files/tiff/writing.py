@@ -14,8 +14,9 @@ from ..ome.writing import PlaneOrder, to_xml
 from ..stack import Stack
 from ..streaming import Stream, as_dask
 from ..units import MICROMETRES
+from . import hyperstacks
 
-_HOLDS = set(Fact) - {Fact.FLIPS, Fact.ROTATION, Fact.PATIENT, Fact.LUTS, Fact.LABELS}
+_HOLDS = set(Fact) - {Fact.FLIPS, Fact.ROTATION, Fact.PATIENT, Fact.LUTS, Fact.LABELS, Fact.IMAGEJ}
 _ORIENTATION_TAG = 274
 _LARGEST_CLASSIC = 2**31  # bytes; some readers take the 32-bit offsets as signed
 
@@ -33,9 +34,21 @@ def stored_dtype(stack: Stack) -> np.dtype[Any]:
     return np.dtype(np.int32 if fits else np.float64)
 
 
+def _is_hyperstack(path: Path, stack: Stack) -> bool:
+    return hyperstacks.is_wanted(path, stack) and not hyperstacks.obstacle(
+        stack, stored_dtype(stack)
+    )
+
+
 def check(path: Path, stack: Stack) -> list[str]:
     PlaneOrder.of(stack)
-    notes = losses.report(stack, "OME-TIFF", _HOLDS)
+    holds, notes = _HOLDS, []
+    if _is_hyperstack(path, stack):
+        holds = _HOLDS | {Fact.LUTS, Fact.IMAGEJ}
+    elif hyperstacks.is_wanted(path, stack):
+        obstacle = hyperstacks.obstacle(stack, stored_dtype(stack))
+        notes.append(f"a hyperstack cannot hold {obstacle}, so open it in Fiji through Bio-Formats")
+    notes += losses.report(stack, "OME-TIFF", holds)
     if np.dtype(stack.data.dtype).kind in "iu" and stored_dtype(stack).kind == "f":
         notes.append(
             "OME-TIFF cannot hold 64-bit integers, so they are stored as float64, "
@@ -65,20 +78,27 @@ def _tags(stack: Stack) -> dict[str, Any]:
 
 
 def write(path: Path, stack: Stack, stream: Stream) -> None:
-    order, dtype = PlaneOrder.of(stack), stored_dtype(stack)
+    order, dtype, source_axes = PlaneOrder.of(stack), stored_dtype(stack), stack.axes
+    if is_hyperstack := _is_hyperstack(path, stack):
+        order = PlaneOrder("TZC", {})
     samples = "S" * (stack.length("S") > 1)
     stack = stack.arranged(f"{order.axes}YX{samples}")
     if dtype.name != np.dtype(stack.data.dtype).name:
         data = stack.data if isinstance(stack.data, np.ndarray) else as_dask(stack.data)
         stack = dataclasses.replace(stack, data=data.astype(dtype))
     shape = tuple(stack.data.shape)
-    with tifffile.TiffWriter(path, ome=False, bigtiff=stack.nbytes > _LARGEST_CLASSIC) as writer:
+    tags = _tags(stack)
+    if is_hyperstack:  # it has both descriptions, as Micro-Manager's files do
+        own = hyperstacks.tags(stack, source_axes)
+        tags |= own | {"extratags": [*tags.get("extratags", ()), *own["extratags"]]}
+    is_big = stack.nbytes > _LARGEST_CLASSIC and not is_hyperstack
+    with tifffile.TiffWriter(path, ome=False, bigtiff=is_big, byteorder="<") as writer:
         offset, _ = writer.write(
             shape=shape,
             dtype=dtype,
             description=to_xml(stack, order).encode(),
             metadata=None,
             returnoffset=True,
-            **_tags(stack),
+            **tags,
         )
     stream.pour(stack.data, RawArray(path, offset, shape, dtype).write)

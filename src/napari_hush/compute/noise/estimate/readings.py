@@ -52,8 +52,8 @@ class Readings:
     beside_correlation: float
     chances: dict[str, float]  # of each of `network.FACTS`
     context: network.Context = ()
-    grain_share: float = 1.0  # of the finest grain, that is taken for noise
-    repeating_share: float = 0.0  # of that grain, that the next plane or frame has too
+    grain_share: float = 1.0  # of the fine part of a typical cell, that is taken for noise
+    repeating_share: float = 0.0  # of the finest grain, that the next plane or frame has too
 
     @property
     def weights(self) -> Floats:
@@ -87,11 +87,17 @@ def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
     cells, whole = network.read_whole(described, powers, grain, known)
     covariance = covariance_of(whole.spectrum)
     deviations = cells.levels * np.sqrt(covariance[0, 0])
-    finest = powers.reshape(-1, 3, CELL**2)[known.ravel() > 0][..., _FINEST].mean(axis=2) + 1e-12
-    noise = np.square(cells.levels / grain)[known > 0] * whole.spectrum[-4:, -4:].mean()
-    changing = np.where(finest[:, 1:] > 1e-12, finest[:, 1:], np.inf).min(axis=1)
+    used = known > 0
+    bands = powers[used].reshape(-1, 3, CELL**2)
+    finest = bands[..., _FINEST].mean(axis=2) + 1e-12
+    # What differs from the next plane is less than the noise, if that is alike in the two.
+    changing = finest[:, 1:] / [1 - min(max(whole.plane_correlation, 0), 0.99), 1]
+    changing = np.where(finest[:, 1:] > 1e-12, changing, np.inf)[:, int(crops.in_colour) :].min(
+        axis=1
+    )
     compared = np.isfinite(changing)
     repeating = 1 - np.median((changing / finest[:, 0])[compared]) if compared.any() else 0
+    shares = np.square(cells.levels / grain)[used] / (bands[:, 0].mean(axis=1) + 1e-12)
     return Readings(
         means=steadied(means, deviations, known).astype(float),
         logs=np.log(deviations, dtype=float),
@@ -102,6 +108,6 @@ def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
         beside_correlation=whole.plane_correlation if crops.beside is not None else 0.0,
         chances=whole.chances,
         context=whole.context,
-        grain_share=float(np.median(noise / finest[:, 0])),
+        grain_share=float(np.median(shares)),
         repeating_share=float(repeating),
     )

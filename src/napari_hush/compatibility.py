@@ -1,0 +1,40 @@
+"""All that differs between the releases of napari that are supported."""
+
+import dataclasses
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Layer
+
+
+def camera_of(viewer: ViewerModel) -> Any:
+    return viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
+
+
+def canvas_size(viewer: ViewerModel) -> tuple[int, int]:
+    """In pixels of the screen: the height, then the width."""
+    height, width = viewer.canvas.size if hasattr(viewer, "canvas") else viewer._canvas_size
+    return height, width
+
+
+def is_locked(layer: Layer) -> bool:
+    return bool(getattr(layer, "locked", False))
+
+
+def sliced_array(request: Any) -> Any:
+    """The array, or the level of a pyramid, that one of napari's requests for a slice reads."""
+    if hasattr(request, "data_at_data_level"):
+        return request.data_at_data_level
+    return request.data[_level(request)] if request.multiscale else request.data
+
+
+def with_sliced_array(request: Any, array: object) -> Any:
+    if hasattr(request, "data_at_data_level"):
+        return dataclasses.replace(request, data_at_data_level=array)
+    if request.multiscale:
+        array = [array if i == _level(request) else each for i, each in enumerate(request.data)]
+    return dataclasses.replace(request, data=array)
+
+
+def _level(request: Any) -> int:
+    return int(len(request.data) - 1 if request.slice_input.ndisplay == 3 else request.data_level)

@@ -1,0 +1,1 @@
+"""MRC, from electron microscopes."""

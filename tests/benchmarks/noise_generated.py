@@ -1,0 +1,75 @@
+"""The default, told nothing, on generated cases of every kind.
+
+For the worst cases by seed, of some kinds or all:
+
+    python tests/benchmarks/noise_generated.py [KIND ...] [--seeds 12]
+"""
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from common import table
+from scipy import ndimage
+
+import napari_hush as hush
+
+sys.path.append(str(Path(__file__).parents[2] / "scripts"))
+from training.cases import KINDS, draw_case
+
+_SHAPES = ((1, 1, 128, 128), (1, 1, 128, 128), (1, 8, 64, 64), (4, 1, 96, 96))  # T, Z, Y, X
+_FIRST_SEED = 10_000  # lower ones were looked at while the constants were chosen
+_RECORDINGS = 25
+
+
+class Trial(NamedTuple):
+    gain: float
+    over_blur: float
+    kind: str
+    seed: int
+    facts: str
+
+
+def trials(kinds=tuple(KINDS), seeds=12, first=_FIRST_SEED):
+    for kind in kinds:
+        for number in range(seeds):
+            seed = first + 100 * list(KINDS).index(kind) + number
+            case = draw_case(seed, _SHAPES[number % len(_SHAPES)], kind, _RECORDINGS)
+            image, spacing = case.image(), (case.spacing, 1, 1) if "Z" in case.axes else None
+            with warnings.catch_warnings(action="ignore", category=hush.NoiseWarning):
+                gain = case.gain(hush.denoise(image, axes=case.axes, spacing=spacing))
+            blurs = (
+                ndimage.gaussian_filter(image, w, axes=(-2, -1))
+                for w in (0, 0.4, 0.6, 1, 1.6, 2.5, 4)
+            )
+            yield Trial(
+                gain, gain - max(map(case.gain, blurs)), kind, seed, ", ".join(sorted(case.facts))
+            )
+
+
+def _by_kind(found):
+    rows = []
+    for kind in dict.fromkeys(trial.kind for trial in found):
+        gains, leads = np.array([trial[:2] for trial in found if trial.kind == kind]).T
+        rows.append([kind.replace("_", " "), gains.mean(), gains.min(), leads.mean(), leads.min()])
+    return table(
+        ["Instrument or processing", "Mean gain", "Worst", "Mean over the best blur", "Worst"], rows
+    )
+
+
+def noise_generated(data):
+    return _by_kind(list(trials()))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("kinds", nargs="*", default=tuple(KINDS), help=", ".join(KINDS))
+    parser.add_argument("--seeds", type=int, default=12)
+    arguments = parser.parse_args()
+    results = list(trials(arguments.kinds, arguments.seeds))
+    print(_by_kind(results), end="\n\n")
+    for trial in sorted(results)[:20]:
+        print(f"{trial.gain:6.2f} dB  {trial.kind}, seed {trial.seed}: {trial.facts}")
