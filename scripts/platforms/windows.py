@@ -97,7 +97,7 @@ def prepare():
         "PYTHONPYCACHEPREFIX": r"C:\bytecode",
         "NUMBA_CACHE_DIR": r"C:\kernels",
     }
-    # Under wine 8, Python cannot start with a Unix file for its output, so that goes through a pipe.
+    # Under wine 8, Python cannot start with a Unix file for its output, so it gets a pipe.
     piped = ["bash", "-o", "pipefail", "-c", 'wine "$@" 2>&1 </dev/null | cat', "wine"]
     options = ["-m", "not window", "--numprocesses=2", "--dist=loadfile"]
     return Platform([*piped, str(python / "python.exe")], variables, options, [])

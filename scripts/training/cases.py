@@ -40,7 +40,7 @@ class Case(NamedTuple):
         )
 
     def image(self, values=None):
-        """The first recording, or other values like it, with the axes `axes` and a mask of zeros."""
+        """The first recording, or other values like it, along `axes` and with a mask of zeros."""
         values = self.recordings[0] if values is None else values
         shape = [n for a, n in zip("TZYX", values.shape, strict=True) if a in self.axes]
         return np.nan_to_num(

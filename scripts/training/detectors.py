@@ -100,7 +100,7 @@ def photons(session, multiplied=False):
 
 
 def emccd(session):
-    """Each photon's pulse has a height of its own, as in photomultipliers and electron detectors."""
+    """Each photon's pulse has its own height, as in photomultipliers and electron detectors."""
     return photons(session, multiplied=True)
 
 
@@ -121,7 +121,7 @@ def gaussian(session):
 
 
 def colour_camera(session):
-    """Developed from a colour mosaic: a grain in the brightness, and a coarser one in each colour."""
+    """Developed from a colour mosaic: a grain in the brightness, and a coarser one in colour."""
     random, (y, x) = session.random, spectra.frequencies(session.shape)
 
     def grain(white, width):
@@ -150,8 +150,9 @@ def any_curve(session):
 
 def magnitude(session):
     """Magnitude MRI, from one coil or as the root of the sum of squares of several."""
-    amplitude = session.scene * session.between(3, 500)
-    coils = 1 if session.chance(0.65) else round(session.between(2, 32))
+    air = np.quantile(session.scene, session.random.uniform(0.05, 0.5)) * session.chance(0.5)
+    amplitude = (session.scene - air).clip(0) * session.between(4, 500)
+    coils = 1 if session.chance(0.72) else round(session.between(2, 32))
     colour = session.colouring(
         0.4, pick(session.random, {spectra.zero_filled: 3, spectra.blurred: 1})
     )
@@ -167,7 +168,7 @@ def magnitude(session):
     rest = np.square(rest) if coils == 1 else (others + (2 * others) ** 0.5 * rest).clip(0)
     mean = np.sqrt(amplitude**2 + 2 * coils * sigma**2)
     noise = np.sqrt(np.square(amplitude + sigma * colour(session.white())) + sigma**2 * rest) - mean
-    if session.chance(0.25):  # the scanner quietens the air, and living tissue is never still
+    if session.chance(0.2):  # the scanner quietens the air, and living tissue is never still
         session.facts.discard("rician")
         tissue = np.tanh(amplitude / session.between(2, 0.5 * amplitude.max() + 3))
         noise = noise * (1 + session.between(0.2, 1.5) * tissue)
@@ -193,26 +194,28 @@ def coherent(session):
 
 
 def ct(session):
-    """Back-projection: each direction brings streaks, the stronger the more its rays lose."""
-    random, (height, width) = session.random, session.shape[-2:]
-    gain = spectra.draw_gain(random, session.shape, spectra.ramp)
-    angles = np.degrees(np.arctan2(*spectra.frequencies(session.shape)))
-    body = ndimage.zoom(blur(session.scene[0, 0], 2), (24 / height, 24 / width), order=1)
-    loss, noise, sectors = random.uniform(1, 10), 0, 6
-    preferred, stretch = random.choice([0, 90, random.uniform(0, 180)]), random.uniform(0, 0.6)
-    for angle in np.arange(sectors) * 180 / sectors:
-        turned = ndimage.rotate(body, angle, reshape=False, order=1, mode="nearest")
-        paths = ndimage.rotate(
-            turned.mean(axis=0) + 0 * turned, -angle, reshape=False, order=1, mode="nearest"
-        )
-        paths = ndimage.zoom(paths, (height / 24, width / 24), order=1) / max(body.max(), 1e-6)
-        paths = paths * (1 + stretch * np.cos(np.radians(2 * (angle - preferred))))
-        apart = abs((angles - angle + 90) % 180 - 90) * sectors / 180
-        sector = (gain * np.sqrt((1 - apart).clip(0))).astype("f4")
-        noise = noise + spectra.filtered(session.white(), sector) * np.exp(loss * paths / 2).astype(
-            "f4"
-        )
+    """Filtered back-projection: each ray leaves a streak, the stronger the more it has lost."""
+    random, (*outer, height, width) = session.random, session.shape
+    y, x = np.ogrid[-height / 2 : height / 2, -width / 2 : width / 2]
+    bins, views = height + width + 4, int(max(height, width) * random.uniform(0.7, 1.4))
+    angles, step = np.arange(views) * np.pi / views, log_uniform(random, 0.75, 1.4)
+    # Rays are three to a detector, so that back-projection need not interpolate.
+    rays = [(3 * (y * np.cos(a) + x * np.sin(a)) / step + 1.5 * bins).astype(int) for a in angles]
+    body = np.minimum(session.scene[0, 0], np.quantile(session.scene, 0.98)).ravel() + 1e-6
+    paths = np.stack([np.bincount(each.ravel() // 3, body, bins) for each in rays])
+    paths = ndimage.gaussian_filter1d(paths / paths.max(), 1.5)
+    # The body goes on beyond the picture, and is wider than it is thick.
+    widest = random.choice([0, np.pi / 2, random.uniform(0, np.pi)])
+    beyond = np.cos(angles - widest)[:, None] ** random.choice([2, 4, 12]) * random.uniform(0, 5)
+    measured = random.standard_normal((*outer, views, bins), "f4")
+    measured *= np.exp((paths * random.uniform(0.5, 9) + beyond) / 2)
+    frequency = 2 * np.fft.rfftfreq(bins)
+    window = np.exp(-np.square(frequency * log_uniform(random, 0.4, 2)))
+    filtered = np.fft.irfft(np.fft.rfft(measured) * (frequency + 0.01) * window, 3 * bins)
+    filtered = np.moveaxis(filtered.astype("f4").reshape(-1, views, 3 * bins), 0, -1).copy()
+    noise = sum(view.take(own, axis=0) for view, own in zip(filtered, rays, strict=True))
     session.facts |= {"correlated", "uneven"}
+    noise = np.moveaxis(noise, -1, 0).reshape(session.shape)
     noise = spectra.alike_along_z(random, noise, session.alike)
     return session.scene * session.between(3, 100), noise / noise.std()
 
@@ -247,9 +250,9 @@ DETECTORS = {
     gaussian: 24,
     colour_camera: 5,
     any_curve: 5,
-    magnitude: 19,
-    coherent: 7,
-    ct: 7,
+    magnitude: 21,
+    coherent: 9,
+    ct: 10,
     pet: 3.5,
     tomogram: 2,
 }

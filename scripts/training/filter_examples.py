@@ -7,8 +7,8 @@ from napari_hush.compute.methods.network.inputs import (
     CHANNELS,
     GAINS,
     MIXED,
+    Levels,
     channels_of,
-    levels_of,
     traits_of,
 )
 from napari_hush.compute.noise.correlation import Correlation
@@ -48,11 +48,11 @@ def _photons(random, scene, contrast, colour, error):
 
 
 def make_examples(random, scene, count):
-    """`count` times (channels, bands at each of four corners, traits, the right change), from a scene of (Z, Y, X)."""
+    """(channels, bands at four corners, traits, the right change), for planes of (Z, Y, X)."""
     shape = scene.shape
     gain = (
         spectra.draw_gain(random, shape)
-        if random.random() < 0.35
+        if random.random() < 0.45
         else np.ones_like(np.add(*spectra.frequencies(shape)), "f4")
     )
     alike = random.uniform(0.1, 0.8) * (shape[0] > 1 and random.random() < 0.15)
@@ -81,15 +81,15 @@ def make_examples(random, scene, count):
         truth = scene * np.float32(contrast * (-1 if random.random() < 0.25 else 1))
         values = truth + colour(noise) / np.float32(error)
     believed = gain ** np.exp(random.normal(0, 0.12))
-    levels, planes = levels_of(values.astype("f4")), random.permutation(shape[0])[:count]
-    channels = np.stack([channels_of(levels, z, variances(levels[2][z], z)) for z in planes])
+    levels, planes = Levels.of(values.astype("f4")), random.permutation(shape[0])[:count]
+    channels = np.stack([channels_of(levels, z, variances(levels.guide[z], z)) for z in planes])
     traits = traits_of(channels, _correlation(believed, shape, alike))
     for own, z in zip(channels, planes, strict=True):
         top, left = (random.integers(n - SIDE + 1) for n in shape[1:])
-        part = (..., slice(top, top + SIDE), slice(left, left + SIDE))
-        wide = np.zeros((CHANNELS, SIDE, SIDE), "f4")
-        wide[: len(own)] = own[part]
-        bands = (wide / GAINS[:, None, None])[1 : 1 + MIXED]
+        part = slice(top, top + SIDE), slice(left, left + SIDE)
+        wide = np.zeros((SIDE, SIDE, CHANNELS), "f4")
+        wide[..., : own.shape[2]] = own[part]
+        bands = np.moveaxis(wide / GAINS, -1, 0)[1 : 1 + MIXED]
         corners = np.stack([bands[:, y::2, x::2] for y, x in np.ndindex(2, 2)])
         right = (truth[z] - values[z])[part].astype("f4")
-        yield np.moveaxis(wide, 0, -1).copy(), corners, traits, right
+        yield wide, np.ascontiguousarray(corners), traits, right

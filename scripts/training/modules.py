@@ -32,6 +32,20 @@ class Convolution(nn.Module):
         return functional.conv2d(planes, window, self.bias, self.stride, margin).permute(0, 2, 3, 1)
 
 
+class Rectifier(nn.Module):
+    """Negative values become 0. `idleness` is a cost on units that hardly ever pass anything.
+
+    Without it they die, since nothing else gives such a unit a gradient.
+    """
+
+    def forward(self, values):
+        some = values.flatten(0, -2)
+        some = some[:: len(some) // 251 + 1].float()
+        below = -some.mean(0) / (some.std(0).detach() + 1e-3) - 1.3
+        self.idleness = functional.smooth_l1_loss(below.relu(), 0 * below.detach())
+        return values.relu()
+
+
 def export(network, path):
     arrays = {}
     for name, layer in network.named_modules():

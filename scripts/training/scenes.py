@@ -214,7 +214,7 @@ SCENES = {fluorescence: 36, objects: 22, anatomy: 24, texture: 8, plain: 10}
 
 
 def draw_scene(random, shape, kind=None):
-    """(name, pixels, spacing). Some are binned, which brings their detail to the scale of pixels."""
+    """(name, pixels, spacing). Some are binned, which brings detail to the scale of pixels."""
     kind, spacing = kind or pick(random, SCENES), float(np.exp(random.uniform(0, np.log(8))))
     depth, height, width = shape
     binning = 2 if random.random() < 0.2 else 1

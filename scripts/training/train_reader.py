@@ -16,7 +16,7 @@ from napari_hush.compute.noise.reader.features import CELL, CELL_FEATURES, PIXEL
 from napari_hush.compute.noise.spectrum import NODES
 
 from .bank import Scenes
-from .modules import Convolution, add_options, train
+from .modules import Convolution, Rectifier, add_options, train
 from .reader_examples import make_example, present
 from .scenes import SCENES
 
@@ -44,11 +44,13 @@ class Pooling(nn.Module):
         )
         self.context = Convolution(_HIDDEN, _HIDDEN)
         self.own, self.out = Convolution(_WIDTH, _HIDDEN), Convolution(_HIDDEN, _WIDTH, gain=0.1)
+        self.positive = nn.ModuleList(Rectifier() for _ in range(2))
 
     def forward(self, cells, known):
-        hidden = self.hidden(cells).relu()
+        hidden = self.positive[0](self.hidden(cells))
         pooled = _pool(self.scores(hidden), hidden.unflatten(2, (runtime.HEADS, -1)), known)
-        return cells + self.out((self.own(cells) + self.context(pooled)[:, None]).relu()), pooled
+        told = self.positive[1](self.own(cells) + self.context(pooled)[:, None])
+        return cells + self.out(told), pooled
 
 
 class Reader(nn.Module):
@@ -68,13 +70,14 @@ class Reader(nn.Module):
         summary = 2 * 3 * CELL**2 + runtime.ROUNDS * _HIDDEN
         self.summary, self.deeper = Convolution(summary, 160), Convolution(160, 160)
         self.whole = Convolution(160, len(NODES) ** 2 + 1 + len(runtime.FACTS), gain=0.1)
+        self.positive = nn.ModuleList(Rectifier() for _ in range(4))
 
     def forward(self, pixels, cells, powers, known):
         with torch.autocast("cpu", torch.bfloat16):
-            fine = self.second(self.first(pixels).relu())
-            fine = fine + self.near_out(self.near(fine).relu())
-            cells = self.third(fine.relu()).float() + self.cells(cells)
-            cells = (cells + self.far_out(self.far(cells).relu())).flatten(1, 2)
+            fine = self.second(self.positive[0](self.first(pixels)))
+            fine = fine + self.near_out(self.positive[1](self.near(fine)))
+            cells = self.third(fine).float() + self.cells(cells)
+            cells = (cells + self.far_out(self.positive[2](self.far(cells)))).flatten(1, 2)
             known, contexts = known.flatten(1), []
             for pooling in self.rounds:
                 cells, pooled = pooling(cells, known)
@@ -87,8 +90,8 @@ class Reader(nn.Module):
         )
         hidden = self.summary(
             torch.cat([torch.log(spectra + runtime.LEAST_POWER) / 2, *contexts], 1)
-        ).relu()
-        return levels, doubts, self.whole(hidden + self.deeper(hidden).relu())
+        )
+        return levels, doubts, self.whole(hidden + self.positive[3](self.deeper(hidden)))
 
 
 def losses_of(outputs, targets):
@@ -108,14 +111,14 @@ def losses_of(outputs, targets):
         "miss": (misses * shares).sum(1).mean() * 0.1,
         "spectrum": 1.5 * functional.smooth_l1_loss(spectrum, 0 * spectrum.detach(), beta=0.1),
         "planes": 0.7 * (whole[:, count] - targets["plane_correlation"]).abs().mean(),
-        "facts": 0.4
+        "facts": 1.2
         * functional.binary_cross_entropy_with_logits(whole[:, count + 1 :], targets["facts"]),
     }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    add_options(parser, 27000, runtime.WEIGHTS)
+    add_options(parser, 22000, runtime.WEIGHTS)
     options = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -144,13 +147,15 @@ def main():
         targets = {
             name: torch.from_numpy(np.stack([t[name] for _, t in shown])) for name in shown[0][1]
         }
-        return losses_of(network(*map(torch.from_numpy, inputs)), targets)
+        parts = losses_of(network(*map(torch.from_numpy, inputs)), targets)
+        idle = sum(each.idleness for each in network.modules() if isinstance(each, Rectifier))
+        return parts | {"idle": 0.2 * idle}
 
     train(
         network,
         losses,
         options,
-        [network.readings, network.summary, network.whole, *(r.scores for r in network.rounds)],
+        [network.readings, network.whole, *(r.scores for r in network.rounds)],
     )
 
 

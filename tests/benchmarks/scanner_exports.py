@@ -45,7 +45,8 @@ def _compared(folder, scratch):
     steps = [each.header.get_zooms()[3:] for each in (ours, theirs)]
     diffusion = "none" if table is wanted is None else "missing"
     if table is not None and wanted is not None:
-        diffusion = f"b {np.abs(table[0] - wanted[0]).max():.2f}, direction {np.abs(table[1] - wanted[1]).max():.4f}"
+        strengths, directions = (np.abs(table[i] - wanted[i]).max() for i in (0, 1))
+        diffusion = f"b {strengths:.2f}, direction {directions:.4f}"
     return [
         " × ".join(map(str, nibabel.load(scratch / "ours.nii").shape)),
         "the same" if same else "differ",

@@ -167,5 +167,5 @@ def test_a_failed_write_leaves_the_old_file(name, tmp_path):
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "nibabel", None)
-    with pytest.raises(ImportError, match="'medical'.*pip install nibabel$"):
+    with pytest.raises(ImportError, match=r"'medical'.*pip install nibabel$"):
         save_array(tmp_path / "a.nii", pixels(8, 8), axes="YX")

@@ -133,12 +133,17 @@ def test_a_stack_with_a_gap_or_an_odd_plane_is_refused(fault, cause, denoise, tm
     assert code == 1 and cause in said and not (tmp_path / "a.tif").exists()
 
 
+FEI = "[Scan]\r\nPixelWidth=3e-9\r\nPixelHeight=3e-9\r\n"
+ZEISS = "0\r\nAP_IMAGE_PIXEL_SIZE\r\nImage Pixel Size = 5.8 nm\r\n"
+APERIO = "Aperio Image Library v12\r\n9x8 |AppMag = 20|MPP = 0.499"
+
+
 @pytest.mark.parametrize(
     ("name", "options", "size"),
     [
-        ("a.tif", {"extratags": [(34682, "s", 0, "[Scan]\r\nPixelWidth=3e-9\r\nPixelHeight=3e-9\r\n")]}, 0.003),
-        ("a.tif", {"extratags": [(34118, "s", 0, "0\r\nAP_IMAGE_PIXEL_SIZE\r\nImage Pixel Size = 5.8 nm\r\n")]}, 0.0058),
-        ("a.svs", {"description": "Aperio Image Library v12\r\n9x8 |AppMag = 20|MPP = 0.499"}, 0.499),
+        ("a.tif", {"extratags": [(34682, "s", 0, FEI)]}, 0.003),
+        ("a.tif", {"extratags": [(34118, "s", 0, ZEISS)]}, 0.0058),
+        ("a.svs", {"description": APERIO}, 0.499),
     ],
     ids=["FEI", "Zeiss", "Aperio"],
 )  # fmt: skip

@@ -97,7 +97,7 @@ def _refuse_clipping(stack: Stack, dtype: np.dtype[Any], margin: float) -> None:
 
 def _widest_dtype(job: Job, wanted: str, stack: Stack) -> np.dtype[Any]:
     """The output's dtype if the noise turns out too fine to round."""
-    own = np.dtype(stack.data.dtype).newbyteorder("=")
+    own: np.dtype[np.generic] = np.dtype(stack.data.dtype).newbyteorder("=")
     if own.kind == "c":
         if wanted not in ("auto", "keep"):
             raise Refusal(
@@ -192,7 +192,8 @@ class Prepared:
 
     def _denoised(self, stack: Stack, stream: Stream) -> tuple[Image, Plan | ComplexPlan]:
         settings, phases = self.settings, self.request.phases
-        options = settings.options() | {"threads": stream.threads, "cancel": stream.cancel}
+        options = settings.options()
+        options.update(threads=stream.threads, cancel=stream.cancel)
         if phases is None and stack.data.dtype.kind != "c":
             plan = Plan(stack.data, settings.method, **options)
             plan.dtype = _output_dtype(self.job, self.request.dtype, stack, plan)

@@ -95,7 +95,7 @@ def _is_one_output(source: Path, target: Path, chosen: list[Scene]) -> bool:
 
 
 def _ignores_case(path: Path) -> bool:
-    """Whether the disk that is to hold `path` does, by the nearest name that exists and can tell."""
+    """Whether the disk that is to hold `path` does, by the nearest name that can tell."""
     for there in (each for each in path.absolute().parents if each.exists()):
         if there.name != there.name.swapcase():
             return identity(there) == identity(there.with_name(there.name.swapcase()))

@@ -31,7 +31,7 @@ def _rows(table: Iterable[Iterable[float]]) -> bytes:
 
 
 def _diffusion_tables(stack: Stack) -> Iterator[tuple[str, bytes]]:
-    """FSL's directions are along the image's axes, with the first flipped if those are right-handed."""
+    """FSL's directions follow the image's axes, the first flipped if those are right-handed."""
     if stack.diffusion is None:
         return
     yield ".bval", _rows([stack.diffusion[:, 0]])
@@ -68,7 +68,7 @@ def write_beside(target: Path, scene: Scene, stack: Stack, overwrite: bool) -> l
     ]
     if stack.diffusion is not None and ".bvec" not in contents:
         notes.append(
-            "its directions of diffusion could not be read, so there is no .bvec; dcm2niix may find them"
+            "its directions of diffusion could not be read, so there is no .bvec; try dcm2niix"
         )
     return notes
 

@@ -196,7 +196,8 @@ def written_series(folder: Path) -> Stack | None:
 
 def size_in_words(nbytes: float) -> str:
     power = min(int(max(nbytes, 1)).bit_length() - 1, 40) // 10
-    return f"{nbytes / 2 ** (10 * power):,.{int(power > 0)}f} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB')[power]}"
+    unit = ("bytes", "KiB", "MiB", "GiB", "TiB")[power]
+    return f"{nbytes / 2 ** (10 * power):,.{int(power > 0)}f} {unit}"
 
 
 def check_writable(path: Path, stack: Stack, named: Path | None = None) -> list[str]:

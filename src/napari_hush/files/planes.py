@@ -32,7 +32,7 @@ class Run(NamedTuple):
 
 
 def _counter(parts: list[list[str]], axis: str) -> int | None:
-    """Which part of the names counts the planes: the one after the axis's letter, or the busiest."""
+    """Which part of the names counts the planes: that after the axis's letter, or the busiest."""
     varied = [i for i in range(1, len(parts[0]), 2) if len({int(each[i]) for each in parts}) > 1]
 
     def rank(i: int) -> tuple[bool, int, int]:
@@ -82,7 +82,8 @@ def joined(scene: Scene, open_file: Callable[[Path], Stack]) -> Stack:
     first, axis = members[0], scene.joined
     if first.length(axis) > 1:
         raise Refusal(
-            f"{scene.path.name} has an axis {axis} of its own; leave out --stack, or name the other axis"
+            f"{scene.path.name} has an axis {axis} of its own; leave out --stack, or name the "
+            "other axis"
         )
     for path, member in zip(scene.files, members, strict=True):
         facts = [

@@ -27,7 +27,7 @@ class MeasuredNoise(NamedTuple):
 
 
 def varies_by_place(model: NoiseModel) -> bool:
-    return any(each.level_map is not None for each in (model, *model.channels))
+    return any(each.level_map is not None or each.local for each in (model, *model.channels))
 
 
 def measure_noise(source: Source, kind: str, noise_map: bool) -> MeasuredNoise:

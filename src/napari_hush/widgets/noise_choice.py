@@ -16,6 +16,7 @@ KIND_CHOICES = [
     ("Estimate as speckle", "speckle"),
     ("Estimate as log speckle", "log-speckle"),
     ("Estimate as Rician (MRI)", "rician"),
+    ("Estimate as any curve", "curve"),
 ]
 
 

@@ -48,6 +48,7 @@ def test_a_saved_estimate_denoises_as_the_blind_call_does(tmp_path, clean):
 @given(st.sampled_from(KINDS), st.floats(1e-300, 1e300), st.floats(-1, 1), st.text(max_size=9))
 def test_any_model_survives_json(kind, size, share, text):
     numbers = {"gain": size, "looks": size, "offset": share * size}
+    numbers["curve"] = [[0, size], [size, size / 2]] * (kind == "curve")
     model = NoiseModel(kind, size, correlation=[[1, share]], warnings=(text,), **numbers)
     assert from_document(json.loads(json.dumps(to_document(model)))) == model
 
@@ -55,7 +56,7 @@ def test_any_model_survives_json(kind, size, share, text):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
         ({"version": True}, "version"),
         ({"format": "other"}, "expected the format"),
         ({"sigmas": 1}, "'sigmas' is not known"),
@@ -82,6 +83,7 @@ def test_a_bad_document_names_the_file_and_the_cause(tmp_path, change, message):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_simulated_noise_has_the_stated_deviation(kind):
-    model = NoiseModel(kind, 10, gain=2, read_noise=3, looks=4, offset=5)
+    curve = [[0, 9], [50, 2]] * (kind == "curve")
+    model = NoiseModel(kind, 10, gain=2, read_noise=3, looks=4, offset=5, curve=curve)
     image = add_noise(np.full((300, 300), 25), model)
     assert image.std() == pytest.approx(model.deviation(image.mean()), rel=0.02)

@@ -70,7 +70,7 @@ def bayer(random):
 
 
 def montage(gap, value):
-    borders = (Y % 40 >= 40 - gap) | (X % 48 >= 48 - gap)
+    borders = (40 - gap <= Y % 40) | (48 - gap <= X % 48)
     return lambda random: np.where(borders, value, white(cells)(random))
 
 

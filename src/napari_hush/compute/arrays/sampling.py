@@ -128,7 +128,7 @@ class Sample:
                 break
         places = places[:: max(len(places) // len(self.places), 1)] or [self.places[0]]
         area = replace(self, places=tuple(places)).of_other(image, layout)
-        area.crops[~_read(mask, layout, places)] = np.nan
+        area.crops[_read(mask, layout, places) == 0] = np.nan
         return area
 
     @property

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.types import Float32s
+from ..arrays.types import Float32s, Floats
 from .jit import helper, kernel, subroutine
 from .simd import (
     LANES,
@@ -43,7 +43,7 @@ class Layer(NamedTuple):
         return cls(wide, offsets, stride)
 
     def __call__(
-        self, values: Float32s, *, rectify: bool = False, onto: Float32s | None = None
+        self, values: Floats, *, rectify: bool = False, onto: Float32s | None = None
     ) -> Float32s:
         """With `rectify`, negative results become 0. `onto` gets the result added, in place."""
         return self._run(None, values, rectify, onto)
@@ -56,7 +56,7 @@ class Layer(NamedTuple):
         return self._run(back, values, True, onto)
 
     def _run(
-        self, back: "Layer | None", values: Float32s, rectify: bool, onto: Float32s | None
+        self, back: "Layer | None", values: Floats, rectify: bool, onto: Float32s | None
     ) -> Float32s:
         count, height, width, inputs = values.shape
         side, _, expected, hidden = self.weights.shape

@@ -19,7 +19,6 @@ class Block:
     stop: Stop
     example: Floats | None = None  # the method's example image, on `Filter.example_box`
     measurements: Measurements | None = None  # None if the intensity scale is straight
-    variances: Floats | None = None  # (Z, Y, X): of the noise, where that is known and not 1
 
     @property
     def inner(self) -> Box:
@@ -29,8 +28,7 @@ class Block:
     def around(self, core: Box, halo: Triple, shape: Triple) -> "Block":
         """For another core, with no more values than its halo needs in a volume of `shape`."""
         box = boxes.grow(core, halo, shape)
-        variances = None if self.variances is None else boxes.crop(self.variances, self.box, box)
-        return replace(self, values=self.values_on(box), box=box, core=core, variances=variances)
+        return replace(self, values=self.values_on(box), box=box, core=core)
 
     def values_on(self, box: Box) -> Floats:
         return boxes.crop(self.values, self.box, box)

@@ -18,7 +18,8 @@ def add_noise(
     """A copy of `image` with simulated noise, neither rounded nor clipped.
 
     `noise` is the deviation of white Gaussian noise, or a model of one channel. Spatial
-    correlation is simulated for the Gaussian and Rician kinds and for curves only. Alpha is left alone.
+    correlation is simulated for the Gaussian and Rician kinds and for curves only. Alpha is
+    left alone.
     """
     clean = np.asarray(checks.as_image(image))
     layout = Layout.of(clean.shape, axes)

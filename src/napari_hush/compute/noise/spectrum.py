@@ -52,6 +52,6 @@ def correlation_table(covariance: Floats, shape: tuple[int, ...]) -> Floats:
     """For planes of `shape`, and no longer than it need be."""
     table = covariance[: shape[0], : shape[1]] / covariance[0, 0]
     if np.abs(table).ravel()[1:].max(initial=0) < _WHITE:
-        return table[:1, :1]
+        return np.ones((1, 1))
     height, width = (np.flatnonzero(np.abs(table).max(axis) > _NEGLIGIBLE)[-1] for axis in (1, 0))
     return np.asarray(table[: height + 1, : width + 1])

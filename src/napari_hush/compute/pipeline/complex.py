@@ -33,7 +33,7 @@ _KINDS = ("auto", "gaussian", "rician")
 
 
 def _turns(values: Complexes, plane: tuple[int, int]) -> Complexes:
-    """The local phase as numbers of size 1. A pixel has no say in its own, or noise would add up."""
+    """The local phase as numbers of size 1. A pixel has no say in its own, or noise adds up."""
     planes = np.moveaxis(values, plane, (-2, -1))
     flat = np.where(np.isfinite(planes), planes, 0).reshape(-1, *planes.shape[-2:])
     own = np.float32(_TAPS[1][_RADIUS] ** 2)
@@ -43,7 +43,7 @@ def _turns(values: Complexes, plane: tuple[int, int]) -> Complexes:
     size = np.hypot(real, imaginary)
     turns = np.where(size > 0, real, 1) + 1j * imaginary
     turns /= np.where(size > 0, size, 1)
-    return np.moveaxis(turns.reshape(planes.shape), (-2, -1), plane).astype(values.dtype)
+    return np.asarray(np.moveaxis(turns.reshape(planes.shape), (-2, -1), plane), values.dtype)
 
 
 def _gaussian(model: NoiseModel) -> NoiseModel:

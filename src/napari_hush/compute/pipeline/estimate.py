@@ -118,5 +118,6 @@ def _empty_mask(empty: ArrayLike, layout: Layout) -> Mask:
             wide = mask.reshape([layout.length(a) if a in axes else 1 for a in layout.axes])
             return np.broadcast_to(wide != 0, layout.shape)
     raise ValueError(
-        f"empty has shape {mask.shape}; give it that of the image, {layout.shape}, or of its rows and columns."
+        f"empty has shape {mask.shape}; give it that of the image, {layout.shape}, or of its "
+        "rows and columns."
     )

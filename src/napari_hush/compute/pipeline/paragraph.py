@@ -23,6 +23,7 @@ _METHODS = {
 }
 # What `Auto` chooses from, by the names that it records.
 _CHOICES = {
+    "Network": "a small convolutional network trained on generated images alone",
     "PatchMixture": "a Gaussian mixture model of the image's own patches (based on {mixture})",
     "Collaborative": "collaborative filtering of similar patches (based on {bm3d ridge})",
 }

@@ -12,7 +12,7 @@ from ..arrays.crew import Crew
 from ..arrays.types import Float32s, Integers
 from ..kernels.filters import gaussian_taps, local_mean
 from ..kernels.simd import whole_vectors
-from . import low_rank, motion
+from . import heights, low_rank, motion
 from .level import LevelRule
 from .patches import Grid, add_patches, cut, every_corner
 from .spectra import PatchSpectrum
@@ -23,8 +23,9 @@ _ASSUMED = 0.87  # of the variance that is left; overlapping patches average som
 _NEARLY_WHITE = 1.3  # coarser noise is seldom known well enough to assume less of it
 _FOLLOWED_WEIGHT = 30.0  # where a patch was followed, those in place only fill the gaps
 # A change that is too faint to be found in a patch can be plain in the mean of a large area.
-RIM = (0, 20, 20)
-_LARGE_AREA = [gaussian_taps(16.0, radius) for radius in RIM]
+_LARGE_REACH = (0, 20, 20)
+_LARGE_AREA = [gaussian_taps(16.0, radius) for radius in _LARGE_REACH]
+RIM = boxes.added(heights.REACH, _LARGE_REACH)
 
 
 class Clip(NamedTuple):
@@ -83,12 +84,13 @@ class Merger(NamedTuple):
         for stacks in list(outer.map(lambda at: self._followed(clip, *at, box, inner), layers)):
             self._add(sums, window.core, box, clip, stacks, crew)
         measured = boxes.crop(clip.during(window.core), clip.box, box)
+        sums[1:] /= sums[0]
+        baseline = heights.Baseline.of(sums[1], measured)
 
         def finish(frame: int) -> None:
-            weights, values, deviations = sums[:, frame]
-            values /= weights
-            deviations /= weights
-            values += local_mean(measured[frame] - values, np.isnan(measured[frame]), _LARGE_AREA)
+            (values, deviations), holes = sums[1:, frame], np.isnan(measured[frame])
+            values += baseline.lost_from(values, measured[frame], holes)
+            values += local_mean(measured[frame] - values, holes, _LARGE_AREA)
             if strength < 1:  # some of the noise is to stay
                 values += (1 - strength**2) * (measured[frame] - values)
                 deviations += (1 - strength**2) * np.maximum(1 - deviations, 0)

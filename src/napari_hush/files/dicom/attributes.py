@@ -41,7 +41,7 @@ def number(value: Any) -> float | None:
 
 
 def private(dataset: Dataset, tag: int, binary: str | None = None) -> Any:
-    """A vendor's field. A file that states no types leaves bytes: numbers of type `binary`, or text."""
+    """A vendor's field. Without a stated type it is bytes: numbers of type `binary`, or text."""
     value = dataset[tag].value if tag in dataset else None
     if not isinstance(value, bytes):
         return value

@@ -1,4 +1,4 @@
-"""MRC with its source's header. The record lies beside it, and one of its labels vouches for that."""
+"""MRC with its source's header. The record lies beside it, and a label vouches for that."""
 
 import math
 from pathlib import Path

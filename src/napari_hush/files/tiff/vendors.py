@@ -15,7 +15,8 @@ _ZEISS_WIDTH = 1024  # Zeiss states the pixel size for a picture this wide, what
 _UNKEPT = {
     "andor": "Andor", "astrotiff": "AstroTIFF", "avs": "Argos", "bif": "Ventana", "eer": "EER",
     "epics": "EPICS", "fei": "FEI", "fluoview": "FluoView", "gdal": "GDAL", "geotiff": "GeoTIFF",
-    "indica": "Indica", "mdgel": "MD Gel", "metaseries": "MetaMorph", "micromanager": "Micro-Manager",
+    "indica": "Indica", "mdgel": "MD Gel", "metaseries": "MetaMorph",
+    "micromanager": "Micro-Manager",
     "ndpi": "Hamamatsu", "nih": "NIH Image", "philips": "Philips", "pilatus": "Pilatus",
     "qpi": "Akoya", "scanimage": "ScanImage", "scn": "Leica", "sem": "Zeiss", "sis": "Olympus",
     "stk": "MetaMorph", "streak": "Hamamatsu", "svs": "Aperio", "tvips": "TVIPS", "vista": "ISS",

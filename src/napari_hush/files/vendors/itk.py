@@ -49,7 +49,8 @@ def scenes(path: Path) -> list[Scene]:
     named = [name.decode() for name in _DATA_FILE.findall(_header(path))[:1] if name != b"LOCAL"]
     if named and not (path.parent / named[0]).is_file():
         raise Refusal(
-            f"its pixels are in {named[0]}, which is not one file beside it; put it back, or save the image as one file"
+            f"its pixels are in {named[0]}, which is not one file beside it; put it back, or "
+            "save the image as one file"
         )
     return [Scene(path, files=(path, path.parent / named[0]) if named else ())]
 

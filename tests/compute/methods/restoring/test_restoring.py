@@ -26,7 +26,7 @@ def test_the_kernel_returns_what_the_aperture_has_lost(width, level):
     measured = 20 * spot(shape, centre, width)
     result = 0.7 * measured
     planes = ((level + each)[None].astype("f4") for each in (result, measured))
-    added = spots.lost_from_spots(*planes, spots.templates_for(WHITE))[0]
+    added = spots.lost_from_spots(*planes, 0, spots.templates_for(WHITE))[0]
     aperture = spot(shape, centre, min(2.2 * width, 3)) * (
         np.abs(np.indices(shape).T - centre).T <= 7
     ).all(0)
@@ -39,7 +39,7 @@ def test_a_ridge_and_a_doubtful_peak_are_left_to_the_filter():
     ridge = 20 * spot((40, 45), (19, 23), 1.4).max(axis=0) * (1 + 0.1 * spot((40, 45), (19, 23), 3))
     for measured in (ridge, 1.2 * spot((40, 45), (19, 23), 1.4)):
         planes = (each[None].astype("f4") for each in (0.7 * measured, measured))
-        assert not spots.lost_from_spots(*planes, spots.templates_for(WHITE)).any()
+        assert not spots.lost_from_spots(*planes, 0, spots.templates_for(WHITE)).any()
 
 
 @pytest.mark.parametrize("method", LEARNING, ids=str)

@@ -1,4 +1,4 @@
-"""The mixture and collaborative filtering, working together."""
+"""The network, working together with another filter. Their errors partly cancel."""
 
 import dataclasses
 
@@ -9,29 +9,35 @@ from ..contract import Block, Filter
 
 
 class Blend(Filter):
-    """The mixture has a share in the guide of the second pass, and another in the result.
+    """A weighted mean of the two results."""
 
-    That takes as long as the plain mean of the two methods, and gains 0.04 dB on it.
-    """
+    def __init__(self, network: Filter, other: Filter, share: float) -> None:
+        """`share` is the network's."""
+        self.network, self.other, self.share = network, other, share
+        self.halo = boxes.largest(network.halo, other.halo)
+        self.tile, self.remedy = network.tile, network.remedy
+        self.seconds_per_pixel = network.seconds_per_pixel + other.seconds_per_pixel
+        self.bytes_per_pixel = max(network.bytes_per_pixel, other.bytes_per_pixel)
 
-    def __init__(self, mixture: Filter, collaborative: CollaborativeFilter, share: float) -> None:
-        self.mixture, self.collaborative, self.share = mixture, collaborative, share
-        guided = boxes.added(mixture.halo, collaborative.second.halo)
-        self.halo = boxes.largest(guided, collaborative.halo)
-        self.tile = tuple(map(min, mixture.tile, collaborative.tile))
-        self.seconds_per_pixel = mixture.seconds_per_pixel + collaborative.seconds_per_pixel
-        self.bytes_per_pixel = max(mixture.bytes_per_pixel, collaborative.bytes_per_pixel)
-        self.remedy = mixture.remedy
+    def _results(self, block: Block) -> tuple[Floats, Floats]:
+        return self.network.apply(block), self.other.apply(block)
 
     def apply(self, block: Block) -> Floats:
-        collaborative = self.collaborative
-        middle = boxes.grow(block.core, collaborative.second.halo, collaborative.shape)
-        learned = self.mixture.apply(dataclasses.replace(block, core=middle))
-        own = block.around(block.core, collaborative.halo, collaborative.shape)
-        guide = collaborative.first_pass(own, middle)
-        result = collaborative.second_pass(block, middle, guide + self.share * (learned - guide))
-        # The guide has brought some of the share in already.
-        blended: Floats = result + self.share**2 * (
-            boxes.crop(learned, middle, block.core) - result
-        )
+        learned, other = self._results(block)
+        blended: Floats = other + self.share * (learned - other)
         return blended
+
+
+class GuidedBlend(Blend):
+    """The network's result also takes the place of the first pass of collaborative filtering."""
+
+    other: CollaborativeFilter
+
+    def __init__(self, network: Filter, other: CollaborativeFilter, share: float) -> None:
+        super().__init__(network, other, share)
+        self.halo = boxes.added(network.halo, other.second.halo)
+
+    def _results(self, block: Block) -> tuple[Floats, Floats]:
+        middle = boxes.grow(block.core, self.other.second.halo, self.other.shape)
+        guide = self.network.apply(dataclasses.replace(block, core=middle))
+        return boxes.crop(guide, middle, block.core), self.other.second_pass(block, middle, guide)

@@ -124,8 +124,6 @@ class CollaborativeFilter(Filter):
 
     def _measured(self, block: Block, box: Box, guide: Floats) -> Linearised:
         noisy = block.values_on(box)
-        if block.variances is not None:
-            return Linearised(noisy, boxes.crop(block.variances, block.box, box))
         if block.measurements is not None and not block.stop[0]:
             return block.measurements.linearise(noisy, guide, box)
         return Linearised(noisy, np.ones(guide.shape[1:], np.float32))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...arrays import boxes
+from ...arrays.boxes import Box
 from ...arrays.types import Floats
 from ..contract import Block, ChannelInfo, Filter
 from . import inputs, layers
@@ -13,25 +14,22 @@ _SECONDS_PER_PIXEL = 5e-7
 _BYTES_PER_VALUE, _BYTES_PER_PLANE_PIXEL = 24, 500
 
 
-def _variances(block: Block, guide: Floats, z: int) -> Floats | None:
-    """Of the noise in one plane, which falls short of 1 between sparse photons."""
+def _variances(block: Block, guide: Floats, plane: Box) -> Floats | None:
+    """Of the noise in part of one plane, which falls short of 1 between sparse photons."""
     if block.measurements is None:
         return None
-    first = block.box[0].start + z
-    plane, own = (slice(first, first + 1), *block.box[1:]), slice(z, z + 1)
-    return np.asarray(
-        block.measurements.linearise(block.values[:, own], guide[:, own], plane).variances[0]
-    )
+    linearised = block.measurements.linearise(block.values_on(plane), guide, plane)
+    return np.asarray(linearised.variances[0])
 
 
 def _sample_channels(blocks: list[Block], colour: int) -> Floats:
-    """(planes, channels, Y, X)"""
+    """(planes, Y, X, channels)"""
     depth, height, width = blocks[0].values.shape[1:]
     step = max(len(blocks) * depth * height * width // _SAMPLE_PIXELS, 1)
     along_z = min(step, max(depth // 2, 1))
     found = []
     for block in blocks[:: max(step // along_z, 1)]:
-        levels = inputs.levels_of(block.values[colour])
+        levels = inputs.Levels.of(block.values[colour])
         found += [inputs.channels_of(levels, z, None) for z in range(along_z // 2, depth, along_z)]
     return np.stack(found)
 
@@ -64,18 +62,18 @@ class NetworkFilter(Filter):
             for s, n in zip(near[1:], self.shape[1:], strict=True)
         ]
         near = (near[0], *map(slice, starts, ends))
-        rows, columns = boxes.relative(near, boxes.corner(block.box))[1:]
-        missing = [(0, 0), *((0, -n % layers.GRID) for n in boxes.size(near)[1:])]
+        part, (_, height, width) = boxes.relative(near, boxes.corner(block.box)), boxes.size(near)
         inner = boxes.relative(block.core, boxes.corner(near))[1:]
         result = block.values_on(block.core).copy()
-        levels = [inputs.levels_of(colour) for colour in block.values]
-        guide = np.stack([each[2] for each in levels])
+        levels = [inputs.Levels.of(colour, part[1:], layers.GRID) for colour in block.values]
         networks = [layers.Network(each, self.shape[0] > 1) for each in self.traits]
-        for number, z in enumerate(range(block.inner[0].start, block.inner[0].stop)):
-            variances = _variances(block, guide, z)
+        for number, z in enumerate(range(part[0].start, part[0].stop)):
+            guide = np.stack([each.guide[z : z + 1, :height, :width] for each in levels])
+            first = near[0].start + number
+            variances = _variances(block, guide, (slice(first, first + 1), *near[1:]))
             for c, network in enumerate(networks):
                 if block.stop[0]:
                     return result
-                channels = inputs.channels_of(levels[c], z, variances)[:, rows, columns]
-                result[c, number] += network.change(np.pad(channels, missing, "symmetric"))[inner]
+                change = network.change(inputs.channels_of(levels[c], z, variances))
+                result[c, number] += change[inner]
         return result

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays.types import Float32s
+from ...kernels.jit import kernel
 from ...kernels.layers import Layer, load_layers
 from .inputs import CHANNELS, GAINS, MIXED, PLANE_CHANNELS
 
@@ -39,21 +40,31 @@ class Network:
         return onto
 
     def change(self, channels: Float32s) -> Float32s:
-        """What to add to a plane, from its (channels, Y, X)."""
-        layers, (count, height, width) = self.layers, channels.shape
-        half = layers["head"].then(layers["head_back"], np.moveaxis(channels, 0, -1)[None])
+        """What to add to a plane, from its (Y, X, channels)."""
+        layers = self.layers
+        half = layers["head"].then(layers["head_back"], channels[None])
         quarter = self._block("quarter_in", layers["down"](self._block("half_in", half)))
         eighth = self._block("eighth_out", self._block("eighth_in", layers["deep"](quarter)))
         quarter = self._block("quarter_out", self._enlarged("rise", eighth, quarter))
         outputs = layers["tail"](self._block("half_out", self._enlarged("up", quarter, half)))[0]
-        outputs = np.ascontiguousarray(np.moveaxis(outputs[..., : 8 + MIXED], -1, 0))
-        # For each of four pixels, a change and a share of the finest band; a share of each band.
-        bands = (channels / GAINS[:count, None, None])[1 : 1 + MIXED]
-        change = np.empty((height, width), np.float32)
-        for corner, (y, x) in enumerate(np.ndindex(2, 2)):
-            own = bands[:, y::2, x::2]
-            total = outputs[corner] + (outputs[4 + corner] - 0.5) * own[0]
-            for share, band in zip(outputs[8:], own, strict=False):
-                total += share * band
-            change[y::2, x::2] = total
+        change = np.empty(channels.shape[:2], np.float32)
+        _mix(change, outputs, channels, 1 / GAINS[1 : min(1 + MIXED, channels.shape[2])])
         return change
+
+
+@kernel
+def _mix(change: Float32s, outputs: Float32s, channels: Float32s, scales: Float32s) -> None:
+    """Each pixel's change, from the outputs that it shares with three others.
+
+    outputs : (Y / 2, X / 2, ...): four changes, four shares of the finest band, and a share of
+        each band
+    channels : (Y, X, ...), with the bands from the second on
+    scales : that take each band back to deviations
+    """
+    for y in range(len(change)):
+        for x in range(change.shape[1]):
+            own, seen, corner = outputs[y // 2, x // 2], channels[y, x], 2 * (y % 2) + x % 2
+            total = own[corner] + (own[4 + corner] - np.float32(0.5)) * seen[1] * scales[0]
+            for band in range(len(scales)):
+                total += own[8 + band] * seen[1 + band] * scales[band]
+            change[y, x] = total

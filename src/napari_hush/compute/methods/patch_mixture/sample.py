@@ -33,7 +33,7 @@ class NoiseCurve(NamedTuple):
             if block.measurements is not None:
                 guide = smooth(block.values, _LEVEL_TAPS, "symmetric")
                 own = block.measurements.linearise(block.values, guide, block.box).variances
-                known = np.isfinite(own[:, ::3, ::3])
+                known = np.isfinite((own + guide[0])[:, ::3, ::3])
                 levels.append(guide[0, :, ::3, ::3][known])
                 variances.append(own[:, ::3, ::3][known])
         if sum(map(len, levels)) < _CURVE_POINTS:
@@ -51,11 +51,6 @@ class NoiseCurve(NamedTuple):
     def is_measured(self) -> bool:
         """Whether the noise follows the intensity, as that of photons does."""
         return len(self.levels) > 1
-
-    def variances_in(self, values: Floats) -> Floats:
-        """At each pixel of (colours, Z, Y, X)."""
-        levels = smooth(values[0], _LEVEL_TAPS, "symmetric")
-        return np.asarray(np.interp(levels, self.levels, self.variances))
 
     def deviations(self, grid: PatchGrid, sums: Floats) -> Floats:
         """Of the noise in patches that have these first coefficients."""

@@ -28,7 +28,8 @@ class RestoringFilter(Filter):
         spread = channel.correlation.relative_deviation(_ENERGY_TAPS) / 3
         self.most_noise = _HEAVY_TAILS * math.pow(1 - spread**2 + _RARE * spread, 3)
         self.margin = boxes.largest(_ENERGY_REACH, spots.REACH)
-        self.halo = boxes.added(inner.halo, self.margin)
+        self.depth = (spots.DEPTH * (self.shape[0] > 1), 0, 0)
+        self.halo = boxes.largest(boxes.added(inner.halo, self.margin), self.depth)
         self.tile, self.remedy = inner.tile, inner.remedy
         self.seconds_per_pixel = inner.seconds_per_pixel
         self.bytes_per_pixel = inner.bytes_per_pixel + _BYTES_PER_VALUE * channel.colours
@@ -38,7 +39,9 @@ class RestoringFilter(Filter):
         noisy = block.values_on(wide)
         result = self.inner.apply(dataclasses.replace(block, core=wide))
         energy = smooth(np.square(noisy - result), _ENERGY_TAPS, "symmetric")
-        result[0] += spots.lost_from_spots(result[0], noisy[0], self.templates)
+        deep = boxes.grow(wide, self.depth, self.shape)
+        around, first = block.values_on(deep)[0], wide[0].start - deep[0].start
+        result[0] += spots.lost_from_spots(result[0], around, first, self.templates)
         if energy.max() > self.most_noise:
             result += (noisy - result) * (1 - self.most_noise / np.maximum(energy, self.most_noise))
         return boxes.crop(result, wide, block.core)

@@ -1,14 +1,15 @@
 """Give lone spots their whole sum back.
 
 Any filter shrinks what is rare, so a spot comes out too faint. Where the measurements leave no
-doubt that there is one, what was removed around it is returned to it.
+doubt that there is one, what was removed around it is returned to it. In a volume, the planes
+around a spot help to tell, so that its faint ends get their share too.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Float32s, Floats
+from ...arrays.types import Float32s, Floats, Integers
 from ...kernels.filters import padded
 from ...kernels.jit import helper, kernel
 from ...kernels.simd import LANES, MOST_LANES, aligned_zeros, fma, lane_sum, load, splat
@@ -16,7 +17,10 @@ from ...noise.correlation import Correlation
 
 _WIDTHS = (0.8, 1.05, 1.4, 1.85, 2.4)  # deviations in pixels; wider spots lose next to nothing
 _RADIUS = 7  # within which a spot is judged and changed
-REACH = (0, 2 * _RADIUS, 2 * _RADIUS)
+REACH = (0, 2 * _RADIUS, 2 * _RADIUS)  # in the result
+DEPTH = 4  # planes on each side, in the measurements
+# A spot's deviation along Z, and how far from a plane its middle may lie.
+_PROFILES = {1e-3: 0, 0.8: 1, 1.6: 2}
 _MIRRORED = 3  # pixels from an edge, within which a spot overlaps its mirror image
 _LEAST_PEAK = 0.25  # of a candidate above its surroundings in the result, in deviations
 # The match of the measurements with a spot, in deviations of that match. Pure noise reaches the
@@ -38,6 +42,7 @@ class Templates(NamedTuple):
     stamps: Float32s  # (widths, 2 * _RADIUS + 1, the same): the spot itself
     deviations: Float32s  # of the noise's match with the shape
     areas: Float32s  # of the discs
+    between_planes: Float32s  # the correlation of the noise in 2 * DEPTH + 1 planes
 
 
 def templates_for(correlation: Correlation) -> Templates:
@@ -59,6 +64,7 @@ def templates_for(correlation: Correlation) -> Templates:
     apertures = np.exp(-squares / (2 * np.minimum(_APERTURE * widths, _WIDEST_APERTURE) ** 2))
     y, x = np.indices(shapes.shape[1:]).reshape(2, -1)
     covariance, flat = correlation.at(0, y[:, None] - y, x[:, None] - x), shapes.reshape(-1, len(y))
+    planes = np.arange(2 * DEPTH + 1)
     return Templates(
         shapes=window(shapes),
         discs=window(discs),
@@ -66,6 +72,7 @@ def templates_for(correlation: Correlation) -> Templates:
         stamps=spots.astype(np.float32),
         deviations=np.sqrt(np.einsum("wi,ij,wj->w", flat, covariance, flat).clip(1)).astype("f4"),
         areas=discs.sum(axis=(1, 2)).astype(np.float32),
+        between_planes=correlation.at(planes[:, None] - planes, 0, 0).astype(np.float32),
     )
 
 
@@ -101,14 +108,26 @@ def _is_peak(result: Float32s, y: int, x: int) -> bool:
 
 @kernel
 def _stamp_spots(
-    added: Float32s, result: Float32s, noisy: Float32s, length: int, templates: Templates
+    added: Float32s,
+    result: Float32s,
+    around: Float32s,
+    own: int,
+    profiles: Float32s,
+    length: int,
+    templates: Templates,
+    scores: Float32s,
 ) -> None:
     """Find the spots of one plane, and add to `added` what each of them has lost.
 
-    added, result, noisy : of one shape, with a margin of _RADIUS
+    added, result : of one shape, with a margin of _RADIUS
+    around : the measurements in the planes around it, each of that shape
+    own : the plane's place among those
+    profiles : [profile, plane of `around`]
     length : of a row, without its margins and padding
     templates : see the class
+    scores : scratch, one for each plane of `around`
     """
+    noisy = around[own]
     for y in range(_RADIUS, len(result) - _RADIUS):
         for x in range(_RADIUS, _RADIUS + length):
             if not _is_peak(result, y, x):
@@ -119,6 +138,13 @@ def _stamp_spots(
                 score = _match(noisy, corner, level, templates.shapes[w])[0]
                 if score > best * templates.deviations[w]:
                     best, width = score / templates.deviations[w], w
+            for z in range(len(around)):
+                scores[z] = _match(around[z], corner, level, templates.shapes[width])[0]
+            for profile in profiles:
+                total = 0.0
+                for z in range(len(around)):
+                    total += profile[z] * scores[z]
+                best = max(best, total / templates.deviations[width])
             # Near an edge, the mirror image counts the same noise twice.
             near_y = min(y - _RADIUS, len(result) - _RADIUS - 1 - y) < _MIRRORED
             near_x = min(x - _RADIUS, _RADIUS + length - 1 - x) < _MIRRORED
@@ -139,11 +165,31 @@ def _stamp_spots(
                     added[y - _RADIUS + i, x - _RADIUS + j] += step
 
 
-def lost_from_spots(result: Floats, noisy: Floats, templates: Templates) -> Floats:
-    """What to add to `result`, plane by plane of (Z, Y, X). Valid `REACH` inside a tile's edges."""
+def _profiles(templates: Templates, distances: Integers) -> Float32s:
+    """Over the planes at these distances. Each takes noise of deviation 1 to deviation 1."""
+    profiles = np.array(
+        [
+            np.exp(-np.square(distances - middle) / (2 * width**2))
+            for width, reach in _PROFILES.items()
+            for middle in range(-reach, reach + 1)
+        ]
+    )
+    correlation = templates.between_planes[np.ix_(distances + DEPTH, distances + DEPTH)]
+    variances = np.einsum("pa,ab,pb->p", profiles, correlation, profiles)
+    return np.asarray(profiles / np.sqrt(variances)[:, None], np.float32)
+
+
+def lost_from_spots(result: Floats, noisy: Floats, first: int, templates: Templates) -> Floats:
+    """What to add to `result`, (Z, Y, X). Valid `REACH` inside a tile's edges.
+
+    `noisy` has up to `DEPTH` more planes on each side; the result begins at its plane `first`.
+    """
     margin = (0, _RADIUS, _RADIUS)
-    planes = [padded(each, margin, margin, "symmetric") for each in (result, noisy)]
-    added = aligned_zeros(*planes[0].shape)
-    for plane in zip(added, *planes, strict=True):
-        _stamp_spots(*plane, result.shape[2], templates)
+    estimated, measured = (padded(each, margin, margin, "symmetric") for each in (result, noisy))
+    added = aligned_zeros(*estimated.shape)
+    for z, planes in enumerate(zip(added, estimated, strict=True), first):
+        low, high = max(z - DEPTH, 0), min(z + DEPTH + 1, len(noisy))
+        profiles = _profiles(templates, np.arange(low, high) - z)
+        around, scores = measured[low:high], np.empty(high - low, np.float32)
+        _stamp_spots(*planes, around, z - low, profiles, result.shape[2], templates, scores)
     return added[:, _RADIUS:-_RADIUS, _RADIUS : _RADIUS + result.shape[2]]

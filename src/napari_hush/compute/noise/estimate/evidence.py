@@ -91,7 +91,7 @@ def from_repeat(crops: Crops, again: Crops, kind: str, crew: Crew) -> Estimate:
         return Estimate(NoiseModel())
     if not has_variation(crops.values - again.values):
         raise ValueError(
-            "repeat is a copy of the image, or has no pixel in common with it; give a second recording."
+            "repeat is a copy of the image, or shares no pixel with it; give a second recording."
         )
     blind = read_crops(crops, None, crew)
 

@@ -11,7 +11,7 @@ from .. import advice
 from ..model import NoiseModel, in_units
 from ..reader.local import AROUND
 from ..spectrum import correlation_table
-from .laws import Evidence, Points, fit_law
+from .laws import Evidence, Points, fit_law, pinned_by_background
 from .position import FittedMap, Residuals, fit_map
 from .readings import Crops, Readings
 
@@ -39,6 +39,8 @@ def fit_model(readings: Readings, crops: Crops, kind: str) -> NoiseModel:
         mapped = fit_map(cells, crops.extent)
         if mapped.level_map is None:
             break
+    if law.kind == "rician":
+        law = pinned_by_background(law, (means - law.offset) * np.exp(-mapped.logs))
     left = np.zeros(used.shape)
     left[used] = residuals - mapped.logs - np.average(residuals - mapped.logs, weights=weights)
     smooth = [local_mean(each * readings.weights, None, AROUND)[used] for each in (left, used)]

@@ -19,6 +19,7 @@ _PRICE_OF_A_CURVE = 1.2
 _STIFFNESS = 30.0  # of a curve: the inverse of how far its logarithm may bend from range to range
 _HIGHEST_PHOTON = 12  # deviations; a lone photon in a cell stands at 8
 _NO_PHOTON = 3  # photons; a dark level below it means that the minimum is a count of zero
+_DARKEST, _ALIKE = 0.03, 0.08  # a share of cells that is background, and how far their means differ
 
 
 class Points(NamedTuple):
@@ -73,7 +74,7 @@ class Evidence(NamedTuple):
     points: Points
     chances: dict[str, float]  # that the network gives to the laws that a curve does not reveal
     zero: float  # where the image's own zero lies
-    count: float  # the step between the lowest two values, which may be one photon
+    lowest_step: float  # the step between the lowest two values, which may be one photon
 
 
 def _gaussian(points: Points) -> NoiseModel:
@@ -102,6 +103,15 @@ def _rician(points: Points, zero: float) -> NoiseModel:
     sigmas = np.exp(np.linspace(points.logs.min() - 0.2, points.logs.max() + 0.5, 400))[:, None]
     logs = np.log(sigmas**2 * rice.variance_at((points.means - zero) / sigmas)) / 2
     return NoiseModel("rician", float(sigmas[points.misfit(logs).argmin(), 0]), offset=zero)
+
+
+def pinned_by_background(law: NoiseModel, means: Floats) -> NoiseModel:
+    """The mean of a magnitude's background gives its noise more exactly than any grain does."""
+    floor = float(np.quantile(means, _DARKEST, method="nearest"))
+    for _ in range(5 if floor > 0 else 0):  # on to the nearest peak of the histogram
+        floor = float(means[np.abs(means / floor - 1) <= _ALIKE].mean())
+    sigma = floor / rice.RAYLEIGH_MEAN
+    return replace(law, sigma=sigma) if 1 - 3 * _ALIKE < sigma / law.sigma < 1 + _ALIKE else law
 
 
 def _curve(points: Points) -> NoiseModel:
@@ -146,7 +156,7 @@ def fit_law(evidence: Evidence, kind: str) -> NoiseModel:
 
 def _counts(evidence: Evidence) -> NoiseModel:
     """Photons that were counted leave nothing to fit."""
-    return NoiseModel("poisson-gaussian", gain=evidence.count)
+    return NoiseModel("poisson-gaussian", gain=evidence.lowest_step)
 
 
 def _cheapest(points: Points, laws: dict[str, NoiseModel]) -> tuple[float, NoiseModel]:

@@ -41,19 +41,20 @@ class FittedMap(NamedTuple):
 def _closeness(shares: Floats, nodes: int, width: float) -> Floats:
     """[cell, node]"""
     steps = (shares[:, None] * (nodes - 1) - np.arange(nodes)) / width
-    return np.exp(-0.5 * np.minimum(steps * steps, 100))
+    return np.asarray(np.exp(-0.5 * np.minimum(steps * steps, 100)))
 
 
 def _part(
     cells: Residuals, logs: Floats, nodes: dict[int, int], width: float
 ) -> tuple[Floats, Floats]:
     """The local means at a grid of `nodes` along two axes, and in the cells."""
-    (first, rows), (second, columns) = nodes.items()
+    from scipy import ndimage
+
+    rows, columns = nodes.values()
     where = [cells.positions[:, axis] * (count - 1) for axis, count in nodes.items()]
     # Cells are first gathered at their nearest half node.
-    halves = np.rint(2 * where[0]).astype(int) * (2 * columns - 1) + np.rint(2 * where[1]).astype(
-        int
-    )
+    down, across = (np.rint(2 * each).astype(int) for each in where)
+    halves = down * (2 * columns - 1) + across
     sums = np.stack(
         [
             np.bincount(halves, each, (2 * rows - 1) * (2 * columns - 1))
@@ -66,8 +67,6 @@ def _part(
         return np.asarray(np.einsum("syb,ya->sab", np.einsum("syx,xb->syb", sums, across), down))
 
     total, weight = gathered(width) + _FAR[1] * gathered(_FAR[0] * width)
-    from scipy import ndimage
-
     grid = total / weight
     in_cells = ndimage.map_coordinates(grid, where, order=1, mode="nearest")
     middle = np.average(in_cells, weights=cells.weights)

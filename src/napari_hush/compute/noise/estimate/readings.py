@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays.crew import Crew
-from ...arrays.types import Float32s, Floats, Integers
+from ...arrays.types import Floats, Integers
 from ...kernels.filters import local_mean
 from ..reader import network
 from ..reader.features import CELL, Units, Views, features_of
@@ -76,7 +76,7 @@ def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
     assert planes[0] is not None
     units, step = Units.of(planes[0]), max(_PIXELS_AT_ONCE // planes[0][0].size, 1)
 
-    def describe(first: int) -> tuple[Float32s, ...]:
+    def describe(first: int) -> tuple[Floats, ...]:
         part = slice(first, first + step)
         views = [None if each is None else units.express(each[part]) for each in planes]
         found = features_of(Views(*views), units, hint, crops.in_colour)  # type: ignore[arg-type]

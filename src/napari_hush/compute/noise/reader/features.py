@@ -33,15 +33,10 @@ class Units(NamedTuple):
     def of(cls, planes: Floats) -> "Units":
         """From (planes, Y, X), with NaN in holes. At least two values must differ."""
         finite = planes[np.isfinite(planes)]
-        some = finite[:: finite.size // 20011 + 1].astype(float)  # a prime is in step with no row
-        lowest = float(finite.min())
-        steps = np.abs(
-            np.diff(
-                finite[: finite.size // 2 * 2]
-                .reshape(-1, 2)[:: finite.size // 20011 + 1]
-                .astype(float)
-            )
-        )
+        stride = finite.size // 20011 + 1  # a prime is in step with no row
+        some, lowest = finite[::stride].astype(float), float(finite.min())
+        pairs = finite[: finite.size // 2 * 2].reshape(-1, 2)[::stride]
+        steps = np.abs(np.diff(pairs.astype(float)))
         steps = steps[steps > 0]
         step = float(np.median(steps)) if steps.size else float(finite.max()) - lowest
         median, bright = (np.quantile(some, [0.5, 0.99]) - lowest) / step
@@ -68,8 +63,8 @@ class Features(NamedTuple):
     cells: Float32s  # CELL_FEATURES of them
     powers: Float32s  # of each view's cosines, over the square of `grain`
     grain: Float32s  # the root mean square of the finest band
-    means: Float32s
-    known: Float32s  # the share of the cell that is no hole
+    means: Floats
+    known: Floats  # the share of the cell that is no hole
 
 
 def _taps(deviation: float, radius: int) -> list[Floats]:
@@ -81,7 +76,7 @@ def fine_part(values: Floats, holes: Mask) -> Floats:
     return np.where(holes, 0, values - local_mean(values, holes, _taps(*_BANDS[1])))
 
 
-def _bands(values: Float32s, holes: Mask, count: int) -> list[Float32s]:
+def _bands(values: Floats, holes: Mask, count: int) -> list[Floats]:
     levels = [values, *(local_mean(values, holes, _taps(*band)) for band in _BANDS[:count])]
     bands = [levels[i] - levels[i + 1] for i in range(count)]
     for band in bands:
@@ -97,8 +92,9 @@ def whole_cells(values: Floats) -> Floats:
 
 def cell_sums(values: Floats | Mask) -> Float32s:
     """Added in a fixed order, so that they do not depend on the tile."""
-    rows = sum(values[..., i::CELL, :].astype(np.float32, copy=False) for i in range(CELL))
-    return np.asarray(sum(rows[..., i::CELL] for i in range(CELL)))  # type: ignore[index]
+    floats = values.astype(np.float32, copy=False)
+    rows = functools.reduce(np.add, (floats[..., i::CELL, :] for i in range(CELL)))
+    return np.asarray(functools.reduce(np.add, (rows[..., i::CELL] for i in range(CELL))))
 
 
 @functools.cache
@@ -108,7 +104,7 @@ def _cosines() -> Layer:
 
 
 def _log(ratio: Floats) -> Floats:
-    return np.log(ratio + np.float32(_LEAST_POWER)) / 4
+    return np.asarray(np.log(ratio + np.float32(_LEAST_POWER)) / 4)
 
 
 def features_of(
@@ -125,13 +121,13 @@ def features_of(
     cells = np.zeros((*grain.shape, CELL_FEATURES), np.float32)
     powers = np.zeros((*grain.shape, 3, CELL**2), np.float32)
 
-    def put_band(number: int, band: Float32s) -> Floats:
+    def put_band(number: int, band: Floats) -> Floats:
         """Relative to the grain, and tamed at edges. Gives the logarithm of its power."""
         squares = np.square(band)
         np.divide(band, np.sqrt(energy + squares / 16), out=pixels[number])
         return _log(cell_sums(squares) / counts / squared_grain)
 
-    def put_view(number: int, fine: Float32s, middle: Float32s, present: Mask) -> list[Floats]:
+    def put_view(number: int, fine: Floats, middle: Floats, present: Mask) -> list[Floats]:
         power = np.square(_cosines()((fine + middle)[..., None]))
         power *= (present * CELL**2 / counts / squared_grain)[..., None]
         powers[..., number, :] = power
@@ -149,7 +145,7 @@ def features_of(
         fine, middle = _bands(change, np.isnan(change), 2)
         # A copied frame is no second measurement.
         present = (2 * cell_sums(~np.isnan(change)) > counts) & (cell_sums(np.abs(change) > 0) > 0)
-        others += [*put_view(number, fine, middle, present), present]
+        others += [*put_view(number, fine, middle, present), present.astype(np.float32)]
     above = np.maximum(means, 0)
     others += [
         1 - known,

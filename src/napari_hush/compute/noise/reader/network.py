@@ -41,12 +41,12 @@ def describe(features: Features) -> Float32s:
     layers = load_layers(WEIGHTS)
     fine = layers["second"](layers["first"](features.pixels, rectify=True))
     layers["near"].then(layers["near_out"], fine, onto=fine)
-    cells = layers["cells"](features.cells, onto=layers["third"](np.maximum(fine, 0)))
+    cells = layers["cells"](features.cells, onto=layers["third"](fine))
     return layers["far"].then(layers["far_out"], cells, onto=cells)
 
 
 def _pool(scores: Float32s, values: Float32s, known: Float32s) -> Float32s:
-    """For each head, the mean of (cells, heads, n) `values`, weighted by the softmax of `scores`."""
+    """Each head's mean of (cells, heads, n) `values`, weighted by the softmax of `scores`."""
     logs = scores + np.log(np.maximum(known, 1e-20))[:, None]
     weights = np.exp(logs - logs.max(axis=0))
     pooled: Float32s = np.einsum("ch,chn->hn", weights / weights.sum(axis=0), values)
@@ -54,7 +54,7 @@ def _pool(scores: Float32s, values: Float32s, known: Float32s) -> Float32s:
 
 
 def _dense(layer: Layer, vector: Floats) -> Float32s:
-    return layer(vector.reshape(1, 1, 1, -1))[0, 0, 0]
+    return layer(vector.reshape(1, 1, 1, -1)).ravel()
 
 
 def _told(cells: Float32s, number: int, pooled: Float32s) -> None:
@@ -84,7 +84,7 @@ def read_whole(
     relative = np.minimum(powers * np.square(grain / found.levels)[..., None], MOST_POWER)
     spectra = _pool(scores.reshape(-1, 2), relative.reshape(len(known), 1, -1), known)
     summary = np.concatenate([np.log(spectra + LEAST_POWER) / 2, *context])
-    hidden = np.maximum(_dense(layers["summary"], summary), 0)
+    hidden = _dense(layers["summary"], summary)
     outputs = _dense(layers["whole"], hidden + np.maximum(_dense(layers["deeper"], hidden), 0))
     logs, (planes, *odds) = np.split(outputs.astype(float), [len(NODES) ** 2])
     chances = {

@@ -128,9 +128,9 @@ class Merging(Stage):
             lost = boxes.crop(merged.lost, merged.location.box, wide.box)
             kept = replace(kept, values=self._intensities(plain, values, deviations) + lost)
             plain = self.stabilising.way_in(lambda _: kept, wide)
-        scales = local_mean(deviations, plain.holes, _SCALE).clip(1e-3)
-        scaled = levelled(values, scales, plain.holes)
-        offsets = values - plain.values
+        scales: Floats = local_mean(deviations, plain.holes, _SCALE).clip(1e-3)
+        scaled: Floats = levelled(values, scales, plain.holes)
+        offsets: Floats = values - plain.values
         if plain.holes is not None:
             offsets[plain.holes] = 0
         measurements = plain.measurements and MergedMeasurements.of(
