@@ -113,7 +113,8 @@ def test_a_folder_goes_on_past_damage_and_resumes(tmp_path, counts, capsys):
         (folder / stray).write_text("stray")
     assert run("denoise", folder, out, *QUICK) == 1
     printed = capsys.readouterr()
-    assert "cut.tif" in printed.err and "left" in printed.err and "3 denoised" in printed.out
+    assert "cut.tif" in printed.err and "3 denoised" in printed.out
+    assert "%" not in printed.err  # no progress bar in a log
     made = {path.relative_to(out).as_posix(): path.stat().st_mtime_ns for path in out.rglob("*.*")}
     assert set(made) == {"día 1/A b.TIF", "c.png", "d.JPG"}
     (folder / "cut.tif").unlink()

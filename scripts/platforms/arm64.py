@@ -89,6 +89,8 @@ _KERNEL_TESTS = [
     "tests/compute/kernels",
     "tests/compute/series/test_kernels.py",
     "tests/compute/noise/test_formulas.py",
+    "tests/compute/noise/test_reader.py",
+    "tests/compute/methods/network",
     "tests/compute/methods/collaborative/test_groups.py",
     "tests/compute/methods/nl_means/test_formula.py",
     "tests/compute/methods/patch_mixture/test_formulas.py",

@@ -71,7 +71,7 @@ class Filter(nn.Module):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    add_options(parser, 32000, runtime.WEIGHTS)
+    add_options(parser, 29000, runtime.WEIGHTS)
     options = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)

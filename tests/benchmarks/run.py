@@ -18,10 +18,12 @@ import limits
 import movies
 import noise
 import noise_detectors
+import noise_generated
 import noise_harm
 import pairs
 import papers
 import quality
+import scanner_exports
 import speed
 import vendor_files
 
@@ -60,6 +62,7 @@ TABLES = {
         noise_detectors.noise_detectors,
         noise_detectors.real_slow_noise,
         noise_detectors.noise_estimate_time,
+        noise_generated.noise_generated,
         noise_harm.no_harm,
         noise_harm.noise_steadiness,
         defects.defect_losses,
@@ -75,6 +78,7 @@ TABLES = {
         batch.screen_on_workers,
         batch.screen_on_cores,
         vendor_files.vendor_files,
+        scanner_exports.scanner_exports,
     )
 }
 

@@ -5,12 +5,11 @@ import json
 from pathlib import Path
 
 import numpy as np
-import pydicom
 
 from ..._version import __version__
 from ...compute.arrays import checks, workers
 from ...compute.arrays.types import Pixels
-from ..refusals import Refusal, quietly
+from ..refusals import Refusal, quietly, require
 from ..stack import Stack
 from ..streaming import Stream
 from .attributes import Dataset
@@ -76,6 +75,7 @@ def _stored(dataset: Dataset, planes: list[tuple[Frame, Pixels]], numbers: list[
 
 
 def _as_derived(dataset: Dataset, series: str, now: datetime.datetime) -> None:
+    pydicom = require("pydicom", "medical")
     source = pydicom.Dataset()
     source.ReferencedSOPClassUID = dataset.SOPClassUID
     source.ReferencedSOPInstanceUID = dataset.get("SOPInstanceUID", "")
@@ -112,6 +112,7 @@ def _with_pixels(dataset: Dataset, planes: list[tuple[Frame, Pixels]]) -> None:
 
 
 def write(path: Path, stack: Stack, stream: Stream) -> None:
+    pydicom = require("pydicom", "medical")
     frames, pixels = _frames(stack), stream.gather(stack.data)
     files: dict[Path, list[tuple[Frame, Pixels]]] = {}
     rank = 2 + (read_header(frames[0].path).get("SamplesPerPixel", 1) > 1)
