@@ -23,9 +23,11 @@ import noise_harm
 import pairs
 import papers
 import quality
+import releases
 import scanner_exports
 import speed
 import vendor_files
+import volumes
 
 DOCS = Path(__file__).parents[2] / "docs"
 TABLES = {
@@ -33,6 +35,8 @@ TABLES = {
     for function in (
         speed.speed,
         speed.volume_cost,
+        releases.against_last_release,
+        volumes.volumes,
         limits.kernel_limits,
         speed.public_calls,
         docks.preview,

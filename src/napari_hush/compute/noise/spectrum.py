@@ -8,7 +8,7 @@ from ..arrays.types import Floats
 NODES = np.array([0, 0.06, 0.125, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1])
 _LAGS = 16  # as far as the nodes resolve
 _WHITE = 0.03  # weaker correlations change no result, and white noise has faster filters
-_NEGLIGIBLE = 0.012  # a table of correlations ends where they stay below this
+_NEGLIGIBLE = 0.008  # a table of correlations ends where they stay below this
 
 
 def _tents(frequencies: Floats) -> Floats:
@@ -46,6 +46,17 @@ def covariance_of(spectrum: Floats) -> Floats:
     waves = np.cos(np.pi * np.outer(np.arange(_LAGS), frequencies)) / len(frequencies)
     basis = np.einsum("lf,nf->ln", waves, _tents(frequencies))
     return np.asarray(np.einsum("ya,ab,xb->yx", basis, spectrum, basis))
+
+
+def power_in(spectrum: Floats, basis: Floats, taps: Floats) -> Floats:
+    """[row, column]: of the noise less its smoothing by `taps`, in products of `basis` rows."""
+    frequencies = (np.arange(64) + 0.5) / 64
+    waves, tents = np.exp(1j * np.pi * np.outer(np.arange(32), frequencies)), _tents(frequencies)
+    passed = np.abs(np.einsum("t,tf->f", taps, waves[: len(taps)]))
+    seen = np.abs(np.einsum("bt,tf->bf", basis, waves[: basis.shape[1]])) ** 2 / len(frequencies)
+    power = np.einsum("ay,ax->yx", tents, np.einsum("ab,bx->ax", spectrum, tents))
+    power *= np.square(1 - np.outer(passed, passed))
+    return np.asarray(np.einsum("ay,yb->ab", seen, np.einsum("yx,bx->yb", power, seen)))
 
 
 def correlation_table(covariance: Floats, shape: tuple[int, ...]) -> Floats:

@@ -1,7 +1,6 @@
 """The blind estimate of one channel's noise, from its sample."""
 
 import functools
-import math
 import statistics
 from collections.abc import Callable
 from dataclasses import replace
@@ -123,7 +122,7 @@ def estimate_channel(
 
 def _with_local(found: list[Estimate], correlation: float, sample: Sample) -> ChannelNoise:
     levels = tuple(
-        LocalLevel(model, read.units, read.context, math.sqrt(read.covariance[0, 0]))
+        LocalLevel(model, read.units, read.context, read.correction * read.covariance[0, 0] ** 0.5)
         if model.local and read is not None
         else None
         for model, read in found

@@ -20,6 +20,7 @@ from .readings import Crops, Readings, read_crops
 _SOFT = [np.ones(1), gaussian_taps(1.0, 3), gaussian_taps(1.0, 3)]
 _SHADING = [np.ones(1), gaussian_taps(12.0, 30), gaussian_taps(12.0, 30)]  # of an empty area
 _MOVED = 0.7  # the least share of a difference's deviation that must look like noise
+_ROOM = 1.5  # by which a law of photons may overstate the variance of the empty area
 FEWEST_EMPTY = 100  # pixels; they give a level to within a tenth
 
 
@@ -122,7 +123,7 @@ def from_repeat(crops: Crops, again: Crops, kind: str, crew: Crew) -> Estimate:
 def from_empty(crops: Crops, area: Crops, kind: str, crew: Crew) -> Estimate:
     """The blind estimate, set right by `area`, whose holes are all that is not empty.
 
-    Only a law of photons or speckle may rise above the level that is found there.
+    Only a law of photons or speckle that is not in doubt may rise above the level that is found there.
     """
     blind = estimate_colour(crops, kind, crew)
     if blind.readings is None or not has_variation(area.values):
@@ -141,7 +142,8 @@ def from_empty(crops: Crops, area: Crops, kind: str, crew: Crew) -> Estimate:
         float(np.nanmean(image, dtype=float)),
     )
     model = in_units(blind.model, -units.lowest / units.step, 1 / units.step)
-    if model.kind == "poisson-gaussian" and model.gain * (dark - model.offset) <= 1.5 * level**2:
+    may_rise = not model.warnings and model.gain * (dark - model.offset) <= _ROOM * level**2
+    if model.kind == "poisson-gaussian" and may_rise:
         offset = max(model.offset, dark - level**2 / model.gain)
         offset = min(offset, dark)
         read_noise = math.sqrt(max(level**2 - model.gain * (dark - offset), 0))

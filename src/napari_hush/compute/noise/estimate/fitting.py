@@ -11,7 +11,7 @@ from .. import advice
 from ..model import NoiseModel, in_units
 from ..reader.local import AROUND
 from ..spectrum import correlation_table
-from .laws import Evidence, Points, fit_law, pinned_by_background
+from .laws import Evidence, Points, fit_law, photon_in, pinned_by_background
 from .position import FittedMap, Residuals, fit_map
 from .readings import Crops, Readings
 
@@ -29,15 +29,20 @@ def fit_model(readings: Readings, crops: Crops, kind: str) -> NoiseModel:
         each[used] for each in (readings.means, readings.logs, readings.weights, readings.known)
     )
     units, positions = readings.units, crops.positions().reshape(*used.shape, -1)[used]
-    zero, count = -units.lowest / units.step, _lowest_step(crops.values) / units.step
+    zero, photon = -units.lowest / units.step, photon_in(crops.values)
+    photon = photon and photon / units.step
     mapped = FittedMap(None, np.zeros(len(means)))
-    for _ in range(_ROUNDS):
+    # A map and a rising law can stand in for each other, so the first map is for the likely law.
+    likely = [fact for fact in ("rician", "speckle") if readings.chances.get(fact, 0) > 0.5]
+    for named in likely[:1] * (kind == "auto") + [kind] * _ROUNDS:
         points = Points.of(means, logs - mapped.logs, weights, known)
-        law = fit_law(Evidence(points, readings.chances, zero, count), kind)
+        law = fit_law(
+            Evidence(points, readings.chances, 0.0 if named != kind else zero, photon), named
+        )
         residuals = logs - log_deviation(law, means, mapped.logs, float(points.logs.min()))
         cells = Residuals(residuals, weights, known, positions)
         mapped = fit_map(cells, crops.extent)
-        if mapped.level_map is None:
+        if mapped.level_map is None and named == kind:
             break
     if law.kind == "rician":
         law = pinned_by_background(law, (means - law.offset) * np.exp(-mapped.logs))
@@ -52,7 +57,7 @@ def fit_model(readings: Readings, crops: Crops, kind: str) -> NoiseModel:
         .round(3)
         .tolist(),
         plane_correlation=significant(readings.beside_correlation),
-        warnings=_doubts(readings),
+        warnings=() if photon else _doubts(readings),
         measured=np.stack([points.means, np.exp(points.logs)], axis=1).tolist(),
         level_map=mapped.level_map,
         local=kind == "auto" and bool(readings.context) and cells.stands_out(smooth[0] / smooth[1]),
@@ -73,14 +78,9 @@ def significant(correlation: float) -> float:
     )
 
 
-def _lowest_step(values: Floats) -> float:
-    lowest = np.nanmin(values)
-    return float(values[values > lowest].min()) - float(lowest)
-
-
 def _doubts(readings: Readings) -> tuple[str, ...]:
     if readings.repeating_share > _MOSTLY and readings.grain_share < _MOSTLY:
         return (advice.PERSISTENT,)
-    if math.sqrt(readings.known.sum() / readings.weights.sum()) < _DOUBTFUL:
+    if readings.doubt < _DOUBTFUL:
         return ()
     return (advice.MAY_ERASE if readings.grain_share > _MOSTLY else advice.TEXTURE,)

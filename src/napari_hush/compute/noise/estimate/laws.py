@@ -14,12 +14,23 @@ _RANGES = 20
 _FEWEST_IN_RANGE = 4  # cells
 _SHARED_DOUBT = 0.7  # of a cell's doubt does not average out, as alike cells are misread alike
 # What a law must gain in misfit to be preferred to one level throughout.
-_PRICES = {"gaussian": 0, "counts": -0.5, "poisson-gaussian": 0.4, "speckle": 0, "rician": -0.5}
+_PRICES = {"gaussian": 0, "poisson-gaussian": 0.4, "speckle": 0, "rician": -0.3}
+_LIKELY = 0.35  # a lower chance from the network raises a law's price, and a higher one lowers it
+_PRICE_OF_SURPRISE = 0.35  # for each factor of e in that chance
+_BACKGROUND = 1.5  # sigmas; the mean of an empty magnitude image is 1.25
 _PRICE_OF_A_CURVE = 1.2
+_ABOVE, _BELOW = 0.7, 2.0
+_TEXTURE = 0.22  # a logarithm; texture that passes for noise seldom adds more
 _STIFFNESS = 30.0  # of a curve: the inverse of how far its logarithm may bend from range to range
 _HIGHEST_PHOTON = 12  # deviations; a lone photon in a cell stands at 8
+_LIKE_COUNTS = 0.04  # how far their scatter may be from Poisson's; a specimen adds a little
 _NO_PHOTON = 3  # photons; a dark level below it means that the minimum is a count of zero
 _DARKEST, _ALIKE = 0.03, 0.08  # a share of cells that is background, and how far their means differ
+
+
+def _widths(gaps: Floats) -> Floats:
+    """In errors, from where a point is an outlier. Texture only ever raises a reading."""
+    return np.where(gaps > 0, _ABOVE, _BELOW)
 
 
 class Points(NamedTuple):
@@ -50,8 +61,11 @@ class Points(NamedTuple):
 
     def misfit(self, logs: Floats) -> Floats:
         """Cauchy's loss along the last axis: about the mean square of the gaps, in errors."""
-        gaps = (self.logs - logs) / self.errors
-        return np.asarray((self.shares * 4 * np.log1p(gaps * gaps / 4)).sum(axis=-1))
+        gaps = self.logs - logs
+        widths = _widths(gaps) ** 2
+        losses = widths * np.log1p(np.square(gaps / self.errors) / widths)
+        losses += np.square(gaps) / (_TEXTURE**2 + np.square(self.errors))
+        return np.asarray((self.shares * losses).sum(axis=-1))
 
     def best(self, variances: Floats) -> tuple[int, float]:
         """The best of several curves, each known up to a factor, and that factor."""
@@ -59,7 +73,7 @@ class Points(NamedTuple):
         gaps, weights = self.logs - curves, self.shares / self.errors**2
         level = (weights * gaps).sum(axis=1, keepdims=True) / weights.sum()
         for _ in range(8):
-            weights = self.shares / (self.errors**2 + (gaps - level) ** 2 / 4)
+            weights = self.shares / (self.errors**2 + ((gaps - level) / _widths(gaps - level)) ** 2)
             level = (weights * gaps).sum(1, keepdims=True) / weights.sum(1, keepdims=True)
         best = int(self.misfit(curves + level).argmin())
         return best, math.exp(2 * level[best, 0])
@@ -74,7 +88,7 @@ class Evidence(NamedTuple):
     points: Points
     chances: dict[str, float]  # that the network gives to the laws that a curve does not reveal
     zero: float  # where the image's own zero lies
-    lowest_step: float  # the step between the lowest two values, which may be one photon
+    photon: float | None  # the height of one, if the values are plain counts
 
 
 def _gaussian(points: Points) -> NoiseModel:
@@ -127,39 +141,57 @@ def _curve(points: Points) -> NoiseModel:
 def fit_law(evidence: Evidence, kind: str) -> NoiseModel:
     """The model of the named kind, or of the simplest kind that fits if that is "auto"."""
     points, zero = evidence.points, min(evidence.zero, 0.0)
+    if evidence.photon and kind in ("auto", "poisson-gaussian"):
+        return NoiseModel("poisson-gaussian", gain=evidence.photon)
     match kind:
         case "gaussian" | "log-speckle":
             return replace(_gaussian(points), kind=kind)
         case "poisson-gaussian":
-            return _cheapest(points, {kind: _photons(points), "counts": _counts(evidence)})[1]
+            return _photons(points)
         case "speckle":
             return _speckle(points, np.array([zero]))
         case "rician":
             return _rician(points, zero)
         case "curve":
             return _curve(points)
-    likely = {fact for fact, chance in evidence.chances.items() if chance > 0.5}
+    chances = evidence.chances
     laws = {
-        "gaussian": fit_law(evidence, "log-speckle" if "log-speckle" in likely else "gaussian"),
+        "gaussian": fit_law(
+            evidence, "log-speckle" if chances.get("log-speckle", 0) > _LIKELY else "gaussian"
+        ),
         "poisson-gaussian": _photons(points),
-        "counts": _counts(evidence),
     }
     # Speckle and magnitudes come close to zero, so the lowest value stands in for it.
-    if "speckle" in likely:
+    if chances:
         laws["speckle"] = _speckle(points, -points.means[0] * np.linspace(0, 2, 60) ** 2)
-    if "rician" in likely:
-        laws["rician"] = _rician(points, 0.0)
-    cost, law = _cheapest(points, laws)
+        if points.means[0] < _BACKGROUND * (rician := _rician(points, 0.0)).sigma:
+            laws["rician"] = rician
+    cost, law = _cheapest(evidence, laws)
     curve = _curve(points)
     return law if cost < points.misfit(points.logs_of(curve)) + _PRICE_OF_A_CURVE else curve
 
 
-def _counts(evidence: Evidence) -> NoiseModel:
-    """Photons that were counted leave nothing to fit."""
-    return NoiseModel("poisson-gaussian", gain=evidence.lowest_step)
+def photon_in(values: Floats) -> float | None:
+    """The step between the values, if they scatter just as counts from the lowest would."""
+    above = values.astype(float) - np.nanmin(values)
+    step = float(above[above > 0].min())
+    counts = above / step
+    pairs = counts[..., 1:] - counts[..., :-1], counts[..., 1:] + counts[..., :-1]
+    known = pairs[1] > 0
+    if not known.any() or np.nanmax(np.abs(counts - counts.round())) > 0.01:
+        return None
+    # The square of two counts' difference is their sum on average, whatever their mean.
+    ratios = np.square(pairs[0][known]) / pairs[1][known]
+    dim = pairs[1][known] <= np.median(pairs[1][known])
+    is_poisson = max(abs(ratios.mean() - 1), abs(ratios[dim].mean() - 1)) < _LIKE_COUNTS
+    return step if is_poisson and np.square(pairs[0][known]).max() > 1 else None
 
 
-def _cheapest(points: Points, laws: dict[str, NoiseModel]) -> tuple[float, NoiseModel]:
-    costs = {n: float(points.misfit(points.logs_of(law))) + _PRICES[n] for n, law in laws.items()}
-    name = min(costs, key=costs.__getitem__)
-    return costs[name], laws[name]
+def _cheapest(evidence: Evidence, laws: dict[str, NoiseModel]) -> tuple[float, NoiseModel]:
+    def cost(name: str) -> float:
+        surprise = math.log(_LIKELY / max(evidence.chances.get(name, _LIKELY), 1e-6))
+        misfit = evidence.points.misfit(evidence.points.logs_of(laws[name]))
+        return float(misfit) + _PRICES[name] + _PRICE_OF_SURPRISE * surprise
+
+    name = min(laws, key=cost)
+    return cost(name), laws[name]

@@ -14,7 +14,7 @@ from ..level_map import LevelMap, spline_nodes
 _NODES = 17  # along an axis
 _OWN_NODES = 32  # a series or a stack up to this long has a node for each frame or plane
 _FAR = (3.0, 0.01)  # a wider, fainter neighbourhood fills the gaps between crops
-_LEAST_SPREAD = 0.07  # of the logarithms; one level costs next to nothing up to it
+_LEAST_SPREAD = 0.1  # of the logarithms; one level costs next to nothing up to it
 _LEAST_EVIDENCE = 1.0  # their mean square, in doubts
 _WIDEST = 5.0  # the largest logarithm of a factor
 

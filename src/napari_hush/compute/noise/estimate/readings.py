@@ -1,5 +1,6 @@
 """The noise in each cell of a sample, as the network reads it: what a model is fitted to."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,13 +10,18 @@ from ...arrays.crew import Crew
 from ...arrays.types import Floats, Integers
 from ...kernels.filters import local_mean
 from ..reader import network
-from ..reader.features import CELL, Units, Views, features_of
+from ..reader.features import CELL, Units, Views, expected_powers, features_of
 from ..spectrum import covariance_of
+from .grounding import grounded
 
 _PIXELS_AT_ONCE = 2**16  # their features stay in the cache
 _AROUND = [np.ones(1), np.full(3, 1 / 3), np.full(3, 1 / 3)]
 _BY_CHANCE = 2.0  # deviations of a cell's mean, within which it is its surroundings'
 _FINEST = np.flatnonzero(np.add(*np.indices((CELL, CELL))) >= CELL)  # of a cell's cosines
+_MOST_ALIKE = 0.97
+_FEW_PHOTONS = 0.1  # in a pixel; six in a cell
+_DOUBTS = (0.25, 0.5)  # from where a correlation between planes is believed, to where it is not
+_SHARES, _LEANINGS = (0.1, 0.6), (0.0, 0.0)  # chosen on generated cases
 
 
 class Crops(NamedTuple):
@@ -52,6 +58,8 @@ class Readings:
     beside_correlation: float
     chances: dict[str, float]  # of each of `network.FACTS`
     context: network.Context = ()
+    correction: float = 1.0  # the typical level, over what the network alone has read
+    doubt: float = 0.0  # the typical one, before the readings were held against the cells' power
     grain_share: float = 1.0  # of the fine part of a typical cell, that is taken for noise
     repeating_share: float = 0.0  # of the finest grain, that the next plane or frame has too
 
@@ -85,29 +93,46 @@ def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
     parts = zip(*crew.map(describe, range(0, len(planes[0]), step)), strict=True)
     described, powers, grain, known, means = map(np.concatenate, parts)
     cells, whole = network.read_whole(described, powers, grain, known)
-    covariance = covariance_of(whole.spectrum)
-    deviations = cells.levels * np.sqrt(covariance[0, 0])
-    used = known > 0
-    bands = powers[used].reshape(-1, 3, CELL**2)
-    finest = bands[..., _FINEST].mean(axis=2) + 1e-12
-    # What differs from the next plane is less than the noise, if that is alike in the two.
-    changing = finest[:, 1:] / [1 - min(max(whole.plane_correlation, 0), 0.99), 1]
-    changing = np.where(finest[:, 1:] > 1e-12, changing, np.inf)[:, int(crops.in_colour) :].min(
-        axis=1
+    covariance, used = covariance_of(whole.spectrum), known > 0
+    relative = (
+        powers.reshape(*known.shape, 3, -1) * np.square(grain / cells.levels)[..., None, None]
     )
-    compared = np.isfinite(changing)
-    repeating = 1 - np.median((changing / finest[:, 0])[compared]) if compared.any() else 0
-    shares = np.square(cells.levels / grain)[used] / (bands[:, 0].mean(axis=1) + 1e-12)
+    means = steadied(means, cells.levels * np.sqrt(covariance[0, 0]), known)
+    # Between sparse photons, which are a step high, a cell has nothing to show.
+    doubts = np.hypot(cells.doubts, 0.5 / (np.maximum(means, 0) * CELL**2 + 0.1))
+    lit = used & (means > _FEW_PHOTONS) if (means[used] > _FEW_PHOTONS).any() else used
+    doubt = math.sqrt(known[lit].sum() / (known / np.square(doubts))[lit].sum())
+    # Grain that the next plane has too is more safely taken for the specimen.
+    alike = min(max(whole.plane_correlation, 0), _MOST_ALIKE) * (crops.beside is not None)
+    alike *= 1 if crops.in_colour else float(np.interp(doubt, _DOUBTS, (1, 0)))
+    expected = expected_powers(whole.spectrum)
+    change, doubts = grounded(relative, expected, lit & (known == 1), doubts, alike)
+    share = float(np.median(np.exp(2 * change)[lit] / (relative[lit][:, 0].mean(axis=1) + 1e-12)))
+    change = change * lit + leaning(share) * np.where(lit, doubts, doubt)
+    deviations = cells.levels * np.sqrt(covariance[0, 0]) * np.exp(change)
+    finest = relative[used][..., _FINEST].mean(axis=2) + 1e-12
+    changing = np.where(finest[:, 1:] > 1e-12, finest[:, 1:] / [1 - alike, 1], np.inf)
+    changing = changing[:, int(crops.in_colour) :].min(axis=1) / finest[:, 0]
+    compared = changing[np.isfinite(changing)]
     return Readings(
-        means=steadied(means, deviations, known).astype(float),
+        means=means.astype(float),
         logs=np.log(deviations, dtype=float),
-        doubts=cells.doubts.astype(float),
+        doubts=doubts.astype(float),
         known=known.astype(float),
         units=units,
         covariance=covariance,
-        beside_correlation=whole.plane_correlation if crops.beside is not None else 0.0,
+        beside_correlation=alike,
         chances=whole.chances,
         context=whole.context,
-        grain_share=float(np.median(shares)),
-        repeating_share=float(repeating),
+        correction=math.exp(np.average(change, weights=known * lit)),
+        doubt=doubt,
+        grain_share=share,
+        repeating_share=1 - float(np.median(compared)) if compared.size else 0.0,
     )
+
+
+def leaning(grain_share: float) -> float:
+    """In doubts. Too high a level erases where the noise is a small part of the fine detail, and
+    too low a one costs more where it dominates.
+    """
+    return float(np.interp(grain_share, _SHARES, _LEANINGS))

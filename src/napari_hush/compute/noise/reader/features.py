@@ -9,6 +9,7 @@ from ...arrays.types import Float32s, Floats, Mask
 from ...kernels.bases import cosines
 from ...kernels.filters import gaussian_taps, local_mean
 from ...kernels.layers import Layer
+from ..spectrum import power_in
 
 CELL = 8  # the side of the squares in which the noise is read
 HINTS = ("speckle", "rician")  # what a user or a file can say about the instrument
@@ -74,6 +75,11 @@ def _taps(deviation: float, radius: int) -> list[Floats]:
 def fine_part(values: Floats, holes: Mask) -> Floats:
     """The part in which the level is read; 0 in holes."""
     return np.where(holes, 0, values - local_mean(values, holes, _taps(*_BANDS[1])))
+
+
+def expected_powers(spectrum: Floats) -> Floats:
+    """Of a cell's cosines, as in `Features.powers`, for noise that has this spectrum."""
+    return power_in(spectrum, cosines(CELL), gaussian_taps(*_BANDS[1])).ravel()
 
 
 def _bands(values: Floats, holes: Mask, count: int) -> list[Floats]:

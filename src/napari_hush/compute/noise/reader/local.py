@@ -25,7 +25,7 @@ class LocalLevel(NamedTuple):
     model: NoiseModel
     units: Units
     context: network.Context
-    whole_over_fine: float  # the deviation of all the noise, over that of the part that is read
+    scale: float  # the deviation of all the noise, over the level that the network reads
 
     def factors(
         self, values: Floats, beside: Floats | None, in_colour: bool, box: Box, frame: int
@@ -52,7 +52,7 @@ class LocalLevel(NamedTuple):
                 plane = slice(box[0].start + z, box[0].start + z + 1)
                 factors = whole_cells(on_grid(level_map.factors(frame, (plane, *box[1:]))))
                 expected *= np.nan_to_num(factors[:, ::CELL, ::CELL], nan=1)
-            found = levels * self.whole_over_fine * np.float64(self.units.step)
+            found = levels * self.scale * np.float64(self.units.step)
             logs = np.log(found / np.maximum(expected, 1e-6 * found)).clip(-_WIDEST, _WIDEST)
             weights = features.known / np.square(doubts)
             total, weight = smooth(np.stack([weights * logs, weights]), AROUND, "constant")
