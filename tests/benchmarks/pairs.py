@@ -50,7 +50,7 @@ def _best_blur(raw, truth):
     return _best((ndimage.gaussian_filter(raw.astype(float), width) for width in _BLURS), truth)
 
 
-def _stabilised(raw, model):
+def stabilised(raw, model):
     """Values with noise of deviation 1 by our own model, and the way back."""
     levels = np.linspace(float(raw.min()), float(raw.max()), 1024)
     slopes = 1 / np.sqrt(model.deviation(levels) ** 2 + 3 / 8 * model.gain**2)
@@ -59,7 +59,7 @@ def _stabilised(raw, model):
 
 
 def _tuned_nl_means(raw, truth):
-    values, back = _stabilised(raw, hush.estimate_noise(raw))
+    values, back = stabilised(raw, hush.estimate_noise(raw))
     settings = ((5, 0.5), (5, 0.75), (7, 0.45), (7, 0.7))
     runs = (restoration.denoise_nl_means(values, side, 6, h, sigma=1) for side, h in settings)
     return _best(map(back, runs), truth)
@@ -69,7 +69,7 @@ def _bm3d(raw, truth):
     import bm3d
 
     model = hush.estimate_noise(raw)
-    values, back = _stabilised(raw, model)
+    values, back = stabilised(raw, model)
     quadrant = np.array(model.correlation)
     if quadrant.size == 1 or np.sort(quadrant, axis=None)[-2] < 0.1:
         return back(bm3d.bm3d(values, 1))

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import tifffile
 from common import METHODS, ours, table, volume
+from pairs import stabilised
 from scipy import ndimage
 
 import napari_hush as hush
@@ -17,6 +18,7 @@ from training.scenes import anatomy, draw_scene, fluorescence
 
 _OURS = ("Auto", "PatchMixture", "Collaborative")
 _FIRST_SEED = 1000  # lower ones were looked at while the constants were chosen
+_JUDGES_SHARE = 164 / 420  # of the squared difference is the noise of the interpolated rows
 
 
 def _counted(scene, photons):
@@ -35,20 +37,21 @@ def _spaced(spacing, photons):
     yield *_counted(volume((12 * spacing, 72, 72))[::spacing], photons), spacing, 0
 
 
-def _split(data):
-    """Half of the photons of a real stack are denoised, and the other half is the judge."""
+def _split(data, name):
+    """Every second row and column of a real stack; the rows between are the judge."""
     raw, other = (
-        tifffile.imread(data / f"pairs/fluo3d_counts/{part}/nucleus.tif") for part in ("raw", "gt")
+        tifffile.imread(data / f"pairs/fluo3d_rows/{n}/{name}.tif") for n in ("raw", "gt")
     )
-    yield other, raw.astype("f4"), 1, np.mean(np.square(raw - other.astype(float))) / 2
+    difference = np.mean(np.square(raw - other.astype(float)))
+    yield other, raw.astype("f4"), 1, _JUDGES_SHARE * difference
 
 
 def _bm4d(counts):
     import bm4d
 
     vars(np).setdefault("trapz", np.trapezoid)
-    roots = bm4d.bm4d(2 * np.sqrt(counts + 3 / 8), 1).reshape(counts.shape)
-    result = np.square(roots / 2) - 1 / 8
+    values, back = stabilised(counts, hush.estimate_noise(counts, axes="ZYX"))
+    result = back(bm4d.bm4d(values, 1).reshape(counts.shape))
     return result + counts.mean() - result.mean()
 
 
@@ -71,7 +74,7 @@ def volumes(data):
         "Fluorescence, 5 planes, 4 photons": _generated(fluorescence, 5, 4),
         "Anatomy, 16 planes, 30 photons": _generated(anatomy, 16, 30),
         **{f"Nuclei and fibres, spacing {n}, 4 photons": _spaced(n, 4) for n in (1, 3, 8)},
-        "A real confocal stack, its photons split": _split(data),
+        "A real confocal stack, its rows split": _split(data, "nucleus"),
     }
     rows = [[name, *np.mean([_gains(*each) for each in own], 0)] for name, own in kinds.items()]
     return table(["Gain in dB", *_OURS, "bm4d, stabilised", "Best Gaussian blur"], rows)

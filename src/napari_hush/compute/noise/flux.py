@@ -11,7 +11,8 @@ from ..kernels.filters import smooth
 
 # The mean is taken over about 6 pixels each way: a narrower one would bring the noise back, and
 # a wider one miss a cell. A window with an edge would print a faint plaid into the result.
-MARGIN = (0, 16, 16)
+# Three planes hold less noise than one, which matters in a very dim stack.
+MARGIN = (1, 16, 16)
 _TAPS = [np.hanning(2 * radius + 3)[1:-1] / (radius + 1) for radius in MARGIN]
 
 
@@ -24,6 +25,7 @@ def restore(raw: Floats, denoised: Floats, weight: Floats, holes: Mask | None) -
     parts = np.stack([raw - denoised, weight])
     if holes is not None:
         parts[:, holes] = 0
-    removed, weights = smooth(parts, _TAPS, "symmetric")
+    taps = _TAPS if raw.shape[0] > 1 else [np.ones(1), *_TAPS[1:]]
+    removed, weights = smooth(parts, taps, "symmetric")
     corrected: Floats = denoised + weight * (removed / np.maximum(weights, 1e-20))
     return corrected

@@ -1,6 +1,7 @@
 """The recommended method."""
 
 from ..collaborative.filter import CollaborativeFilter
+from ..collaborative.geometry import has_close_planes
 from ..contract import ChannelInfo, Filter, Method, method
 from ..network.filter import NetworkFilter
 from ..patch_mixture.bandwidth import Detail, measure_detail
@@ -9,7 +10,9 @@ from ..patch_mixture.sample import PatchSample
 from ..restoring.filter import RestoringFilter
 from .blend import Blend, GuidedBlend
 
-_SHARE = 0.5  # of the network in a blend
+# The network's share in a blend. Its own result rounds off detail at the scale of pixels.
+_BESIDE_MIXTURE, _BESIDE_COLLABORATIVE, _IN_FULL_DETAIL = 0.5, 0.4, 0.1
+_RIDGE_UNDER_NETWORK = 1.3  # its result keeps more faint detail than a first pass, true or not
 
 
 @method
@@ -18,7 +21,8 @@ class Auto(Method):
 
     The network has learned from generated images alone. On a dim, soft image it is blended with
     `PatchMixture`, and on a sharper one it guides `Collaborative`. A bright image with detail at
-    the scale of pixels, such as a photograph, gets `Collaborative` alone.
+    the scale of pixels, such as a photograph, gets `Collaborative` alone, and a fluorescence stack
+    whose planes are far apart gets the network alone.
 
     Examples
     --------
@@ -38,18 +42,24 @@ class Auto(Method):
 
 def _choose(channel: ChannelInfo) -> tuple[Filter, str]:
     blocks = channel.sample()
-    sample = PatchSample.of(blocks)
-    detail = measure_detail(channel, sample)
-    plain_noise = channel.correlation.is_white and not sample.noise.is_measured
-    if detail == Detail.FULL or (detail == Detail.BRIGHT and plain_noise):
-        return _collaborative(channel), "Collaborative"
-    network, words = NetworkFilter(channel, blocks), f"{_SHARE:.0%} Network and {1 - _SHARE:.0%}"
+    sample, is_volume = PatchSample.of(blocks), channel.shape[0] > 1
+    detail, has_photons = measure_detail(channel, sample), sample.noise.is_measured
+    is_plain = channel.correlation.is_white and not has_photons
+    # Merged frames make a specimen look as sharp as a photograph.
+    is_photograph = detail == Detail.FULL and not is_volume and channel.merged_frames == 1
+    if is_photograph or (is_plain and detail in (Detail.BRIGHT, Detail.FULL)):
+        return CollaborativeFilter(channel), "Collaborative"
+    network = NetworkFilter(channel, blocks)
     if detail == Detail.SOFT and (
         mixture := learn_filter(channel, sample, sharp=False, classes=None, seed=0)
     ):
-        return Blend(network, mixture, _SHARE), f"{words} PatchMixture"
-    return GuidedBlend(network, _collaborative(channel), _SHARE), f"{words} Collaborative"
+        return Blend(network, mixture, _BESIDE_MIXTURE), _words(_BESIDE_MIXTURE, "PatchMixture")
+    if is_volume and has_photons and detail != Detail.FULL and not has_close_planes(channel):
+        return network, "Network"
+    share = _IN_FULL_DETAIL if detail == Detail.FULL else _BESIDE_COLLABORATIVE
+    guided = CollaborativeFilter(channel, ridge_factor=_RIDGE_UNDER_NETWORK)
+    return GuidedBlend(network, guided, share), _words(share, "Collaborative")
 
 
-def _collaborative(channel: ChannelInfo) -> CollaborativeFilter:
-    return CollaborativeFilter(channel, search_radius=None, group_size=None)
+def _words(share: float, other: str) -> str:
+    return f"{share:.0%} Network and {1 - share:.0%} {other}"

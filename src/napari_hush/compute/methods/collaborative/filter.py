@@ -58,7 +58,12 @@ class CollaborativeFilter(Filter):
     remedy = "use a smaller search_radius or group_size"
 
     def __init__(
-        self, channel: ChannelInfo, *, search_radius: int | None, group_size: int | None
+        self,
+        channel: ChannelInfo,
+        *,
+        search_radius: int | None = None,
+        group_size: int | None = None,
+        ridge_factor: float = 1.0,
     ) -> None:
         grid, first_radius, second_radius = choose_geometry(channel)
         near = search_window(channel, search_radius or first_radius)
@@ -66,7 +71,7 @@ class CollaborativeFilter(Filter):
         tuning = _THICK_PATCHES if grid.patch[0] > 1 else _FLAT_PATCHES
         candidates = math.prod(2 * r + 1 for r in far)
         members = min(group_size or tuning.members, candidates) // 4 * 4
-        self.estimated, self.ridge = min(members, tuning.estimated), tuning.ridge
+        self.estimated, self.ridge = min(members, tuning.estimated), tuning.ridge * ridge_factor
         self.shape, self.correlation = channel.shape, channel.correlation
         self.first = Pass(
             channel.shape,

@@ -43,11 +43,20 @@ _MANY_FRAMES = 12  # merged; with 48 of them, the sparse cubes lose only 0.03 dB
 _LARGEST_Z_RADIUS = 3  # more would make a tile's halo deeper than most stacks
 
 
+def _anisotropy(channel: ChannelInfo) -> float:
+    return channel.spacing[0] / max(channel.spacing[1:])
+
+
+def has_close_planes(channel: ChannelInfo) -> bool:
+    """Whether they are close enough for patches that are as deep as wide."""
+    return _anisotropy(channel) < _CUBE_ANISOTROPY
+
+
 def choose_geometry(channel: ChannelInfo) -> Geometry:
     """Thick or few planes get flatter patches."""
     depth, height, _ = channel.shape
-    anisotropy = channel.spacing[0] / max(channel.spacing[1:])
-    if depth >= _ENOUGH_PLANES and anisotropy < _CUBE_ANISOTROPY:
+    anisotropy = _anisotropy(channel)
+    if depth >= _ENOUGH_PLANES and has_close_planes(channel):
         geometry = _SPARSE_CUBES if channel.merged_frames >= _MANY_FRAMES else _CUBES
     elif depth > 1 and anisotropy < _SLAB_ANISOTROPY:
         geometry = _SLABS if depth >= _ENOUGH_PLANES else _THIN_SLABS

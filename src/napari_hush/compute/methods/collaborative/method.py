@@ -7,7 +7,7 @@ from .filter import CollaborativeFilter
 
 @method
 class Collaborative(Method):
-    """The recommended method: gather similar patches and estimate each group jointly, twice.
+    """Gather similar patches and estimate each group jointly, twice.
 
     References
     ----------

@@ -54,5 +54,5 @@ class PatchMixture(Method):
             self.small_patches == "auto" and measure_detail(channel, sample) != Detail.SOFT
         )
         mixture = learn_filter(channel, sample, sharp=sharp, classes=self.classes, seed=self.seed)
-        fitted = mixture or CollaborativeFilter(channel, search_radius=None, group_size=None)
+        fitted = mixture or CollaborativeFilter(channel)
         return RestoringFilter(channel, fitted)

@@ -20,6 +20,12 @@ _EXACT = 0.05  # the doubt of a level that is measured so; real detectors follow
 _SLACK = 1.15  # on a limit, which has a chance error of its own
 _PATTERN = 2.0  # a pattern that stays may double the variance: the most that erases nothing
 _LEAST_FINE = 0.25  # of the coarse power; the spectrum is not known well enough to go by less
+# The logarithm that is best added to a level, by its doubt, on generated cases. A filter loses more
+# by too low a level than by too high a one, until the grain may as well be the specimen's.
+_LEANINGS = {0.055: 0.0, 0.1: 0.08, 0.2: 0.18, 0.28: 0.14, 0.36: -0.1, 0.6: -0.6}
+_FOR_A_SPECTRUM = 0.07  # more, since that is known only roughly
+_CORRELATED = (0.05, 0.2)  # between neighbours: from none of that to all
+_NOTICEABLE = (0.03, 0.13)  # the noise's share of the fine detail, likewise for any rise
 
 
 def _nearby(values: Floats, counted: Mask) -> Floats:
@@ -46,7 +52,7 @@ def grounded(
     limits = [
         _nearby(own, whole & (own > 0)) * room
         for own, room in zip(
-            np.moveaxis(fine if is_white else both, -1, 0),
+            np.moveaxis(np.maximum(fine, both) if is_white else both, -1, 0),
             (1, 1 / (1 - alike), _PATTERN),
             strict=True,
         )
@@ -55,9 +61,16 @@ def grounded(
     change = np.minimum(limit, 0)
     if not is_white:
         return change, doubts
-    is_flat = whole & (coarse[..., 0] < _FLAT * limits[0])
+    is_flat = whole & (coarse[..., 0] < _FLAT * _nearby(fine[..., 0], whole))
     measured = np.nan_to_num(np.log(_nearby(fine[..., 0], is_flat & (fine[..., 0] > 0))) / 2)
     trust = np.interp(np.nan_to_num(_nearby(is_flat.astype(np.float32), whole)), _MOSTLY, (0, 1))
     trust *= np.interp(measured, (_PLAUSIBLE, 1.5 * _PLAUSIBLE), (1, 0))
     change += trust * (np.minimum(measured, limit) - change)
     return change, doubts + trust * (np.minimum(doubts, _EXACT) - doubts)
+
+
+def leaning(doubt: float, grain_share: float, correlation: float) -> float:
+    """What to add to the logarithm of all levels, for the least expected loss."""
+    shift = np.interp(doubt, list(_LEANINGS), list(_LEANINGS.values()))
+    shift += np.interp(correlation, _CORRELATED, (0, _FOR_A_SPECTRUM))
+    return float(min(shift, shift * np.interp(grain_share, _NOTICEABLE, (0, 1))))

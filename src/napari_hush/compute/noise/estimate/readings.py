@@ -12,7 +12,7 @@ from ...kernels.filters import local_mean
 from ..reader import network
 from ..reader.features import CELL, Units, Views, expected_powers, features_of
 from ..spectrum import covariance_of
-from .grounding import grounded
+from .grounding import grounded, leaning
 
 _PIXELS_AT_ONCE = 2**16  # their features stay in the cache
 _AROUND = [np.ones(1), np.full(3, 1 / 3), np.full(3, 1 / 3)]
@@ -21,7 +21,6 @@ _FINEST = np.flatnonzero(np.add(*np.indices((CELL, CELL))) >= CELL)  # of a cell
 _MOST_ALIKE = 0.97
 _FEW_PHOTONS = 0.1  # in a pixel; six in a cell
 _DOUBTS = (0.25, 0.5)  # from where a correlation between planes is believed, to where it is not
-_SHARES, _LEANINGS = (0.1, 0.6), (0.0, 0.0)  # chosen on generated cases
 
 
 class Crops(NamedTuple):
@@ -108,7 +107,9 @@ def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
     expected = expected_powers(whole.spectrum)
     change, doubts = grounded(relative, expected, lit & (known == 1), doubts, alike)
     share = float(np.median(np.exp(2 * change)[lit] / (relative[lit][:, 0].mean(axis=1) + 1e-12)))
-    change = change * lit + leaning(share) * np.where(lit, doubts, doubt)
+    left = math.sqrt(known[lit].sum() / (known / np.square(doubts))[lit].sum())
+    neighbours = max(covariance[0, 1], covariance[1, 0]) / covariance[0, 0]
+    change = change * lit + leaning(left, share, neighbours)
     deviations = cells.levels * np.sqrt(covariance[0, 0]) * np.exp(change)
     finest = relative[used][..., _FINEST].mean(axis=2) + 1e-12
     changing = np.where(finest[:, 1:] > 1e-12, finest[:, 1:] / [1 - alike, 1], np.inf)
@@ -129,10 +130,3 @@ def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
         grain_share=share,
         repeating_share=1 - float(np.median(compared)) if compared.size else 0.0,
     )
-
-
-def leaning(grain_share: float) -> float:
-    """In doubts. Too high a level erases where the noise is a small part of the fine detail, and
-    too low a one costs more where it dominates.
-    """
-    return float(np.interp(grain_share, _SHARES, _LEANINGS))
