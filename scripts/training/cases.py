@@ -63,7 +63,7 @@ class Case(NamedTuple):
 def scene_kind(random, detector):
     """None for any."""
     usual = USUAL_SCENES.get(detector.__name__)
-    return usual[random.integers(len(usual))] if usual and random.random() < 0.8 else None
+    return usual[random.integers(len(usual))] if usual and random.random() < 0.75 else None
 
 
 def record(random, scene, detector, recordings, steps=None, alike=0.0):

@@ -1,7 +1,7 @@
 """Clean scenes as (Z, Y, X), from 0 to about 1. Nothing in them comes from a real image."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from .canvas import Canvas, above, blur, distance_to, pick
 
@@ -126,6 +126,24 @@ def texture(canvas):
     return blur(values.clip(0), canvas.between(0.15, 1.2))
 
 
+def litter(canvas):
+    """Blades or grains lie on each other, so small that several share a pixel."""
+    random, (depth, height, width) = canvas.random, canvas.shape
+    binning, size = random.integers(2, 4), canvas.between(0.7, 3)
+    shape = (binning * height, binning * width)
+    y, x = np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1])
+    picture, stretch = np.full(shape, random.uniform(0, 0.4), "f4"), canvas.between(1, 8)
+    for layer, angle in enumerate(random.uniform(0, np.pi, 6)):
+        along, across = y * np.cos(angle) + x * np.sin(angle), y * np.sin(angle) - x * np.cos(angle)
+        gain = np.exp(-20 * size**2 * ((stretch * along) ** 2 + across**2) / stretch**0.5)
+        field, shade = fft.irfft2(fft.rfft2(random.standard_normal((2, *shape), "f4")) * gain)
+        colour = 0.3 + 0.07 * layer + 0.13 * shade / shade.std()
+        picture += (3 * field / field.std() - random.uniform(1, 3)).clip(0, 1) * (colour - picture)
+    picture = picture.reshape(height, binning, width, binning).mean(axis=(1, 3))
+    picture = picture + canvas.between(0.005, 0.08) * canvas.fractal(random.uniform(0.3, 1.3))
+    return np.broadcast_to(picture, (depth, height, width)).clip(0).astype("f4")
+
+
 def objects(canvas):
     """Opaque shapes of all sizes hide each other, as in photographs and stained sections."""
     random, least = canvas.random, canvas.between(1.2, 30)
@@ -210,7 +228,7 @@ def plain(canvas):
     return _peak(blur(scene, canvas.between(0.3, 4)) + random.uniform(0, 0.3) * canvas.chance(0.5))
 
 
-SCENES = {fluorescence: 36, objects: 22, anatomy: 24, texture: 8, plain: 10}
+SCENES = {fluorescence: 36, objects: 22, anatomy: 24, texture: 8, litter: 14, plain: 7}
 
 
 def draw_scene(random, shape, kind=None):

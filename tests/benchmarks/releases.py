@@ -54,7 +54,8 @@ def against_last_release(data):
     archive = subprocess.check_output(["git", "archive", _LAST_RELEASE, "src"], cwd=_ROOT)
     with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as running:
         folder, rows = Path(name), []
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
+            packed.extractall(folder, filter="data")
         timers = [running.enter_context(_timer(each / "src")) for each in (folder, _ROOT)]
         for title, image in _images(data).items():
             np.save(folder / "whole.npy", image)

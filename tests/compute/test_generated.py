@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from training.cases import KINDS, draw_case
 
 import napari_hush as hush
 from napari_hush.compute.methods.catalogue import METHODS
 from support import noisy
 from support.scenes import blobs
+from training.cases import KINDS, draw_case
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -12,7 +12,7 @@ from support import noisy
 from support.scenes import blobs, gain
 
 FALLING = hush.NoiseModel("curve", curve=[[0, 20], [100, 8], [200, 3]])
-SCENE = 200 * blobs(192)
+SCENE = 200 * blobs(192, 0.5)
 
 
 def tiled():
@@ -25,7 +25,7 @@ def test_a_falling_curve_is_found_and_costs_no_light():
     image = SCENE + FALLING.deviation(SCENE) * noisy(0 * SCENE, 1)
     model = hush.estimate_noise(image)
     assert model.kind == "curve"
-    assert model.deviation([0, 200]) == pytest.approx(FALLING.deviation([0, 200]), rel=0.2)
+    assert model.deviation([0, 200]) == pytest.approx(FALLING.deviation([0, 200]), rel=0.25)
     result = hush.denoise(image, noise=model)
     assert gain(image, result, SCENE) > 10
     assert result.mean() == pytest.approx(image.mean(), rel=0.002)

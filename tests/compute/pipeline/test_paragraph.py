@@ -72,7 +72,8 @@ def test_only_what_auto_really_ran_is_cited(picture):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_noise_comes_with_its_level(kind):
-    model = hush.NoiseModel(kind, 7.25, gain=7.25, looks=7.25)
+    curve = [[0, 5], [9, 8]] * (kind == "curve")
+    model = hush.NoiseModel(kind, 7.25, gain=7.25, looks=7.25, curve=curve)
     text, references = described(record(report=Report(model)))
     assert "estimated from the data" in text and "7.25" in text
     assert ("Anscombe" in references) == (kind == "poisson-gaussian")

@@ -43,7 +43,7 @@ def test_settings_and_records_come_back(tmp_path, method, noise):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
         ({"method": "magic"}, "method must be one of"),
         ({"parameters": {"example": [[1]]}}, "'example' is not known"),
         ({"parameters": {"h": -1}}, "h must be"),

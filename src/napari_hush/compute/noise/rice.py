@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays.types import Floats
 
 RAYLEIGH_MEAN = float(np.sqrt(np.pi / 2))
-RAYLEIGH_SKEWNESS = 0.63
 
 
 @functools.cache

@@ -7,8 +7,9 @@ from ..arrays.types import Floats
 # With 1 at the Nyquist limit. They are denser where slow noise and the specimen meet.
 NODES = np.array([0, 0.06, 0.125, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1])
 _LAGS = 16  # as far as the nodes resolve
+_TAPER = 9.0  # pixels; a table that ended abruptly would have negative power somewhere
 _WHITE = 0.03  # weaker correlations change no result, and white noise has faster filters
-_NEGLIGIBLE = 0.008  # a table of correlations ends where they stay below this
+_NEGLIGIBLE = 0.005  # a table of correlations ends where they stay below this
 
 
 def _tents(frequencies: Floats) -> Floats:
@@ -61,7 +62,8 @@ def power_in(spectrum: Floats, basis: Floats, taps: Floats) -> Floats:
 
 def correlation_table(covariance: Floats, shape: tuple[int, ...]) -> Floats:
     """For planes of `shape`, and no longer than it need be."""
-    table = covariance[: shape[0], : shape[1]] / covariance[0, 0]
+    taper = np.exp(-((np.arange(_LAGS) / _TAPER) ** 3))
+    table = (covariance * np.outer(taper, taper))[: shape[0], : shape[1]] / covariance[0, 0]
     if np.abs(table).ravel()[1:].max(initial=0) < _WHITE:
         return np.ones((1, 1))
     height, width = (np.flatnonzero(np.abs(table).max(axis) > _NEGLIGIBLE)[-1] for axis in (1, 0))

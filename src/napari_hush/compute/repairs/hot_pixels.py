@@ -75,16 +75,14 @@ class _Judged(NamedTuple):
 def _judge(frame: Float32s, *, wary: bool, insist: bool) -> list[_Judged]:
     """The spikes that point up, and those that point down."""
     tails = measure_tails(frame, crowded=insist)
-    if tails is None:
+    if tails is None or (tails.is_unbounded and not insist):
         return []
     judged = []
     for sign, deviations in ((1, tails.upward), (-1, tails.downward)):
         spikes = _without_lettering(find_spikes(frame, tails.levels, deviations, sign), frame)
         evident = _EVIDENT.met_by(spikes)
         count = int(evident.sum())
-        if not insist and tails.is_unbounded:
-            bad = np.zeros_like(evident)
-        elif not insist and (wary or _count_soft(spikes) > count or _are_gathered(spikes, frame)):
+        if not insist and (wary or _count_soft(spikes) > count or _are_gathered(spikes, frame)):
             bad = _extreme(spikes)
         elif count >= (1 if insist else max(_MANY * frame.size, _FEWEST_FOR_MANY)):
             bad = evident | _LIKELY.met_by(spikes)

@@ -86,10 +86,10 @@ def _reach(residuals: list[Floats], crowded: bool) -> Floats:
 
 
 def _flattens(residuals: list[Floats], grey_step: float) -> bool:
-    """Whether the upper tail falls more slowly than an exponential at any level."""
+    """Whether the upper tail falls more slowly than an exponential at most levels."""
     quantiles = np.array([each[(_QUANTILES[1:] * len(each)).astype(int)] for each in residuals])
     inner, outer = (np.diff(quantiles) / np.diff(-np.log1p(-_QUANTILES[1:]))).T
-    return bool(((outer > _FLATTENING * inner) & (inner > 2 * grey_step)).any())
+    return bool(((outer > _FLATTENING * inner) & (inner > 2 * grey_step)).mean() > 0.5)
 
 
 def _is_drawn(values: Float32s, around: Float32s) -> bool:

@@ -67,3 +67,15 @@ def test_a_structure_that_the_sample_missed_is_not_erased(method):
     barcode[50:70, 50:70] = 80 * (-1) ** np.arange(20)
     result = denoise_part(Plan(learned_from, method, noise=10), learned_from + barcode)
     assert (result * barcode).sum() / (barcode * barcode).sum() > 0.9
+
+
+@pytest.mark.parametrize("method", LEARNING, ids=str)
+def test_spots_in_a_volume_keep_their_sum(method):
+    random, shape = np.random.default_rng(0), (16, 112, 112)
+    planes = np.arange(16)[:, None, None]
+    truth = sum(
+        3 * spot(shape[1:], centre, 1.3) * np.exp(-((planes - random.uniform(5, 10)) ** 2) / 3.4)
+        for centre in np.mgrid[12:112:22, 12:112:22].reshape(2, -1).T
+    )
+    result, inside = hush.denoise(noisy(truth, 1), method, noise=1), truth > 0.03
+    assert result[inside].sum() / truth[inside].sum() == pytest.approx(1, abs=0.08)

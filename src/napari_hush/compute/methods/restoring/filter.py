@@ -43,5 +43,5 @@ class RestoringFilter(Filter):
         around, first = block.values_on(deep)[0], wide[0].start - deep[0].start
         result[0] += spots.lost_from_spots(result[0], around, first, self.templates)
         if energy.max() > self.most_noise:
-            result += (noisy - result) * (1 - self.most_noise / np.maximum(energy, self.most_noise))
+            result += (noisy - result) * (1 - (self.most_noise / energy.clip(self.most_noise)) ** 2)
         return boxes.crop(result, wide, block.core)

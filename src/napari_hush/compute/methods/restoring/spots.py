@@ -2,7 +2,8 @@
 
 Any filter shrinks what is rare, so a spot comes out too faint. Where the measurements leave no
 doubt that there is one, what was removed around it is returned to it. In a volume, the planes
-around a spot help to tell, so that its faint ends get their share too.
+around a spot help to tell, so that its faint ends get their share too. A spot that noise could
+have made keeps its light, but may not stand out.
 """
 
 from typing import NamedTuple
@@ -26,6 +27,7 @@ _LEAST_PEAK = 0.25  # of a candidate above its surroundings in the result, in de
 # The match of the measurements with a spot, in deviations of that match. Pure noise reaches the
 # first in about one of 100,000 pixels, and the second in one of 10,000,000.
 _DOUBTFUL, _CERTAIN = 4.2, 5.2
+_TALLEST_DOUBTFUL = 0.5  # deviations; what a doubtful spot has beyond this is spread out
 # The share of the result's variance near a peak that a round spot explains. Below the first, it
 # is part of a larger structure, which the filter knows better.
 _CROWDED, _ALONE = 0.4, 0.6
@@ -94,10 +96,16 @@ def _ramp(value: float, low: float, high: float) -> float:
 
 
 @helper
+def _ring(result: Float32s, y: int, x: int) -> float:
+    """The level around a spot."""
+    level: float = (result[y - 4, x] + result[y + 4, x] + result[y, x - 4] + result[y, x + 4]) / 4
+    return level
+
+
+@helper
 def _is_peak(result: Float32s, y: int, x: int) -> bool:
     peak = result[y, x]
-    around = result[y - 4, x] + result[y + 4, x] + result[y, x - 4] + result[y, x + 4]
-    if peak - around / 4 < _LEAST_PEAK:
+    if peak - _ring(result, y, x) < _LEAST_PEAK:
         return False
     for i in range(1, 5):  # of equal neighbours, the first is the peak
         dy, dx = (i + 1) // 3, (i + 1) % 3 - 1
@@ -149,19 +157,23 @@ def _stamp_spots(
             near_y = min(y - _RADIUS, len(result) - _RADIUS - 1 - y) < _MIRRORED
             near_x = min(x - _RADIUS, _RADIUS + length - 1 - x) < _MIRRORED
             best /= np.sqrt((1 + near_y) * (1 + near_x))
-            if best <= _DOUBTFUL:
+            if best <= _DOUBTFUL and result[y, x] - _ring(result, y, x) <= _TALLEST_DOUBTFUL:
                 continue
-            explained = _match(result, corner, level, templates.shapes[width])[0] ** 2
+            match = _match(result, corner, level, templates.shapes[width])[0]
             total, squares = _match(result, corner, level, templates.discs[width])
             variance = max(squares - total * total / templates.areas[width], 1e-12)
-            alone = explained / variance
-            share = _ramp(best, _DOUBTFUL, _CERTAIN) * _ramp(alone, _CROWDED, _ALONE)
+            alone = _ramp(match**2 / variance, _CROWDED, _ALONE)
             aperture = templates.apertures[width]
             lost = _match(noisy, corner, level, aperture)[0]
             lost -= _match(result, corner, level, aperture)[0]
-            for i in range(2 * _RADIUS + 1 if share else 0):
+            lost *= alone * _ramp(best, _DOUBTFUL, _CERTAIN)
+            excess = max(result[y, x] - _ring(result, y, x) - _TALLEST_DOUBTFUL, 0.0)
+            excess *= alone * (best <= _DOUBTFUL)
+            spread = excess * (_WIDTHS[width] / _WIDTHS[-1]) ** 2
+            for i in range(2 * _RADIUS + 1 if alone else 0):
                 for j in range(2 * _RADIUS + 1):
-                    step = share * lost * templates.stamps[width, i, j]
+                    step = (lost - excess) * templates.stamps[width, i, j]
+                    step += spread * templates.stamps[-1, i, j]
                     added[y - _RADIUS + i, x - _RADIUS + j] += step
 
 

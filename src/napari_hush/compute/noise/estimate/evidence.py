@@ -123,7 +123,7 @@ def from_repeat(crops: Crops, again: Crops, kind: str, crew: Crew) -> Estimate:
 def from_empty(crops: Crops, area: Crops, kind: str, crew: Crew) -> Estimate:
     """The blind estimate, set right by `area`, whose holes are all that is not empty.
 
-    Only a law of photons or speckle that is not in doubt may rise above the level that is found there.
+    Only speckle, and photon noise that is not in doubt, may rise above the level there.
     """
     blind = estimate_colour(crops, kind, crew)
     if blind.readings is None or not has_variation(area.values):

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...arrays.types import Floats, Mask
 from ...kernels.filters import gaussian_taps, smooth
-from ..reader.features import CELL
+from ..reader.features import CELL, cell_sums, whole_cells
+from ..spectrum import measure_spectrum
 
 _RANKS = np.add(*np.indices((CELL, CELL))).ravel()  # of a cell's cosines
 _COARSE, _FINE = (_RANKS > 1) & (_RANKS < CELL - 2), _RANKS >= CELL - 2
@@ -20,12 +21,18 @@ _EXACT = 0.05  # the doubt of a level that is measured so; real detectors follow
 _SLACK = 1.15  # on a limit, which has a chance error of its own
 _PATTERN = 2.0  # a pattern that stays may double the variance: the most that erases nothing
 _LEAST_FINE = 0.25  # of the coarse power; the spectrum is not known well enough to go by less
+_SPECTRUM_PIXELS, _ENOUGH_CELLS, _QUIETEST = 2**17, 200, 0.35
+_STRONG, _EDGE = 0.8, 2.5  # times the usual level, and times the usual energy of a quiet cell
+_LEAKAGE = 0.02  # of the mean power; a frequency with less shows only what its neighbours hold
+_SPECIMEN = (0.7, 1.1)  # logarithms of an excess of power: from the noise's to the specimen's
 # The logarithm that is best added to a level, by its doubt, on generated cases. A filter loses more
 # by too low a level than by too high a one, until the grain may as well be the specimen's.
-_LEANINGS = {0.055: 0.0, 0.1: 0.08, 0.2: 0.18, 0.28: 0.14, 0.36: -0.1, 0.6: -0.6}
-_FOR_A_SPECTRUM = 0.07  # more, since that is known only roughly
+_LEANINGS = {0.055: 0.0, 0.1: 0.11, 0.2: 0.19, 0.28: 0.14, 0.36: -0.1, 0.6: -0.8}
+_FOR_A_SPECTRUM = 0.06  # more, unless that has been measured too
 _CORRELATED = (0.05, 0.2)  # between neighbours: from none of that to all
-_NOTICEABLE = (0.03, 0.13)  # the noise's share of the fine detail, likewise for any rise
+_NOTICEABLE = (0.03, 0.11)  # the noise's share of the fine detail, likewise for any rise
+# Noise that is both a guess and a slight part of the fine detail is left: little is to be gained.
+_A_GUESS, _SLIGHT = (0.31, 0.38), (0.18, 0.3)
 
 
 def _nearby(values: Floats, counted: Mask) -> Floats:
@@ -49,28 +56,64 @@ def grounded(
         for band in (_COARSE, _FINE, _COARSE | _FINE)
     )
     is_white = expected[_FINE].mean() > _LEAST_FINE * expected[_COARSE].mean()
-    limits = [
-        _nearby(own, whole & (own > 0)) * room
-        for own, room in zip(
-            np.moveaxis(np.maximum(fine, both) if is_white else both, -1, 0),
-            (1, 1 / (1 - alike), _PATTERN),
-            strict=True,
-        )
-    ]
-    limit = np.log(np.nan_to_num(_SLACK * np.fmin.reduce(limits), nan=np.inf)) / 2
+    seen = np.moveaxis(np.maximum(fine, both) if is_white else both, -1, 0)
+    own, beside, again = (_nearby(each, whole & (each > 0)) for each in seen)
+    limits = _SLACK * own, _SLACK * beside / (1 - alike), _PATTERN * again
+    limit = np.log(np.nan_to_num(np.fmin.reduce(limits), nan=np.inf)) / 2
     change = np.minimum(limit, 0)
     if not is_white:
         return change, doubts
-    is_flat = whole & (coarse[..., 0] < _FLAT * _nearby(fine[..., 0], whole))
-    measured = np.nan_to_num(np.log(_nearby(fine[..., 0], is_flat & (fine[..., 0] > 0))) / 2)
-    trust = np.interp(np.nan_to_num(_nearby(is_flat.astype(np.float32), whole)), _MOSTLY, (0, 1))
+    measured, trust = _flat_level(coarse[..., 0], fine[..., 0], whole)
+    measured = np.minimum(measured, limit)
     trust *= np.interp(measured, (_PLAUSIBLE, 1.5 * _PLAUSIBLE), (1, 0))
-    change += trust * (np.minimum(measured, limit) - change)
+    # Where the next frame's difference has lost most of the grain, what is left of that is noise.
+    if (repeats := whole & (_PATTERN * again < own) & (trust == 0)).any():
+        level, sure = _flat_level(coarse[..., 2], fine[..., 2], whole)
+        repeats &= level > change
+        measured, trust = np.where(repeats, level, measured), np.where(repeats, sure, trust)
+    change += trust * (measured - change)
     return change, doubts + trust * (np.minimum(doubts, _EXACT) - doubts)
+
+
+def _flat_level(coarse: Floats, fine: Floats, whole: Mask) -> tuple[Floats, Floats]:
+    """The logarithm of the level in the flat cells near each, and the trust in that."""
+    is_flat = whole & (fine > 0) & (coarse < _FLAT * _nearby(fine, whole))
+    share = np.nan_to_num(_nearby(is_flat.astype(np.float32), whole))
+    return np.nan_to_num(np.log(_nearby(fine, is_flat)) / 2), np.interp(share, _MOSTLY, (0, 1))
+
+
+def grounded_spectrum(spectrum: Floats, planes: Floats, levels: Floats, insist: bool) -> Floats:
+    """The spectrum that was read, set right by that of the quietest part of some planes.
+
+    `levels` are those of the planes' cells. With `insist`, all grain there is noise.
+    """
+    some = slice(None, None, -(-planes.size // _SPECTRUM_PIXELS))
+    values, levels = whole_cells(planes[some]), levels[some]
+    whole = cell_sums(np.isnan(values)) == 0
+    if whole.sum() < _ENOUGH_CELLS:
+        return spectrum
+    means = cell_sums(np.nan_to_num(values)).astype(float) / CELL**2
+    shading = _nearby(means, whole)
+    unevenness = _nearby(np.square(means - shading), whole)
+    # Where the noise is weak, as in the air of a magnitude image, its spectrum matters little.
+    whole &= levels >= _STRONG * np.quantile(levels[whole], 0.75)
+    whole &= unevenness <= np.quantile(unevenness[whole], _QUIETEST)
+    shading[~whole] = np.nan
+    shading, levels = (each.repeat(CELL, 1).repeat(CELL, 2) for each in (shading, levels))
+    noise = (values - shading) / levels
+    energies = cell_sums(np.square(noise))
+    has_edge = energies > _EDGE * np.nanmedian(energies)
+    noise[has_edge.repeat(CELL, 1).repeat(CELL, 2)] = np.nan
+    floor = _LEAKAGE * spectrum.mean()
+    logs = np.log((measure_spectrum(noise) + floor) / (spectrum + floor))
+    logs *= 1 if insist else np.interp(logs, _SPECIMEN, (1, 0))
+    logs[0, 0] = (logs[0, 1] + logs[1, 0]) / 2  # the shading has taken that frequency along
+    return np.asarray(spectrum * np.exp(logs))
 
 
 def leaning(doubt: float, grain_share: float, correlation: float) -> float:
     """What to add to the logarithm of all levels, for the least expected loss."""
     shift = np.interp(doubt, list(_LEANINGS), list(_LEANINGS.values()))
     shift += np.interp(correlation, _CORRELATED, (0, _FOR_A_SPECTRUM))
+    shift -= np.interp(doubt, _A_GUESS, (0, 2)) * np.interp(grain_share, _SLIGHT, (1, 0))
     return float(min(shift, shift * np.interp(grain_share, _NOTICEABLE, (0, 1))))

@@ -23,9 +23,7 @@ _ABOVE, _BELOW = 0.7, 2.0
 _TEXTURE = 0.22  # a logarithm; texture that passes for noise seldom adds more
 _STIFFNESS = 30.0  # of a curve: the inverse of how far its logarithm may bend from range to range
 _HIGHEST_PHOTON = 12  # deviations; a lone photon in a cell stands at 8
-_LIKE_COUNTS = 0.04  # how far their scatter may be from Poisson's; a specimen adds a little
 _NO_PHOTON = 3  # photons; a dark level below it means that the minimum is a count of zero
-_DARKEST, _ALIKE = 0.03, 0.08  # a share of cells that is background, and how far their means differ
 
 
 def _widths(gaps: Floats) -> Floats:
@@ -119,15 +117,6 @@ def _rician(points: Points, zero: float) -> NoiseModel:
     return NoiseModel("rician", float(sigmas[points.misfit(logs).argmin(), 0]), offset=zero)
 
 
-def pinned_by_background(law: NoiseModel, means: Floats) -> NoiseModel:
-    """The mean of a magnitude's background gives its noise more exactly than any grain does."""
-    floor = float(np.quantile(means, _DARKEST, method="nearest"))
-    for _ in range(5 if floor > 0 else 0):  # on to the nearest peak of the histogram
-        floor = float(means[np.abs(means / floor - 1) <= _ALIKE].mean())
-    sigma = floor / rice.RAYLEIGH_MEAN
-    return replace(law, sigma=sigma) if 1 - 3 * _ALIKE < sigma / law.sigma < 1 + _ALIKE else law
-
-
 def _curve(points: Points) -> NoiseModel:
     """Whittaker's smoother: each point pulls by its precision, against a penalty on bending."""
     count = len(points.means)
@@ -169,22 +158,6 @@ def fit_law(evidence: Evidence, kind: str) -> NoiseModel:
     cost, law = _cheapest(evidence, laws)
     curve = _curve(points)
     return law if cost < points.misfit(points.logs_of(curve)) + _PRICE_OF_A_CURVE else curve
-
-
-def photon_in(values: Floats) -> float | None:
-    """The step between the values, if they scatter just as counts from the lowest would."""
-    above = values.astype(float) - np.nanmin(values)
-    step = float(above[above > 0].min())
-    counts = above / step
-    pairs = counts[..., 1:] - counts[..., :-1], counts[..., 1:] + counts[..., :-1]
-    known = pairs[1] > 0
-    if not known.any() or np.nanmax(np.abs(counts - counts.round())) > 0.01:
-        return None
-    # The square of two counts' difference is their sum on average, whatever their mean.
-    ratios = np.square(pairs[0][known]) / pairs[1][known]
-    dim = pairs[1][known] <= np.median(pairs[1][known])
-    is_poisson = max(abs(ratios.mean() - 1), abs(ratios[dim].mean() - 1)) < _LIKE_COUNTS
-    return step if is_poisson and np.square(pairs[0][known]).max() > 1 else None
 
 
 def _cheapest(evidence: Evidence, laws: dict[str, NoiseModel]) -> tuple[float, NoiseModel]:

@@ -15,7 +15,9 @@ _NODES = 17  # along an axis
 _OWN_NODES = 32  # a series or a stack up to this long has a node for each frame or plane
 _FAR = (3.0, 0.01)  # a wider, fainter neighbourhood fills the gaps between crops
 _LEAST_SPREAD = 0.1  # of the logarithms; one level costs next to nothing up to it
+_UNEXPECTED_SPREAD = 0.18  # a patch of fine texture can make up less
 _LEAST_EVIDENCE = 1.0  # their mean square, in doubts
+_EDGE = 0.1  # a cell that is read this much above its surroundings may hold one, and counts half
 _WIDEST = 5.0  # the largest logarithm of a factor
 
 
@@ -26,10 +28,12 @@ class Residuals(NamedTuple):
     weights: Floats
     known: Floats
     positions: Floats  # [cell, axis]: the frame, plane, row and column, as shares of the extent
+    is_uneven: bool  # whether the network expects the level to change within a plane
 
-    def stands_out(self, part: Floats) -> bool:
+    def stands_out(self, part: Floats, in_plane: bool) -> bool:
         squares = float((self.weights * part * part).sum())
-        least = max(_LEAST_SPREAD**2 * self.weights.sum(), _LEAST_EVIDENCE * self.known.sum())
+        spread = _UNEXPECTED_SPREAD if in_plane and not self.is_uneven else _LEAST_SPREAD
+        least = max(spread**2 * self.weights.sum(), _LEAST_EVIDENCE * self.known.sum())
         return bool(squares > least)
 
 
@@ -80,12 +84,15 @@ def fit_map(cells: Residuals, extent: tuple[int, ...]) -> FittedMap:
     grids = {
         "frames": ({0: frames, 1: 1}, own[0]),
         "depth": ({1: depth, 0: 1}, own[1]),
-        "plane": ({2: rows, 3: columns}, 0.6),
+        "plane": ({2: rows, 3: columns}, 0.5),
     }
     total, parts = np.zeros(len(cells.logs)), {}
     for name, (nodes, width) in grids.items():
-        grid, in_cells = _part(cells, cells.logs - total, nodes, width)
-        if cells.stands_out(in_cells):
+        left = cells.logs - total
+        above = np.maximum(left - _part(cells, left, nodes, width)[1], 0)
+        trusted = cells._replace(weights=cells.weights / (1 + np.square(above / _EDGE)))
+        grid, in_cells = _part(trusted, left, nodes, width)
+        if cells.stands_out(in_cells, name == "plane"):
             factors = spline_nodes(np.exp(grid)) if name == "plane" else np.exp(grid[:, 0])
             total, parts[name] = total + in_cells, factors.round(3).tolist()
     return FittedMap(LevelMap(extent, **parts) if parts else None, total)

@@ -10,15 +10,19 @@ from ...arrays.crew import Crew
 from ...arrays.types import Floats, Integers
 from ...kernels.filters import local_mean
 from ..reader import network
-from ..reader.features import CELL, Units, Views, expected_powers, features_of
+from ..reader.features import CELL, Units, Views, expected_powers
+from ..reader.sample import read_sample, typical_doubt
 from ..spectrum import covariance_of
-from .grounding import grounded, leaning
+from .grounding import grounded, grounded_spectrum, leaning
 
-_PIXELS_AT_ONCE = 2**16  # their features stay in the cache
 _AROUND = [np.ones(1), np.full(3, 1 / 3), np.full(3, 1 / 3)]
 _BY_CHANCE = 2.0  # deviations of a cell's mean, within which it is its surroundings'
 _FINEST = np.flatnonzero(np.add(*np.indices((CELL, CELL))) >= CELL)  # of a cell's cosines
+DOUBTFUL = 0.2  # the expected error of the logarithm of the level, from which the user is told
 _MOST_ALIKE = 0.97
+# Below this doubt and above this correlation, the spectrum is also measured.
+_SURE, _COARSE = 0.11, 0.42
+_SHARES = (0.04, 0.12)  # of the fine detail that is noise: from too little to show that, to enough
 _FEW_PHOTONS = 0.1  # in a pixel; six in a cell
 _DOUBTS = (0.25, 0.5)  # from where a correlation between planes is believed, to where it is not
 
@@ -75,49 +79,53 @@ def steadied(means: Floats, deviations: Floats, known: Floats) -> Floats:
     return np.asarray(around + excess * (1 - chance / np.maximum(excess * excess, chance + 1e-30)))
 
 
-def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
-    planes = [
-        None if each is None else each.reshape(-1, *each.shape[-2:])
-        for each in (crops.values, crops.beside, crops.repeats)
-    ]
-    assert planes[0] is not None
-    units, step = Units.of(planes[0]), max(_PIXELS_AT_ONCE // planes[0][0].size, 1)
-
-    def describe(first: int) -> tuple[Floats, ...]:
-        part = slice(first, first + step)
-        views = [None if each is None else units.express(each[part]) for each in planes]
-        found = features_of(Views(*views), units, hint, crops.in_colour)  # type: ignore[arg-type]
-        return network.describe(found), found.powers, found.grain, found.known, found.means
-
-    parts = zip(*crew.map(describe, range(0, len(planes[0]), step)), strict=True)
-    described, powers, grain, known, means = map(np.concatenate, parts)
-    cells, whole = network.read_whole(described, powers, grain, known)
-    covariance, used = covariance_of(whole.spectrum), known > 0
-    relative = (
-        powers.reshape(*known.shape, 3, -1) * np.square(grain / cells.levels)[..., None, None]
-    )
-    means = steadied(means, cells.levels * np.sqrt(covariance[0, 0]), known)
-    # Between sparse photons, which are a step high, a cell has nothing to show.
-    doubts = np.hypot(cells.doubts, 0.5 / (np.maximum(means, 0) * CELL**2 + 0.1))
-    lit = used & (means > _FEW_PHOTONS) if (means[used] > _FEW_PHOTONS).any() else used
-    doubt = math.sqrt(known[lit].sum() / (known / np.square(doubts))[lit].sum())
-    # Grain that the next plane has too is more safely taken for the specimen.
-    alike = min(max(whole.plane_correlation, 0), _MOST_ALIKE) * (crops.beside is not None)
-    alike *= 1 if crops.in_colour else float(np.interp(doubt, _DOUBTS, (1, 0)))
-    expected = expected_powers(whole.spectrum)
-    change, doubts = grounded(relative, expected, lit & (known == 1), doubts, alike)
-    share = float(np.median(np.exp(2 * change)[lit] / (relative[lit][:, 0].mean(axis=1) + 1e-12)))
-    left = math.sqrt(known[lit].sum() / (known / np.square(doubts))[lit].sum())
-    neighbours = max(covariance[0, 1], covariance[1, 0]) / covariance[0, 0]
-    change = change * lit + leaning(left, share, neighbours)
-    deviations = cells.levels * np.sqrt(covariance[0, 0]) * np.exp(change)
-    finest = relative[used][..., _FINEST].mean(axis=2) + 1e-12
+def _repeating_share(powers: Floats, alike: float, in_colour: bool) -> float:
+    """Of the finest grain, from the (cells, view, cosine) powers."""
+    finest = powers[..., _FINEST].mean(axis=2) + 1e-12
     changing = np.where(finest[:, 1:] > 1e-12, finest[:, 1:] / [1 - alike, 1], np.inf)
-    changing = changing[:, int(crops.in_colour) :].min(axis=1) / finest[:, 0]
+    changing = changing[:, int(in_colour) :].min(axis=1) / finest[:, 0]
     compared = changing[np.isfinite(changing)]
+    return 1 - float(np.median(compared)) if compared.size else 0.0
+
+
+def _believed(correlation: float, doubt: float, share: float, in_colour: bool) -> float:
+    """In doubt, grain that the next plane has too is more safely taken for the specimen."""
+    belief = np.interp(doubt, _DOUBTS, (1, 0)) * np.interp(share, _SHARES, (0, 1))
+    return min(max(correlation, 0), _MOST_ALIKE) * (1 if in_colour else float(belief))
+
+
+def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
+    shape, units = (-1, *crops.values.shape[-2:]), Units.of(crops.values)
+    others = (crops.beside, crops.repeats)
+    views = Views(
+        units.express(crops.values.reshape(shape)),
+        *(None if each is None else units.express(each.reshape(shape)) for each in others),
+    )
+    levels, doubts, whole, powers, known, means = read_sample(
+        views, units, hint, crops.in_colour, crew
+    )
+    spectrum, covariance, used = whole.spectrum, covariance_of(whole.spectrum), known > 0
+    powers /= np.square(levels)[..., None, None]
+    means = steadied(means, levels * np.sqrt(covariance[0, 0]), known)
+    # Between sparse photons, which are a step high, a cell has nothing to show.
+    doubts = np.hypot(doubts, 0.5 / (np.maximum(means, 0) * CELL**2 + 0.1))
+    lit = used & (means > _FEW_PHOTONS) if (means[used] > _FEW_PHOTONS).any() else used
+    doubt, shares = typical_doubt(doubts, known * lit), 1 / (powers[lit, 0].mean(axis=1) + 1e-12)
+    unchecked = max(covariance[0, 1], covariance[1, 0]) / covariance[0, 0]  # a correlation
+    is_named_grain = hint == "speckle" and doubt > DOUBTFUL
+    if is_named_grain or (doubt < _SURE and unchecked > _COARSE):
+        spectrum = grounded_spectrum(spectrum, views.own, levels, insist=is_named_grain)
+        covariance, unchecked = covariance_of(spectrum), 0.0
+    alike = 0.0
+    if crops.beside is not None:
+        alike = _believed(whole.plane_correlation, doubt, float(np.median(shares)), crops.in_colour)
+    change, doubts = grounded(powers, expected_powers(spectrum), lit & (known == 1), doubts, alike)
+    share = float(np.median(np.exp(2 * change[lit]) * shares))
+    lean = 0 if is_named_grain else leaning(typical_doubt(doubts, known * lit), share, unchecked)
+    change = change * lit + lean
     return Readings(
         means=means.astype(float),
-        logs=np.log(deviations, dtype=float),
+        logs=np.log(levels * np.sqrt(covariance[0, 0]), dtype=float) + change,
         doubts=doubts.astype(float),
         known=known.astype(float),
         units=units,
@@ -126,7 +134,7 @@ def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
         chances=whole.chances,
         context=whole.context,
         correction=math.exp(np.average(change, weights=known * lit)),
-        doubt=doubt,
+        doubt=0 if is_named_grain else doubt,
         grain_share=share,
-        repeating_share=1 - float(np.median(compared)) if compared.size else 0.0,
+        repeating_share=_repeating_share(powers[used], alike, crops.in_colour),
     )
