@@ -35,11 +35,18 @@ def test_the_kernel_returns_what_the_aperture_has_lost(width, level):
     assert added.argmax() == measured.argmax() and added.min() == 0
 
 
-def test_a_ridge_and_a_doubtful_peak_are_left_to_the_filter():
+def test_a_ridge_and_a_faint_peak_are_left_to_the_filter():
     ridge = 20 * spot((40, 45), (19, 23), 1.4).max(axis=0) * (1 + 0.1 * spot((40, 45), (19, 23), 3))
-    for measured in (ridge, 1.2 * spot((40, 45), (19, 23), 1.4)):
+    for measured in (ridge, 0.7 * spot((40, 45), (19, 23), 1.4)):
         planes = (each[None].astype("f4") for each in (0.7 * measured, measured))
         assert not spots.lost_from_spots(*planes, 0, spots.templates_for(WHITE)).any()
+
+
+def test_a_doubtful_peak_keeps_its_light_but_does_not_stand_out():
+    measured = 1.2 * spot((40, 45), (19, 23), 1.4)[None].astype("f4")
+    added = spots.lost_from_spots(measured, measured, 0, spots.templates_for(WHITE))
+    assert (measured + added).max() < 0.8 * measured.max()
+    assert abs(added.sum()) < 0.01 * measured.sum()
 
 
 @pytest.mark.parametrize("method", LEARNING, ids=str)

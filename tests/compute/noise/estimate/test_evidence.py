@@ -42,7 +42,7 @@ def test_a_specimen_that_has_moved_is_named():
 @pytest.mark.parametrize("shape", [(3, 128, 128), (128, 128)])
 def test_an_empty_area_limits_the_level(shape):
     inside = radius(128) < 0.7
-    image = noisy(np.stack([GRAIN * inside] * 3), 10)
+    image = noisy(folds((3, 128, 128), 0.7) * inside, 10)
     empty = np.broadcast_to(~ndimage.binary_dilation(inside, iterations=3), shape)
     model = hush.estimate_noise(image, axes="ZYX", empty=empty)
     assert model.deviation([0, 500]) == pytest.approx(10, rel=0.06)

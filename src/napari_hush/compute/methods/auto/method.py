@@ -45,9 +45,9 @@ def _choose(channel: ChannelInfo) -> tuple[Filter, str]:
     sample, is_volume = PatchSample.of(blocks), channel.shape[0] > 1
     detail, has_photons = measure_detail(channel, sample), sample.noise.is_measured
     is_plain = channel.correlation.is_white and not has_photons
-    # Merged frames make a specimen look as sharp as a photograph.
-    is_photograph = detail == Detail.FULL and not is_volume and channel.merged_frames == 1
-    if is_photograph or (is_plain and detail in (Detail.BRIGHT, Detail.FULL)):
+    # Photons in a stack or in merged frames are a specimen, however sharp it looks.
+    is_specimen = has_photons and (is_volume or channel.merged_frames > 1)
+    if (detail == Detail.FULL and not is_specimen) or (detail == Detail.BRIGHT and is_plain):
         return CollaborativeFilter(channel), "Collaborative"
     network = NetworkFilter(channel, blocks)
     if detail == Detail.SOFT and (

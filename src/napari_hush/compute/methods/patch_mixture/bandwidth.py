@@ -35,8 +35,8 @@ def measure_detail(channel: ChannelInfo, sample: PatchSample) -> Detail:
     fine, coarse = (Scale.of(channel, finest_width(channel) << level) for level in (0, 1))
     apart = dataclasses.replace(fine, grid=dataclasses.replace(fine.grid, stride=fine.grid.side))
     drawn = sample.draw(apart, seed=0)
-    if len(drawn.sums) < _FEWEST:
-        return Detail.SHARP
+    if len(drawn.sums) < _FEWEST:  # tiny, or far above its noise
+        return Detail.FULL
     noise = np.maximum(np.diag(fine.noise_covariance(channel.correlation)), LEAST_NOISE)
     power = np.square(drawn.coefficients, dtype=float) / noise[:, None]
     radii = np.linalg.norm(fine.kept[:, 1:] / (coarse.band * fine.grid.side), axis=1)

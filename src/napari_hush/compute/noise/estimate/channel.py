@@ -18,7 +18,9 @@ from .fitting import fit_model, significant
 from .readings import Crops, Readings, read_crops
 
 _FEWEST_PIXELS = 16
-_WILD = 1000  # times the spread of the bulk; no measurement lies this far below it
+_THINNEST = 3  # rows or columns
+_MEDIAN_STEP = 0.954  # between two values of unit noise
+_WILD = 1000  # times the spread of the bulk; no noise lies this far beyond it
 _HINTS = {"speckle": "speckle", "log-speckle": "speckle", "rician": "rician"}
 
 # What a file's modality says. The grain of these instruments is known, and the others have none of
@@ -41,14 +43,15 @@ class Estimate(NamedTuple):
     readings: Readings | None = None  # None if there was nothing to read
 
 
-def _without_wild_lows(values: Floats) -> Floats:
-    """Intensities count from the lowest, so a dead pixel far below the rest must not be that."""
+def _without_wild_values(values: Floats) -> Floats:
+    """A dead pixel must not be what intensities count from, nor a hot one outweigh all others."""
     some = values.ravel()[:: values.size // 5003 + 1]
     some = some[np.isfinite(some)]
     if len(some) < _FEWEST_PIXELS:
         return values
     low, high = map(float, np.quantile(some, [0.01, 0.99], method="nearest"))
-    wild = values < np.float64(low - _WILD * (high - low))
+    room = np.float64(_WILD * (high - low))
+    wild = (values < low - room) | (values > high + room)
     return np.where(wild, np.nan, values) if high > low and wild.any() else values
 
 
@@ -57,7 +60,7 @@ def crops_of(sample: Sample, colour: int, along_z: bool = False) -> Crops:
     colours = sample.crops.swapaxes(0, 1)
     in_colour = len(colours) > 1 and not (sample.grey or along_z)
     return Crops(
-        _without_wild_lows(colours[colour]),
+        _without_wild_values(colours[colour]),
         sample.origins,
         sample.extent,
         beside(colours, colour, in_colour),
@@ -72,9 +75,18 @@ def has_variation(values: Floats) -> bool:
     )
 
 
+def _along_lines(values: Floats) -> NoiseModel:
+    """White noise, from the steps between neighbours: the network needs more of a plane."""
+    steps = np.diff(values.astype(float), axis=-1 - int(values.shape[-2] > values.shape[-1]))
+    steps = np.abs(steps[np.isfinite(steps)])
+    return NoiseModel(sigma=float(np.median(steps)) / _MEDIAN_STEP if steps.size else 0.0)
+
+
 def estimate_colour(crops: Crops, kind: str, crew: Crew, modality: str = "") -> Estimate:
     if not has_variation(crops.values):
         return Estimate(NoiseModel())
+    if kind == "auto" and min(crops.values.shape[-2:]) < _THINNEST:
+        return Estimate(_along_lines(crops.values))
     hint = _MODALITY_HINTS.get(modality) if kind == "auto" else _HINTS.get(kind)
     # Speckle is the same in every frame of a still scene, and is to go all the same.
     readings = read_crops(crops._replace(repeats=None) if hint == "speckle" else crops, hint, crew)

@@ -12,10 +12,11 @@ from .. import advice, rice
 from ..model import NoiseModel, in_units
 from ..reader.features import CELL, Units, cell_sums, whole_cells
 from ..reader.local import AROUND
+from ..reader.sample import typical_doubt
 from ..spectrum import covariance_of, measure_spectrum
 from .channel import Estimate, estimate_colour, has_variation
 from .fitting import fit_model
-from .readings import Crops, Readings, read_crops
+from .readings import DOUBTFUL, Crops, Readings, read_crops
 
 _SOFT = [np.ones(1), gaussian_taps(1.0, 3), gaussian_taps(1.0, 3)]
 _SHADING = [np.ones(1), gaussian_taps(12.0, 30), gaussian_taps(12.0, 30)]  # of an empty area
@@ -142,7 +143,9 @@ def from_empty(crops: Crops, area: Crops, kind: str, crew: Crew) -> Estimate:
         float(np.nanmean(image, dtype=float)),
     )
     model = in_units(blind.model, -units.lowest / units.step, 1 / units.step)
-    may_rise = not model.warnings and model.gain * (dark - model.offset) <= _ROOM * level**2
+    bright = readings.means >= np.quantile(readings.means[readings.known > 0], 0.9)
+    is_sure = typical_doubt(readings.doubts, readings.known * bright) < DOUBTFUL
+    may_rise = is_sure and model.gain * (dark - model.offset) <= _ROOM * level**2
     if model.kind == "poisson-gaussian" and may_rise:
         offset = max(model.offset, dark - level**2 / model.gain)
         offset = min(offset, dark)

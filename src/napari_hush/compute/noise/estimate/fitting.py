@@ -52,8 +52,8 @@ def fit_model(readings: Readings, crops: Crops, kind: str) -> NoiseModel:
         mapped = fit_map(cells, crops.extent)
         if mapped.level_map is None and named == kind:
             break
-    if law.kind == "rician":
-        law = pinned_by_background(law, (means - law.offset) * np.exp(-mapped.logs))
+    if law.kind == "rician" and mapped.level_map is None:
+        law = pinned_by_background(law, means - law.offset)
     left = np.zeros(used.shape)
     left[used] = residuals - mapped.logs - np.average(residuals - mapped.logs, weights=weights)
     smooth = [local_mean(each * readings.weights, None, AROUND)[used] for each in (left, used)]

@@ -16,6 +16,7 @@ _COARSE, _FINE = (_RANKS > 1) & (_RANKS < CELL - 2), _RANKS >= CELL - 2
 _NEARBY = [np.ones(1), gaussian_taps(1.2, 2), gaussian_taps(1.2, 2)]  # over cells
 _FLAT = 1.3  # a cell's coarse power over the fine; pure noise stays below it in four cells of five
 _MOSTLY = (0.4, 0.7)  # the share of flat cells nearby, from none at all to full trust
+_IF_LOWER = 0.35  # fewer are enough to lower a reading, since no specimen can take noise away
 _PLAUSIBLE = 0.28  # the largest logarithm by which a flat area may raise a reading
 _EXACT = 0.05  # the doubt of a level that is measured so; real detectors follow no law more closely
 _SLACK = 1.15  # on a limit, which has a chance error of its own
@@ -29,8 +30,8 @@ _SPECIMEN = (0.7, 1.1)  # logarithms of an excess of power: from the noise's to 
 # by too low a level than by too high a one, until the grain may as well be the specimen's.
 _LEANINGS = {0.055: 0.0, 0.1: 0.11, 0.2: 0.19, 0.28: 0.14, 0.36: -0.1, 0.6: -0.8}
 _FOR_A_SPECTRUM = 0.06  # more, unless that has been measured too
-_CORRELATED = (0.05, 0.2)  # between neighbours: from none of that to all
-_NOTICEABLE = (0.03, 0.11)  # the noise's share of the fine detail, likewise for any rise
+_CORRELATED = (0.08, 0.2)  # between neighbours: from no rise to all of it
+_NOTICEABLE = (0.03, 0.11)  # the noise's share of the fine detail, likewise
 # Noise that is both a guess and a slight part of the fine detail is left: little is to be gained.
 _A_GUESS, _SLIGHT = (0.31, 0.38), (0.18, 0.3)
 
@@ -79,7 +80,8 @@ def _flat_level(coarse: Floats, fine: Floats, whole: Mask) -> tuple[Floats, Floa
     """The logarithm of the level in the flat cells near each, and the trust in that."""
     is_flat = whole & (fine > 0) & (coarse < _FLAT * _nearby(fine, whole))
     share = np.nan_to_num(_nearby(is_flat.astype(np.float32), whole))
-    return np.nan_to_num(np.log(_nearby(fine, is_flat)) / 2), np.interp(share, _MOSTLY, (0, 1))
+    level = np.nan_to_num(np.log(_nearby(fine, is_flat)) / 2)
+    return level, np.interp(share + _IF_LOWER * (level < 0), _MOSTLY, (0, 1))
 
 
 def grounded_spectrum(spectrum: Floats, planes: Floats, levels: Floats, insist: bool) -> Floats:
@@ -111,9 +113,15 @@ def grounded_spectrum(spectrum: Floats, planes: Floats, levels: Floats, insist: 
     return np.asarray(spectrum * np.exp(logs))
 
 
-def leaning(doubt: float, grain_share: float, correlation: float) -> float:
-    """What to add to the logarithm of all levels, for the least expected loss."""
+def leaning(doubt: float, grain_share: float, correlation: float, is_measured: bool) -> float:
+    """What to add to the logarithm of all levels, for the least expected loss.
+
+    `is_measured` is about the spectrum. White noise is never raised: texture does that already.
+    """
     shift = np.interp(doubt, list(_LEANINGS), list(_LEANINGS.values()))
-    shift += np.interp(correlation, _CORRELATED, (0, _FOR_A_SPECTRUM))
+    shift += _FOR_A_SPECTRUM * (not is_measured)
     shift -= np.interp(doubt, _A_GUESS, (0, 2)) * np.interp(grain_share, _SLIGHT, (1, 0))
-    return float(min(shift, shift * np.interp(grain_share, _NOTICEABLE, (0, 1))))
+    may_rise = np.interp(grain_share, _NOTICEABLE, (0, 1)) * np.interp(
+        correlation, _CORRELATED, (0, 1)
+    )
+    return float(min(shift, shift * may_rise))

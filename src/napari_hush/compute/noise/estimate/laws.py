@@ -14,8 +14,9 @@ _RANGES = 20
 _FEWEST_IN_RANGE = 4  # cells
 _SHARED_DOUBT = 0.7  # of a cell's doubt does not average out, as alike cells are misread alike
 # What a law must gain in misfit to be preferred to one level throughout.
-_PRICES = {"gaussian": 0, "poisson-gaussian": 0.4, "speckle": 0, "rician": -0.3}
+_PRICES = {"gaussian": 0, "poisson-gaussian": 0.4, "speckle": 0.4, "rician": -0.3}
 _LIKELY = 0.35  # a lower chance from the network raises a law's price, and a higher one lowers it
+_EVIDENT = 0.7  # a chance, for a name that no curve supports
 _PRICE_OF_SURPRISE = 0.35  # for each factor of e in that chance
 _BACKGROUND = 1.5  # sigmas; the mean of an empty magnitude image is 1.25
 _PRICE_OF_A_CURVE = 1.2
@@ -62,7 +63,7 @@ class Points(NamedTuple):
         gaps = self.logs - logs
         widths = _widths(gaps) ** 2
         losses = widths * np.log1p(np.square(gaps / self.errors) / widths)
-        losses += np.square(gaps) / (_TEXTURE**2 + np.square(self.errors))
+        losses += np.square(gaps) / (_TEXTURE**2 + np.square(3 * self.errors))
         return np.asarray((self.shares * losses).sum(axis=-1))
 
     def best(self, variances: Floats) -> tuple[int, float]:
@@ -121,8 +122,11 @@ def _curve(points: Points) -> NoiseModel:
     """Whittaker's smoother: each point pulls by its precision, against a penalty on bending."""
     count = len(points.means)
     bending = _STIFFNESS * np.diff(np.eye(count), 2, axis=0)
-    precision = np.diag(points.errors**-2)
-    logs = np.linalg.solve(precision + bending.T @ bending, precision @ points.logs)
+    logs = points.logs
+    for _ in range(4):  # a point above the curve pulls less
+        above = np.maximum(points.logs - logs, 0) / _ABOVE
+        precision = np.diag(1 / (points.errors**2 + above**2))
+        logs = np.linalg.solve(precision + bending.T @ bending, precision @ points.logs)
     means, first = np.unique(points.means.astype(np.float32), return_index=True)
     return NoiseModel("curve", curve=np.stack([means, np.exp(logs[first])], axis=1).tolist())
 
@@ -146,7 +150,7 @@ def fit_law(evidence: Evidence, kind: str) -> NoiseModel:
     chances = evidence.chances
     laws = {
         "gaussian": fit_law(
-            evidence, "log-speckle" if chances.get("log-speckle", 0) > _LIKELY else "gaussian"
+            evidence, "log-speckle" if chances.get("log-speckle", 0) > _EVIDENT else "gaussian"
         ),
         "poisson-gaussian": _photons(points),
     }

@@ -13,11 +13,11 @@ from ..level_map import LevelMap, spline_nodes
 
 _NODES = 17  # along an axis
 _OWN_NODES = 32  # a series or a stack up to this long has a node for each frame or plane
-_FAR = (3.0, 0.01)  # a wider, fainter neighbourhood fills the gaps between crops
+_WIDTH = 0.5  # of the neighbourhood of a node, in nodes
+_FAR = (3.0, 0.004)  # a wider, fainter neighbourhood fills the gaps between crops
 _LEAST_SPREAD = 0.1  # of the logarithms; one level costs next to nothing up to it
 _UNEXPECTED_SPREAD = 0.18  # a patch of fine texture can make up less
 _LEAST_EVIDENCE = 1.0  # their mean square, in doubts
-_EDGE = 0.1  # a cell that is read this much above its surroundings may hold one, and counts half
 _WIDEST = 5.0  # the largest logarithm of a factor
 
 
@@ -80,18 +80,15 @@ def _part(
 def fit_map(cells: Residuals, extent: tuple[int, ...]) -> FittedMap:
     frames, depth = (n if n <= _OWN_NODES else _NODES for n in extent[:2])
     rows, columns = (min(_NODES, n // 8 + 1) for n in extent[2:])
-    own = [0.3 if n <= _OWN_NODES else 0.6 for n in extent[:2]]
+    own = [0.3 if n <= _OWN_NODES else _WIDTH for n in extent[:2]]
     grids = {
         "frames": ({0: frames, 1: 1}, own[0]),
         "depth": ({1: depth, 0: 1}, own[1]),
-        "plane": ({2: rows, 3: columns}, 0.5),
+        "plane": ({2: rows, 3: columns}, _WIDTH),
     }
     total, parts = np.zeros(len(cells.logs)), {}
     for name, (nodes, width) in grids.items():
-        left = cells.logs - total
-        above = np.maximum(left - _part(cells, left, nodes, width)[1], 0)
-        trusted = cells._replace(weights=cells.weights / (1 + np.square(above / _EDGE)))
-        grid, in_cells = _part(trusted, left, nodes, width)
+        grid, in_cells = _part(cells, cells.logs - total, nodes, width)
         if cells.stands_out(in_cells, name == "plane"):
             factors = spline_nodes(np.exp(grid)) if name == "plane" else np.exp(grid[:, 0])
             total, parts[name] = total + in_cells, factors.round(3).tolist()

@@ -19,6 +19,9 @@ _AROUND = [np.ones(1), np.full(3, 1 / 3), np.full(3, 1 / 3)]
 _BY_CHANCE = 2.0  # deviations of a cell's mean, within which it is its surroundings'
 _FINEST = np.flatnonzero(np.add(*np.indices((CELL, CELL))) >= CELL)  # of a cell's cosines
 DOUBTFUL = 0.2  # the expected error of the logarithm of the level, from which the user is told
+# The network has seen no real texture, and is too sure under it. So a cell gets this much more
+# doubt if noise is next to none of its fine detail, and none from the second share on.
+_HIDDEN, _PLAIN = 0.4, 0.6
 _MOST_ALIKE = 0.97
 # Below this doubt and above this correlation, the spectrum is also measured.
 _SURE, _COARSE = 0.11, 0.42
@@ -111,18 +114,21 @@ def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
     doubts = np.hypot(doubts, 0.5 / (np.maximum(means, 0) * CELL**2 + 0.1))
     lit = used & (means > _FEW_PHOTONS) if (means[used] > _FEW_PHOTONS).any() else used
     doubt, shares = typical_doubt(doubts, known * lit), 1 / (powers[lit, 0].mean(axis=1) + 1e-12)
-    unchecked = max(covariance[0, 1], covariance[1, 0]) / covariance[0, 0]  # a correlation
-    is_named_grain = hint == "speckle" and doubt > DOUBTFUL
-    if is_named_grain or (doubt < _SURE and unchecked > _COARSE):
+    correlation = max(covariance[0, 1], covariance[1, 0]) / covariance[0, 0]
+    is_named_grain, solid = hint == "speckle" and doubt > DOUBTFUL, lit & (known == 1)
+    is_measured = is_named_grain or (doubt < _SURE and correlation > _COARSE)
+    if is_measured:
         spectrum = grounded_spectrum(spectrum, views.own, levels, insist=is_named_grain)
-        covariance, unchecked = covariance_of(spectrum), 0.0
+        covariance = covariance_of(spectrum)
     alike = 0.0
     if crops.beside is not None:
         alike = _believed(whole.plane_correlation, doubt, float(np.median(shares)), crops.in_colour)
-    change, doubts = grounded(powers, expected_powers(spectrum), lit & (known == 1), doubts, alike)
+    change, doubts = grounded(powers, expected_powers(spectrum), solid, doubts, alike)
     share = float(np.median(np.exp(2 * change[lit]) * shares))
-    lean = 0 if is_named_grain else leaning(typical_doubt(doubts, known * lit), share, unchecked)
-    change = change * lit + lean
+    change = change * lit
+    if solid.any() and not is_named_grain:  # a line of pixels is in doubt only for being thin
+        change += leaning(typical_doubt(doubts, known * lit), share, correlation, is_measured)
+    doubts[lit] = np.hypot(doubts[lit], np.interp(shares, (0, _PLAIN), (_HIDDEN, 0)))
     return Readings(
         means=means.astype(float),
         logs=np.log(levels * np.sqrt(covariance[0, 0]), dtype=float) + change,
