@@ -15,7 +15,8 @@ from pathlib import Path
 
 import dask.array as da
 import numpy as np
-from common import noisy, set12, table
+from common import noisy, set12, table, volume
+from scipy import ndimage
 
 import napari_hush
 
@@ -107,7 +108,11 @@ def preview(data):
     for title in PREVIEWED:
         rows.append([title, "A plane", *follow_times(window, window.open(title), 5, 5)])
     window.show(noisy(np.stack([picture(data)] * 40), 20))
-    rows.append(["Denoise", "Into a volume", *follow_times(window, window.open("Denoise"), 3, 1)])
+    dock = window.open("Denoise")
+    rows.append(["Denoise", "Into a stack of one photograph", *follow_times(window, dock, 3, 1)])
+    light = 2 + ndimage.gaussian_filter(np.tile(volume((40, 128, 128)), (1, 4, 4)), 1) / 8
+    window.show(np.random.default_rng(0).poisson(light).astype("u2"), scale=(2, 1, 1))
+    rows.append(["Denoise", "Into a fluorescence stack", *follow_times(window, dock, 3, 3)])
     window.viewer.close()
     return table(["Widget", "View", "First picture, s", "Exact picture, s"], rows)
 

@@ -10,12 +10,14 @@ import numpy as np
 
 from ..arrays.types import Float32s, Mask
 from ..kernels.filters import gaussian_taps, local_mean
+from .shrinkage import TINY
 
 REACH = (0, 8, 8)
 _AROUND = [gaussian_taps(4.0, radius) for radius in REACH]  # about a cell's body
-# A fit brings its noise along. So it counts half where the departure has this share of the power
+# A fit brings its noise along. So it counts half where the departure has this multiple of the power
 # that is usual at its place, and hardly at all below a small part of the noise's.
-_OF_THE_USUAL, _OF_THE_NOISE = 0.8, 0.005
+_OF_THE_USUAL, _OF_THE_NOISE = 0.9, 0.012
+_FAR_BEYOND = 100  # times that; it keeps powers finite
 
 
 class Baseline(NamedTuple):
@@ -43,5 +45,6 @@ class Baseline(NamedTuple):
         match, power = (
             local_mean(departure * each, holes, _AROUND) for each in (measured - frame, departure)
         )
-        scale = np.hypot(power, self.least_power)
-        return np.asarray(departure * (match / scale) * (power / scale))
+        standing = np.clip(power / self.least_power, 0, _FAR_BEYOND)
+        share = standing**4 / (1 + standing**4)
+        return np.asarray(departure * (share * match / np.maximum(power, TINY)))

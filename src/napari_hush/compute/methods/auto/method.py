@@ -56,7 +56,7 @@ def _choose(channel: ChannelInfo) -> tuple[Filter, str]:
         return Blend(network, mixture, _BESIDE_MIXTURE), _words(_BESIDE_MIXTURE, "PatchMixture")
     if is_volume and has_photons and detail != Detail.FULL and not has_close_planes(channel):
         return network, "Network"
-    share = _IN_FULL_DETAIL if detail == Detail.FULL else _BESIDE_COLLABORATIVE
+    share = _IN_FULL_DETAIL if detail == Detail.FULL and is_volume else _BESIDE_COLLABORATIVE
     guided = CollaborativeFilter(channel, ridge_factor=_RIDGE_UNDER_NETWORK)
     return GuidedBlend(network, guided, share), _words(share, "Collaborative")
 

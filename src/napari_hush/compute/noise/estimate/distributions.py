@@ -34,13 +34,14 @@ def has_empty_background(values: Floats, means: Floats) -> bool:
     return bool(np.abs(np.quantile(own / own.mean(), _QUANTILES) - expected).max() < _LIKE_RAYLEIGH)
 
 
-def pinned_by_background(law: NoiseModel, means: Floats) -> NoiseModel:
+def pinned_by_background(law: NoiseModel, means: Floats, is_certain: bool) -> NoiseModel:
     """The mean of a magnitude's background gives its noise more exactly than any grain does."""
     floor = float(np.quantile(means, _DARKEST, method="nearest"))
     for _ in range(5 if floor > 0 else 0):  # on to the nearest peak of the histogram
         floor = float(means[np.abs(means / floor - 1) <= _ALIKE].mean())
     sigma = floor / rice.RAYLEIGH_MEAN
-    return replace(law, sigma=sigma) if 1 - 3 * _ALIKE < sigma / law.sigma < 1 + _ALIKE else law
+    is_near = 1 - 3 * _ALIKE < sigma / law.sigma < 1 + _ALIKE
+    return replace(law, sigma=sigma) if is_certain or is_near else law
 
 
 def photon_in(values: Floats) -> float | None:

@@ -20,12 +20,11 @@ from .distributions import (
 )
 from .laws import Evidence, Points, fit_law
 from .position import FittedMap, Residuals, fit_map
-from .readings import DOUBTFUL, Crops, Readings
+from .readings import DOUBTFUL, MOSTLY, Crops, Readings
 
 _ROUNDS = 3  # in which the law and the map are fitted in turn
 _LEAST_CORRELATION = 0.1  # between planes or colours; texture can leave as much
 _MOST_CORRELATION = 0.95
-_MOSTLY = 0.6  # of the finest grain
 
 
 def fit_model(readings: Readings, crops: Crops, kind: str) -> NoiseModel:
@@ -53,7 +52,7 @@ def fit_model(readings: Readings, crops: Crops, kind: str) -> NoiseModel:
         if mapped.level_map is None and named == kind:
             break
     if law.kind == "rician" and mapped.level_map is None:
-        law = pinned_by_background(law, means - law.offset)
+        law = pinned_by_background(law, means - law.offset, chances.get("rician") == 1)
     left = np.zeros(used.shape)
     left[used] = residuals - mapped.logs - np.average(residuals - mapped.logs, weights=weights)
     smooth = [local_mean(each * readings.weights, None, AROUND)[used] for each in (left, used)]
@@ -103,8 +102,8 @@ def significant(correlation: float) -> float:
 
 
 def _doubts(readings: Readings) -> tuple[str, ...]:
-    if readings.repeating_share > _MOSTLY and readings.grain_share < _MOSTLY:
+    if readings.repeating_share > MOSTLY and readings.grain_share < MOSTLY:
         return (advice.PERSISTENT,)
     if readings.doubt < DOUBTFUL:
         return ()
-    return (advice.MAY_ERASE if readings.grain_share > _MOSTLY else advice.TEXTURE,)
+    return (advice.MAY_ERASE if readings.grain_share > MOSTLY else advice.TEXTURE,)

@@ -34,6 +34,7 @@ _CORRELATED = (0.08, 0.2)  # between neighbours: from no rise to all of it
 _NOTICEABLE = (0.03, 0.11)  # the noise's share of the fine detail, likewise
 # Noise that is both a guess and a slight part of the fine detail is left: little is to be gained.
 _A_GUESS, _SLIGHT = (0.31, 0.38), (0.18, 0.3)
+_UNDER_TEXTURE, _MINOR = (0.09, 0.26), (0.3, 0.55)  # likewise, for lowering white noise a little
 
 
 def _nearby(values: Floats, counted: Mask) -> Floats:
@@ -116,12 +117,12 @@ def grounded_spectrum(spectrum: Floats, planes: Floats, levels: Floats, insist: 
 def leaning(doubt: float, grain_share: float, correlation: float, is_measured: bool) -> float:
     """What to add to the logarithm of all levels, for the least expected loss.
 
-    `is_measured` is about the spectrum. White noise is never raised: texture does that already.
+    `is_measured` is about the spectrum. White noise is only lowered, since texture raises it.
     """
     shift = np.interp(doubt, list(_LEANINGS), list(_LEANINGS.values()))
     shift += _FOR_A_SPECTRUM * (not is_measured)
     shift -= np.interp(doubt, _A_GUESS, (0, 2)) * np.interp(grain_share, _SLIGHT, (1, 0))
-    may_rise = np.interp(grain_share, _NOTICEABLE, (0, 1)) * np.interp(
-        correlation, _CORRELATED, (0, 1)
-    )
-    return float(min(shift, shift * may_rise))
+    coloured = np.interp(correlation, _CORRELATED, (0, 1))
+    shift = min(shift, shift * coloured * np.interp(grain_share, _NOTICEABLE, (0, 1)))
+    hidden = np.interp(doubt, _UNDER_TEXTURE, (0, 0.6)) * np.interp(grain_share, _MINOR, (1, 0))
+    return float(shift - (1 - coloured) * hidden)

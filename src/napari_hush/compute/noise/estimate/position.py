@@ -16,7 +16,7 @@ _OWN_NODES = 32  # a series or a stack up to this long has a node for each frame
 _WIDTH = 0.5  # of the neighbourhood of a node, in nodes
 _FAR = (3.0, 0.004)  # a wider, fainter neighbourhood fills the gaps between crops
 _LEAST_SPREAD = 0.1  # of the logarithms; one level costs next to nothing up to it
-_UNEXPECTED_SPREAD = 0.18  # a patch of fine texture can make up less
+_UNEXPECTED_SPREAD = 0.27  # a patch of fine texture can make up less
 _LEAST_EVIDENCE = 1.0  # their mean square, in doubts
 _WIDEST = 5.0  # the largest logarithm of a factor
 

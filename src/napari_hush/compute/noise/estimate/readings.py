@@ -22,6 +22,7 @@ DOUBTFUL = 0.2  # the expected error of the logarithm of the level, from which t
 # The network has seen no real texture, and is too sure under it. So a cell gets this much more
 # doubt if noise is next to none of its fine detail, and none from the second share on.
 _HIDDEN, _PLAIN = 0.4, 0.6
+MOSTLY = 0.6  # of the finest grain
 _MOST_ALIKE = 0.97
 # Below this doubt and above this correlation, the spectrum is also measured.
 _SURE, _COARSE = 0.11, 0.42
@@ -126,7 +127,9 @@ def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
     change, doubts = grounded(powers, expected_powers(spectrum), solid, doubts, alike)
     share = float(np.median(np.exp(2 * change[lit]) * shares))
     change = change * lit
-    if solid.any() and not is_named_grain:  # a line of pixels is in doubt only for being thin
+    repeating = _repeating_share(powers[used], alike, crops.in_colour)
+    # A thin strip is in doubt only for being thin, and what repeats has been told from the noise.
+    if solid.any() and not is_named_grain and repeating < MOSTLY:
         change += leaning(typical_doubt(doubts, known * lit), share, correlation, is_measured)
     doubts[lit] = np.hypot(doubts[lit], np.interp(shares, (0, _PLAIN), (_HIDDEN, 0)))
     return Readings(
@@ -142,5 +145,5 @@ def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
         correction=math.exp(np.average(change, weights=known * lit)),
         doubt=0 if is_named_grain else doubt,
         grain_share=share,
-        repeating_share=_repeating_share(powers[used], alike, crops.in_colour),
+        repeating_share=repeating,
     )
