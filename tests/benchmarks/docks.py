@@ -112,7 +112,7 @@ def preview(data):
     rows.append(["Denoise", "Into a stack of one photograph", *follow_times(window, dock, 3, 1)])
     light = 2 + ndimage.gaussian_filter(np.tile(volume((40, 128, 128)), (1, 4, 4)), 1) / 8
     window.show(np.random.default_rng(0).poisson(light).astype("u2"), scale=(2, 1, 1))
-    rows.append(["Denoise", "Into a fluorescence stack", *follow_times(window, dock, 3, 3)])
+    rows.append(["Denoise", "Into a sharp fluorescence stack", *follow_times(window, dock, 3, 3)])
     window.viewer.close()
     return table(["Widget", "View", "First picture, s", "Exact picture, s"], rows)
 
