@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import nibabel
+import indexed_gzip
 import numpy as np
 import psutil
 import pytest
@@ -30,6 +31,13 @@ def is_open(path):
 @pytest.mark.parametrize("ending", ["nii.gz", "nii", "tif", "zarr", "mrc"])
 def test_a_path_may_have_any_letters(ending, denoise, tmp_path, monkeypatch):
     monkeypatch.setattr(lazy, "IN_MEMORY", 0)
+    if ending == "nii.gz":  # given a path, it would end the process on Windows
+        opener = indexed_gzip.IndexedGzipFile.__init__
+        monkeypatch.setattr(
+            indexed_gzip.IndexedGzipFile,
+            "__init__",
+            lambda self, *, fileobj, **options: opener(self, fileobj=fileobj, **options),
+        )
     (tmp_path / "Müller数据").mkdir()
     save_array(f"Müller数据/é.{ending}", pixels(3, 8, 9), axes="ZYX")
     assert denoise(f"Müller数据/é.{ending} Müller数据/ü.{ending}")[0] == 0

@@ -103,7 +103,10 @@ def test_a_file_that_is_cut_anywhere_is_refused_or_still_all_there(name, tmp_pat
 )
 def test_a_whole_tiff_is_read_however_it_is_packed(data, options, in_memory, tmp_path, monkeypatch):
     monkeypatch.setattr(lazy, "IN_MEMORY", in_memory)
-    tifffile.imwrite(tmp_path / "a.tif", data, **options)
+    try:
+        tifffile.imwrite(tmp_path / "a.tif", data, **options)
+    except NotImplementedError:
+        pytest.skip("this release of imagecodecs cannot write the example")
     np.testing.assert_array_equal(
         formats.read(tmp_path / "a.tif").data[...].squeeze(), data.squeeze()
     )

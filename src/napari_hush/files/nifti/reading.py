@@ -126,9 +126,23 @@ def _placed(stack: Stack, header: Header) -> Stack:
     )
 
 
+def _load(path: Path) -> Any:
+    """nibabel would give indexed_gzip the path, so it gets a gzipped file as a stream."""
+    nibabel = require("nibabel", "medical")
+    if path.suffix.lower() != ".gz":
+        return nibabel.load(path, mmap=False)
+    with gzip.open(path) as stream:
+        start = stream.read(nibabel.Nifti2Header.sizeof_hdr)
+        stream.seek(0)
+        for kind in (nibabel.Nifti1Image, nibabel.Nifti2Image):
+            if kind.header_class.may_contain_header(start):
+                return kind.from_stream(stream)
+    raise Refusal(f"it does not begin with a NIfTI header; {COPY_AGAIN}")
+
+
 def read(scene: Scene) -> Stack:
     with quietly():
-        image = require("nibabel", "medical").load(scene.path, mmap=False)
+        image = _load(scene.path)
     if not hasattr(image.header, "get_best_affine"):
         raise Refusal("it is CIFTI, which holds surfaces and not an image; name another file")
     if not 2 <= len(image.shape) <= len(AXES):

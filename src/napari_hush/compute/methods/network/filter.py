@@ -10,6 +10,7 @@ from . import inputs, layers
 
 _SAMPLE_PIXELS = 2**17  # that give an image's traits
 _PLANE_TILE, _VOLUME_TILE = (1, 768, 768), (32, 512, 512)
+_LEAST_GRAIN = 0.002  # deviations, on average; one photon in a thousand pixels gives that
 _SECONDS_PER_PIXEL = 5e-7
 _BYTES_PER_VALUE, _BYTES_PER_PLANE_PIXEL = 24, 500
 
@@ -44,6 +45,8 @@ class NetworkFilter(Filter):
             inputs.traits_of(_sample_channels(sample, c), channel.correlation)
             for c in range(channel.colours)
         ]
+        # It has never seen values far smoother than their noise, and its own error would show.
+        self.trust = [min(own[inputs.MIXED] / _LEAST_GRAIN, 1) for own in self.traits]
         in_plane = inputs.REACH[1] + layers.REACH
         self.halo = (inputs.REACH[0] * is_volume, in_plane, in_plane)
         self.tile = _VOLUME_TILE if is_volume else _PLANE_TILE
@@ -75,5 +78,5 @@ class NetworkFilter(Filter):
                 if block.stop[0]:
                     return result
                 change = network.change(inputs.channels_of(levels[c], z, variances))
-                result[c, number] += change[inner]
+                result[c, number] += self.trust[c] * change[inner]
         return result

@@ -43,8 +43,8 @@ class Points(NamedTuple):
     @classmethod
     def of(cls, means: Floats, logs: Floats, weights: Floats, known: Floats) -> "Points":
         """From flat arrays of cells. The ranges lie between equal counts and equal widths."""
-        order = np.argsort(means, kind="stable")
-        ranked = means[order]
+        order = np.argsort(means.round(2), kind="stable")  # so that rounding decides nothing
+        ranked = means.round(2)[order]
         width = np.sqrt((ranked - ranked[0]) / max(ranked[-1] - ranked[0], 1e-30))
         position = (width + np.linspace(0, 1, len(ranked))) / 2
         edges = [0]
