@@ -7,8 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-import nibabel
 import indexed_gzip
+import nibabel
 import numpy as np
 import psutil
 import pytest

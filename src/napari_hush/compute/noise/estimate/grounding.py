@@ -29,7 +29,7 @@ _SPECIMEN = (0.7, 1.1)  # logarithms of an excess of power: from the noise's to 
 # The logarithm that is best added to a level, by its doubt, on generated cases. A filter loses more
 # by too low a level than by too high a one, until the grain may as well be the specimen's.
 _LEANINGS = {0.055: 0.0, 0.1: 0.11, 0.2: 0.19, 0.28: 0.14, 0.36: -0.1, 0.6: -0.8}
-_FOR_A_SPECTRUM = 0.06  # more, unless that has been measured too
+_FOR_A_SPECTRUM = 0.08  # more, unless that has been measured too
 _CORRELATED = (0.08, 0.2)  # between neighbours: from no rise to all of it
 _NOTICEABLE = (0.03, 0.11)  # the noise's share of the fine detail, likewise
 # Noise that is both a guess and a slight part of the fine detail is left: little is to be gained.
