@@ -22,6 +22,8 @@ NOISES = {
     "rician": hush.NoiseModel("rician", 14),
 }
 METHODS = {
+    "auto": hush.Auto(),
+    "patch-mixture": hush.PatchMixture(),
     "collaborative": hush.Collaborative(),
     "nl-means": hush.NLMeans(),
     "wavelet-mrf": hush.WaveletMRF(),
@@ -44,6 +46,17 @@ def images():
     holed = add_noise(plane, NOISES["photons"])
     holed[:20, :30], holed[70, 80], holed[90:, 100:] = np.nan, np.inf, 0
     yield "holes", holed, {"noise": NOISES["photons"]}
+    yield "estimated volume", volume, {"spacing": (2, 1, 1)}
+    yield "estimated colour", colour, {}
+    tiles = np.kron([[1, 3], [2, 1]], np.ones((64, 72)))
+    yield "mosaic", plane + tiles * add_noise(0 * plane, 5), {}
+    movie = add_noise(np.stack([plane[t : t + 64, :80] for t in range(8)]), NOISES["photons"])
+    yield "movie", movie, {"axes": "TYX", "frames": "auto"}
+    faulty = add_noise(plane, 6) + np.random.default_rng(1).normal(0, 5, (len(plane), 1))
+    faulty += 6 * np.sin(np.indices(plane.shape).sum(axis=0))
+    faulty[::31, ::37], faulty[:, 50] = 900, 0
+    yield "defects", faulty, {"repair": "auto"}
+    yield "complex", add_noise(plane, 12) + 1j * add_noise(plane, 12, seed=1), {}
 
 
 def cases():

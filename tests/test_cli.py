@@ -13,9 +13,11 @@ import napari_hush as hush
 from napari_hush.cli import arguments, main
 from napari_hush.compare import add_blur
 from napari_hush.compute.pipeline.settings import Settings
-from napari_hush.files import formats, save_array
+from napari_hush.files import formats
 from napari_hush.files.records import read_record
+from napari_hush.records.settings import from_document, save_settings
 from support import link, movies, noisy
+from support.saving import save_array
 
 QUICK = ["--method", "nl-means"]
 
@@ -54,7 +56,7 @@ def test_flags_reach_the_method_and_the_record(flags, method, source, counts, tm
     assert run("denoise", source, tmp_path / "out.tif", *flags.split(), "--strength", 0.8) == 0
     expected = hush.denoise(counts, method, strength=0.8, dtype="u2")
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out.tif"), expected, strict=True)
-    assert Settings.from_document(read_record(tmp_path / "out.tif")).method == method
+    assert from_document(read_record(tmp_path / "out.tif")).method == method
 
 
 @pytest.mark.parametrize(
@@ -78,9 +80,9 @@ def test_the_dtype_rule(flags, dtype, source, tmp_path):
 )
 def test_which_method_runs(flags, method, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Settings(hush.Collaborative()).save("old.json")
+    save_settings(Settings(hush.Collaborative()), "old.json")
     options = arguments.parse(["denoise", "in.tif", "out.tif", *flags.split()])
-    assert arguments.settings_from(options, None).method == method
+    assert arguments.from_document(options, None).method == method
 
 
 def test_a_lazy_stack_uses_its_files_spacing(tmp_path, counts):
@@ -95,7 +97,7 @@ def test_a_lazy_stack_uses_its_files_spacing(tmp_path, counts):
 
 def test_an_edited_settings_file_loads_and_flags_override_it(source, counts, tmp_path):
     path = tmp_path / "settings.json"
-    Settings(hush.WaveletMRF(beta=0.9, levels=2), noise=15.0).save(path)
+    save_settings(Settings(hush.WaveletMRF(beta=0.9, levels=2), noise=15.0), path)
     path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n"))
     assert run("denoise", source, tmp_path / "out.tif", "--settings", path, "--levels", 3) == 0
     expected = hush.denoise(counts, hush.WaveletMRF(beta=0.9, levels=3), noise=15, dtype="u2")

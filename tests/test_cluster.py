@@ -17,8 +17,9 @@ import napari_hush as hush
 from napari_hush.batch import cluster as files_on_cluster
 from napari_hush.cli import main
 from napari_hush.cli.reporting import Reporter
-from napari_hush.files import formats, lazy, save_array
+from napari_hush.files import formats, lazy
 from support import noisy
+from support.saving import save_array
 
 # A killed worker's sockets are closed by the garbage collector.
 pytestmark = pytest.mark.filterwarnings(

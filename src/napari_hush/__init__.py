@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from .compute.pipeline.denoise import denoise
     from .compute.pipeline.estimate import estimate_noise
     from .compute.pipeline.inside import trace_walks, wavelet_bands
-    from .compute.pipeline.paragraph import methods_paragraph
-    from .compute.pipeline.repairing.find import find_defects
+    from .compute.repairs.find import find_defects
+    from .records.paragraph import methods_paragraph
 
 _MODULES = {
     "Auto": ".compute.methods.auto.method",
@@ -40,8 +40,8 @@ _MODULES = {
     "denoise": ".compute.pipeline.denoise",
     "estimate_blur": ".compute.blur.estimate",
     "estimate_noise": ".compute.pipeline.estimate",
-    "find_defects": ".compute.pipeline.repairing.find",
-    "methods_paragraph": ".compute.pipeline.paragraph",
+    "find_defects": ".compute.repairs.find",
+    "methods_paragraph": ".records.paragraph",
     "trace_walks": ".compute.pipeline.inside",
     "wavelet_bands": ".compute.pipeline.inside",
 }

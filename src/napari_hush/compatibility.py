@@ -11,6 +11,10 @@ def camera_of(viewer: ViewerModel) -> Any:
     return viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
 
 
+def grid_of(viewer: ViewerModel) -> Any:
+    return viewer.canvas.grid if hasattr(viewer, "canvas") else viewer.grid
+
+
 def canvas_size(viewer: ViewerModel) -> tuple[int, int]:
     """In pixels of the screen: the height, then the width."""
     height, width = viewer.canvas.size if hasattr(viewer, "canvas") else viewer._canvas_size

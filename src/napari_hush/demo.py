@@ -54,12 +54,13 @@ def _free_name() -> Path:
 
 
 def open_viewer() -> Any:
-    """A viewer with the sample, and the Denoise widget at work on it."""
+    """A viewer with the sample, and the Denoise dock at work. It ends side by side."""
     import napari
 
     viewer = napari.Viewer(title="napari-hush demo")
     viewer.open_sample("napari-hush", "cells")
     _, widget = viewer.window.add_plugin_dock_widget("napari-hush", "Denoise")
+    widget.side_by_side.native.click()
     widget.run()
     return viewer
 

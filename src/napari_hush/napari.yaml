@@ -5,31 +5,34 @@ contributions:
   commands:
     - id: napari-hush.denoise
       title: Denoise
-      python_name: napari_hush.widgets.denoise:DenoiseWidget
+      python_name: napari_hush.widgets.docks.denoise:DenoiseWidget
+    - id: napari-hush.denoise_folder
+      title: Denoise a folder
+      python_name: napari_hush.widgets.docks.denoise_a_folder:FolderWidget
     - id: napari-hush.patch_mixture
       title: Patch mixture
-      python_name: napari_hush.widgets.patch_mixture:PatchMixtureWidget
+      python_name: napari_hush.widgets.docks.patch_mixture:PatchMixtureWidget
     - id: napari-hush.nl_means
       title: Non-local means
-      python_name: napari_hush.widgets.nl_means:NLMeansWidget
+      python_name: napari_hush.widgets.docks.non_local_means:NLMeansWidget
     - id: napari-hush.wavelets
       title: Wavelet MRF
-      python_name: napari_hush.widgets.wavelets:WaveletWidget
+      python_name: napari_hush.widgets.docks.wavelet_mrf:WaveletWidget
     - id: napari-hush.random_walks
       title: Random walks
-      python_name: napari_hush.widgets.random_walks:RandomWalksWidget
+      python_name: napari_hush.widgets.docks.random_walks:RandomWalksWidget
     - id: napari-hush.repair
       title: Repair defects
-      python_name: napari_hush.widgets.repair:RepairWidget
+      python_name: napari_hush.widgets.docks.repair_defects:RepairWidget
     - id: napari-hush.noise
       title: Noise
-      python_name: napari_hush.widgets.noise:NoiseWidget
+      python_name: napari_hush.widgets.docks.noise:NoiseWidget
     - id: napari-hush.blur
       title: Blur estimate
-      python_name: napari_hush.widgets.blur:BlurWidget
+      python_name: napari_hush.widgets.docks.blur_estimate:BlurWidget
     - id: napari-hush.compare
       title: Compare
-      python_name: napari_hush.widgets.compare:CompareWidget
+      python_name: napari_hush.widgets.docks.compare:CompareWidget
     - id: napari-hush.sample_cells
       title: Cells (simulated noise)
       python_name: napari_hush.samples:cells
@@ -50,7 +53,7 @@ contributions:
       python_name: napari_hush.reader:get_reader
     - id: napari-hush.write
       title: Save with calibration
-      python_name: napari_hush.viewer.saving:write_layers
+      python_name: napari_hush.viewer.files.saving:write_layers
   readers:
     - command: napari-hush.read
       accepts_directories: true
@@ -75,6 +78,8 @@ contributions:
   widgets:
     - command: napari-hush.denoise
       display_name: Denoise
+    - command: napari-hush.denoise_folder
+      display_name: Denoise a folder
     - command: napari-hush.patch_mixture
       display_name: Patch mixture
     - command: napari-hush.nl_means
@@ -94,6 +99,7 @@ contributions:
   menus:
     napari/layers/filter:
       - command: napari-hush.denoise
+      - command: napari-hush.denoise_folder
       - command: napari-hush.patch_mixture
       - command: napari-hush.nl_means
       - command: napari-hush.wavelets

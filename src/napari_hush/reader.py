@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .viewer.source import LayerData
+    from .viewer.layers.source import LayerData
 
 PERHAPS_MRC = (".rec", ".st", ".ali", ".map")  # unrelated formats use these endings too
 Paths = str | Path | Sequence[str | Path]
@@ -16,7 +16,7 @@ def _listed(paths: Paths) -> list[Path]:
 
 
 def _read(paths: Paths) -> "list[LayerData]":
-    from .viewer.opening import open_files
+    from .viewer.files.opening import open_files
 
     return open_files(_listed(paths))
 

@@ -17,7 +17,7 @@ from common import noisy, ours, seconds, table, volume
 
 import napari_hush as hush
 from napari_hush.cli import main
-from napari_hush.files import save_array
+from support.saving import save_array
 
 _COMMAND = """
 import sys

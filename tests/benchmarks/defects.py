@@ -12,7 +12,7 @@ from common import THREADS, fmd, noisy, psnr, read, seconds, set12, table
 from scipy import ndimage
 
 import napari_hush as hush
-from napari_hush.compute.pipeline.repairing.find import repair_image
+from napari_hush.compute.repairs.find import repair_image
 
 sys.path.append(str(Path(__file__).parents[1]))
 from support.defects import KINDS, SIGMA, cells, faulty_and_plain, rms, spots, with_shifted_rows

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from skimage import data
 
+from napari_hush.compute.arrays.workers import Running
 from napari_hush.compute.experiments import phantoms
 from napari_hush.compute.methods.catalogue import METHODS
-from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.compute.pipeline.tiles import denoise_part
+from support.runs import plan_for
 
 
 @pytest.fixture(params=METHODS)
@@ -33,14 +34,14 @@ def assert_seamless():
     """Checks that small tiles on several threads give the very bits of one tile on one."""
 
     def check(image, method, tile, **options):
-        plan = Plan(image, method, **options)
+        plan = plan_for(image, method, **options)
         results = []
         for largest, threads in ((plan.layout.volume, 1), (tile, 3)):
             if threads > 1 and plan.timeline:  # the copy has none of the windows that the fit kept
                 plan = pickle.loads(pickle.dumps(plan))
             for channel in plan.active:
                 channel.filter.tile = largest
-            results.append(denoise_part(plan, image, threads=threads))
+            results.append(denoise_part(plan, image, running=Running(threads)))
         assert not np.array_equal(results[0], image, equal_nan=True)
         np.testing.assert_array_equal(*results)
 

@@ -9,11 +9,12 @@ import tifffile
 import zarr
 from PIL import Image
 
-from napari_hush.files import formats, lazy, save_array
+from napari_hush.files import formats, lazy
 from napari_hush.files.records import read_record
 from napari_hush.files.stack import Channel, Stack
 from napari_hush.files.streaming import Stream
 from support.files import pixels
+from support.saving import save_array
 
 RECORD = {"source": "<b>é</b> & =1"}
 

@@ -16,11 +16,12 @@ from napari.layers import Image
 from PIL import Image as Picture
 
 import napari_hush
-from napari_hush.files import formats, lazy, save_array
+from napari_hush.files import formats, lazy
 from napari_hush.reader import get_reader
 from napari_hush.viewer import denoise_layer, save_layer
-from napari_hush.viewer.saving import Saving
+from napari_hush.viewer.files.saving import Saving
 from support.files import pixels, save_plate, save_series
+from support.saving import save_array
 
 ENDINGS = ["ome.tif", "zarr", "nii.gz"]
 RECORD = {"source": "<b>é</b>", "strength": 0.5}

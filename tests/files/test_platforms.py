@@ -16,10 +16,11 @@ import tifffile
 
 from napari_hush.batch import fingerprint, pairing
 from napari_hush.cli import main
-from napari_hush.files import formats, lazy, save_array
+from napari_hush.files import formats, lazy
 from napari_hush.files.refusals import require
 from napari_hush.storage import documents
 from support.files import pixels, save_czi, save_lif
+from support.saving import save_array
 
 
 def is_open(path):

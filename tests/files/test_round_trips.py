@@ -15,11 +15,12 @@ import pytest
 import SimpleITK
 import tifffile
 
-from napari_hush.files import formats, save_array
+from napari_hush.files import formats
 from napari_hush.files.refusals import Refusal
 from napari_hush.files.vendors import others
 from napari_hush.reader import get_reader
 from support.files import pixels
+from support.saving import save_array
 
 LUTS = [np.outer(colour, np.arange(256)).astype("u1") for colour in ((1, 0, 0), (0, 1, 1))]
 HYPERSTACK = {"axes": "TZCYX", "unit": "um", "spacing": 2.5, "finterval": 30, "mode": "composite"}
@@ -273,7 +274,9 @@ def test_other_formats_go_through_bioio_if_that_is_installed(tmp_path, monkeypat
 
 def test_napari_offers_the_reader_for_the_endings_of_the_command(tmp_path):
     (reader,) = npe2.PluginManifest.from_distribution("napari-hush").contributions.readers
-    assert sorted(reader.filename_patterns) == sorted(f"*{ending}" for ending in formats.ENDINGS)
+    assert sorted(reader.filename_patterns) == sorted(
+        f"*{ending}" for ending, kind in formats._BY_ENDING.items() if kind is not formats.PICTURE
+    )
     (tmp_path / "site.map").write_text("no density map")
     assert get_reader(str(tmp_path / "site.map")) is None
 

@@ -15,9 +15,10 @@ import zarr
 
 from napari_hush.batch import fingerprint, local
 from napari_hush.batch import jobs as batch
-from napari_hush.files import formats, lazy, save_array
+from napari_hush.files import formats, lazy
 from napari_hush.storage import documents
 from support.files import add_image, item, pixels, save_czi, save_ome_set, save_plate, save_series
+from support.saving import save_array
 
 
 def names(folder):

@@ -14,9 +14,10 @@ import tifffile
 import zarr
 from PIL import Image
 
-from napari_hush.files import formats, lazy, save_array
+from napari_hush.files import formats, lazy
 from napari_hush.files.refusals import Refusal
 from support.files import dicom, pixels, save_czi, save_dicom, save_lif, save_ome_set
+from support.saving import save_array
 
 PLANES = pixels(6, 24, 20)
 BYTES = (PLANES // 257).astype("u1")

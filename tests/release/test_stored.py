@@ -11,9 +11,9 @@ import tifffile
 
 import napari_hush as hush
 from napari_hush.cli import main
-from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import formats
 from napari_hush.files.records import read_record
+from napari_hush.records.settings import from_document, load_settings, to_document
 from napari_hush.viewer import add_simulated, estimate_layer_blur
 
 STORED = Path(__file__).parent / "0.1.0"
@@ -53,13 +53,13 @@ def test_a_noise_model_opens():
 
 
 def test_a_noise_model_means_the_same():
-    model = Settings.load(STORED / "dock-denoise.json").noise
+    model = load_settings(STORED / "dock-denoise.json").noise
     np.testing.assert_allclose(model.deviation([0, 18, 30]), [3, 5, 7])
     assert (model.correlation[0][1], model.plane_correlation) == (0.25, 0.25)
 
 
 def test_a_record_opens_as_settings():
-    settings = Settings.load(STORED / "record.json")
+    settings = load_settings(STORED / "record.json")
     assert settings.method == hush.NLMeans(patch_radius=3)
     assert (settings.axes, settings.noise, settings.strength) == ("YX", 6, 0.9)
 
@@ -92,7 +92,7 @@ def test_an_output_opens_with_its_record(name):
     source = tifffile.imread(STORED / "input.tif")
     pixels = np.asarray(formats.read(STORED / name).data[...]).squeeze()
     assert pixels.shape == source.shape and pixels.mean() == pytest.approx(source.mean(), rel=0.02)
-    settings = Settings.from_document(read_record(STORED / name))
+    settings = from_document(read_record(STORED / name))
     assert (settings.method, settings.noise) == (hush.NLMeans(), 6)
 
 
@@ -107,8 +107,8 @@ def test_an_output_is_not_overwritten_unasked(name, tmp_path):
 
 def test_a_record_with_frames_repairs_and_a_noise_map_opens():
     path = STORED.with_name("0.2.0") / "record.json"
-    record, settings = json.loads(path.read_text("utf-8")), Settings.load(path)
+    record, settings = json.loads(path.read_text("utf-8")), load_settings(path)
     assert (settings.method, settings.frames, settings.repair) == (hush.Auto(), "auto", "auto")
     assert settings.noise.level_map is not None
-    assert_holds(json.loads(json.dumps(settings.to_document()))["noise"], record["noise"])
+    assert_holds(json.loads(json.dumps(to_document(settings)))["noise"], record["noise"])
     assert "hot pixels" in hush.methods_paragraph(record).lower()

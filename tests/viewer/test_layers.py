@@ -6,7 +6,7 @@ from napari.layers import Image
 
 import napari_hush as hush
 from napari_hush.viewer import add_walks, denoise_layer, estimate_layer_blur, layer_axes
-from napari_hush.viewer.source import Source
+from napari_hush.viewer.layers.source import Source
 from support import noisy
 from support.layers import assert_overlays
 

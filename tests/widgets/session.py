@@ -18,8 +18,8 @@ from napari.utils.notifications import notification_manager
 from qtpy.QtCore import QTimer
 
 from napari_hush.compatibility import camera_of
-from napari_hush.viewer.origins import Role, is_workable, origin_of
-from napari_hush.widgets.rehearsal import Rehearsal
+from napari_hush.viewer.layers.origins import Role, is_workable, origin_of
+from napari_hush.widgets.parts.rehearsal import Rehearsal
 
 PATIENCE = 120  # seconds; enough for a first compile
 

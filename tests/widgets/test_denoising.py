@@ -11,10 +11,12 @@ import napari_hush as hush
 from napari_hush.compatibility import camera_of, canvas_size
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import formats
+from napari_hush.records.settings import from_document, load_settings, save_settings
 from napari_hush.viewer import save_layer
-from napari_hush.widgets import controls
+from napari_hush.widgets.parts import controls
 from support import movies, noisy
 from support.layers import AWKWARD, LOOK, assert_overlays
+from support.runs import options_of
 
 METHODS = {
     "Denoise": hush.Auto,
@@ -43,11 +45,11 @@ def test_the_result_lies_on_its_source_and_records_itself(
     _, result, removed = viewer.layers
     assert [layer.visible for layer in viewer.layers] == [False, True, True]
     record = result.metadata["napari-hush"]
-    settings = Settings.from_document(record)
+    settings = from_document(record)
     assert settings.method == METHODS[title]()
     assert settings.spacing == pytest.approx((2, 0.453, 0.462), abs=1e-3)
     np.testing.assert_array_equal(
-        hush.denoise(stack, settings.method, **settings.options()), result.data
+        hush.denoise(stack, settings.method, **options_of(settings)), result.data
     )
     assert record["napari_hush"] == hush.__version__
     np.testing.assert_allclose(removed.data + result.data, stack, atol=1e-3)
@@ -170,11 +172,11 @@ def test_every_setting_survives_saving(viewer, open_widget, picture, tmp_path):
         beta=1.25, rule="map", threshold=2.125, alpha=0.1234, levels=3, sweeps=0
     )
     model = hush.NoiseModel("speckle", looks=3.5, correlation=[[1, 0.2], [0.3, 0]])
-    Settings(method, noise=model, strength=3.5).save(tmp_path / "a.json")
+    save_settings(Settings(method, noise=model, strength=3.5), tmp_path / "a.json")
     widget = open_widget("Wavelet MRF")
     widget.load_settings(tmp_path / "a.json")
     widget.save_settings(tmp_path / "b.json")
-    assert Settings.load(tmp_path / "b.json") == Settings(method, None, None, model, 3.5)
+    assert load_settings(tmp_path / "b.json") == Settings(method, None, None, model, 3.5)
 
 
 def test_text_in_a_number_field_is_named(viewer, open_widget, press_run, picture):
@@ -237,7 +239,7 @@ def test_axes_come_from_the_file_and_are_saved_only_if_chosen(viewer, open_widge
     for typed, saved in (("ZCYX", None), ("TCYX", "TCYX")):
         widget.axes.value = typed
         widget.save_settings(tmp_path / "settings.json", overwrite=True)
-        assert Settings.load(tmp_path / "settings.json").axes == saved
+        assert load_settings(tmp_path / "settings.json").axes == saved
 
 
 def test_the_preview_follows_edits_of_its_region(viewer, open_widget, wait, picture):
@@ -272,7 +274,7 @@ def test_denoise_offers_neighbouring_frames_for_a_movie(viewer, open_widget, sta
     assert widget.frames.native.isHidden() and "frames=1" in widget.python()
     widget.axes.value = "TYX"
     assert not widget.frames.native.isHidden() and "frames='auto'" in widget.python()
-    Settings(widget.method(), frames=3).save(tmp_path / "a.json")
+    save_settings(Settings(widget.method(), frames=3), tmp_path / "a.json")
     widget.load_settings(tmp_path / "a.json")
     assert "frames=3" in widget.python()
 
@@ -319,7 +321,7 @@ def test_denoise_says_what_it_chose_and_keeps_collaborative_in_reach(
         hush.Collaborative(search_radius=5),
         hush.Auto(),
     ):
-        Settings(method).save(tmp_path / "settings.json", overwrite=True)
+        save_settings(Settings(method), tmp_path / "settings.json", overwrite=True)
         widget.load_settings(tmp_path / "settings.json")
         assert widget.method() == method
     assert controls.read(widget.parameters["search_radius"]) is None

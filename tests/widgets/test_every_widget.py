@@ -8,7 +8,7 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
-from napari_hush.widgets import controls, running
+from napari_hush.widgets.parts import controls, running
 
 TITLES = [
     "Denoise",

@@ -8,8 +8,8 @@ import napari_hush as hush
 from napari_hush.compare import add_blur
 from napari_hush.compatibility import camera_of, canvas_size
 from napari_hush.compute.methods.catalogue import METHODS
-from napari_hush.widgets import controls
-from napari_hush.widgets.table import plain_number
+from napari_hush.widgets.parts import controls
+from napari_hush.words import plain_number
 from support import noisy
 from support.layers import AWKWARD, assert_overlays
 

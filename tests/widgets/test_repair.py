@@ -4,6 +4,7 @@ import pytest
 
 import napari_hush as hush
 from napari_hush.compute.pipeline.settings import Settings
+from napari_hush.records.settings import save_settings
 from support.layers import assert_overlays
 
 HOT = ([20, 50, 70], [30, 90, 15])
@@ -30,7 +31,7 @@ def test_denoising_names_a_defect_and_repairs_it_with_one_tick(
     assert "hot pixels" in press_run(widget) and widget.result.data.max() < 300
     np.testing.assert_array_equal(widget.result.data, expected)
     assert widget.result.metadata["napari-hush"]["repairs"][0]["kind"] == "hot pixels"
-    Settings(hush.NLMeans(), repair=("rows",)).save(tmp_path / "settings.json")
+    save_settings(Settings(hush.NLMeans(), repair=("rows",)), tmp_path / "settings.json")
     widget.load_settings(tmp_path / "settings.json")
     assert "repair=('rows',)" in widget.python()
     viewer.add_image(faulty.clip(0, 255))

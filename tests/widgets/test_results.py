@@ -11,7 +11,9 @@ from qtpy.QtWidgets import QLabel
 
 import napari_hush as hush
 from napari_hush.compute.pipeline import previews
-from napari_hush.widgets import axes, controls, live, rehearsal
+from napari_hush.widgets.parts import controls, rehearsal
+from napari_hush.widgets.parts import preview as live
+from napari_hush.widgets.parts.choices import axes
 from support import noisy
 
 REHEARSE = rehearsal.Rehearsal.once  # the viewer fixture turns it off

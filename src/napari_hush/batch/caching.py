@@ -2,18 +2,11 @@
 
 import itertools
 import math
-import threading
-from collections import OrderedDict
 
 from ..compute.arrays import boxes
+from ..compute.arrays.recent import Recent
 from ..compute.arrays.types import Image, Pixels
 from ..files.lazy import Key, LazyArray
-
-
-class _Slot:
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.pixels: Pixels | None = None
 
 
 class CachedChunks(LazyArray):
@@ -21,9 +14,7 @@ class CachedChunks(LazyArray):
 
     def __init__(self, store: Image, count: int) -> None:
         super().__init__(store.shape, store.dtype, store.chunks)
-        self._store, self._count = store, count
-        self._slots: OrderedDict[tuple[int, ...], _Slot] = OrderedDict()
-        self._lock = threading.Lock()
+        self._store, self._held = store, Recent[Pixels](count)
 
     def _read(self, box: Key) -> Pixels:
         block = self._empty(box)
@@ -32,7 +23,7 @@ class CachedChunks(LazyArray):
             for side, n in zip(box, self.chunks, strict=True)
         )
         # Those at hand first, before reading the others pushes them out.
-        for corner in sorted(itertools.product(*starts), key=lambda at: at not in self._slots):
+        for corner in sorted(itertools.product(*starts), key=lambda at: at not in self._held):
             shared = tuple(
                 slice(max(side.start, at), min(side.stop, at + n))
                 for side, at, n in zip(box, corner, self.chunks, strict=True)
@@ -42,16 +33,8 @@ class CachedChunks(LazyArray):
         return block
 
     def _chunk(self, corner: tuple[int, ...]) -> Pixels:
-        with self._lock:
-            slot = self._slots.setdefault(corner, _Slot())
-            self._slots.move_to_end(corner)
-            if len(self._slots) > self._count:
-                self._slots.popitem(last=False)
-        with slot.lock:
-            if slot.pixels is None:
-                key = tuple(slice(at, at + n) for at, n in zip(corner, self.chunks, strict=True))
-                slot.pixels = self._store[key]
-            return slot.pixels
+        key = tuple(slice(at, at + n) for at, n in zip(corner, self.chunks, strict=True))
+        return self._held.get(corner, lambda: self._store[key])
 
 
 def cached(pixels: LazyArray, axes: str, together: str) -> LazyArray:

@@ -22,16 +22,19 @@ from ..compute.pipeline.settings import Settings
 from ..compute.pipeline.tiles import denoise_part
 from ..files import formats
 from ..files.lazy import LazyArray
-from ..files.phases import with_phase
-from ..files.records import read_record
+from ..files.records import open_result, read_record
 from ..files.refusals import Refusal, reading
 from ..files.renaming import with_axes, with_guess_noted
 from ..files.stack import Scene, Stack
 from ..files.streaming import Stream
+from ..records.results import denoising_record
+from ..records.settings import to_document
 from ..storage import documents
 from . import sidecars
 from .caching import cached
 from .fingerprint import Fingerprint
+from .phases import with_phase
+from .summaries import Summary, summarise
 
 _LEAST_NOISE_TO_ROUND = 3.0  # grey levels; rounding then adds under 1% to the noise's variance
 _MOST_CLIPPED = 0.01
@@ -65,14 +68,16 @@ class Request(NamedTuple):
     settings: Settings
     dtype: str = "auto"
     overwrite: bool = False
-    others_digest: str = ""  # of the example image and the phases
+    others_digest: str = ""  # of the images that further flags name
     phases: Image | None = None  # that belong to the one input's magnitudes
+    summarises: bool = False  # for a report
 
 
 class Outcome(NamedTuple):
     state: str
     warnings: tuple[str, ...] = ()
     repairs: tuple[str, ...] = ()
+    summary: Summary | None = None
 
 
 class Finished(NamedTuple):
@@ -159,15 +164,9 @@ class Prepared:
                 f"{target} exists, and has no record to show that it is this result, or is "
                 "damaged; use --overwrite to replace it"
             )
-        try:
-            recorded = Settings.from_document(record).to_document()
-        except (TypeError, ValueError):
-            recorded = {}
-        if (
-            documents.plain(recorded) == documents.plain(self.settings.to_document())
-            and record.get("dtype") == self.request.dtype
-            and self._fingerprint.matches(record.get("source_digest"))
-        ):
+        asked = documents.plain(to_document(self.settings)) | {"dtype": self.request.dtype}
+        is_alike = all(record.get(name) == asked[name] for name in asked.keys() - {"version"})
+        if is_alike and self._fingerprint.matches(record.get("source_digest")):
             return True
         raise FileExistsError(
             f"{target} exists and is not this result; use --overwrite to replace it"
@@ -186,22 +185,17 @@ class Prepared:
             return lazy_result(plan, da.from_array(pixels, chunks, name=False))
         if "T" in stack.axes and pixels.nbytes > _SHORT_MOVIE_BYTES:
             return lazy_result(plan, da.from_array(pixels, -1, name=False))
-        return denoise_part(
-            plan, pixels, threads=stream.threads, progress=stream.progress, cancel=stream.cancel
-        )
+        return denoise_part(plan, pixels, running=stream)
 
     def _denoised(self, stack: Stack, stream: Stream) -> tuple[Image, Plan | ComplexPlan]:
         settings, phases = self.settings, self.request.phases
-        options = settings.options()
-        options.update(threads=stream.threads, cancel=stream.cancel)
         if phases is None and stack.data.dtype.kind != "c":
-            plan = Plan(stack.data, settings.method, **options)
+            plan = Plan(stack.data, settings, stream)
             plan.dtype = _output_dtype(self.job, self.request.dtype, stack, plan)
             return self._result(plan, stack, stream), plan
         pixels = stack.data if phases is None else with_phase(stack.data, phases)
-        both = ComplexPlan(pixels, settings.method, **options)
-        run = functools.partial(result_of, threads=stream.threads, cancel=stream.cancel)
-        result = both.result(lambda own, part, told: run(own, part, progress=told), stream.progress)
+        both = ComplexPlan(pixels, settings, stream)
+        result = both.result(result_of, stream)
         if phases is not None:
             dtype = _output_dtype(self.job, self.request.dtype, stack, both)
             as_dtype, result = functools.partial(checks.cast, dtype=dtype), abs(result)
@@ -229,7 +223,7 @@ class Prepared:
         losses = formats.write(
             job.target,
             dataclasses.replace(stack, data=result),
-            settings.record(_source_name(job.scene), plan.report) | made_from,
+            denoising_record(settings, _source_name(job.scene), plan.report) | made_from,
             stream,
             request.overwrite,
             job.typed,
@@ -242,10 +236,12 @@ class Prepared:
 
 def denoise_file(job: Job, request: Request, stream: Stream) -> Outcome:
     prepared = Prepared(job, request)
-    if not prepared.is_done:
-        return prepared.denoise(stream)
-    prepared.write_sidecars()  # an earlier run may have ended before them
-    return Outcome(ALREADY_DONE)
+    if prepared.is_done:
+        prepared.write_sidecars()  # an earlier run may have ended before them
+    outcome = Outcome(ALREADY_DONE) if prepared.is_done else prepared.denoise(stream)
+    if request.summarises:
+        return outcome._replace(summary=summarise(prepared.stack, open_result(job.target)))
+    return outcome
 
 
 def attempt(job: Job, request: Request, stream: Stream) -> Finished:

@@ -93,12 +93,13 @@ def on_this_machine(jobs: Sequence[Job], request: Request, stream: Stream) -> It
             for member in range(members):
                 pool.submit(crew.work_in_a_process if member < processes else crew.work_here)
             for _ in jobs:
-                yield _next(crew.ended)
+                yield _next(crew.ended, stream)
         finally:
             crew.cancel.set()
 
 
-def _next(ended: queue.SimpleQueue[Finished]) -> Finished:
+def _next(ended: queue.SimpleQueue[Finished], stream: Stream) -> Finished:
     while True:
+        stream.check()
         with contextlib.suppress(queue.Empty):  # on Windows, an endless wait is deaf to Ctrl-C
-            return ended.get(timeout=1)
+            return ended.get(timeout=_POLL_SECONDS)

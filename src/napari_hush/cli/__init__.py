@@ -6,9 +6,8 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from ..files.refusals import silence_readers
+from ..files.refusals import explain, silence_readers
 from . import arguments, commands
-from .reporting import explain
 
 _BAD_USAGE, _INTERRUPTED = 2, 130
 

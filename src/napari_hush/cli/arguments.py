@@ -2,11 +2,13 @@
 
 import argparse
 import dataclasses
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from .._version import __version__
+from ..batch.folder import FORMATS
 from ..compute.arrays import checks
 from ..compute.arrays.types import Image
 from ..compute.methods.catalogue import METHODS, RECOMMENDED
@@ -18,6 +20,7 @@ from ..compute.noise.model import KINDS, NoiseModel
 from ..compute.pipeline.settings import Settings
 from ..compute.repairs import contract as repairs
 from ..compute.series.windows import check_frames
+from ..records.settings import load_settings
 
 _Group = argparse._ArgumentGroup
 _EXIT_CODES = "Exit codes: 0 all done, 1 some files failed, 2 bad arguments, 130 interrupted."
@@ -101,7 +104,7 @@ def _add_common_denoise_flags(group: _Group) -> None:
         help=f"auto, none, or some of {', '.join(_DEFECTS)}; default: none",
     )
     group.add_argument(
-        "--settings", type=Path, metavar="JSON", help="saved by a widget; flags override it"
+        "--settings", type=Path, metavar="JSON", help="saved by a dock; flags override it"
     )
     group.add_argument(
         "--dry-run",
@@ -140,10 +143,25 @@ def _add_denoise(command: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="the phases of an MRI scan, whose magnitudes then come out with no Rician floor",
     )
+    evidence = command.add_argument_group("measuring the noise").add_mutually_exclusive_group()
+    evidence.add_argument(
+        "--repeat", type=Path, metavar="FILE", help="in a second recording of the same field"
+    )
+    evidence.add_argument(
+        "--empty",
+        metavar="AREA",
+        help="where there is no specimen: rows and columns, such as 0:40,100:180, or a mask's file",
+    )
+    evidence.add_argument(
+        "--noise-only", type=Path, metavar="FILE", help="in a recording without a specimen"
+    )
     output = command.add_argument_group("the output")
     output.add_argument(
+        "--report", type=Path, metavar="HTML", help="one page that shows how each image came out"
+    )
+    output.add_argument(
         "--format",
-        choices=("tif", "zarr", "nii", "nii.gz", "png", "mrc", "dicom"),
+        choices=FORMATS,
         help="of the files in an output folder; by default each input's, or else TIFF",
     )
     output.add_argument(
@@ -238,6 +256,17 @@ def noise_from(text: str | None) -> Noise:
     return checks.number("--noise", deviation, 0)
 
 
+def box_from(text: str) -> tuple[slice, slice] | None:
+    """None if it names a file."""
+    if Path(text).exists():
+        return None
+    found = re.fullmatch(r"(\d*):(\d*),(\d*):(\d*)", text.replace(" ", ""))
+    if found is None:
+        raise ValueError(f"--empty {text!r} is no file, nor rows and columns like 0:40,100:180.")
+    top, bottom, left, right = (int(end) if end else None for end in found.groups())
+    return slice(top, bottom), slice(left, right)
+
+
 def _implied_method(options: argparse.Namespace) -> type[Method]:
     """Collaborative was once the default, so its flags choose it without --method."""
     given = [name for name in _method_flags() if getattr(options, name) is not None]
@@ -250,7 +279,7 @@ def _implied_method(options: argparse.Namespace) -> type[Method]:
 def settings_from(options: argparse.Namespace, example: Image | None) -> Settings:
     """The saved settings, if any, with the flags laid over them."""
     path = options.settings
-    settings = Settings.load(path) if path else Settings(_implied_method(options)())
+    settings = load_settings(path) if path else Settings(_implied_method(options)())
     method: Any = settings.method
     if options.method not in (None, method._name):
         if options.settings:

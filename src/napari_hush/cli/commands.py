@@ -4,23 +4,23 @@ import contextlib
 import math
 from argparse import Namespace
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..batch import fingerprint, jobs, pairing, running, sidecars
+from ..batch import fingerprint, jobs
 from ..batch.fingerprint import Fingerprint
+from ..batch.folder import Batch, Order, find_inputs
 from ..batch.jobs import Outcome, Request
-from ..batch.pairing import Pairing
 from ..compute.arrays import workers
 from ..compute.arrays.types import Image
 from ..compute.blur.estimate import estimate_blur
+from ..compute.pipeline.settings import Evidence
 from ..files import formats, inputs
 from ..files.identity import refuse_replacing
 from ..files.refusals import require
 from ..files.renaming import with_axes
-from ..files.stack import Stack
 from ..files.streaming import Stream
-from ..files.units import SYMBOLS
 from ..storage import documents
 from ..storage.tables import write_csv
 from . import arguments
@@ -53,20 +53,6 @@ def _documents_read(options: Namespace) -> list[Path]:
     return [path for path in named if path and path.is_file()]
 
 
-def _found(*paths: Path, skip: Path | None = None, stack: str | None = None) -> inputs.Inputs:
-    found = inputs.find(*paths, skip=skip, stack_axis=stack or "")
-    if stack and not found.refused and not any(scene.joined for scene in found.scenes):
-        raise ValueError(f"--stack needs a folder of numbered files, and {paths[0]} is none.")
-    if not found.scenes and not found.refused:
-        others = inputs.listed([path.name for path in found.passed_over])
-        raise ValueError(
-            f"{', '.join(map(str, paths))} holds no image that can be read"
-            + f", only {others}; export them as OME-TIFF" * bool(others)
-            + "."
-        )
-    return found
-
-
 def _reporter(found: inputs.Inputs, count: int, quiet: bool, bar: bool = True) -> Reporter:
     reporter = Reporter((count + len(found.refused)) * bar, quiet)
     reporter.pass_over(found.passed_over)
@@ -86,35 +72,29 @@ def _client(address: str | None) -> Iterator["Client | None"]:
         yield client
 
 
-def _understood(stack: Stack) -> str:
-    steps = []
-    for letter in (a for a in stack.axes if a in "TZYX"):
-        unit = stack.time_unit if letter == "T" else stack.unit
-        size = f"{stack.spacing.get(letter, 0):.6g} {SYMBOLS.get(unit or '', unit or '')}".strip()
-        steps.append(f"{letter} {size if letter in stack.spacing else 'unknown'}")
-    shape = " x ".join(map(str, stack.data.shape))
-    return f"axes {stack.axes}, shape {shape}, spacing {', '.join(steps)}"
+def _evidence(options: Namespace) -> tuple[Evidence | None, _Extra]:
+    """What one of --repeat, --empty and --noise-only gives."""
+    kind = next((k for k in ("repeat", "empty", "noise_only") if getattr(options, k)), None)
+    if kind is None:
+        return None, _Extra()
+    text = str(getattr(options, kind))
+    box = arguments.box_from(text) if kind == "empty" else None
+    extra = _Extra(box, repr(box)) if box else _extra_image(Path(text))
+    return Evidence(kind, extra.pixels), extra._replace(digest=kind + extra.digest)
 
 
-def _list_jobs(paired: Pairing, request: Request, reporter: Reporter) -> None:
-    for job in paired.jobs:
-        try:
-            prepared = jobs.Prepared(job, request)
-        except Exception as error:
-            reporter.fail(job.label, error)
+def _list_jobs(batch: Batch, reporter: Reporter) -> None:
+    for job, prepared in batch.look():
+        if isinstance(prepared, Exception):
+            reporter.fail(job.label, prepared)
             continue
         state = jobs.ALREADY_DONE if prepared.is_done else jobs.TO_DO
-        print(f"{job.label}: {_understood(prepared.stack)} -> {job.target} ({state})", flush=True)
+        print(f"{job.label}: {prepared.stack.description} -> {job.target} ({state})", flush=True)
         reporter.end(job.label, state, (*prepared.stack.notes, *prepared.losses))
 
 
-def _run_jobs(paired: Pairing, request: Request, stream: Stream, reporter: Reporter) -> None:
-    for plate in paired.plates:
-        plate.begin()
-    unfinished = set()
-    ending = running.run_jobs(
-        paired.jobs, request, stream, lambda job: reporter.start(job.scene.path.name)
-    )
+def _run_jobs(batch: Batch, stream: Stream, reporter: Reporter) -> None:
+    ending = batch.run(stream, lambda job: reporter.start(job.scene.path.name))
     with contextlib.closing(ending):
         for job, outcome in ending:
             if isinstance(outcome, Outcome):
@@ -123,57 +103,49 @@ def _run_jobs(paired: Pairing, request: Request, stream: Stream, reporter: Repor
                 reporter.end(job.label, outcome.state, outcome.warnings)
             else:
                 reporter.fail(job.label, outcome)
-                unfinished.add(job.store)
-    for plate in paired.plates:
-        if plate.target not in unfinished:
-            plate.finish()
-        elif not plate.has_all_images:
-            reporter.warn(plate.target, "it opens as a whole only once all its images are done")
+    for path, warning in batch.warnings:
+        reporter.warn(path, warning)
 
 
 def denoise(options: Namespace) -> int:
     fingerprint.begin_run()
     threads, example = workers.thread_count(options.threads), _extra_image(options.example)
+    phases, (evidence, measured_in) = _extra_image(options.phase), _evidence(options)
     settings = arguments.settings_from(options, example.pixels)
-    phases = _extra_image(options.phase)
-    digest = example.digest + phases.digest
-    request = Request(settings, options.dtype, options.overwrite, digest, phases.pixels)
-    source, target = options.input, options.output
-    if not source.exists():
-        remedy = "; name the folder instead of a pattern" * (len(inputs.expanded([source])) > 1)
-        raise ValueError(f"{source} does not exist{remedy}.")
-    found = _found(source, skip=None if formats.is_zarr(target) else target, stack=options.stack)
-    ending = (
-        pairing.DICOM_ENDING
-        if options.format == "dicom"
-        else options.format and f".{options.format}"
+    if evidence is not None:  # a flag overrides the noise of saved settings
+        noise = settings.noise if options.noise or settings.estimates_noise else None
+        settings = replace(settings, noise=noise, evidence=evidence)
+    extras = example, phases, measured_in
+    digest = "".join(extra.digest for extra in extras)
+    batch = Batch(
+        Order(
+            options.input,
+            options.output,
+            options.format,
+            options.scene,
+            options.stack,
+            options.report,
+        ),
+        Request(settings, options.dtype, options.overwrite, digest, phases.pixels),
+        [*(path for extra in extras for path in extra.files), *_documents_read(options)],
     )
-    paired = pairing.pair_up(found, source, target, ending, options.scene)
-    if options.phase and len(paired.jobs) > 1:
-        raise ValueError(f"--phase belongs to one image, and {source} holds {len(paired.jobs)}.")
-    refuse_replacing(
-        {job.named for job in paired.jobs},
-        (*found.paths, *example.files, *phases.files, *_documents_read(options)),
-    )
-    if inputs.is_folder(target) and target.resolve().is_relative_to(source.resolve()):
-        pairing.account_for_output_folder(found, paired.jobs, target, options.overwrite)
-    for plate in paired.plates:
-        plate.check(options.overwrite)
-    of_tree = sidecars.claim(found, source, target)
-    with _reporter(found, len(paired.jobs), options.quiet, bar=not options.dry_run) as reporter:
+    for flag in ("phase", "repeat"):
+        if getattr(options, flag) and len(batch.jobs) > 1:
+            raise ValueError(
+                f"--{flag} belongs to one image, and {options.input} holds {len(batch.jobs)}."
+            )
+    with _reporter(batch.found, len(batch.jobs), options.quiet, not options.dry_run) as reporter:
         if options.dry_run:
-            _list_jobs(paired, request, reporter)
+            _list_jobs(batch, reporter)
         else:
             with _client(options.scheduler) as client:
-                _run_jobs(paired, request, Stream(threads, client, reporter.progress), reporter)
-            for warning in sidecars.copy_tree(source, of_tree, target, options.overwrite):
-                reporter.warn(source, warning)
+                _run_jobs(batch, Stream(threads, reporter.progress, client=client), reporter)
     return reporter.exit_code
 
 
 def blur(options: Namespace) -> int:
     threads, reference = workers.thread_count(options.threads), _extra_image(options.reference)
-    found, table = _found(*inputs.expanded(options.inputs), stack=options.stack), options.csv
+    found, table = find_inputs(*inputs.expanded(options.inputs), stack=options.stack), options.csv
     if formats.format_of(table) or table.is_dir() or not table.parent.is_dir():
         raise ValueError(
             f"--csv {table} must name a table, such as blur.csv, in an existing folder."

@@ -1,6 +1,5 @@
 """What the command prints: progress, each file's warnings and failures, and a summary."""
 
-import errno
 import sys
 from collections import Counter
 from collections.abc import Iterable
@@ -10,28 +9,12 @@ from typing import Self
 
 from tqdm import tqdm
 
-from ..files.inputs import listed
+from ..files.inputs import MOST_NAMED
+from ..files.refusals import explain
+from ..words import listed
 
 _BAR = "{percentage:3.0f}% |{bar}| {elapsed} gone, {remaining} left {desc}"
 _FAILED = "failed"
-_REMEDIES = {
-    errno.ENOSPC: "the disk is full; free some space, or choose another",
-    errno.EACCES: "{} may not be written; choose another place",
-    errno.EROFS: "{} is on a read-only disk; choose another place",
-    errno.ENAMETOOLONG: "the name {} is too long; choose a shorter one",
-    errno.ENOTDIR: "a part of {} is a file and not a folder; choose another place",
-    errno.EEXIST: "{} is a file and not a folder; choose another place",
-}
-
-
-def explain(error: Exception) -> str:
-    if isinstance(error, OSError) and error.errno:
-        return _REMEDIES.get(error.errno, f"{{}}: {error.strerror}").format(error.filename or "it")
-    if isinstance(error, MemoryError):
-        return "there is not enough memory; give fewer --threads, or close other programs"
-    if isinstance(error, ValueError | TypeError | OSError | ImportError | RuntimeError):
-        return str(error)
-    return f"napari-hush did not expect this, so please report it ({type(error).__name__}: {error})"
 
 
 class Reporter:
@@ -61,7 +44,7 @@ class Reporter:
         counts = [f"{count} {state}" for state, count in self._outcomes.items()]
         if self._passed_over:
             counts.append(f"{len(self._passed_over)} passed over")
-            names = listed(list(map(str, self._passed_over)))
+            names = listed(self._passed_over, MOST_NAMED)
             print(f"Passed over: {names}", file=sys.stderr)
         print(", ".join(counts))
 

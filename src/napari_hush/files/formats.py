@@ -8,26 +8,19 @@ import dataclasses
 import importlib
 import os
 import shutil
-import threading
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import checks, workers
-from ..compute.arrays.axes import Layout
-from ..compute.arrays.types import Image
-from ..compute.arrays.workers import Progress
 from ..reader import PERHAPS_MRC
 from ..storage import documents
-from ..storage.documents import FilePath
 from . import handles, planes
 from .lazy import loaded_if_small
 from .refusals import COPY_AGAIN, Refusal, check_claim, reading
-from .stack import Document, Scene, Stack, flips_of, usable_sizes
+from .stack import Document, Scene, Stack
 from .streaming import Stream
-from .units import unit_name
 
 
 class Format(NamedTuple):
@@ -57,8 +50,6 @@ _FORMATS = (
 )
 _BY_ENDING = {ending: each for each in _FORMATS for ending in each.endings}
 WRITABLE = [ending for ending, each in _BY_ENDING.items() if each.writer]
-# For napari's manifest, which a test holds to this list. napari opens plain pictures itself.
-ENDINGS = [ending for ending, each in _BY_ENDING.items() if each is not PICTURE]
 _ZARR_METADATA = ("zarr.json", ".zgroup", ".zarray")
 # Old DICOM files have no preamble, and start with one of these tags of group 8.
 _BARE_DICOM = tuple(bytes([8, 0, element, 0]) for element in (0, 1, 5, 8, 0x16))
@@ -240,35 +231,7 @@ def write(
     stack = dataclasses.replace(stack, record=record, levels=())
     with documents.whole_or_nothing(path, overwrite, stream.run) as draft:
         _writer(named or path).write(draft, stack, stream)
-        workers.check_cancelled(stream.cancel)
+        stream.check()
         if named_format(named or path) is MRC and record is not None:
             _module(MRC.reader).write_record(path, record, overwrite)
     return notes
-
-
-def save_array(
-    path: FilePath,
-    array: Image,
-    *,
-    axes: str,
-    spacing: dict[str, float] | None = None,
-    unit: str | None = None,
-    time_unit: str | None = None,
-    origin: dict[str, float] | None = None,
-    record: Document | None = None,
-    overwrite: bool = False,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-) -> None:
-    """Write an array, lazy or not, in the format that the name calls for."""
-    array = checks.as_image(array)
-    stack = Stack(
-        array,
-        Layout.of(array.shape, axes).axes,
-        usable_sizes({letter: abs(step) for letter, step in (spacing or {}).items()}),
-        unit_name(unit),
-        unit_name(time_unit),
-        origin={letter: float(at) for letter, at in (origin or {}).items()},
-        direction=flips_of(spacing or {}),
-    )
-    write(Path(path), stack, record, Stream(progress=progress, cancel=cancel), overwrite)

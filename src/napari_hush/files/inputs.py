@@ -6,9 +6,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..words import listed
 from . import formats, planes
 from .refusals import Refusal
 from .stack import Scene
+
+MOST_NAMED = 20  # files or scenes in one message
 
 
 @dataclass
@@ -100,7 +103,9 @@ class Inputs:
             known = dict.fromkeys(
                 f"{numbers[s]} ({s.name})".replace(" ()", "") for s in self.scenes
             )
-            raise ValueError(f"There is no scene {wanted!r}; choose one of {listed(list(known))}.")
+            raise ValueError(
+                f"There is no scene {wanted!r}; choose one of {listed(known, MOST_NAMED)}."
+            )
         return found
 
 
@@ -128,10 +133,6 @@ def _label(scene: Scene, is_one_of_several: bool) -> str:
     if scene.part or not is_one_of_several:
         return str(scene.path / scene.part)
     return f"{scene.path}, scene {scene.index}" + f" ({scene.name})" * bool(scene.name)
-
-
-def listed(names: list[str], most: int = 20) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
 def is_folder(path: Path) -> bool:

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from . import formats
-from .stack import Document
+from .stack import Document, Stack
 
 KEY = "napari-hush"
 
@@ -18,13 +18,17 @@ def parse_record(text: str | bytes | None) -> Document | None:
     return record if isinstance(record, dict) else None
 
 
-def read_record(path: Path) -> Document | None:
-    """None for a file that has none or is not whole, whatever else it is."""
+def open_result(path: Path) -> Stack | None:
+    """None for a file that is not one whole image, whatever else it is."""
     try:
         if path.is_dir() and not formats.is_zarr(path):
-            series = formats.written_series(path)
-            return None if series is None else series.record
+            return formats.written_series(path)
         (scene,) = formats.scenes(path)
-        return formats.open_scene(scene, may_be_complex=True).record
+        return formats.open_scene(scene, may_be_complex=True)
     except (ValueError, OSError):
         return None
+
+
+def read_record(path: Path) -> Document | None:
+    result = open_result(path)
+    return None if result is None else result.record

@@ -4,6 +4,7 @@ The messages follow the file's name, as in "stack.tif: it is cut short; ...".
 """
 
 import contextlib
+import errno
 import importlib
 import logging
 import math
@@ -20,6 +21,14 @@ _MOST_PIXELS = 2**44
 TRUSTED_BYTES = 2**32
 BEST_COMPRESSION = 10**5
 
+_REMEDIES = {
+    errno.ENOSPC: "the disk is full; free some space, or choose another",
+    errno.EACCES: "{} may not be written; choose another place",
+    errno.EROFS: "{} is on a read-only disk; choose another place",
+    errno.ENAMETOOLONG: "the name {} is too long; choose a shorter one",
+    errno.ENOTDIR: "a part of {} is a file and not a folder; choose another place",
+    errno.EEXIST: "{} is a file and not a folder; choose another place",
+}
 _WARNING_FILTERS = threading.RLock()
 
 
@@ -109,3 +118,13 @@ def require(module: str, extra: str, package: str | None = None) -> ModuleType:
             f"The package {package} is installed, but cannot be loaded ({error}); "
             f"run python -m pip install --force-reinstall {package}"
         ) from None
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.errno:
+        return _REMEDIES.get(error.errno, f"{{}}: {error.strerror}").format(error.filename or "it")
+    if isinstance(error, MemoryError):
+        return "there is not enough memory; give fewer --threads, or close other programs"
+    if isinstance(error, ValueError | TypeError | OSError | ImportError | RuntimeError):
+        return str(error)
+    return f"napari-hush did not expect this, so please report it ({type(error).__name__}: {error})"

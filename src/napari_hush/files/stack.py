@@ -101,6 +101,17 @@ class Stack:
         return names if any(names) else ()
 
     @property
+    def description(self) -> str:
+        """What was understood of its axes."""
+        steps = []
+        for letter in (a for a in self.axes if a in "TZYX"):
+            unit = (self.time_unit if letter == "T" else self.unit) or ""
+            size = f"{self.spacing.get(letter, 0):.6g} {units.SYMBOLS.get(unit, unit)}".strip()
+            steps.append(f"{letter} {size if letter in self.spacing else 'unknown'}")
+        shape = " x ".join(map(str, self.data.shape))
+        return f"axes {self.axes}, shape {shape}, spacing {', '.join(steps)}"
+
+    @property
     def pixel_size(self) -> tuple[float, ...] | None:
         """For `denoise`. Planes at an unknown distance are taken to be as far apart as pixels."""
         if "X" not in self.spacing:

@@ -3,7 +3,6 @@
 import itertools
 import math
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +14,7 @@ import numpy as np
 
 from ..compute.arrays import workers
 from ..compute.arrays.types import Image, Pixels, Stop
-from ..compute.arrays.workers import Progress
+from ..compute.arrays.workers import Running
 from .lazy import IN_MEMORY, Key
 
 if TYPE_CHECKING:
@@ -64,13 +63,10 @@ class _PutOnWorker:
 
 
 @dataclass(frozen=True)
-class Stream:
+class Stream(Running):
     """Where chunks are computed: on local threads, or by a dask.distributed client."""
 
-    threads: int | None = None
     client: "Client | None" = None
-    progress: Progress | None = None
-    cancel: threading.Event | None = None
     run: str | None = None  # marks the drafts of one command
 
     def pour(self, array: Image, put: Put, folder: Path | None = None) -> None:
@@ -79,10 +75,9 @@ class Stream:
         If `put` fills a `folder` with a file for each chunk, a cluster's workers call it too.
         """
         if isinstance(array, np.ndarray) and array.nbytes <= IN_MEMORY:
-            workers.check_cancelled(self.cancel)
+            self.check()
             put(tuple(slice(0, length) for length in array.shape), array)
-            if self.progress is not None:
-                self.progress(1, 1)
+            self.tell(1, 1)
             return
         array = as_dask(array)
         if self.client is not None:
@@ -92,9 +87,7 @@ class Stream:
         def work(place: _Place, stop: Stop) -> None:
             put(place[1], array.blocks[place[0]].compute(scheduler="synchronous"))
 
-        workers.run_all(
-            work, _places(array), array.npartitions, self.threads, self.progress, self.cancel
-        )
+        workers.run_all(work, _places(array), array.npartitions, self)
 
     def _pour_from_cluster(
         self, client: "Client", array: da.Array, put: Put, folder: Path | None
@@ -106,7 +99,7 @@ class Stream:
         waiting, running = _places(array), as_completed(loop=client.loop)
         try:
             for done in range(1, array.npartitions + 1):
-                workers.check_cancelled(self.cancel)
+                self.check()
                 room = max(3 * cluster_threads(client), 4) - len(keys)
                 for index, key in itertools.islice(waiting, max(room, 0)):
                     task = array.blocks[index]
@@ -119,8 +112,7 @@ class Stream:
                 key, block = keys.pop(future), future.result()
                 if block is not None:
                     put(key, block)
-                if self.progress is not None:
-                    self.progress(done, array.npartitions)
+                self.tell(done, array.npartitions)
         finally:
             client.cancel(list(keys))
 

@@ -4,14 +4,14 @@ Each blocks until it is done, and never changes the pixels of the layer that it 
 additive or translucent layer is hidden, as its result would be summed onto it.
 """
 
-from .blur import estimate_layer_blur
-from .comparison import add_comparison, add_simulated, current_plane
-from .denoising import denoise_layer
-from .noise import estimate_layer_noise
-from .repairing import repair_layer
-from .saving import save_layer
-from .source import layer_axes, layer_data
-from .walks import add_walks
+from .files.saving import save_layer
+from .layers.source import layer_axes, layer_data
+from .measuring.blur import estimate_layer_blur
+from .measuring.comparison import add_comparison, add_simulated, current_plane
+from .measuring.noise import estimate_layer_noise
+from .results.denoising import denoise_layer
+from .results.repairing import repair_layer
+from .results.walks import add_walks
 
 __all__ = [
     "add_comparison",

@@ -128,7 +128,7 @@ class BackgroundSlices:
     def _compute(self, missing: list[Chunk]) -> None:
         if self._task is None:
             self._computing = set(missing)
-            self._task = Task(lambda *watch: self._cache.compute(missing, *watch))
+            self._task = Task(lambda running: self._cache.compute(missing, running))
         elif self._computing.isdisjoint(missing):
             self._task.cancel.set()
 

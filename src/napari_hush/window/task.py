@@ -9,11 +9,11 @@ import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar, cast
 
-from ..compute.arrays.workers import Progress
+from ..compute.arrays.workers import Running
 from ..compute.kernels.elsewhere import compile_elsewhere
 
 Result = TypeVar("Result")
-Work = Callable[[Progress, threading.Event], Result]
+Work = Callable[[Running], Result]
 
 # A repaint gives up the GIL hundreds of times. With Python's 5 ms it would wait seconds in all
 # for a thread that imports a module or builds a dask graph.
@@ -59,7 +59,7 @@ class Task(Generic[Result]):
     def _run(self, work: Work[Result]) -> None:
         try:
             with _QUICK_SWITCHING:
-                self.result = work(self._report, self.cancel)
+                self.result = work(Running(None, self._report, self.cancel))
         except Exception as error:
             self.error = error
 

@@ -9,8 +9,8 @@ import pytest
 
 import napari_hush as hush
 from napari_hush.compute.arrays import boxes, workers
-from napari_hush.compute.pipeline.plan import Plan
 from support import noisy
+from support.runs import plan_for
 
 STACK = noisy(np.full((12, 32, 32), 100), 10)
 
@@ -43,7 +43,7 @@ def test_cancel_stops_early_and_leaves_no_thread(run, after):
 
 @pytest.mark.parametrize("noise", [10, hush.NoiseModel("poisson-gaussian", gain=1)])
 def test_a_stopped_tile_is_abandoned_quietly(method, noise):
-    plan = Plan(STACK[0], method, noise=noise)
+    plan = plan_for(STACK[0], method, noise=noise)
     arguments = functools.partial(plan.layout.read, STACK[0]), (), boxes.whole((1, 32, 32))
     finished = plan.denoise_box(plan.channel_at(()), *arguments, workers.never_stop())
     stopped = plan.denoise_box(plan.channel_at(()), *arguments, np.ones(1, np.uint8))

@@ -6,9 +6,9 @@ import pytest
 import napari_hush as hush
 from napari_hush.compute.methods.wavelets.rules import shrinkage_curve
 from napari_hush.compute.pipeline.parts import Remembered
-from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.compute.pipeline.tiles import denoise_part
 from support import noisy
+from support.runs import plan_for
 
 
 @pytest.mark.parametrize("pixel", [(0, 0), (40, 50), (95, 111)])
@@ -61,7 +61,7 @@ def test_a_part_equals_the_full_run_and_is_read_once(clean):
     image, part = Remembered(Counting()), np.s_[1:3, 1:2, 30:60, 0:50]
     results, counts = [], []
     for _ in range(2):
-        results.append(denoise_part(Plan(image, hush.NLMeans(), axes="TCYX"), image, part))
+        results.append(denoise_part(plan_for(image, hush.NLMeans(), axes="TCYX"), image, part))
         counts.append(len(reads))
     np.testing.assert_array_equal(
         results[1], hush.denoise(stack, hush.NLMeans(), axes="TCYX")[part]

@@ -11,11 +11,13 @@ import napari_hush as hush
 from napari_hush.compute.methods.catalogue import METHODS
 from napari_hush.compute.noise.level_map import LevelMap
 from napari_hush.compute.noise.model import KINDS
-from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.compute.pipeline.report import Report
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.compute.repairs import contract as repairs
 from napari_hush.compute.repairs.contract import Defect
+from napari_hush.records.results import denoising_record
+from napari_hush.records.settings import to_document
+from support.runs import plan_for
 
 RELEASE = Path(__file__).parents[2] / "release/0.1.0"
 WHITE = hush.NoiseModel("gaussian", 7.0)
@@ -23,7 +25,7 @@ WHITE = hush.NoiseModel("gaussian", 7.0)
 
 def record(method=None, report=None, source="cells", **options):
     settings = Settings(method or hush.NLMeans(), **options)
-    return json.loads(json.dumps(settings.record(source, report or Report(WHITE))))
+    return json.loads(json.dumps(denoising_record(settings, source, report or Report(WHITE))))
 
 
 def described(*records):
@@ -62,7 +64,7 @@ def test_what_auto_chose_is_told_for_each_channel():
 
 
 def test_only_what_auto_really_ran_is_cited(picture):
-    report = Plan(picture, hush.Auto(), noise=20).report
+    report = plan_for(picture, hush.Auto(), noise=20).report
     text, references = described(record(hush.Auto(), report, noise=20))
     (choice,) = report.choices
     assert ("Houdard" in references) == ("PatchMixture" in choice)
@@ -135,7 +137,7 @@ def test_a_record_of_version_1_names_its_own_release():
     [
         None,
         np.zeros(3),
-        Settings(hush.Auto()).to_document(),
+        to_document(Settings()),
         json.loads((RELEASE / "blur-record.json").read_text("utf-8")),
         record() | {"repairs": [{"kind": "dust", "description": ""}]},
         record() | {"repairs": 3},

@@ -10,13 +10,17 @@ import pytest
 import zarr
 
 import napari_hush as hush
+from napari_hush.compute.arrays.workers import Running
 from napari_hush.compute.pipeline.plan import Plan
-from napari_hush.compute.pipeline.repairing import frames
-from napari_hush.compute.pipeline.repairing.find import repair_image
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.compute.pipeline.tiles import denoise_part
+from napari_hush.compute.repairs import frames
+from napari_hush.compute.repairs.find import repair_image
+from napari_hush.records.results import denoising_record
+from napari_hush.records.settings import from_document
 from support import psnr
 from support.defects import KINDS, cells, faulty_and_plain, rms
+from support.runs import plan_for
 
 CLEAN = cells()
 FAULTY, PLAIN = faulty_and_plain(CLEAN, *reversed(KINDS))
@@ -50,27 +54,27 @@ def test_without_repair_the_noise_model_names_the_defect_and_the_remedy(kind):
     faulty = faulty_and_plain(CLEAN, kind)[0]
     model = hush.estimate_noise(faulty)
     assert [text for text in model.warnings if kind in text and 'repair="auto"' in text]
-    report = Plan(faulty, hush.NLMeans()).report
+    report = plan_for(faulty, hush.NLMeans()).report
     assert report.warnings == model.warnings and report.repaired == ()
     assert [defect.kind for defect in report.unrepaired] == [kind]
-    repaired = Plan(faulty, hush.NLMeans(), noise=model, repair="auto").report
+    repaired = plan_for(faulty, hush.NLMeans(), noise=model, repair="auto").report
     assert not any("repair" in text for text in repaired.warnings)
 
 
 def test_only_the_named_kinds_are_repaired_and_the_record_says_so():
     faulty = faulty_and_plain(CLEAN, "hot pixels", "rows")[0]
     settings = Settings(hush.NLMeans(), repair=["Hot-Pixels", "pickup"])
-    record = settings.record("a", Plan(faulty, settings.method, **settings.options()).report)
+    record = denoising_record(settings, "a", Plan(faulty, settings).report)
     assert record["repair"] == ["hot pixels", "pickup"]
     assert [each["kind"] for each in record["repairs"]] == ["hot pixels"]
     assert [each["kind"] for each in record["unrepaired"]] == ["rows"]
-    assert Settings.from_document(record) == settings
+    assert from_document(record) == settings
 
 
 def test_the_report_counts_a_cosmic_ray_in_any_frame():
     stack = np.random.default_rng(0).normal(100, 10, (40, 32, 32))
     stack[3, 10, 10:13] += 3000
-    plan = Plan(stack, hush.NLMeans(), axes="TYX", repair="auto")
+    plan = plan_for(stack, hush.NLMeans(), axes="TYX", repair="auto")
     assert denoise_part(plan, stack).max() < 150
     assert [str(each) for each in plan.report.repaired] == ["hot pixels (3 in single frames of 40)"]
 
@@ -105,7 +109,7 @@ def test_frames_are_merged_after_their_repair():
 def test_any_window_equals_that_part_of_the_whole():
     faulty = FAULTY.copy()
     faulty[30:50, 60:90], faulty[100:104, 20:23] = 0, np.nan
-    view = Plan(faulty, hush.NLMeans(), repair="auto").repaired(faulty)
+    view = plan_for(faulty, hush.NLMeans(), repair="auto").repaired(faulty)
     whole, random = view[:, :], np.random.default_rng(0)
     for _ in range(40):
         key = tuple(slice(*np.sort(random.choice(n + 1, 2, replace=False))) for n in faulty.shape)
@@ -134,7 +138,7 @@ def test_a_cancelled_repair_stops():
     cancel = threading.Event()
     cancel.set()
     with pytest.raises(CancelledError):
-        repair_image(FAULTY, cancel=cancel)
+        repair_image(FAULTY, running=Running(cancel=cancel))
 
 
 def test_each_channel_has_its_own_defects_whatever_the_order_of_the_axes():
@@ -168,7 +172,7 @@ def test_units_do_not_matter(gain, offset, dtype):
 
 def test_the_warning_names_only_what_the_repair_finds(monkeypatch):
     """The glance sees less of the image, and so may judge otherwise."""
-    from napari_hush.compute.pipeline.repairing import glance
+    from napari_hush.compute.repairs import glance
 
     stack = np.random.default_rng(0).normal(100, 10, (12, 64, 64))
     diagnose = glance.diagnose

@@ -8,6 +8,8 @@ import pytest
 import napari_hush as hush
 from napari_hush.compute.pipeline.report import Report
 from napari_hush.compute.pipeline.settings import Settings
+from napari_hush.records.results import denoising_record
+from napari_hush.records.settings import from_document, load_settings, save_settings
 
 # Users keep such files, so this text must stay readable.
 VERSION_1 = """{
@@ -28,16 +30,16 @@ def test_version_1_loads_from_any_editor(tmp_path, encoding):
         hush.NoiseModel("rician", 4),
     )
     expected = Settings(method, "ZYX", (2, 0.5, 0.5), noise, 0.8, "Zellkern é")
-    assert Settings.load(tmp_path / "s.json") == expected
+    assert load_settings(tmp_path / "s.json") == expected
 
 
 @pytest.mark.parametrize("noise", [None, np.float32(2.5), "speckle", hush.NoiseModel("rician", 4)])
 def test_settings_and_records_come_back(tmp_path, method, noise):
     settings = Settings(method, "YX", (np.float32(0.5), 1), noise, np.float32(0.75))
-    settings.save(tmp_path / "s.json")
-    assert Settings.load(tmp_path / "s.json") == settings
-    record = json.loads(json.dumps(settings.record("cells", Report(hush.NoiseModel()))))
-    assert Settings.from_document(record) == settings
+    save_settings(settings, tmp_path / "s.json")
+    assert load_settings(tmp_path / "s.json") == settings
+    record = json.loads(json.dumps(denoising_record(settings, "cells", Report(hush.NoiseModel()))))
+    assert from_document(record) == settings
 
 
 @pytest.mark.parametrize(
@@ -59,4 +61,4 @@ def test_settings_and_records_come_back(tmp_path, method, noise):
 def test_a_bad_document_names_the_file_and_the_cause(tmp_path, change, message):
     (tmp_path / "s.json").write_text(json.dumps(json.loads(VERSION_1) | change))
     with pytest.raises(ValueError, match=rf"s\.json: .*{message}"):
-        Settings.load(tmp_path / "s.json")
+        load_settings(tmp_path / "s.json")

@@ -10,13 +10,17 @@ import zarr
 
 import napari_hush as hush
 from napari_hush.compute.arrays.crew import Crew
+from napari_hush.compute.arrays.workers import Running
 from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.compute.pipeline.tiles import denoise_part
-from napari_hush.compute.pipeline.time import Series
 from napari_hush.compute.series.merge import Merger
+from napari_hush.compute.series.plan import Series
+from napari_hush.records.results import denoising_record
+from napari_hush.records.settings import from_document, load_settings, save_settings
 from support import movies
 from support.movies import SIGMA, errors, noisy
+from support.runs import plan_for
 
 METHOD = hush.Collaborative()
 QUICK = hush.NLMeans()
@@ -75,11 +79,11 @@ def test_a_fallback_to_single_frames_is_on_record():
     settings = Settings(QUICK, "CTYX", noise=SIGMA, frames="auto")
 
     def record(part):
-        return settings.record("movie", Plan(movie[part], QUICK, **settings.options()).report)
+        return denoising_record(settings, "movie", Plan(movie[part], settings).report)
 
     both, first, second = map(record, (slice(2), slice(1), slice(1, 2)))
     assert [each["frame_by_frame"] for each in (both, second)] == [[True, False], None]
-    assert Settings.from_document(both) == settings
+    assert from_document(both) == settings
     assert "left out for the 1st channel" in hush.methods_paragraph(both)
     assert "combined" not in hush.methods_paragraph(first)
     assert "left out" not in hush.methods_paragraph(second)
@@ -251,7 +255,7 @@ def test_chunks_do_not_matter(wide_counts, wrap):
 @pytest.mark.usefixtures("as_if_long")
 def test_a_long_series_is_the_same_in_chunks_and_in_a_preview():
     movie = noisy(movies.drifting(100, (16, 20), (0, 1)))
-    plan = pickle.loads(pickle.dumps(Plan(movie, QUICK, axes="TYX", frames="auto")))
+    plan = pickle.loads(pickle.dumps(plan_for(movie, QUICK, axes="TYX", frames="auto")))
     whole = denoise_part(plan, movie)
     part = np.s_[49:51, 3:9, 5:20]
     np.testing.assert_array_equal(denoise_part(plan, movie, part), whole[part])
@@ -280,12 +284,12 @@ def test_a_window_is_merged_once_and_can_be_cancelled(monkeypatch):
     merge, calls = Merger.merge, []
     monkeypatch.setattr(Merger, "merge", lambda *all: calls.append(all) or merge(*all))
     movie = noisy(movies.still(12, (24, 24)))
-    plan = Plan(movie, METHOD, axes="TYX", frames="auto", noise=SIGMA)
-    kept = denoise_part(plan, movie, threads=3)
+    plan = plan_for(movie, METHOD, axes="TYX", frames="auto", noise=SIGMA)
+    kept = denoise_part(plan, movie, running=Running(3))
     assert len(calls) == 1
     # A plan that was sent to a worker brings no merged frames along.
     sent = pickle.loads(pickle.dumps(plan))
-    np.testing.assert_array_equal(denoise_part(sent, movie, threads=3), kept)
+    np.testing.assert_array_equal(denoise_part(sent, movie, running=Running(3)), kept)
     assert len(calls) == 2
     with pytest.raises(CancelledError):
         merge(*calls[0][:4], Crew(np.ones(1, np.uint8), 2))
@@ -311,5 +315,5 @@ def test_what_cannot_use_time_says_so(options, reason):
 
 @pytest.mark.parametrize("frames", [1, np.int64(5), "auto"])
 def test_settings_keep_the_frames(frames, tmp_path):
-    Settings(METHOD, frames=frames).save(tmp_path / "settings.json")
-    assert Settings.load(tmp_path / "settings.json").options()["frames"] == frames
+    save_settings(Settings(METHOD, frames=frames), tmp_path / "settings.json")
+    assert load_settings(tmp_path / "settings.json").frames == frames

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import napari_hush as hush
-from napari_hush.compute.pipeline.repairing.find import repair_image
-from napari_hush.compute.repairs.spikes import find_spikes
+from napari_hush.compute.repairs.find import repair_image
+from napari_hush.compute.repairs.hot_pixels.spikes import find_spikes
 from reference.spikes import spike_at
 from support import noisy
 from support.defects import SIGMA, cells, faulty_and_plain, rms, spots
@@ -119,7 +119,7 @@ def test_sharp_points_that_span_a_few_planes_are_reported_and_left_unless_named(
 
 
 def test_tails_do_not_hang_on_the_order_of_equal_levels():
-    from napari_hush.compute.repairs.tails import measure_tails
+    from napari_hush.compute.repairs.hot_pixels.tails import measure_tails
 
     counts = np.random.default_rng(0).poisson(np.linspace(0.2, 9, 120), (120, 120)).astype("f4")
     for turned in (counts[::-1], counts.T):

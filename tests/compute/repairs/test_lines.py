@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import napari_hush as hush
-from napari_hush.compute.pipeline.repairing.find import repair_image
+from napari_hush.compute.repairs.find import repair_image
 from support import noisy
 from support.defects import SIGMA, cells, faulty_and_plain, rms
 

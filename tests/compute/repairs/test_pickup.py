@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import napari_hush as hush
-from napari_hush.compute.pipeline.repairing.find import repair_image
+from napari_hush.compute.repairs.find import repair_image
 from support import noisy
 from support.defects import SIGMA, cells, rms, wave
 

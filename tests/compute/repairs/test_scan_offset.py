@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from napari_hush.compute.pipeline.repairing.find import repair_image
+from napari_hush.compute.repairs.find import repair_image
 from napari_hush.compute.repairs.scan_offset import measure_shift
 from support import noisy
 from support.defects import SIGMA, cells, faulty_and_plain, rms, with_shifted_rows

@@ -9,7 +9,7 @@ from skimage import data
 
 import napari_hush as hush
 from napari_hush.compute.experiments import phantoms
-from napari_hush.compute.pipeline.repairing.find import repair_image
+from napari_hush.compute.repairs.find import repair_image
 from support.defects import cells, spots, wave
 
 SHAPE = (160, 192)

@@ -6,11 +6,12 @@ import pytest
 from napari_hush import NoiseModel
 from napari_hush.compute.arrays.crew import Crew
 from napari_hush.compute.noise.correlation import Correlation
-from napari_hush.compute.series import low_rank, motion
+from napari_hush.compute.series import motion
 from napari_hush.compute.series.level import LevelRule
+from napari_hush.compute.series.low_rank import estimate as low_rank
+from napari_hush.compute.series.low_rank.traces import smoothed
 from napari_hush.compute.series.pattern import pattern_variance
 from napari_hush.compute.series.spectra import PatchSpectrum
-from napari_hush.compute.series.traces import smoothed
 from support import movies
 
 SPECTRUM = PatchSpectrum.of((1, 16, 16), Correlation.of(NoiseModel("gaussian", 1)))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from napari_hush.compute.series.heights import Baseline
+from napari_hush.compute.series.low_rank.heights import Baseline
 from support import movies
 
 

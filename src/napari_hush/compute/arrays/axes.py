@@ -108,6 +108,14 @@ class Layout:
         sides = dict(zip(self.axes, part, strict=True))
         return tuple(sides.get(letter, slice(0, 1)) for letter in SPACE)
 
+    def middle(self, side: int) -> Part:
+        """A square in the middle of the middle plane, with all its channels and colours."""
+        sides = {"Y": side, "X": side, "C": self.length("C"), "S": self.length("S")}
+        lengths = (min(sides.get(a, 1), self.length(a)) for a in self.axes)
+        return tuple(
+            slice((n - m) // 2, (n + m) // 2) for n, m in zip(self.shape, lengths, strict=True)
+        )
+
     def channel(self, index: Index) -> int:
         return index[self.outer.index("C")] if "C" in self.outer else 0
 

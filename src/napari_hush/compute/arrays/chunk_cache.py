@@ -10,7 +10,7 @@ import numpy as np
 from . import boxes, workers
 from .axes import Part
 from .types import Image, Pixels, Stop
-from .workers import Progress
+from .workers import Running
 
 # The number of a chunk along each axis.
 Chunk = tuple[int, ...]
@@ -56,19 +56,14 @@ class ChunkCache:
                 values[target] = self._held[chunk][boxes.relative(shared, corner)]
             return values
 
-    def compute(
-        self,
-        chunks: Collection[Chunk],
-        progress: Progress | None = None,
-        cancel: threading.Event | None = None,
-    ) -> None:
+    def compute(self, chunks: Collection[Chunk], running: Running = workers.UNWATCHED) -> None:
         def work(chunk: Chunk, stop: Stop) -> None:
             # On this thread, where a cancel reaches the kernels. The callbacks are those of
             # whoever uses dask on another thread just now.
             values = self._array.blocks[chunk].compute(scheduler="synchronous", callbacks=[])
             self._keep(chunk, np.asarray(values))
 
-        workers.run_all(work, chunks, len(chunks), None, progress, cancel)
+        workers.run_all(work, chunks, len(chunks), running)
 
     def _keep(self, chunk: Chunk, values: Pixels) -> None:
         with self._lock:

@@ -89,11 +89,6 @@ class HoleRule:
         padding = tuple(end for end in (lowest, highest) if _stands_apart(rows, finite, end))
         return cls(padding, ceiling=ceiling)
 
-    @property
-    def has_ink(self) -> bool:
-        """Whether the brightest value was drawn rather than measured."""
-        return self.ceiling in self.padding
-
     def find(self, values: Floats) -> Mask | None:
         """The holes in `values`, which are of one colour; None if there are none."""
         holes: Mask = ~np.isfinite(values)

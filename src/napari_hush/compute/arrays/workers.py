@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import TypeVar
@@ -19,6 +20,33 @@ Progress = Callable[[int, int], object]
 _T = TypeVar("_T")
 _POLL = 0.05  # seconds between looks at `cancel`
 _POOL_THREAD = threading.local()
+
+
+@dataclass(frozen=True)
+class Running:
+    """How a piece of work runs: on how many threads, who follows it, and what stops it."""
+
+    threads: int | None = None  # all cores by default
+    progress: Progress | None = None
+    cancel: threading.Event | None = None
+
+    def check(self) -> None:
+        check_cancelled(self.cancel)
+
+    def tell(self, done: int, total: int) -> None:
+        if self.progress is not None:
+            self.progress(done, total)
+
+    def part(self, number: int, count: int) -> "Running":
+        """For one of `count` equal pieces of this work."""
+
+        def overall(done: int, total: int) -> None:
+            self.tell(number * total + done, count * total)
+
+        return Running(self.threads, overall, self.cancel)
+
+
+UNWATCHED = Running()
 
 
 def thread_count(threads: int | None) -> int:
@@ -74,23 +102,17 @@ def check_cancelled(cancel: threading.Event | None) -> None:
 
 
 def run_all(
-    work: Callable[[_T, Stop], object],
-    items: Iterable[_T],
-    total: int,
-    threads: int | None = None,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
+    work: Callable[[_T, Stop], object], items: Iterable[_T], total: int, how: Running = UNWATCHED
 ) -> None:
-    """Call `work(item, stop)` for each item. `progress` is called on the caller's thread."""
-    threads = thread_count(threads)
+    """Call `work(item, stop)` for each item. Progress is told on the caller's thread."""
+    threads = thread_count(how.threads)
     stop, waiting, done = never_stop(), iter(items), 0
     running: set[Future[object]] = set()
-    if progress is not None:
-        progress(0, total)
+    how.tell(0, total)
     with ThreadPoolExecutor(threads, "napari-hush", setattr, (_POOL_THREAD, "stop", stop)) as pool:
         try:
             while True:
-                check_cancelled(cancel)
+                how.check()
                 more = islice(waiting, 2 * threads - len(running))
                 running |= {pool.submit(work, item, stop) for item in more}
                 if not running:
@@ -99,8 +121,7 @@ def run_all(
                 for future in finished:
                     future.result()
                     done += 1
-                    if progress is not None:
-                        progress(done, total)
+                    how.tell(done, total)
         finally:
             # After an error, Ctrl-C or a cancel, the kernels return at their next check.
             stop[0] = 1

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import checks, workers
 from ..arrays.types import Floats, Integers, Mask, Stop
-from ..arrays.workers import Progress
+from ..arrays.workers import Progress, Running
 from ..noise.assume import Noise
 from .planes import Analysis, Measurement, PlaneIndex, Planes, Settings
 
@@ -174,6 +174,8 @@ def estimate_blur(
         for name, value in found._asdict().items():
             columns[name][index] = value
 
-    workers.run_all(work, planes.indices(), math.prod(planes.shape), threads, progress, cancel)
+    workers.run_all(
+        work, planes.indices(), math.prod(planes.shape), Running(threads, progress, cancel)
+    )
     columns["reliable"] = np.asarray(columns["problem"] == "")
     return BlurEstimate(axes=planes.axes, **{name: values[()] for name, values in columns.items()})

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import checks, workers
 from ..arrays.types import Floats, Stop
-from ..arrays.workers import Progress
+from ..arrays.workers import Progress, Running
 from ..noise.assume import Noise
 from . import cones, pooled, radius
 from .estimate import analyser
@@ -92,5 +92,7 @@ def blur_maps(
                 turned = plane if kept.index("Y") < kept.index("X") else plane.T
                 getattr(maps, name)[tuple(at.get(letter, slice(None)) for letter in kept)] = turned
 
-    workers.run_all(work, planes.indices(), math.prod(planes.shape), threads, progress, cancel)
+    workers.run_all(
+        work, planes.indices(), math.prod(planes.shape), Running(threads, progress, cancel)
+    )
     return maps

@@ -20,8 +20,8 @@ from ..noise.assume import Noise, check_noise
 from ..noise.estimate.channel import estimate_colour
 from ..noise.estimate.readings import Crops
 from ..noise.model import NoiseModel
-from ..pipeline.repairing.plan import RepairPlan
-from ..pipeline.repairing.views import RepairedView
+from ..repairs.plan import RepairPlan
+from ..repairs.views import RepairedView
 from . import cones, pooled, radius
 from .details import Details, PlaneNoise, Scales
 

@@ -1,6 +1,5 @@
 """Methods side by side, sweeps of one parameter, and the scale experiments of NL-means."""
 
-import dataclasses
 import functools
 import math
 import threading
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import checks
 from ..arrays.types import Floats
-from ..arrays.workers import Progress
+from ..arrays.workers import Progress, Running
 from ..methods.catalogue import METHODS
 from ..methods.contract import Method
 from ..methods.nl_means.across import project
@@ -25,7 +24,7 @@ from .trial import Comparison, Entry, Trial, as_plane
 _PATCH_RADIUS, _SEARCH_RADIUS = 3, 10  # of the scale experiments, as in their paper
 _H_OCTAVES = np.arange(-1.5, 3.1, 0.75)  # from the noise: between too little smoothing and too much
 _LEAST_H = 1e-300  # its logarithm is plotted
-_LARGEST_STRENGTH = 100  # as for `denoise`
+_FIRST_NAMES = {"auto": "Denoise"}  # programs look a result up by its name, so that stays
 _MOST_PAIRS = 10**5  # their patches are held in memory together
 
 
@@ -34,23 +33,27 @@ def compare_methods(
     methods: Mapping[str, Method] | None = None,
     *,
     reference: ArrayLike | None = None,
+    repeat: ArrayLike | None = None,
     noise: Noise = None,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
 ) -> Comparison:
     """Run `methods` (by default all) and the classical baselines on one grey or RGB plane.
 
-    `reference` is a clean picture of the same field. The rest is as for `denoise`.
+    `reference` is a clean picture of the same field. `repeat` is a second noisy recording of it
+    with the same settings, which is aligned if it has shifted. The rest is as for `denoise`.
+    Unless `methods` names it, the result of `Auto` is called "Denoise".
     """
-    trial = Trial(image, reference, noise)
+    trial = Trial(image, reference, repeat, noise, Running(None, progress, cancel))
     if methods is None:
-        methods = {cls._title: cls() for cls in METHODS.values()}
-    denoisers = {name: trial.denoiser(method, cancel) for name, method in methods.items()}
-    for name, baseline in BASELINES.items():
-        denoisers.setdefault(name, functools.partial(baseline, sigma=trial.sigma))  # type: ignore[call-arg]
-    return trial.run(
-        [Entry({"name": name}, run) for name, run in denoisers.items()], progress, cancel
-    )
+        methods = {_FIRST_NAMES.get(name, cls._title): cls() for name, cls in METHODS.items()}
+    entries = [
+        Entry({"name": name}, trial.denoiser(method), functools.partial(trial.denoiser, method))
+        for name, method in methods.items()
+    ]
+    for name in (name for name in BASELINES if name not in methods):
+        entries.append(Entry({"name": name}, functools.partial(BASELINES[name], sigma=trial.sigma)))  # type: ignore[call-arg]
+    return trial.run(entries)
 
 
 def sweepable(cls: type[Method]) -> list[str]:
@@ -64,6 +67,7 @@ def sweep(
     values: Sequence[float],
     *,
     reference: ArrayLike | None = None,
+    repeat: ArrayLike | None = None,
     noise: Noise = None,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
@@ -73,17 +77,15 @@ def sweep(
     Each row has its "value". The rest is as for `compare_methods`.
     """
     checks.choice("parameter", parameter, tuple(sweepable(type(method))))
-    trial = Trial(image, reference, noise)
+    trial = Trial(image, reference, repeat, noise, Running(None, progress, cancel))
     entries = []
     for value in values:
         if parameter == "strength":
-            run = trial.denoiser(
-                method, cancel, checks.number("strength", value, 0, _LARGEST_STRENGTH)
-            )
+            run = trial.denoiser(method, value)
         else:
-            run = trial.denoiser(dataclasses.replace(method, **{parameter: value}), cancel)  # type: ignore[type-var]
+            run = trial.denoiser(method._with(**{parameter: value}))
         entries.append(Entry({"name": f"{parameter} = {value:.4g}", "value": value}, run))
-    return trial.run(entries, progress, cancel)
+    return trial.run(entries)
 
 
 def scale_sweep(
@@ -92,6 +94,7 @@ def scale_sweep(
     *,
     example: ArrayLike | None = None,
     reference: ArrayLike | None = None,
+    repeat: ArrayLike | None = None,
     noise: Noise = None,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
@@ -101,7 +104,7 @@ def scale_sweep(
     The patches come from the image, and from `example` too if one is given. Each row has its
     "patches", "value" (h) and "ln_h". The rest is as for `compare_methods`.
     """
-    trial = Trial(image, reference, noise)
+    trial = Trial(image, reference, repeat, noise, Running(None, progress, cancel))
     if h_values is None:
         h_values = (trial.sigma * 2.0**_H_OCTAVES).tolist()
     sources = {"own": None} | ({} if example is None else {"example": as_plane(example, "example")})
@@ -125,8 +128,8 @@ def scale_sweep(
                     "value": h,
                     "ln_h": math.log(h),
                 }
-                entries.append(Entry(row, trial.denoiser(method, cancel)))
-    return trial.run(entries, progress, cancel)
+                entries.append(Entry(row, trial.denoiser(method)))
+    return trial.run(entries)
 
 
 def patch_distances(

@@ -15,6 +15,8 @@ _DETAIL_SIGMAS = (1, 1, 0), (3, 3, 0)  # detail is what lies between these two b
 _PROBE_SEED = 1_000_003  # not one that a user's own simulated noise is likely to have
 _LEVEL_ERROR = 0.02  # how well the variance of the noise is known, at best
 _PROBE_SIZE = 0.1  # of the noise: small enough for a derivative, large beside rounding
+# Of `structure_removed`: from where some of the specimen shows in what was removed, and much.
+SOME_LOST, MUCH_LOST = 0.25, 0.45
 _TINY = 1e-300  # in place of no noise at all
 
 

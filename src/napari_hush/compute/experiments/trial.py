@@ -1,6 +1,7 @@
 """One plane on which methods are tried, and the figures of each result."""
 
-import threading
+import functools
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,17 +12,19 @@ from numpy.typing import ArrayLike
 
 from ...storage.documents import FilePath
 from ...storage.tables import write_csv
-from ..arrays import checks, workers
+from ..arrays import checks
 from ..arrays.axes import Layout
-from ..arrays.types import Floats, Pixels
-from ..arrays.workers import Progress
+from ..arrays.types import Floats, Mask, Pixels
+from ..arrays.workers import Running
 from ..methods.contract import Method
 from ..noise.assume import Noise, check_noise
 from ..noise.model import NoiseModel
 from ..pipeline.estimate import estimate_noise
 from ..pipeline.plan import Plan
+from ..pipeline.settings import Settings
 from ..pipeline.tiles import denoise_part
 from . import quality
+from .repeats import Recordings
 
 # From a (Y, X, colours) plane to its denoised self.
 Denoiser = Callable[[Floats], Floats]
@@ -30,6 +33,7 @@ Row = dict[str, Any]
 
 _SMALLEST_SIDE = 16  # pixels; the measures of quality need a few windows
 _WARM_UP = np.s_[:32, :32]  # a first run on this corner, so that compiling is not timed
+_STRENGTH_STEP, _MOST_STEPS = 1.25, 4  # the best strength is looked for from 0.4 to 2.4
 
 
 class Entry(NamedTuple):
@@ -37,6 +41,7 @@ class Entry(NamedTuple):
 
     row: Row  # the start of its row, with its "name"
     denoiser: Denoiser
+    at_strength: Callable[[float], Denoiser] | None = None  # if its best strength is wanted
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +56,19 @@ class Comparison:
         For each result: "name" and "seconds"; "psnr" and "ssim" with a reference; without
         one "estimated_error" (root mean square, in the image's units); and always
         "removed_share" (1 is all of the noise) and "structure_removed" (0 is none).
+        With a repeat, "estimated_error" is measured, and there are "gain" (in dB over the
+        recording), "resolution" (in pixels) and, from `compare_methods`, "best_strength".
     warnings : tuple of str
         Those of the noise model, on which the results and the estimated errors rest.
+    resolution : float or None
+        With a repeat: that of the recordings, in pixels, by Fourier ring correlation.
     """
 
     noisy: Floats
     results: dict[str, Floats]
     rows: list[Row]
     warnings: tuple[str, ...] = ()
+    resolution: float | None = None
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write `rows` as CSV."""
@@ -77,78 +87,119 @@ def as_plane(image: ArrayLike, name: str) -> Pixels:
     return np.atleast_3d(np.asarray(image))[..., : layout.colours]
 
 
-class Trial:
-    """A plane with its holes filled, its noise, and its clean reference if there is one."""
+def _filled(plane: Pixels, name: str) -> tuple[Floats, Mask]:
+    """The baselines cannot take NaN."""
+    missing = ~np.isfinite(plane)
+    if missing.all():
+        raise ValueError(f"{name} has no finite values; pass another plane.")
+    return np.where(missing, np.median(plane[~missing]), plane).astype(float), missing
 
-    def __init__(self, image: ArrayLike, reference: ArrayLike | None, noise: Noise) -> None:
+
+class Trial:
+    """A plane with its holes filled, its noise, and what judges its results, if anything does."""
+
+    def __init__(
+        self,
+        image: ArrayLike,
+        reference: ArrayLike | None,
+        repeat: ArrayLike | None,
+        noise: Noise,
+        running: Running,
+    ) -> None:
         plane = as_plane(image, "image").astype(float)
-        self.missing = ~np.isfinite(plane)
-        if self.missing.all():
-            raise ValueError("image has no finite values; pass another plane.")
-        self.axes = "YXS" if plane.shape[2] > 1 else "YXC"
+        self.plane, self.missing = _filled(plane, "image")
+        self._running, self.axes = running, "YXS" if plane.shape[2] > 1 else "YXC"
+        self.reference, self.recordings = None, None
+        if reference is not None:
+            clean = self._like_the_image(reference, "reference")
+            self.peak = quality.peak_of(clean)
+            self.reference = np.where(self.missing | ~np.isfinite(clean), np.nan, clean)
+        if repeat is not None:
+            second, missing = _filled(self._like_the_image(repeat, "repeat"), "repeat")
+            self.recordings = Recordings(self.plane, second, (self.missing, missing))
+        # Never from the repeat: the figures are to hold for a run on the image alone.
         model = check_noise(noise, Layout(self.axes, plane.shape))
         if not isinstance(model, NoiseModel):
             model = estimate_noise(plane, axes=self.axes, kind=model)
         self.model = model
-        # The baselines cannot take NaN.
-        self.plane = np.where(self.missing, np.median(plane[~self.missing]), plane)
         self.sigma = float(np.sqrt(np.mean(model.deviation(self.plane) ** 2)))
         if self.sigma == 0:
             raise ValueError("image has no noise to remove; add some, or give noise a value.")
-        self.reference = None
-        if reference is not None:
-            clean = as_plane(reference, "reference")
-            if clean.shape != plane.shape:
-                raise ValueError(
-                    f"reference has shape {np.shape(reference)}, but image has {np.shape(image)}; "
-                    "pass a clean picture of the same field."
-                )
-            self.peak = quality.peak_of(clean)
-            self.reference = np.where(self.missing | ~np.isfinite(clean), np.nan, clean)
 
-    def denoiser(
-        self, method: Method, cancel: threading.Event | None, strength: float = 1
-    ) -> Denoiser:
-        options: dict[str, Any] = {"axes": self.axes, "noise": self.model, "strength": strength}
+    def _like_the_image(self, other: ArrayLike, name: str) -> Pixels:
+        plane = as_plane(other, name)
+        if plane.shape != self.plane.shape:
+            raise ValueError(
+                f"{name} has shape {np.shape(other)}, but image has "
+                f"{self._as_given(self.plane).shape}; pass a picture of the same field."
+            )
+        return plane
 
-        def denoised(plane: Floats) -> Floats:
-            # Not `denoise`, which would issue the model's warnings anew for every run.
-            plan = Plan(plane, method, cancel=cancel, **options)
-            return checks.as_float(denoise_part(plan, plane, cancel=cancel))
-
-        return denoised
+    def denoiser(self, method: Method, strength: float = 1) -> Denoiser:
+        settings = Settings(method, self.axes, noise=self.model, strength=strength)
+        running = Running(cancel=self._running.cancel)
+        # Not `denoise`, which would issue the model's warnings anew for every run.
+        return lambda plane: denoise_part(Plan(plane, settings, running), plane, None, running)  # type: ignore[return-value]
 
     def _as_given(self, plane: Floats) -> Floats:
         plane = np.where(self.missing, np.nan, plane).astype(np.float32)
         return plane if plane.shape[2] > 1 else plane[..., 0]
 
-    def _figures(self, denoiser: Denoiser) -> tuple[Floats, Row]:
+    def _figures(self, entry: Entry) -> tuple[Floats, Row]:
+        denoiser = entry.denoiser
         denoiser(self.plane[_WARM_UP])
         start = time.perf_counter()
         result = denoiser(self.plane)
-        row = {"seconds": time.perf_counter() - start}
-        if self.reference is None:
+        row = entry.row | {"seconds": time.perf_counter() - start}
+        if self.reference is not None:
+            row["psnr"] = quality.psnr(result, self.reference, self.peak)
+            row["ssim"] = quality.ssim(result, self.reference, self.peak)
+        if self.recordings is not None:
+            row |= self._judged(self.recordings, entry, result)
+        elif self.reference is None:
             row["estimated_error"] = quality.estimated_error(
                 self.plane, result, self.model, denoiser
             )
-        else:
-            row["psnr"] = quality.psnr(result, self.reference, self.peak)
-            row["ssim"] = quality.ssim(result, self.reference, self.peak)
         row["removed_share"] = quality.removed_share(self.plane, result, self.model)
         row["structure_removed"] = quality.structure_removed(self.plane, result)
         return self._as_given(result), row
 
-    def run(
-        self,
-        entries: list[Entry],
-        progress: Progress | None,
-        cancel: threading.Event | None,
-    ) -> Comparison:
-        comparison = Comparison(self._as_given(self.plane), {}, [], self.model.warnings)
-        for done, (start, denoiser) in enumerate(entries, 1):
-            workers.check_cancelled(cancel)
-            comparison.results[start["name"]], figures = self._figures(denoiser)
-            comparison.rows.append(start | figures)
-            if progress is not None:
-                progress(done, len(entries))
+    def _judged(self, recordings: Recordings, entry: Entry, result: Floats) -> Row:
+        second = entry.denoiser(recordings.second)
+        error, at_strength = recordings.error(result, second), entry.at_strength
+        row = {
+            "estimated_error": error,
+            "gain": 20 * math.log10(recordings.noise / error),
+            "resolution": recordings.resolution(result, second),
+        }
+        if at_strength is not None:
+
+            @functools.cache
+            def error_at(step: int) -> float:
+                results = map(at_strength(_STRENGTH_STEP**step), (self.plane, recordings.second))
+                return recordings.error(*results) if step else error
+
+            row["best_strength"] = round(_STRENGTH_STEP ** _lowest(error_at), 2)
+        return row
+
+    def run(self, entries: list[Entry]) -> Comparison:
+        pair, warnings = self.recordings, self.model.warnings
+        resolution = None if pair is None else pair.resolution(self.plane, pair.second)
+        comparison = Comparison(self._as_given(self.plane), {}, [], warnings, resolution)
+        for done, entry in enumerate(entries, 1):
+            self._running.check()
+            comparison.results[entry.row["name"]], row = self._figures(entry)
+            comparison.rows.append(row)
+            self._running.tell(done, len(entries))
         return comparison
+
+
+def _lowest(cost: Callable[[int], float]) -> float:
+    """Downhill from 0 in whole steps, and then to the bottom of the parabola through three."""
+    at = 0
+    while (step := min((0, 1, -1), key=lambda each: cost(at + each))) != 0:
+        at += step
+        if abs(at) == _MOST_STEPS:
+            return at
+    below, middle, above = map(cost, (at - 1, at, at + 1))
+    return at + (below - above) / (2 * (below + above - 2 * middle) or 1)

@@ -70,3 +70,9 @@ def parameters_of(owner: type) -> tuple[Parameter, ...]:
             Parameter(field.name, kind, options, optional, field.default, **field.metadata)
         )
     return tuple(found)
+
+
+def plain_parameters(method: object) -> dict[str, Any]:
+    """The values of a method's fields, without images."""
+    specs = parameters_of(type(method))  # type: ignore[arg-type]
+    return {spec.name: getattr(method, spec.name) for spec in specs if spec.kind != "image"}

@@ -38,6 +38,8 @@ LOG_COMPRESSED = (
     'This speckle has been compressed for display, so it is treated as "log-speckle". Name that '
     "kind for such pictures."
 )
+OTHER_SHAPE = "The model's map of the noise level is for "
+DEFECTS = "Detector defects were found: "
 
 
 def other_shape(measured: tuple[int, ...], given: tuple[int, ...]) -> str:
@@ -45,7 +47,7 @@ def other_shape(measured: tuple[int, ...], given: tuple[int, ...]) -> str:
         return " x ".join(map(str, extent))
 
     return (
-        f"The model's map of the noise level is for {words(measured)} frames, planes, rows and "
+        f"{OTHER_SHAPE}{words(measured)} frames, planes, rows and "
         f"columns, but the image has {words(given)}, so a low level is used along the axes that "
         "differ. Estimate the noise from this image instead."
     )

@@ -2,12 +2,14 @@
 
 import dataclasses
 import os
+from collections.abc import Iterable
 from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...storage import documents
+from ...words import listed
 from ..arrays import checks
 from ..arrays.types import Floats
 from . import rice
@@ -15,6 +17,14 @@ from .level_map import LevelMap
 
 Kind = Literal["gaussian", "poisson-gaussian", "speckle", "log-speckle", "rician", "curve"]
 KINDS: tuple[str, ...] = get_args(Kind)
+NAMES = {
+    "gaussian": "Gaussian noise",
+    "poisson-gaussian": "photon noise",
+    "speckle": "speckle",
+    "log-speckle": "log-compressed speckle",
+    "rician": "Rician noise",
+    "curve": "noise that follows the intensity",
+}
 Table = tuple[tuple[float, ...], ...]
 
 _FORMAT, _VERSION = "napari-hush noise model", 3
@@ -175,6 +185,13 @@ class NoiseModel:
     def load(cls, path: str | os.PathLike[str]) -> "NoiseModel":
         """Read a model that `save` wrote."""
         return documents.read_json(path, from_document)
+
+
+def noise_name(models: Iterable[NoiseModel]) -> str:
+    """Such as "photon noise and speckle"; empty if there is none."""
+    channels = (channel for model in models for channel in model.channels or (model,))
+    kinds = (each.kind for each in channels if each.kind != "gaussian" or each.sigma)
+    return listed(dict.fromkeys(NAMES[kind] for kind in kinds))
 
 
 def variation(model: NoiseModel) -> str:

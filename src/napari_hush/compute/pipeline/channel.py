@@ -13,19 +13,20 @@ from ..arrays.checks import as_float
 from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
 from ..arrays.types import Floats, Pixels, Spacing, Stop
-from ..methods.contract import Block, ChannelInfo, Filter, Method
+from ..methods.contract import Block, ChannelInfo, Filter
 from ..noise.colours import ColourBasis
 from ..noise.correlation import Correlation
 from ..noise.estimate.channel import ChannelNoise
 from ..noise.stabilise import stabiliser_for
-from .stages.colour import ColourTransform
-from .stages.filling import Filling
-from .stages.levelling import Levelling
-from .stages.masking import Masking
-from .stages.merging import Merging
-from .stages.stabilising import Stabilising
-from .stages.stage import Location, Stage, Tile, stages_in, stages_out
-from .time import Series
+from ..series.plan import Series
+from ..series.stage import Merging
+from ..stages.colour import ColourTransform
+from ..stages.filling import Filling
+from ..stages.levelling import Levelling
+from ..stages.masking import Masking
+from ..stages.stabilising import Stabilising
+from ..stages.stage import Location, Stage, Tile, stages_in, stages_out
+from .settings import Settings
 
 # Gives one box of one volume as (colours, Z, Y, X), alpha included, in the array's own dtype.
 Reader = Callable[[Index, Box], Pixels]
@@ -87,15 +88,15 @@ def _read_tile(read: Reader, location: Location) -> Tile:
 
 
 def fit_channel(
-    method: Method,
+    settings: Settings,
     sample: Sample,
     noise: ChannelNoise,
-    strength: float,
     geometry: Geometry,
     series: Series | None,
     crew: Crew,
 ) -> Channel | None:
     """None if there is no noise to remove."""
+    method, strength = settings.method, settings.strength
     (models, colour_correlation, local), linear = noise, method._ignores_noise()
     found = (stabiliser_for(m, sample.crops[:, c], strength, linear) for c, m in enumerate(models))
     stabilisers = {colour: each for colour, each in enumerate(found) if each is not None}
@@ -122,7 +123,7 @@ def fit_channel(
     def sample_blocks() -> list[Block]:
         if merged:
             return [_sample_block((transform,), tile) for tile in merged.sample()]
-        places = (Location(index, box, geometry.volume) for index, box in sample.places)
+        places = (_Crop(index, box, geometry.volume) for index, box in sample.places)
         crops = (Tile(crop[colours], at) for crop, at in zip(sample.crops, places, strict=True))
         return list(crew.map(functools.partial(_sample_block, (*scaling, transform)), crops))
 
@@ -140,6 +141,13 @@ def fit_channel(
         )
     )
     return Channel((masking, *scaling, Filling(fitted.halo), transform), fitted, geometry)
+
+
+class _Crop(Location):
+    """Of a sample, which has nothing around it for a stage to read."""
+
+    def grown(self, margin: Triple) -> Location:
+        return self
 
 
 def _sample_block(stages: tuple[Stage, ...], crop: Tile) -> Block:

@@ -16,13 +16,13 @@ from ..arrays.axes import Layout, default_axes
 from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
 from ..arrays.types import Image
-from ..arrays.workers import Progress
+from ..arrays.workers import Running
 from ..kernels.filters import gaussian_taps, smooth
-from ..methods.contract import Method
 from ..noise.assume import check_noise, combine
 from ..noise.estimate.channel import ChannelNoise, estimate_channel
 from ..noise.model import NoiseModel
 from .plan import Plan
+from .settings import Settings
 
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
@@ -70,17 +70,18 @@ class ComplexPlan:
 
     @blas.single_threaded()
     def __init__(
-        self, image: Image, method: Method, dtype: DTypeLike | None = None, **options: Any
+        self, image: Image, settings: Settings, running: Running, dtype: DTypeLike | None = None
     ) -> None:
-        """`options` are those of a `Plan`."""
         wide = np.dtype(image.dtype).itemsize > 8
         self.dtype = np.dtype((np.complex128 if wide else np.complex64) if dtype is None else dtype)
         if self.dtype.kind != "c":
             raise TypeError(f"dtype must be complex for a complex image, not {self.dtype}.")
-        if options.get("repair") is not None:
+        if settings.repair is not None:
             raise ValueError("Defects cannot be repaired in a complex image; leave out repair.")
-        layout = Layout.of(image.shape, options.get("axes") or default_axes(image.shape, False))
-        noise = check_noise(options.get("noise"), layout)
+        if settings.evidence:
+            raise ValueError("The noise of a complex image is measured across its phase alone.")
+        layout = Layout.of(image.shape, settings.axes or default_axes(image.shape, False))
+        noise = check_noise(settings.noise, layout)
         if isinstance(noise, str):
             checks.choice("noise", noise, _KINDS)
         plane = layout.axes.index("Y"), layout.axes.index("X")
@@ -101,21 +102,16 @@ class ComplexPlan:
         with np.errstate(invalid="ignore"):
             turned = image * self._turns.conj()
         self._image, self._parts = image, (turned.real, turned.imag)
-        crew = Crew.of(options.get("threads"), options.get("cancel"))
+        crew = Crew.of(running.threads, running.cancel)
         model = _estimate(self._parts, layout, crew) if isinstance(noise, str) else _gaussian(noise)
-        options |= {"axes": layout.axes, "noise": model}
-        self._plans = [Plan(part, method, **options) for part in self._parts]
+        settings = dataclasses.replace(settings, axes=layout.axes, noise=model)
+        self._plans = [Plan(part, settings, running) for part in self._parts]
         self.report = self._plans[0].report
 
-    def result(
-        self, denoised: Callable[[Plan, Image, Progress | None], Image], progress: Progress | None
-    ) -> Image:
+    def result(self, denoised: Callable[[Plan, Image, Running], Image], running: Running) -> Image:
         """`denoised` gives the result of one part. Holes keep their very values."""
-
-        def half(number: int) -> Progress | None:
-            return progress and (lambda done, total: progress(number * total + done, 2 * total))
-
-        along, across = map(denoised, self._plans, self._parts, map(half, (0, 1)))
+        halves = running.part(0, 2), running.part(1, 2)
+        along, across = map(denoised, self._plans, self._parts, halves)
         with np.errstate(invalid="ignore"):
             result = (along + 1j * across) * self._turns
         return np.where(np.isfinite(self._image), result, self._image).astype(self.dtype)

@@ -1,6 +1,5 @@
 """The public entry to every method."""
 
-import functools
 import math
 import threading
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from ..arrays import checks, workers
 from ..arrays.axes import named_axes
 from ..arrays.types import Image
-from ..arrays.workers import Progress
+from ..arrays.workers import Progress, Running
 from ..methods.catalogue import RECOMMENDED
 from ..methods.contract import Method
 from ..noise import advice
@@ -20,6 +19,7 @@ from ..repairs.contract import RepairChoice
 from ..series.windows import Frames
 from .complex import ComplexPlan
 from .plan import Plan
+from .settings import Settings
 from .tiles import denoise_part
 
 
@@ -95,29 +95,18 @@ def denoise(
     """
     axes = named_axes(image) if axes is None else axes
     pixels = checks.as_image(image, kinds="iufc")
-    threads = workers.thread_count(threads)
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of (done, total), not {progress!r}.")
+    running = Running(workers.thread_count(threads), progress, cancel)
+    method = RECOMMENDED() if method is None else method
+    settings = Settings(method, axes, spacing, noise, strength, repair=repair, frames=frames)
     is_complex = np.dtype(pixels.dtype).kind == "c"
     require_room(pixels, None if is_complex else dtype)
-    plan = (ComplexPlan if is_complex else Plan)(
-        pixels,
-        RECOMMENDED() if method is None else method,
-        axes=axes,
-        spacing=spacing,
-        noise=noise,
-        strength=strength,
-        repair=repair,
-        frames=frames,
-        dtype=dtype,
-        threads=threads,
-        cancel=cancel,
-    )
+    plan = (ComplexPlan if is_complex else Plan)(pixels, settings, running, dtype)
     advice.warn(plan.report.warnings, stacklevel=2)
-    run = functools.partial(result_of, threads=threads, cancel=cancel)
     if isinstance(plan, ComplexPlan):
-        return plan.result(lambda own, part, told: run(own, part, progress=told), progress)
-    return run(plan, pixels, progress=progress)
+        return plan.result(result_of, running)
+    return result_of(plan, pixels, running)
 
 
 def require_room(image: Image, dtype: DTypeLike | None = None) -> None:
@@ -127,17 +116,10 @@ def require_room(image: Image, dtype: DTypeLike | None = None) -> None:
         workers.require_memory(needed, "The result", "pass a dask array to work chunk by chunk")
 
 
-def result_of(
-    plan: Plan,
-    image: Image,
-    *,
-    threads: int | None = None,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-) -> Image:
+def result_of(plan: Plan, image: Image, running: Running) -> Image:
     """The whole result: lazy if `image` is, and in memory otherwise."""
     if checks.is_lazy(image):
         from .lazy import lazy_result
 
         return lazy_result(plan, image)
-    return denoise_part(plan, image, threads=threads, progress=progress, cancel=cancel)
+    return denoise_part(plan, image, running=running)

@@ -1,22 +1,24 @@
 """The public entry to the noise estimate."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import blas, checks
-from ..arrays.axes import Layout, named_axes
+from ..arrays.axes import Layout, default_axes, named_axes
 from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
 from ..arrays.types import Image, Mask
-from ..noise.assume import combine
+from ..noise.assume import check_noise, combine
 from ..noise.estimate import evidence
-from ..noise.estimate.channel import ChannelNoise, Estimate, estimate_channel
+from ..noise.estimate.channel import Estimate, estimate_channel
 from ..noise.estimate.readings import Crops
 from ..noise.model import KINDS, NoiseModel
-from .repairing.glance import glance, with_warning
+from ..repairs.glance import glance, with_warning
+from .settings import Settings
 
 
 @blas.single_threaded()
@@ -26,7 +28,8 @@ def estimate_noise(
     axes: str | None = None,
     kind: str = "auto",
     repeat: ArrayLike | None = None,
-    empty: ArrayLike | None = None,
+    empty: ArrayLike | tuple[slice, slice] | None = None,
+    noise_only: ArrayLike | None = None,
 ) -> NoiseModel:
     """Measure the noise in an image: its level against intensity, and its correlation.
 
@@ -42,9 +45,12 @@ def estimate_noise(
     repeat : array, optional
         A second recording of the same still specimen, of the same shape. The noise is then
         measured in their difference, which no texture can mislead.
-    empty : array of bool, optional
+    empty : array of bool or pair of slices, optional
         True where there is no specimen; of the image's shape, or of its rows and columns.
         The noise there limits the level: only photon noise and speckle may rise above it.
+    noise_only : array, optional
+        A recording with the same settings and no specimen. It counts as an empty area, and
+        also gives the map of the level if its planes have the image's size.
 
     Returns
     -------
@@ -64,44 +70,89 @@ def estimate_noise(
     image = checks.as_image(image)
     layout = Layout.of(image.shape, axes)
     kind = checks.choice("kind", kind, ("auto", *KINDS))
-    if repeat is not None and empty is not None:
-        raise ValueError("Give either repeat or empty; a second recording says more.")
-    again = None if repeat is None else checks.as_image(repeat, "repeat")
-    if again is not None and tuple(again.shape) != layout.shape:
-        raise ValueError(f"repeat has shape {tuple(again.shape)}, and the image {layout.shape}.")
-    mask, crew = None if empty is None else _empty_mask(empty, layout), Crew.of(None)
+    given = {"repeat": repeat, "empty": empty, "noise_only": noise_only}
+    given = {name: value for name, value in given.items() if value is not None}
+    if len(given) > 1:
+        raise ValueError(f"Give either {' or '.join(given)}; a second recording says most.")
+    return with_warning(_estimate(image, layout, kind, **given), glance(image, layout))
 
-    def estimate(channel: int) -> ChannelNoise:
+
+def noise_to_assume(image: Image, layout: Layout, settings: Settings) -> str | NoiseModel:
+    """A model that is given or measured, or else the kind to estimate in each channel."""
+    noise = check_noise(settings.noise, layout)
+    if settings.evidence is None:
+        return noise
+    return _estimate(image, layout, str(noise), **settings.evidence.keyword())
+
+
+def _estimate(image: Image, layout: Layout, kind: str, **given: Image) -> NoiseModel:
+    crew, found = Crew.of(None), []
+    for channel in range(layout.length("C")):
         sample = Sample.take(image, layout, channel)
-        if again is not None:
-            return _measured(
-                sample, sample.of_other(again, layout), evidence.from_repeat, kind, crew
-            )
-        if mask is None:
-            return estimate_channel(sample, kind, crew)
-        area = sample.inside(image, layout, mask)
-        if np.isfinite(area.crops).sum() < evidence.FEWEST_EMPTY * area.crops.shape[1]:
+        if not given:
+            found.append(estimate_channel(sample, kind, crew))
+            continue
+        ((name, value),) = given.items()
+        take, measure = _EVIDENCE[name]
+        other = take(value, sample, image, layout)
+        known = np.isfinite(other.crops).sum() / other.crops.shape[1]
+        if name != "repeat" and known < evidence.FEWEST_EMPTY:
             raise ValueError(
-                f"empty covers fewer than {evidence.FEWEST_EMPTY} pixels that hold noise; choose "
+                f"{name} covers fewer than {evidence.FEWEST_EMPTY} pixels that hold noise; choose "
                 "a larger area that is neither masked nor clipped."
             )
-        return _measured(sample, area, evidence.from_empty, kind, crew)
-
-    model = combine([estimate(channel) for channel in range(layout.length("C"))])
-    return with_warning(model, glance(image, layout))
+        estimator = functools.partial(_measured, measure, (sample, other), kind, crew)
+        measured = dataclasses.replace(sample, is_drawing=False)
+        found.append(estimate_channel(measured, kind, crew, estimator))
+    return combine(found)
 
 
 def _measured(
-    sample: Sample,
-    other: Sample,
     measure: Callable[[Crops, Crops, str, Crew], Estimate],
+    samples: tuple[Sample, Sample],
     kind: str,
     crew: Crew,
-) -> ChannelNoise:
-    def estimator(crops_from: Callable[[Sample], Crops]) -> Estimate:
-        return measure(crops_from(sample), crops_from(other), kind, crew)
+    crops_from: Callable[[Sample], Crops],
+) -> Estimate:
+    return measure(crops_from(samples[0]), crops_from(samples[1]), kind, crew)
 
-    return estimate_channel(dataclasses.replace(sample, is_drawing=False), kind, crew, estimator)
+
+def _of_repeat(repeat: Image, sample: Sample, image: Image, layout: Layout) -> Sample:
+    repeat = checks.as_image(repeat, "repeat")
+    if tuple(repeat.shape) != layout.shape:
+        raise ValueError(f"repeat has shape {tuple(repeat.shape)}, and the image {layout.shape}.")
+    return sample.of_other(repeat, layout)
+
+
+def _of_empty(empty: Image, sample: Sample, image: Image, layout: Layout) -> Sample:
+    if isinstance(empty, tuple) and all(isinstance(side, slice) for side in empty):
+        box, empty = empty, np.zeros(layout.volume[1:], bool)
+        empty[box] = True
+        empty = empty if layout.axes.index("Y") < layout.axes.index("X") else empty.T
+    return sample.inside(image, layout, _empty_mask(empty, layout))
+
+
+def _of_scan(scan: Image, sample: Sample, image: Image, layout: Layout) -> Sample:
+    """It may have other planes and frames, and one channel for all."""
+    scan = checks.as_image(scan, "noise_only")
+    is_alike = len(scan.shape) == len(layout.shape)
+    own = Layout.of(
+        scan.shape, layout.axes if is_alike else default_axes(scan.shape, "S" in layout.axes)
+    )
+    if own.colours != layout.colours or own.length("C") not in (1, layout.length("C")):
+        raise ValueError(
+            f"noise_only has shape {own.shape}; give it the axes of the image, {layout.axes}, "
+            "with as many channels and colours."
+        )
+    return Sample.take(scan, own, layout.channel(sample.places[0].volume) % own.length("C"))
+
+
+# For each kind: what takes its sample, and what measures the noise there.
+_EVIDENCE: dict[str, tuple[Callable[..., Sample], Callable[..., Estimate]]] = {
+    "repeat": (_of_repeat, evidence.from_repeat),
+    "empty": (_of_empty, evidence.from_empty),
+    "noise_only": (_of_scan, functools.partial(evidence.from_empty, is_whole=True)),
+}
 
 
 def _empty_mask(empty: ArrayLike, layout: Layout) -> Mask:
@@ -116,7 +167,7 @@ def _empty_mask(empty: ArrayLike, layout: Layout) -> Mask:
     ):
         if mask.shape == tuple(map(layout.length, axes)):
             wide = mask.reshape([layout.length(a) if a in axes else 1 for a in layout.axes])
-            return np.broadcast_to(wide != 0, layout.shape)
+            return np.broadcast_to(wide.astype(bool, copy=False), layout.shape)
     raise ValueError(
         f"empty has shape {mask.shape}; give it that of the image, {layout.shape}, or of its "
         "rows and columns."

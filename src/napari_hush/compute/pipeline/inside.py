@@ -3,6 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
@@ -10,7 +11,7 @@ from ..arrays import boxes, checks
 from ..arrays.axes import Index, Part, named_axes
 from ..arrays.boxes import Box
 from ..arrays.types import Image, Stop
-from ..arrays.workers import Progress
+from ..arrays.workers import Progress, Running
 from ..methods.contract import Block, Filter
 from ..methods.random_walks.inspect import Walks, walks_at
 from ..methods.random_walks.method import RandomWalks
@@ -19,18 +20,25 @@ from ..methods.wavelets.method import WaveletMRF
 from ..noise.assume import Noise
 from .channel import Channel
 from .plan import Plan
-from .tiles import Running, for_each_tile
+from .settings import Settings
+from .tiles import for_each_tile
 
 
 class Inspection:
-    """The `FittedRun` of a plan."""
+    """The `FittedRun` of a plan. Without `running`, it is visited on the calling thread."""
 
     def __init__(
-        self, plan: Plan, image: Image, spacing: Sequence[float] | None, running: Running
+        self, plan: Plan, image: Image, settings: Settings, running: Running | None
     ) -> None:
-        self.image, self.layout, self.spacing = image, plan.layout, spacing
+        self.image, self.layout, self.spacing = image, plan.layout, settings.spacing
         self.filters = [channel.filter for channel in plan.active]
         self._plan, self._running = plan, running
+
+    @classmethod
+    def of(cls, image: ArrayLike, settings: Settings, running: Running | None) -> "Inspection":
+        axes = named_axes(image) if settings.axes is None else settings.axes
+        pixels = checks.as_image(image)
+        return cls(Plan(pixels, replace(settings, axes=axes)), pixels, settings, running)
 
     def visit(self, look: Callable[[Filter, Index, Block], None], part: Part | None = None) -> None:
         read = functools.partial(self.layout.read, self._plan.repaired(self.image))
@@ -58,11 +66,10 @@ def wavelet_bands(
     method = WaveletMRF() if method is None else method
     if not isinstance(method, WaveletMRF):
         raise TypeError(f"method must be a WaveletMRF, not {method!r}.")
-    axes = named_axes(image) if axes is None else axes
-    pixels = checks.as_image(image)
-    plan = Plan(pixels, method, axes=axes, spacing=spacing, noise=noise, strength=strength)
-    running = Running(progress=progress, cancel=cancel)
-    return collect_bands(Inspection(plan, pixels, spacing, running), method.rule)
+    settings = Settings(method, axes, spacing, noise, strength)
+    return collect_bands(
+        Inspection.of(image, settings, Running(None, progress, cancel)), method.rule
+    )
 
 
 def trace_walks(
@@ -79,7 +86,5 @@ def trace_walks(
     method = RandomWalks() if method is None else method
     if not isinstance(method, RandomWalks):
         raise TypeError(f"method must be a RandomWalks, not {method!r}.")
-    axes = named_axes(image) if axes is None else axes
-    pixels = checks.as_image(image)
-    plan = Plan(pixels, method, axes=axes, spacing=spacing, noise=noise, strength=strength)
-    return walks_at(Inspection(plan, pixels, spacing, Running(inline=True)), pixel, method)
+    settings = Settings(method, axes, spacing, noise, strength)
+    return walks_at(Inspection.of(image, settings, None), pixel, method)

@@ -13,7 +13,7 @@ from ..arrays.axes import SPACE, Index, Part
 from ..arrays.boxes import Box, Triple
 from ..arrays.types import Image, Pixels
 from .plan import Plan
-from .tiles import Running, denoise_tiles
+from .tiles import denoise_tiles
 
 _CHUNK_PIXELS = 2**23  # 32 MiB of float32 for each task
 _SMALLEST_SIDE = 256  # below this, the halo and dask's own work outweigh the filter's
@@ -116,7 +116,7 @@ class _ChunkTask:
                 values = np.asarray(store[loaded])
             return layout.arrange(values[layout.key(index, wanted, within=loaded)])
 
-        return denoise_tiles(plan, read, part, Running(inline=True))
+        return denoise_tiles(plan, read, part, None)
 
     def _needed(self, part: Part, reach: Triple) -> Part:
         layout, timeline = self.plan.layout, self.plan.timeline

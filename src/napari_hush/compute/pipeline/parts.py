@@ -1,14 +1,11 @@
-"""What regions and previews need beside `denoise_part`."""
-
-import threading
-from collections import OrderedDict
+"""Denoising within a mask."""
 
 import numpy as np
 
 from ..arrays import checks
 from ..arrays.axes import Part
-from ..arrays.types import Image, Mask, Pixels
-from ..arrays.workers import Progress
+from ..arrays.types import Image, Mask
+from ..arrays.workers import Running
 from .plan import Plan
 from .tiles import denoise_part
 
@@ -25,13 +22,7 @@ def bounding_part(mask: Mask, shape: tuple[int, ...]) -> Part:
     return tuple(sides)
 
 
-def denoise_region(
-    plan: Plan,
-    image: Image,
-    mask: Mask,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-) -> Image:
+def denoise_region(plan: Plan, image: Image, mask: Mask, running: Running) -> Image:
     """The result inside `mask`, and the image itself outside it."""
     part = bounding_part(mask, plan.layout.shape)
     if checks.is_lazy(image):
@@ -43,30 +34,5 @@ def denoise_region(
         return da.where(mask, result, da.asarray(image).astype(plan.dtype))
     result = image.astype(plan.dtype)
     inside = np.broadcast_to(mask, image.shape)[part]
-    np.copyto(
-        result[part],
-        denoise_part(plan, image, part, progress=progress, cancel=cancel),
-        where=inside,
-    )
+    np.copyto(result[part], denoise_part(plan, image, part, running), where=inside)
     return result
-
-
-class Remembered:
-    """A lazy array that keeps its latest reads, so that moving a slider reads no disk."""
-
-    def __init__(self, image: Image, most_bytes: int = 2**28) -> None:
-        self.shape, self.dtype, self.chunks = tuple(image.shape), image.dtype, None
-        self._image, self._room = image, most_bytes
-        self._reads: OrderedDict[str, Pixels] = OrderedDict()
-        self._lock = threading.Lock()
-
-    def __getitem__(self, key: tuple[int | slice, ...]) -> Pixels:
-        with self._lock:
-            name = repr(key)
-            if name not in self._reads:
-                self._reads[name] = np.array(self._image[key])
-                self._room -= self._reads[name].nbytes
-            self._reads.move_to_end(name)
-            while self._room < 0 and len(self._reads) > 1:
-                self._room += self._reads.popitem(last=False)[1].nbytes
-            return self._reads[name]

@@ -1,8 +1,6 @@
 """Everything about a run that is decided once: axes, repairs, noise and fitted filters."""
 
 import math
-import threading
-from collections.abc import Sequence
 
 from numpy.typing import DTypeLike
 
@@ -12,16 +10,17 @@ from ..arrays.boxes import Box, Triple
 from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
 from ..arrays.types import Image, Pixels, Stop
-from ..methods.contract import Method
-from ..noise.assume import Noise, assume_noise, check_noise, combine
-from ..repairs.contract import RepairChoice
-from ..series.windows import Frames
+from ..arrays.workers import UNWATCHED, Running
+from ..noise.assume import assume_noise, combine
+from ..noise.model import NoiseModel
+from ..repairs.glance import defects_beside, with_warning
+from ..repairs.plan import RepairPlan, plan_repairs
+from ..repairs.views import repaired_view
+from ..series.plan import Series, largest_tile, plan_timeline, window_bytes
 from .channel import Channel, Geometry, Reader, fit_channel
-from .repairing.glance import defects_beside, with_warning
-from .repairing.plan import RepairPlan, plan_repairs
-from .repairing.views import repaired_view
+from .estimate import noise_to_assume
 from .report import Report
-from .time import Series, largest_tile, plan_timeline, window_bytes
+from .settings import Settings
 
 _SLOW_PIXEL = 1e-4  # seconds; a hundred times any default
 _LONGEST = 3600.0  # seconds on one core
@@ -35,58 +34,62 @@ class Plan:
     def __init__(
         self,
         image: Image,
-        method: Method,
-        *,
-        axes: str | None = None,
-        spacing: Sequence[float] | None = None,
-        noise: Noise = None,
-        strength: float = 1.0,
-        repair: RepairChoice | RepairPlan = None,
-        frames: Frames = 1,
-        modality: str = "",
+        settings: Settings,
+        running: Running = UNWATCHED,
         dtype: DTypeLike | None = None,
-        threads: int | None = None,
-        cancel: threading.Event | None = None,
+        repairs: RepairPlan | None = None,
     ) -> None:
-        if not isinstance(method, Method):
-            remedy = "add () after its name" if isinstance(method, type) else "e.g. NLMeans()"
-            raise TypeError(f"method must be a method object, not {method!r}; {remedy}.")
-        self.layout = layout = Layout.of(image.shape, axes)
+        """`repairs` may be those that another plan has found in this image."""
+        self.layout = layout = Layout.of(image.shape, settings.axes)
         self.dtype = checks.result_dtype(image.dtype, dtype)
-        relative_spacing = layout.relative_spacing(spacing)
-        strength = checks.number("strength", strength, 0, 100)
-        noise = check_noise(noise, layout)
-        self.timeline = timeline = plan_timeline(frames, method, layout, relative_spacing)
-        self.example = method._example()
-        self.example_layout = (
-            None if self.example is None else _example_layout(self.example, layout)
-        )
-        example_volume = self.example_layout.volume if self.example_layout else None
-        geometry = Geometry(layout.volume, relative_spacing, example_volume)
-        self.repairs = plan_repairs(image, layout, repair, cancel)
+        geometry = self._lay_out(settings)
+        noise = noise_to_assume(image, layout, settings)
+        self.repairs = repairs or plan_repairs(image, layout, settings.repair, running.cancel)
         image = self.repaired(image)
-        self.channels: list[Channel | None] = []  # None where there is no noise to remove
-        assumed, crew = [], Crew.of(threads, cancel)
-        for c in range(layout.length("C")):
-            workers.check_cancelled(cancel)
-            sample = Sample.take(image, layout, c)
-            assumed.append(assume_noise(noise, sample, c, crew, modality))
-            series = timeline and Series(image, layout, c, timeline, relative_spacing, crew)
-            self.channels.append(
-                fit_channel(method, sample, assumed[-1], strength, geometry, series, crew)
-            )
-        left = defects_beside(self.repairs, image, layout) if isinstance(noise, str) else ()
-        choices = tuple(None if each is None else each.filter.choice for each in self.channels)
-        assumed_noise = with_warning(combine(assumed), left)
-        alone = tuple(bool(timeline and each and not each.merges_frames) for each in self.channels)
-        self._report = Report(
-            assumed_noise,
-            unrepaired=left,
-            choices=choices,
-            frame_by_frame=alone,
-            uses_noise=not method._ignores_noise(),
-        )
+        assumed = self._fit_channels(image, settings, noise, geometry, running)
+        self._report = self._first_report(image, settings, assumed)
         self._refuse_hopeless_settings()
+
+    def _lay_out(self, settings: Settings) -> Geometry:
+        """In space, in time, and beside the method's example."""
+        layout, method = self.layout, settings.method
+        spacing = layout.relative_spacing(settings.spacing)
+        self.timeline = plan_timeline(settings.frames, method, layout, spacing)
+        self.example = example = method._example()
+        self.example_layout = own = None if example is None else _example_layout(example, layout)
+        return Geometry(layout.volume, spacing, own.volume if own else None)
+
+    def _fit_channels(
+        self,
+        image: Image,
+        settings: Settings,
+        noise: str | NoiseModel,
+        geometry: Geometry,
+        running: Running,
+    ) -> NoiseModel:
+        """Gives the noise that they have assumed."""
+        self.channels: list[Channel | None] = []  # None where there is no noise to remove
+        layout, timeline = self.layout, self.timeline
+        assumed, crew = [], Crew.of(running.threads, running.cancel)
+        for c in range(layout.length("C")):
+            running.check()
+            sample = Sample.take(image, layout, c)
+            assumed.append(assume_noise(noise, sample, c, crew, settings.modality))
+            series = timeline and Series(image, layout, c, timeline, geometry.spacing, crew)
+            self.channels.append(fit_channel(settings, sample, assumed[-1], geometry, series, crew))
+        return combine(assumed)
+
+    def _first_report(self, image: Image, settings: Settings, noise: NoiseModel) -> Report:
+        left = defects_beside(self.repairs, image, self.layout) if settings.estimates_noise else ()
+        return Report(
+            with_warning(noise, left),
+            unrepaired=left,
+            choices=tuple(None if each is None else each.filter.choice for each in self.channels),
+            frame_by_frame=tuple(
+                bool(self.timeline and each and not each.merges_frames) for each in self.channels
+            ),
+            uses_noise=not settings.method._ignores_noise(),
+        )
 
     @property
     def report(self) -> Report:

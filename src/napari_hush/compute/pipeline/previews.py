@@ -2,24 +2,38 @@
 
 import dataclasses
 import string
-import threading
-from typing import Any
 
 import numpy as np
 
 from ..arrays import checks
 from ..arrays.axes import Layout, Part
+from ..arrays.recent import Recent
 from ..arrays.types import Floats, Image, Pixels
+from ..arrays.workers import UNWATCHED, Running
 from ..methods.nl_means.method import NLMeans
-from .parts import Remembered
+from ..methods.parameters import plain_parameters
+from ..noise.model import NoiseModel
+from ..repairs.plan import RepairPlan
 from .plan import Plan
 from .report import Report
 from .settings import Settings
 from .tiles import denoise_part
 
+_REMEMBERED_BYTES = 2**28
 _REHEARSAL_SIDE = 16
 _REHEARSAL_PLANE = (128, 128)  # large enough to learn a mixture from
 _REHEARSAL_PHOTONS = 20
+
+
+class Remembered:
+    """A lazy array that keeps its latest reads, so that moving a slider reads no disk."""
+
+    def __init__(self, image: Image) -> None:
+        self.shape, self.dtype, self.chunks = tuple(image.shape), image.dtype, None
+        self._image, self._reads = image, Recent[Pixels](_REMEMBERED_BYTES, lambda p: p.nbytes)
+
+    def __getitem__(self, key: tuple[int | slice, ...]) -> Pixels:
+        return self._reads.get(repr(key), lambda: np.array(self._image[key]))
 
 
 class Previews:
@@ -31,39 +45,34 @@ class Previews:
     def __init__(self, image: Image) -> None:
         is_slow = checks.is_lazy(image) and not isinstance(image, Remembered)
         self.image = Remembered(image) if is_slow else image
-        self._known: dict[object, dict[str, Any]] = {}  # as arguments of a plan
+        self._known: dict[object, tuple[NoiseModel, RepairPlan | None]] = {}
         self._fitted: tuple[object, Plan] | None = None
 
-    def _plan(self, settings: Settings, cancel: threading.Event | None) -> Plan:
-        key = (settings.to_document(), id(settings.method._example()))
+    def _plan(self, settings: Settings, running: Running) -> Plan:
+        method = settings.method
+        asked = settings.axes, settings.noise, settings.evidence, settings.frames, settings.repair
+        fit = type(method), plain_parameters(method), id(method._example())
+        key = asked, fit, settings.spacing, settings.strength
         if self._fitted is None or self._fitted[0] != key:
-            asked = (settings.axes, settings.noise, settings.frames, settings.repair)
-            options = settings.options() | self._known.get(asked, {})
-            plan = Plan(self.image, settings.method, cancel=cancel, **options)
-            self._known[asked] = {"noise": plan.report.noise, "repair": plan.repairs}
-            self._fitted = key, plan
+            noise, repairs = self._known.get(asked, (None, None))
+            if noise is not None:
+                settings = dataclasses.replace(settings, noise=noise, evidence=None)
+            plan = Plan(self.image, settings, running, repairs=repairs)
+            self._known[asked], self._fitted = (plan.report.noise, plan.repairs), (key, plan)
         return self._fitted[1]
 
     def part(
-        self, settings: Settings, part: Part, cancel: threading.Event | None = None
+        self, settings: Settings, part: Part, running: Running = UNWATCHED
     ) -> tuple[Pixels, Report]:
         """It equals that part of the full run."""
-        plan = self._plan(settings, cancel)
-        return denoise_part(plan, self.image, part, cancel=cancel), plan.report
+        plan = self._plan(settings, running)
+        return denoise_part(plan, self.image, part, running), plan.report
 
 
 def draft_of(settings: Settings, part: Part) -> Settings:
     """Settings that follow the strength at once: the quickest method, on the plane alone."""
     axes = settings.axes or ""
-    draft = Settings(
-        NLMeans(),
-        axes,
-        settings.spacing,
-        settings.noise,
-        settings.strength,
-        repair=settings.repair,
-        modality=settings.modality,
-    )
+    draft = dataclasses.replace(settings, method=NLMeans(), frames=1)
     if "Z" not in axes or (side := part[axes.index("Z")]).stop - side.start > 1:
         return draft
     spare = next(letter for letter in string.ascii_uppercase if letter not in axes + "CST")
@@ -76,12 +85,8 @@ def rehearsal_image() -> Floats:
     return np.asarray(np.random.default_rng(0).poisson(_REHEARSAL_PHOTONS * light), np.float32)
 
 
-def rehearse(settings: Settings, image: Image, cancel: threading.Event) -> None:
+def rehearse(settings: Settings, image: Image, running: Running) -> None:
     """Denoise a few pixels in the middle, and so compile what this image needs."""
-    layout = Layout.of(image.shape, settings.axes)
-    part = []
-    for letter, length in zip(layout.axes, layout.shape, strict=True):
-        side = min(length, _REHEARSAL_SIDE if letter in "YXS" else 1)
-        part.append(slice((length - side) // 2, (length + side) // 2))
-    for each in (settings, draft_of(settings, tuple(part))):
-        Previews(image).part(each, tuple(part), cancel)
+    part = Layout.of(image.shape, settings.axes).middle(_REHEARSAL_SIDE)
+    for each in (settings, draft_of(settings, part)):
+        Previews(image).part(each, part, running)

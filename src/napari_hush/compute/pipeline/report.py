@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-from ..noise import model as noise_model
 from ..noise.model import NoiseModel
 from ..repairs.contract import Defect
 
@@ -28,16 +27,6 @@ class Report:
         """Those of all channels, each once."""
         models = (self.noise, *self.noise.channels) if self.uses_noise else ()
         return tuple(dict.fromkeys(warning for model in models for warning in model.warnings))
-
-    def to_document(self) -> dict[str, object]:
-        """The fields that this adds to a record."""
-        return {
-            "assumed_noise": noise_model.to_document(self.noise),
-            "chosen": list(self.choices) if any(self.choices) else None,
-            "frame_by_frame": list(self.frame_by_frame) if any(self.frame_by_frame) else None,
-            "repairs": [defect.to_document() for defect in self.repaired],
-            "unrepaired": [defect.to_document() for defect in self.unrepaired],
-        }
 
 
 def remarks_on(frame_by_frame: tuple[bool, ...]) -> tuple[str, ...]:

@@ -4,7 +4,6 @@ import functools
 import itertools
 import threading
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +12,10 @@ from ..arrays.axes import Index, Part
 from ..arrays.boxes import Box
 from ..arrays.crew import Crew
 from ..arrays.types import Image, Pixels, Stop
-from ..arrays.workers import Progress
+from ..arrays.workers import UNWATCHED, Running
+from ..series.stage import remembering
 from .channel import Channel, Reader
 from .plan import Plan
-from .stages.merging import remembering
 
 _OVERHEAD = 8  # pixels; a tile's fixed costs, as if they were more halo
 _SMALLEST_SHARE = 4  # a side is not halved once it is under this many halos
@@ -24,15 +23,6 @@ _MEMORY_SHARE = 0.5  # of the machine's, for the tiles of all threads together
 
 # The channel is None where there is no noise to remove.
 Work = Callable[[Channel | None, Index, Box, Stop], None]
-
-
-class Running(NamedTuple):
-    """How the tiles are run. With `inline`, one by one on the calling thread."""
-
-    threads: int | None = None
-    progress: Progress | None = None
-    cancel: threading.Event | None = None
-    inline: bool = False
 
 
 def split(plan: Plan, box: Box, enough: int = 1) -> list[Box]:
@@ -84,11 +74,11 @@ def _steps(
             yield from ((job, job.indices[turn]) for job in jobs if turn < len(job.indices))
 
 
-def for_each_tile(plan: Plan, part: Part, work: Work, running: Running) -> None:
-    """Call `work` for each tile of each volume in `part`."""
+def for_each_tile(plan: Plan, part: Part, work: Work, running: Running | None) -> None:
+    """Call `work` for each tile of each volume in `part`; without `running`, on this thread."""
     groups = _volume_groups(plan, part)
     volumes = sum(map(len, groups))
-    threads = 1 if running.inline else workers.thread_count(running.threads)
+    threads = 1 if running is None else workers.thread_count(running.threads)
     tiles = split(plan, plan.layout.box(part), 1 if plan.timeline else -(-threads // volumes))
     steps = _steps(plan, groups, tiles, threads)
 
@@ -96,14 +86,13 @@ def for_each_tile(plan: Plan, part: Part, work: Work, running: Running) -> None:
         job, index = step
         work(job.channel(stop), index, job.tile, stop)
 
-    if running.inline:
+    if running is None:
         workers.run_inline(work_at, steps)
     else:
-        total = volumes * len(tiles)
-        workers.run_all(work_at, steps, total, threads, running.progress, running.cancel)
+        workers.run_all(work_at, steps, volumes * len(tiles), running)
 
 
-def denoise_tiles(plan: Plan, read: Reader, part: Part, running: Running) -> Pixels:
+def denoise_tiles(plan: Plan, read: Reader, part: Part, running: Running | None) -> Pixels:
     """`part` of the result, from an image that `read` gives."""
     layout = plan.layout
     result = np.empty(boxes.size(part), plan.dtype)
@@ -117,15 +106,9 @@ def denoise_tiles(plan: Plan, read: Reader, part: Part, running: Running) -> Pix
 
 
 def denoise_part(
-    plan: Plan,
-    image: Image,
-    part: Part | None = None,
-    *,
-    threads: int | None = None,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
+    plan: Plan, image: Image, part: Part | None = None, running: Running = UNWATCHED
 ) -> Pixels:
     """`denoise(image)[part]` in memory, reading only what that needs. By default, all of it."""
     read = functools.partial(plan.layout.read, plan.repaired(image))
     part = boxes.whole(plan.layout.shape) if part is None else part
-    return denoise_tiles(plan, read, part, Running(threads, progress, cancel))
+    return denoise_tiles(plan, read, part, running)

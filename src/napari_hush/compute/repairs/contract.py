@@ -134,7 +134,3 @@ class Replacement:
     def apply(self, values: Float32s, window: Window) -> None:
         places, new = self.inside(window)
         values[places] = new
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

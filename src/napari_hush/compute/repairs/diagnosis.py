@@ -12,10 +12,13 @@ from ..arrays import boxes, workers
 from ..arrays.checks import as_float
 from ..arrays.holes import FLAT_SIDE, HoleRule
 from ..arrays.types import Float32s, Floats, Mask, Pixels
-from . import hot_pixels, lines, pickup, scan_offset
+from . import scan_offset
 from .contract import Correction, Defect, FrameSample, Repair, Replacement, Verdict, Window
+from .hot_pixels import repair as hot_pixels
 from .layouts import is_colour_mosaic
-from .lines import Direction
+from .lines import repair as lines
+from .lines.repair import Direction
+from .pickup import repair as pickup
 from .robust import median
 
 _LARGEST = 1e7  # in units of the frames; sums of fourth powers must stay finite in float32

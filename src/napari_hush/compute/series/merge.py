@@ -12,8 +12,10 @@ from ..arrays.crew import Crew
 from ..arrays.types import Float32s, Integers
 from ..kernels.filters import gaussian_taps, local_mean
 from ..kernels.simd import whole_vectors
-from . import heights, low_rank, motion
+from . import motion
 from .level import LevelRule
+from .low_rank import estimate as low_rank
+from .low_rank import heights
 from .patches import Grid, add_patches, cut, every_corner
 from .spectra import PatchSpectrum
 from .windows import Window

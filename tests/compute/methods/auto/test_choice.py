@@ -8,9 +8,11 @@ from skimage import data
 import napari_hush as hush
 from napari_hush.compare import add_noise
 from napari_hush.compute.experiments import phantoms
-from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.compute.pipeline.settings import Settings
+from napari_hush.records.results import denoising_record
+from napari_hush.records.settings import from_document
 from support import noisy, psnr
+from support.runs import plan_for
 from support.specimens import soft_cells
 
 
@@ -27,10 +29,10 @@ def test_each_channel_gets_its_own_method_and_the_record_names_it():
     image = np.stack(
         [dim_frame(), noisy(data.camera()[100:484:2, 60:444:2], 6), np.zeros((192, 192))]
     )
-    plan = Plan(image, hush.Auto(), axes="CYX")
-    record = Settings(hush.Auto()).record("cells", plan.report)
+    plan = plan_for(image, hush.Auto(), axes="CYX")
+    record = denoising_record(Settings(hush.Auto()), "cells", plan.report)
     assert record["chosen"] == ["50% Network and 50% PatchMixture", "Collaborative", None]
-    assert Settings.from_document(record).method == hush.Auto()
+    assert from_document(record).method == hush.Auto()
     result = hush.denoise(image, axes="CYX")
     np.testing.assert_array_equal(result[0], hush.denoise(image[0]))
 
@@ -39,7 +41,7 @@ def test_a_blend_beats_both_methods_and_has_no_seams(assert_seamless):
     truth = data.immunohistochemistry()[:192, :192, 2]
     noise = hush.NoiseModel("poisson-gaussian", gain=5)
     image = add_noise(truth, noise)
-    assert " and " in Plan(image, hush.Auto(), noise=noise).report.choices[0]
+    assert " and " in plan_for(image, hush.Auto(), noise=noise).report.choices[0]
     methods = (hush.Auto(), hush.PatchMixture(), hush.Collaborative())
     blend, *alone = (psnr(hush.denoise(image, method, noise=noise), truth) for method in methods)
     assert blend > max(alone)

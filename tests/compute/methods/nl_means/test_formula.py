@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 import napari_hush as hush
 from napari_hush.compute.kernels import simd
-from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.compute.pipeline.tiles import denoise_part
 from reference import nl_means
 from reference.basics import gaussian
 from support import noisy
+from support.runs import plan_for
 
 FLAT, THICK = gaussian(2, (0, 3, 3)), gaussian(2, (1, 1, 1))
 
@@ -131,7 +131,7 @@ def test_adaptive_weights(shape, patch_radius, radius):
 
 def automatic(image, **options):
     """The result with nothing but the radii given, and the h that it had, for noise of 10."""
-    plan = Plan(image, hush.NLMeans(**options), axes="SZYX", noise=10)
+    plan = plan_for(image, hush.NLMeans(**options), axes="SZYX", noise=10)
     h = 10 * np.sqrt(np.log2(np.e) / plan.active[0].filter.weighting.per_distance)
     return denoise_part(plan, image), h
 
@@ -180,7 +180,7 @@ def test_words_do_not_depend_on_tiles_that_hold_huge_values(assert_seamless):
 def test_any_part_equals_the_whole(shape, radius, depth, weights, data):
     image = picture(1, *shape)[0]
     method = hush.NLMeans(patch_radius=1, search_radius=radius, weights=weights)
-    plan = Plan(image, method, axes="ZYX", spacing=(depth, 1, 1), noise=10)
+    plan = plan_for(image, method, axes="ZYX", spacing=(depth, 1, 1), noise=10)
     starts = [data.draw(st.integers(0, n - 1)) for n in shape]
     part = tuple(
         slice(a, data.draw(st.integers(a + 1, n))) for a, n in zip(starts, shape, strict=True)

@@ -5,9 +5,10 @@ import pytest
 from scipy import ndimage
 
 import napari_hush as hush
-from napari_hush.compute.methods.restoring import spots
+from napari_hush.compute.methods.safeguard import spots
 from napari_hush.compute.noise.correlation import Correlation
 from support import noisy
+from support.runs import plan_for
 from support.specimens import soft_cells
 
 WHITE = Correlation.of(hush.NoiseModel("gaussian", 1))
@@ -66,13 +67,12 @@ def test_dim_spots_keep_their_sum_and_none_is_added(method, width, peak):
 
 @pytest.mark.parametrize("method", LEARNING, ids=str)
 def test_a_structure_that_the_sample_missed_is_not_erased(method):
-    from napari_hush.compute.pipeline.plan import Plan
     from napari_hush.compute.pipeline.tiles import denoise_part
 
     learned_from = noisy(30 * soft_cells(128), 10)
     barcode = np.zeros(learned_from.shape, "f4")
     barcode[50:70, 50:70] = 80 * (-1) ** np.arange(20)
-    result = denoise_part(Plan(learned_from, method, noise=10), learned_from + barcode)
+    result = denoise_part(plan_for(learned_from, method, noise=10), learned_from + barcode)
     assert (result * barcode).sum() / (barcode * barcode).sum() > 0.9
 
 

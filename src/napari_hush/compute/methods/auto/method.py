@@ -7,7 +7,7 @@ from ..network.filter import NetworkFilter
 from ..patch_mixture.bandwidth import Detail, measure_detail
 from ..patch_mixture.filter import learn_filter
 from ..patch_mixture.sample import PatchSample
-from ..restoring.filter import RestoringFilter
+from ..safeguard.filter import SafeguardedFilter
 from .blend import Blend, GuidedBlend
 
 # The network's share in a blend. Its own result rounds off detail at the scale of pixels.
@@ -31,11 +31,11 @@ class Auto(Method):
     """
 
     _name = "auto"
-    _title = "Denoise"
+    _title = "Auto"
 
     def _fit(self, channel: ChannelInfo) -> Filter:
         chosen, choice = _choose(channel)
-        fitted = RestoringFilter(channel, chosen)
+        fitted = SafeguardedFilter(channel, chosen)
         fitted.choice = choice
         return fitted
 

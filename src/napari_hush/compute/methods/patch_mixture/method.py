@@ -5,7 +5,7 @@ from typing import Literal
 from ..collaborative.filter import CollaborativeFilter
 from ..contract import ChannelInfo, Filter, Method, method
 from ..parameters import parameter
-from ..restoring.filter import RestoringFilter
+from ..safeguard.filter import SafeguardedFilter
 from .bandwidth import Detail, measure_detail
 from .filter import learn_filter
 from .sample import PatchSample
@@ -55,4 +55,4 @@ class PatchMixture(Method):
         )
         mixture = learn_filter(channel, sample, sharp=sharp, classes=self.classes, seed=self.seed)
         fitted = mixture or CollaborativeFilter(channel)
-        return RestoringFilter(channel, fitted)
+        return SafeguardedFilter(channel, fitted)

@@ -121,10 +121,13 @@ def from_repeat(crops: Crops, again: Crops, kind: str, crew: Crew) -> Estimate:
     )
 
 
-def from_empty(crops: Crops, area: Crops, kind: str, crew: Crew) -> Estimate:
+def from_empty(
+    crops: Crops, area: Crops, kind: str, crew: Crew, is_whole: bool = False
+) -> Estimate:
     """The blind estimate, set right by `area`, whose holes are all that is not empty.
 
     Only speckle, and photon noise that is not in doubt, may rise above the level there.
+    An area that `is_whole` is a recording of its own, and shows how the level varies by place.
     """
     blind = estimate_colour(crops, kind, crew)
     if blind.readings is None or not has_variation(area.values):
@@ -160,12 +163,16 @@ def from_empty(crops: Crops, area: Crops, kind: str, crew: Crew) -> Estimate:
         plain = "log-speckle" if model.kind == "log-speckle" else "gaussian"
         model = NoiseModel(plain, level, measured=model.measured)  # type: ignore[arg-type]
     pure = fit_model(measured, area, "gaussian")
+    is_mapped = is_whole and area.extent[2:] == crops.extent[2:] and not (model.gain or model.looks)
+    level_map = pure.level_map.for_extent(crops.extent) if pure.level_map and is_mapped else None
+    if level_map is not None:
+        model = replace(model, sigma=model.sigma * pure.sigma / (level * units.step))
     model = replace(
         in_units(model, units.lowest, units.step),
         correlation=pure.correlation,
         plane_correlation=pure.plane_correlation,
         warnings=(),
-        level_map=None,
+        level_map=level_map,
         local=False,
     )
     return Estimate(model, measured)

@@ -1,0 +1,105 @@
+"""A file or a folder, from finding its images to the report. The command and the dock run it."""
+
+import contextlib
+from collections.abc import Callable, Generator, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ..files import formats, inputs
+from ..files.identity import refuse_replacing
+from ..files.streaming import Stream
+from ..words import listed
+from . import fingerprint, pairing, sidecars
+from .jobs import Finished, Job, Outcome, Prepared, Request
+from .report import Report
+from .running import run_jobs
+
+FORMATS = ("tif", "zarr", "nii", "nii.gz", "png", "mrc", "dicom")
+
+
+class Order(NamedTuple):
+    """Which images are meant, and where their results go."""
+
+    source: Path
+    target: Path
+    format: str | None = None  # one of `FORMATS`, for the files in an output folder
+    scene: str | None = None
+    stack: str | None = None  # the axis along which numbered files are joined
+    report: Path | None = None
+
+
+def find_inputs(*paths: Path, skip: Path | None = None, stack: str | None = None) -> inputs.Inputs:
+    found = inputs.find(*paths, skip=skip, stack_axis=stack or "")
+    if stack and not found.refused and not any(scene.joined for scene in found.scenes):
+        raise ValueError(f"--stack needs a folder of numbered files, and {paths[0]} is none.")
+    if not found.scenes and not found.refused:
+        others = listed((path.name for path in found.passed_over), inputs.MOST_NAMED)
+        raise ValueError(
+            f"{', '.join(map(str, paths))} holds no image that can be read"
+            + f", only {others}; export them as OME-TIFF" * bool(others)
+            + "."
+        )
+    return found
+
+
+class Batch:
+    """Making one pairs each input with its output, and refuses whatever would lose a file."""
+
+    def __init__(self, order: Order, request: Request, also_read: Iterable[Path] = ()) -> None:
+        source, target = order.source, order.target
+        fingerprint.begin_run()
+        if not source.exists():
+            is_pattern = len(inputs.expanded([source])) > 1
+            raise ValueError(
+                f"{source} does not exist{'; name the folder instead of a pattern' * is_pattern}."
+            )
+        self.order, self.request = order, request._replace(summarises=order.report is not None)
+        skip = None if formats.is_zarr(target) else target
+        self.found = found = find_inputs(source, skip=skip, stack=order.stack)
+        ending = order.format and {"dicom": pairing.DICOM_ENDING}.get(
+            order.format, f".{order.format}"
+        )
+        self.jobs, self._plates = pairing.pair_up(found, source, target, ending, order.scene)
+        outputs = {job.named for job in self.jobs} | {order.report} - {None}
+        refuse_replacing(filter(None, outputs), (*found.paths, *also_read))
+        if inputs.is_folder(target) and target.resolve().is_relative_to(source.resolve()):
+            pairing.account_for_output_folder(found, self.jobs, target, request.overwrite)
+        for plate in self._plates:
+            plate.check(request.overwrite)
+        self._of_tree = sidecars.claim(found, source, target)
+        self._report = Report(order.report, source, target, request) if order.report else None
+        self.warnings: list[tuple[Path, str]] = []  # of the whole, once it has run
+
+    def look(self) -> Iterator[tuple[Job, Prepared | Exception]]:
+        """What is understood of each input. Nothing is written."""
+        for job in self.jobs:
+            try:
+                yield job, Prepared(job, self.request)
+            except Exception as error:
+                yield job, error
+
+    def run(self, stream: Stream, on_start: Callable[[Job], object]) -> Generator[Finished]:
+        """Each job as it ends. `on_start` and `stream.progress` tell of those that run alone."""
+        for plate in self._plates:
+            plate.begin()
+        ended: list[Finished] = []
+        with contextlib.closing(run_jobs(self.jobs, self.request, stream, on_start)) as ending:
+            for finished in ending:
+                if not isinstance(finished.outcome, Outcome):
+                    stream.check()
+                ended.append(finished)
+                yield finished
+        unfinished = {job.store for job, outcome in ended if not isinstance(outcome, Outcome)}
+        for plate in self._plates:
+            if plate.target not in unfinished:
+                plate.finish()
+            elif not plate.has_all_images:
+                self.warnings.append(
+                    (plate.target, "it opens as a whole only once all its images are done")
+                )
+        source, target = self.order.source, self.order.target
+        copied = sidecars.copy_tree(source, self._of_tree, target, self.request.overwrite)
+        self.warnings += [(source, warning) for warning in copied]
+        if self._report is not None:
+            refused = {str(path): error for path, error in self.found.refused.items()}
+            self._report.write(refused | {job.label: outcome for job, outcome in ended})

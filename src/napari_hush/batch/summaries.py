@@ -1,0 +1,105 @@
+"""One image as the report shows it. All is read back from the files, so earlier runs count too."""
+
+import base64
+import io
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image as Picture
+
+from ..compute.arrays.types import Floats
+from ..compute.blur.estimate import estimate_blur
+from ..compute.blur.verdict import Plane, best_planes
+from ..compute.experiments.detail import most_detailed
+from ..compute.experiments.effect import Effect, effect_on
+from ..compute.experiments.quality import structure_removed
+from ..compute.noise.model import NoiseModel, from_document, noise_name
+from ..files.stack import Stack
+from ..words import plain_number
+
+CROP = 128  # pixels a side
+_WINDOW = 512  # pixels a side, from the middle of a plane, in which all is measured
+_MOST_PLANES = 7  # of a stack, among which the sharpest is shown
+_MOST_CHANNELS = 6
+_RANGE = (0.002, 0.998)  # the quantiles that are black and white
+_LEVELS = 64  # of grey; with more, the report on a screen would be too large to mail
+_REMOVED_REACH = 3  # deviations
+
+
+class ChannelSummary(NamedTuple):
+    name: str
+    noise: str
+    effect: Effect
+    lost: float  # as `structure_removed`
+    focus: Plane
+    strip: str  # a PNG in base 64: before, after and removed
+
+
+class Summary(NamedTuple):
+    channels: tuple[ChannelSummary, ...] = ()
+    where: str = ""  # what is shown of the image
+    warnings: tuple[str, ...] = ()
+
+
+def _plane(stack: Stack, at: dict[str, int], colours: int) -> Floats:
+    """(Y, X, colours), from the middle of all other axes. Some formats keep colours as channels."""
+    axes = stack.axes if colours == 1 or "S" in stack.axes else stack.axes.replace("C", "S")
+    key: list[int | slice] = []
+    for letter, length in zip(axes, stack.data.shape, strict=True):
+        middle = slice(max(length - _WINDOW, 0) // 2, (length + _WINDOW) // 2)
+        sides = {"Y": middle, "X": middle, "S": slice(colours)}
+        key.append(sides.get(letter, min(at.get(letter, length // 2), length - 1)))
+    present = [letter for letter in axes if letter in "YXS"]
+    values = np.asarray(stack.data[tuple(key)])
+    values = values.transpose([present.index(letter) for letter in "YXS" if letter in present])
+    return np.atleast_3d(np.abs(values) if values.dtype.kind == "c" else values).astype(float)
+
+
+def _strip(before: Floats, after: Floats) -> str:
+    crop = most_detailed(after, CROP)
+    before, after = before[crop], after[crop]
+    low, high = np.quantile(before, _RANGE)
+    reach = _REMOVED_REACH * (before - after).std() or 1.0
+    panels = [(each - low) / (high - low or 1.0) for each in (before, after)]
+    panels.append(0.5 + (before - after) / (2 * reach))
+    row = np.hstack([np.pad(each, ((0, 0), (1, 1), (0, 0)), constant_values=1) for each in panels])
+    steps = (np.rint(row.clip(0, 1) * (_LEVELS - 1)) * (255 / (_LEVELS - 1))).astype(np.uint8)
+    file = io.BytesIO()
+    Picture.fromarray(steps if steps.shape[2] > 1 else steps[..., 0]).save(file, "PNG")
+    return base64.b64encode(file.getvalue()).decode()
+
+
+def _channel(source: Stack, result: Stack, c: int, noise: NoiseModel) -> ChannelSummary:
+    colours, depth = 3 if source.length("S") >= 3 else 1, source.length("Z")
+    tried = np.unique(np.linspace(0, depth, _MOST_PLANES + 2)[1:-1].astype(int)).tolist()
+    planes = np.stack([_plane(source, {"C": c, "Z": z}, colours) for z in tried])
+    ((focus,),) = best_planes(estimate_blur(planes, axes="ZYXS", threads=1))
+    number = len(tried) // 2 if focus.problem else focus.place["Z"]
+    at = {"C": c, "Z": tried[number]}
+    before, after = planes[number], _plane(result, at, colours)
+    effect = effect_on(np.moveaxis(before, 2, 0), np.moveaxis(after, 2, 0))
+    known = np.isfinite(before) & np.isfinite(after)
+    darkest = before[known].min() if known.any() else 0
+    before, after = (np.where(known, each, darkest) for each in (before, after))
+    own = noise.channels[c * colours] if noise.channels else noise
+    name = source.channel_names[c] if source.channel_names else ""
+    return ChannelSummary(
+        name or f"Channel {c}" * (source.length("C") > 1),
+        f"{noise_name([own])} of deviation {plain_number(own.sigma)}"
+        if own.sigma
+        else noise_name([own]) or "no noise",
+        effect,
+        structure_removed(before, after),
+        focus._replace(place={"Z": at["Z"]} if depth > 1 else {}),
+        _strip(before, after),
+    )
+
+
+def summarise(source: Stack, result: Stack | None) -> Summary:
+    if result is None or result.record is None:
+        return Summary(warnings=("Its output holds no record, so nothing can be shown here.",))
+    noise, count = from_document(result.record["assumed_noise"]), source.length("C")
+    channels = tuple(_channel(source, result, c, noise) for c in range(min(count, _MOST_CHANNELS)))
+    where = [source.description] + [f"frame {source.length('T') // 2}"] * (source.length("T") > 1)
+    where += [f"the first {len(channels)} channels"] * (len(channels) < count)
+    return Summary(channels, "; ".join(where), (*source.notes, *noise.warnings))

@@ -1,0 +1,159 @@
+"""A second noisy recording as the judge of a result.
+
+Its noise is independent of the result, so it adds a known amount to the result's error, as in
+Lehtinen and others, "Noise2Noise", ICML 2018. Each recording judges the other's result, and what
+is peculiar to either one's noise then cancels. Planes are (Y, X, colours).
+"""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..arrays.types import Floats, Mask
+
+_DETAIL = (1.5, 1.5, 0), (8, 8, 0)  # what lies between these two blurs is aligned and compared
+_RINGING = 4  # pixels from an edge, that a shift by part of a pixel spoils
+_LEAST_LIKENESS = 0.15  # the correlation of the details; unrelated fields stay below it
+_UNEQUAL = 1.3  # the largest ratio of the two recordings' grain
+_BLOCK = 16  # pixels; the specimen is taken to move as one within two of these
+_MOST_MOTION = 0.02  # of the noise's variance; more would cost a gain of 10 dB about one
+_RING = 1 / 64  # cycles a pixel
+_RESOLVED = 1 / 7  # the usual threshold: Nieuwenhuizen and others, Nature Methods, 2013
+_BY_CHANCE = 2  # deviations of a ring's correlation
+
+
+def _detail(plane: Floats) -> Floats:
+    fine, coarse = (ndimage.gaussian_filter(plane, widths) for widths in _DETAIL)
+    return np.asarray((fine - coarse).mean(axis=2))
+
+
+def _tapered(plane: Floats) -> Floats:
+    """Faded out towards its edges, which two recordings would otherwise have in common."""
+    fades = (np.minimum(3 * np.hanning(length), 1) for length in plane.shape)
+    return np.asarray((plane - plane.mean()) * np.outer(*fades))
+
+
+def _shifted(plane: Floats, shift: Floats) -> Floats:
+    """By its spectrum, which unlike interpolation leaves the noise as strong as it was."""
+    if (shift == shift.round()).all():
+        return np.roll(plane, shift.astype(int), (0, 1))
+    spectrum = fft.fft2(
+        np.pad(plane, [(0, plane.shape[0]), (0, plane.shape[1]), (0, 0)], "symmetric"), axes=(0, 1)
+    )
+    moved = fft.ifft2(ndimage.fourier_shift(spectrum, (*shift, 0)), axes=(0, 1)).real
+    return np.asarray(moved[: plane.shape[0], : plane.shape[1]])
+
+
+def _overlap(shift: Floats, shape: tuple[int, ...]) -> tuple[slice, ...]:
+    rims = np.where(shift == shift.round(), 0, _RINGING)
+    return tuple(
+        slice(max(round(step), 0) + rim, length + min(round(step), 0) - rim)
+        for step, rim, length in zip(shift, rims, shape, strict=False)
+    )
+
+
+def _find_shift(first: Floats, second: Floats) -> Floats:
+    """Whole pixels, unless the rest also brings the recordings clearly closer."""
+    from skimage.registration import phase_cross_correlation
+
+    a, b = _detail(first), _detail(second)
+    shift = phase_cross_correlation(
+        _tapered(a), _tapered(b), upsample_factor=50, normalization=None
+    )[0]
+    whole = np.asarray(shift.round(), float)
+    inside = _overlap(whole, a.shape)
+    # The fading pulls that peak towards no shift, so the rest is found from the slopes.
+    a, b = a[inside], np.roll(b, whole.astype(int), (0, 1))[inside]
+    slopes = np.stack([each.ravel() for each in np.gradient(a + b)], axis=1) / 2
+    rest = np.linalg.lstsq(slopes, (b - a).ravel(), rcond=None)[0]
+    explained = np.mean(np.square(slopes @ rest)) / np.mean(np.square(b - a))
+    return np.asarray(whole + rest * (explained > _MOST_MOTION))
+
+
+def _motion(first: Floats, second: Floats) -> float:
+    """The share of the difference that neighbouring blocks agree in explaining by a movement."""
+    difference, (height, width) = (first - second).mean(axis=2), np.array(first.shape[:2]) // _BLOCK
+
+    def sums(values: Floats) -> Floats:
+        blocks = values[: height * _BLOCK, : width * _BLOCK].reshape(height, _BLOCK, width, _BLOCK)
+        return np.asarray(blocks.sum(axis=(1, 3)))
+
+    agreed = 0.0
+    for slope in map(np.asarray, np.gradient(_detail(first + second))):
+        moved = sums(slope * difference) / np.sqrt(sums(slope**2) + 1e-300)
+        agreed += ((moved[1:] * moved[:-1]).sum() + (moved[:, 1:] * moved[:, :-1]).sum()) / 2
+    return float(agreed / np.square(difference).sum())
+
+
+class Recordings:
+    """Two recordings of one still field, with the second laid onto the first."""
+
+    def __init__(self, first: Floats, second: Floats, missing: tuple[Mask, Mask]) -> None:
+        if np.array_equal(first, second):
+            raise ValueError("repeat is a copy of the image; give a second recording.")
+        self.second, self.shift = second, _find_shift(first, second)
+        self._inside, self._gain, self._offset = _overlap(self.shift, first.shape), 1.0, 0.0
+        self._known = ~(missing[0] | np.roll(missing[1], self.shift.round().astype(int), (0, 1)))[
+            self._inside
+        ]
+        a, b = first[self._inside], self._laid(second)
+        if np.corrcoef(_detail(a).ravel(), _detail(b).ravel())[0, 1] < _LEAST_LIKENESS:
+            raise ValueError("The two recordings do not show the same field; choose another.")
+        # Lamps flicker and dyes bleach. The smooth sum stands for the light that both have seen.
+        light = ndimage.gaussian_filter(a + b, _DETAIL[0])
+        light -= light.mean(axis=(0, 1))
+        self._gain = (light * a).sum() / (light * b).sum()
+        self._offset = (a - self._gain * b).mean(axis=(0, 1))
+        self._pair = a, b = a, self._laid(second)
+        grains = [np.diff(each, 2, axis=0).std() for each in (a, b)]
+        if max(grains) > _UNEQUAL * min(grains):
+            raise ValueError(
+                "One recording is much noisier than the other. Use two with the same settings, "
+                "or give the cleaner one as the reference."
+            )
+        if _motion(a, b) > _MOST_MOTION:
+            raise ValueError(
+                "The specimen has turned or changed shape between the two recordings, which no "
+                "shift can undo. Use recordings of a still specimen, or only a still part."
+            )
+        self.noise = float(np.sqrt(self._mean_square(a - b) / 2))
+
+    def _laid(self, plane: Floats) -> Floats:
+        return self._gain * _shifted(plane, self.shift)[self._inside] + self._offset
+
+    def _mean_square(self, values: Floats) -> float:
+        return float(np.mean(np.square(values[self._known])))
+
+    def error(self, first: Floats, second: Floats) -> float:
+        """The root mean square distance from the truth, of the two recordings' results."""
+        crossed = first[self._inside] - self._pair[1], self._laid(second) - self._pair[0]
+        squared = sum(map(self._mean_square, crossed)) / 2 - self.noise**2
+        return float(np.sqrt(max(squared, self.noise**2 / np.sqrt(self._known.sum()))))
+
+    def resolution(self, first: Floats, second: Floats) -> float:
+        """In pixels: the period from which the Fourier ring correlation of two results fails.
+
+        Results can also agree in what the method has made up, so each ring of one must agree with
+        the other recording too.
+        """
+        planes = first[self._inside], self._laid(second), self._pair[1]
+        one, other, raw = (fft.rfft2(_tapered(plane.mean(axis=2))) for plane in planes)
+        height, width = planes[0].shape[:2]
+        radii = np.hypot(fft.fftfreq(height)[:, None], fft.rfftfreq(width))
+        rings, count = np.rint(radii / _RING).astype(int).ravel(), round(0.5 / _RING) + 1
+
+        def correlation(a: Floats, b: Floats) -> Floats:
+            ab, aa, bb = (
+                np.bincount(rings, (x * y.conj()).real.ravel())[:count]
+                for x, y in ((a, b), (a, a), (b, b))
+            )
+            return np.asarray(ab / np.sqrt(aa * bb + 1e-300))
+
+        chance = _BY_CHANCE / np.sqrt(2 * np.bincount(rings)[:count] + 1)
+        margins = np.minimum(correlation(one, other) - _RESOLVED, correlation(one, raw) - chance)
+        # The innermost rings hold too few frequencies to count.
+        failing = np.flatnonzero((margins < 0) & (chance < _RESOLVED * 2) & (np.arange(count) > 0))
+        if not failing.size:
+            return 2.0
+        ring = failing[0]
+        before = max(margins[ring - 1], 0)
+        return float(1 / (_RING * max(ring - 1 + before / (before - margins[ring]), 0.5)))

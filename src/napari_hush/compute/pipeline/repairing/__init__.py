@@ -1,1 +1,0 @@
-"""Repairs of whole images. They wrap how an image is read, in front of everything else."""

@@ -1,0 +1,117 @@
+"""An image as the frames that a detector recorded, and a bounded choice of them."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import boxes, checks
+from ..arrays.axes import Layout
+from ..arrays.types import Image, Pixels
+from .contract import Window
+
+# A position along every axis but Y and X, in the image's order.
+Place = tuple[int, ...]
+
+LARGEST_SIDE = 5120  # beyond any camera's frame; a larger plane is a mosaic, and goes in panels
+PANEL_MARGIN = 40  # even, so that odd rows stay odd; and more than any repair reaches
+
+
+class Detector(NamedTuple):
+    """The frames of one channel and colour have their defects in common."""
+
+    channel: int
+    colour: int
+
+
+class Panel(NamedTuple):
+    """A part of a plane that is repaired as if it were a frame."""
+
+    core: Window
+    padded: Window
+
+
+@dataclass(frozen=True)
+class Frames:
+    layout: Layout
+
+    @property
+    def letters(self) -> str:
+        """The axes of a `Place`."""
+        return "".join(letter for letter in self.layout.axes if letter not in "YX")
+
+    @property
+    def plane(self) -> tuple[int, int]:
+        return self.layout.length("Y"), self.layout.length("X")
+
+    def detectors(self) -> Iterator[Detector]:
+        """Alpha has none."""
+        counts = self.layout.length("C"), self.layout.colours
+        return itertools.starmap(Detector, itertools.product(*map(range, counts)))
+
+    def detector(self, place: Place) -> Detector:
+        at = dict(zip(self.letters, place, strict=True))
+        return Detector(at.get("C", 0), at.get("S", 0))
+
+    @property
+    def count(self) -> int:
+        """Of each detector."""
+        return math.prod(self.layout.length(a) for a in self.letters if a not in "CS")
+
+    def place(self, detector: Detector, number: int) -> Place:
+        at = {"C": detector.channel, "S": detector.colour}
+        for letter in reversed(self.letters):
+            if letter not in "CS":
+                number, at[letter] = divmod(number, self.layout.length(letter))
+        return tuple(at[letter] for letter in self.letters)
+
+    def spread(self, detector: Detector, most: int) -> list[Place]:
+        """At most `most` frames from first to last, in pairs that follow each other."""
+        if self.count <= most:
+            return [self.place(detector, number) for number in range(self.count)]
+        firsts = np.linspace(0, self.count - 2, most // 2).astype(int).tolist()
+        return [self.place(detector, first + step) for first in firsts for step in (0, 1)]
+
+    def edges(self) -> tuple[list[int], list[int]]:
+        """Between the panels, along Y and X."""
+
+        def along(length: int) -> list[int]:
+            count = -(-length // LARGEST_SIDE)
+            return [length * i // count // 2 * 2 for i in range(count)] + [length]
+
+        return along(self.plane[0]), along(self.plane[1])
+
+    def panels(self) -> list[Panel]:
+        sides = [list(itertools.starmap(slice, itertools.pairwise(each))) for each in self.edges()]
+        return [
+            Panel(Window(*core), Window(*boxes.grow(core, (PANEL_MARGIN,) * 2, self.plane)))
+            for core in itertools.product(*sides)
+        ]
+
+    def middle(self, pixels: int) -> Window:
+        """At most this many pixels in the middle of a plane, from an even row."""
+        height = min(self.plane[0], max(math.isqrt(pixels), pixels // self.plane[1]))
+        width = min(self.plane[1], pixels // height)
+        top, left = (self.plane[0] - height) // 4 * 2, (self.plane[1] - width) // 2
+        return Window(slice(top, top + height), slice(left, left + width))
+
+    def key(self, place: Place, window: Window) -> tuple[int | slice, ...]:
+        parts: dict[str, int | slice] = {"Y": window.rows, "X": window.columns}
+        parts.update(zip(self.letters, place, strict=True))
+        return tuple(parts[letter] for letter in self.layout.axes)
+
+    def upright(self, plane: Pixels) -> Pixels:
+        """A (Y, X) view of `image[key]`."""
+        return plane.T if self.layout.axes.index("X") < self.layout.axes.index("Y") else plane
+
+    def read(self, image: Image, places: list[Place], window: Window) -> list[Pixels]:
+        parts = [image[self.key(place, window)] for place in places]
+        if checks.is_dask(image):
+            import dask.base
+
+            # Copies, or each frame would keep its whole chunk alive.
+            parts = list(dask.base.compute(*(part.map_blocks(np.copy) for part in parts)))
+        return [self.upright(np.asarray(part)) for part in parts]

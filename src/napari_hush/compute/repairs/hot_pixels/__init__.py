@@ -1,0 +1,1 @@
+"""Hot and dead pixels, and cosmic rays."""

@@ -1,0 +1,1 @@
+"""Striped, dead and stuck rows and columns."""

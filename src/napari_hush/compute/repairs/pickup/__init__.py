@@ -1,0 +1,1 @@
+"""Periodic electrical interference."""

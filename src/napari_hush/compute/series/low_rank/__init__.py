@@ -1,0 +1,1 @@
+"""A patch over time, as a few time courses that each have a picture."""

@@ -1,0 +1,65 @@
+"""Scale and bend the intensities until their noise has deviation 1 everywhere."""
+
+import numpy as np
+
+from ..arrays.boxes import Box
+from ..arrays.sampling import FrameAxis
+from ..arrays.types import Floats
+from ..noise import flux
+from ..noise.level_map import LevelMap
+from ..noise.stabilise import Stabiliser
+from ..noise.tangent import LARGEST_VALUE, Measurements
+from .stage import Location, Source, Stage, Tile
+
+
+class Stabilising(Stage):
+    def __init__(
+        self,
+        stabilisers: tuple[Stabiliser, ...],
+        maps: tuple[LevelMap | None, ...],
+        frames: FrameAxis,
+    ) -> None:
+        """One stabiliser, and a map of the level if it has one, for each colour."""
+        self.stabilisers, self.maps, self.frames = stabilisers, maps, frames
+        self.is_curved = any(each.is_curved for each in stabilisers)
+        if self.is_curved:
+            self.reach_out = flux.MARGIN
+
+    def _factors(self, location: Location, box: Box) -> tuple[Floats | None, ...]:
+        """An example image of another shape has the typical level throughout."""
+        frame = self.frames.number(location.index)
+        return tuple(
+            each.factors(frame, box) if each and each.extent[1:] == location.volume else None
+            for each in self.maps
+        )
+
+    def way_in(self, source: Source, location: Location) -> Tile:
+        raw, factors = source(location), self._factors(location, location.box)
+        values = np.empty(raw.values.shape, np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):  # in holes, which are filled next
+            for c, stabiliser in enumerate(self.stabilisers):
+                stabilised = stabiliser.with_map(factors[c]).forward(raw.values[c])
+                np.clip(stabilised, -LARGEST_VALUE, LARGEST_VALUE, out=values[c])
+        measurements = Measurements(raw.values, raw.holes, location.box, self.stabilisers, factors)
+        return Tile(values, location, raw.holes, measurements if self.is_curved else None, raw)
+
+    def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
+        return self._undo(made, before, answer, box, restore=True)
+
+    def unrestored(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
+        """The way out, pixel by pixel: without giving back the local mean."""
+        return self._undo(made, before, answer, box, restore=False)
+
+    def _undo(self, made: Tile, before: Tile, answer: Floats, box: Box, restore: bool) -> Floats:
+        raw, holes = before.values_on(box), before.holes_on(box)
+        result = np.empty(raw.shape, raw.dtype)
+        for c, factors in enumerate(self._factors(made.location, box)):
+            stabiliser = self.stabilisers[c].with_map(factors)
+            measured, missing = raw[c], None if holes is None else holes[c]
+            if missing is not None:
+                measured = np.where(missing, raw.dtype.type(stabiliser.centre), measured)
+            denoised = stabiliser.apply_change(measured, answer[c])
+            if restore and stabiliser.is_curved:
+                denoised = flux.restore(measured, denoised, stabiliser.weight(denoised), missing)
+            result[c] = denoised
+        return result

@@ -1,0 +1,1 @@
+"""How a result was made: saved settings, records, and the methods paragraph."""

@@ -1,0 +1,1 @@
+"""Reading layers, and adding ours so that they lie on their sources."""

@@ -1,0 +1,75 @@
+"""Which layers we made, from what, and to what end.
+
+This is kept beside the layers and not in their metadata: a saved, reopened or duplicated
+result is the user's own image.
+"""
+
+import enum
+import weakref
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from napari.components import ViewerModel
+from napari.layers import Layer
+
+from ...compatibility import is_locked
+
+
+class Role(enum.Enum):
+    DENOISED = enum.auto()
+    PROCESSED = enum.auto()  # another image to go on working with, such as a repaired one
+    PREVIEW = enum.auto()
+    AID = enum.auto()  # only to be looked at: masks, maps, grids and captions
+
+
+@dataclass
+class Origin:
+    role: Role
+    source: "weakref.ref[Layer]"
+    maker: str  # the dock whose next run replaces it; empty for a script's layer
+    name: str  # as we gave it
+    serial: int
+    is_fresh: bool = True  # the user has not yet selected anything else
+
+
+_ORIGINS: "weakref.WeakKeyDictionary[Layer, Origin]" = weakref.WeakKeyDictionary()
+
+
+def mark(layer: Layer, role: Role, source: Layer, maker: str) -> None:
+    serial = 1 + max((origin.serial for origin in _ORIGINS.values()), default=0)
+    _ORIGINS[layer] = Origin(role, weakref.ref(source), maker, layer.name, serial)
+
+
+def origin_of(layer: Layer) -> Origin | None:
+    return _ORIGINS.get(layer)
+
+
+def is_workable(layer: Layer) -> bool:
+    """Whether it makes sense to denoise or to measure it."""
+    origin = origin_of(layer)
+    return origin is None or origin.role in (Role.DENOISED, Role.PROCESSED)
+
+
+def made_from(viewer: ViewerModel, source: Layer, *roles: Role) -> list[Layer]:
+    """The viewer's layers that were made from `source` in these roles, the latest last."""
+    found = [
+        layer
+        for layer in viewer.layers
+        if (origin := origin_of(layer)) and origin.source() is source and origin.role in roles
+    ]
+    return sorted(found, key=lambda layer: _ORIGINS[layer].serial)
+
+
+def made_by(
+    viewer: ViewerModel, maker: str, source: Layer | None, roles: Collection[Role]
+) -> list[Layer]:
+    """What the next run of `maker` replaces. What the user has renamed or locked is theirs."""
+    return [
+        layer
+        for layer in viewer.layers
+        if (origin := origin_of(layer))
+        and (origin.maker, origin.name) == (maker, layer.name)
+        and not is_locked(layer)
+        and origin.role in roles
+        and (source is None or origin.source() is source)
+    ]

@@ -1,0 +1,1 @@
+"""Noise, blur and comparisons of a layer, and their maps."""

@@ -1,0 +1,162 @@
+"""The blur of a layer's planes, and its maps as layers."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...compute.arrays import checks
+from ...compute.arrays.workers import UNWATCHED, Running
+from ...compute.blur.estimate import BlurEstimate, estimate_blur
+from ...compute.blur.maps import BlurMaps, blur_maps
+from ...compute.blur.verdict import in_focus
+from ...records.results import BLUR, record_of
+from ..layers.adding import add_layers
+from ..layers.origins import Role
+from ..layers.source import RECORD, LayerData, Source, layer_data, position_in
+from .maps import MAP_OPACITY, show_legend
+
+_MOST_MAPPED_PIXELS = 2**27
+_Found = TypeVar("_Found")
+
+
+class BlurMeasuring:
+    """One run. It is set up on the GUI thread, and can then be computed on any."""
+
+    def __init__(
+        self,
+        layer: Any,
+        axes: str | None,
+        reference: Any,
+        scales: tuple[int, int],
+        edge_fraction: float | None,
+    ) -> None:
+        self.source = Source.of(layer, axes)
+        self.reference = None if reference is None else layer_data(reference)
+        self.options: dict[str, Any] = {"scales": scales, "edge_fraction": edge_fraction}
+        named = {
+            "reference": None if reference is None else reference.name,
+            "axes": self.source.axes,
+        }
+        self.record = record_of(BLUR, layer.name, **named, **self.options)
+
+    def _whole(self, measure: Callable[..., _Found], running: Running) -> _Found:
+        options = self.options | {"progress": running.progress, "cancel": running.cancel}
+        return measure(self.source.data, axes=self.source.axes, reference=self.reference, **options)
+
+    def estimate(self, running: Running = UNWATCHED) -> BlurEstimate:
+        return self._whole(estimate_blur, running)
+
+    def rows(self, estimate: BlurEstimate) -> list[dict[str, Any]]:
+        """The table of planes, with the radius in the layer's units too."""
+        size, unit = self.source.pixel_size
+        return [
+            {
+                "layer": self.source.name,
+                **row,
+                "radius_in_units": row["radius"] * size,
+                "unit": unit,
+            }
+            for row in estimate.rows()
+        ]
+
+    def in_focus_layer(self, estimate: BlurEstimate) -> LayerData:
+        """Each stack's sharpest plane. It is as thick as the stack, so it shows at any depth."""
+        source = self.source
+        depths = [source.layout.length("Z") if letter == "Z" else 1 for letter in source.axes]
+        return source.image_layer(
+            in_focus(source.data, source.axes, estimate),
+            "best planes",
+            metadata=source.heritage | {RECORD: dict(self.record)},
+            **source.placement.stretched(depths).arguments(),
+        )
+
+    def plane_maps(self, point: list[int], cancel: threading.Event | None = None) -> BlurMaps:
+        """The maps of the plane at `point`, with length 1 along the other axes."""
+        source, reference = self.source, self.reference
+        key = {
+            a: slice(at, at + 1)
+            for a, at in zip(source.axes, point, strict=False)
+            if a not in "YXS"
+        }
+        if reference is not None:
+            plain = "".join(a for a in source.axes if a in "YXS")
+            forms = {
+                len(f): f
+                for f in ("".join(a for a in source.axes if a in "CYXS"), plain, source.axes)
+            }
+            own = forms.get(len(reference.shape), plain)
+            reference = reference[tuple(key.get(a, slice(None)) for a in own)]
+        plane = source.data[tuple(key.get(a, slice(None)) for a in source.axes)]
+        return blur_maps(
+            plane, axes=source.axes, reference=reference, cancel=cancel, **self.options
+        )
+
+    def map_layers(self, point: list[int], running: Running = UNWATCHED) -> list[LayerData]:
+        """Maps of every plane; for a lazy or very large stack, of the plane at `point`."""
+        source, placement = self.source, self.source.placement
+        if checks.is_lazy(source.data) or source.data.size > _MOST_MAPPED_PIXELS:
+            maps = self.plane_maps(point, running.cancel)
+            placement = placement.shifted(
+                [0 if a in "YXS" else at for a, at in zip(source.axes, point, strict=False)]
+            )
+        else:
+            maps = self._whole(blur_maps, running)
+        placement = placement.keep([i for i in range(placement.ndim) if source.axes[i] != "S"])
+
+        def layer(data: Any, title: str, kind: str, **look: Any) -> LayerData:
+            look.update(
+                placement.arguments(),
+                name=f"{source.name} {title}",
+                metadata={RECORD: dict(self.record)},
+            )
+            return data, look, kind
+
+        local = maps.local_radius * self.source.pixel_size[0]
+        top = float(np.nanmax(local, initial=0)) or 1.0
+        return [
+            layer(
+                maps.cone_ratio,
+                "cone ratio",
+                "image",
+                colormap="viridis",
+                contrast_limits=(0, 2.5),
+                opacity=MAP_OPACITY,
+                rgb=False,
+                visible=False,
+            ),
+            layer(
+                local,
+                "local blur",
+                "image",
+                colormap="inferno",
+                contrast_limits=(0, top),
+                opacity=MAP_OPACITY,
+                rgb=False,
+            ),
+            layer(maps.edges, "edges", "labels", opacity=MAP_OPACITY, visible=False),
+        ]
+
+
+def estimate_layer_blur(
+    viewer: Any,
+    layer: Any,
+    *,
+    axes: str | None = None,
+    reference: Any = None,
+    scales: tuple[int, int] = (2, 4),
+    edge_fraction: float | None = None,
+    maps: bool = False,
+) -> BlurEstimate:
+    """`napari_hush.estimate_blur` of a layer, with an image layer as the optional reference.
+
+    With `maps`, it adds the edge mask, the cone ratio and the local blur radius in the
+    layer's units.
+    """
+    job = BlurMeasuring(layer, axes, reference, scales, edge_fraction)
+    estimate = job.estimate()
+    if maps:
+        for made in add_layers(viewer, job.map_layers(position_in(viewer, layer)), layer, Role.AID):
+            show_legend(made)
+    return estimate

@@ -1,0 +1,105 @@
+"""The results of a comparison side by side, cropped to a size at which noise can be seen."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from napari.components import ViewerModel
+
+from ...compute.arrays.types import Floats
+from ...compute.experiments.detail import most_detailed
+from ...compute.experiments.trial import Comparison
+from ..layers.source import LayerData, Source
+from .titles import title_picture
+
+# Pixels of all panels across. The canvas of a small laptop shows each of them 1.3 times as large.
+_GRID_SIDE = 448
+_SMALLEST_PANEL = 56
+_TITLE_SHARE = 1 / 8  # of a panel's side
+_GAP = 3
+
+
+def best_row(comparison: Comparison) -> int:
+    """By the truth if it is known, and else by the estimated error."""
+    costs = [-row["psnr"] if "psnr" in row else row["estimated_error"] for row in comparison.rows]
+    return int(np.argmin(np.nan_to_num(costs, nan=np.inf)))
+
+
+class Grid:
+    """It can be made on any thread."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        rows, results = comparison.rows, comparison.results
+        is_scale_sweep = "patches" in rows[0]
+        panels = {"Noisy": comparison.noisy, **results}
+        self._columns = math.ceil(math.sqrt(len(panels)))
+        if is_scale_sweep:  # both scales of one h beside each other
+            ordered = sorted(
+                rows, key=lambda row: (row["patches"].split(",")[0] != "own", row["value"])
+            )
+            panels = {row["name"]: results[row["name"]] for row in ordered}
+            self._columns += self._columns % 2
+        crop = most_detailed(comparison.noisy, max(_GRID_SIDE // self._columns, _SMALLEST_PANEL))
+        shown = {name: panel[crop] for name, panel in panels.items()}
+        differences = [
+            shown[name.replace("cross", "same")] - shown[name.replace("same", "cross")]
+            if is_scale_sweep
+            else shown["Noisy"] - panel
+            for name, panel in shown.items()
+        ]
+        self._reach = 3 * max(float(np.nanstd(each)) for each in differences) or 1.0
+        height, width = differences[0].shape[:2]
+        best = rows[best_row(comparison)]["name"]
+        titles = [f"★ {name}" if name == best else name for name in shown]
+        if is_scale_sweep:  # too long for one line
+            titles = [title.replace(", h", "\nh") for title in titles]
+        lines = 1 + is_scale_sweep
+        self._title_height = max(round(lines * _TITLE_SHARE * width), 4)
+        self._cell = np.array([height + self._title_height, width + _GAP])
+        self._pictures = self._lay_out(list(shown.values())), self._lay_out(differences)
+        cells = (divmod(number, self._columns) for number in range(len(titles)))
+        centres = [self._cell * cell + (self._title_height / 2, width / 2) for cell in cells]
+        self._titles, self._title_pixel = title_picture(
+            titles,
+            np.array(centres),
+            (self._title_height / lines, width),
+            self._pictures[0].shape[:2],
+        )
+
+    def _lay_out(self, panels: Sequence[Floats]) -> Floats:
+        """With NaN between the panels."""
+        cells = -(-len(panels) // self._columns), self._columns
+        picture = np.full((*self._cell * cells, *panels[0].shape[2:]), np.nan, np.float32)
+        for number, panel in enumerate(panels):
+            top, left = self._cell * divmod(number, self._columns)
+            picture[top : top + panel.shape[0], left : left + panel.shape[1]] = panel
+        return picture
+
+    def layers(self, viewer: ViewerModel, source: Source) -> list[LayerData]:
+        """The results, the differences and the titles, to the right of all other layers."""
+        scale = np.array(source.placement.pixel_sizes()[-2:])
+        world, width = viewer.layers.extent.world, self._pictures[0].shape[1]
+        corner = np.array([world[0, -2], world[1, -1] + scale[1] * width / 2])
+        common = {"scale": scale, "translate": corner, "units": source.placement.units[-2:]}
+        look = source.look | common | {"blending": "translucent", "opacity": 1.0}
+        look["rgb"] = self._pictures[0].ndim == 3
+        grey = {"colormap": "gray", "gamma": 1.0, "contrast_limits": (-self._reach, self._reach)}
+        pixel = self._title_pixel
+        heading = {
+            "scale": scale * pixel,
+            "translate": corner + scale * ((pixel - 1) / 2 - np.array([self._title_height, 0])),
+            "interpolation2d": "linear",
+            "rgb": True,
+        }
+        results, differences = (
+            np.nan_to_num(picture, nan=darkest)
+            for picture, darkest in zip(
+                self._pictures, (source.look["contrast_limits"][0], -self._reach), strict=True
+            )
+        )
+        name = source.name
+        return [
+            (results, look | {"name": f"{name} results"}, "image"),
+            (differences, look | grey | {"name": f"{name} differences", "visible": False}, "image"),
+            (self._titles, common | heading | {"name": f"{name} titles"}, "image"),
+        ]

@@ -1,0 +1,1 @@
+"""Denoised and repaired layers, and the views that show them."""

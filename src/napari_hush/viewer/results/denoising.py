@@ -1,0 +1,172 @@
+"""Denoise a layer into new layers that lie on it, look like it and record how they were made."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from ...compute.arrays import checks
+from ...compute.arrays.axes import Layout
+from ...compute.arrays.types import Mask, Pixels
+from ...compute.arrays.workers import UNWATCHED, Running
+from ...compute.experiments.effect import Effect, effects_on
+from ...compute.methods.catalogue import METHODS, RECOMMENDED
+from ...compute.methods.contract import Method
+from ...compute.noise import advice
+from ...compute.noise.assume import Noise
+from ...compute.pipeline.denoise import require_room, result_of
+from ...compute.pipeline.inside import Inspection
+from ...compute.pipeline.parts import denoise_region
+from ...compute.pipeline.plan import Plan
+from ...compute.pipeline.report import Report
+from ...compute.pipeline.settings import Settings
+from ...compute.pipeline.tiles import denoise_part
+from ...compute.repairs.contract import RepairChoice
+from ...compute.series.windows import Frames
+from ...records.results import denoising_record
+from ..layers.adding import add_layers
+from ..layers.evidence import evidence_in
+from ..layers.origins import Role
+from ..layers.regions import region_mask
+from ..layers.source import RECORD, LayerData, Source, layer_data, stated_for
+from .extras import check_extras, extra_layers
+
+_MEASURED_SIDE = 192
+
+
+def with_example(method: Method, example: Image | None) -> Method:
+    """`method`, taking its patches from the layer `example`."""
+    if example is None:
+        return method
+    if (name := method._example_name()) is None:
+        takers = " or ".join(cls.__name__ for cls in METHODS.values() if cls._example_name())
+        raise ValueError(f"{type(method).__name__} takes no example; use {takers}.")
+    return method._with(**{name: layer_data(example)})
+
+
+def _effects(
+    plan: Plan, image: Pixels, result: Pixels, mask: Mask | None, running: Running
+) -> list[Effect]:
+    """Of a lazy result, only the middle is computed for this."""
+    if not checks.is_lazy(result):
+        return effects_on(image, result, plan.layout, mask)
+    part = plan.layout.middle(_MEASURED_SIDE)
+    result = denoise_part(plan, image, part, Running(cancel=running.cancel))
+    return effects_on(np.asarray(image[part]), result, Layout(plan.layout.axes, result.shape))
+
+
+class Denoised(NamedTuple):
+    result: LayerData
+    extras: list[LayerData]  # hidden
+    report: Report
+    effects: list[Effect]  # on each channel
+
+
+class Denoising:
+    """One run. It is set up on the GUI thread, and can then be computed on any."""
+
+    def __init__(
+        self,
+        layer: Image,
+        asked: Settings,
+        example: Image | None = None,
+        region: Layer | None = None,
+        extras: Collection[str] = (),
+        **evidence: Layer | None,
+    ) -> None:
+        self.source = source = Source.of(layer, asked.axes)
+        self.asked = replace(
+            asked,
+            method=with_example(asked.method, example),
+            example=None if example is None else example.name,
+            axes=source.axes,
+            evidence=evidence_in(layer, source, **evidence),
+            **stated_for(layer, source.axes),
+        )
+        self.extras = check_extras(extras, self.asked.method)
+        self.region_name = None if region is None else region.name
+        self.mask = None if region is None else region_mask(region, layer, source)
+
+    @property
+    def settings(self) -> Settings:
+        """With the spacing, for which the layer's file may have to be read."""
+        return replace(self.asked, spacing=self.source.spacing)
+
+    def compute(self, running: Running = UNWATCHED) -> Denoised:
+        source, settings, image = self.source, self.settings, self.source.data
+        require_room(image)
+        plan, mask = Plan(image, settings, running), self.mask and self.mask()
+        if mask is None:
+            result = result_of(plan, image, running)
+        else:
+            result = denoise_region(plan, image, mask, running)
+        run = Inspection(plan, image, settings, running)
+        extras = extra_layers(self.extras, source, settings.method, run, result)
+        running.check()
+        record = denoising_record(settings, source.name, plan.report) | {"region": self.region_name}
+        for _, arguments, _ in extras:
+            arguments["metadata"] = {**arguments.get("metadata", {}), RECORD: dict(record)}
+        effects = _effects(plan, image, result, mask, running)
+        layer = source.result_layer(result, self._suffix(), record)
+        return Denoised(layer, extras, plan.report, effects)
+
+    def _suffix(self) -> str:
+        """It tells a result from those of other methods and strengths."""
+        method, strength = self.asked.method, self.asked.strength
+        notes = [method._title] * (type(method) is not RECOMMENDED)
+        notes += [f"strength {strength:g}"] * (strength != 1)
+        return f"denoised ({', '.join(notes)})" if notes else "denoised"
+
+
+def denoise_layer(
+    viewer: ViewerModel,
+    layer: Image,
+    method: Method | None = None,
+    *,
+    axes: str | None = None,
+    noise: Noise = None,
+    strength: float = 1.0,
+    frames: Frames = 1,
+    repair: RepairChoice = None,
+    example: Image | None = None,
+    region: Layer | None = None,
+    extras: Collection[str] = (),
+    repeat: Image | None = None,
+    empty: Layer | None = None,
+    noise_only: Image | None = None,
+) -> Image:
+    """Add a denoised copy of an image layer to the viewer, and return it.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer
+    layer : Image
+        Its scale gives the spacing. A lazy layer gives a lazy layer.
+    method, noise, strength, frames, repair
+        As for `napari_hush.denoise`.
+    axes : str, optional
+        `layer_axes(layer)` by default.
+    example : Image, optional
+        For `NLMeans`: the layer to take patches from.
+    region : Labels or Shapes, optional
+        Outside it the result equals the source.
+    extras : collection of str
+        More layers: "removed" for any method; "coarser_example" for `NLMeans`; and
+        "masks", "shrinkage" and "details" for `WaveletMRF`.
+    repeat, empty, noise_only : layer, optional
+        Where to measure the noise, as for `estimate_layer_noise`.
+    """
+    method = RECOMMENDED() if method is None else method
+    asked = Settings(method, axes, None, noise, strength, repair=repair, frames=frames)
+    evidence = {"repeat": repeat, "empty": empty, "noise_only": noise_only}
+    job = Denoising(layer, asked, example, region, extras, **evidence)
+    made = job.compute()
+    advice.warn(made.report.warnings, stacklevel=2)
+    masks = [extra for extra in made.extras if extra[2] == "labels"]
+    add_layers(viewer, [extra for extra in made.extras if extra[2] != "labels"], layer, Role.AID)
+    (result,) = add_layers(viewer, [made.result], layer, Role.DENOISED)
+    add_layers(viewer, masks, layer, Role.AID)
+    return result

@@ -1,0 +1,1 @@
+"""One module for each dock in the manifest, named as its title."""

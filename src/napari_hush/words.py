@@ -1,0 +1,33 @@
+"""Lists, numbers and times as a reader would say them."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+
+def listed(words: Iterable[object], most: int | None = None) -> str:
+    """Such as "a, b and c"; with `most`, "a, b and 7 more"."""
+    texts = list(map(str, words))
+    if most is not None and len(texts) > most:
+        texts[most:] = [f"{len(texts) - most} more"]
+    return " and ".join(filter(None, (", ".join(texts[:-1]), *texts[-1:])))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def plain_number(value: float, digits: int = 3) -> str:
+    """Never with an exponent, and never rounded before the decimal point."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else str(value)
+    if abs(value) >= 10**digits:
+        return f"{value:.0f}"
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 0.1):.{int(seconds < 1)}f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
