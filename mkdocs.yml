@@ -14,30 +14,33 @@ nav:
       - Denoise a stack: stacks.md
       - Denoise a time-lapse: time-lapses.md
       - Denoise MRI and CT: mri-and-ct.md
+      - Denoise a folder: screens.md
+      - Check a result: trust.md
+      - Compare methods: choosing.md
       - Repair defects: defects.md
       - Find the focus: focus.md
-      - Check a result: trust.md
-      - Run a screen: screens.md
       - Describe it in a paper: citing.md
   - Methods:
-      - Which method: choosing.md
-      - Auto, the default: auto.md
-      - The patch mixture: patch-mixture.md
-      - Collaborative filtering: collaborative.md
+      - Auto: auto.md
+      - Patch mixture: patch-mixture.md
+      - Collaborative: collaborative.md
       - Non-local means: nl-means.md
       - Wavelet MRF: wavelets.md
       - Random walks: random-walks.md
-      - Noise models: noise.md
+      - Noise: noise.md
+      - Neighbouring frames: series.md
       - The repairs: repairs.md
       - The blur measure: blur.md
   - Reference:
       - File formats: formats.md
-      - Batch and cluster: batch.md
+      - The command: batch.md
       - Benchmarks: benchmarks.md
       - Scripts: scripts.md
       - API: api.md
-      - Architecture: architecture.md
       - Changelog: changelog.md
+  - Maintainers:
+      - Architecture: architecture.md
+      - Releasing: releasing.md
 
 validation:
   omitted_files: warn

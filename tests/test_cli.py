@@ -82,7 +82,7 @@ def test_which_method_runs(flags, method, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_settings(Settings(hush.Collaborative()), "old.json")
     options = arguments.parse(["denoise", "in.tif", "out.tif", *flags.split()])
-    assert arguments.from_document(options, None).method == method
+    assert arguments.settings_from(options, None).method == method
 
 
 def test_a_lazy_stack_uses_its_files_spacing(tmp_path, counts):

@@ -6,18 +6,21 @@ import re
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import imageio.v3 as iio
 import pytest
 
 import napari_hush
+from napari_hush.compatibility import grid_of
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = Path(napari_hush.__file__).parent
 GUI = {"napari", "qtpy", "magicgui", "PyQt6", "PySide6"}
 FORBIDDEN = {
-    "compute": GUI | {"window", "viewer", "widgets", "files", "batch", "cli"},
+    "compute": GUI | {"window", "viewer", "widgets", "files", "batch", "cli", "records"},
+    "records": GUI | {"viewer", "widgets", "files", "batch", "cli"},
     "files": GUI | {"viewer", "widgets", "batch", "cli"},
     "batch": GUI | {"viewer", "widgets", "cli"},
     "cli": GUI | {"viewer", "widgets"},
@@ -45,6 +48,11 @@ def test_imports_point_one_way(part):
     assert "compute" in found and not found & FORBIDDEN[part]
 
 
+def test_no_folder_has_too_many_loose_modules():
+    paths = (p for top in ("src", "tests", "scripts") for p in (ROOT / top).rglob("*.py"))
+    assert max(Counter(path.parent for path in paths).values()) <= 16
+
+
 def python(*arguments, **options):
     return subprocess.run(
         [sys.executable, *arguments], check=True, capture_output=True, text=True, **options
@@ -70,6 +78,8 @@ def test_a_wheel_built_from_the_sdist_is_complete(tmp_path):
         names = set(wheel.namelist())
     sources = (p for p in PACKAGE.rglob("*") if p.is_file() and "__pycache__" not in p.parts)
     assert {p.relative_to(PACKAGE.parent).as_posix() for p in sources} <= names
+    pages = (p for p in (ROOT / "docs").rglob("*") if p.is_file())
+    assert {f"napari_hush/manual/{p.relative_to(ROOT / 'docs').as_posix()}" for p in pages} <= names
 
 
 def test_the_demo_without_a_display_writes_a_picture(tmp_path):
@@ -89,8 +99,8 @@ def test_the_demo_opens_the_widget_and_denoises(viewer, wait, monkeypatch):
 
     monkeypatch.setattr("napari.Viewer", lambda **_: viewer)
     demo.open_viewer()
-    wait(lambda: len(viewer.layers) == 2)
-    assert viewer.layers[1].name.endswith("denoised")
+    wait(lambda: grid_of(viewer).enabled)
+    assert viewer.layers[1].name.endswith("denoised") and all(x.visible for x in viewer.layers)
 
 
 @pytest.mark.parametrize("key", ["cells", "volume", "photograph", "movie", "focus_stack"])

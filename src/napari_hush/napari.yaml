@@ -1,5 +1,6 @@
 name: napari-hush
 display_name: Hush
+icon: napari_hush:icon.png
 categories: [Image Processing, Measurement]
 contributions:
   commands:

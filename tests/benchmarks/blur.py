@@ -97,10 +97,16 @@ def _intervals(images, sigma, with_reference):
 def blur_radii(data):
     photographs = [_middle(image) for image in set12(data)]
     cells = [_middle(frames[0][1]) for frames in fmd(data).values()]
+    colour = (read(path).mean(axis=2) for path in sorted(data.glob("colour/*")))
+    others = [
+        *map(_middle, colour),
+        *(_middle(read(path)) for path in sorted(data.glob("classic/*"))),
+    ]
     cases = {
         "Set12, with a reference": (photographs, True),
         "FMD, with a reference": (cells, True),
         "Set12, without": (photographs, False),
+        "Other photographs, without": (others, False),
     }
     rows = [
         [name, sigma, *_intervals(images, sigma, with_reference)]

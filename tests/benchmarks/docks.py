@@ -15,6 +15,7 @@ from pathlib import Path
 
 import dask.array as da
 import numpy as np
+import tifffile
 from common import noisy, set12, table, volume
 from scipy import ndimage
 
@@ -23,6 +24,7 @@ import napari_hush
 SIDE = 512
 PREVIEWED = ("Denoise", "Non-local means", "Wavelet MRF", "Random walks")
 LAZY_DEPTH = 160
+SCREEN = 100  # files
 
 
 class Window:
@@ -114,7 +116,7 @@ def preview(data):
     window.show(np.random.default_rng(0).poisson(light).astype("u2"), scale=(2, 1, 1))
     rows.append(["Denoise", "Into a sharp fluorescence stack", *follow_times(window, dock, 3, 3)])
     window.viewer.close()
-    return table(["Widget", "View", "First picture, s", "Exact picture, s"], rows)
+    return table(["Dock", "View", "First picture, s", "Exact picture, s"], rows)
 
 
 def first_run(window, clean):
@@ -134,10 +136,24 @@ def session(window, clean):
     window.run(denoise)
     window.run(denoise)
     yield "Run on them, twice"
+    for button in (denoise.side_by_side, denoise.show_removed, denoise.show_removed):
+        button.native.click()
+        window.rest(1)
+    yield "Side by side, and Show removed"
     with tempfile.TemporaryDirectory() as folder:
         denoise.save_result(Path(folder) / "result.ome.tif")
         window.wait(lambda: not denoise.is_running)
     yield "Save the results"
+    with tempfile.TemporaryDirectory() as folder:
+        (source := Path(folder) / "screen").mkdir()
+        for number in range(SCREEN):
+            tifffile.imwrite(source / f"{number}.tif", noisy(clean[:128, :128], 20, number))
+        window.stall()
+        screen = window.open("Denoise a folder")
+        screen.source.value = source
+        window.wait(lambda: "to denoise" in screen.status.value)
+        window.run(screen)
+    yield f"List and denoise a folder of {SCREEN}, with its report"
     window.show(noisy(clean, 20))
     blur = window.open("Blur estimate")
     blur.maps.value = True

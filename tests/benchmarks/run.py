@@ -14,20 +14,16 @@ import batch
 import blur
 import defects
 import docks
+import instruments
 import limits
 import movies
-import noise
-import noise_detectors
-import noise_generated
-import noise_harm
 import pairs
 import papers
 import quality
-import releases
-import scanner_exports
 import speed
-import vendor_files
 import volumes
+from files import scanner_exports, vendor_files
+from noise import detectors, estimates, generated, harm
 
 DOCS = Path(__file__).parents[2] / "docs"
 TABLES = {
@@ -35,7 +31,6 @@ TABLES = {
     for function in (
         speed.speed,
         speed.volume_cost,
-        releases.against_last_release,
         volumes.volumes,
         limits.kernel_limits,
         speed.public_calls,
@@ -43,6 +38,8 @@ TABLES = {
         docks.stalls,
         pairs.real_pairs,
         pairs.real_peers,
+        instruments.instruments,
+        instruments.second_recording,
         pairs.learning_speed,
         quality.photographs,
         quality.fluorescence,
@@ -55,20 +52,20 @@ TABLES = {
         papers.wavelet_prior,
         papers.wavelet_choices,
         papers.random_walks_table,
-        noise.noise_estimates,
-        noise.noise_application,
+        estimates.noise_estimates,
+        estimates.noise_application,
         movies.movie_gains,
         movies.calcium_traces,
         movies.flashes,
         movies.diffusion_tensors,
         movies.movie_speed,
         movies.movie_memory,
-        noise_detectors.noise_detectors,
-        noise_detectors.real_slow_noise,
-        noise_detectors.noise_estimate_time,
-        noise_generated.noise_generated,
-        noise_harm.no_harm,
-        noise_harm.noise_steadiness,
+        detectors.noise_detectors,
+        detectors.real_slow_noise,
+        detectors.noise_estimate_time,
+        generated.noise_generated,
+        harm.no_harm,
+        harm.noise_steadiness,
         defects.defect_losses,
         defects.destriping,
         defects.defect_false_alarms,

@@ -16,6 +16,7 @@ ORDER = [
     "noise",
     "repairs",
     "methods",
+    "stages",
     "series",
     "pipeline",
     "blur",

@@ -88,6 +88,10 @@ class User:
         if hasattr(self.dock, "flip"):
             self.dock.flip()
 
+    def look(self):
+        if hasattr(self.dock, "flip"):
+            self.random.choice([self.dock.side_by_side, self.dock.show_removed]).native.click()
+
     def run(self):
         self.dock.run_button.native.click()
 
@@ -111,7 +115,7 @@ class User:
         dock = self.dock
         assert all(layer in self.viewer.layers and is_workable(layer) for layer in dock._layers())
         assert dock.run_button.enabled != dock.is_running
-        assert not dock.status.value.startswith("Failed"), dock.status.value
+        assert "Failed" not in dock.status.value, dock.status.value
 
     def removals_under_a_preview(self):
         """What crashed software OpenGL: layers that are freed after the window was repainted."""
@@ -136,8 +140,10 @@ class User:
         yield from self.removals_under_a_preview()
         actions = [self.add, self.delete, self.rename, self.reorder, self.select, self.switch_view]
         actions += [self.transpose, self.preview, self.flip, self.run, self.run_to_its_end]
-        actions += [self.cancel, self.close]
+        actions += [self.cancel, self.close, self.look]
         for widget in npe2.PluginManager.instance()["napari-hush"].contributions.widgets:
+            if widget.display_name == "Denoise a folder":  # it works on no layer
+                continue
             self.open(widget.display_name)
             if hasattr(self.dock, "choices"):  # the quickest experiment that adds layers
                 choices = self.dock.choices

@@ -41,7 +41,7 @@ def test_the_result_lies_on_its_source_and_records_itself(
     widget = open_widget(title)
     assert widget.axes.value == "ZYX"
     widget.extras["removed"].value = True
-    assert "Gaussian noise" in press_run(widget)
+    assert "times lower" in press_run(widget) and "Gaussian noise" in widget._status.details.value
     _, result, removed = viewer.layers
     assert [layer.visible for layer in viewer.layers] == [False, True, True]
     record = result.metadata["napari-hush"]
@@ -116,7 +116,13 @@ def test_denoise_shows_little_but_run(viewer, open_widget, picture):
         for b in widget.native.findChildren(QAbstractButton)
         if b.isVisibleTo(widget.native)
     ]
-    assert sorted(shown) == ["Live preview", "Repair detector defects", "Run", "▸ More settings"]
+    assert sorted(shown) == [
+        "Live preview",
+        "Manual",
+        "Repair detector defects",
+        "Run",
+        "▸ More settings",
+    ]
 
 
 @pytest.mark.parametrize(("rgb", "axes"), [(True, "YXS"), (False, "ZYX")])
@@ -308,7 +314,8 @@ def test_denoise_says_what_it_chose_and_keeps_collaborative_in_reach(
     viewer.add_image(picture, name="a")
     widget = open_widget("Denoise")
     status, (chosen,) = press_run(widget), widget.result.metadata["napari-hush"]["chosen"]
-    assert status.endswith(f" with {chosen}.") and widget.result.name == "a denoised"
+    assert chosen not in status and f"Auto chose {chosen}." in widget._status.details.value
+    assert widget.result.name == "a denoised"
     widget.parameters["group_size"].value = 16
     press_run(widget)
     assert [layer.name for layer in viewer.layers] == ["a", "a denoised (Collaborative)"]

@@ -45,9 +45,10 @@ def test_the_repair_dock_adds_the_image_what_was_removed_and_a_mask(
     source = viewer.add_image(
         da.from_array(faulty, 50) if lazy else faulty, scale=(2, 3), rotate=20
     )
-    assert press_run(open_widget("Repair defects")) == "Repaired hot pixels."
+    assert press_run(open_widget("Repair defects")).startswith("Repaired hot pixels.")
     _, repaired, removed, mask = viewer.layers
-    assert [layer.visible for layer in viewer.layers] == [False, True, False, True]
+    assert [layer.visible for layer in viewer.layers] == [False, True, False, False]
+    mask.visible = True
     wait(lambda: mask._data_view.any())
     np.testing.assert_array_equal(np.nonzero(np.asarray(mask.data)), HOT)
     np.testing.assert_array_equal(np.nonzero(np.asarray(removed.data)), HOT)

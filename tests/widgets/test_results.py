@@ -7,12 +7,12 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
-from qtpy.QtWidgets import QLabel
+from qtpy.QtWidgets import QFileDialog, QLabel
 
 import napari_hush as hush
 from napari_hush.compute.pipeline import previews
-from napari_hush.widgets.parts import controls, rehearsal
 from napari_hush.widgets.parts import preview as live
+from napari_hush.widgets.parts import rehearsal
 from napari_hush.widgets.parts.choices import axes
 from support import noisy
 
@@ -42,7 +42,7 @@ def caption(viewer):
 
 def test_all_channels_take_one_run_and_are_shown_alone(viewer, channels, dock, press_run):
     dock.all_channels.native.click()
-    assert press_run(dock).startswith("Removed Gaussian noise from 2 channels in ")
+    assert press_run(dock).endswith(" times lower in 2 channels.")
     names = [f"{name} denoised (Non-local means)" for name in "ab"]
     assert shown(viewer) == names
     for source, name in zip(channels, names, strict=True):
@@ -142,7 +142,8 @@ def test_a_lazy_result_is_never_computed_on_the_gui_thread(
 
     def held_up(*arguments):
         threads.add(threading.current_thread())
-        gate.wait(60)
+        if len(viewer.layers) > 1:  # not the part on which the effect is measured
+            gate.wait(60)
         return denoise_box(*arguments)
 
     monkeypatch.setattr(Plan, "denoise_box", held_up)
@@ -198,10 +199,10 @@ def test_an_open_dock_compiles_before_run(title, viewer, open_widget, wait, pict
 def test_a_picture_saves_as_png_and_channels_as_one_file(
     viewer, channels, dock, press_run, wait, picture, tmp_path, monkeypatch
 ):
-    def accept(parent, title, patterns, suggestion):
-        return str(tmp_path / suggestion)
+    def accept(parent, title, suggestion, patterns):
+        return str(tmp_path / suggestion), patterns.split(";;")[0]
 
-    monkeypatch.setattr(controls, "ask_path", accept)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", accept)
     for layers in (channels, [viewer.add_image(picture.clip(0, 255).astype(np.uint8), name="c")]):
         viewer.layers.selection = layers
         press_run(dock)

@@ -58,5 +58,5 @@ def test_an_error_in_a_worker_reaches_the_caller_and_ends_the_rest():
         raise KeyError(item)
 
     with pytest.raises(KeyError):
-        workers.run_all(work, range(100), 100, threads=2)
+        workers.run_all(work, range(100), 100, workers.Running(2))
     assert len(started) <= 4

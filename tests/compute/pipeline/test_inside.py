@@ -5,7 +5,7 @@ import pytest
 
 import napari_hush as hush
 from napari_hush.compute.methods.wavelets.rules import shrinkage_curve
-from napari_hush.compute.pipeline.parts import Remembered
+from napari_hush.compute.pipeline.previews import Remembered
 from napari_hush.compute.pipeline.tiles import denoise_part
 from support import noisy
 from support.runs import plan_for

@@ -27,7 +27,8 @@ class BlurEstimate:
     score : array
         Higher is blurrier; NaN where a plane has no edges.
     radius, radius_low, radius_high : array
-        The equivalent defocus radius in pixels, and its 90% interval.
+        The equivalent defocus radius in pixels, and its interval. That holds the truth nine
+        times in ten with a reference, and without one as seldom as three times in four.
     reliable : array of bool
     problem : array of str
         Why a plane is not reliable: "blank", "only noise", "too noisy", "saturated" or

@@ -26,7 +26,7 @@ _SPECTRUM_SIDE = 96  # longer than the largest disc and a band's filter together
 
 
 class Interval(NamedTuple):
-    """A radius in pixels, and the range that holds the truth nine times in ten."""
+    """A radius in pixels, and the range that is meant to hold the truth nine times in ten."""
 
     radius: float
     low: float

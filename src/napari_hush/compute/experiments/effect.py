@@ -23,11 +23,12 @@ _NOTICEABLE = 1.25  # a smaller factor is 2 dB, at which two pictures look alike
 
 class Effect(NamedTuple):
     factor: float  # by which the noise is lower
-    removed: float  # the deviation of what was removed, as a share of the image's range
+    removed: float  # the deviation of what was removed
+    span: float = 1.0  # of the intensities, from black to white
 
     @property
     def is_little(self) -> bool:
-        return self.factor < _NOTICEABLE or self.removed < _UNSEEN
+        return self.factor < _NOTICEABLE or self.removed < _UNSEEN * self.span
 
     @property
     def times(self) -> str:
@@ -73,7 +74,9 @@ def effect_on(before: Floats, after: Floats) -> Effect:
     quiet = left <= np.quantile(left, _QUIETEST)
     flatter = math.sqrt(grain[quiet].mean() / (left[quiet].mean() + 1e-300))
     span = np.ptp(np.quantile(raw, _RANGE)) or np.ptp(raw) or 1.0
-    return Effect(min(factor**_CAUTION, flatter, _SIDE), float(np.sqrt(removed.mean()) / span))
+    return Effect(
+        min(factor**_CAUTION, flatter, _SIDE), float(np.sqrt(removed.mean())), float(span)
+    )
 
 
 def effects_on(

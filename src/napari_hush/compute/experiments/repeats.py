@@ -12,6 +12,7 @@ from ..arrays.types import Floats, Mask
 
 _DETAIL = (1.5, 1.5, 0), (8, 8, 0)  # what lies between these two blurs is aligned and compared
 _RINGING = 4  # pixels from an edge, that a shift by part of a pixel spoils
+_TURNS = 3  # noise flattens the slopes, so one step falls short of the shift
 _LEAST_LIKENESS = 0.15  # the correlation of the details; unrelated fields stay below it
 _UNEQUAL = 1.3  # the largest ratio of the two recordings' grain
 _BLOCK = 16  # pixels; the specimen is taken to move as one within two of these
@@ -60,13 +61,20 @@ def _find_shift(first: Floats, second: Floats) -> Floats:
         _tapered(a), _tapered(b), upsample_factor=50, normalization=None
     )[0]
     whole = np.asarray(shift.round(), float)
-    inside = _overlap(whole, a.shape)
+    shift, inside = whole.copy(), _overlap(whole + 0.5, a.shape)
     # The fading pulls that peak towards no shift, so the rest is found from the slopes.
-    a, b = a[inside], np.roll(b, whole.astype(int), (0, 1))[inside]
-    slopes = np.stack([each.ravel() for each in np.gradient(a + b)], axis=1) / 2
-    rest = np.linalg.lstsq(slopes, (b - a).ravel(), rcond=None)[0]
-    explained = np.mean(np.square(slopes @ rest)) / np.mean(np.square(b - a))
-    return np.asarray(whole + rest * (explained > _MOST_MOTION))
+    for turn in range(_TURNS):
+        moved = _shifted(b[..., None], shift)[inside][..., 0]
+        slopes = np.stack([each.ravel() for each in np.gradient(a[inside] + moved)], axis=1) / 2
+        difference = (moved - a[inside]).ravel()
+        rest = np.linalg.lstsq(slopes, difference, rcond=None)[0]
+        if (
+            not turn
+            and np.square(slopes @ rest).sum() <= _MOST_MOTION * np.square(difference).sum()
+        ):
+            break
+        shift += rest.clip(-0.5, 0.5)
+    return shift
 
 
 def _motion(first: Floats, second: Floats) -> float:

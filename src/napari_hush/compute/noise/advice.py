@@ -35,8 +35,8 @@ MOVED = (
     "may be erased. Use recordings of a still specimen, or align them first."
 )
 LOG_COMPRESSED = (
-    'This speckle has been compressed for display, so it is treated as "log-speckle". Name that '
-    "kind for such pictures."
+    "This speckle has been compressed for display, and is treated as such. Name the kind "
+    '"log-speckle" for such pictures.'
 )
 OTHER_SHAPE = "The model's map of the noise level is for "
 DEFECTS = "Detector defects were found: "

@@ -109,7 +109,9 @@ class Denoising:
         record = denoising_record(settings, source.name, plan.report) | {"region": self.region_name}
         for _, arguments, _ in extras:
             arguments["metadata"] = {**arguments.get("metadata", {}), RECORD: dict(record)}
-        effects = _effects(plan, image, result, mask, running)
+        window = float(np.ptp(source.look["contrast_limits"]))  # in CT, a small part of the range
+        measured = _effects(plan, image, result, mask, running)
+        effects = [effect._replace(span=min(effect.span, window)) for effect in measured]
         layer = source.result_layer(result, self._suffix(), record)
         return Denoised(layer, extras, plan.report, effects)
 

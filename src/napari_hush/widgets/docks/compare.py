@@ -35,6 +35,7 @@ _MEANINGS = (
     "Resolution is the finest period in which two recordings, or their results, agree (Fourier "
     "ring correlation). Both need a second recording. Without one, Error estimates the distance "
     "from the truth in the image's units. PSNR and SSIM need a clean reference; higher is better. "
+    "Strength is the one that gains most. "
     "Removed is the share of the noise, and Detail lost says whether the specimen shows in it. "
     "The figures are of the whole plane, and the panels show its most detailed part."
 )
@@ -66,7 +67,7 @@ def _texts(pixel: Pixel, is_strength_known: bool, row: Row) -> dict[str, str]:
     if "gain" in row:
         cells["gain"] = f"{row['gain']:+.1f} dB"
         if is_strength_known:
-            cells["best Strength"] = f"{row['best_strength']:.2f}" if "best_strength" in row else ""
+            cells["Strength"] = f"{row['best_strength']:.2f}" if "best_strength" in row else ""
         cells["resolution"] = _length(row["resolution"], pixel)
     if "psnr" in row:
         cells |= {"PSNR": f"{row['psnr']:.2f}", "SSIM": f"{row['ssim']:.3f}"}

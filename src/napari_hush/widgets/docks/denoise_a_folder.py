@@ -73,7 +73,7 @@ class FolderWidget(Dock):
         choices = [self.source, self.target, self.format, self.axes, self.overwrite, self.report]
         load = controls.button("load", "Load settings…", self._ask_to_load)
         opening = controls.group(self.open_button, self.report_button, horizontal=True)
-        self._fill([controls.group(*choices), self.settings, load], [table, opening, self.about])
+        self._fill([controls.group(*choices), self.settings, load], [table, self.about, opening])
         self._choices, self._settings = choices, Settings()
         self._lines: queue.SimpleQueue[Line] = queue.SimpleQueue()
         self._wish: tuple[object, ...] = ()

@@ -74,3 +74,38 @@ def test_the_air_in_a_magnitude_image_gives_its_sigma():
 def test_useless_evidence_is_refused(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         hush.estimate_noise(GRAIN, **options)
+
+
+def test_a_box_is_an_empty_area():
+    image = np.pad(noisy(np.full((96, 96), 500.0), 60), 32) + noisy(np.zeros((160, 160)), 10, 1)
+    mask = np.zeros(image.shape, bool)
+    mask[:30, 5:150] = True
+    assert hush.estimate_noise(image, empty=np.s_[:30, 5:150]) == hush.estimate_noise(
+        image, empty=mask
+    )
+
+
+@pytest.mark.parametrize("shape", [(128, 128), (3, 40, 50)])
+def test_a_noise_only_scan_tells_noise_from_texture(shape):
+    image = noisy(noisy(np.full((128, 128), 500.0), 60), 10, 1)
+    model = hush.estimate_noise(image, noise_only=noisy(np.full(shape, 100.0), 10, 2))
+    assert model.deviation(500) == pytest.approx(10, rel=0.1) and not model.warnings
+
+
+def test_a_scan_of_the_same_size_gives_the_map_of_the_level():
+    level = np.tile(np.linspace(5, 15, 160), (160, 1))
+    image, scan = (level * noisy(np.zeros_like(level), 1, seed) for seed in (1, 2))
+    model = hush.estimate_noise(image + noisy(0 * level, 40, 3), noise_only=scan, kind="gaussian")
+    found = model.sigma * model.level_map.factors(0, np.s_[0:1, 0:160, 0:160])[0]
+    np.testing.assert_allclose(found[:, 15:-15], level[:, 15:-15], rtol=0.2)
+
+
+def test_a_scan_has_one_channel_or_the_images():
+    image, scan = (
+        noisy(np.zeros((2, 64, 64)), 30),
+        noisy(np.zeros((2, 64, 64)), 1, 1) * [[[4]], [[9]]],
+    )
+    model = hush.estimate_noise(image, axes="CYX", noise_only=scan)
+    assert [each.sigma for each in model.channels] == pytest.approx([4, 9], rel=0.1)
+    with pytest.raises(ValueError, match="as many channels"):
+        hush.estimate_noise(image, axes="CYX", noise_only=np.concatenate([scan, scan]))

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 FAILED = "failed"
 _COLUMNS = ("File", "Axes", "State", "Output")
-_ROW_PIXELS, _HEIGHT = 20, 240
+_ROW_PIXELS, _HEIGHT = 20, 190
 _MEASURED_ROWS = 50  # for the widths of the columns
 
 
@@ -31,7 +31,8 @@ class Listing(QAbstractTableModel):
         super().__init__()
         self.lines: list[Line] = []
         self._rows: dict[str, int] = {}
-        self.view = view = QTableView(minimumHeight=_HEIGHT, wordWrap=False)
+        self.view = view = QTableView(wordWrap=False)
+        view.setFixedHeight(_HEIGHT)
         view.setModel(self)
         view.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         view.setSelectionMode(QTableView.SelectionMode.SingleSelection)

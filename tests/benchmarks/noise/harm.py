@@ -2,7 +2,7 @@
 
 For a part of the sweep, and the worst cases by name:
 
-    python tests/benchmarks/noise_harm.py DATA [--only WORD ...] [--levels 2 5] [--method NAME]
+    cd tests/benchmarks && python -m noise.harm DATA [--only WORD ...] [--levels 2 5]
 """
 
 import argparse

@@ -2,7 +2,7 @@
 
 For the worst cases by seed, of some kinds or all:
 
-    python tests/benchmarks/noise_generated.py [KIND ...] [--seeds 12]
+    cd tests/benchmarks && python -m noise.generated [KIND ...] [--seeds 12]
 """
 
 import argparse
@@ -17,7 +17,7 @@ from scipy import ndimage
 
 import napari_hush as hush
 
-sys.path.append(str(Path(__file__).parents[2] / "scripts"))
+sys.path.append(str(Path(__file__).parents[3] / "scripts"))
 from training.cases import KINDS, draw_case
 
 _SHAPES = ((1, 1, 128, 128), (1, 1, 128, 128), (1, 8, 64, 64), (4, 1, 96, 96))  # T, Z, Y, X

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import napari_hush as hush
+from napari_hush.compute.methods.catalogue import METHODS
 from napari_hush.compute.pipeline.report import Report
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.records.results import denoising_record
@@ -34,6 +35,7 @@ def test_version_1_loads_from_any_editor(tmp_path, encoding):
 
 
 @pytest.mark.parametrize("noise", [None, np.float32(2.5), "speckle", hush.NoiseModel("rician", 4)])
+@pytest.mark.parametrize("method", [cls() for cls in METHODS.values()], ids=list(METHODS))
 def test_settings_and_records_come_back(tmp_path, method, noise):
     settings = Settings(method, "YX", (np.float32(0.5), 1), noise, np.float32(0.75))
     save_settings(settings, tmp_path / "s.json")

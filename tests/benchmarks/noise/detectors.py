@@ -12,7 +12,7 @@ from scipy import ndimage
 import napari_hush as hush
 from napari_hush.compute.noise.level_map import LevelMap
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.append(str(Path(__file__).parents[2]))
 from support.scenes import SPECTRA, autocorrelation, blobs, coloured, gain, head, magnitude, radius
 
 _SIDE = 256

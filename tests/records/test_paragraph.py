@@ -19,7 +19,7 @@ from napari_hush.records.results import denoising_record
 from napari_hush.records.settings import to_document
 from support.runs import plan_for
 
-RELEASE = Path(__file__).parents[2] / "release/0.1.0"
+RELEASE = Path(__file__).parents[1] / "release/0.1.0"
 WHITE = hush.NoiseModel("gaussian", 7.0)
 
 

@@ -1,0 +1,149 @@
+"""Each task's dock at work in a real window."""
+
+import contextlib
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from .sources import ACTIN, CHROMOSOMES, COUNTS, HEAD, MITOCHONDRIA, NUCLEUS, SINOGRAM, SPOTS, save
+
+_SIZE = 1180, 660
+
+
+def _wait(condition=None, seconds=0.8):
+    from qtpy.QtWidgets import QApplication
+
+    for reached in (condition or (lambda: True), None):
+        end = time.monotonic() + seconds
+        while not (reached() if reached else time.monotonic() > end):
+            QApplication.processEvents()
+            time.sleep(0.01)
+
+
+class _Scene:
+    def __init__(self, data, source, title):
+        import napari
+
+        self.viewer = viewer = napari.Viewer()
+        viewer.window.resize(*_SIZE)
+        for panel in ("dockLayerControls", "dockLayerList"):
+            getattr(viewer.window._qt_viewer, panel).hide()
+        viewer.canvas.overlays.scale_bar.update({"visible": True, "gridded": True})
+        self.layers = viewer.open(data / source.path, plugin="napari-hush")
+        viewer.layers.selection = self.layers
+        self.dock = viewer.window.add_plugin_dock_widget("napari-hush", title)[1]
+        _wait()
+        viewer.reset_view()
+
+    def stretch(self, top=0.998):
+        for layer in self.layers:
+            layer.contrast_limits = np.quantile(np.asarray(layer.data), (0.002, top))
+
+    def run(self, then=None):
+        self.dock.run()
+        _wait(lambda: not self.dock.is_running)
+        if then is not None:
+            then.native.click()
+            _wait(lambda: self.viewer.canvas.grid.enabled)
+
+
+@contextlib.contextmanager
+def _scene(data, name, source, title, *others):
+    scene = _Scene(data, source, title)
+    yield scene
+    _wait()
+    pixels = scene.viewer.screenshot(canvas_only=False, flash=False)
+    scene.viewer.close()
+    save(pixels, name, source, *others)
+
+
+def denoise(data, name):
+    with _scene(data, name, ACTIN, "Denoise") as scene:
+        scene.stretch()
+        scene.layers[0].colormap = "inferno"
+        scene.run(scene.dock.side_by_side)
+
+
+def stack(data, name):
+    with _scene(data, name, SPOTS, "Denoise") as scene:
+        scene.stretch(0.999)
+        for layer, colour in zip(scene.layers, ("magenta", "green"), strict=True):
+            layer.colormap = colour
+        scene.run(scene.dock.side_by_side)
+
+
+def time_lapse(data, name):
+    with _scene(data, name, COUNTS, "Denoise") as scene:
+        scene.stretch(0.99)
+        scene.layers[0].colormap = "green"
+        scene.run(scene.dock.side_by_side)
+
+
+def mri_and_ct(data, name):
+    with _scene(data, name, HEAD, "Denoise") as scene:
+        scene.layers[0].contrast_limits = 0, 70
+        scene.run(scene.dock.side_by_side)
+        scene.viewer.scene.camera.zoom *= 1.7
+
+
+def removed(data, name):
+    with _scene(data, name, CHROMOSOMES, "Denoise") as scene:
+        scene.stretch()
+        scene.run(scene.dock.show_removed)
+
+
+def repair(data, name):
+    with _scene(data, name, SINOGRAM, "Repair defects") as scene:
+        scene.run(scene.dock.side_by_side)
+
+
+def focus(data, name):
+    with _scene(data, name, NUCLEUS, "Blur estimate") as scene:
+        scene.stretch(0.9999)
+        for layer, colour in zip(scene.layers, ("green", "magenta"), strict=True):
+            layer.colormap = colour
+        scene.run()
+        scene.viewer.scene.camera.zoom *= 2
+
+
+def noise(data, name):
+    with _scene(data, name, CHROMOSOMES, "Noise") as scene:
+        scene.stretch()
+        scene.dock.evidence.draw()
+        _wait(lambda: len(scene.viewer.layers) == 2)
+        z = scene.viewer.dims.current_step[0]
+        scene.viewer.layers[1].add_rectangles([[z, 2, 2], [z, 2, 40], [z, 22, 40], [z, 22, 2]])
+        scene.run()
+
+
+def compare(data, name):
+    with _scene(data, name, ACTIN, "Compare") as scene:
+        scene.stretch()
+        (second,) = scene.viewer.open(data / ACTIN.path.replace("raw", "gt"), plugin="napari-hush")
+        second.name, scene.layers[0].colormap = "actin, second half of the photons", "inferno"
+        scene.dock.image.value, scene.dock.choices.repeat.value = scene.layers[0], second
+        scene.run()
+
+
+def folder(data, name):
+    sources = (MITOCHONDRIA, ACTIN, CHROMOSOMES, SPOTS)
+    with tempfile.TemporaryDirectory() as home, contextlib.chdir(home):
+        Path("screen").mkdir()
+        for source in sources:
+            shutil.copy(data / source.path, "screen")
+        with _scene(data, name, sources[0], "Denoise a folder", *sources[1:]) as scene:
+            scene.viewer.layers.clear()
+            scene.dock.source.line_edit.value = "screen"
+            scene.dock.target.line_edit.value = "denoised"
+            scene.run()
+            scene.dock.listing.view.selectRow(1)
+            _wait()
+            scene.dock.open_button.native.click()
+            _wait(lambda: scene.viewer.canvas.grid.enabled)
+
+
+_TASKS = (denoise, stack, time_lapse, mri_and_ct, removed, repair, focus, noise, compare, folder)
+MAKERS = {f"dock-{task.__name__.replace('_', '-')}": task for task in _TASKS}

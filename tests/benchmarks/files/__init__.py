@@ -1,0 +1,1 @@
+"""Real files, against other readers."""

@@ -1,0 +1,1 @@
+"""How well the noise is read, and what comes of reading it wrongly."""
