@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 from skimage import data
 
+from blur_scenes import SHAPES, dead_leaves, equivalent_kernel
 from napari_hush.compute.arrays.holes import HoleRule
 from napari_hush.compute.blur import pooled, radius
 from napari_hush.compute.blur.details import Details, PlaneNoise
-from napari_hush.compute.blur.models import SHAPES, convolve, equivalent_kernel
+from napari_hush.compute.blur.models import convolve
 from napari_hush.compute.experiments import phantoms
 from napari_hush.compute.noise.model import NoiseModel
 
@@ -36,7 +37,7 @@ def scenes():
         even = image[: len(image) // 2 * 2, : image.shape[1] // 2 * 2]
         yield [image, (even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2]) / 4]
     for seed in range(4):
-        yield [phantoms.dead_leaves(256, seed)]
+        yield [dead_leaves(256, seed)]
         yield [phantoms.nuclei((256, 256), 10 + 20 * seed, 8 + 4 * seed, seed)]
     yield [phantoms.filaments((256, 256), count) for count in (15, 60)]
 

@@ -26,7 +26,7 @@ def test_the_code_runs(page, tmp_path, monkeypatch, request):
     names = {}
     for block in CODE[page]:
         exec(compile(block, page.name, "exec"), names)
-    written = set(re.findall(r'(?:save|save_layer)\(.*?"(.+?)"', "".join(CODE[page])))
+    written = set(re.findall(r'(?:save|save_layer)\(.*?"([^"]+\.\w+)"', "".join(CODE[page])))
     assert written <= {path.name for path in tmp_path.iterdir()}
 
 

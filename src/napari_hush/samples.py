@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .compute.arrays import checks
-from .compute.arrays.types import Floats
+from .compute.arrays import Floats, checks
 from .compute.blur.models import add_blur
 from .compute.experiments import phantoms
 from .compute.noise.model import NoiseModel
@@ -83,13 +82,8 @@ def movie() -> Layers:
         "axis_labels": tuple("TYX"),
         "contrast_limits": (380, 540),
     }
-    return [
-        (
-            _recorded(movie_light(), MOVIE_PHOTONS),
-            {"name": "time-lapse (simulated noise)", **look},
-            "image",
-        )
-    ]
+    movie = _recorded(movie_light(), MOVIE_PHOTONS)
+    return [(movie, {"name": "time-lapse (simulated noise)", **look}, "image")]
 
 
 def focus_stack() -> Layers:

@@ -9,8 +9,9 @@ from scipy import ndimage, stats
 from skimage.measure import blur_effect
 
 import napari_hush as hush
+from blur_scenes import SHAPES, equivalent_kernel
 from napari_hush.compare import add_blur
-from napari_hush.compute.blur.models import SHAPES, convolve, equivalent_kernel
+from napari_hush.compute.blur.models import convolve
 
 RADII = np.array([0.5, 1, 2, 3, 4, 5, 6, 8, 10])
 _MIDDLE = slice(1, 7)

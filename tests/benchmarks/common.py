@@ -1,7 +1,9 @@
 """What the benchmarks share: data, timing and Markdown tables."""
 
 import statistics
+import sys
 import time
+from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
@@ -9,6 +11,9 @@ from scipy import ndimage
 
 import napari_hush as hush
 from napari_hush.compute.experiments import phantoms
+
+# For the tests' own tools, and the generators of scenes.
+sys.path += [str(Path(__file__).parents[2] / folder) for folder in ("tests", "scripts")]
 
 THREADS = 2
 METHODS = {

@@ -1,9 +1,7 @@
 """What detector defects cost with and without repair, and what repair costs where there is none."""
 
 import itertools
-import sys
 import warnings
-from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
@@ -13,8 +11,6 @@ from scipy import ndimage
 
 import napari_hush as hush
 from napari_hush.compute.repairs.find import repair_image
-
-sys.path.append(str(Path(__file__).parents[1]))
 from support.defects import KINDS, SIGMA, cells, faulty_and_plain, rms, spots, with_shifted_rows
 
 

@@ -1,9 +1,7 @@
 """Stacks of several kinds, with bm4d and the best Gaussian blur in three dimensions."""
 
 import itertools
-import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 import tifffile
@@ -12,8 +10,6 @@ from pairs import stabilised
 from scipy import ndimage
 
 import napari_hush as hush
-
-sys.path.append(str(Path(__file__).parents[2] / "scripts"))
 from training.scenes import anatomy, draw_scene, fluorescence
 
 _OURS = ("Auto", "PatchMixture", "Collaborative")

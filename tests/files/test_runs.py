@@ -34,7 +34,7 @@ def test_each_scene_gets_an_output_and_a_flag_picks_one(denoise, tmp_path):
         np.testing.assert_array_equal(tifffile.imread(f"{name}.tif"), data[scene])
     assert denoise("a.czi one.tif --scene 0")[0] == 1
     code, said = denoise("a.czi none.tif --scene 7")
-    assert code == 2 and "0, 1" in said
+    assert code == 2 and "0 and 1" in said
 
 
 def test_a_folder_of_dicom_gives_a_volume_for_each_series(denoise, tmp_path):

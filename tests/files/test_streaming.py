@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import napari_hush as hush
-from napari_hush.batch.caching import CachedChunks
 from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.files import formats
+from napari_hush.files.lazy import CachedChunks
 from napari_hush.files.stack import Stack
 from napari_hush.files.streaming import Stream
 from support.saving import save_array

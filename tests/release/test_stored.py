@@ -15,6 +15,7 @@ from napari_hush.files import formats
 from napari_hush.files.records import read_record
 from napari_hush.records.settings import from_document, load_settings, to_document
 from napari_hush.viewer import add_simulated, estimate_layer_blur
+from support.documents import assert_holds
 
 STORED = Path(__file__).parent / "0.1.0"
 OUTPUTS = ["output.ome.tif", "output.png", "output.nii.gz", "output.zarr"]
@@ -31,18 +32,6 @@ DOCKS = [
 
 def load(name):
     return json.loads((STORED / name).read_text("utf-8"))
-
-
-def assert_holds(now, then):
-    """`now` has all of `then`, and may have more names and a later version."""
-    if isinstance(then, dict):
-        for key in then.keys() - {"version", "napari_hush"}:
-            assert_holds(now[key], then[key])
-    elif isinstance(then, list):
-        for pair in zip(now, then, strict=True):
-            assert_holds(*pair)
-    else:
-        assert now == then
 
 
 def test_a_noise_model_opens():

@@ -19,7 +19,7 @@ from qtpy.QtCore import QTimer
 
 from napari_hush.compatibility import camera_of
 from napari_hush.viewer.layers.origins import Role, is_workable, origin_of
-from napari_hush.widgets.parts.rehearsal import Rehearsal
+from napari_hush.widgets.parts.running import Rehearsal
 
 PATIENCE = 120  # seconds; enough for a first compile
 

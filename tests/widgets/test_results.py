@@ -12,11 +12,11 @@ from qtpy.QtWidgets import QFileDialog, QLabel
 import napari_hush as hush
 from napari_hush.compute.pipeline import previews
 from napari_hush.widgets.parts import preview as live
-from napari_hush.widgets.parts import rehearsal
+from napari_hush.widgets.parts import running
 from napari_hush.widgets.parts.choices import axes
 from support import noisy
 
-REHEARSE = rehearsal.Rehearsal.once  # the viewer fixture turns it off
+REHEARSE = running.Rehearsal.once  # the viewer fixture turns it off
 
 
 @pytest.fixture
@@ -188,8 +188,8 @@ def test_a_slow_preview_shows_a_marked_draft_first(viewer, dock, wait, clean, mo
 
 @pytest.mark.parametrize("title", ["Non-local means", "Blur estimate"])
 def test_an_open_dock_compiles_before_run(title, viewer, open_widget, wait, picture, monkeypatch):
-    monkeypatch.setattr(rehearsal, "_DONE", done := set())
-    monkeypatch.setattr(rehearsal.Rehearsal, "once", REHEARSE)
+    monkeypatch.setattr(running, "_DONE", done := set())
+    monkeypatch.setattr(running.Rehearsal, "once", REHEARSE)
     viewer.add_image(picture)
     widget = open_widget(title)
     wait(lambda: done)

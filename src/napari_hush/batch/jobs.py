@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 
-from ..compute.arrays import checks
+from ..compute.arrays import Image, checks
 from ..compute.arrays.axes import Layout
 from ..compute.arrays.sampling import Sample
-from ..compute.arrays.types import Image
 from ..compute.pipeline.complex import ComplexPlan
 from ..compute.pipeline.denoise import result_of
 from ..compute.pipeline.lazy import lazy_result
@@ -21,7 +20,7 @@ from ..compute.pipeline.report import remarks_on
 from ..compute.pipeline.settings import Settings
 from ..compute.pipeline.tiles import denoise_part
 from ..files import formats
-from ..files.lazy import LazyArray
+from ..files.lazy import LazyArray, cached
 from ..files.records import open_result, read_record
 from ..files.refusals import Refusal, reading
 from ..files.renaming import with_axes, with_guess_noted
@@ -31,7 +30,6 @@ from ..records.results import denoising_record
 from ..records.settings import to_document
 from ..storage import documents
 from . import sidecars
-from .caching import cached
 from .fingerprint import Fingerprint
 from .phases import with_phase
 from .summaries import Summary, summarise
@@ -199,11 +197,8 @@ class Prepared:
         if phases is not None:
             dtype = _output_dtype(self.job, self.request.dtype, stack, both)
             as_dtype, result = functools.partial(checks.cast, dtype=dtype), abs(result)
-            result = (
-                result.map_blocks(as_dtype, dtype=dtype)
-                if checks.is_lazy(result)
-                else as_dtype(result)
-            )
+            is_lazy = checks.is_lazy(result)
+            result = result.map_blocks(as_dtype, dtype=dtype) if is_lazy else as_dtype(result)
         return result, both
 
     def write_sidecars(self) -> list[str]:

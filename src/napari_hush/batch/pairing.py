@@ -127,11 +127,9 @@ def pair_up(
             )
         root = source if is_folder(source) else source.parent
         names, named = _names_in_folder(inputs, root, target, ending), inputs.scenes
-    uses, numbers, labels = (
-        Counter(map(names.get, named)),
-        scene_numbers(inputs.scenes),
-        inputs.labels(),
-    )
+    uses = Counter(map(names.get, named))
+    numbers = scene_numbers(inputs.scenes)
+    labels = inputs.labels()
     jobs: list[Job] = []
     parts: dict[tuple[Path, Path], list[str]] = {}
     for scene in chosen:

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import checks
-from ..compute.arrays.types import Image
+from ..compute.arrays import Image, checks
 from ..files.refusals import Refusal
 from ..files.streaming import as_dask
 

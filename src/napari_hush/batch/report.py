@@ -120,10 +120,8 @@ class Report:
         for heading, labels in groups.items():
             yield f"<h2>{heading}</h2>" * bool(labels)
             for label in labels:
-                summary, name = (
-                    _summary(outcomes[label]),
-                    label.removeprefix(f"{self._source}{os.sep}"),
-                )
+                summary = _summary(outcomes[label])
+                name = label.removeprefix(f"{self._source}{os.sep}")
                 yield f'<article class="{"failed" * (heading == "Failed")}"><h3>{escape(name)}</h3>'
                 yield f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in doubts[label])}</ul>"
                 yield f"<p>{escape(summary.where)}</p>"

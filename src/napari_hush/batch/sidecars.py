@@ -61,11 +61,9 @@ def write_beside(target: Path, scene: Scene, stack: Stack, overwrite: bool) -> l
     if formats.named_format(target) is not formats.NIFTI:
         lost = " and ".join(contents)
         return [f"its {lost} go with NIfTI only; write that to get them"] * bool(lost)
-    notes = [
-        note
-        for ending, content in contents.items()
-        for note in _put(_beside(target, ending), content, overwrite)
-    ]
+    notes: list[str] = []
+    for ending, content in contents.items():
+        notes += _put(_beside(target, ending), content, overwrite)
     if stack.diffusion is not None and ".bvec" not in contents:
         notes.append(
             "its directions of diffusion could not be read, so there is no .bvec; try dcm2niix"
@@ -90,8 +88,5 @@ def claim(found: Inputs, source: Path, target: Path) -> list[Path]:
 
 
 def copy_tree(root: Path, files: Iterable[Path], target: Path, overwrite: bool) -> list[str]:
-    return [
-        note
-        for path in files
-        for note in _put(target / path.relative_to(root), path.read_bytes(), overwrite)
-    ]
+    copies = (_put(target / path.relative_to(root), path.read_bytes(), overwrite) for path in files)
+    return [note for notes in copies for note in notes]

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image as Picture
 
-from ..compute.arrays.types import Floats
+from ..compute.arrays import Floats
 from ..compute.blur.estimate import estimate_blur
 from ..compute.blur.verdict import Plane, best_planes
-from ..compute.experiments.detail import most_detailed
 from ..compute.experiments.effect import Effect, effect_on
-from ..compute.experiments.quality import structure_removed
+from ..compute.experiments.quality import most_detailed, structure_removed
 from ..compute.noise.model import NoiseModel, from_document, noise_name
 from ..files.stack import Stack
 from ..words import plain_number

@@ -9,8 +9,7 @@ from typing import Any
 
 from .._version import __version__
 from ..batch.folder import FORMATS
-from ..compute.arrays import checks
-from ..compute.arrays.types import Image
+from ..compute.arrays import Image, checks
 from ..compute.methods.catalogue import METHODS, RECOMMENDED
 from ..compute.methods.collaborative.method import Collaborative
 from ..compute.methods.contract import Method
@@ -38,6 +37,10 @@ def _method_flags() -> dict[str, list[tuple[str, Parameter]]]:
 
 def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
+
+
+def _add_path(group: argparse._ActionsContainer, name: str, shown_as: str, text: str) -> None:
+    group.add_argument(name, type=Path, metavar=shown_as, help=text)
 
 
 def _add_method_flags(group: _Group) -> None:
@@ -103,9 +106,7 @@ def _add_common_denoise_flags(group: _Group) -> None:
         metavar="KINDS",
         help=f"auto, none, or some of {', '.join(_DEFECTS)}; default: none",
     )
-    group.add_argument(
-        "--settings", type=Path, metavar="JSON", help="saved by a dock; flags override it"
-    )
+    _add_path(group, "--settings", "JSON", "saved by a dock; flags override it")
     group.add_argument(
         "--dry-run",
         action="store_true",
@@ -115,18 +116,13 @@ def _add_common_denoise_flags(group: _Group) -> None:
 
 
 def _add_denoise(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
+    _add_path(
+        command,
         "input",
-        type=Path,
-        metavar="IN",
-        help="TIFF, OME-Zarr, ND2, CZI, LIF, Imaris, MRC, NIfTI, DICOM, PNG and more, or a folder",
+        "IN",
+        "TIFF, OME-Zarr, ND2, CZI, LIF, Imaris, MRC, NIfTI, DICOM, PNG and more, or a folder",
     )
-    command.add_argument(
-        "output",
-        type=Path,
-        metavar="OUT",
-        help="a file, whose ending chooses its format, or a folder",
-    )
+    _add_path(command, "output", "OUT", "a file, whose ending chooses its format, or a folder")
     _add_common_denoise_flags(command.add_argument_group("common options"))
     source = command.add_argument_group("what the input holds")
     _add_axes_and_noise(source)
@@ -137,28 +133,22 @@ def _add_denoise(command: argparse.ArgumentParser) -> None:
         metavar="X",
         help="the pixel size along Z, Y and X; by default the file's",
     )
-    source.add_argument(
+    _add_path(
+        source,
         "--phase",
-        type=Path,
-        metavar="FILE",
-        help="the phases of an MRI scan, whose magnitudes then come out with no Rician floor",
+        "FILE",
+        "the phases of an MRI scan, whose magnitudes then come out with no Rician floor",
     )
     evidence = command.add_argument_group("measuring the noise").add_mutually_exclusive_group()
-    evidence.add_argument(
-        "--repeat", type=Path, metavar="FILE", help="in a second recording of the same field"
-    )
+    _add_path(evidence, "--repeat", "FILE", "in a second recording of the same field")
     evidence.add_argument(
         "--empty",
         metavar="AREA",
         help="where there is no specimen: rows and columns, such as 0:40,100:180, or a mask's file",
     )
-    evidence.add_argument(
-        "--noise-only", type=Path, metavar="FILE", help="in a recording without a specimen"
-    )
+    _add_path(evidence, "--noise-only", "FILE", "in a recording without a specimen")
     output = command.add_argument_group("the output")
-    output.add_argument(
-        "--report", type=Path, metavar="HTML", help="one page that shows how each image came out"
-    )
+    _add_path(output, "--report", "HTML", "one page that shows how each image came out")
     output.add_argument(
         "--format",
         choices=FORMATS,
@@ -184,9 +174,7 @@ def _add_blur(command: argparse.ArgumentParser) -> None:
     common.add_argument(
         "--csv", type=Path, required=True, metavar="OUT", help="the table, a row for each plane"
     )
-    common.add_argument(
-        "--reference", type=Path, metavar="FILE", help="a sharp picture of the same field"
-    )
+    _add_path(common, "--reference", "FILE", "a sharp picture of the same field")
     _add_overwrite(common)
     _add_axes_and_noise(command.add_argument_group("what the input holds"))
     _add_running(command.add_argument_group("running"))
@@ -215,9 +203,7 @@ def parser() -> argparse.ArgumentParser:
     demo = command(
         "demo", "Denoise a sample in napari or, without a display, into a picture.", "[options]"
     )
-    demo.add_argument(
-        "--output", type=Path, metavar="PNG", help="write this picture; open no window"
-    )
+    _add_path(demo, "--output", "PNG", "write this picture; open no window")
     demo.add_argument("--overwrite", action="store_true", help="replace an existing picture")
     _add_denoise(
         command("denoise", "Denoise a file, or all images below a folder.", "IN OUT [options]")

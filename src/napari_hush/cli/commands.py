@@ -12,9 +12,9 @@ from ..batch import fingerprint, jobs
 from ..batch.fingerprint import Fingerprint
 from ..batch.folder import Batch, Order, find_inputs
 from ..batch.jobs import Outcome, Request
-from ..compute.arrays import workers
-from ..compute.arrays.types import Image
+from ..compute.arrays import Image, workers
 from ..compute.blur.estimate import estimate_blur
+from ..compute.blur.verdict import rows_in_units
 from ..compute.pipeline.settings import Evidence
 from ..files import formats, inputs
 from ..files.identity import refuse_replacing
@@ -117,18 +117,12 @@ def denoise(options: Namespace) -> int:
         settings = replace(settings, noise=noise, evidence=evidence)
     extras = example, phases, measured_in
     digest = "".join(extra.digest for extra in extras)
-    batch = Batch(
-        Order(
-            options.input,
-            options.output,
-            options.format,
-            options.scene,
-            options.stack,
-            options.report,
-        ),
-        Request(settings, options.dtype, options.overwrite, digest, phases.pixels),
-        [*(path for extra in extras for path in extra.files), *_documents_read(options)],
+    order = Order(
+        options.input, options.output, options.format, options.scene, options.stack, options.report
     )
+    request = Request(settings, options.dtype, options.overwrite, digest, phases.pixels)
+    files = [path for extra in extras for path in extra.files]
+    batch = Batch(order, request, files + _documents_read(options))
     for flag in ("phase", "repeat"):
         if getattr(options, flag) and len(batch.jobs) > 1:
             raise ValueError(
@@ -171,9 +165,8 @@ def blur(options: Namespace) -> int:
                 reporter.fail(labels[scene], error)
                 continue
             size = stack.spacing.get("X", math.nan) if stack.unit else math.nan
-            for row in estimate.rows():
-                scaled = {"radius_in_units": row["radius"] * size, "unit": stack.unit or ""}
-                rows.append({"file": labels[scene], **dict.fromkeys("TCZ", ""), **row, **scaled})
+            place = {"file": labels[scene], **dict.fromkeys("TCZ", "")}
+            rows += [place | row for row in rows_in_units(estimate, size, stack.unit or "")]
             reporter.end(labels[scene], "measured", stack.notes)
     if rows:
         write_csv(table, rows, overwrite=options.overwrite)

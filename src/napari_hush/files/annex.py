@@ -26,11 +26,8 @@ def _channel(fields: Document) -> Channel:
 
 def _stamps_document(stamps: dict[str, Stamps]) -> Document:
     return {
-        name: {
-            "values": np.where(np.isfinite(values), values, np.array(None)).tolist(),
-            "unit": unit,
-        }
-        for name, (values, unit) in stamps.items()
+        name: {"values": np.where(np.isfinite(at), at, np.array(None)).tolist(), "unit": unit}
+        for name, (at, unit) in stamps.items()
     }
 
 

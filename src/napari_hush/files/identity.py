@@ -20,12 +20,8 @@ def refuse_replacing(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
         child for path in inputs if path.is_dir() for child in path.iterdir() if child.is_symlink()
     }
     own = set(map(identity, inputs))
-    parents = {
-        parent
-        for path in inputs
-        for form in (path.absolute(), path.resolve())
-        for parent in form.parents
-    }
+    forms = (form for path in inputs for form in (path.absolute(), path.resolve()))
+    parents = {parent for form in forms for parent in form.parents}
     holders = set(map(identity, parents))
     for output in outputs:
         places = map(identity, (output, *output.resolve().parents))

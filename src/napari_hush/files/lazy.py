@@ -1,5 +1,7 @@
 """Pixels that stay in their file until a part of them is asked for. All of these pickle."""
 
+import functools
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..compute.arrays import workers
-from ..compute.arrays.types import Image, Pixels
+from ..compute.arrays import Image, Pixels, boxes, workers
+from ..compute.arrays.recent import Recent
 from .refusals import Refusal, cut_short, reading
 
 Key = tuple[slice, ...]
@@ -106,11 +108,9 @@ class Converted(LazyArray):
         self, stored: LazyArray, dtype: DTypeLike, slope: float = 1, intercept: float = 0
     ) -> None:
         super().__init__(stored.shape, dtype, stored.chunks)
-        self.kind, self.cache_bytes, self.in_parts = (
-            stored.kind,
-            stored.cache_bytes,
-            stored.in_parts,
-        )
+        self.kind = stored.kind
+        self.cache_bytes = stored.cache_bytes
+        self.in_parts = stored.in_parts
         self._stored, self._slope, self._intercept = stored, slope, intercept
 
     def _read(self, box: Key) -> Pixels:
@@ -188,3 +188,37 @@ def loaded_if_small(data: Image) -> Image:
         return data
     small = math.prod(data.shape) * data.dtype.itemsize <= IN_MEMORY
     return data.load() if small or not data.in_parts else data
+
+
+class CachedChunks(LazyArray):
+    """A chunked array that reads whole chunks, and keeps the latest `count` of them."""
+
+    def __init__(self, store: Image, count: int) -> None:
+        super().__init__(store.shape, store.dtype, store.chunks)
+        self._store, self._held = store, Recent[Pixels](count)
+
+    def _read(self, box: Key) -> Pixels:
+        block = self._empty(box)
+        starts = (
+            range(side.start // n * n, side.stop, n)
+            for side, n in zip(box, self.chunks, strict=True)
+        )
+        # Those at hand first, before reading the others pushes them out.
+        for corner in sorted(itertools.product(*starts), key=lambda at: at not in self._held):
+            own = tuple(slice(at, at + n) for at, n in zip(corner, self.chunks, strict=True))
+            chunk = self._held.get(corner, functools.partial(self._store.__getitem__, own))
+            shared = boxes.overlap(box, own)
+            block[boxes.relative(shared, boxes.corner(box))] = chunk[boxes.relative(shared, corner)]
+        return block
+
+
+def cached(pixels: LazyArray, axes: str, together: str) -> LazyArray:
+    """With room for at most twice what is filtered `together`, such as "SZYX"."""
+    per_volume = math.prod(
+        -(-length // side)
+        for a, length, side in zip(axes, pixels.shape, pixels.chunks, strict=True)
+        if a in together
+    )
+    affordable = pixels.cache_bytes // (math.prod(pixels.chunks) * pixels.dtype.itemsize)
+    count = min(affordable, 2 * per_volume)
+    return CachedChunks(pixels, count) if count else pixels

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from ..words import listed
 from . import units
 from .stack import Stack
 
@@ -82,11 +83,6 @@ def facts(stack: Stack) -> list[Fact]:
     return [fact for fact, present in stated.items() if present]
 
 
-def _listed(lost: list[Fact]) -> str:
-    *first, last = lost
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 def report(stack: Stack, kind: str, holds: Collection[Fact], has_annex: bool = True) -> list[str]:
     lost = [fact for fact in facts(stack) if fact not in holds]
     annexed = [fact for fact in lost if has_annex and fact not in _GONE]
@@ -95,11 +91,11 @@ def report(stack: Stack, kind: str, holds: Collection[Fact], has_annex: bool = T
     if gone:
         better = "OME-Zarr" if Fact.LABELS in gone else "TIFF"
         better += " under a name without .ome" * (Fact.IMAGEJ in gone and kind == "OME-TIFF")
-        notes.append(f"{kind} cannot hold its {_listed(gone)}; write {better} to lose less")
+        notes.append(f"{kind} cannot hold its {listed(gone)}; write {better} to lose less")
     if annexed:
         advice = "; write NIfTI for other programs" * (Fact.PATIENT in annexed)
         notes.append(
-            f"{kind} cannot hold its {_listed(annexed)} in a standard field, "
+            f"{kind} cannot hold its {listed(annexed)} in a standard field, "
             f"so only napari-hush will read that back{advice}"
         )
     return notes

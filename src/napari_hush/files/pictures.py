@@ -11,7 +11,7 @@ import imagecodecs
 import numpy as np
 from PIL import ExifTags, Image, ImageSequence
 
-from ..compute.arrays.types import Pixels
+from ..compute.arrays import Pixels
 from . import losses
 from .lazy import require_memory
 from .losses import Fact

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays.types import Pixels
+from ..compute.arrays import Pixels
 from .lazy import Key, LazyArray, plane_chunks
 from .refusals import Refusal
 from .stack import Scene, Stack, Stamps, along

@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compute.arrays.types import Image
+from ..compute.arrays import Image
 from . import units
 
 Colour = tuple[int, int, int]

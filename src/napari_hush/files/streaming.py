@@ -12,8 +12,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from ..compute.arrays import workers
-from ..compute.arrays.types import Image, Pixels, Stop
+from ..compute.arrays import Image, Pixels, Stop, workers
 from ..compute.arrays.workers import Running
 from .lazy import IN_MEMORY, Key
 

@@ -85,12 +85,8 @@ class _Step:
                 "This is not the record of a denoised or repaired image; "
                 'pass a result\'s metadata["napari-hush"].'
             )
-        step = cls(
-            str(record["napari_hush"]),
-            str(record.get("source")),
-            _defects(record.get("repairs")),
-            _defects(record.get("unrepaired")),
-        )
+        defects = _defects(record.get("repairs")), _defects(record.get("unrepaired"))
+        step = cls(str(record["napari_hush"]), str(record.get("source")), *defects)
         if record["format"] == REPAIR:
             documents.body(record, REPAIR, RECORD_VERSION)
             return step

@@ -18,10 +18,8 @@ from numpy.typing import DTypeLike
 from qtpy.QtCore import QTimer
 
 from ..compatibility import sliced_array, with_sliced_array
-from ..compute.arrays import boxes
-from ..compute.arrays.axes import Part
+from ..compute.arrays import Image, Part, Pixels, boxes
 from ..compute.arrays.chunk_cache import Chunk, ChunkCache
-from ..compute.arrays.types import Image, Pixels
 from .canvas import set_caption
 from .task import Task
 

@@ -1,8 +1,6 @@
 """Noise that one level and two pixels of correlation cannot describe, and the estimate's time."""
 
-import sys
 import warnings
-from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
@@ -11,8 +9,6 @@ from scipy import ndimage
 
 import napari_hush as hush
 from napari_hush.compute.noise.level_map import LevelMap
-
-sys.path.append(str(Path(__file__).parents[2]))
 from support.scenes import SPECTRA, autocorrelation, blobs, coloured, gain, head, magnitude, radius
 
 _SIDE = 256

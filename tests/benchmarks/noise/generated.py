@@ -6,9 +6,7 @@ For the worst cases by seed, of some kinds or all:
 """
 
 import argparse
-import sys
 import warnings
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +14,6 @@ from common import table
 from scipy import ndimage
 
 import napari_hush as hush
-
-sys.path.append(str(Path(__file__).parents[3] / "scripts"))
 from training.cases import KINDS, draw_case
 
 _SHAPES = ((1, 1, 128, 128), (1, 1, 128, 128), (1, 8, 64, 64), (4, 1, 96, 96))  # T, Z, Y, X

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from napari_hush.compute.arrays import holes
-from napari_hush.compute.kernels import filling
+from napari_hush.compute.stages import filling
 from reference import basics
 from support import noisy
 from support.scenes import blobs

@@ -5,7 +5,8 @@ import pytest
 from skimage import data
 
 import napari_hush as hush
-from napari_hush.compute.blur.models import SHAPES, add_blur, convolve, equivalent_kernel
+from blur_scenes import SHAPES, equivalent_kernel
+from napari_hush.compute.blur.models import add_blur, convolve
 from napari_hush.compute.experiments import phantoms
 from support import noisy
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import blur_scenes
 import napari_hush as hush
 from napari_hush.compute.arrays.holes import HoleRule
 from napari_hush.compute.blur import cones, models, pooled
@@ -92,12 +93,14 @@ def test_motion_runs_along_its_angle(angle, along):
 def test_an_airy_pattern_is_the_diffraction_of_a_round_pupil():
     frequency = np.hypot(*np.meshgrid(*[np.fft.fftfreq(1024)] * 2))
     pattern = np.abs(np.fft.ifft2(frequency < 0.61 / 5)[0, :20]) ** 2
-    row = models.airy(5)[30, 30:50]
+    row = blur_scenes.airy(5)[30, 30:50]
     np.testing.assert_allclose(row / row[0], pattern / pattern[0], atol=2e-3)
 
 
 def test_equivalent_blurs_share_a_second_moment_or_a_width():
-    disc, gaussian, airy = (models.equivalent_kernel(shape, 20) for shape in models.SHAPES)
+    disc, gaussian, airy = (
+        blur_scenes.equivalent_kernel(shape, 20) for shape in blur_scenes.SHAPES
+    )
     moments = [k.sum(axis=0) @ (np.arange(len(k)) - len(k) // 2) ** 2 for k in (disc, gaussian)]
     np.testing.assert_allclose(moments, 20**2 / 4, rtol=0.01)
     assert (airy > airy.max() / 2).sum() == pytest.approx(

@@ -27,11 +27,14 @@ def true_gain(raw, result):
     ("shift", "gain"), [((0, 0), 1), ((7, -3), 1), ((-2.4, 0.5), 1), ((0, 0), 0.9)]
 )
 def test_each_gain_is_the_truths(shift, gain):
-    first = noisy(SCENE, 20, 1)
-    second = gain * noisy(ndimage.shift(SCENE, shift, mode="reflect"), 20, 2) + 5
-    found = compare.compare_methods(first, METHODS, repeat=second)
-    for row in found.rows:
-        assert row["gain"] == pytest.approx(true_gain(first, found.results[row["name"]]), abs=0.3)
+    """One pair of this size misses by 0.1 dB by chance, so the mean of three is judged."""
+    misses = []
+    for seed in (1, 3, 5):
+        first = noisy(SCENE, 7, seed)
+        second = gain * noisy(ndimage.shift(SCENE, shift, mode="reflect"), 7, seed + 1) + 5
+        found = compare.compare_methods(first, METHODS, repeat=second)
+        misses.append([r["gain"] - true_gain(first, found.results[r["name"]]) for r in found.rows])
+    assert np.abs(np.mean(misses, axis=0)).max() < 0.2
     assert found.resolution > found.rows[0]["resolution"] >= 2
 
 

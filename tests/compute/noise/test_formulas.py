@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import napari_hush as hush
-from napari_hush.compute.noise import flux
 from napari_hush.compute.noise.colours import ColourBasis
 from napari_hush.compute.noise.correlation import Correlation
 from napari_hush.compute.noise.simulate import add_noise
+from napari_hush.compute.stages import stabilising
 from support.spy import handed_over
 
 SIDES = [np.array([rho, 1, rho]) for rho in (0.1, 0.25, 0.45)]
@@ -56,7 +56,7 @@ def test_lost_light_is_given_back_in_proportion_to_the_noise(share_of_holes):
     random, shape = np.random.default_rng(0), (1, 40, 44)
     raw, weight = random.uniform(0.5, 2, (2, *shape)).astype("f4")
     holes = random.random(shape) < share_of_holes
-    restored = flux.restore(np.where(holes, 99, raw), raw - 0.3 * weight, weight, holes)
+    restored = stabilising.restore_flux(np.where(holes, 99, raw), raw - 0.3 * weight, weight, holes)
     np.testing.assert_allclose(restored[~holes], raw[~holes], atol=1e-5)
 
 

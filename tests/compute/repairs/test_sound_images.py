@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_hush as hush
-from napari_hush.compute.experiments import phantoms
+from blur_scenes import dead_leaves
 from napari_hush.compute.repairs.find import repair_image
 from support.defects import cells, spots, wave
 
@@ -89,7 +89,7 @@ SOUND = {
     "cells": white(cells),
     "cells, little noise": white(cells, 1),
     "cells, no noise": white(cells, 0),
-    "discs": white(lambda: 200 * phantoms.dead_leaves(192)[:160], 2),
+    "discs": white(lambda: 200 * dead_leaves(192)[:160], 2),
     "photograph": white(lambda: data.camera()[100:260, 150:342], 2),
     "labels": white(lambda: ndimage.label(cells() > 150)[0], 0),
     "packed labels": lambda random: (

@@ -9,7 +9,7 @@ from napari_hush.compute.noise.correlation import Correlation
 from napari_hush.compute.series import motion
 from napari_hush.compute.series.level import LevelRule
 from napari_hush.compute.series.low_rank import estimate as low_rank
-from napari_hush.compute.series.low_rank.traces import smoothed
+from napari_hush.compute.series.low_rank.shrinkage import smoothed
 from napari_hush.compute.series.pattern import pattern_variance
 from napari_hush.compute.series.spectra import PatchSpectrum
 from support import movies

@@ -6,7 +6,7 @@ from scipy import fft
 
 from napari_hush.compute.kernels.bases import cosines
 from napari_hush.compute.series import motion_kernels, patches
-from napari_hush.compute.series.products import Separable, gram, product
+from napari_hush.compute.series.spectra import Separable, gram
 from reference import series as reference
 from support import movies
 
@@ -17,11 +17,9 @@ def normal(*shape):
     return RANDOM.standard_normal(shape).astype("f4")
 
 
-@pytest.mark.parametrize(("rows", "inner", "columns"), [(1, 1, 1), (8, 5, 32), (13, 80, 21)])
-def test_products(rows, inner, columns):
-    left, right, weights = normal(3, rows, inner), normal(3, inner, columns), normal(inner)
-    np.testing.assert_allclose(product(left, right), left @ right, atol=1e-4)
-    np.testing.assert_allclose(product(left[0], right), left[0] @ right, atol=1e-4)
+@pytest.mark.parametrize(("rows", "inner"), [(1, 1), (8, 5), (13, 80)])
+def test_gram(rows, inner):
+    left, weights = normal(3, rows, inner), normal(inner)
     expected = np.einsum("bik,bjk,k->bij", left, left, weights)
     np.testing.assert_allclose(gram(left, weights), expected, atol=1e-4)
 

@@ -6,21 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import checks
-from .boxes import Box, Triple, corner, relative, whole
-from .types import Image, Pixels, Spacing
-
-# A position along the axes that are processed one by one.
-Index = tuple[int, ...]
-# One slice, with a start and a stop, for each axis of an image.
-Part = tuple[slice, ...]
+from . import Box, Image, Index, Part, Pixels, Spacing, Triple, checks
+from .boxes import corner, relative, whole
 
 # The axes that are filtered together, in the order in which filters get them. The samples of a
 # colour pixel go with them, and every other axis is taken one by one.
 SPACE = "ZYX"
 _TOGETHER = "S" + SPACE
 
-_SPARE_LETTERS = "ABDEFGHIJKLMNOPQRUVW"
+SPARE_LETTERS = "ABDEFGHIJKLMNOPQRUVW"
 
 
 def default_axes(shape: Sequence[int], colour: bool | None = None) -> str:
@@ -28,7 +22,7 @@ def default_axes(shape: Sequence[int], colour: bool | None = None) -> str:
     if colour is None:
         colour = len(shape) >= 3 and shape[-1] in (3, 4)
     count = len(shape) - colour
-    return (_SPARE_LETTERS[: max(count - 5, 0)] + "TCZYX")[-count:] + "S" * colour
+    return (SPARE_LETTERS[: max(count - 5, 0)] + "TCZYX")[-count:] + "S" * colour
 
 
 def named_axes(image: object) -> str | None:

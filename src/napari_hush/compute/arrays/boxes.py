@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-Box = tuple[slice, ...]
-Triple = tuple[int, ...]
+from . import Box, Integers, Triple
+
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
@@ -30,6 +30,15 @@ def grow(box: Box, margin: Sequence[int], shape: Sequence[int]) -> Box:
         slice(max(side.start - extra, 0), min(side.stop + extra, length))
         for side, extra, length in zip(box, margin, shape, strict=True)
     )
+
+
+def widen(box: Box, margin: Sequence[int] | Integers) -> Box:
+    return tuple(slice(s.start - int(m), s.stop + int(m)) for s, m in zip(box, margin, strict=True))
+
+
+def overlap(box: Box, other: Box) -> Box:
+    sides = zip(box, other, strict=True)
+    return tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in sides)
 
 
 def relative(box: Box, origin: Sequence[int]) -> Box:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .types import Floats, Image, Pixels
+from . import Floats, Image, Pixels
 
 
 def is_dask(array: Image) -> bool:
@@ -117,3 +117,12 @@ def choice(name: str, value: object, options: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
     return value
+
+
+def loaded(parts: list[Image]) -> list[Pixels]:
+    """Of a dask array all at once, and as copies, or each would keep its whole chunk alive."""
+    if parts and is_dask(parts[0]):
+        import dask.base
+
+        parts = list(dask.base.compute(*(part.map_blocks(np.copy) for part in parts)))
+    return list(map(np.asarray, parts))

@@ -7,9 +7,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from . import boxes, workers
-from .axes import Part
-from .types import Image, Pixels, Stop
+from . import Image, Part, Pixels, Stop, boxes, workers
 from .workers import Running
 
 # The number of a chunk along each axis.

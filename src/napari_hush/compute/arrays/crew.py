@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
-from . import workers
-from .types import Stop
+from . import Stop, workers
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from .types import Pixels
+from . import Pixels
 
 _MOST_PIXELS = 2**17  # enough to see whether areas are constant
 _LONELY = 0.015  # of the pixels on a border; even the sparsest photons leave 5% without a twin

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .types import Floats, Mask
+from . import Floats, Mask
 
 FLAT_SIDE = 7  # noise never leaves a square of this side constant
 _ROWS = 64  # of each plane are enough to find padding
@@ -167,13 +167,11 @@ def _stands_apart(rows: Floats, finite: Floats, value: float) -> bool:
     if not jumps.size or gap <= _PADDING_GAP * np.median(jumps):
         return False
     # A few bright fibres are far from the bulk too, but their noise runs up to the saturation.
-    edge, next_in = (
-        np.concatenate(
-            [measured[..., 1:-1][matches[..., :-2]], measured[..., 1:-1][matches[..., 2:]]]
-        ),
-        np.concatenate(
-            [measured[..., 2:][matches[..., :-2]], measured[..., :-2][matches[..., 2:]]]
-        ),
+    edge = np.concatenate(
+        [measured[..., 1:-1][matches[..., :-2]], measured[..., 1:-1][matches[..., 2:]]]
+    )
+    next_in = np.concatenate(
+        [measured[..., 2:][matches[..., :-2]], measured[..., :-2][matches[..., 2:]]]
     )
     both = np.isfinite(edge + next_in)
     if not both.any():

@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import checks
-from .axes import Index, Layout
-from .boxes import Box, Triple, corner
+from . import Box, Floats, Image, Index, Integers, Mask, Pixels, Triple, checks
+from .axes import Layout
+from .boxes import corner
 from .drawings import is_drawing
 from .holes import HoleRule, find_holes, tint
-from .types import Floats, Image, Integers, Mask, Pixels
 
 _PIXELS = 2**19
 _MOST_CROPS = 64  # each may cost a lazy array a whole chunk
@@ -108,22 +107,14 @@ class Sample:
         """Crops of the same channel from where `mask` is true, with holes where it is not."""
         channel, shape = layout.channel(self.places[0].volume), self.crops.shape[2:]
         volumes = [index for index in layout.indices() if layout.channel(index) == channel]
-        corners = list(
-            itertools.product(
-                *(range(0, n, side) for n, side in zip(self.volume, shape, strict=True))
-            )
-        )
+        sides = [
+            [slice(min(at, n - side), min(at + side, n)) for at in range(0, n, side)]
+            for n, side in zip(self.volume, shape, strict=True)
+        ]
         places = []
         for index in volumes:
-            for start in corners:
-                ends = [
-                    min(a + side, n) for a, side, n in zip(start, shape, self.volume, strict=True)
-                ]
-                place = Place(
-                    index,
-                    tuple(slice(end - side, end) for end, side in zip(ends, shape, strict=True)),
-                )
-                places += [place] * bool(mask[layout.key(*place)].any())
+            crops = (Place(index, box) for box in itertools.product(*sides))
+            places += [place for place in crops if mask[layout.key(*place)].any()]
             if len(places) >= len(self.places):
                 break
         places = places[:: max(len(places) // len(self.places), 1)] or [self.places[0]]
@@ -219,10 +210,5 @@ def _choose_places(
 
 
 def _read(image: Image, layout: Layout, places: list[Place]) -> Pixels:
-    parts = [image[layout.key(*place)] for place in places]
-    if checks.is_dask(image):
-        import dask.base
-
-        # Copies, or each small crop would keep its whole chunk alive.
-        parts = list(dask.base.compute(*(part.map_blocks(np.copy) for part in parts)))
-    return np.stack([layout.arrange(np.asarray(p))[: layout.colours] for p in parts])
+    parts = checks.loaded([image[layout.key(*place)] for place in places])
+    return np.stack([layout.arrange(part)[: layout.colours] for part in parts])

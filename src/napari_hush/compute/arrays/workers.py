@@ -13,8 +13,7 @@ from typing import TypeVar
 import numpy as np
 import psutil
 
-from . import checks
-from .types import Stop
+from . import Stop, checks
 
 Progress = Callable[[int, int], object]
 _T = TypeVar("_T")

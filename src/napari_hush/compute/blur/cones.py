@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ..arrays.types import Floats, Mask
+from ..arrays import Floats, Mask
 from ..kernels.filters import smooth
 from .details import Details
 

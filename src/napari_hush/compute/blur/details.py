@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import boxes
+from ..arrays import Floats, Mask, boxes
 from ..arrays.holes import HoleRule
-from ..arrays.types import Floats, Mask
-from ..kernels import filling
 from ..kernels.filters import smooth
 from ..kernels.frame import Direction, Frame, mirrored
 from ..noise.correlation import Correlation
 from ..noise.model import NoiseModel
+from ..stages import filling
 
 DIRECTIONS: list[Direction] = [(False, True, False), (False, False, True)]
 SMALLEST_SIDE = 8  # pixels; a narrower plane has no edge with two sides
@@ -67,10 +66,8 @@ def _mark_spikes(plane: Floats, missing: Mask) -> None:
     if low == high or not wild.any():
         return
     y, x = np.nonzero(wild & ~missing)
-    alone, limit = (
-        np.ones(len(y), bool),
-        _SPIKE_NEIGHBOUR * np.abs(plane[y, x].astype(float) - middle),
-    )
+    alone = np.ones(len(y), bool)
+    limit = _SPIKE_NEIGHBOUR * np.abs(plane[y, x].astype(float) - middle)
     for dy, dx in ((0, 1), (0, -1), (1, 0), (-1, 0)):
         beside = (y + dy) % plane.shape[0], (x + dx) % plane.shape[1]
         alone &= missing[beside] | (np.abs(plane[beside].astype(float) - middle) < limit)
@@ -140,12 +137,9 @@ class Details:
     def _finest(self) -> Floats:
         """Sizes of the finest diagonal detail on a coarse grid, as deviations of the noise."""
         v, stride = self.values, self._sample_stride
-        corners = (
-            v[:-1:stride, :-1:stride]
-            - v[1::stride, :-1:stride]
-            - v[:-1:stride, 1::stride]
-            + v[1::stride, 1::stride]
-        )
+        upper, lower = v[:-1:stride], v[1::stride]
+        left, right = np.s_[:, :-1:stride], np.s_[:, 1::stride]
+        corners = upper[left] - lower[left] - upper[right] + lower[right]
         difference = np.array([1.0, -1.0])
         unit = _MEDIAN_MAGNITUDE * np.sqrt(
             self.noise.correlation.variance([np.ones(1), difference, difference])
@@ -162,11 +156,8 @@ class Details:
         stride = self._sample_stride
         level = self.origin + self.span * self.smooth[:-1:stride, :-1:stride].astype(float)
         expected = self.noise.model.deviation(level) / self.span
-        ratio = (
-            float(np.median(self._finest[expected > 0] / expected[expected > 0]))
-            if expected.any()
-            else 1.0
-        )
+        noisy = expected > 0
+        ratio = float(np.median(self._finest[noisy] / expected[noisy])) if noisy.any() else 1.0
         return ratio if ratio > _CLEAR_EXCESS else 1.0
 
     def away_from_holes(self, stride: int) -> Mask | None:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import checks, workers
-from ..arrays.types import Floats, Integers, Mask, Stop
+from ..arrays import Floats, Integers, Mask, Stop, checks, workers
 from ..arrays.workers import Progress, Running
 from ..noise.assume import Noise
 from .planes import Analysis, Measurement, PlaneIndex, Planes, Settings
@@ -55,11 +54,9 @@ class BlurEstimate:
         if not np.any(self.reliable):
             return None
         best = int(np.argmin(np.where(self.reliable, self.score, np.inf)))
-        return (
-            best
-            if len(self.axes) < 2
-            else tuple(map(int, np.unravel_index(best, self.score.shape)))
-        )
+        if len(self.axes) < 2:
+            return best
+        return tuple(map(int, np.unravel_index(best, self.score.shape)))
 
     def sharpest_along(self, axis: str) -> Integers:
         """The sharpest reliable index along one axis, at each index of the others; -1 if none."""

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import checks, workers
-from ..arrays.types import Floats, Stop
+from ..arrays import Floats, Stop, checks, workers
 from ..arrays.workers import Progress, Running
 from ..noise.assume import Noise
 from . import cones, pooled, radius
@@ -72,10 +71,8 @@ def blur_maps(
     `window` is the width in pixels over which local blur is pooled. The other arguments are
     those of `estimate_blur`.
     """
-    settings, window = (
-        Settings.of(scales, edge_fraction),
-        checks.number("window", window, _LEAST_WINDOW),
-    )
+    settings = Settings.of(scales, edge_fraction)
+    window = checks.number("window", window, _LEAST_WINDOW)
     planes = Planes(image, axes, noise)
     kept = planes.layout.axes.replace("S", "")
     shape = tuple(map(planes.layout.length, kept))

@@ -1,27 +1,19 @@
 """The paper's models of blur, for calibration and experiments."""
 
 import math
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import checks
+from ..arrays import Floats, checks
 from ..arrays.axes import Layout
-from ..arrays.types import Floats
 from ..kernels.filters import gaussian_taps
 
 BLUR_KINDS = ("defocus", "gaussian", "motion")
-Shape = Literal["disc", "gaussian", "airy"]
-SHAPES: tuple[Shape, ...] = ("disc", "gaussian", "airy")  # that a radius's interval allows for
 _LARGEST_SIZE = 200  # pixels; a larger kernel would take minutes and leave nothing to see
 _DISC_SLICES = 64  # to a pixel, for the area that a disc covers
 _LINE_POINTS = 16  # to a pixel of a line's half length
 _GAUSSIAN_REACH = 4  # deviations, as in SciPy
-_AIRY_REACH = 6  # radii of the first dark ring; they hold 97% of the light
-_FIRST_ZERO = 3.8317  # of the Bessel function J1
-_RING_PER_DEVIATION = 2.791  # for an Airy pattern and a Gaussian of one width at half height
-_TINY_PHASE = 1e-9  # in place of zero, at the centre
 _LEAST_WEIGHT = 1e-9  # deep in a hole, the weights are rounding errors
 
 
@@ -53,41 +45,14 @@ def gaussian(deviation: float) -> Floats:
     return np.outer(*[gaussian_taps(deviation, math.ceil(_GAUSSIAN_REACH * deviation))] * 2)
 
 
-def airy(dark_ring: float) -> Floats:
-    """The pattern of a perfect lens, whose first dark ring has this radius."""
-    from scipy.special import j1
-
-    reach = math.ceil(_AIRY_REACH * dark_ring)
-    if reach == 0:
-        return np.ones((1, 1))
-    distance = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1])
-    phase = np.maximum(_FIRST_ZERO * distance / dark_ring, _TINY_PHASE)
-    pattern = np.square(j1(phase) / phase) * (distance <= reach)
-    return np.asarray(pattern / pattern.sum())
-
-
-def equivalent_kernel(shape: Shape, radius: float) -> Floats:
-    """A blur that counts as a disc of `radius`.
-
-    The Gaussian has the disc's second moment. An Airy pattern has no finite one, so it is given
-    that Gaussian's width at half its height.
-    """
-    if shape == "disc":
-        return pillbox(radius)
-    return gaussian(radius / 2) if shape == "gaussian" else airy(_RING_PER_DEVIATION * radius / 2)
-
-
 def convolve(plane: Floats, kernel: Floats) -> Floats:
     from scipy.signal import fftconvolve
 
     missing = ~np.isfinite(plane)
     if missing.any():
         weights = convolve((~missing).astype(float), kernel)
-        return np.where(
-            missing,
-            plane,
-            convolve(np.where(missing, 0, plane), kernel) / np.maximum(weights, _LEAST_WEIGHT),
-        )
+        sums = convolve(np.where(missing, 0, plane), kernel)
+        return np.where(missing, plane, sums / np.maximum(weights, _LEAST_WEIGHT))
     return np.asarray(fftconvolve(np.pad(plane, len(kernel) // 2, "symmetric"), kernel, "valid"))
 
 

@@ -9,13 +9,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import checks
+from ..arrays import Floats, Mask, checks
 from ..arrays.axes import Layout, named_axes
 from ..arrays.checks import as_float
 from ..arrays.crew import Crew
 from ..arrays.holes import HoleRule
 from ..arrays.sampling import Sample
-from ..arrays.types import Floats, Mask
 from ..noise.assume import Noise, check_noise
 from ..noise.estimate.channel import estimate_colour
 from ..noise.estimate.readings import Crops

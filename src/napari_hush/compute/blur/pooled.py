@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays.types import Floats
+from ..arrays import Floats
 from ..kernels.filters import gaussian_taps, smooth
 from .details import Bands, Details
 
@@ -55,12 +55,8 @@ def find_edges(details: Details) -> Edges:
     every = np.s_[::stride, ::stride]
     sigma = 2 ** (last - 2) / stride
     taps = [np.ones(1), *[gaussian_taps(sigma, math.ceil(2 * sigma))] * 2]
-    products = np.stack(
-        [
-            a[every] * b[every]
-            for a, b in zip(details.bands[last - 1], details.bands[last], strict=True)
-        ]
-    )
+    pairs = zip(details.bands[last - 1], details.bands[last], strict=True)
+    products = np.stack([a[every] * b[every] for a, b in pairs])
     strength = smooth(products[:, None], taps)[:, 0]
     chance = [
         math.sqrt(details.band_variance(last - 1, d) * details.band_variance(last, d))

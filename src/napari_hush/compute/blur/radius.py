@@ -7,7 +7,7 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from ..arrays.types import Floats
+from ..arrays import Floats
 from . import pooled
 from .details import DIRECTIONS, Details
 from .models import convolve, pillbox
@@ -102,11 +102,9 @@ class ReferenceCurve:
         blurred = []
         for radius in _TRIED:
             disc = pillbox(radius)
-            bands = (
-                details.transform(convolve(details.values, disc)).bands
-                if disc.size > 1
-                else details.bands
-            )
+            bands = details.bands
+            if disc.size > 1:
+                bands = details.transform(convolve(details.values, disc)).bands
             left = _blurred_noise(details, disc) @ noise
             blurred.append(pooled.without_noise(bands, edges, left))
         self.scores = np.maximum.accumulate([each.score for each in blurred]) + _TIE_BREAK
@@ -122,11 +120,8 @@ class ReferenceCurve:
         low, high = (self.radius(score + side * _INTERVAL_ERRORS * error) for side in (-1, 1))
         low -= np.interp(low, table["radius"], table["below"]) + _INTERPOLATION_ERROR
         high += np.interp(high, table["radius"], table["above"]) + _INTERPOLATION_ERROR
-        return Interval(
-            self.radius(score),
-            low=low if low > UNSEEN else 0.0,
-            high=max(high, _LEAST_UPPER_END) if high < LARGEST else np.inf,
-        )
+        high = max(high, _LEAST_UPPER_END) if high < LARGEST else np.inf
+        return Interval(self.radius(score), low if low > UNSEEN else 0.0, high)
 
 
 def _blurred_noise(details: Details, disc: Floats) -> Floats:

@@ -5,8 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..arrays import checks
-from ..arrays.types import Image
+from ..arrays import Image, checks
 from .estimate import BlurEstimate
 
 Verdict = Literal["sharp", "soft", "blurred", "cannot tell"]
@@ -73,6 +72,10 @@ def bad_frames(frames: list[Plane]) -> dict[int, str]:
     if len(noisy) > _MOST_NOISY * len(frames):  # all are near that limit, and none stands out
         return {number: reason for number, reason in bad.items() if reason != "too noisy"}
     return bad
+
+
+def rows_in_units(estimate: BlurEstimate, size: float, unit: str) -> list[dict[str, Any]]:
+    return [r | {"radius_in_units": r["radius"] * size, "unit": unit} for r in estimate.rows()]
 
 
 def in_focus(image: Image, axes: str, estimate: BlurEstimate) -> Image:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from ..arrays.types import Floats
+from ..arrays import Floats
 
 # The Gaussian is wider, the smaller the image's own contrast is beside the noise.
 _GAUSSIAN_WIDTH = 1.4  # pixels, where the two are equal

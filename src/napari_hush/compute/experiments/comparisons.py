@@ -9,8 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from ..arrays import checks
-from ..arrays.types import Floats
+from ..arrays import Floats, checks
 from ..arrays.workers import Progress, Running
 from ..methods.catalogue import METHODS
 from ..methods.contract import Method

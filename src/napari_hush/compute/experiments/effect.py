@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from ..arrays import Floats, Image, Mask
 from ..arrays.axes import Layout
 from ..arrays.sampling import Sample
-from ..arrays.types import Floats, Image, Mask
 
 _SIDE = 16  # of a cell
 _PIXELS = 2**17  # of each channel

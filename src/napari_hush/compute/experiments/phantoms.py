@@ -1,9 +1,9 @@
-"""Generated specimens, for samples, calibration and tests. Values run from 0 to about 1."""
+"""Generated specimens, for the samples. Values run from 0 to about 1."""
 
 import numpy as np
 from scipy import ndimage
 
-from ..arrays.types import Floats, Integers
+from ..arrays import Floats, Integers
 
 # Chosen by eye, to look like stained specimens. Pairs are the ends of a uniform distribution.
 _TEXTURE_SIGMA, _TEXTURE_CONTRAST = 1.5, 0.2  # of the chromatin, in pixels and as a share
@@ -14,8 +14,6 @@ _NUCLEUS_BLUR, _FIBRE_BLUR = 0.6, 1.0  # pixels: the lens
 _FIBRE_TURN = 0.02  # the deviation of the change of heading from point to point
 _POINTS_PER_PIXEL, _POINTS_PER_SIDE = 4, 3  # along a fibre, and for each pixel of the longest side
 _WHITE_QUANTILE = 0.999  # crossings of fibres may be brighter than 1
-_LEAVES = 4000  # they cover most of the ground
-_SMALLEST_LEAF = (3, 20)  # its radius, which sets how fine an image's detail is
 _TINY = 1e-9  # in place of the brightness of an empty field
 
 
@@ -54,21 +52,3 @@ def filaments(shape: tuple[int, ...], count: int, seed: int = 0) -> Floats:
         np.add.at(image, tuple(path.astype(int).T), random.uniform(*_FIBRE_BRIGHTNESS))
     image = ndimage.gaussian_filter(image, _FIBRE_BLUR)
     return np.asarray(image / max(np.quantile(image, _WHITE_QUANTILE), _TINY), np.float32)
-
-
-def dead_leaves(side: int, seed: int = 0) -> Floats:
-    """Overlapping discs of all sizes, which have the edges and statistics of photographs."""
-    random = np.random.default_rng(seed)
-    fine = 2 * side
-    image = np.full((fine, fine), 0.5)
-    smallest, largest, count = random.uniform(*_SMALLEST_LEAF), fine / 3, _LEAVES
-    radii = (smallest**-2 + random.random(count) * (largest**-2 - smallest**-2)) ** -0.5
-    for radius, (y, x), grey in zip(
-        radii, random.random((count, 2)) * fine, random.random(count), strict=True
-    ):
-        rows, columns = (
-            slice(max(int(c - radius), 0), min(int(c + radius) + 1, fine)) for c in (y, x)
-        )
-        yy, xx = np.ogrid[rows, columns]
-        image[rows, columns][(yy - y) ** 2 + (xx - x) ** 2 < radius**2] = grey
-    return np.asarray(image.reshape(side, 2, side, 2).mean(axis=(1, 3)), np.float32)

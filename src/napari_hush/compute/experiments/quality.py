@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from ..arrays.types import Floats, Pixels
+from ..arrays import Floats, Pixels
 from ..noise.model import NoiseModel
 from ..noise.simulate import add_noise
 
@@ -18,6 +18,7 @@ _PROBE_SIZE = 0.1  # of the noise: small enough for a derivative, large beside r
 # Of `structure_removed`: from where some of the specimen shows in what was removed, and much.
 SOME_LOST, MUCH_LOST = 0.25, 0.45
 _TINY = 1e-300  # in place of no noise at all
+_DETAIL_WIDTH = 2.0  # pixels; smoothing by this much leaves edges and little of the noise
 
 
 def peak_of(reference: Pixels) -> float:
@@ -79,3 +80,20 @@ def estimated_error(
     squared = float(np.mean(np.square(noisy - result)) - noise + 2 * passed)
     # A level that is put too high takes all estimates below zero. They must keep their order.
     return float(np.sqrt((squared + np.hypot(squared, _LEVEL_ERROR * noise)) / 2))
+
+
+def most_detailed(plane: Floats, side: int) -> tuple[slice, slice]:
+    """The rows and columns of the square with the most edges, cut to the plane's size."""
+    from scipy import ndimage
+
+    grey = np.atleast_3d(plane).mean(axis=2)
+    known = np.isfinite(grey)
+    grey = np.where(known, grey, np.median(grey[known]))
+    # The root, so that many edges count for more than one bright speck.
+    edges = np.sqrt(ndimage.gaussian_gradient_magnitude(grey, _DETAIL_WIDTH)) * known
+    height, width = (min(side, length) for length in grey.shape)
+    sums = np.pad(edges.cumsum(0, float).cumsum(1), ((1, 0), (1, 0)))
+    columns = sums[height:] - sums[:-height]
+    squares = columns[:, width:] - columns[:, :-width]
+    top, left = (int(at) for at in np.unravel_index(squares.argmax(), squares.shape))
+    return slice(top, top + height), slice(left, left + width)

@@ -8,7 +8,7 @@ is peculiar to either one's noise then cancels. Planes are (Y, X, colours).
 import numpy as np
 from scipy import fft, ndimage
 
-from ..arrays.types import Floats, Mask
+from ..arrays import Floats, Mask
 
 _DETAIL = (1.5, 1.5, 0), (8, 8, 0)  # what lies between these two blurs is aligned and compared
 _RINGING = 4  # pixels from an edge, that a shift by part of a pixel spoils
@@ -98,20 +98,19 @@ class Recordings:
     def __init__(self, first: Floats, second: Floats, missing: tuple[Mask, Mask]) -> None:
         if np.array_equal(first, second):
             raise ValueError("repeat is a copy of the image; give a second recording.")
-        self.second, self.shift = second, _find_shift(first, second)
-        self._inside, self._gain, self._offset = _overlap(self.shift, first.shape), 1.0, 0.0
-        self._known = ~(missing[0] | np.roll(missing[1], self.shift.round().astype(int), (0, 1)))[
-            self._inside
-        ]
+        self.shift = _find_shift(first, second)
+        self._inside = _overlap(self.shift, first.shape)
+        unknown = missing[0] | np.roll(missing[1], self.shift.round().astype(int), (0, 1))
+        self._known = ~unknown[self._inside]
         a, b = first[self._inside], self._laid(second)
         if np.corrcoef(_detail(a).ravel(), _detail(b).ravel())[0, 1] < _LEAST_LIKENESS:
             raise ValueError("The two recordings do not show the same field; choose another.")
         # Lamps flicker and dyes bleach. The smooth sum stands for the light that both have seen.
         light = ndimage.gaussian_filter(a + b, _DETAIL[0])
         light -= light.mean(axis=(0, 1))
-        self._gain = (light * a).sum() / (light * b).sum()
-        self._offset = (a - self._gain * b).mean(axis=(0, 1))
-        self._pair = a, b = a, self._laid(second)
+        gain = (light * a).sum() / (light * b).sum()
+        self.second = gain * second + (a - gain * b).mean(axis=(0, 1))  # as bright as the first
+        self._pair = a, b = a, self._laid(self.second)
         grains = [np.diff(each, 2, axis=0).std() for each in (a, b)]
         if max(grains) > _UNEQUAL * min(grains):
             raise ValueError(
@@ -126,7 +125,7 @@ class Recordings:
         self.noise = float(np.sqrt(self._mean_square(a - b) / 2))
 
     def _laid(self, plane: Floats) -> Floats:
-        return self._gain * _shifted(plane, self.shift)[self._inside] + self._offset
+        return _shifted(plane, self.shift)[self._inside]
 
     def _mean_square(self, values: Floats) -> float:
         return float(np.mean(np.square(values[self._known])))

@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike
 
 from ...storage.documents import FilePath
 from ...storage.tables import write_csv
-from ..arrays import checks
+from ..arrays import Floats, Mask, Pixels, checks
 from ..arrays.axes import Layout
-from ..arrays.types import Floats, Mask, Pixels
 from ..arrays.workers import Running
 from ..methods.contract import Method
 from ..noise.assume import Noise, check_noise

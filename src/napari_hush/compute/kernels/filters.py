@@ -6,9 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays.boxes import Box
-from ..arrays.types import Float32s, Floats, Integers, Mask
-from .jit import helper, kernel
+from ..arrays import Box, Float32s, Floats, Integers, Mask
+from .jit import kernel
 from .simd import LANES, aligned_zeros, flat_strides, fma, load, splat, store, whole_vectors
 
 # What lies beyond an edge, as in `np.pad`: zeros, or a mirror through or past the last pixel.
@@ -31,45 +30,18 @@ def padded(values: Floats, before: Sequence[int], after: Sequence[int], mode: Pa
     inner: Box = tuple(slice(a, a + n) for a, n in zip(before, values.shape[-3:], strict=True))
     result[..., inner[0], inner[1], inner[2]] = values
     if mode != "constant" and result.size:
-        margins = [_margin(s.start, s.stop, n, mode) for s, n in zip(inner, lengths, strict=True)]
-        _mirror(result.reshape(-1, *result.shape[-3:]), *margins, inner[0].start, inner[0].stop)
+        for axis, side, length in zip((-3, -2, -1), inner, lengths, strict=True):
+            outside, mirrored = _margin(side.start, side.stop, length, mode)
+            lines = result.swapaxes(0, axis)
+            lines[outside] = lines[mirrored]
     return result
 
 
 @functools.lru_cache(maxsize=256)
 def _margin(start: int, stop: int, length: int, mode: Padding) -> Integers:
-    """Rows of a place outside `start` to `stop`, and the place that it mirrors."""
+    """The places outside `start` to `stop`, and below them those that they mirror."""
     places = np.r_[:start, stop:length].astype(np.int64)
-    return np.stack([places, start + folded_back(places - start, stop - start, mode)], axis=1)
-
-
-@kernel
-def _mirror(
-    values: Float32s, planes: Integers, rows: Integers, columns: Integers, first: int, end: int
-) -> None:
-    """Fill the margins of `values`, (colours, Z, Y, X), whose own planes are `first` to `end`.
-
-    `planes`, `rows` and `columns` come from `_margin`. Rows are whole vectors.
-    """
-    depth, height, width = values.shape[1:]
-    for c in range(len(values)):
-        for z in range(first, end):
-            for y in range(height):
-                line = values[c, z, y]
-                for i in range(len(columns)):
-                    line[np.uint64(columns[i, 0])] = line[np.uint64(columns[i, 1])]
-            top = (c * depth + z) * height
-            for i in range(len(rows)):
-                _copy(values, (top + rows[i, 0]) * width, (top + rows[i, 1]) * width, width)
-        for i in range(len(planes)):
-            area, top = height * width, c * depth
-            _copy(values, (top + planes[i, 0]) * area, (top + planes[i, 1]) * area, area)
-
-
-@helper
-def _copy(values: Float32s, target: int, source: int, length: int) -> None:
-    for i in range(0, length, LANES):
-        store(values, target + i, load(values, source + i))
+    return np.stack([places, start + folded_back(places - start, stop - start, mode)])
 
 
 def folded_back(positions: Integers, length: int, mode: Padding) -> Integers:

@@ -9,14 +9,12 @@ those have one more value along each filtered axis, at the index -1.
 import functools
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import boxes
-from ..arrays.boxes import Box, Triple
-from ..arrays.types import Float32s, Floats, Integers, Spacing
+from ..arrays import Box, Float32s, Floats, Integers, Spacing, Triple, boxes
+from ..arrays.boxes import overlap, widen
 from .filters import padded
 from .frame_kernels import (
     HIGH,
@@ -50,15 +48,6 @@ class Field:
 
     def crop(self, box: Box) -> Floats:
         return self.values[boxes.relative(box, boxes.corner(self.box))]
-
-
-def widen(box: Box, margin: Sequence[int] | Integers) -> Box:
-    return tuple(slice(s.start - int(m), s.stop + int(m)) for s, m in zip(box, margin, strict=True))
-
-
-def overlap(box: Box, other: Box) -> Box:
-    sides = zip(box, other, strict=True)
-    return tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in sides)
 
 
 def mirrored(values: Floats, box: Box, wanted: Box) -> Field:

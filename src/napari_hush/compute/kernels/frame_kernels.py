@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.types import Float32s
+from ..arrays import Float32s
 from .jit import helper, kernel
 from .simd import LANES, Vector, fma, if_less, lane_numbers, load, splat, store
 

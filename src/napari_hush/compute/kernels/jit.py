@@ -33,7 +33,6 @@ _SHARED_FILES = (
     "patches.py",
     "simd/*.py",
     "../methods/collaborative/groups.py",
-    "../methods/nl_means/word_weights.py",
     "../methods/wavelets/neighbours.py",
 )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.types import Float32s, Floats
+from ..arrays import Float32s, Floats
 from .jit import helper, kernel, subroutine
 from .simd import (
     LANES,
@@ -69,10 +69,8 @@ class Layer(NamedTuple):
             ),
             aligned_zeros(1, (shape[2] + _PIXELS) * hidden if back else 0),
         )
-        source, floor = (
-            np.ascontiguousarray(values, np.float32),
-            np.float32(0) if rectify else _NO_FLOOR,
-        )
+        source = np.ascontiguousarray(values, np.float32)
+        floor = np.float32(0) if rectify else _NO_FLOOR
         _convolve(target, source, self, back or self, scratch, floor, onto is not None)
         return target
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.types import Float32s, Floats, Integers
+from ..arrays import Float32s, Floats, Integers
 from .jit import helper
 from .simd import (
     LANES,

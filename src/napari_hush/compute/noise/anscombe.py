@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.types import Floats
+from ..arrays import Floats
 from ..kernels.jit import helper, kernel
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.types import Floats
+from ..arrays import Floats
 from ..kernels.bases import cosines
 
 _GREY = 0.97  # noise this alike in all colours leaves none in their differences

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays.types import Floats
+from ..arrays import Floats
 from .model import NoiseModel
 
 _NEAREST_CUT, _FURTHEST_PLANE = 3, 32  # the range of lags at which the table ends along Z

@@ -5,13 +5,11 @@ import uuid
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import boxes, checks
-from ..arrays.axes import Index, Layout, named_axes
-from ..arrays.boxes import Box
+from ..arrays import Box, Floats, Image, Index, boxes, checks
+from ..arrays.axes import Layout, named_axes
 from ..arrays.crew import Crew
 from ..arrays.holes import HoleRule, find_holes
 from ..arrays.sampling import FrameAxis, Sample
-from ..arrays.types import Floats, Image
 from ..kernels.filters import gaussian_taps, smooth
 from .assume import assume_noise, check_noise
 from .estimate.channel import ChannelNoise

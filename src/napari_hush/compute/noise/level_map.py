@@ -5,8 +5,7 @@ import dataclasses
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays.boxes import Box
-from ..arrays.types import Floats
+from ..arrays import Box, Floats
 
 _LOW = 0.1  # the quantile that stands in for a map that does not fit the image
 _WIDEST = 1000.0  # factors beyond this, or below its inverse, are a mistake

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...storage import documents
 from ...words import listed
-from ..arrays import checks
-from ..arrays.types import Floats
+from ..arrays import Floats, checks
 from . import rice
 from .level_map import LevelMap
 

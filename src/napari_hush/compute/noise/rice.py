@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ..arrays.types import Floats
+from ..arrays import Floats
 
 RAYLEIGH_MEAN = float(np.sqrt(np.pi / 2))
 

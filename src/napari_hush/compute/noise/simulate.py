@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import boxes, checks
+from ..arrays import Floats, boxes, checks
 from ..arrays.axes import Layout
 from ..arrays.sampling import FrameAxis
-from ..arrays.types import Floats
 from .correlation import Correlation
 from .level_map import LevelMap
 from .model import NoiseModel
@@ -59,9 +58,8 @@ def correlated_normal(
     np.add.at(wrapped, np.ix_(*lags), correlation.table)
     power = np.maximum(np.fft.fftn(wrapped).real, 0)
     space = (1, 2, 3)
-    return np.fft.ifftn(
-        np.fft.fftn(white, axes=space) * np.sqrt(power / power.mean()), axes=space
-    ).real
+    shaped = np.fft.fftn(white, axes=space) * np.sqrt(power / power.mean())
+    return np.fft.ifftn(shaped, axes=space).real
 
 
 def _draw(clean: Floats, model: NoiseModel, factors: Floats, random: np.random.Generator) -> Floats:

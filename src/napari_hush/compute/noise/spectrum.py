@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays.types import Floats
+from ..arrays import Floats
 
 # With 1 at the Nyquist limit. They are denser where slow noise and the specimen meet.
 NODES = np.array([0, 0.06, 0.125, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1])

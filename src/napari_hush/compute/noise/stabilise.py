@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays.types import Floats
+from ..arrays import Floats
 from ..kernels.jit import Kernel
 from . import anscombe, rice
 from .model import NoiseModel

@@ -6,13 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import boxes, workers
-from ..arrays.axes import Index
-from ..arrays.boxes import Box, Triple
+from ..arrays import Box, Floats, Index, Pixels, Spacing, Stop, Triple, boxes, workers
 from ..arrays.checks import as_float
 from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
-from ..arrays.types import Floats, Pixels, Spacing, Stop
 from ..methods.contract import Block, ChannelInfo, Filter
 from ..noise.colours import ColourBasis
 from ..noise.correlation import Correlation

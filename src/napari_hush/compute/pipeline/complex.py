@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..arrays import blas, checks
+from ..arrays import Image, blas, checks
 from ..arrays.axes import Layout, default_axes
 from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
-from ..arrays.types import Image
 from ..arrays.workers import Running
 from ..kernels.filters import gaussian_taps, smooth
 from ..noise.assume import check_noise, combine
@@ -88,11 +87,8 @@ class ComplexPlan:
         if checks.is_lazy(image):
             import dask.array as da
 
-            image = (
-                image
-                if checks.is_dask(image)
-                else da.from_array(image, image.chunks or "auto", name=False)
-            )
+            if not checks.is_dask(image):
+                image = da.from_array(image, image.chunks or "auto", name=False)
             depth = {axis: min(_RADIUS, layout.shape[axis] - 1) for axis in plane}
             self._turns = image.map_overlap(
                 _turns, depth, "none", dtype=image.dtype, meta=image._meta, plane=plane

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ..arrays import checks, workers
+from ..arrays import Image, checks, workers
 from ..arrays.axes import named_axes
-from ..arrays.types import Image
 from ..arrays.workers import Progress, Running
 from ..methods.catalogue import RECOMMENDED
 from ..methods.contract import Method

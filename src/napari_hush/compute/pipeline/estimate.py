@@ -7,11 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import blas, checks
+from ..arrays import Image, Mask, blas, checks
 from ..arrays.axes import Layout, default_axes, named_axes
 from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
-from ..arrays.types import Image, Mask
 from ..noise.assume import check_noise, combine
 from ..noise.estimate import evidence
 from ..noise.estimate.channel import Estimate, estimate_channel

@@ -7,10 +7,8 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from ..arrays import boxes, checks
-from ..arrays.axes import Index, Part, named_axes
-from ..arrays.boxes import Box
-from ..arrays.types import Image, Stop
+from ..arrays import Box, Image, Index, Part, Stop, boxes, checks
+from ..arrays.axes import named_axes
 from ..arrays.workers import Progress, Running
 from ..methods.contract import Block, Filter
 from ..methods.random_walks.inspect import Walks, walks_at

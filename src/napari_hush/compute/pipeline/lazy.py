@@ -8,10 +8,8 @@ import dask.array as da
 import numpy as np
 from dask.array.overlap import ensure_minimum_chunksize, overlap
 
-from ..arrays import boxes, checks
-from ..arrays.axes import SPACE, Index, Part
-from ..arrays.boxes import Box, Triple
-from ..arrays.types import Image, Pixels
+from ..arrays import Box, Image, Index, Part, Pixels, Triple, boxes, checks
+from ..arrays.axes import SPACE
 from .plan import Plan
 from .tiles import denoise_tiles
 

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from ..arrays import checks
-from ..arrays.axes import Part
-from ..arrays.types import Image, Mask
+from ..arrays import Image, Mask, Part, checks
 from ..arrays.workers import Running
 from .plan import Plan
 from .tiles import denoise_part

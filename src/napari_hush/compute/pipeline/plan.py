@@ -4,12 +4,10 @@ import math
 
 from numpy.typing import DTypeLike
 
-from ..arrays import blas, boxes, checks, workers
-from ..arrays.axes import Index, Layout
-from ..arrays.boxes import Box, Triple
+from ..arrays import Box, Image, Index, Pixels, Stop, Triple, blas, boxes, checks, workers
+from ..arrays.axes import Layout
 from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
-from ..arrays.types import Image, Pixels, Stop
 from ..arrays.workers import UNWATCHED, Running
 from ..noise.assume import assume_noise, combine
 from ..noise.model import NoiseModel

@@ -5,10 +5,9 @@ import string
 
 import numpy as np
 
-from ..arrays import checks
-from ..arrays.axes import Layout, Part
+from ..arrays import Floats, Image, Part, Pixels, checks
+from ..arrays.axes import Layout
 from ..arrays.recent import Recent
-from ..arrays.types import Floats, Image, Pixels
 from ..arrays.workers import UNWATCHED, Running
 from ..methods.nl_means.method import NLMeans
 from ..methods.parameters import plain_parameters

@@ -3,8 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
-from ..arrays import checks
-from ..arrays.types import Image
+from ..arrays import Image, checks
 from ..methods.catalogue import RECOMMENDED
 from ..methods.contract import Method
 from ..noise.assume import Noise

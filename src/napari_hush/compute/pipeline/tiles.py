@@ -7,11 +7,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..arrays import boxes, workers
-from ..arrays.axes import Index, Part
-from ..arrays.boxes import Box
+from ..arrays import Box, Image, Index, Part, Pixels, Stop, boxes, workers
 from ..arrays.crew import Crew
-from ..arrays.types import Image, Pixels, Stop
 from ..arrays.workers import UNWATCHED, Running
 from ..series.stage import remembering
 from .channel import Channel, Reader

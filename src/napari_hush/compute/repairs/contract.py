@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays.types import Float32s, Integers
+from ..arrays import Float32s, Integers
 
 KINDS = ("hot pixels", "rows", "columns", "pickup", "scan offset")
 

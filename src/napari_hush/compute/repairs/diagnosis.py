@@ -8,10 +8,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..arrays import boxes, workers
+from ..arrays import Float32s, Floats, Mask, Pixels, boxes, workers
 from ..arrays.checks import as_float
 from ..arrays.holes import FLAT_SIDE, HoleRule
-from ..arrays.types import Float32s, Floats, Mask, Pixels
 from . import scan_offset
 from .contract import Correction, Defect, FrameSample, Repair, Replacement, Verdict, Window
 from .hot_pixels import repair as hot_pixels

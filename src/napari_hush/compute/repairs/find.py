@@ -10,9 +10,8 @@ from typing import NamedTuple, overload
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ..arrays import checks, workers
+from ..arrays import Image, Stop, checks, workers
 from ..arrays.axes import Layout, named_axes
-from ..arrays.types import Image, Stop
 from ..arrays.workers import UNWATCHED, Running
 from .contract import KINDS, Defect, RepairChoice, Window
 from .frames import Panel, Place

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import boxes, checks
+from ..arrays import Image, Pixels, boxes, checks
 from ..arrays.axes import Layout
-from ..arrays.types import Image, Pixels
 from .contract import Window
 
 # A position along every axis but Y and X, in the image's order.
@@ -109,9 +108,4 @@ class Frames:
 
     def read(self, image: Image, places: list[Place], window: Window) -> list[Pixels]:
         parts = [image[self.key(place, window)] for place in places]
-        if checks.is_dask(image):
-            import dask.base
-
-            # Copies, or each frame would keep its whole chunk alive.
-            parts = list(dask.base.compute(*(part.map_blocks(np.copy) for part in parts)))
-        return [self.upright(np.asarray(part)) for part in parts]
+        return list(map(self.upright, checks.loaded(parts)))

@@ -2,8 +2,8 @@
 
 import dataclasses
 
+from ..arrays import Image
 from ..arrays.axes import Layout
-from ..arrays.types import Image
 from ..noise.advice import DEFECTS
 from ..noise.model import NoiseModel
 from .contract import KINDS, Defect

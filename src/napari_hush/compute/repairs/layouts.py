@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays.types import Float32s
+from ..arrays import Float32s
 
 _MOST_PIXELS = 512  # along each side
 _SIGNIFICANT = 7  # standard errors
@@ -27,9 +27,8 @@ def is_colour_mosaic(frame: Float32s) -> bool:
     depth = (chequer * light).sum() / spread
     error = np.sqrt(np.square(light * (chequer - depth * light)).sum()) / spread
     # Edges along a diagonal leave a chequerboard too, but of either sign.
-    is_signed = abs((a - b - c + d)[known].mean()) > _SIGNIFICANT * chequer.std() / np.sqrt(
-        known.sum()
-    )
+    mean_error = chequer.std() / np.sqrt(known.sum())
+    is_signed = abs((a - b - c + d)[known].mean()) > _SIGNIFICANT * mean_error
     return bool(is_signed and abs(depth) > max(_SIGNIFICANT * error, _LEAST_DEPTH))
 
 

@@ -6,10 +6,9 @@ import threading
 from collections import Counter
 from collections.abc import Callable
 
-from ..arrays import workers
+from ..arrays import Image, Pixels, workers
 from ..arrays.axes import Layout
 from ..arrays.recent import Recent
-from ..arrays.types import Image, Pixels
 from .contract import KINDS, Defect, RepairChoice, check_repair
 from .diagnosis import Diagnosis, FrameRepair, diagnose
 from .frames import Detector, Frames, Panel, Place

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays.types import Floats
+from ..arrays import Floats
 
 _MAD_TO_DEVIATION = 1.4826  # for a normal distribution
 

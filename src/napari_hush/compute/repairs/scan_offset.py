@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from scipy import ndimage
 
-from ..arrays.types import Float32s, Floats
+from ..arrays import Float32s, Floats
 from .contract import Defect, FrameSample
 
 KIND = "scan offset"

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.types import Float32s, Mask
+from ..arrays import Float32s, Mask
 from .robust import deviation
 
 _MOST_STRIPS = 32

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..arrays import boxes, checks
-from ..arrays.types import Image, Pixels
+from ..arrays import Image, Pixels, boxes, checks
 from .contract import Window
 from .frames import PANEL_MARGIN, Panel, Place
 from .plan import RepairPlan
@@ -48,8 +47,8 @@ class RepairedView:
             own = tuple(at - span.start for at, span in zip(place, outer, strict=True))
             target = frames.upright(result[frames.key(own, Window(slice(None), slice(None)))])
             for panel in self.plan.panels:
-                shared = _shared(window, panel.core)
-                if shared is not None:
+                shared = Window(*boxes.overlap(window, panel.core))
+                if min(boxes.size(shared)) > 0:
                     inside = boxes.relative(shared, boxes.corner(window))
                     target[inside] = self._window(place, panel, shared)
         return result[tuple(slice(None) if isinstance(part, slice) else 0 for part in key)]
@@ -77,14 +76,6 @@ class RepairedView:
             absolute = Window(*boxes.relative(wide, [-at for at in origin]))
             (raw,) = frames.read(self.image, [place], absolute)
         return fit.apply(raw, wide)[boxes.relative(wanted, boxes.corner(wide))]
-
-
-def _shared(first: Window, second: Window) -> Window | None:
-    sides = [
-        slice(max(a.start, b.start), min(a.stop, b.stop))
-        for a, b in zip(first, second, strict=True)
-    ]
-    return Window(*sides) if all(side.start < side.stop for side in sides) else None
 
 
 class _Block:

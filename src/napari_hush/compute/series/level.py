@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.types import Floats
+from ..arrays import Floats
 
 # Bounds on the variance, in that of the model.
 _LEAST = 0.01

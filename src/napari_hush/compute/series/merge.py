@@ -6,12 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import boxes
-from ..arrays.boxes import Box, Triple
+from ..arrays import Box, Float32s, Integers, Triple, blas, boxes
 from ..arrays.crew import Crew
-from ..arrays.types import Float32s, Integers
 from ..kernels.filters import gaussian_taps, local_mean
-from ..kernels.simd import whole_vectors
 from . import motion
 from .level import LevelRule
 from .low_rank import estimate as low_rank
@@ -21,6 +18,7 @@ from .spectra import PatchSpectrum
 from .windows import Window
 
 _BATCH_VALUES = 2**17  # of one batch of patches: more leave the cache, and fewer wait for Python
+_LEAST_BATCH = 16  # patches
 _ASSUMED = 0.87  # of the variance that is left; overlapping patches average some of it away
 _NEARLY_WHITE = 1.3  # coarser noise is seldom known well enough to assume less of it
 _FOLLOWED_WEIGHT = 30.0  # where a patch was followed, those in place only fill the gaps
@@ -69,6 +67,7 @@ class Merger(NamedTuple):
     rule: LevelRule
     pattern: float = 0.0  # the variance that is the same in every frame
 
+    @blas.single_threaded()
     def merge(
         self, clip: Clip, window: Window, box: Box, crew: Crew, strength: float = 1.0
     ) -> Merged:
@@ -120,7 +119,7 @@ class Merger(NamedTuple):
         self, sums: Float32s, wanted: range, box: Box, clip: Clip, stacks: _Stacks, crew: Crew
     ) -> None:
         (core, span), patch, taper = stacks.window, self.grid.patch, self.grid.taper
-        batch = whole_vectors(max(_BATCH_VALUES // (len(span) * taper.size), 1))
+        batch = max(_BATCH_VALUES // (len(span) * taper.size), _LEAST_BATCH)
         during_core = _within(core, span)
         assumed = _ASSUMED if self.spectrum.deviations.max() < _NEARLY_WHITE else 1.0
         batches = [stacks.paths[i : i + batch] for i in range(0, len(stacks.paths), batch)]
@@ -133,12 +132,8 @@ class Merger(NamedTuple):
             # What is left alone gets the noise that a single frame is taken to have.
             deviations = np.sqrt(merged + found.shares**2 * (1 - variances - self.pattern))
             shape = (len(paths), len(core), *patch)
-            return Merged(
-                *(
-                    np.asarray(each, np.float32).reshape(shape)
-                    for each in (found.values, deviations)
-                )
-            )
+            parts = (np.asarray(each, np.float32) for each in (found.values, deviations))
+            return Merged(*(each.reshape(shape) for each in parts))
 
         for paths, found in zip(batches, crew.map(estimate, batches), strict=True):
             in_box = np.ascontiguousarray(paths[:, during_core] - boxes.corner(box))

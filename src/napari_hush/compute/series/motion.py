@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Float32s, Floats, Integers, Mask
 from ..arrays.crew import Crew
-from ..arrays.types import Float32s, Floats, Integers, Mask
-from ..kernels.eigen import symmetric_eigen
 from ..kernels.filters import gaussian_taps, local_mean
 from .motion_kernels import interpolate, search
 from .patches import every_corner
-from .products import gram, product
+from .spectra import gram
 
 _BIN = 2
 # In binned pixels.
@@ -142,7 +141,7 @@ def _disorder(squares: _Squares, weights: Float32s) -> Floats:
     # Leaving the image must not count as a good match.
     filled = np.maximum(np.einsum("stp,p->st", squares.present.astype(np.float32), flat), 1e-6)
     covariances = gram(squares.changes, flat) / np.sqrt(filled[:, None] * filled[..., None])
-    variances = np.sort(symmetric_eigen(covariances).values)[:, 1:].clip(0)
+    variances = np.linalg.eigvalsh(covariances)[:, 1:].clip(0)
     return np.asarray(np.log(variances + _VARIANCE_FLOOR).sum(axis=1) / (count - 1))
 
 
@@ -155,8 +154,8 @@ def _refined(squares: _Squares, shifts: Float32s) -> Float32s:
     slopes[np.isnan(slopes)] = 0
     weights = _BIN**2 * _weights(_REFINING_DECAY).ravel() * squares.present
     brightening = (squares.changes * weights).sum(axis=2) / np.maximum(weights.sum(axis=2), 1e-6)
-    pulls = -product((squares.changes - brightening[..., None]) * weights, slopes)
-    curvatures = product(weights, (slopes[..., None] * slopes[..., None, :]).reshape(nodes, -1, 4))
+    pulls = -((squares.changes - brightening[..., None]) * weights) @ slopes
+    curvatures = weights @ (slopes[..., None] * slopes[..., None, :]).reshape(nodes, -1, 4)
     speeds, turns = (np.diff(np.eye(count), order, axis=0) for order in (1, 2))
     prior = np.kron(_STIFFNESS * turns.T @ turns + _DRAG * speeds.T @ speeds, np.eye(2))
     # A recording that shakes has no smooth paths, and the search has shown that already.

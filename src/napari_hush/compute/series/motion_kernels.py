@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays.types import Float32s, Integers
+from ..arrays import Float32s, Integers
 from ..kernels.jit import helper, kernel
 from ..kernels.simd import LANES, fma, if_less, lane_sum, load, splat, store
 

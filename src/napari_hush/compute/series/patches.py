@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.boxes import Box, Triple
-from ..arrays.types import Float32s, Integers, Spacing
+from ..arrays import Box, Float32s, Integers, Spacing, Triple
 from ..kernels.jit import kernel
 
 _FLAT, _THICK = (1, 16, 16), (4, 6, 6)

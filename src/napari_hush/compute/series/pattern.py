@@ -7,8 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..arrays import boxes
-from ..arrays.types import Float32s
+from ..arrays import Float32s, boxes
 from .patches import Grid, cut
 from .spectra import PatchSpectrum
 

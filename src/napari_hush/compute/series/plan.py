@@ -7,13 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import boxes
+from ..arrays import Image, Spacing, Triple, boxes
 from ..arrays.axes import Layout
-from ..arrays.boxes import Triple
 from ..arrays.checks import as_float
 from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
-from ..arrays.types import Image, Spacing
 from ..kernels.filters import gaussian_taps, local_mean
 from ..methods.contract import Method
 from ..noise.correlation import Correlation

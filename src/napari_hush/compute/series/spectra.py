@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.boxes import Triple
-from ..arrays.types import Floats, Mask
+from ..arrays import Floats, Mask, Triple
 from ..kernels.bases import cosines
 from ..noise.correlation import Correlation
-from .products import Separable
 
 _LEAST_POWER = 0.1  # a model is not trusted to know a band that is emptier than this
 _TELLING_POWER = 0.5  # bands with less noise than this say little about its level
@@ -78,6 +76,28 @@ class PatchSpectrum(NamedTuple):
 def projected(vectors: Floats, basis: Floats) -> Floats:
     """Each vector on its own orthonormal basis."""
     return np.asarray(((basis * vectors[:, None]).sum(axis=2, keepdims=True) * basis).sum(axis=1))
+
+
+def gram(rows: Floats, weights: Floats) -> Floats:
+    """The weighted products of all pairs of rows, for (batch, rows, columns)."""
+    return rows @ np.swapaxes(rows * weights, 1, 2)
+
+
+class Separable(NamedTuple):
+    """One matrix along each of Z, Y and X, for patches that are flat on the last axis."""
+
+    left: Floats
+    right: Floats
+
+    @classmethod
+    def of(cls, matrices: list[Floats]) -> "Separable":
+        first, *others = (matrix for matrix in matrices if len(matrix) > 1)
+        return cls(first.astype("f4"), functools.reduce(np.kron, others).T.astype("f4", "C"))
+
+    def __call__(self, patches: Floats) -> Floats:
+        # A product for each patch, since one for all would round differently in each batch.
+        each = np.asarray(patches, np.float32).reshape(-1, len(self.left), len(self.right))
+        return (self.left @ (each @ self.right)).reshape(patches.shape)
 
 
 class _Transforms(NamedTuple):

@@ -7,17 +7,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import boxes
-from ..arrays.axes import Index
-from ..arrays.boxes import Box
+from ..arrays import Box, Floats, Index, boxes
 from ..arrays.crew import Crew
-from ..arrays.types import Floats
 from ..kernels.filters import gaussian_taps, local_mean
+from ..noise.tangent import MergedMeasurements
 from ..stages.levelling import BACKGROUND_REACH, levelled
 from ..stages.stabilising import Stabilising
 from ..stages.stage import NO_REACH, Location, Source, Stage, Tile
 from .merge import RIM, Clip, Merged, Merger, reach_of
-from .tangent import MergedMeasurements
 from .windows import Schedule, Window
 
 _SCALE = [gaussian_taps(3.0, radius) for radius in (0, 7, 7)]
@@ -167,10 +164,8 @@ class Merging(Stage):
         values = np.empty((len(self.mergers), len(frames), *boxes.size(location.box)), np.float32)
 
         def load(frame: int) -> None:
-            tile, target = (
-                self._stabilised(source, location, frame),
-                values[:, frame - frames.start],
-            )
+            tile = self._stabilised(source, location, frame)
+            target = values[:, frame - frames.start]
             np.multiply(tile.values, self.strength, out=target)
             if tile.holes is not None:
                 target[tile.holes] = np.nan

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from ..arrays.boxes import Box
-from ..arrays.types import Floats
+from ..arrays import Box, Floats
 from ..noise.colours import ColourBasis
 from .stage import Location, Source, Stage, Tile
 

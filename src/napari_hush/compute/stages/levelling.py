@@ -4,10 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import boxes
-from ..arrays.boxes import Box
+from ..arrays import Box, Floats, Mask, boxes
 from ..arrays.sampling import FrameAxis
-from ..arrays.types import Floats, Mask
 from ..kernels.filters import gaussian_taps, local_mean
 from ..noise.reader.local import REACH, LocalLevels
 from .stage import Location, Source, Stage, Tile

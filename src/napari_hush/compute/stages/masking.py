@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays.boxes import Box, crop
+from ..arrays import Box, Floats
+from ..arrays.boxes import crop
 from ..arrays.holes import FLAT_SIDE, HoleRule, find_holes
-from ..arrays.types import Floats
 from .stage import Location, Source, Stage, Tile
 
 

@@ -2,14 +2,34 @@
 
 import numpy as np
 
-from ..arrays.boxes import Box
+from ..arrays import Box, Floats, Mask
 from ..arrays.sampling import FrameAxis
-from ..arrays.types import Floats
-from ..noise import flux
+from ..kernels.filters import smooth
 from ..noise.level_map import LevelMap
 from ..noise.stabilise import Stabiliser
 from ..noise.tangent import LARGEST_VALUE, Measurements
 from .stage import Location, Source, Stage, Tile
+
+# The mean is taken over about 6 pixels each way: a narrower one would bring the noise back, and
+# a wider one miss a cell. A window with an edge would print a faint plaid into the result.
+# Three planes hold less noise than one, which matters in a very dim stack.
+MARGIN = (1, 16, 16)
+_TAPS = [np.hanning(2 * radius + 3)[1:-1] / (radius + 1) for radius in MARGIN]
+
+
+def restore_flux(raw: Floats, denoised: Floats, weight: Floats, holes: Mask | None) -> Floats:
+    """`denoised` with the local mean of `raw`; valid `MARGIN` inside a tile's edges.
+
+    Each pixel's share follows `weight`, its noise, so that the fluctuation of a bright
+    object stays out of the dark around it.
+    """
+    parts = np.stack([raw - denoised, weight])
+    if holes is not None:
+        parts[:, holes] = 0
+    taps = _TAPS if raw.shape[0] > 1 else [np.ones(1), *_TAPS[1:]]
+    removed, weights = smooth(parts, taps, "symmetric")
+    corrected: Floats = denoised + weight * (removed / np.maximum(weights, 1e-20))
+    return corrected
 
 
 class Stabilising(Stage):
@@ -23,7 +43,7 @@ class Stabilising(Stage):
         self.stabilisers, self.maps, self.frames = stabilisers, maps, frames
         self.is_curved = any(each.is_curved for each in stabilisers)
         if self.is_curved:
-            self.reach_out = flux.MARGIN
+            self.reach_out = MARGIN
 
     def _factors(self, location: Location, box: Box) -> tuple[Floats | None, ...]:
         """An example image of another shape has the typical level throughout."""
@@ -60,6 +80,6 @@ class Stabilising(Stage):
                 measured = np.where(missing, raw.dtype.type(stabiliser.centre), measured)
             denoised = stabiliser.apply_change(measured, answer[c])
             if restore and stabiliser.is_curved:
-                denoised = flux.restore(measured, denoised, stabiliser.weight(denoised), missing)
+                denoised = restore_flux(measured, denoised, stabiliser.weight(denoised), missing)
             result[c] = denoised
         return result

@@ -5,10 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..arrays import boxes
-from ..arrays.axes import Index
-from ..arrays.boxes import Box, Triple
-from ..arrays.types import Floats, Mask
+from ..arrays import Box, Floats, Index, Mask, Triple, boxes
 from ..noise.tangent import Measurements
 
 NO_REACH: Triple = (0, 0, 0)

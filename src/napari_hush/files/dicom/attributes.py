@@ -1,13 +1,16 @@
-"""The values in a DICOM header, wherever and however they are stored."""
+"""The values in a DICOM header, wherever and however they are stored, and our own record."""
 
 import contextlib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..stack import Matrix
+from ..records import KEY, parse_record
+from ..stack import Document, Matrix
 
 Dataset = Any  # pydicom's
+_GROUP, _RECORD, _FILES = 0x0077, 0x01, 0x02
 
 
 def find(dataset: Dataset, group: str, name: str, frame: int = 0) -> Any:
@@ -46,9 +49,23 @@ def private(dataset: Dataset, tag: int, binary: str | None = None) -> Any:
     if not isinstance(value, bytes):
         return value
     with contextlib.suppress(ValueError):
-        return (
-            np.frombuffer(value, binary).tolist()
-            if binary
-            else value.decode().strip("\0 ").split("\\")
-        )
+        if binary:
+            return np.frombuffer(value, binary).tolist()
+        return value.decode().strip("\0 ").split("\\")
     return None
+
+
+def store_record(dataset: Dataset, text: str, files: int) -> None:
+    """The first file has the text, and each has the number of files."""
+    block = dataset.private_block(_GROUP, KEY, create=True)
+    block.add_new(_RECORD, "UT", text)
+    block.add_new(_FILES, "UL", files)
+
+
+def record_of(dataset: Dataset, paths: set[Path]) -> Document | None:
+    """None unless `paths` are as many files as were written."""
+    try:
+        block = dataset.private_block(_GROUP, KEY)
+        return parse_record(block[_RECORD].value) if block[_FILES].value == len(paths) else None
+    except KeyError:
+        return None

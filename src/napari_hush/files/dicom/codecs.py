@@ -11,7 +11,7 @@ import numpy as np
 from pydicom import uid
 from pydicom.pixels import get_decoder
 
-from ...compute.arrays.types import Pixels
+from ...compute.arrays import Pixels
 
 _JPEG_LS = (uid.JPEGLSLossless, uid.JPEGLSNearLossless)
 _JPEG = (uid.JPEGLossless, uid.JPEGLosslessSV1, uid.JPEGExtended12Bit)

@@ -84,11 +84,9 @@ def frame_count(dataset: Dataset) -> int:
 
 
 def _check_length(path: Path, dataset: Dataset) -> None:
-    count, size, syntax = (
-        frame_count(dataset),
-        path.stat().st_size,
-        dataset.file_meta.TransferSyntaxUID,
-    )
+    count = frame_count(dataset)
+    size = path.stat().st_size
+    syntax = dataset.file_meta.TransferSyntaxUID
     shape = (count, dataset.Rows, dataset.Columns, dataset.get("SamplesPerPixel") or 1)
     check_claim(shape, max(dataset.BitsAllocated // 8, 1), size)
     keyword = next(keyword for keyword in PIXEL_KEYWORDS if keyword in dataset)
@@ -203,11 +201,8 @@ def frames_of(path: Path, dataset: Dataset) -> list[Frame]:
         clocks: tuple[float | None, ...] = (None if times is None else float(times[f]), None, None)
         if times is None and (is_enhanced or count == 1):
             clocks = _clocks(dataset, f)
-        instance = number(
-            find(dataset, "FrameContentSequence", "InStackPositionNumber", f)
-            if is_enhanced
-            else dataset.get("InstanceNumber")
-        )
+        in_stack = find(dataset, "FrameContentSequence", "InStackPositionNumber", f)
+        instance = number(in_stack if is_enhanced else dataset.get("InstanceNumber"))
         index = find(dataset, "FrameContentSequence", "TemporalPositionIndex", f)
         index = number(index or dataset.get("TemporalPositionIdentifier"))
         slope, intercept = (

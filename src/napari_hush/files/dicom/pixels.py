@@ -8,7 +8,7 @@ import numpy as np
 import pydicom.pixels
 from numpy.typing import DTypeLike
 
-from ...compute.arrays.types import Pixels
+from ...compute.arrays import Pixels
 from .. import handles
 from ..lazy import Key, PlaneArray
 from ..refusals import Refusal, quietly

@@ -21,9 +21,8 @@ from ..stack import (
     usable_sizes,
 )
 from . import scanners, series
-from .attributes import Dataset, find, number, numbers
+from .attributes import Dataset, find, number, numbers, record_of
 from .frames import Frame, frames_of, is_movie, read_header, series_of
-from .provenance import record_of
 
 # In the order of trust; each gives the step along Y, then along X, in millimetres.
 _SPACINGS = (

@@ -55,14 +55,10 @@ def _mosaic(dataset: Dataset) -> list[Tile]:
     count = number(private(dataset, 0x0019100A, "<u2")) or number(
         _siemens(dataset, "NumberOfImagesInMosaic")
     )
-    turn, corner = (
-        numbers(dataset.get("ImageOrientationPatient"), 6),
-        numbers(dataset.get("ImagePositionPatient"), 3),
-    )
-    sizes, step = (
-        numbers(dataset.get("PixelSpacing"), 2),
-        number(dataset.get("SpacingBetweenSlices") or dataset.get("SliceThickness")),
-    )
+    turn = numbers(dataset.get("ImageOrientationPatient"), 6)
+    corner = numbers(dataset.get("ImagePositionPatient"), 3)
+    sizes = numbers(dataset.get("PixelSpacing"), 2)
+    step = number(dataset.get("SpacingBetweenSlices") or dataset.get("SliceThickness"))
     if not (count and step) or turn is None or corner is None or sizes is None:
         return []
     side = math.ceil(math.sqrt(count))
@@ -113,16 +109,11 @@ def diffusion_of(dataset: Dataset, frame: int) -> tuple[float, ...] | None:
             3,
         )
     elif "UIH" in maker and b is None:
-        b, way = (
-            number(private(dataset, 0x00651009, "<f8")),
-            numbers(private(dataset, 0x00651037, "<f8"), 3),
-        )
+        b = number(private(dataset, 0x00651009, "<f8"))
+        way = numbers(private(dataset, 0x00651037, "<f8"), 3)
         turn = numbers(dataset.get("ImageOrientationPatient"), 6)  # it is along the image's axes
-        way = (
-            None
-            if way is None or turn is None
-            else way @ [turn[:3], turn[3:], np.cross(turn[:3], turn[3:])]
-        )
+        axes = None if turn is None else [turn[:3], turn[3:], np.cross(turn[:3], turn[3:])]
+        way = None if way is None or axes is None else way @ axes
     elif "PHILIPS" in maker and way is None and "PerFrameFunctionalGroupsSequence" not in dataset:
         b = number(private(dataset, 0x20011003, "<f4")) if b is None else b
         way = numbers([number(private(dataset, 0x200510B0 + i, "<f4")) for i in range(3)], 3)

@@ -56,11 +56,8 @@ def _by_contrast(frames: list[Frame]) -> list[list[Frame]]:
     parts: dict[object, list[Frame]] = {}
     for frame in frames:
         parts.setdefault(frame.contrast, []).append(frame)
-    return (
-        list(parts.values())
-        if len(parts) > 1 and max(repeats_of(frames), default=1) > 1
-        else [frames]
-    )
+    is_mixed = len(parts) > 1 and max(repeats_of(frames), default=1) > 1
+    return list(parts.values()) if is_mixed else [frames]
 
 
 def _places(frames: list[Frame], normal: Matrix) -> list[list[Frame]]:

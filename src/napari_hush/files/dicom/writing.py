@@ -7,14 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ..._version import __version__
-from ...compute.arrays import checks, workers
-from ...compute.arrays.types import Pixels
+from ...compute.arrays import Pixels, checks, workers
 from ..refusals import Refusal, quietly, require
 from ..stack import Stack
 from ..streaming import Stream
-from .attributes import Dataset
+from .attributes import Dataset, store_record
 from .frames import Frame, frame_count, read_header
-from .provenance import store_record
 
 _SERIES_OFFSET = 1000  # on the source's number, so that the two stand apart in a viewer's list
 _LONGEST_TEXT = 64

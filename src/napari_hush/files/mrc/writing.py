@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.arrays.types import Pixels
+from ...compute.arrays import Pixels
 from .. import losses, units
 from ..lazy import Key, RawArray
 from ..losses import Fact
@@ -47,11 +47,9 @@ def _new_header(stack: Stack) -> Header:
     header = np.zeros(
         (), require("mrcfile.dtypes", "microscopes").HEADER_DTYPE.newbyteorder("<")
     ).view(np.recarray)
-    header.nx, header.ny, header.nz = (
-        stack.length("X"),
-        stack.length("Y"),
-        math.prod(stack.data.shape[:-2]),
-    )
+    header.nx = stack.length("X")
+    header.ny = stack.length("Y")
+    header.nz = math.prod(stack.data.shape[:-2])
     header.mx, header.my, header.mz = header.nx, header.ny, stack.length("Z")
     header.mapc, header.mapr, header.maps = 1, 2, 3
     header.ispg = {"TZYX": 401, "ZYX": 1}.get(stack.axes, 0)
@@ -81,11 +79,9 @@ class _Statistics:
         low, high, counts, means, variances = np.array(
             sorted(self.parts.values()) or [(0, 0, 1, 0, 0)], float
         ).T
-        header.dmin, header.dmax, header.dmean = (
-            low.min(),
-            high.max(),
-            np.average(means, weights=counts),
-        )
+        header.dmin = low.min()
+        header.dmax = high.max()
+        header.dmean = np.average(means, weights=counts)
         header.rms = np.sqrt(
             np.average(variances + np.square(means - header.dmean), weights=counts)
         )
@@ -103,10 +99,8 @@ def write(path: Path, stack: Stack, stream: Stream) -> None:
         header.nlabl = min(max(int(header.nlabl), 0) + 1, _LABELS)
         header.label[header.nlabl - 1] = label_for(stack.record)
     path.touch()
-    target, statistics = (
-        RawArray(path, header.nbytes + len(extended), stack.data.shape, dtype),
-        _Statistics(),
-    )
+    target = RawArray(path, header.nbytes + len(extended), stack.data.shape, dtype)
+    statistics = _Statistics()
 
     def put(key: Key, block: Pixels) -> None:
         statistics.add(key, block)

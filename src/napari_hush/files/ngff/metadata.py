@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 from yaozarrs import v04
 
-from ...compute.arrays.types import Image
+from ...compute.arrays import Image
 from .. import units
 from ..refusals import Refusal, quietly
 from ..renaming import lettered

@@ -8,8 +8,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
+from ...compute.arrays import Pixels
 from ...compute.arrays.axes import default_axes
-from ...compute.arrays.types import Pixels
 from .. import annex
 from ..formats import is_zarr
 from ..lazy import Key, LazyArray
@@ -132,11 +132,8 @@ def _bare_array(path: Path, node: Node) -> Stack:
     letters = [words.get(name, name) for name in (str(each).upper() for each in names or ())]
     is_named = {"Y", "X"} <= set(letters) and len(letters) == data.ndim
     axes = lettered(letters) if is_named else default_axes(data.shape) if data.ndim > 1 else "X"
-    guessed = (
-        ""
-        if is_named
-        else "".join(a for a, n in zip(axes, data.shape, strict=False) if a in "ZT" and n > 1)
-    )
+    long = (a for a, n in zip(axes, data.shape, strict=False) if a in "ZT" and n > 1)
+    guessed = "" if is_named else "".join(long)
     own = {"zarr_format": node.metadata.zarr_format}
     return Stack(data, axes, guessed_axes=guessed, notes=tuple(notes), own=own)
 

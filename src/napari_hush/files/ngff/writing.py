@@ -9,8 +9,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ...compute.arrays import checks
-from ...compute.arrays.types import Image, Pixels
+from ...compute.arrays import Image, Pixels, checks
 from .. import annex, losses
 from ..lazy import IN_MEMORY, Key
 from ..losses import Fact

@@ -153,11 +153,8 @@ def read(scene: Scene) -> Stack:
     header, data = image.header, _pixels(scene.path, image.dataobj)
     axes = AXES[: len(image.shape)][::-1] + "S" * (data.ndim > len(image.shape))
     stack = _placed(Stack(data, axes, own={"nifti": header}), header)
-    comments = [
-        parse_record(each.content.rstrip(b"\0"))
-        for each in header.extensions
-        if each.get_code() == COMMENT_CODE
-    ]
+    texts = (each.content for each in header.extensions if each.get_code() == COMMENT_CODE)
+    comments = [parse_record(text.rstrip(b"\0")) for text in texts]
     kept = next((each for each in comments if each and annex.is_annex(each)), None)
     if kept:
         # The header must hold a number for each step, known or not.

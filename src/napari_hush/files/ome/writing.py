@@ -190,10 +190,8 @@ def to_xml(stack: Stack, order: PlaneOrder) -> str:
         if "S" in stack.axes:
             pixels.interleaved = True
         if source is None:
-            ome, image = (
-                model.OME(),
-                model.Image(id="Image:0", name=_printable(stack.name) or KEY, pixels=pixels),
-            )
+            ome = model.OME()
+            image = model.Image(id="Image:0", name=_printable(stack.name) or KEY, pixels=pixels)
         else:
             ome, image = source.model_copy(), source.images[0].model_copy(update={"pixels": pixels})
         _annotate(ome, image, stack, order)

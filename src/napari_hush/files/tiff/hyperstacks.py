@@ -69,20 +69,15 @@ def tags(stack: Stack, source_axes: str) -> dict[str, Any]:
         ]
     if int(source.get("channels", 1)) != stack.length("C"):
         kept = {name: value for name, value in kept.items() if name not in ("Ranges", "LUTs")}
-    fields = {name: source[name] for name in _KEPT_IN_DESCRIPTION if name in source} | _calibration(
-        stack
-    )
+    fields = {name: source[name] for name in _KEPT_IN_DESCRIPTION if name in source}
+    fields |= _calibration(stack)
     if stack.data.dtype.name == "int16" and "c0" in source:  # its ranges count from -32768
         fields = {name: value for name, value in fields.items() if name not in ("min", "max")}
     description = tifffile.imagej_description(
         stack.data.shape, stack.axes, rgb="S" in stack.axes, **fields
     )
-    result: dict[str, Any] = {
-        "extratags": [
-            ("ImageDescription", "s", 0, description, True),
-            *tifffile.imagej_metadata_tag(kept, "<"),
-        ],
-    }
+    described = "ImageDescription", "s", 0, description, True
+    result: dict[str, Any] = {"extratags": [described, *tifffile.imagej_metadata_tag(kept, "<")]}
     if "X" in stack.spacing:
         result |= {
             "resolution": [1 / stack.spacing.get(a, stack.spacing["X"]) for a in "XY"],
@@ -95,11 +90,8 @@ def tags(stack: Stack, source_axes: str) -> dict[str, Any]:
         and "S" not in stack.axes
         and (channel.lut or channel.colour not in (None, (255,) * 3))
     ):
-        table = (
-            np.array(channel.lut).T
-            if channel.lut
-            else np.outer(np.array(channel.colour), np.linspace(0, 1, 256))
-        )
+        ramp = np.outer(channel.colour or (), np.linspace(0, 1, 256))
+        table = np.array(channel.lut).T if channel.lut else ramp
         result["extratags"].append(
             ("ColorMap", "H", 768, (np.rint(table).astype(int).ravel() << 8).tolist(), False)
         )

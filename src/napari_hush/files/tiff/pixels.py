@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import tifffile
 
-from ...compute.arrays.types import Pixels
+from ...compute.arrays import Pixels, boxes
 from .. import lazy
 from ..lazy import Key, LazyArray, PlaneArray, RawArray
 from ..refusals import Refusal
@@ -74,17 +74,11 @@ class _Pages(PlaneArray):
                     file.seek(page.offsets[segment])
                     encoded = file.read(page.counts[segment]) or None
                     pixels = keyframe.decode(encoded, segment, jpegtables=page.jpeg_tables)[0]
-                    y0, y1 = max(rows.start, top), min(rows.stop, top + height)
-                    x0, x1 = max(columns.start, left), min(columns.stop, left + width)
-                    own = (
-                        0,
-                        slice(y0 - top, y1 - top),
-                        slice(x0 - left, x1 - left),
-                        samples[0] if samples else 0,
-                    )
-                    plane[
-                        y0 - rows.start : y1 - rows.start, x0 - columns.start : x1 - columns.start
-                    ] = 0 if pixels is None else pixels[own]
+                    stored = slice(top, top + height), slice(left, left + width)
+                    shared = boxes.overlap(stored, (rows, columns))
+                    own = 0, *boxes.relative(shared, (top, left)), samples[0] if samples else 0
+                    target = boxes.relative(shared, (rows.start, columns.start))
+                    plane[target] = 0 if pixels is None else pixels[own]
         return plane
 
 

@@ -181,11 +181,8 @@ def _read_ome(scene: Scene, ome: _Set) -> Stack:
             stack = tags.with_resolution(stack, page)
         stack = dataclasses.replace(stack, channels=stack.channels or plain.channels)
         if imagej:
-            stack = dataclasses.replace(
-                stack,
-                channels=tags.imagej_channels(stack, imagej),
-                own=stack.own | {"imagej": imagej},
-            )
+            channels, own = tags.imagej_channels(stack, imagej), stack.own | {"imagej": imagej}
+            stack = dataclasses.replace(stack, channels=channels, own=own)
     return stack
 
 

@@ -35,11 +35,8 @@ def _outer_axes(settings: dict[str, Any], frames: int) -> dict[str, int]:
         # One of several files may begin in the middle of a volume.
         per_file = settings.get("hScan2D.logFramesPerFile", math.inf)
         is_in_step = not math.isfinite(per_file) or per_file % planes == 0
-        return (
-            {"T": frames // planes, "Z": planes}
-            if is_in_step and frames % planes == 0
-            else {"Q": frames}
-        )
+        is_volume = is_in_step and frames % planes == 0
+        return {"T": frames // planes, "Z": planes} if is_volume else {"Q": frames}
     if planes > 1:
         is_whole = frames % repeats == 0 and frames <= planes * repeats
         return {"Z": int(frames // repeats), "T": int(repeats)} if is_whole else {"Q": frames}
@@ -56,13 +53,8 @@ def series_of(file: tifffile.TiffFile) -> tifffile.TiffPageSeries | None:
         raise cut_short("its last frame lacks a channel")
     outer = _outer_axes(settings, len(pages) // channels) | {"C": channels}
     page = file.pages.first
-    return tifffile.TiffPageSeries(
-        pages,
-        (*outer.values(), *page.shape),
-        page.dtype,
-        "".join(outer) + page.axes,
-        kind="scanimage",
-    )
+    shape, axes = (*outer.values(), *page.shape), "".join(outer) + page.axes
+    return tifffile.TiffPageSeries(pages, shape, page.dtype, axes, kind="scanimage")
 
 
 def described(stack: Stack, file: tifffile.TiffFile) -> Stack:
@@ -80,8 +72,5 @@ def described(stack: Stack, file: tifffile.TiffFile) -> Stack:
     rate = settings.get(f"hRoiManager.scan{'Volume' if axes.startswith('TZ') else 'Frame'}Rate")
     if "T" in axes and rate:
         steps["T"] = settings.get("hScan2D.logAverageFactor", 1) / rate
-    return dataclasses.replace(
-        stack,
-        spacing=stack.spacing | usable_sizes(steps),
-        time_unit="second" if "T" in steps else None,
-    )
+    spacing = stack.spacing | usable_sizes(steps)
+    return dataclasses.replace(stack, spacing=spacing, time_unit="second" if "T" in steps else None)

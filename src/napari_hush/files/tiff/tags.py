@@ -36,11 +36,9 @@ def _with_lut(stack: Stack, lut: Any, is_imagej: bool) -> Stack:
             "for instance with Image > Type in Fiji"
         )
     is_grey = channel == Channel(colour=(255, 255, 255))
-    return (
-        stack
-        if is_grey or stack.length("C") > 1
-        else dataclasses.replace(stack, channels=(channel,))
-    )
+    if is_grey or stack.length("C") > 1:
+        return stack
+    return dataclasses.replace(stack, channels=(channel,))
 
 
 def with_colours(stack: Stack, page: tifffile.TiffPage) -> Stack:

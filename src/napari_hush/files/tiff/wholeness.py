@@ -59,11 +59,8 @@ def _promised_planes(series: tifffile.TiffPageSeries) -> int:
 
 def _check_pages(series: tifffile.TiffPageSeries) -> None:
     keyframe = series.keyframe
-    raw_bytes = (
-        keyframe.size * keyframe.bitspersample // 8
-        if isinstance(keyframe.bitspersample, int)
-        else 0
-    )
+    bits = keyframe.bitspersample
+    raw_bytes = keyframe.size * bits // 8 if isinstance(bits, int) else 0
     is_raw = keyframe.compression == 1 and not keyframe.is_tiled and not keyframe.is_subsampled
     missing = sum(page is None or not (page.offset or any(page.dataoffsets)) for page in series)
     if missing:

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ...compute.arrays.types import Pixels
+from ...compute.arrays import Pixels
 from .. import handles, units
 from ..lazy import Key, PlaneArray
 from ..refusals import Refusal, check_claim, require

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.arrays.types import Pixels
+from ...compute.arrays import Pixels
 from .. import handles, units
 from ..lazy import Key, LazyArray
 from ..refusals import check_claim, cut_short, require

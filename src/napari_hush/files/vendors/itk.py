@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.arrays.types import Pixels
+from ...compute.arrays import Pixels
 from ..lazy import Key, LazyArray, require_memory
 from ..refusals import Refusal, check_claim, require
 from ..stack import Scene, Stack, split_linear
@@ -67,13 +67,8 @@ def read(scene: Scene) -> Stack:
     # Components are colours, or else the volumes of a series, as in diffusion MRI.
     last = "S" if parts in (3, 4) and dtype == np.uint8 else "C" if rank == 4 or parts <= 4 else "T"
     data, axes = _Whole(scene.path, shape, dtype), "TZYX"[-rank:] + last * (parts > 1)
-    in_patient = bool(
-        re.search(
-            rb"^(space: *(left|right|[LR][AP]S)|AnatomicalOrientation *= *[RLAPSI])",
-            header,
-            re.MULTILINE,
-        )
-    )
+    anatomical = rb"^(space: *(left|right|[LR][AP]S)|AnatomicalOrientation *= *[RLAPSI])"
+    in_patient = bool(re.search(anatomical, header, re.MULTILINE))
     stated = re.search(rb'^(?:space )?units: *(?:"" *)*"([^"]+)"', header, re.MULTILINE)
     unit = unit_name(stated[1].decode()) if stated else "millimeter" if in_patient else None
     linear, space = np.eye(3), min(rank, 3)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.arrays.types import Pixels
+from ...compute.arrays import Pixels
 from .. import handles, units
 from ..lazy import Key, PlaneArray
 from ..refusals import Refusal, check_claim, check_length, cut_short, quietly, require

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.arrays.types import Pixels
+from ...compute.arrays import Pixels
 from .. import handles
 from ..lazy import Key, PlaneArray
 from ..refusals import check_claim, cut_short, quietly, require

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from napari.utils.notifications import show_warning
 
-from ...compute.arrays.types import Image
+from ...compute.arrays import Image
 from ...files import annex, formats, inputs, lazy
 from ...files.stack import Channel, Document, Matrix, Scene, Stack, Stamps
 from ...files.streaming import as_dask
@@ -172,11 +172,10 @@ def scene_layers(scene: Scene, label: str, is_one_of_several: bool) -> list[Laye
         show_warning(f"{label}: {note}")
     stack = _with_pyramid(stack.in_common_units(), stays_lazy=is_one_of_several)
     name = _name(scene, is_one_of_several)
-    images = (
-        _saved_layers(stack, scene.sources)
-        if stack.layers
-        else _channel_layers(stack, name, scene.sources)
-    )
+    if stack.layers:
+        images = _saved_layers(stack, scene.sources)
+    else:
+        images = _channel_layers(stack, name, scene.sources)
     return [*images, *_labels(stack, name)]
 
 

@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from ...compatibility import camera_of, canvas_size
-from ...compute.arrays.types import Floats
+from ...compute.arrays import Floats
 
 _USUAL_SHARE, _MOST = 0.95, 0.65
 
@@ -64,9 +64,7 @@ def bring_into_view(viewer: ViewerModel, layer: Layer) -> None:
     shown = [axis - dims.ndim for axis in dims.displayed]
     if dims.ndisplay == 2 and min(shown) >= -layer.ndim:
         low, high = corners[:, shown]
-        centre, reach = (
-            np.array(camera.center[-2:]),
-            np.divide(canvas_size(viewer), 2 * camera.zoom),
-        )
+        centre = np.array(camera.center[-2:])
+        reach = np.divide(canvas_size(viewer), 2 * camera.zoom)
         if (high > low).all() and ((centre + reach < low) | (centre - reach > high)).any():
             zoom_to(viewer, corners)

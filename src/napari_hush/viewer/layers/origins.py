@@ -6,13 +6,16 @@ result is the user's own image.
 
 import enum
 import weakref
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Layer
 
 from ...compatibility import is_locked
+from ...records.paragraph import is_describable
+from .source import RECORD
 
 
 class Role(enum.Enum):
@@ -73,3 +76,15 @@ def made_by(
         and origin.role in roles
         and (source is None or origin.source() is source)
     ]
+
+
+def records_behind(layers: Iterable[Layer]) -> list[dict[str, Any]]:
+    """Those of the layers and of what they were made from, the earliest first."""
+    records: list[dict[str, Any]] = []
+    generation = list(layers)
+    while generation:
+        own = (layer.metadata.get(RECORD) for layer in generation)
+        records[:0] = filter(is_describable, own)
+        sources = (origin.source() for origin in map(origin_of, generation) if origin)
+        generation = [source for source in sources if source is not None]
+    return records

@@ -1,12 +1,13 @@
-"""From a Labels or Shapes layer to a mask on an image."""
+"""From a Labels or Shapes layer to a mask on an image, and to where its noise is measured."""
 
 from collections.abc import Callable
 
 import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 
-from ...compute.arrays.types import Mask
-from .source import Source
+from ...compute.arrays import Mask
+from ...compute.pipeline.settings import Evidence
+from .source import Source, layer_data
 
 # Gives a mask with the image's number of axes, of length 1 where it applies throughout.
 # Making it may be slow, so it is called off the GUI thread.
@@ -30,14 +31,8 @@ def _from_labels(region: Layer, layer: Image, source: Source) -> MaskMaker:
     labels, rank = region.data[0] if region.multiscale else region.data, region.ndim
     probes = np.vstack([np.zeros(rank), np.diag(labels.shape)])
     aligned = rank <= layer.ndim and labels.shape == source.layout.shape[: layer.ndim][-rank:]
-    if not aligned or not all(
-        np.allclose(
-            region.world_to_data(layer.data_to_world((0,) * (layer.ndim - rank) + tuple(p))),
-            p,
-            atol=0.5,
-        )
-        for p in probes
-    ):
+    in_world = (layer.data_to_world((0,) * (layer.ndim - rank) + tuple(p)) for p in probes)
+    if not (aligned and np.allclose(list(map(region.world_to_data, in_world)), probes, atol=0.5)):
         raise ValueError(
             f"region {region.name!r} does not lie pixel for pixel on {layer.name!r}; give it the "
             "same size and scale, or use a Shapes layer."
@@ -72,3 +67,18 @@ def _from_shapes(region: Shapes, layer: Image, source: Source, as_drawn: bool) -
         return np.broadcast_to(mask, full) if as_drawn else mask
 
     return make
+
+
+def evidence_in(layer: Image, source: Source, **given: Layer | None) -> Evidence | None:
+    """`given` has the keywords of `estimate_noise`, of which one at most names a layer."""
+    named = {kind: other for kind, other in given.items() if other is not None}
+    if len(named) > 1:
+        raise ValueError(f"Give either {' or '.join(named)}; a second recording says most.")
+    for kind, other in named.items():
+        if kind != "empty":
+            return Evidence(kind, layer_data(other), id(layer_data(other)))
+        drawn = (
+            tuple(each.tobytes() for each in other.data) if isinstance(other.data, list) else None
+        )
+        return Evidence(kind, region_mask(other, layer, source, as_drawn=True), drawn)
+    return None

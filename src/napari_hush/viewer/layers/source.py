@@ -138,11 +138,8 @@ class Source:
         look = {name: getattr(layer, name) for name in _LOOK}
         look.update(rgb=rgb, contrast_limits=list(layer.contrast_limits))
         levels = list(layer.data)[1:] if layer.multiscale else []
-        kept = {
-            key: layer.metadata[key]
-            for key in (FROM_FILE, SOURCE_DTYPE, CALIBRATION)
-            if key in layer.metadata
-        }
+        inherited = FROM_FILE, SOURCE_DTYPE, CALIBRATION
+        kept = {key: layer.metadata[key] for key in inherited if key in layer.metadata}
         heritage = {SOURCE_DTYPE: np.dtype(data.dtype).name} | kept
         layout = Layout.of(data.shape, axes)
         file = "" if FROM_FILE in kept else str(layer.source.path or "")

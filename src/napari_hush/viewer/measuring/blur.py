@@ -10,7 +10,7 @@ from ...compute.arrays import checks
 from ...compute.arrays.workers import UNWATCHED, Running
 from ...compute.blur.estimate import BlurEstimate, estimate_blur
 from ...compute.blur.maps import BlurMaps, blur_maps
-from ...compute.blur.verdict import in_focus
+from ...compute.blur.verdict import in_focus, rows_in_units
 from ...records.results import BLUR, record_of
 from ..layers.adding import add_layers
 from ..layers.origins import Role
@@ -35,10 +35,7 @@ class BlurMeasuring:
         self.source = Source.of(layer, axes)
         self.reference = None if reference is None else layer_data(reference)
         self.options: dict[str, Any] = {"scales": scales, "edge_fraction": edge_fraction}
-        named = {
-            "reference": None if reference is None else reference.name,
-            "axes": self.source.axes,
-        }
+        named = {"reference": getattr(reference, "name", None), "axes": self.source.axes}
         self.record = record_of(BLUR, layer.name, **named, **self.options)
 
     def _whole(self, measure: Callable[..., _Found], running: Running) -> _Found:
@@ -51,15 +48,7 @@ class BlurMeasuring:
     def rows(self, estimate: BlurEstimate) -> list[dict[str, Any]]:
         """The table of planes, with the radius in the layer's units too."""
         size, unit = self.source.pixel_size
-        return [
-            {
-                "layer": self.source.name,
-                **row,
-                "radius_in_units": row["radius"] * size,
-                "unit": unit,
-            }
-            for row in estimate.rows()
-        ]
+        return [{"layer": self.source.name, **row} for row in rows_in_units(estimate, size, unit)]
 
     def in_focus_layer(self, estimate: BlurEstimate) -> LayerData:
         """Each stack's sharpest plane. It is as thick as the stack, so it shows at any depth."""
@@ -75,17 +64,12 @@ class BlurMeasuring:
     def plane_maps(self, point: list[int], cancel: threading.Event | None = None) -> BlurMaps:
         """The maps of the plane at `point`, with length 1 along the other axes."""
         source, reference = self.source, self.reference
-        key = {
-            a: slice(at, at + 1)
-            for a, at in zip(source.axes, point, strict=False)
-            if a not in "YXS"
-        }
+        place = zip(source.axes, point, strict=False)
+        key = {a: slice(at, at + 1) for a, at in place if a not in "YXS"}
         if reference is not None:
             plain = "".join(a for a in source.axes if a in "YXS")
-            forms = {
-                len(f): f
-                for f in ("".join(a for a in source.axes if a in "CYXS"), plain, source.axes)
-            }
+            per_channel = "".join(a for a in source.axes if a in "CYXS")
+            forms = {len(axes): axes for axes in (per_channel, plain, source.axes)}
             own = forms.get(len(reference.shape), plain)
             reference = reference[tuple(key.get(a, slice(None)) for a in own)]
         plane = source.data[tuple(key.get(a, slice(None)) for a in source.axes)]
@@ -106,36 +90,18 @@ class BlurMeasuring:
         placement = placement.keep([i for i in range(placement.ndim) if source.axes[i] != "S"])
 
         def layer(data: Any, title: str, kind: str, **look: Any) -> LayerData:
-            look.update(
-                placement.arguments(),
-                name=f"{source.name} {title}",
-                metadata={RECORD: dict(self.record)},
-            )
+            look |= placement.arguments() | {"name": f"{source.name} {title}"}
+            look |= {"opacity": MAP_OPACITY, "metadata": {RECORD: dict(self.record)}}
             return data, look, kind
 
         local = maps.local_radius * self.source.pixel_size[0]
         top = float(np.nanmax(local, initial=0)) or 1.0
+        ratio = {"colormap": "viridis", "contrast_limits": (0, 2.5), "visible": False}
+        radius = {"colormap": "inferno", "contrast_limits": (0, top)}
         return [
-            layer(
-                maps.cone_ratio,
-                "cone ratio",
-                "image",
-                colormap="viridis",
-                contrast_limits=(0, 2.5),
-                opacity=MAP_OPACITY,
-                rgb=False,
-                visible=False,
-            ),
-            layer(
-                local,
-                "local blur",
-                "image",
-                colormap="inferno",
-                contrast_limits=(0, top),
-                opacity=MAP_OPACITY,
-                rgb=False,
-            ),
-            layer(maps.edges, "edges", "labels", opacity=MAP_OPACITY, visible=False),
+            layer(maps.cone_ratio, "cone ratio", "image", rgb=False, **ratio),
+            layer(local, "local blur", "image", rgb=False, **radius),
+            layer(maps.edges, "edges", "labels", visible=False),
         ]
 
 

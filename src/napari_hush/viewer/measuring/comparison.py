@@ -7,8 +7,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from ...compute.arrays import checks, workers
-from ...compute.arrays.types import Pixels
+from ...compute.arrays import Pixels, checks, workers
 from ...compute.blur.models import add_blur
 from ...compute.experiments.trial import Comparison
 from ...compute.noise.model import NoiseModel, to_document

@@ -6,17 +6,42 @@ from collections.abc import Sequence
 import numpy as np
 from napari.components import ViewerModel
 
-from ...compute.arrays.types import Floats
-from ...compute.experiments.detail import most_detailed
+from ...compute.arrays import Floats, Pixels
+from ...compute.experiments.quality import most_detailed
 from ...compute.experiments.trial import Comparison
 from ..layers.source import LayerData, Source
-from .titles import title_picture
 
+_PANEL_PIXELS = 200
 # Pixels of all panels across. The canvas of a small laptop shows each of them 1.3 times as large.
 _GRID_SIDE = 448
 _SMALLEST_PANEL = 56
 _TITLE_SHARE = 1 / 8  # of a panel's side
 _GAP = 3
+
+
+def title_picture(
+    titles: list[str], places: Floats, panel: tuple[float, float], extent: tuple[int, ...]
+) -> tuple[Pixels, float]:
+    """An RGBA picture of `extent`, and the size of its pixels.
+
+    Each title is centred on its place and fits into `panel`; all three are (rows, columns).
+    """
+    from matplotlib.font_manager import findfont
+    from PIL import Image, ImageDraw, ImageFont
+
+    pixel = max(panel[1] / _PANEL_PIXELS, max(extent) / 4096)
+    rows, columns = np.ceil(np.divide(extent, pixel)).astype(int).tolist()
+    picture = Image.new("RGBA", (columns, rows))
+    font = ImageFont.truetype(findfont("DejaVu Sans"), 100)
+    widest = max(font.getlength(line) for title in titles for line in title.split("\n")) / 100
+    font = font.font_variant(size=max(min(0.8 * panel[0], panel[1] / widest) / pixel, 1))
+    draw = ImageDraw.Draw(picture)
+    reach = np.multiply(panel, (titles[0].count("\n") + 1, 1)) / (2 * pixel)
+    for title, (y, x) in zip(titles, np.divide(places, pixel), strict=True):
+        # On a band of its own, since the canvas behind it may be white.
+        draw.rectangle((x - reach[1], y - reach[0], x + reach[1], y + reach[0]), "#202020")
+        draw.text((x, y), title, "white", font, "mm", 0, "center")
+    return np.array(picture), pixel
 
 
 def best_row(comparison: Comparison) -> int:

@@ -13,8 +13,8 @@ from ...compute.noise.model import NoiseModel, to_document
 from ...compute.pipeline.estimate import estimate_noise
 from ...compute.pipeline.settings import Evidence
 from ..layers.adding import add_layers
-from ..layers.evidence import evidence_in
 from ..layers.origins import Role
+from ..layers.regions import evidence_in
 from ..layers.source import RECORD, LayerData, Source
 from .maps import MAP_OPACITY, show_legend
 

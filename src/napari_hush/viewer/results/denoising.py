@@ -8,9 +8,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from ...compute.arrays import checks
+from ...compute.arrays import Mask, Pixels, checks
 from ...compute.arrays.axes import Layout
-from ...compute.arrays.types import Mask, Pixels
 from ...compute.arrays.workers import UNWATCHED, Running
 from ...compute.experiments.effect import Effect, effects_on
 from ...compute.methods.catalogue import METHODS, RECOMMENDED
@@ -28,9 +27,8 @@ from ...compute.repairs.contract import RepairChoice
 from ...compute.series.windows import Frames
 from ...records.results import denoising_record
 from ..layers.adding import add_layers
-from ..layers.evidence import evidence_in
 from ..layers.origins import Role
-from ..layers.regions import region_mask
+from ..layers.regions import evidence_in, region_mask
 from ..layers.source import RECORD, LayerData, Source, layer_data, stated_for
 from .extras import check_extras, extra_layers
 

@@ -4,10 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ...compute.arrays import checks
-from ...compute.arrays.types import Image
-from ...compute.methods.contract import Method
-from ...compute.methods.extras import Extra, ExtraImage, FittedRun
+from ...compute.arrays import Image, checks
+from ...compute.methods.contract import Extra, ExtraImage, FittedRun, Method
 from ..layers.source import LayerData, Source
 
 _MASK_OPACITY = 0.5

@@ -7,8 +7,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ...compute.arrays import boxes
-from ...compute.arrays.axes import Part
+from ...compute.arrays import Part, boxes
 from ...compute.arrays.workers import Running
 from ...compute.pipeline.previews import Previews, draft_of
 from ...compute.pipeline.report import Report
@@ -99,10 +98,8 @@ class Preview:
             self._shown_before = [v for v in versions.versions_of(viewer, source) if v.visible]
         else:
             adding.remove(viewer, [self.layer])
-        self.layer, self._made_with = (
-            adding.create(viewer, picture.layer, source, Role.PREVIEW),
-            made_with,
-        )
+        self.layer = adding.create(viewer, picture.layer, source, Role.PREVIEW)
+        self._made_with = made_with
         place = adding.place_of_version(viewer, source)
         adding.insert(viewer, self.layer, source, Role.PREVIEW, index=place)
 

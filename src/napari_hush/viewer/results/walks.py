@@ -53,15 +53,7 @@ def add_walks(
 ) -> Any:
     """Add a layer of the walks that `denoise_layer` takes at `pixel`, coloured by weight."""
     source = Source.of(layer, axes)
-    walks = trace_walks(
-        source.data,
-        pixel,
-        method,
-        axes=source.axes,
-        spacing=source.spacing,
-        noise=noise,
-        strength=strength,
-    )
-    return add_layers(
-        viewer, [walks_layer(source, walks, viewer.dims.ndisplay == 2)], layer, Role.AID
-    )[0]
+    asked: dict[str, Any] = {"noise": noise, "strength": strength, "spacing": source.spacing}
+    walks = trace_walks(source.data, pixel, method, axes=source.axes, **asked)
+    made = walks_layer(source, walks, viewer.dims.ndisplay == 2)
+    return add_layers(viewer, [made], layer, Role.AID)[0]

@@ -20,7 +20,6 @@ from ...viewer.measuring.maps import show_legend
 from ...window.task import Work
 from ..parts import code, controls
 from ..parts.findings import blur_findings as findings
-from ..parts.findings import blur_words
 from ..parts.findings.blur_findings import Measured
 from ..parts.findings.noise_words import noise_warnings
 from ..parts.findings.plot import Plot, load_plotting
@@ -46,10 +45,10 @@ class BlurWidget(LayerDock):
             Image,
             "A sharp picture of the same field makes the radius exact.",
         )
-        self.maps = widgets.CheckBox(
-            name="maps",
-            text="Add a map of the blur",
-            tooltip="It shows a tilted sample. The cone ratio and the edges come as hidden "
+        self.maps = controls.tick(
+            "maps",
+            "Add a map of the blur",
+            "It shows a tilted sample. The cone ratio and the edges come as hidden "
             "layers; edge labels are 1 for horizontal, 2 for vertical and 3 for both.",
         )
         self.first_scale, self.last_scale = (
@@ -165,9 +164,9 @@ class BlurWidget(LayerDock):
         layout = leading.job.source.layout
         self.best_planes.visible = min(layout.length("T"), layout.length("Z")) > 1
         channels = list(findings.series(measured))
-        warnings = [text for series in channels for text in blur_words.warnings(series)]
+        warnings = [text for series in channels for text in findings.warnings(series)]
         self._conclude(
-            blur_words.sentence(channels),
+            findings.sentence(channels),
             [*warnings, *(text for each in measured for text in each.warnings)],
             "\n".join(map(findings.details, measured)),
         )
@@ -207,10 +206,8 @@ class BlurWidget(LayerDock):
         for each in self._measured:
             source = each.job.source
             if self._along and self._along in source.axes:
-                point, last = (
-                    position_in(self._viewer, each.layer),
-                    source.layout.length(self._along) - 1,
-                )
+                point = position_in(self._viewer, each.layer)
+                last = source.layout.length(self._along) - 1
                 point[source.axes.index(self._along)] = int(np.clip(round(index), 0, last))
                 camera.go_to(self._viewer, each.layer, point)
 

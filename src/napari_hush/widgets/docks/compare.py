@@ -3,7 +3,6 @@
 import functools
 from typing import Any, NamedTuple
 
-from magicgui import widgets
 from napari import Viewer
 from napari.layers import Image, Layer
 
@@ -104,10 +103,10 @@ class CompareWidget(LayerDock):
         self.choices = ExperimentControls(self._viewer)
         self.plot = Plot(self._viewer, "plot", 190)
         self.table = Rows(self._ask_to_write, "comparison")
-        self.differences = widgets.CheckBox(
-            name="differences",
-            text="Show what each removed",
-            tooltip="It should be plain noise. With two scales, this shows how they differ.",
+        self.differences = controls.tick(
+            "differences",
+            "Show what each removed",
+            "It should be plain noise. With two scales, this shows how they differ.",
         )
         self.differences.changed.connect(self._show_differences)
         self.comparison: Comparison | None = None
@@ -141,11 +140,8 @@ class CompareWidget(LayerDock):
         for name, other in call.planes.items():
             if other is not None:
                 axes = self._axes() if other.data.shape == layer.data.shape else None
-                planes[name] = {
-                    "layer": other,
-                    "axes": axes,
-                    "region": region if name != "example" else None,
-                }
+                within = region if name != "example" else None
+                planes[name] = {"layer": other, "axes": axes, "region": within}
         return planes
 
     def python(self) -> str:
@@ -160,13 +156,8 @@ class CompareWidget(LayerDock):
             name: code.call("hush.viewer.current_plane", code.VIEWER, **how)
             for name, how in self._planes(call).items()
         }
-        source = code.call(
-            f"hush.compare.{call.function.__name__}",
-            planes.pop("image"),
-            *call.arguments,
-            **call.options,
-            **planes,
-        )
+        function, image = f"hush.compare.{call.function.__name__}", planes.pop("image")
+        source = code.call(function, image, *call.arguments, **call.options, **planes)
         grid = code.call("hush.viewer.add_comparison", code.VIEWER, layer, code.Code("result"))
         return code.script(f"result = {source}", *[grid] * (experiment != "distances"))
 
@@ -227,11 +218,9 @@ class CompareWidget(LayerDock):
         self._grid = yield from self._add_aids(made.grid.layers(self._viewer, source), layer)
         camera.look_at_plane(self._viewer, self._grid[-1], _GRID_SHARE)
         yield
-        self.comparison, rows, best = (
-            made.comparison,
-            made.comparison.rows,
-            best_row(made.comparison),
-        )
+        self.comparison = made.comparison
+        rows = made.comparison.rows
+        best = best_row(made.comparison)
         self.differences.value, self.differences.visible = False, True
         self.table.fill(
             rows, functools.partial(_texts, made.pixel, "best_strength" in rows[0]), [best]

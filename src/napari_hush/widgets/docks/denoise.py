@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from magicgui import widgets
 from magicgui.widgets import Widget
 
 from ...compute.methods.auto.method import Auto
@@ -21,11 +20,11 @@ class DenoiseWidget(MethodDock):
     _uses_time = True
 
     def _method_controls(self) -> list[Widget]:
-        self.choice = widgets.ComboBox(
-            name="method",
-            label="Method",
-            choices=[(each._title, each._name) for each in (Auto, Collaborative)],
-            tooltip="Auto chooses or blends the filters that suit each channel.",
+        self.choice = controls.menu(
+            "method",
+            "Method",
+            [(each._title, each._name) for each in (Auto, Collaborative)],
+            "Auto chooses or blends the filters that suit each channel.",
         )
         self.choice.changed.connect(self._method_chosen)
         for control in self.parameters.values():

@@ -71,7 +71,9 @@ class FolderWidget(Dock):
         self.listing.view.doubleClicked.connect(self._open_result)
         self.listing.view.selectionModel().currentChanged.connect(self._show_chosen)
         choices = [self.source, self.target, self.format, self.axes, self.overwrite, self.report]
-        load = controls.button("load", "Load settings…", self._ask_to_load)
+        load = controls.button(
+            "load", "Load settings…", lambda: self._ask_to_read("settings", self.load_settings)
+        )
         opening = controls.group(self.open_button, self.report_button, horizontal=True)
         self._fill([controls.group(*choices), self.settings, load], [table, self.about, opening])
         self._choices, self._settings = choices, Settings()
@@ -98,11 +100,6 @@ class FolderWidget(Dock):
         """An empty field would mean the working folder."""
         text = field.line_edit.value.strip()
         return Path(text).expanduser() if text else None
-
-    def _ask_to_load(self) -> None:
-        if path := controls.ask_path(self.native, "Load settings", "JSON (*.json)"):
-            with self._runner.reporting():
-                self.load_settings(path)
 
     def load_settings(self, path: Path | str) -> None:
         """Until others are tried in a denoising dock."""

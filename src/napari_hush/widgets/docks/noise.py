@@ -1,7 +1,6 @@
 """The "Noise" dock: what the noise is like, in a sentence and two plots."""
 
 import numpy as np
-from magicgui import widgets
 from napari import Viewer
 from napari.layers import Image
 
@@ -10,8 +9,8 @@ from ...compute.pipeline.estimate import estimate_noise
 from ...compute.pipeline.previews import rehearsal_image
 from ...compute.pipeline.report import Report
 from ...viewer.layers.camera import bring_into_view
-from ...viewer.layers.evidence import evidence_in
 from ...viewer.layers.origins import Role
+from ...viewer.layers.regions import evidence_in
 from ...viewer.layers.source import Source
 from ...viewer.measuring.maps import show_legend
 from ...viewer.measuring.noise import MeasuredNoise, measure_noise, varies_by_place
@@ -34,26 +33,21 @@ class NoiseWidget(LayerDock):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.model: NoiseModel | None = None
-        self.kind = widgets.ComboBox(
-            name="kind",
-            label="Kind",
-            choices=KIND_CHOICES,
-            tooltip="The law of noise against intensity to fit.",
+        self.kind = controls.menu(
+            "kind", "Kind", KIND_CHOICES, "The law of noise against intensity to fit."
         )
-        self.levels, self.correlation = (
-            Plot(self._viewer, "levels"),
-            Plot(self._viewer, "correlation", 150),
-        )
+        self.levels = Plot(self._viewer, "levels")
+        self.correlation = Plot(self._viewer, "correlation", 150)
         self.save_button = controls.button(
             "save_model",
             "Save the model…",
             self._ask_to_save_model,
             "To treat a whole experiment alike.",
         )
-        self.noise_map = widgets.CheckBox(
-            name="noise_map",
-            text="Add a map of the noise",
-            tooltip="Its deviation at each pixel. It comes unasked if the level varies by place.",
+        self.noise_map = controls.tick(
+            "noise_map",
+            "Add a map of the noise",
+            "Its deviation at each pixel. It comes unasked if the level varies by place.",
         )
         self.legend = controls.plain_label("legend")
         self.legend.value = "The map is the noise's deviation: dark is low, yellow is high."
@@ -126,13 +120,8 @@ class NoiseWidget(LayerDock):
             curve = np.linspace(means.min(), means.max(), 100)
             name = f"channel {number}" if model.channels else "fitted"
             (line,) = levels.plot(curve, channel.deviation(curve), label=name)
-            levels.plot(
-                means,
-                deviations,
-                ".",
-                color=line.get_color(),
-                label=None if model.channels else "measured",
-            )
+            measured = None if model.channels else "measured"
+            levels.plot(means, deviations, ".", color=line.get_color(), label=measured)
             reach = max(_FEWEST_LAGS, *np.shape(channel.correlation))
             table = np.pad(channel.correlation, (0, reach))[:reach, :reach]
             for values, style, label in (

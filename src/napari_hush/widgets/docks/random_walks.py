@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from magicgui import widgets
 from magicgui.widgets import Widget
 from napari.layers import Image, Layer
 
@@ -30,10 +29,8 @@ class RandomWalksWidget(MethodDock):
     _page = "random-walks"
 
     def _below(self) -> list[Widget]:
-        self.pick = widgets.CheckBox(
-            name="pick",
-            text="Click a pixel to see its walks",
-            tooltip="The very walks that Run takes there.",
+        self.pick = controls.tick(
+            "pick", "Click a pixel to see its walks", "The very walks that Run takes there."
         )
         self.pick.changed.connect(self._toggle_picking)
         self.density = Plot(self._viewer, "density", 220)

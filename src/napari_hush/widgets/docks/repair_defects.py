@@ -9,7 +9,7 @@ from ...compute.repairs.contract import KINDS, RepairChoice
 from ...compute.repairs.find import repair_image
 from ...viewer.layers.origins import Role
 from ...viewer.results.repairing import Repairing, RepairLayers
-from ..parts import code
+from ..parts import code, controls
 from ..parts.choices import defects
 from ..parts.result_dock import Made, ResultDock
 from ..parts.running import Job, Steps, in_turn
@@ -23,11 +23,11 @@ class RepairWidget(ResultDock):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.mode = widgets.ComboBox(
-            name="mode",
-            label="Repair",
-            choices=[("Whatever is found", "auto"), ("The kinds ticked below", "ticked")],
-            tooltip="A ticked kind is repaired even where it could be part of the specimen.",
+        self.mode = controls.menu(
+            "mode",
+            "Repair",
+            [("Whatever is found", "auto"), ("The kinds ticked below", "ticked")],
+            "A ticked kind is repaired even where it could be part of the specimen.",
         )
         self.kinds = {
             kind: widgets.CheckBox(name=kind.replace(" ", "_"), text=kind.capitalize())

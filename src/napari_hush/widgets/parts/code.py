@@ -33,11 +33,8 @@ def literal(value: Any) -> str:
 
 def call(function: str, *arguments: Any, **options: Any) -> Code:
     """Options that are None or empty are left out."""
-    named = (
-        f"{name}={literal(value)}"
-        for name, value in options.items()
-        if value is not None and value != ()
-    )
+    given = {name: value for name, value in options.items() if value is not None and value != ()}
+    named = (f"{name}={literal(value)}" for name, value in given.items())
     return Code(f"{function}({', '.join([*map(literal, arguments), *named])})")
 
 

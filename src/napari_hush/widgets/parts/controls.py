@@ -1,4 +1,4 @@
-"""Controls for parameters, layers, text and files."""
+"""Controls for parameters, layers, text and files, and their values as a document."""
 
 import itertools
 import math
@@ -15,12 +15,14 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFileDialog, QMessageBox, QScrollArea, QSizePolicy, QWidget
 
 from ...compute.methods.parameters import Parameter
+from ...storage import documents
 from ...viewer.layers.origins import is_workable
 
 FLAT = "text-align: left; background: transparent"  # a button that looks like text
 _ENDING = re.compile(r"\*(\.[\w.]+)")
 _LABEL_GROWTH = 1.15
 _LEAST_LABEL_WIDTH = 88  # pixels; it aligns the groups of a dock with each other
+_FORMAT, _VERSION = "napari-hush widget settings", 1
 
 
 def plain_label(name: str) -> Label:
@@ -39,6 +41,14 @@ def button(
     made = widgets.PushButton(name=name, text=text, tooltip=tooltip)
     made.clicked.connect(lambda: action())
     return made
+
+
+def tick(name: str, text: str, tooltip: str) -> widgets.CheckBox:
+    return widgets.CheckBox(name=name, text=text, tooltip=tooltip)
+
+
+def menu(name: str, label: str, choices: Any, tooltip: str) -> widgets.ComboBox:
+    return widgets.ComboBox(name=name, label=label, choices=choices, tooltip=tooltip)
 
 
 def group(
@@ -88,9 +98,9 @@ def holds_a_value(control: Widget) -> bool:
 def scrolling(body: widgets.Container) -> QScrollArea:
     """A Qt scroll area around `body`, so that a tall widget does not stretch the window."""
     body.native.layout().addStretch()
-    for menu in body.native.findChildren(QComboBox):  # or one long entry would widen the dock
-        menu.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        menu.setMinimumContentsLength(6)
+    for box in body.native.findChildren(QComboBox):  # or one long entry would widen the dock
+        box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        box.setMinimumContentsLength(6)
     area = QScrollArea()
     area.setWidget(body.native)
     area.setWidgetResizable(True)
@@ -193,3 +203,27 @@ def ask_path(
     if Path(name).exists() and QMessageBox.question(parent, title, question) != QMessageBox.Yes:
         return None
     return str(name)
+
+
+def to_document(title: str, stored: list[Any]) -> dict[str, Any]:
+    values = {control.name: read(control) for control in stored}
+    return {"format": _FORMAT, "version": _VERSION, "widget": title, "values": values}
+
+
+def restore(document: Any, title: str, stored: list[Any]) -> None:
+    """Set all the controls that the document names, or none if one value is bad."""
+    fields = documents.body(document, _FORMAT, _VERSION)
+    if fields.get("widget") != title:
+        raise ValueError(
+            f"these settings are for the dock {fields.get('widget')!r}; load them there."
+        )
+    values: Any = fields.get("values")
+    documents.check_keys(values, [control.name for control in stored])
+    before = [control.value for control in stored]
+    for control in (each for each in stored if each.name in values):
+        try:
+            write(control, values[control.name])
+        except (TypeError, ValueError) as error:
+            for each, value in zip(stored, before, strict=True):
+                each.value = value
+            raise ValueError(f"{control.name} cannot be used: {error}") from None

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any, ClassVar
 
-from magicgui import widgets
 from magicgui.widgets import Widget
 from napari import Viewer
 from napari.layers import Image, Layer
@@ -15,13 +14,12 @@ from ...viewer.layers import adding
 from ...viewer.layers.origins import Role, made_by
 from ...viewer.layers.source import LayerData, layer_data
 from ...words import listed
-from . import controls, remedies, stored
+from . import controls, remedies
 from .choices import defects
 from .choices.axes import AxesMenus, axes_of
 from .controls import button, group
 from .dock import Dock
-from .rehearsal import Rehearsal
-from .running import Job
+from .running import Job, Rehearsal
 from .targets import Targets
 
 
@@ -49,10 +47,10 @@ class LayerDock(Dock):
             self._status.actions[remedy] = lambda: self._open_dock(defects.DOCK)
         self.others = controls.plain_label("others")
         self.all_channels = button("all_channels", "", self._select_channels)
-        self.keep = widgets.CheckBox(
-            name="keep",
-            text="Keep earlier results",
-            tooltip="Otherwise Run replaces the layers that it added before, unless you have "
+        self.keep = controls.tick(
+            "keep",
+            "Keep earlier results",
+            "Otherwise Run replaces the layers that it added before, unless you have "
             "renamed or locked them.",
         )
 
@@ -66,24 +64,17 @@ class LayerDock(Dock):
         copy = button("copy_python", "Copy Python", self._copy, "Copy the call that repeats this.")
         files = group(
             button("save", "Save settings…", self._ask_to_save),
-            button("load", "Load settings…", self._ask_to_load),
+            button(
+                "load", "Load settings…", lambda: self._ask_to_read("settings", self.load_settings)
+            ),
             horizontal=True,
         )
-        self.more = group(
-            group(*folded, self.axes),
-            group(copy, files, labels=False),
-            *folded_plots,
-            name="more",
-            labels=False,
-        )
+        settings, buttons = group(*folded, self.axes), group(copy, files, labels=False)
+        self.more = group(settings, buttons, *folded_plots, name="more", labels=False)
         self._more = controls.Fold("more_button", "More settings", self.more)
         self.more_button = self._more.button
-        layers = [
-            group(self.image, self._menus.row),
-            self._menus.guess,
-            self.others,
-            self.all_channels,
-        ]
+        chosen = group(self.image, self._menus.row)
+        layers = [chosen, self._menus.guess, self.others, self.all_channels]
         self._fill([*layers, *controls.rows(main)], [*below, self.more_button, self.more])
         self._targets.connect()
         for event in self._layer_events():
@@ -227,17 +218,12 @@ class LayerDock(Dock):
     def _ask_to_save(self) -> None:
         self._ask_to_write("the settings", "JSON (*.json)", "settings", self.save_settings)
 
-    def _ask_to_load(self) -> None:
-        if path := controls.ask_path(self.native, "Load settings", "JSON (*.json)"):
-            with self._runner.reporting():
-                self.load_settings(path)
-
     def save_settings(self, path: FilePath, *, overwrite: bool = False) -> None:
-        documents.write_json(path, stored.to_document(self._title, self._stored), overwrite)
+        documents.write_json(path, controls.to_document(self._title, self._stored), overwrite)
 
     def load_settings(self, path: FilePath) -> None:
         documents.read_json(path, self._restore)
         self._status.say(f"Loaded the settings from {path}")
 
     def _restore(self, document: Any) -> None:
-        stored.restore(document, self._title, self._stored)
+        controls.restore(document, self._title, self._stored)

@@ -78,10 +78,8 @@ class MethodDock(ResultDock):
             step=0.01,
             tooltip="1 removes the noise that is there. Less keeps grain; more is smoother.",
         )
-        self.preview = widgets.CheckBox(
-            name="preview",
-            text="Live preview",
-            tooltip="Denoise what is in view as you change settings or move.",
+        self.preview = controls.tick(
+            "preview", "Live preview", "Denoise what is in view as you change settings or move."
         )
         self.region = controls.layer_box(
             viewer,
@@ -91,11 +89,13 @@ class MethodDock(ResultDock):
             "Leave the image as it is outside this layer.",
         )
         self.extras = {
-            name: widgets.CheckBox(name=name, text=extra.label, tooltip=extra.doc)
+            name: controls.tick(name, extra.label, extra.doc)
             for name, extra in extras_of(self._method).items()
         }
         evidence = EvidenceChoice(viewer, self._runner, self._layer, self._status.say)
-        self.noise = NoiseChoice(self._ask_for_model, evidence)
+        self.noise = NoiseChoice(
+            lambda: self._ask_to_read("a noise model", self._load_model), evidence
+        )
         self._frames = FramesChoice(ticked=self._uses_time)
         self.frames = self._frames.tick
         self._offer = RepairOffer(self._runner)
@@ -191,12 +191,8 @@ class MethodDock(ResultDock):
     def _has_time(self, layer: Image | None) -> bool:
         if layer is None:
             return False
-        lengths = dict(
-            zip(
-                (self._axes(layer) or axes_of(layer)).upper(), layer_data(layer).shape, strict=False
-            )
-        )
-        return bool(lengths.get("T", 1) > 1)
+        axes = (self._axes(layer) or axes_of(layer)).upper()
+        return any(a == "T" and n > 1 for a, n in zip(axes, layer_data(layer).shape, strict=False))
 
     def _forget(self) -> None:
         self._offer.forget()
@@ -211,13 +207,8 @@ class MethodDock(ResultDock):
             return  # Run will name it
         self._offer.look([job.source for job in jobs])
         image = jobs[0].source.data if jobs else rehearsal_image()
-        key = (
-            type(settings.method),
-            settings.axes,
-            settings.frames,
-            str(settings.repair),
-            image.shape,
-        )
+        kind = type(settings.method), settings.frames, str(settings.repair)
+        key = kind, settings.axes, image.shape
         self._rehearsal.once(
             key, lambda running: rehearse(jobs[0].settings if jobs else settings, image, running)
         )
@@ -334,15 +325,12 @@ class MethodDock(ResultDock):
             for layer in self._chosen_layers()
         )
 
-    def _ask_for_model(self) -> None:
-        if path := controls.ask_path(self.native, "Load a noise model", "JSON (*.json)"):
-            with self._runner.reporting():
-                model = NoiseModel.load(path)
-                self.noise.set(model)
-                self._settings_changed()
-                self._status.say(
-                    f"Loaded the noise model from {path}", details=noise_words.described(model)
-                )
+    def _load_model(self, path: str) -> None:
+        model = NoiseModel.load(path)
+        self.noise.set(model)
+        self._settings_changed()
+        details = noise_words.described(model)
+        self._status.say(f"Loaded the noise model from {path}", details=details)
 
     def for_files(self, reports: Sequence[Report] = ()) -> Settings:
         """The settings without what each file brings itself: its spacing, and the axes it names."""
@@ -373,20 +361,16 @@ class MethodDock(ResultDock):
 
     def _restore(self, document: Any) -> None:
         settings = saved.from_document(document)
-        examples = {
-            box: next(
-                (each for each in box.choices if each and each.name == settings.example), None
-            )
-            for box in self._examples.values()
-        }
-        if settings.example is not None and None in examples.values():
+        layers = (each for box in self._examples.values() for each in box.choices if each)
+        example = next((each for each in layers if each.name == settings.example), None)
+        if settings.example is not None and self._examples and example is None:
             raise ValueError(
                 f"these settings need the example layer {settings.example!r}; open it first."
             )
         values = plain_parameters(settings.method) | {"strength": settings.strength}
         self._set_values(type(settings.method), values)
-        for box, layer in examples.items():
-            box.value = layer
+        for box in self._examples.values():
+            box.value = example
         self.noise.set(settings.noise)
         self.noise.evidence.place.value = "image"
         self._frames.set(settings.frames)

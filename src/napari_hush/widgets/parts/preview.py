@@ -10,7 +10,7 @@ from napari.layers import Image, Layer
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
-from ...compute.arrays.axes import Part
+from ...compute.arrays import Part
 from ...compute.arrays.workers import Running
 from ...compute.kernels.elsewhere import is_compiling
 from ...viewer.layers import adding, camera
@@ -112,15 +112,8 @@ class LivePreview:
 
     def _wish(self, sources: list[Image]) -> _Wish:
         parts = {layer: part for layer in sources if (part := visible_part(self._viewer, layer))}
-        state = [
-            (
-                id(layer_data(layer)),
-                layer.name,
-                layer.data_to_world(range(layer.ndim)),
-                *layer.scale,
-            )
-            for layer in parts
-        ]
+        places = ((layer.data_to_world(range(layer.ndim)), *layer.scale) for layer in parts)
+        state = [(id(layer_data(layer)), layer.name) for layer in parts], list(places)
         return _Wish(parts, (self._changes, state))
 
     def _poll(self) -> None:

@@ -14,8 +14,7 @@ from ...records.paragraph import methods_paragraph
 from ...storage.documents import FilePath
 from ...viewer.files.saving import Saving
 from ...viewer.layers import adding, versions
-from ...viewer.layers.history import records_behind
-from ...viewer.layers.origins import Role, made_from, origin_of
+from ...viewer.layers.origins import Role, made_from, origin_of, records_behind
 from ...viewer.layers.source import LayerData, Source, is_8_bit_picture, layer_data
 from ...words import listed
 from . import controls

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Generic, NamedTuple
 
@@ -25,6 +25,8 @@ _ASIDE_MS = 50
 _WORTH_TELLING = 1.5  # seconds
 # The window repaints at each `yield`. napari takes a tenth of a second to add or remove a layer.
 Steps = Iterator[None]
+_DELAY_MS = 300  # for the dock to be drawn first, and for a selection to come to rest
+_DONE: set[Hashable] = set()
 
 
 class Job(NamedTuple, Generic[Result]):
@@ -198,3 +200,17 @@ class Runner:
 def in_turn(works: Sequence[Work[Result]]) -> Work[list[Result]]:
     """One work after the other, under one progress bar."""
     return lambda running: [each(running.part(n, len(works))) for n, each in enumerate(works)]
+
+
+class Rehearsal:
+    """Calls `get_ready` once the dock has been left alone for a moment."""
+
+    def __init__(self, native: QWidget, runner: Runner, get_ready: Callable[[], None]) -> None:
+        self._runner = runner
+        self._begun: set[Hashable] = set()
+        self.timer = QTimer(native, interval=_DELAY_MS, singleShot=True, timeout=get_ready)
+
+    def once(self, key: Hashable, work: Work[object]) -> None:
+        if key not in _DONE and key not in self._begun and not self._runner.is_running:
+            self._begun.add(key)
+            self._runner.aside(work, lambda _: _DONE.add(key))

@@ -8,6 +8,7 @@ for AVX-512, AVX2 and NEON. `+ - * /`, unary minus and `abs` work on it.
 caller pads its arrays by `LANES` elements.
 """
 
+from .bits import TAGS, bit_count, lanes_below, mix, tagged, uniform
 from .core import (
     LANES,
     LINE_FLOATS,
@@ -32,68 +33,4 @@ from .core import (
 )
 from .functions import ROUGH_OCTAVE, ROUGH_ONE, exp2, log2, rough_exp2
 from .groups import gather_four, line_transform, scatter_four
-from .random import mix, uniform
-from .selection import TAGS, bit_count, lanes_below, tagged
 from .stencils import Taps, add_window, beside, empty_window, filter_at, filter_window, push
-from .words import (
-    word_difference,
-    word_floats,
-    word_maximum,
-    word_mean,
-    word_minimum,
-    word_squares,
-    word_sum,
-    words,
-)
-
-__all__ = [
-    "LANES",
-    "LINE_FLOATS",
-    "MOST_LANES",
-    "ROUGH_OCTAVE",
-    "ROUGH_ONE",
-    "TAGS",
-    "Taps",
-    "Vector",
-    "add_window",
-    "aligned_empty",
-    "aligned_zeros",
-    "alternating",
-    "beside",
-    "bit_count",
-    "empty_window",
-    "exp2",
-    "filter_at",
-    "filter_window",
-    "flat_strides",
-    "fma",
-    "gather_four",
-    "if_less",
-    "lane_numbers",
-    "lane_sum",
-    "lanes_below",
-    "line_transform",
-    "load",
-    "log2",
-    "maximum",
-    "minimum",
-    "mix",
-    "prefetch",
-    "push",
-    "rough_exp2",
-    "scatter_four",
-    "splat",
-    "sqrt",
-    "store",
-    "tagged",
-    "uniform",
-    "whole_vectors",
-    "word_difference",
-    "word_floats",
-    "word_maximum",
-    "word_mean",
-    "word_minimum",
-    "word_squares",
-    "word_sum",
-    "words",
-]

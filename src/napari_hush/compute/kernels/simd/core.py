@@ -13,7 +13,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.core.datamodel import DataModelManager
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from ...arrays.types import Float32s, Floats, Offsets
+from ...arrays import Float32s, Floats, Offsets
 from .codegen import (
     ArrayType,
     Builder,

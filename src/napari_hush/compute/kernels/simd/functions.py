@@ -3,13 +3,7 @@
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from .codegen import (
-    Builder,
-    Lowering,
-    OperandType,
-    Typer,
-    Value,
-)
+from .codegen import Builder, Lowering, OperandType, Typer, Value
 from .core import (
     FEATURES,
     FLOATS,

@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ...arrays.types import Floats
+from ...arrays import Floats
 from .codegen import (
     ArrayType,
     Builder,
@@ -114,13 +114,8 @@ def _product(builder: Builder, matrix: Floats, values: list[Value]) -> list[Valu
                 results: dict[int, Value] = {}
                 for rows, combine in ((even, builder.fadd), (odd, builder.fsub)):
                     halves = list(map(combine, these, those))
-                    results.update(
-                        zip(
-                            np.flatnonzero(rows),
-                            _product(builder, first[rows], halves),
-                            strict=True,
-                        )
-                    )
+                    products = _product(builder, first[rows], halves)
+                    results.update(zip(np.flatnonzero(rows), products, strict=True))
                 return [results[i] for i in range(len(matrix))]
     sums = []
     for row in matrix:

@@ -1,14 +1,16 @@
-"""The recommended method."""
+"""The recommended method: the network, and a filter whose errors partly cancel its own."""
 
+import dataclasses
+
+from ...arrays import Floats, boxes
 from ..collaborative.filter import CollaborativeFilter
 from ..collaborative.geometry import has_close_planes
-from ..contract import ChannelInfo, Filter, Method, method
+from ..contract import Block, ChannelInfo, Filter, Method, method
 from ..network.filter import NetworkFilter
 from ..patch_mixture.bandwidth import Detail, measure_detail
 from ..patch_mixture.filter import learn_filter
 from ..patch_mixture.sample import PatchSample
 from ..safeguard.filter import SafeguardedFilter
-from .blend import Blend, GuidedBlend
 
 # The network's share in a blend. Its own result rounds off detail at the scale of pixels.
 _BESIDE_MIXTURE, _BESIDE_COLLABORATIVE, _IN_FULL_DETAIL = 0.5, 0.4, 0.1
@@ -63,3 +65,38 @@ def _choose(channel: ChannelInfo) -> tuple[Filter, str]:
 
 def _words(share: float, other: str) -> str:
     return f"{share:.0%} Network and {1 - share:.0%} {other}"
+
+
+class Blend(Filter):
+    """A weighted mean of the two results."""
+
+    def __init__(self, network: Filter, other: Filter, share: float) -> None:
+        """`share` is the network's."""
+        self.network, self.other, self.share = network, other, share
+        self.halo = boxes.largest(network.halo, other.halo)
+        self.tile, self.remedy = network.tile, network.remedy
+        self.seconds_per_pixel = network.seconds_per_pixel + other.seconds_per_pixel
+        self.bytes_per_pixel = max(network.bytes_per_pixel, other.bytes_per_pixel)
+
+    def _results(self, block: Block) -> tuple[Floats, Floats]:
+        return self.network.apply(block), self.other.apply(block)
+
+    def apply(self, block: Block) -> Floats:
+        learned, other = self._results(block)
+        blended: Floats = other + self.share * (learned - other)
+        return blended
+
+
+class GuidedBlend(Blend):
+    """The network's result also takes the place of the first pass of collaborative filtering."""
+
+    other: CollaborativeFilter
+
+    def __init__(self, network: Filter, other: CollaborativeFilter, share: float) -> None:
+        super().__init__(network, other, share)
+        self.halo = boxes.added(network.halo, other.second.halo)
+
+    def _results(self, block: Block) -> tuple[Floats, Floats]:
+        middle = boxes.grow(block.core, self.other.second.halo, self.other.shape)
+        guide = self.network.apply(dataclasses.replace(block, core=middle))
+        return boxes.crop(guide, middle, block.core), self.other.second_pass(block, middle, guide)

@@ -1,13 +1,12 @@
 """The two passes, sized for one channel's geometry and noise."""
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import boxes
-from ...arrays.boxes import Box
-from ...arrays.types import Floats, Offsets
+from ...arrays import Box, Floats, Offsets, boxes
 from ...kernels.filters import correlate, gaussian_taps, smooth
 from ...kernels.simd import flat_strides
 from ...noise.tangent import Linearised
@@ -37,7 +36,7 @@ _THRESHOLD_PER_CORRELATION = 1.5  # times the squared correlation between neighb
 _SHARED_POWER = 1.5
 
 # The first pass matches in the noisy image, and the second in a guide that is free of noise.
-_RAW_GUIDE_NOISE, _CLEAN_GUIDE_NOISE = 1.2, 0.0
+_RAW_GUIDE_NOISE = 1.2
 
 # A measured or given correlation need not be positive definite, so it is scaled down until it
 # is: always a little, and to just short of a spectrum that touches zero.
@@ -73,23 +72,9 @@ class CollaborativeFilter(Filter):
         members = min(group_size or tuning.members, candidates) // 4 * 4
         self.estimated, self.ridge = min(members, tuning.estimated), tuning.ridge * ridge_factor
         self.shape, self.correlation = channel.shape, channel.correlation
-        self.first = Pass(
-            channel.shape,
-            grid,
-            channel.correlation,
-            window=near,
-            members=FIRST_MEMBERS,
-            shared_noise=_RAW_GUIDE_NOISE,
-        )
-        self.second = Pass(
-            channel.shape,
-            grid,
-            channel.correlation,
-            window=far,
-            members=members,
-            shared_noise=_CLEAN_GUIDE_NOISE,
-            staggered=True,
-        )
+        a_pass = functools.partial(Pass, channel.shape, grid, channel.correlation)
+        self.first = a_pass(window=near, members=FIRST_MEMBERS, shared_noise=_RAW_GUIDE_NOISE)
+        self.second = a_pass(window=far, members=members, staggered=True)
         self.thresholds = self._fit_thresholds(tuning.threshold)
         self.correlation_scale = min(
             _LARGEST_CORRELATION_SCALE,

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ...arrays.boxes import Triple
+from ...arrays import Triple
 from ...kernels.simd import MOST_LANES, TAGS
 from ..contract import ChannelInfo
 from .threshold import FIRST_MEMBERS

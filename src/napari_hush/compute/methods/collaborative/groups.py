@@ -6,8 +6,7 @@ is (members, pixels, lanes). A patch is known by its corner: a flat index into t
 
 from typing import NamedTuple
 
-from ...arrays.boxes import Triple
-from ...arrays.types import Float32s, Offsets
+from ...arrays import Float32s, Offsets, Triple
 from ...kernels.jit import subroutine
 from ...kernels.simd import LANES, gather_four, load, scatter_four, store
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays.types import Float32s, Offsets
+from ...arrays import Float32s, Offsets
 from ...kernels.jit import helper, kernel
 from ...kernels.simd import (
     LANES,
@@ -178,11 +178,9 @@ def match(
                     i = r * width + x
                     total = load(distances, upper + i) + load(distances, upper + right + i)
                     total += load(distances, lower + i) + load(distances, lower + right + i)
-                    penalty = (
-                        load(penalties.by_candidate, i)
-                        + load(penalties.by_column, column * width + x)
-                        + penalties.by_row[row, r]
-                    )
+                    penalty = load(penalties.by_candidate, i)
+                    penalty += load(penalties.by_column, column * width + x)
+                    penalty += penalties.by_row[row, r]
                     distance = minimum(fma(total, share, penalty), _LARGEST_DISTANCE)
                     store(scratch.keys, i, tagged(maximum(distance, _LEAST_DISTANCE), i))
             scratch.key_bits[candidates.own] = _OWN_KEY + candidates.own

@@ -12,9 +12,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ...arrays import boxes
-from ...arrays.boxes import Box, Triple
-from ...arrays.types import Float32s, Floats, Integers, Offsets, Shifts, Stop
+from ...arrays import Box, Float32s, Floats, Integers, Offsets, Shifts, Stop, Triple, boxes
 from ...kernels.filters import correlate, padded
 from ...kernels.simd import LANES, aligned_zeros, flat_strides, whole_vectors
 from ...noise.correlation import Correlation

@@ -6,7 +6,7 @@ Matrices are (rows, columns, lanes), with another group in each lane.
 
 from typing import NamedTuple
 
-from ...arrays.types import Float32s, Offsets
+from ...arrays import Float32s, Offsets
 from ...kernels.jit import helper, kernel, subroutine
 from ...kernels.simd import (
     LANES,
@@ -93,18 +93,14 @@ def _multiply(
                 left, right = load(b, m * down + j * across), load(b, m * down + (j + 1) * across)
                 a0, a1 = load(a, at), load(a, at + row_a)
                 a2, a3 = load(a, at + 2 * row_a), load(a, at + 3 * row_a)
-                s00, s01, s10, s11 = (
-                    fma(a0, left, s00),
-                    fma(a0, right, s01),
-                    fma(a1, left, s10),
-                    fma(a1, right, s11),
-                )
-                s20, s21, s30, s31 = (
-                    fma(a2, left, s20),
-                    fma(a2, right, s21),
-                    fma(a3, left, s30),
-                    fma(a3, right, s31),
-                )
+                s00 = fma(a0, left, s00)
+                s01 = fma(a0, right, s01)
+                s10 = fma(a1, left, s10)
+                s11 = fma(a1, right, s11)
+                s20 = fma(a2, left, s20)
+                s21 = fma(a2, right, s21)
+                s30 = fma(a3, left, s30)
+                s31 = fma(a3, right, s31)
             block = (s00, s01, s10, s11, s20, s21, s30, s31)
             for n in range(8):
                 store(result, (i + n // 2) * row_out + (j + n % 2) * LANES, block[n])

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.boxes import Triple
-from ...arrays.types import Float32s
+from ...arrays import Float32s, Triple
 from ...kernels.bases import cosines, haar_basis
 from ...kernels.jit import kernel, subroutine
 from ...kernels.simd import (

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from ...arrays import boxes
-from ...arrays.boxes import Box
-from ...arrays.types import Floats
+from ...arrays import Box, Floats, boxes
 from ..contract import Block, ChannelInfo, Filter
 from . import inputs, layers
 

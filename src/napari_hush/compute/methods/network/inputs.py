@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Float32s, Floats, Integers
+from ...arrays import Float32s, Floats, Integers
 from ...kernels.filters import gaussian_taps, padded, smooth
 from ...kernels.jit import kernel
 from ...kernels.simd import LANES, aligned_empty, fma, load, maximum, splat, sqrt, store

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays.types import Float32s
+from ...arrays import Float32s
 from ...kernels.jit import kernel
 from ...kernels.layers import Layer, load_layers
 from .inputs import CHANNELS, GAINS, MIXED, PLANE_CHANNELS

@@ -1,15 +1,15 @@
 """Non-local means with candidates from an example image, a coarser scale, or both."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import boxes
-from ...arrays.boxes import Box, Triple
-from ...arrays.types import Floats, Integers, Spacing
+from ...arrays import Box, Floats, Image, Integers, Spacing, Triple, boxes, checks
+from ...arrays.axes import SPACE, Layout
 from ...kernels.filters import padded
 from ...kernels.simd import LANES, aligned_zeros
-from ..contract import Block, ChannelInfo, Filter
+from ..contract import Block, ChannelInfo, ExtraImage, Filter, FittedRun
 from .example_kernels import NO_MATCH, Guides, Spans, average_examples
 from .weights import BYTES_PER_VALUE, Weighting
 
@@ -129,3 +129,31 @@ class ExampleFilter(Filter):
         core = boxes.relative(block.core, origin)
         mean: Floats = sums[(slice(2, None), *core)] / np.maximum(sums[1][core], 1)
         return mean
+
+
+def coarser_example(run: FittedRun, example: Image | None, scale: int) -> ExtraImage:
+    """The coarser copy of `example`, or else of the image itself."""
+    example, layout = run.image if example is None else example, run.layout
+    axes = layout.axes if len(example.shape) == len(layout.axes) else layout.inner
+    coarse, factors = coarser_copy(example, scale, axes, run.spacing)
+    # An example of another size is searched as if it were stretched over the image.
+    sides = zip(axes, factors, example.shape, strict=True)
+    stretch = tuple(factor * layout.length(letter) / length for letter, factor, length in sides)
+    return ExtraImage("coarser example", coarse, "intensity", axes, stretch=stretch)
+
+
+def coarser_copy(
+    image: Image, scale: int, axes: str, spacing: Sequence[float] | None = None
+) -> tuple[Floats, tuple[int, ...]]:
+    """P_z of `image`, and the factor by which each of its axes shrank."""
+    layout = Layout.of(image.shape, axes)
+    in_space = scale_factors(layout.volume, layout.relative_spacing(spacing), scale)
+    factors = dict(zip(SPACE, in_space, strict=True))
+    along = tuple(factors.get(letter, 1) for letter in layout.axes)
+    if not checks.is_lazy(image):
+        return project(image.astype(checks.result_dtype(image.dtype)), along), along
+    import dask.array as da
+
+    margins = [(0, -length % factor) for length, factor in zip(layout.shape, along, strict=True)]
+    filled = da.pad(da.asarray(image).astype(checks.result_dtype(image.dtype)), margins, "edge")
+    return da.coarsen(np.mean, filled, dict(enumerate(along))), along

@@ -6,7 +6,7 @@ ones. A vector so covers `LANES` cells, whichever of their pixels it is taken fr
 
 from typing import NamedTuple
 
-from ...arrays.types import Float32s, Integers, Stop
+from ...arrays import Float32s, Integers, Stop
 from ...kernels.jit import helper, kernel
 from ...kernels.patches import HalfWindow, weight_of
 from ...kernels.simd import (

@@ -5,9 +5,7 @@ import math
 
 import numpy as np
 
-from ...arrays import boxes
-from ...arrays.boxes import Triple
-from ...arrays.types import Floats
+from ...arrays import Floats, Triple, boxes
 from ...kernels.filters import folded_back
 from ...kernels.patches import HalfWindow
 from ...kernels.simd import aligned_empty, aligned_zeros, whole_vectors

@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays.boxes import Triple
-from ...arrays.types import Float32s, Floats, Integers
+from ...arrays import Float32s, Floats, Integers, Triple
 from ...kernels.jit import kernel
 from ...kernels.simd import LANES, Taps, aligned_empty, fma, load, splat, store
 from .cell_kernels import Cell

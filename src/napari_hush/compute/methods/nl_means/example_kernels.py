@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ...arrays.types import Float32s, Integers, Stop
+from ...arrays import Float32s, Integers, Stop
 from ...kernels.jit import kernel
 from ...kernels.patches import PatchTaps, sum_columns
 from ...kernels.simd import LANES, exp2, filter_at, fma, if_less, lane_numbers, load, splat, store

@@ -6,12 +6,10 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ..contract import ChannelInfo, Filter, Method, method
-from ..extras import Extra, ExtraImage, FittedRun
+from ..contract import ChannelInfo, Extra, ExtraImage, Filter, FittedRun, Method, method
 from ..parameters import parameter
-from .across import ExampleFilter
+from .across import ExampleFilter, coarser_example
 from .cells import CellFilter
-from .inspect import coarser_example
 from .weights import Weighting, automatic_radii
 from .within import SameScaleFilter
 

@@ -5,7 +5,7 @@ import enum
 
 import numpy as np
 
-from ...arrays.types import Floats
+from ...arrays import Floats
 from ..contract import ChannelInfo
 from .sample import PatchSample
 from .scales import LEAST_NOISE, Scale, finest_width

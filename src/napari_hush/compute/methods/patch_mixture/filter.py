@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import boxes
-from ...arrays.boxes import Box, Triple
-from ...arrays.types import Floats
+from ...arrays import Box, Floats, Triple, boxes
 from ...kernels.filters import gaussian_taps, smooth
 from ...kernels.simd import aligned_empty
 from ...noise.correlation import Correlation

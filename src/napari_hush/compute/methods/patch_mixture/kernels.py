@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Float32s, Integers, Offsets, Stop
+from ...arrays import Float32s, Integers, Offsets, Stop
 from ...kernels.jit import helper, kernel, subroutine
 from ...kernels.simd import LANES, exp2, fma, if_less, lane_sum, load, maximum, splat, store
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Float32s, Floats, Integers
+from ...arrays import Float32s, Floats, Integers
 from ...kernels.simd import aligned_zeros, whole_vectors
 from .kernels import add_moments
 from .mixture import Coordinates, Gaussian, PatchClass, classify, tables_of

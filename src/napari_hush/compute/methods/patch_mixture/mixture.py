@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import workers
-from ...arrays.types import Float32s, Floats, Integers, Stop
+from ...arrays import Float32s, Floats, Integers, Stop, workers
 from ...kernels.simd import aligned_empty, aligned_zeros
 from .kernels import BATCH, CONTEXT, ROWS_AT_ONCE, Scratch, Tables, posterior
 

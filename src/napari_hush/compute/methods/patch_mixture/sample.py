@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Float32s, Floats
+from ...arrays import Float32s, Floats
 from ...kernels.filters import gaussian_taps, smooth
 from ..contract import Block
 from .scales import Scale

@@ -10,8 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays.boxes import Triple
-from ...arrays.types import Floats, Integers
+from ...arrays import Floats, Integers, Triple
 from ...noise.correlation import Correlation
 from ..contract import THIN, ChannelInfo
 from .transform import PatchGrid

@@ -11,9 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import boxes
-from ...arrays.boxes import Box, Triple
-from ...arrays.types import Float32s, Floats
+from ...arrays import Box, Float32s, Floats, Triple, boxes
 from ...kernels.bases import cosines
 from ...kernels.simd import aligned_empty, aligned_zeros
 from .kernels import BATCH, ROWS_AT_ONCE, mix_planes
@@ -186,10 +184,9 @@ class PatchGrid:
 
 def mirrored(values: Floats, box: Box, region: Box) -> Floats:
     """(colours, Z, Y, X) on `region`, from `values` on `box` and their mirror image beyond it."""
-    pairs = list(zip(box, region, strict=True))
-    shared = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
+    pairs = zip(box, region, strict=True)
     margins = [(max(a.start - b.start, 0), max(b.stop - a.stop, 0)) for a, b in pairs]
-    inside = boxes.crop(values, box, shared)
+    inside = boxes.crop(values, box, boxes.overlap(box, region))
     return np.pad(inside, [(0, 0), *margins], "symmetric") if np.any(margins) else inside
 
 

@@ -5,8 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...arrays import boxes
-from ...arrays.types import Floats, Integers
+from ...arrays import Floats, Integers, boxes
 from ...arrays.workers import require_memory
 from ...kernels.filters import padded, smooth
 from ...kernels.simd import LANES, LINE_FLOATS, aligned_zeros, flat_strides, whole_vectors

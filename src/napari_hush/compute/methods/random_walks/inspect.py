@@ -5,11 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import checks
-from ...arrays.axes import SPACE, Index
-from ...arrays.types import Floats, Integers
-from ..contract import Block, Filter
-from ..extras import FittedRun
+from ...arrays import Floats, Index, Integers, checks
+from ...arrays.axes import SPACE
+from ..contract import Block, Filter, FittedRun
 from .filter import WalkFilter
 from .kernels import PARENT, POSITION
 from .method import RandomWalks

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays.types import Float32s, Integers, Offsets
+from ...arrays import Float32s, Integers, Offsets
 from ...kernels.jit import helper, kernel
 from ...kernels.patches import PatchTaps, sum_columns
 from ...kernels.simd import (

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays.boxes import Triple
-from ...arrays.types import Floats, Integers, Shifts
+from ...arrays import Floats, Integers, Shifts, Triple
 from ...kernels.filters import smooth
 from ...kernels.simd import flat_strides
 from ..contract import ChannelInfo

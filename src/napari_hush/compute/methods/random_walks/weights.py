@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.boxes import Triple
-from ...arrays.types import Float32s, Floats, Shifts
+from ...arrays import Float32s, Floats, Shifts, Triple
 from ...kernels.filters import gaussian_taps
 from ...kernels.patches import PatchTaps, patch_taps
 from ..contract import ChannelInfo

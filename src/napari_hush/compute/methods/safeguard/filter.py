@@ -5,8 +5,7 @@ import math
 
 import numpy as np
 
-from ...arrays import boxes
-from ...arrays.types import Floats
+from ...arrays import Floats, boxes
 from ...kernels.filters import gaussian_taps, smooth
 from ..contract import Block, ChannelInfo, Filter
 from . import spots

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Float32s, Floats, Integers
+from ...arrays import Float32s, Floats, Integers
 from ...kernels.filters import padded
 from ...kernels.jit import helper, kernel
 from ...kernels.simd import LANES, MOST_LANES, aligned_zeros, fma, lane_sum, load, splat

@@ -9,7 +9,7 @@ where `spread` grows with the finished estimate at the coarser level. Each step 
 separable quadratic that touches the energy from above, so the energy never rises.
 """
 
-from ...arrays.types import Float32s
+from ...arrays import Float32s
 from ...kernels.jit import helper, kernel
 from ...kernels.simd import LANES, Vector, fma, load, store
 from .neighbours import Neighbours

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import boxes
-from ...arrays.boxes import Box, Triple
-from ...arrays.types import Floats, Integers
+from ...arrays import Box, Floats, Integers, Triple, boxes
+from ...arrays.boxes import overlap, widen
 from ...kernels.filters import padded
-from ...kernels.frame import SMOOTH, Direction, Field, Frame, mirrored, overlap, widen
+from ...kernels.frame import SMOOTH, Direction, Field, Frame, mirrored
 from ..contract import THIN, Block, ChannelInfo, Filter
 from . import laplacian, rules
 from .neighbours import ActiveAxes, couplings
@@ -180,7 +179,6 @@ class WaveletFilter(Filter):
         last = len(frame.dilations) - 1
         smooth = frame.analyse(images[last], last, used[-1], [SMOOTH])[SMOOTH]
         parents: dict[Direction, Field] = {}
-        in_place = watch is None and not self._has_parents
         for level in range(last, -1, -1):
             box, corner = band_boxes[level], boxes.corner(band_boxes[level])
             observed = frame.analyse(images.pop(), level, box, frame.directions(level))
@@ -193,7 +191,7 @@ class WaveletFilter(Filter):
                     parent = np.zeros_like(field.values)
                     parent[..., : boxes.size(box)[2]] = parents[direction].crop(box)
                 band = self.bands[BandKey(level, direction)]
-                outcome = rules.apply_rule(settings, band, field.values, parent, corner, in_place)
+                outcome = rules.apply_rule(settings, band, field.values, parent, corner)
                 estimates[direction] = Field(outcome.estimate, box, self._within(box, level + 1))
                 if watch is not None:
                     watch(level, direction, field, outcome)

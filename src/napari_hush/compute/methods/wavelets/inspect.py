@@ -8,12 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import workers
-from ...arrays.axes import SPACE, Index
-from ...arrays.types import Floats
+from ...arrays import Floats, Index, workers
+from ...arrays.axes import SPACE
 from ...kernels.frame import Direction, Field
-from ..contract import Block, Filter
-from ..extras import Extra, ExtraImage, FittedRun
+from ..contract import Block, Extra, ExtraImage, Filter, FittedRun
 from .filter import BandKey, WaveletFilter
 from .rules import MASK_RULES, Outcome
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Floats
+from ...arrays import Floats
 
 # Where the rule is tabulated, in deviations of the noise: densely where it is curved.
 MAGNITUDES = np.concatenate([np.linspace(0, 8, 161), np.geomspace(8.2, 200, 40)])

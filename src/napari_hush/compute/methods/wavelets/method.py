@@ -4,9 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ...arrays.types import Floats
-from ..contract import ChannelInfo, Filter, Method, method
-from ..extras import ExtraImage, FittedRun
+from ...arrays import Floats
+from ..contract import ChannelInfo, ExtraImage, Filter, FittedRun, Method, method
 from ..parameters import parameter
 from .filter import WaveletFilter
 from .inspect import EXTRAS, band_images

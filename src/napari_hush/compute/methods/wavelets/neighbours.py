@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.boxes import Triple
-from ...arrays.types import Float32s, Integers, Offsets, Spacing
+from ...arrays import Float32s, Integers, Offsets, Spacing, Triple
 from ...kernels.frame import Direction
 
 # Whether a level filters along Z, Y and X.

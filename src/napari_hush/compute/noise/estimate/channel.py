@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import Floats
 from ...arrays.crew import Crew
 from ...arrays.sampling import Sample
-from ...arrays.types import Floats
 from .. import advice
 from ..model import NoiseModel
 from ..reader.local import LocalLevel, LocalLevels, beside
@@ -110,11 +110,9 @@ def estimate_channel(
 
     def estimate(colour: int, along_z: bool = False) -> Estimate:
         crops_from = functools.partial(crops_of, colour=colour, along_z=along_z)
-        return (
-            estimator(crops_from)
-            if estimator
-            else estimate_colour(crops_from(sample), kind, crew, modality)
-        )
+        if estimator:
+            return estimator(crops_from)
+        return estimate_colour(crops_from(sample), kind, crew, modality)
 
     if sample.grey or colours == 1:
         return _with_local([estimate(colours // 2)] * colours, float(sample.grey), sample)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...arrays import Floats
 from ...arrays.crew import Crew
-from ...arrays.types import Floats
 from ...kernels.filters import gaussian_taps, local_mean
 from .. import advice, rice
 from ..model import NoiseModel, in_units
@@ -55,11 +55,8 @@ def _measured(noise: Floats, beside: Floats | None, image: Floats, like: Reading
     covariance = covariance_of(measure_spectrum(unit))
     covariance /= covariance[0, 0]
     # Correlated pixels are worth fewer, and the mean of logarithms lies below that of squares.
-    worth = (
-        counts
-        / np.square(AROUND[1]).sum() ** 2
-        / np.square(np.pad(covariance, ((15, 0), (15, 0)), "reflect")).sum()
-    )
+    whole = np.pad(covariance, ((15, 0), (15, 0)), "reflect")
+    worth = counts / np.square(AROUND[1]).sum() ** 2 / np.square(whole).sum()
     worth = np.maximum(worth, 2)
     correlation = 0.0
     if beside is not None and (both := np.isfinite(noise + beside)).any():
@@ -99,11 +96,9 @@ def from_repeat(crops: Crops, again: Crops, kind: str, crew: Crew) -> Estimate:
 
     def difference(first: Floats | None, second: Floats | None) -> tuple[Floats, Floats] | None:
         a, b = _expressed(blind.units, first), _expressed(blind.units, second)
-        return (
-            None
-            if a is None or b is None
-            else (_without_drift((a - b) / math.sqrt(2), (a + b) / 2), a + 0 * b)
-        )
+        if a is None or b is None:
+            return None
+        return _without_drift((a - b) / math.sqrt(2), (a + b) / 2), a + 0 * b
 
     own, beside = difference(crops.values, again.values), difference(crops.beside, again.beside)
     assert own is not None
@@ -141,10 +136,8 @@ def from_empty(
     noise, image = grain(area.values), _expressed(units, area.values)
     assert noise is not None and image is not None
     measured = _measured(noise, grain(area.beside), image, readings)
-    level, dark = (
-        float(np.sqrt(np.nanmean(np.square(noise, dtype=float)))),
-        float(np.nanmean(image, dtype=float)),
-    )
+    level = float(np.sqrt(np.nanmean(np.square(noise, dtype=float))))
+    dark = float(np.nanmean(image, dtype=float))
     model = in_units(blind.model, -units.lowest / units.step, 1 / units.step)
     bright = readings.means >= np.quantile(readings.means[readings.known > 0], 0.9)
     is_sure = typical_doubt(readings.doubts, readings.known * bright) < DOUBTFUL

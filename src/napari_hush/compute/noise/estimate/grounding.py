@@ -6,7 +6,7 @@ gives the level exactly. Elsewhere it is a limit, as is what differs from the ne
 
 import numpy as np
 
-from ...arrays.types import Floats, Mask
+from ...arrays import Floats, Mask
 from ...kernels.filters import gaussian_taps, smooth
 from ..reader.features import CELL, cell_sums, whole_cells
 from ..spectrum import measure_spectrum

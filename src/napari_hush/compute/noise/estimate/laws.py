@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Floats
+from ...arrays import Floats
 from .. import rice
 from ..model import NoiseModel
 

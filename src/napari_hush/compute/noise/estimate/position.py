@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Floats
+from ...arrays import Floats
 from ..level_map import LevelMap, spline_nodes
 
 _NODES = 17  # along an axis

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import Floats, Integers
 from ...arrays.crew import Crew
-from ...arrays.types import Floats, Integers
 from ...kernels.filters import local_mean
 from ..reader import network
 from ..reader.features import CELL, Units, Views, expected_powers

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Float32s, Floats, Mask
+from ...arrays import Float32s, Floats, Mask
 from ...kernels.bases import cosines
 from ...kernels.filters import gaussian_taps, local_mean
 from ...kernels.layers import Layer

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.boxes import Box
-from ...arrays.types import Floats
+from ...arrays import Box, Floats
 from ...kernels.filters import gaussian_taps, smooth
 from ..model import NoiseModel
 from . import network

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Float32s, Floats
+from ...arrays import Float32s, Floats
 from ...kernels.layers import Layer, load_layers
 from ..spectrum import NODES
 from .features import Features

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import Float32s, Floats
 from ...arrays.crew import Crew
-from ...arrays.types import Float32s, Floats
 from . import network
 from .features import Units, Views, features_of, whole_cells
 

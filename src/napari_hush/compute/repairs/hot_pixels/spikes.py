@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Float32s, Integers, Mask
+from ...arrays import Float32s, Integers, Mask
 from ...kernels.jit import helper, kernel, subroutine
 
 _PAD = 2
@@ -63,14 +63,8 @@ def find_spikes(frame: Float32s, levels: Float32s, deviations: Float32s, sign: i
         rows, columns = np.divmod(places, padded.shape[1])
         return np.asarray((rows - _PAD) * width + columns - _PAD)
 
-    return Spikes._make(
-        (
-            unpadded(peaks[:count]),
-            *features[:count].T.copy(),
-            unpadded(members[:member_count]),
-            owners[:member_count].copy(),
-        )
-    )
+    pixels = unpadded(members[:member_count]), owners[:member_count].copy()
+    return Spikes._make((unpadded(peaks[:count]), *features[:count].T.copy(), *pixels))
 
 
 @helper

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Float32s, Floats
+from ...arrays import Float32s, Floats
 from ..robust import median
 
 _SAMPLES = 18_000
@@ -61,10 +61,8 @@ def measure_tails(frame: Float32s, *, crowded: bool = False) -> Tails | None:
     if len(ranked) * np.diff(edges).min() < _SMALLEST_BIN:
         edges = np.linspace(0, 1, min(max(len(ranked) // _SMALLEST_BIN, 1), 8) + 1)
     bins = np.split(ranked, (edges[1:-1] * len(ranked)).astype(int))
-    levels, level = (
-        np.array([each[len(each) // 2] for each in bins], float),
-        level.astype(np.float32),
-    )
+    levels = np.array([each[len(each) // 2] for each in bins], float)
+    level = level.astype(np.float32)
     # Equal levels all count in each bin that has one of them, so that no order among them matters.
     ordered = [np.sort(residual[(level >= each[0]) & (level <= each[-1])]) for each in bins]
     upward = _reach(ordered, crowded)

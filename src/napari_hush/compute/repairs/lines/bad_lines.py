@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...arrays.types import Float32s, Integers
+from ...arrays import Float32s, Integers
 from ..contract import Replacement
 from ..robust import deviation, median
 from ..strips import Strips

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ...arrays.types import Float32s, Floats
+from ...arrays import Float32s, Floats
 from ..robust import deviation, median
 from ..strips import Strips
 

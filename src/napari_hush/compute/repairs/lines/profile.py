@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from scipy import ndimage
 
-from ...arrays.types import Float32s, Floats
+from ...arrays import Float32s, Floats
 from ..robust import deviation, median
 from ..strips import Strips
 from .evidence import Striping, dark_level

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays.types import Float32s
+from ...arrays import Float32s
 from ..contract import Defect, FrameSample, Verdict, Window
 from ..layouts import are_tile_borders
 from ..strips import Strips, cut_strips

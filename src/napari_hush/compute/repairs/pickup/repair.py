@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays.types import Float32s
+from ...arrays import Float32s
 from ..contract import Defect, FrameSample, Verdict, Window
 from ..strips import pixel_noise
 from .spectral_peaks import Peak

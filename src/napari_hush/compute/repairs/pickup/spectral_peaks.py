@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # its fft loads on first use, and not while a dock opens
 
-from ...arrays.types import Float32s, Floats
+from ...arrays import Float32s, Floats
 from ..robust import median
 
 _SMALLEST_SIDE = 48

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays.types import Float32s, Floats
+from ...arrays import Float32s, Floats
 from ..robust import median
 from .spectral_peaks import Peak, find_peaks
 
@@ -115,14 +115,8 @@ def _measure(frame: Float32s, known: Float32s | None, peak: Peak) -> Wave | None
         return None
     region = (places * _REGIONS // frame.shape).astype(int) @ [_REGIONS, 1]
     even, contrast = _evenness(phasors, mean, noise, region, patches.level[usable])
-    return Wave(
-        float(frequency[0]),
-        float(frequency[1]),
-        mean,
-        even,
-        contrast,
-        np.sqrt(noise / patches.noise_share) / 2,
-    )
+    along_y, along_x = frequency.tolist()
+    return Wave(along_y, along_x, mean, even, contrast, np.sqrt(noise / patches.noise_share) / 2)
 
 
 def _evenness(

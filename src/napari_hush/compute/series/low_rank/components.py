@@ -13,13 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Floats, Mask
-from ...kernels.eigen import symmetric_eigen
+from ...arrays import Floats, Mask
 from ..level import LevelRule
-from ..products import gram, product
-from ..spectra import PatchSpectrum
-from .shrinkage import TINY, doubted, firm, noise_edge, optimal_gain, wiener_gain
-from .traces import smoothed
+from ..spectra import PatchSpectrum, gram
+from .shrinkage import TINY, doubted, firm, noise_edge, optimal_gain, smoothed, wiener_gain
 
 # The weight of a frequency that shows no change, in the search for time courses. The second
 # part is divided among the frames, since a few cannot show where the changes are.
@@ -71,8 +68,8 @@ class Components(NamedTuple):
         freedom, weights = changes.freedom, _search_weights(changes, spectrum, rule)
         pixels = changes.filled / np.square(weights).sum(axis=1, keepdims=True)
         aspect = freedom / pixels
-        powers, courses = symmetric_eigen(gram(changes.coefficients, weights[:, None]))
-        pictures = product(np.swapaxes(courses, 1, 2), changes.coefficients)
+        powers, courses = np.linalg.eigh(gram(changes.coefficients, weights[:, None]))
+        pictures = np.swapaxes(courses, 1, 2) @ changes.coefficients
         strengths = powers / noise_edge(aspect)
         fine_powers = _mean_over(np.square(pictures), spectrum.fine)
         fine_pixels = float(spectrum.fine.sum()) * changes.filled

@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Floats
+from ...arrays import Floats
 from ...kernels.bases import cosines
 from ..level import LevelRule
-from ..products import product
 from ..spectra import PatchSpectrum, pooling, projected
 from .components import Changes, Components
 from .shrinkage import doubted, firm, optimal_gain, wiener_gain
@@ -86,7 +85,7 @@ def estimate(stacks: Floats, wanted: slice, spectrum: PatchSpectrum, rule: Level
     mean *= lasting
     variations = spectrum.variations(mean)
     signal = _Signal.of(parts, changes, variations, spectrum)
-    explained = product(parts.courses, signal.pictures)
+    explained = parts.courses @ signal.pictures
     unexplained = coefficients - explained
     trembling = _trembling(unexplained, variations[:, 2:], freedom, level)
     left = np.maximum(1 - signal.used.sum(axis=1, keepdims=True) / freedom, _LEAST_REST)
@@ -107,7 +106,7 @@ def _trembling(rest: Floats, shifts: Floats, freedom: Floats, level: Floats) -> 
     amounts = np.einsum("ptf,psf->pts", rest, shifts)
     powers = np.square(amounts).sum(axis=1) / freedom
     gains = firm(wiener_gain(powers, doubted(level, freedom, _SHIFT_DOUBT)))
-    return product(amounts * gains[:, None], shifts)
+    return np.asarray((amounts * gains[:, None]) @ shifts)
 
 
 def _fullness(detail: Floats, spectrum: PatchSpectrum) -> Floats:
@@ -136,7 +135,7 @@ def _unrelatedness(
 
     Each coefficient that an estimate needs brings its noise along, so sizes stand for errors.
     """
-    frames = mean[:, None] + product(courses, signal.clean) + rest
+    frames = mean[:, None] + courses @ signal.clean + rest
     one_by_one, faint = (_size(each, level[..., None], spectrum) for each in (frames, rest))
     changing = faint + np.einsum("ptc,pc->pt", np.square(courses), signal.sizes)
     # The mean over time takes its share even of frames that have nothing in common.
@@ -152,8 +151,8 @@ def _filtered(rest: Floats, wanted: slice, level: Floats, spectrum: PatchSpectru
     basis, in_time = cosines(count).astype(np.float32), pooling(count, _TIME_POOLING).copy()
     in_time[:, 0] = 0
     in_time /= in_time.sum(axis=1, keepdims=True)
-    coefficients = product(basis, rest)
-    powers = spectrum.pooled(product(in_time, np.square(coefficients)))
+    coefficients = basis @ rest
+    powers = spectrum.pooled(in_time @ np.square(coefficients))
     pooled_counts = np.outer(1 / np.square(in_time).sum(axis=1), spectrum.pooled_counts)
     noise = doubted(level[..., None], pooled_counts, _REST_DOUBT)
-    return product(basis.T[wanted], coefficients * wiener_gain(powers, noise))
+    return basis.T[wanted] @ (coefficients * wiener_gain(powers, noise)).astype(np.float32)

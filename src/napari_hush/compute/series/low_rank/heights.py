@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Float32s, Mask
+from ...arrays import Float32s, Mask
 from ...kernels.filters import gaussian_taps, local_mean
 from .shrinkage import TINY
 

@@ -5,13 +5,13 @@ import weakref
 from magicgui import widgets
 from napari.layers import Image
 
+from ....compute.arrays.axes import SPARE_LETTERS
 from ....viewer.layers.source import axes_are_guessed, layer_axes, layer_data
 from ....words import listed
 from .. import controls
 from ..status import warning_label
 
 _WORDS = {"T": "Time", "Z": "Depth", "C": "Channel", "Y": "Height", "X": "Width", "S": "Colour"}
-_SPARE_LETTERS = "ABDEFGHIJKLMNOPQRUVW"
 _MOST_COLOURS = 4
 
 # What the user has said in any dock.
@@ -39,7 +39,7 @@ def _entries(layer: Image) -> list[list[tuple[str, str]]]:
     is_plain = letters[: layer.ndim].endswith("YX") and (
         layer.ndim == 2 or shape[-1] > _MOST_COLOURS
     )
-    spare = next(letter for letter in _SPARE_LETTERS if letter not in letters)
+    spare = next(letter for letter in SPARE_LETTERS if letter not in letters)
     menus = []
     for own, length in zip(letters, shape[:-2] if is_plain else shape, strict=False):
         offered = "TZC" if is_plain else "TZCYX" + "S" * (length <= _MOST_COLOURS and not layer.rgb)

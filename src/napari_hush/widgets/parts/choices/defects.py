@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable
 
-from magicgui import widgets
-
 from ....compute.repairs.contract import KINDS, Defect, RepairChoice, check_repair
 from ....compute.repairs.glance import glance
 from ....viewer.layers.source import Source
 from ....words import listed
+from .. import controls
 from ..remedies import LEFT_AS_IT_IS
 from ..running import Runner
 from ..status import warning_label
@@ -32,10 +31,10 @@ class RepairOffer:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
         self.found = warning_label("defects")
-        self.tick = widgets.CheckBox(
-            name="repair",
-            text="Repair detector defects",
-            tooltip="Hot pixels, stripes, pickup and scan offset, before the noise is measured.",
+        self.tick = controls.tick(
+            "repair",
+            "Repair detector defects",
+            "Hot pixels, stripes, pickup and scan offset, before the noise is measured.",
         )
         self._choice: RepairChoice = "auto"  # loaded settings may name kinds
         self._looked_at: object = None

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from magicgui import widgets
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Shapes
 
@@ -28,11 +27,11 @@ class EvidenceChoice:
         say: Callable[[str], None],
     ) -> None:
         self._viewer, self._runner, self._image, self._say = viewer, runner, image, say
-        self.place = widgets.ComboBox(
-            name="measure_in",
-            label="Measure in",
-            choices=list(_PLACES.items()),
-            tooltip="One image cannot always tell noise from texture. The others can.",
+        self.place = controls.menu(
+            "measure_in",
+            "Measure in",
+            list(_PLACES.items()),
+            "One image cannot always tell noise from texture. The others can.",
         )
         self.area = controls.layer_box(
             viewer, "empty_area", "Empty area", Shapes, "Each shape counts where it is shown."

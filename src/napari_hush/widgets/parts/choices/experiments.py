@@ -43,13 +43,10 @@ class Call:
 
 class ExperimentControls:
     def __init__(self, viewer: ViewerModel) -> None:
-        def choice(name: str, label: str, choices: Any, tooltip: str) -> Any:
-            return widgets.ComboBox(name=name, label=label, choices=choices, tooltip=tooltip)
-
         def number(name: str, label: str, value: str, tooltip: str) -> Any:
             return controls.NumberField("", name=name, label=label, value=value, tooltip=tooltip)
 
-        self.experiment = choice(
+        self.experiment = controls.menu(
             "experiment",
             "Experiment",
             [(t, k) for k, t in TITLES.items()],
@@ -71,30 +68,28 @@ class ExperimentControls:
         self.example = controls.layer_box(
             viewer, "example", "Unrelated example", Image, "Also take patches from this image."
         )
-        self.method = choice(
+        self.method = controls.menu(
             "method",
             "Method",
             [(cls._title, name) for name, cls in METHODS.items()],
             "Its other settings come from its dock, if that is open.",
         )
-        self.parameter = choice(
+        self.parameter = controls.menu(
             "parameter",
             "Parameter",
             lambda _: experiments.sweepable(METHODS[self.method.value]),
             "What to vary.",
         )
-        self.first, self.last = (
-            number("first", "From", "0.4", "The first value."),
-            number("last", "To", "1.6", "The last value."),
-        )
+        self.first = number("first", "From", "0.4", "The first value.")
+        self.last = number("last", "To", "1.6", "The last value.")
         self.count = widgets.SpinBox(
             name="count", label="Values", value=7, min=2, max=30, tooltip="How many values to try."
         )
-        self.noise_kind = choice(
+        self.noise_kind = controls.menu(
             "noise_kind", "Noise", _NOISES, "The kind of noise, and what its amount means."
         )
         self.amount = number("amount", "Amount", "20", "0 for no noise.")
-        self.blur_kind = choice("blur_kind", "Blur", BLUR_KINDS, "The shape of the blur.")
+        self.blur_kind = controls.menu("blur_kind", "Blur", BLUR_KINDS, "The shape of the blur.")
         self.blur = number("blur", "Blur size", "0", "Radius, deviation or length, in pixels.")
         self.seed = widgets.SpinBox(
             name="seed", label="Seed", max=2**31 - 1, tooltip="One seed gives one result."

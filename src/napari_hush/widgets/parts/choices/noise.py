@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-from magicgui import widgets
-
 from ....compute.noise.assume import Noise
 from ....compute.noise.model import NoiseModel
 from .. import controls
@@ -24,11 +22,11 @@ class NoiseChoice:
     def __init__(self, load: Callable[[], object], evidence: EvidenceChoice) -> None:
         self.evidence = evidence
         self.model: NoiseModel | None = None
-        self.kind = widgets.ComboBox(
-            name="noise",
-            label="Noise",
-            choices=[*KIND_CHOICES, ("Known deviation", "number"), ("Saved model", "model")],
-            tooltip="What to assume about the noise. The Noise dock shows and saves estimates.",
+        self.kind = controls.menu(
+            "noise",
+            "Noise",
+            [*KIND_CHOICES, ("Known deviation", "number"), ("Saved model", "model")],
+            "What to assume about the noise. The Noise dock shows and saves estimates.",
         )
         self.deviation = controls.NumberField(
             "in the image's units",

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from napari.layers import Layer
 
-from ....compute.arrays.types import Image
+from ....compute.arrays import Image
 from ....compute.experiments.effect import Effect
 from ....compute.noise.model import NoiseModel, noise_name
 from ....compute.pipeline.estimate import estimate_noise
@@ -93,11 +93,7 @@ def findings(layers: Sequence[Layer], reports: Sequence[Report]) -> tuple[list[s
     ]
     texts = [_warnings(report) for report in reports]
     shared = [text for text in texts[0] if all(text in others for others in texts)]
-    own = [
-        name + text
-        for name, each in zip(names, texts, strict=False)
-        for text in each
-        if text not in shared
-    ]
+    pairs = zip(names, texts, strict=False)
+    own = [name + text for name, each in pairs for text in each if text not in shared]
     details = (name + _details(report) for name, report in zip(names, reports, strict=False))
     return shared + own, "\n".join(details)
