@@ -12,8 +12,14 @@ import pytest
 import tifffile
 
 import napari_hush as hush
+from napari_hush.batch.jobs import DENOISED, Outcome, Request
+from napari_hush.batch.report import Report
+from napari_hush.batch.summaries import ChannelSummary, Summary
 from napari_hush.cli import main
 from napari_hush.compare import add_blur
+from napari_hush.compute.blur.verdict import Plane
+from napari_hush.compute.experiments.effect import Effect
+from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files.records import read_record
 from napari_hush.records.settings import from_document
 from support import noisy
@@ -130,3 +136,22 @@ def test_evidence_that_cannot_serve_is_refused_before_the_work(flags, cause, pic
         tifffile.imwrite(f"in/{name}.tif", picture)
     assert main([*RUN, *flags]) == 2 and cause in capsys.readouterr().err
     assert os.listdir() == ["in"]
+
+
+def test_a_rare_warning_comes_before_a_common_one():
+    warnings = {"a": ("common",), "b": ("common",), "c": ("rare",), "d": ("common", "other")}
+    report = Report(Path("report.html"), Path("in"), Path("out"), Request(Settings()))
+    report.write({name: Outcome(DENOISED, own) for name, own in warnings.items()})
+    assert list(articles()) == ["d", "c", "a", "b"]
+
+
+def test_a_sharp_image_is_never_called_blurrier():
+    def outcome(score, verdict):
+        focus = Plane({}, score, verdict, "")
+        channel = ChannelSummary("", "photon noise", Effect(3, 1), 0.1, focus, "")
+        return Outcome(DENOISED, summary=Summary((channel,)))
+
+    found = {name: outcome(1.0, "sharp") for name in "abcd"}
+    found |= {"smooth": outcome(1.5, "sharp"), "soft": outcome(1.7, "soft")}
+    Report(Path("report.html"), Path("in"), Path("out"), Request(Settings())).write(found)
+    assert [name for name, each in articles().items() if each.findall(".//li")] == ["soft"]

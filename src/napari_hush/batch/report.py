@@ -26,6 +26,7 @@ li {{ border-left: 3px solid #e6a23c; padding-left: .5em; list-style: none }}
 ul {{ padding: 0; margin: 0 }}
 .failed li {{ border-color: #d9534f }}
 section {{ display: flex; flex-wrap: wrap; gap: 0 1em }}
+section div {{ flex: 1 1 12em }}
 figure {{ margin: 0 0 .8em; width: {6 * CROP + 12}px; max-width: 100% }}
 img {{ width: 100%; image-rendering: pixelated; display: block }}
 figcaption {{ display: flex; justify-content: space-around; color: #555 }}
@@ -57,9 +58,12 @@ def _doubts(outcomes: Outcomes) -> dict[str, list[str]]:
             found = ["What was removed shows the specimen."] * (
                 channel.lost > MUCH_LOST and not channel.effect.is_little
             )
-            if number in odd or channel.focus.verdict == "blurred":
-                reason = odd.get(number, "blurred").replace("blurrier", "blurrier than the others")
-                found.append(f"It is {reason}.")
+            # Specimens differ more than a movie's frames, so a sharp one is never too blurred.
+            verdict, reason = channel.focus.verdict, odd.get(number)
+            if verdict == "blurred" or (verdict == "soft" and reason):
+                found.append("It is blurrier than the others." if reason else "It is blurred.")
+            elif reason and channel.focus.problem:
+                found.append(f"Its focus cannot be judged, unlike the others': {reason}.")
             doubts[label] += [f"{name}: " * bool(name) + text for text in found]
     return {label: list(dict.fromkeys(texts)) for label, texts in doubts.items()}
 

@@ -86,3 +86,12 @@ def test_holes_of_either_recording_do_not_count():
     first[100:104, 30:60] = second[200:204, 130:160] = np.nan
     (holed,) = compare.sweep(first, hush.NLMeans(), "strength", [1], repeat=second).rows
     assert holed["gain"] == pytest.approx(whole["gain"], abs=0.3)
+
+
+@pytest.mark.parametrize("holed", [0, 1])
+def test_a_hole_in_either_recording_is_left_out(holed):
+    planes = [np.atleast_3d(noisy(SCENE, 20, seed)) for seed in (1, 2)]
+    missing = [np.zeros(planes[0].shape, bool) for _ in planes]
+    missing[holed][:64] = True
+    planes[holed][:64] = SCENE[:64, :, None]  # filled in, and so without noise
+    assert Recordings(*planes, missing).noise == pytest.approx(20, rel=0.02)

@@ -124,3 +124,11 @@ def test_tails_do_not_hang_on_the_order_of_equal_levels():
     counts = np.random.default_rng(0).poisson(np.linspace(0.2, 9, 120), (120, 120)).astype("f4")
     for turned in (counts[::-1], counts.T):
         np.testing.assert_array_equal(measure_tails(turned.copy())[:3], measure_tails(counts)[:3])
+
+
+@pytest.mark.parametrize("side", [1, 2])
+def test_bad_pixels_take_the_level_around_them(side):
+    image = noisy(np.where(np.arange(128) < 96, 100.0, 2000) * np.ones((128, 1)), 5)
+    hot = np.s_[60 : 60 + side, 110 : 110 + side]
+    image[hot] = 30_000
+    np.testing.assert_allclose(repair_image(image).image[hot], 2000, atol=15)

@@ -78,3 +78,11 @@ def test_single_bad_lines(lines, spoil, error, columns):
     assert hush.find_defects(faulty).kinds == ("columns" if columns else "rows",)
     np.testing.assert_array_equal(repaired.mask, faulty != plain)
     assert rms((repaired.image - plain)[repaired.mask]) < error * SIGMA
+
+
+def test_dead_rows_are_bridged_from_both_sides():
+    slope = 1000 + 20 * np.arange(128.0)[:, None] * np.ones(128)
+    image = noisy(slope, 5)
+    image[60:63] = 0
+    error = (repair_image(image).image - slope)[60:63]
+    assert np.abs(error.mean(axis=1)).max() < 2
