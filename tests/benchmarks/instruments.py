@@ -76,16 +76,13 @@ def instruments(data):
             [name, len(paths), gains.mean(), blurs.mean(), f"{min(gains - blurs):+.2f}", said]
         )
     header = ["Gain in dB", "Pairs", "Auto", "Best Gaussian blur", "Worst against the blur"]
-    return table([*header, "Times lower, said / true"], rows)
+    return table([*header, "Times lower, said / by the gain"], rows)
 
 
-def _recordings(first, second):
-    return repeats.Recordings(first, second, (np.zeros(first.shape, bool),) * 2)
-
-
-def _judged_gain(frames, results):
-    pair = _recordings(*frames)
-    return 20 * np.log10(pair.noise / pair.error(*results))
+def _judged_gain(frames, result):
+    """`result` is that of the first frame."""
+    pair = repeats.Recordings(*frames, (np.zeros(result.shape, bool),) * 2)
+    return 20 * np.log10(pair.noise / pair.error(result, hush.denoise(pair.second, axes="YXC")))
 
 
 def _true_errors(raw, result, truth):
@@ -114,13 +111,13 @@ def second_recording(data):
         errors = [_true_errors(*each, truth) for each in zip(frames, results, strict=True)]
         judged, true = [], []
         for a, b in itertools.combinations(range(len(frames)), 2):
-            judged.append(_judged_gain((frames[a], frames[b]), (results[a], results[b])))
+            judged.append(_judged_gain((frames[a], frames[b]), results[a]))
             true.append(10 * np.log10(np.divide(*(errors[a] + errors[b]))))
         model = hush.NoiseModel("poisson-gaussian", gain=4, read_noise=4)
         frames, results = _denoised(add_noise(truth[..., 0], model, seed=seed) for seed in (1, 2))
         exact = 10 * np.log10(np.mean((frames - truth) ** 2) / np.mean((results - truth) ** 2))
         worst = max(np.subtract(judged, true), key=abs)
-        simulated = _judged_gain(frames, results) - exact
+        simulated = _judged_gain(frames, results[0]) - exact
         rows.append([scene, np.mean(judged), np.mean(true), f"{worst:+.2f}", f"{simulated:+.2f}"])
     header = ["Gain in dB", "By a second recording", "By the truth", "Worst single pair"]
     return table([*header, "With simulated noise"], rows)

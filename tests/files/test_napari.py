@@ -260,3 +260,10 @@ def test_asking_the_reader_imports_nothing_heavy():
         "print(*{'numba', 'dask', 'scipy', 'tifffile', 'napari'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+@pytest.mark.parametrize(("brightest", "white"), [(12, 12), (200, 255), (0, 255)])
+def test_a_few_photons_in_8_bits_are_not_shown_black(viewer, tmp_path, brightest, white):
+    tifffile.imwrite(tmp_path / "a.tif", brightest * np.eye(32, dtype=np.uint8))
+    (layer,) = viewer.open(tmp_path / "a.tif", plugin="napari-hush")
+    assert list(layer.contrast_limits) == [0, white]

@@ -23,6 +23,7 @@ _MOST_CHANNELS = 64
 _MOST_ADDED = 7  # more channels are dimmed, since their sum would be white
 # Sides of a plane: the longest that needs no pyramid, and the longest that napari draws well.
 _SHORT_SIDE, _LONG_SIDE = 1024, 8192
+_DIM = 128  # an 8-bit image whose brightest pixel is below this is stretched
 _COLORMAPS = {
     (255, 0, 255): "magenta",
     (0, 255, 0): "green",
@@ -91,6 +92,10 @@ def _look(stack: Stack, channel: Channel) -> Arguments:
         look["colormap"] = "gray_r"
     if channel.window:
         look["contrast_limits"] = list(channel.window)
+    elif isinstance(stack.data, np.ndarray) and stack.data.dtype == np.uint8:
+        # napari shows 8 bits from 0 to 255, on which a few photons are black.
+        is_dim = "S" not in stack.axes and 0 < stack.data.max() < _DIM
+        look |= {"contrast_limits": [0, int(stack.data.max())]} if is_dim else {}
     return look
 
 
