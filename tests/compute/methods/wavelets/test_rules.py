@@ -151,3 +151,10 @@ def test_the_seed_decides_the_sample(clean):
     image = noisy(clean, 25)
     a, b, c = (hush.denoise(image, hush.WaveletMRF(rule="marginal", seed=s)) for s in (1, 1, 2))
     assert np.array_equal(a, b) and not np.array_equal(a, c)
+
+
+@pytest.mark.parametrize("variant", [{"rule": "map"}, {"significance": "ratio"}], ids=str)
+def test_no_seams_wherever_a_row_ends_in_its_vector(clean, assert_seamless, variant):
+    method = hush.WaveletMRF(sweeps=2, levels=3, **variant)
+    for width in range(96, 112):
+        assert_seamless(noisy(clean[:24, :width], 25), method, (1, 25, 29), noise=25)

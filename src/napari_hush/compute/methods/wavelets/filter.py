@@ -88,7 +88,10 @@ class WaveletFilter(Filter):
                 margin = np.maximum(margin, self.needed[-1])
             self.needed.append(margin)
             inherited = self.overhang[-1:] if self._has_parents else []
-            self.overhang.append(boxes.largest(rules.overhang(settings, axes), *inherited))
+            z, y, x = rules.overhang(settings, axes)
+            if inherited and settings.rule == "map":  # the finer level reads estimates out there
+                x += inherited[0][2]
+            self.overhang.append(boxes.largest((z, y, x), *inherited))
 
     @property
     def _has_parents(self) -> bool:
