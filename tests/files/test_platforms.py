@@ -126,7 +126,10 @@ def test_outputs_that_differ_only_in_case_are_refused_where_they_would_collide(
     assert pairing._ignores_case(tmp_path / "in/new") == (tmp_path / "IN").exists()
     monkeypatch.setattr(pairing, "_ignores_case", lambda _: True)
     code, said = denoise("in out --format zarr")
-    assert code == 2 and "would both become" in said
+    if Path("a") == Path("A"):  # on Windows they are one name, and are told apart as such
+        assert {path.name for path in Path("out").iterdir()} == {"a.tif.zarr", "A.nii.zarr"}
+    else:
+        assert code == 2 and "would both become" in said
 
 
 def test_patterns_are_expanded(denoise, tmp_path):

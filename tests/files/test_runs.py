@@ -190,6 +190,7 @@ def test_frames_and_repairs_are_settings_like_any_other(flags, recorded, denoise
     assert "is not this result" in denoise("a.tif b.tif")[1]
 
 
+@pytest.mark.skipif(not fingerprint._HAS_TIME_OF_CHANGE, reason="only the bytes can tell here")
 def test_a_rerun_does_not_read_a_large_file_that_is_untouched(denoise, monkeypatch):
     monkeypatch.setattr(lazy, "IN_MEMORY", 0)
     monkeypatch.setattr(fingerprint, "_SETTLED_SECONDS", 0)
