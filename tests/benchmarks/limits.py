@@ -91,9 +91,10 @@ def _distance(patch):
     return len(patch.y) + len(patch.x)
 
 
-def _pixel_pairs(window, patch, region, segments, **_):
+def _pixel_pairs(window, region, segments, **_):
+    """Squares, two triangles and the limits take 13 operations on 16 bits, which count half."""
     pixels = np.diff(region.core).prod() * segments.length
-    return Work(pixels * window.runs[:, 3].sum() * (2 + _distance(patch) + 1 + ROUGH_EXP2 + 4))
+    return Work(pixels * window.runs[:, 3].sum() * (13 / 2 + 1 + 4))
 
 
 def _cell_pairs(window, patch, core, **_):
@@ -110,8 +111,10 @@ def _analysis(bands, **_):
     return Work(4.5 * made, 4 * (made + max(band.size for band in bands)))
 
 
-def _sweep(mask, votes, **_):
-    return Work(mask.labels.size * ((17 if votes.border_z else 8) + 18), 3 * mask.labels.nbytes)
+def _shrinkage(w, votes, sweeps, **_):
+    other_rows = 17 if votes.border_z else 8
+    per_site = 25 + len(sweeps.keys) * (other_rows + 18) + other_rows + 8 + EXP2
+    return Work(w.size * per_site, 2 * w.nbytes)
 
 
 def _matching(corners, first_column, end_column, cells, candidates, **_):
@@ -170,7 +173,7 @@ def _jobs(plane, stack):
         plane,
         {
             frame_kernels.analyse_planes: ("analysis along Y and X", _analysis),
-            mrf.sweep: ("a sweep of the mask", _sweep),
+            mrf.shrink: ("mask and shrinkage", _shrinkage),
             frame_kernels.synthesise_planes: (
                 "synthesis along Y and X",
                 lambda target, **_: Work(30 * target.size, 5 * target.nbytes),
@@ -187,7 +190,7 @@ def _jobs(plane, stack):
                     4 * low.size + 2 * high.size, 2 * low.nbytes + high.nbytes
                 ),
             ),
-            mrf.sweep: ("a sweep of the mask in a volume", _sweep),
+            mrf.shrink: ("mask and shrinkage in a volume", _shrinkage),
             frame_kernels.synthesise_depth: (
                 "synthesis along Z",
                 lambda target, **_: Work(10 * target.size, 3 * target.nbytes),

@@ -151,9 +151,8 @@ def test_an_automatic_h_takes_the_rough_exponential(weights, formula):
     [((1, 1, 31, 35), 3, 0), ((1, 1, 16, 70), 13, 1e4), ((3, 1, 13, 19), 2, 1e9)],
     ids=str,
 )
-def test_the_usual_patch_beside_a_spike(shape, radius, spike):
-    image, taps = picture(*shape), np.exp(-0.5 * (np.arange(-3, 4) / 1.5) ** 2)
-    taps /= taps.sum()
+def test_the_usual_patch_in_words(shape, radius, spike):
+    image, taps = picture(*shape), np.array([1, 2, 3, 4, 3, 2, 1]) / 16
     image[:, 0, 1, 2] += spike
     result, h = automatic(image, weights="per-pixel", search_radius=radius)
     window, patch = (0, min(radius, shape[2] - 1), radius), np.outer(taps, taps)[None]
@@ -164,7 +163,7 @@ def test_the_usual_patch_beside_a_spike(shape, radius, spike):
     assert np.std(result - expected) < 0.1  # a hundredth of the noise
 
 
-def test_pixel_weights_do_not_depend_on_tiles_that_hold_huge_values(assert_seamless):
+def test_words_do_not_depend_on_tiles_that_hold_huge_values(assert_seamless):
     image = picture(1, 1, 45, 150)[0, 0]
     image[5:12, 100:] += 1e8
     assert_seamless(image, hush.NLMeans(weights="per-pixel"), (1, 17, 40), noise=10)

@@ -31,7 +31,7 @@ def neighbourhood(shape, order, strength):
 
 def sweeper(labels, evidence, couplings, temperature, count):
     """A function that runs the sweep of a number."""
-    mask = mrf.MaskField(labels, evidence, aligned_zeros(labels.shape[2]))
+    mask = mrf.MaskField(labels, evidence, -1, -1, aligned_zeros(labels.shape[2]))
     keys = np.array([hash((key, 0)) % 2**32 for key in range(count)])
     sweeps = mrf.Sweeps(np.full(count, temperature, "f4"), keys, (0, 0, 0))
     return functools.partial(mrf.sweep, mask, neighbours.vote_table(couplings, 1), sweeps)
@@ -125,7 +125,7 @@ def test_the_map_energy_never_rises(shape):
     sweeps=st.integers(0, 4),
     optimiser=st.sampled_from(["icm", "annealing"]),
 )
-def test_shrinking_follows_the_mask_and_the_formula(shape, axes, corner, sweeps, optimiser):
+def test_one_pass_equals_whole_sweeps_and_the_formula(shape, axes, corner, sweeps, optimiser):
     couplings = wavelets.couplings(axes, (1.5, 1, 1.2), 2, by_distance=True)
     band = rules.Band(number=0, deviation=2.0, threshold=1.5, couplings=couplings)
     w = field(np.random.default_rng(0).normal(0, 4, shape))
@@ -136,3 +136,5 @@ def test_shrinking_follows_the_mask_and_the_formula(shape, axes, corner, sweeps,
     votes, away = wavelets.votes(labels, couplings), np.s_[1:-1, 1:-1, 1:-1]
     kept = wavelets.shrinkage(np.abs(w) / 3, votes, options.alpha, options.beta, options.delta)
     np.testing.assert_allclose((whole.estimate / w)[away], kept[away], atol=2e-4)
+    in_rings = rules.apply_rule(options, band, w, None, corner, in_place=True)
+    np.testing.assert_array_equal(in_rings.estimate[away], whole.estimate[away])

@@ -24,6 +24,8 @@ from ...kernels.simd import (
     splat,
     store,
 )
+from ...kernels.simd.words import words
+from .word_weights import WordPatch, average_columns, weigh_words
 
 # Both are even, and small enough for the cache.
 STRIP = 14  # rows that are handled together, for all shifts
@@ -109,6 +111,19 @@ def _weigh_run(
 
 
 @helper
+def _weigh_run_in_words(
+    scratch: Scratch, first: int, count: int, run: int, patch: WordPatch, segments: Segments
+) -> None:
+    columns, weights = scratch
+    for k in range(0, count, 2):
+        following = min(k + 1, count - 1)
+        bias = words(patch.biases[run, k], patch.biases[run, following])
+        cap = words(patch.caps[run, k], patch.caps[run, following])
+        at, own = k * weights.shape[1] + segments.margin, first + k // 2 * columns[0].size
+        weigh_words(weights, at, columns, own, segments.length, bias=bias, cap=cap)
+
+
+@helper
 def _fill_margin(weights: Float32s, row: int, shift: int, segments: Segments) -> None:
     """Repeat the weights that the pixels read which lie `shift` to the right of their own."""
     length, margin = segments.length // LANES, segments.margin // LANES
@@ -173,6 +188,7 @@ def average_within(
     values: Float32s,
     window: HalfWindow,
     patch: PatchTaps,
+    in_words: WordPatch | None,
     region: Region,
     segments: Segments,
     scratch: Scratch,
@@ -185,6 +201,7 @@ def average_within(
         zero where no candidate may lie
     window : the shifts, in runs of at most RUN
     patch : turns squared differences into the base-2 logarithm of a weight
+    in_words : if given, it makes the weights instead, from a `guide` of integers
     region, segments, scratch : see their classes
     stop : ends the work early
     """
@@ -206,11 +223,20 @@ def average_within(
                 corner = (z * height + y0) * row + margin - reach
                 shift = (dz * height + dy) * row + dx * LANES
                 for x in range(0, length + 2 * reach, LANES):
-                    for k in range(count):
+                    for k in range(0, count, 1 if in_words is None else 2):
                         own, other = corner + x, corner + x + shift + k * LANES
-                        sum_column(columns, k * sheet + x, guide, own, guide, other, y1 - y0, patch)
+                        if in_words is None:
+                            at = k * sheet + x
+                            sum_column(columns, at, guide, own, guide, other, y1 - y0, patch)
+                        else:
+                            at = k // 2 * sheet + x
+                            average_columns(columns, at, guide, own, other, y1 - y0, in_words)
                 for y in range(y0, y1):
-                    _weigh_run(scratch, (y - y0) * columns.shape[2], window, i, patch, segments)
+                    first = (y - y0) * columns.shape[2]
+                    if in_words is None:
+                        _weigh_run(scratch, first, window, i, patch, segments)
+                    else:
+                        _weigh_run_in_words(scratch, first, count, i, in_words, segments)
                     own, other = z * height + y, (z + dz) * height + y + dy
                     if z >= core[0, 0] and core[1, 0] <= y < core[1, 1]:
                         forwards = _Run(
@@ -236,3 +262,18 @@ def average_within(
                             weight_stride=row - LANES,
                         )
                         _add_run(sums, values, weights, backwards, segments, patch)
+
+
+@kernel
+def weighted_means(sums: Float32s, values: Float32s, segments: Segments) -> None:
+    """Add its own `values` to each pixel's `sums`, with the weight 1, and divide by its weights.
+
+    The means replace the weighted colours, in the layout of `segments`.
+    """
+    rows = sums.shape[1] * sums.shape[2]
+    for row in range(len(values) * rows):
+        weights, at = row % rows * sums.shape[3], (rows + row) * sums.shape[3]
+        own = row * values.shape[3] + segments.margin
+        for x in range(0, segments.length, LANES):
+            total = load(sums, at + x) + load(values, own + x)
+            store(sums, at + x, total / (load(sums, weights + x) + 1))

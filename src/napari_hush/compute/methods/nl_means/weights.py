@@ -10,6 +10,7 @@ from ...kernels.filters import gaussian_taps, smooth
 from ...kernels.patches import HalfWindow, patch_taps
 from ...kernels.simd import ROUGH_OCTAVE, ROUGH_ONE
 from ..contract import THIN, ChannelInfo
+from .word_weights import TRIANGLE
 
 
 class Radii(NamedTuple):
@@ -30,6 +31,7 @@ _FLAT_PATCHES = _Tuning(h=2.1, patch_sigma=0.5, window_sigma=0.5)
 _THICK_PATCHES = _Tuning(h=3.2, patch_sigma=1.5, window_sigma=0.8)
 _GUIDE_BLUR = 0.55  # pixels
 _OWN_LOG_WEIGHT = -0.9  # of a pixel itself, against a perfect neighbour
+_NEAR = 0.03  # between taps
 _COARSE = 1.5  # pixels that are this much larger along an axis share no weights along it
 
 _PAPER_H = 1.2  # deviations of the noise; the published weights do not discount it
@@ -66,6 +68,13 @@ def _cell_taps(taps: Floats, side: int) -> Floats:
     return mean
 
 
+def _is_nearly_triangle(taps: list[Floats]) -> bool:
+    """Whether a patch is flat, and so like the triangle that the results are as good."""
+    if [len(each) for each in taps] != [1, len(TRIANGLE), len(TRIANGLE)]:
+        return False
+    return bool(np.abs(np.subtract(taps[1:], TRIANGLE)).max() < _NEAR)
+
+
 class Weighting:
     """The patch, the guide image that is compared, and h, all in units of the noise.
 
@@ -90,9 +99,12 @@ class Weighting:
         shares = may_share and fine[1] and fine[2]
         self.cell: Triple = (1 + fine[0], 2, 2) if shares else (1, 1, 1)
         self.tuning = _THICK_PATCHES if channel.patch_radii(1)[0] else _FLAT_PATCHES
-        self.rough = h is None and not (paper or across)  # a given h keeps its exact meaning
+        rough = h is None and not (paper or across)  # an h that is given keeps its exact meaning
         usual = radius if paper else radius * self.tuning.patch_sigma
         taps = self._gaussian(usual if sigma is None else sigma, self.radii)
+        self.in_words = rough and sigma is None and not shares and _is_nearly_triangle(taps)
+        self.rough = rough and not self.in_words
+        taps = [taps[0], TRIANGLE, TRIANGLE] if self.in_words else taps
         taps = list(map(_cell_taps, taps, self.cell))
         self.guide_radii = channel.patch_radii(0 if paper else 1)
         self.guide_taps = self._gaussian(0.0 if paper else _GUIDE_BLUR, self.guide_radii)

@@ -11,8 +11,18 @@ from ...kernels.patches import HalfWindow
 from ...kernels.simd import LANES, aligned_zeros
 from ..contract import Block, ChannelInfo, Filter
 from .deinterleaved import reordered
-from .pixel_kernels import ABREAST, RUN, STRIP, Region, Scratch, Segments, average_within
+from .pixel_kernels import (
+    ABREAST,
+    RUN,
+    STRIP,
+    Region,
+    Scratch,
+    Segments,
+    average_within,
+    weighted_means,
+)
 from .weights import BYTES_PER_VALUE, Weighting
+from .word_weights import WordPatch, as_integers, word_patch
 
 # A strip of these stays in the cache, and their segments are several patches long.
 _PLANE_TILE, _VOLUME_TILE = (1, 512, 64 * LANES), (32, 64, 16 * LANES)
@@ -43,6 +53,13 @@ class SameScaleFilter(Filter):
     def _half_window(self) -> HalfWindow:
         return self.weighting.half_window(self.window, RUN)
 
+    @functools.cached_property
+    def _word_patch(self) -> WordPatch | None:
+        if not self.weighting.in_words:
+            return None
+        window, colours = self._half_window, len(self.weighting.patch.z[0])
+        return word_patch(colours, window.biases, window.caps)
+
     def apply(self, block: Block) -> Floats:
         radii, shape = self.weighting.radii, boxes.size(block.box)
         image = boxes.grow(block.inner, self.window, shape)
@@ -53,7 +70,10 @@ class SameScaleFilter(Filter):
         planes, rows = (np.arange(origin[a], image[a].stop + radii[a]) for a in range(2))
         sides = zip((planes, rows, left + pixels), shape, strict=True)
         z, y, x = (folded_back(places, side, "reflect") for places, side in sides)
-        guide = reordered(self.weighting.guide(block.values), z, y, x)
+        guide = self.weighting.guide(block.values)
+        if self.weighting.in_words:
+            guide = as_integers(guide, self.weighting.per_distance)
+        guide = reordered(guide, z, y, x)
         values = reordered(block.values, z, y, x)
         values *= segments.inside
         sums = aligned_zeros(1 + len(values), len(z), len(y), _odd_vectors(length + ABREAST - 1))
@@ -66,6 +86,7 @@ class SameScaleFilter(Filter):
             values,
             window=self._half_window,
             patch=self.weighting.patch,
+            in_words=self._word_patch,
             region=Region(bounds[0], bounds[1], first_strip=-top % STRIP - STRIP),
             segments=segments,
             scratch=Scratch(
@@ -74,10 +95,9 @@ class SameScaleFilter(Filter):
             ),
             stop=block.stop,
         )
-        own = values[..., segments.margin :][..., : segments.length]  # with the weight 1
-        means = (sums[1:, ..., : segments.length] + own) / (sums[0, ..., : segments.length] + 1)
+        weighted_means(sums, values, segments)
         z, y, x = (np.arange(side.start, side.stop) for side in core)
-        return reordered(means, z, y, x % length * LANES + x // length)
+        return reordered(sums[1:], z, y, x % length * LANES + x // length)
 
     def _segments(self, width: int, length: int) -> tuple[Segments, Integers]:
         """For `width` pixels in segments of `length`; and which pixel lies at each place."""

@@ -182,6 +182,7 @@ class WaveletFilter(Filter):
         last = len(frame.dilations) - 1
         smooth = frame.analyse(images[last], last, used[-1], [SMOOTH])[SMOOTH]
         parents: dict[Direction, Field] = {}
+        in_place = watch is None and not self._has_parents
         for level in range(last, -1, -1):
             box, corner = band_boxes[level], boxes.corner(band_boxes[level])
             observed = frame.analyse(images.pop(), level, box, frame.directions(level))
@@ -194,7 +195,7 @@ class WaveletFilter(Filter):
                     parent = np.zeros_like(field.values)
                     parent[..., : boxes.size(box)[2]] = parents[direction].crop(box)
                 band = self.bands[BandKey(level, direction)]
-                outcome = rules.apply_rule(settings, band, field.values, parent, corner)
+                outcome = rules.apply_rule(settings, band, field.values, parent, corner, in_place)
                 estimates[direction] = Field(outcome.estimate, box, self._within(box, level + 1))
                 if watch is not None:
                     watch(level, direction, field, outcome)

@@ -50,8 +50,12 @@ class Likelihood(NamedTuple):
 
 
 class MaskField(NamedTuple):
+    """The arrays may be rings that hold only the latest planes or rows of a band."""
+
     labels: Float32s
     evidence: Float32s  # in bits
+    wrap_z: int  # a plane's index in them is its own & this; -1 if they hold all
+    wrap_y: int
     odds: Float32s  # scratch space for one row
 
 
@@ -64,8 +68,19 @@ class Sweeps(NamedTuple):
 @helper
 def _row(mask: MaskField, z: int, y: int) -> int:
     height, width = mask.labels.shape[1:]
-    start: int = (z * height + y) * width
+    start: int = ((z & mask.wrap_z) * height + (y & mask.wrap_y)) * width
     return start
+
+
+@helper
+def _weigh_row(mask: MaskField, at: int, measure: Float32s, first: int, rule: Likelihood) -> None:
+    low, high = splat(1 - rule.delta), splat(1 + rule.delta)
+    for x in range(0, measure.shape[2], LANES):
+        m = abs(load(measure, first + x)) * (1 / rule.threshold)
+        rise, room = m - low, high - m
+        bits = log2(maximum(rise, LEAST_MARGIN) / maximum(room, LEAST_MARGIN)) * rule.alpha
+        store(mask.evidence, at + x, if_less(0, rise, if_less(0, room, bits, CERTAIN), -CERTAIN))
+        store(mask.labels, at + x, if_less(1, m, 1, -1))
 
 
 @helper
@@ -127,19 +142,29 @@ def _update_row(mask: MaskField, z: int, y: int, votes: Votes, sweeps: Sweeps, s
             before, label = label, after
 
 
+@helper
+def _shrink_row(
+    estimate: Float32s, w: Float32s, mask: MaskField, z: int, y: int, votes: Votes
+) -> None:
+    """Scale by q of (5.11): the probability of the label 1, given the neighbours."""
+    labels, width = mask.labels, w.shape[2]
+    at, first = _other_rows(mask, z, y, votes), (z * w.shape[1] + y) * width
+    before, label = splat(-1), load(labels, at)
+    for x in range(0, width, LANES):
+        after = load(labels, at + x + LANES) if x + LANES < width else splat(-1)
+        odds = fma(beside(before, label, after), votes.x, load(mask.odds, x))
+        store(estimate, first + x, load(w, first + x) / (exp2(-maximum(odds, _LEAST_ODDS)) + 1))
+        before, label = label, after
+
+
 @kernel
 def weigh_evidence(mask: MaskField, measure: Float32s, likelihood: Likelihood) -> None:
     """What each coefficient says for itself, by its `measure` m and the `likelihood`.
 
     mask : gets alpha * log2(xi) of (5.12), and the label 1 where m exceeds the threshold
     """
-    low, high = splat(1 - likelihood.delta), splat(1 + likelihood.delta)
-    for at in range(0, measure.size, LANES):
-        m = abs(load(measure, at)) * (1 / likelihood.threshold)
-        rise, room = m - low, high - m
-        bits = log2(maximum(rise, LEAST_MARGIN) / maximum(room, LEAST_MARGIN)) * likelihood.alpha
-        store(mask.evidence, at, if_less(0, rise, if_less(0, room, bits, CERTAIN), -CERTAIN))
-        store(mask.labels, at, if_less(1, m, 1, -1))
+    for at in range(0, measure.size, measure.shape[2]):
+        _weigh_row(mask, at, measure, at, likelihood)
 
 
 @kernel
@@ -155,19 +180,48 @@ def sweep(mask: MaskField, votes: Votes, sweeps: Sweeps, number: int) -> None:
                 _update_row(mask, z, y, votes, sweeps, number)
 
 
-@kernel
-def shrink(estimate: Float32s, w: Float32s, mask: MaskField, votes: Votes) -> None:
-    """Scale `w` by q of (5.11): the probability of the label 1, given the neighbours in `mask`.
+def layers_in_use(sweeps: int) -> int:
+    """How many consecutive planes or rows of its mask `shrink` needs at a time."""
+    return 2 * sweeps + 3
 
-    estimate : gets the result, except in the outermost planes and rows. `votes` are in bits.
+
+@kernel
+def shrink(
+    estimate: Float32s,
+    w: Float32s,
+    measure: Float32s,
+    mask: MaskField,
+    likelihood: Likelihood,
+    votes: Votes,
+    sweeps: Sweeps,
+) -> None:
+    """`weigh_evidence`, each `sweep` and the shrinkage, in one pass through the band.
+
+    Each step trails the one before it by two layers, which are planes if `votes` couple those
+    and rows otherwise. So it finds them in the cache, with the same labels as after a whole pass.
+
+    estimate : gets the shrunken `w`, and may be that; the outermost layers are left out
+    measure, mask, likelihood, sweeps : as for those kernels
     """
-    labels, (depth, height, width) = mask.labels, w.shape
-    for z in range(votes.border_z, depth - votes.border_z):
-        for y in range(votes.border_y, height - votes.border_y):
-            at = _other_rows(mask, z, y, votes)
-            before, label = splat(-1), load(labels, at)
-            for x in range(0, width, LANES):
-                after = load(labels, at + x + LANES) if x + LANES < width else splat(-1)
-                odds = fma(beside(before, label, after), votes.x, load(mask.odds, x))
-                store(estimate, at + x, load(w, at + x) / (exp2(-maximum(odds, _LEAST_ODDS)) + 1))
-                before, label = label, after
+    depth, height, width = w.shape
+    thick, count = votes.border_z > 0, len(sweeps.keys)
+    layers, border = (depth, votes.border_z) if thick else (height, votes.border_y)
+    origin, first_even = sweeps.corner[0 if thick else 1], sweeps.corner[1] % 2
+    for plane in range(1 if thick else depth):
+        for front in range(layers + 2 * count + 1):
+            for j in range((height if thick else 1) if front < layers else 0):
+                z, y = (front, j) if thick else (plane, front)
+                _weigh_row(mask, _row(mask, z, y), measure, (z * height + y) * width, likelihood)
+            # For each sweep an even layer, and then the odd one before it; likewise its rows.
+            for lag in range(2 * count if (origin + front) % 2 else 0):
+                layer = front - 1 - lag
+                for j in range(height + 2 if thick else 1):
+                    z, y = (layer, first_even + j - 2 * (j % 2)) if thick else (plane, layer)
+                    inside = votes.border_y <= y < height - votes.border_y
+                    if inside and border <= layer < layers - border:
+                        _update_row(mask, z, y, votes, sweeps, lag // 2)
+            layer = front - 1 - 2 * count
+            for j in range(height - 2 * votes.border_y if thick else 1):
+                z, y = (layer, votes.border_y + j) if thick else (plane, layer)
+                if border <= layer < layers - border:
+                    _shrink_row(estimate, w, mask, z, y, votes)

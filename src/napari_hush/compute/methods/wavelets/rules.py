@@ -9,7 +9,7 @@ from ...arrays import Floats, Mask, Triple
 from ...kernels.filters import smooth
 from ...kernels.simd import LINE_FLOATS, aligned_empty, aligned_zeros
 from . import coefficients, laplacian, mrf
-from .neighbours import ActiveAxes, Couplings, neighbour_table, vote_table
+from .neighbours import ActiveAxes, Couplings, Votes, neighbour_table, vote_table
 from .settings import WaveletSettings
 
 MASK_RULES = ("shrink", "marginal", "mask")
@@ -114,8 +114,26 @@ def _temperatures(settings: WaveletSettings) -> Floats:
     return np.zeros(count)
 
 
+def _mask_field(shape: Triple, votes: Votes, layers: int | None) -> mrf.MaskField:
+    """For a whole band, or a ring of at least that many `layers`."""
+    (depth, height, width), wrap_z, wrap_y = shape, -1, -1
+    if layers is not None:
+        ring = 1 << (layers - 1).bit_length()
+        if votes.border_z:
+            depth, wrap_z = min(ring, depth), ring - 1
+        else:
+            depth, height, wrap_z, wrap_y = 1, min(ring, height), 0, ring - 1
+    labels, evidence = aligned_empty(depth, height, width), aligned_empty(depth, height, width)
+    return mrf.MaskField(labels, evidence, wrap_z, wrap_y, odds=aligned_empty(width))
+
+
 def _by_mask(
-    settings: WaveletSettings, band: Band, w: Floats, measure: Floats, corner: Triple
+    settings: WaveletSettings,
+    band: Band,
+    w: Floats,
+    measure: Floats,
+    corner: Triple,
+    in_place: bool,
 ) -> Outcome:
     likelihood = mrf.Likelihood(
         threshold=max(band.threshold * band.deviation, _TINY),
@@ -125,19 +143,18 @@ def _by_mask(
     votes, count = vote_table(band.couplings, settings.beta * _BITS), sweep_count(settings)
     keys = np.array([hash((settings.seed, band.number, i)) % 2**32 for i in range(count)], np.int64)
     sweeps = mrf.Sweeps(_temperatures(settings).astype(np.float32), keys, corner)
-    mask = mrf.MaskField(
-        aligned_empty(*w.shape), aligned_empty(*w.shape), aligned_empty(w.shape[2])
-    )
-    factor = aligned_zeros(*w.shape)
+    if settings.rule == "shrink":
+        mask = _mask_field(w.shape, votes, mrf.layers_in_use(count) if in_place else None)
+        estimate = w if in_place else aligned_zeros(*w.shape)
+        mrf.shrink(estimate, w, measure, mask, likelihood, votes, sweeps)
+        return Outcome(estimate) if in_place else Outcome(estimate, measure, mask.labels)
+    mask, factor = _mask_field(w.shape, votes, None), aligned_zeros(*w.shape)
     mrf.weigh_evidence(mask, measure, likelihood)
     labels = mask.labels
     for number in range(count):
         mrf.sweep(mask, votes, sweeps, number)
         if settings.rule == "marginal":
             factor += (labels + 1) / (2 * count)
-    if settings.rule == "shrink":
-        mrf.shrink(factor, w, mask, votes)
-        return Outcome(factor, measure, labels)
     if settings.rule == "mask" or not count:
         np.maximum(labels, 0, out=factor)
     else:
@@ -164,15 +181,21 @@ def _by_map(settings: WaveletSettings, band: Band, w: Floats, parent: Floats | N
 
 
 def apply_rule(
-    settings: WaveletSettings, band: Band, w: Floats, parent: Floats | None, corner: Triple
+    settings: WaveletSettings,
+    band: Band,
+    w: Floats,
+    parent: Floats | None,
+    corner: Triple,
+    in_place: bool = False,
 ) -> Outcome:
     """Shrink the coefficients `w`, which start at `corner` of the image.
 
     `parent` is the coarser level's band: its estimate for the "map" rule, else as observed.
+    With `in_place`, `w` may be overwritten, and the outcome may be its estimate alone.
     """
     if settings.rule in MASK_RULES:
         measure = _significance(settings, band, w, parent)
-        return _by_mask(settings, band, w, measure, corner)
+        return _by_mask(settings, band, w, measure, corner, in_place)
     if settings.rule == "map":
         return Outcome(_by_map(settings, band, w, parent))
     size, threshold = np.abs(w) / band.deviation, band.threshold
