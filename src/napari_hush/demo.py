@@ -15,9 +15,7 @@ from .storage import documents
 
 
 def _has_display() -> bool:
-    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & {
-        k for k, v in os.environ.items() if v
-    }:
+    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
         return False
     if os.environ.get("QT_QPA_PLATFORM") in ("offscreen", "minimal"):
         return False  # no OpenGL there

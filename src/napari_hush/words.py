@@ -27,6 +27,10 @@ def plain_number(value: float, digits: int = 3) -> str:
     return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
+def length(value: float, unit: str) -> str:
+    return "" if math.isnan(value) else f"{plain_number(value, 2)} {unit.replace('pixel', 'px')}"
+
+
 def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{max(seconds, 0.1):.{int(seconds < 1)}f} s"

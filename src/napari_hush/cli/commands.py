@@ -54,8 +54,7 @@ def _documents_read(options: Namespace) -> list[Path]:
 
 
 def _reporter(found: inputs.Inputs, count: int, quiet: bool, bar: bool = True) -> Reporter:
-    reporter = Reporter((count + len(found.refused)) * bar, quiet)
-    reporter.pass_over(found.passed_over)
+    reporter = Reporter((count + len(found.refused)) * bar, quiet, found.passed_over)
     for path, error in found.refused.items():
         reporter.fail(path, error)
     return reporter

@@ -18,7 +18,7 @@ _FAILED = "failed"
 
 
 class Reporter:
-    def __init__(self, total: int, quiet: bool) -> None:
+    def __init__(self, total: int, quiet: bool, passed_over: list[Path]) -> None:
         self._quiet, self._outcomes = quiet, Counter[str]()
         self._bar = tqdm(
             total=total,
@@ -30,7 +30,7 @@ class Reporter:
             mininterval=0.2,
         )
         self._ended, self._total = 0, total
-        self._passed_over: list[Path] = []
+        self._passed_over = passed_over
 
     def __enter__(self) -> Self:
         return self
@@ -51,9 +51,6 @@ class Reporter:
     @property
     def exit_code(self) -> int:
         return int(_FAILED in self._outcomes)
-
-    def pass_over(self, paths: Iterable[Path]) -> None:
-        self._passed_over += paths
 
     def start(self, name: str) -> None:
         if not self._bar.disable:

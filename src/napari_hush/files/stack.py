@@ -17,6 +17,16 @@ Colour = tuple[int, int, int]
 Matrix = NDArray[np.float64]
 Document = dict[str, Any]  # as JSON holds it
 
+# By the names of napari's colormaps, in the order in which channels get them.
+COLOURS = {
+    "magenta": (255, 0, 255),
+    "green": (0, 255, 0),
+    "cyan": (0, 255, 255),
+    "yellow": (255, 255, 0),
+    "red": (255, 0, 0),
+    "blue": (0, 0, 255),
+    "gray": (255, 255, 255),
+}
 # Time stamps give a time step if no interval is further than this share from their mean.
 _JITTER = 0.05
 

@@ -96,14 +96,15 @@ def test_kernels_compile_with_avx_turned_off(tmp_path):
         import numba, numpy as np
         from napari_hush.compute.kernels import simd
         from napari_hush.compute.kernels.jit import kernel
+        from napari_hush.compute.kernels.simd.functions import exp2
 
         @kernel
         def powers(values):
-            simd.store(values, 0, simd.exp2(simd.load(values, 0)))
+            simd.store(values, 0, exp2(simd.load(values, 0)))
 
         values = np.arange(32, dtype="f4")
         powers(values)
         np.testing.assert_allclose(values[:8], 2.0 ** np.arange(8), rtol=1e-3)
-        assert "+avx" not in simd.core.FEATURES
+        assert "+avx" not in simd.codegen.FEATURES
     """
     run(script, tmp_path, NUMBA_ENABLE_AVX="0", NUMBA_CACHE_DIR=str(tmp_path))

@@ -43,15 +43,10 @@ class ChunkCache:
             values = np.empty(boxes.size(part), self._array.dtype)
             for chunk in self._needed:
                 self._held.move_to_end(chunk)
-                corner = [int(starts[i]) for starts, i in zip(self._starts, chunk, strict=True)]
-                shared = tuple(
-                    slice(max(side.start, first), min(side.stop, first + length))
-                    for side, first, length in zip(
-                        part, corner, self._held[chunk].shape, strict=True
-                    )
-                )
-                target = boxes.relative(shared, boxes.corner(part))
-                values[target] = self._held[chunk][boxes.relative(shared, corner)]
+                own = tuple(slice(*s[i : i + 2]) for s, i in zip(self._starts, chunk, strict=True))
+                shared = boxes.overlap(part, own)
+                held = self._held[chunk][boxes.relative(shared, boxes.corner(own))]
+                values[boxes.relative(shared, boxes.corner(part))] = held
             return values
 
     def compute(self, chunks: Collection[Chunk], running: Running = workers.UNWATCHED) -> None:

@@ -74,8 +74,7 @@ def blur_maps(
     settings = Settings.of(scales, edge_fraction)
     window = checks.number("window", window, _LEAST_WINDOW)
     planes = Planes(image, axes, noise)
-    kept = planes.layout.axes.replace("S", "")
-    shape = tuple(map(planes.layout.length, kept))
+    kept, shape = planes.layout.grey.axes, planes.layout.grey.shape
     workers.require_memory(
         _BYTES_PER_PIXEL * math.prod(shape), "Mapping every plane", "pass fewer planes"
     )

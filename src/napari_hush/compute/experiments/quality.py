@@ -84,8 +84,6 @@ def estimated_error(
 
 def most_detailed(plane: Floats, side: int) -> tuple[slice, slice]:
     """The rows and columns of the square with the most edges, cut to the plane's size."""
-    from scipy import ndimage
-
     grey = np.atleast_3d(plane).mean(axis=2)
     known = np.isfinite(grey)
     grey = np.where(known, grey, np.median(grey[known]))

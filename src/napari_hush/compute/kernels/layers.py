@@ -7,19 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Float32s, Floats
+from . import simd
 from .jit import helper, kernel, subroutine
-from .simd import (
-    LANES,
-    Vector,
-    aligned_empty,
-    aligned_zeros,
-    fma,
-    load,
-    maximum,
-    splat,
-    store,
-    whole_vectors,
-)
+from .simd import LANES, Vector, fma, load, maximum, splat, store
 
 _PIXELS = LANES // 2  # of a row at once; with two vectors each, their sums fill half the registers
 _NO_FLOOR = np.float32(-np.inf)
@@ -37,8 +27,8 @@ class Layer(NamedTuple):
     def of(cls, weights: Float32s, bias: Float32s, stride: int = 1) -> "Layer":
         """The outputs are padded with zeros to a multiple of `WIDTH_STEP`."""
         outputs = len(bias)
-        wide = aligned_zeros(*weights.shape[:3], -(-outputs // WIDTH_STEP) * WIDTH_STEP)
-        offsets = aligned_zeros(wide.shape[3])
+        wide = simd.aligned_zeros(*weights.shape[:3], -(-outputs // WIDTH_STEP) * WIDTH_STEP)
+        offsets = simd.aligned_zeros(wide.shape[3])
         wide[..., :outputs], offsets[:outputs] = weights, bias
         return cls(wide, offsets, stride)
 
@@ -62,12 +52,12 @@ class Layer(NamedTuple):
         side, _, expected, hidden = self.weights.shape
         assert inputs == expected, (inputs, expected)
         shape = (count, height // self.stride, width // self.stride, len((back or self).bias))
-        target = aligned_empty(*shape) if onto is None else onto
+        target = simd.aligned_empty(*shape) if onto is None else onto
         scratch = _Scratch(
-            aligned_zeros(
-                side, whole_vectors((width + side + _PIXELS * self.stride) * inputs + LANES)
+            simd.aligned_zeros(
+                side, simd.whole_vectors((width + side + _PIXELS * self.stride) * inputs + LANES)
             ),
-            aligned_zeros(1, (shape[2] + _PIXELS) * hidden if back else 0),
+            simd.aligned_zeros(1, (shape[2] + _PIXELS) * hidden if back else 0),
         )
         source = np.ascontiguousarray(values, np.float32)
         floor = np.float32(0) if rectify else _NO_FLOOR

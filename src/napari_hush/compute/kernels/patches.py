@@ -12,20 +12,9 @@ import numpy as np
 
 from ..arrays import Float32s, Floats, Integers
 from .jit import helper
-from .simd import (
-    LANES,
-    Taps,
-    Vector,
-    empty_window,
-    exp2,
-    filter_window,
-    fma,
-    load,
-    push,
-    rough_exp2,
-    splat,
-    store,
-)
+from .simd import LANES, Vector, fma, load, splat, store
+from .simd.functions import exp2, rough_exp2
+from .simd.stencils import Taps, empty_window, filter_window, push
 
 
 class PatchTaps(NamedTuple):

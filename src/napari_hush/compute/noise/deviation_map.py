@@ -36,8 +36,7 @@ def deviation_map(image: ArrayLike, model: NoiseModel, axes: str | None = None) 
     for channel in range(layout.length("C")):
         sample = Sample.take(pixels, layout, channel)
         channels.append((assume_noise(noise, sample, channel, Crew.of()), sample.rules))
-    letters = layout.axes.replace("S", "")
-    grey = Layout(letters, tuple(map(layout.length, letters)))
+    grey, letters = layout.grey, layout.grey.axes
 
     def chunk(block_info: dict[None, dict[str, list[tuple[int, int]]]]) -> Floats:
         part = tuple(slice(*ends) for ends in block_info[None]["array-location"])

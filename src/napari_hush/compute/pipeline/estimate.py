@@ -13,8 +13,7 @@ from ..arrays.crew import Crew
 from ..arrays.sampling import Sample
 from ..noise.assume import check_noise, combine
 from ..noise.estimate import evidence
-from ..noise.estimate.channel import Estimate, estimate_channel
-from ..noise.estimate.readings import Crops
+from ..noise.estimate.channel import Estimate, Witness, estimate_channel
 from ..noise.model import KINDS, NoiseModel
 from ..repairs.glance import glance, with_warning
 from .settings import Settings
@@ -100,20 +99,9 @@ def _estimate(image: Image, layout: Layout, kind: str, **given: Image) -> NoiseM
                 f"{name} covers fewer than {evidence.FEWEST_EMPTY} pixels that hold noise; choose "
                 "a larger area that is neither masked nor clipped."
             )
-        estimator = functools.partial(_measured, measure, (sample, other), kind, crew)
         measured = dataclasses.replace(sample, is_drawing=False)
-        found.append(estimate_channel(measured, kind, crew, estimator))
+        found.append(estimate_channel(measured, kind, crew, Witness(other, measure)))
     return combine(found)
-
-
-def _measured(
-    measure: Callable[[Crops, Crops, str, Crew], Estimate],
-    samples: tuple[Sample, Sample],
-    kind: str,
-    crew: Crew,
-    crops_from: Callable[[Sample], Crops],
-) -> Estimate:
-    return measure(crops_from(samples[0]), crops_from(samples[1]), kind, crew)
 
 
 def _of_repeat(repeat: Image, sample: Sample, image: Image, layout: Layout) -> Sample:

@@ -16,9 +16,9 @@ from .plan import RepairPlan
 _CHUNK_PIXELS = 2**24  # of a dask chunk that holds several frames
 
 
-def repaired_view(plan: RepairPlan, image: Image, *, mask: bool = False) -> Image:
+def repaired_view(plan: RepairPlan, image: Image) -> Image:
     """A dask array for a dask array, and otherwise something to slice. Nothing is read yet."""
-    view = RepairedView(plan, image, mask)
+    view = RepairedView(plan, image, mask=False)
     return _as_graph(view) if checks.is_dask(image) else view
 
 

@@ -137,7 +137,6 @@ class Merging(Stage):
             boxes.crop(each, wide.box, location.box) for each in (scaled, offsets, scales)
         )
         holes = plain.holes_on(location.box)
-        holes = holes if holes is not None and holes.any() else None
         return MergedTile(
             scaled,
             location,
@@ -188,14 +187,12 @@ class Merging(Stage):
             return memory.merged
 
     def _merge(self, source: Source, location: Location, window: Window) -> _MergedWindow:
+        clips = self.clips(source, location.grown(self.context), window.span)
         colours = [
             merger.merge(clip, window, location.box, self._crew, self.strength)
-            for merger, clip in zip(
-                self.mergers,
-                self.clips(source, location.grown(self.context), window.span),
-                strict=True,
-            )
+            for merger, clip in zip(self.mergers, clips, strict=True)
         ]
+        del clips  # they are as large as the result
         merged = _MergedWindow(location, window.core.start, colours)
         if not self.stabilising.is_curved:
             return merged
@@ -225,7 +222,8 @@ class Merging(Stage):
         if plain.holes is not None:
             change[plain.holes] = 0
         merged, unmerged = (
-            self.stabilising.unrestored(plain, raw, each, box) for each in (change, 0 * change)
+            self.stabilising.way_out(plain, raw, each, box, restore=False)
+            for each in (change, 0 * change)
         )
         measured = (
             raw.values if plain.holes is None else np.where(plain.holes, unmerged, raw.values)

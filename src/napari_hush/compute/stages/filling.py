@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Box, Float32s, Floats, Mask, Triple
+from ..arrays import Float32s, Floats, Mask, Triple
 from ..kernels.jit import kernel
 from .stage import Location, Source, Stage, Tile
 
@@ -77,6 +77,3 @@ class Filling(Stage):
         fill(wide.values, wide.holes, self.depth)
         box = location.box
         return Tile(wide.values_on(box), location, wide.holes_on(box), wide.measurements, wide)
-
-    def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
-        return answer

@@ -44,15 +44,9 @@ class Levelling(Stage):
             pairs = zip(scales, measurements.factors, strict=True)
             factors = tuple(own if mapped is None else own * mapped for own, mapped in pairs)
             measurements = replace(measurements, factors=factors)
-        values, holes = levelled(wide.values, scales, wide.holes), wide.holes_on(location.box)
-        return LevelledTile(
-            boxes.crop(values, box, location.box),
-            location,
-            holes if holes is not None and holes.any() else None,
-            measurements,
-            wide,
-            scales=boxes.crop(scales, box, location.box),
-        )
+        values = boxes.crop(levelled(wide.values, scales, wide.holes), box, location.box)
+        holes, scales = wide.holes_on(location.box), boxes.crop(scales, box, location.box)
+        return LevelledTile(values, location, holes, measurements, wide, scales=scales)
 
     def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
         assert isinstance(made, LevelledTile)

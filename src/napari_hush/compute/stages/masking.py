@@ -21,10 +21,8 @@ class Masking(Stage):
         colours = wide.values if everything else wide.values[list(self.rules)]
         values = crop(colours, wide.location.box, location.box)
         holes = find_holes(list(self.rules.values()), colours)
-        holes = None if holes is None else crop(holes, wide.location.box, location.box)
-        return Tile(
-            values, location, holes if holes is not None and holes.any() else None, before=wide
-        )
+        holes = Tile(colours, wide.location, holes).holes_on(location.box)
+        return Tile(values, location, holes, before=wide)
 
     def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
         for own, rule in enumerate(self.rules.values()):

@@ -63,14 +63,10 @@ class Stabilising(Stage):
         measurements = Measurements(raw.values, raw.holes, location.box, self.stabilisers, factors)
         return Tile(values, location, raw.holes, measurements if self.is_curved else None, raw)
 
-    def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
-        return self._undo(made, before, answer, box, restore=True)
-
-    def unrestored(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
-        """The way out, pixel by pixel: without giving back the local mean."""
-        return self._undo(made, before, answer, box, restore=False)
-
-    def _undo(self, made: Tile, before: Tile, answer: Floats, box: Box, restore: bool) -> Floats:
+    def way_out(
+        self, made: Tile, before: Tile, answer: Floats, box: Box, restore: bool = True
+    ) -> Floats:
+        """Without `restore`, pixel by pixel: the local mean is not given back."""
         raw, holes = before.values_on(box), before.holes_on(box)
         result = np.empty(raw.shape, raw.dtype)
         for c, factors in enumerate(self._factors(made.location, box)):

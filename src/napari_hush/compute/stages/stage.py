@@ -37,7 +37,8 @@ class Tile:
         return boxes.crop(self.values, self.location.box, box)
 
     def holes_on(self, box: Box) -> Mask | None:
-        return None if self.holes is None else boxes.crop(self.holes, self.location.box, box)
+        holes = None if self.holes is None else boxes.crop(self.holes, self.location.box, box)
+        return holes if holes is not None and holes.any() else None
 
 
 # Gives the tile at a location, as the stages so far have made it.
@@ -55,13 +56,13 @@ class Stage(ABC):
     def way_in(self, source: Source, location: Location) -> Tile:
         """The tile at `location`, with the one that it took from `source` as its `before`."""
 
-    @abstractmethod
     def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
         """Turn the answer on `box` from the terms of `made` into those of `before`.
 
         The answer is the filter's change until the stabilising stage has applied it, and the
         denoised intensities from there on.
         """
+        return answer
 
 
 def stages_in(stages: Sequence[Stage], source: Source, location: Location) -> Tile:

@@ -10,19 +10,10 @@ from .. import handles, units
 from ..lazy import Key, PlaneArray
 from ..refusals import Refusal, check_claim, check_length, cut_short, quietly, require
 from ..renaming import lettered, with_rows
-from ..stack import Channel, Scene, Stack, Stamps, flips_of, usable_sizes
+from ..stack import COLOURS, Channel, Scene, Stack, Stamps, flips_of, usable_sizes
 
 LifImage = Any
 _TILES = "M"
-_COLOURS = {
-    "red": (255, 0, 0),
-    "green": (0, 255, 0),
-    "blue": (0, 0, 255),
-    "cyan": (0, 255, 255),
-    "magenta": (255, 0, 255),
-    "yellow": (255, 255, 0),
-    "gray": (255, 255, 255),
-}
 _DESCRIPTION = "./Data/Image/ImageDescription"
 
 
@@ -86,7 +77,7 @@ def _channels(image: LifImage) -> tuple[Channel, ...]:
             p.findtext("Key"): p.findtext("Value") for p in element.iter("ChannelProperty")
         }
         table, dye = element.get("LUTName", ""), properties.get("DyeName") or ""
-        channels.append(Channel(dye.rpartition("/")[2] or table, _COLOURS.get(table.lower())))
+        channels.append(Channel(dye.rpartition("/")[2] or table, COLOURS.get(table.lower())))
     return tuple(channels)
 
 

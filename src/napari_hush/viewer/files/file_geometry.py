@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from napari.utils.transforms import CompositeAffine
 
 from ...files import units
 from ...files.stack import Document, Matrix, Stack, split_linear
@@ -66,14 +67,8 @@ def placement_document(placement: Placement) -> Document:
 
 def _world(document: Document) -> Matrix:
     """From a layer's index to the world, in homogeneous coordinates."""
-    rank = len(document["scale"])
-    shear, matrix = np.array(document["shear"], float), np.eye(rank + 1)
-    if shear.ndim == 1:
-        upper, shear = shear, np.eye(rank)
-        shear[np.triu_indices(rank, 1)] = upper
-    matrix[:-1, :-1] = np.array(document["rotate"]) @ shear * document["scale"]
-    matrix[:-1, -1] = document["translate"]
-    world: Matrix = np.array(document["affine"]) @ matrix
+    parts = {name: document[name] for name in ("scale", "translate", "rotate", "shear")}
+    world: Matrix = np.array(document["affine"]) @ CompositeAffine(**parts).affine_matrix
     return world
 
 

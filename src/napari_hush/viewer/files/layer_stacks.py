@@ -11,7 +11,7 @@ from napari.layers import Image
 
 from ...compute.arrays import checks
 from ...files import annex, formats
-from ...files.stack import Channel, Document, Stack, Stamps, channel_from_lut
+from ...files.stack import COLOURS, Channel, Document, Stack, Stamps, channel_from_lut
 from ...files.streaming import as_dask
 from ...files.tiff.writing import stored_dtype
 from ..layers.source import FROM_FILE, RECORD, SOURCE_DTYPE, Source, layer_data
@@ -24,7 +24,7 @@ _LOOK = ("name", "gamma", "opacity", "blending", "rgb", "contrast_limits")
 def _colormap(layer: Image) -> str | Document:
     """By its name only if any napari knows that."""
     colormap = layer.colormap
-    if colormap.name in ("gray", "gray_r", "red", "green", "blue", "cyan", "magenta", "yellow"):
+    if colormap.name in (*COLOURS, "gray_r"):
         return str(colormap.name)
     return {
         "name": colormap.name,

@@ -9,7 +9,7 @@ from napari.utils.notifications import show_warning
 
 from ...compute.arrays import Image
 from ...files import annex, formats, inputs, lazy
-from ...files.stack import Channel, Document, Matrix, Scene, Stack, Stamps
+from ...files.stack import COLOURS, Channel, Document, Matrix, Scene, Stack, Stamps
 from ...files.streaming import as_dask
 from ..layers.source import FROM_FILE, RECORD, STATED, LayerData
 from . import file_geometry
@@ -24,15 +24,7 @@ _MOST_ADDED = 7  # more channels are dimmed, since their sum would be white
 # Sides of a plane: the longest that needs no pyramid, and the longest that napari draws well.
 _SHORT_SIDE, _LONG_SIDE = 1024, 8192
 _DIM = 128  # an 8-bit image whose brightest pixel is below this is stretched
-_COLORMAPS = {
-    (255, 0, 255): "magenta",
-    (0, 255, 0): "green",
-    (0, 255, 255): "cyan",
-    (255, 255, 0): "yellow",
-    (255, 0, 0): "red",
-    (0, 0, 255): "blue",
-    (255, 255, 255): "gray",
-}
+_COLORMAPS = {colour: name for name, colour in COLOURS.items()}
 
 
 def _side(stack: Stack) -> int:
@@ -148,7 +140,7 @@ def _channel_layers(stack: Stack, name: str, sources: Sequence[Path]) -> Iterato
         )
         if count > 1:
             arguments |= {"blending": "additive", "opacity": min(_MOST_ADDED / count, 1)}
-            arguments["colormap"] = list(_COLORMAPS.values())[c % len(_COLORMAPS)]
+            arguments["colormap"] = list(COLOURS)[c % len(COLOURS)]
         yield data, arguments | ({} if arguments["rgb"] else _look(own, channel)), kind
 
 

@@ -53,10 +53,7 @@ class Placement:
 
     def pixel_sizes(self) -> list[float]:
         """The length of a step along each axis; lengths are all in the last axis's unit."""
-        sizes = np.linalg.norm(self.affine[:-1, :-1] @ self._linear, axis=0)
-        return self._in_one_unit(sizes)
-
-    def _in_one_unit(self, lengths: Any) -> list[float]:
+        lengths = np.linalg.norm(self.affine[:-1, :-1] @ self._linear, axis=0)
         last = self.units[-1]
         factors = [
             (1 * u).to(last).magnitude if u.is_compatible_with(last) else 1 for u in self.units

@@ -47,14 +47,7 @@ def _map_layer(source: Source, model: NoiseModel) -> LayerData:
     if not checks.is_lazy(source.data) and math.prod(deviations.shape) <= _MOST_COMPUTED_PIXELS:
         deviations = seen = np.asarray(deviations)
     else:
-        sides = zip(source.axes.replace("S", ""), deviations.shape, strict=True)
-        middle = (
-            slice(max(n - _MOST_LOOKED_AT, 0) // 2, (n + _MOST_LOOKED_AT) // 2)
-            if a in "YX"
-            else n // 2
-            for a, n in sides
-        )
-        seen = np.asarray(deviations[tuple(middle)])
+        seen = np.asarray(deviations[source.layout.grey.middle(_MOST_LOOKED_AT)])
     look = {
         "name": f"{source.name} noise map",
         "colormap": "inferno",

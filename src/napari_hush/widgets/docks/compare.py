@@ -19,7 +19,7 @@ from ...viewer.layers.origins import Role
 from ...viewer.layers.source import LayerData, Source
 from ...viewer.measuring.comparison import plane_reader, simulated_layer
 from ...viewer.measuring.grid import Grid, best_row
-from ...words import plain_number
+from ...words import length, plain_number
 from ..parts import code, controls
 from ..parts.choices.experiments import Call, ExperimentControls
 from ..parts.findings.plot import Plot, load_plotting
@@ -57,8 +57,7 @@ class _Swept(NamedTuple):
 
 
 def _length(pixels: float, pixel: Pixel) -> str:
-    size, unit = pixel
-    return f"{plain_number(pixels * size, 2)} {unit.replace('pixel', 'px')}"
+    return length(pixels * pixel[0], pixel[1])
 
 
 def _texts(pixel: Pixel, is_strength_known: bool, row: Row) -> dict[str, str]:

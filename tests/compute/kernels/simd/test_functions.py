@@ -3,8 +3,16 @@
 import numba
 import numpy as np
 
-from napari_hush.compute.kernels import simd
-from napari_hush.compute.kernels.simd import LANES, beside, exp2, load, log2, mix, store, uniform
+from napari_hush.compute.kernels.simd import LANES, load, store
+from napari_hush.compute.kernels.simd.bits import mix, uniform
+from napari_hush.compute.kernels.simd.functions import (
+    ROUGH_OCTAVE,
+    ROUGH_ONE,
+    exp2,
+    log2,
+    rough_exp2,
+)
+from napari_hush.compute.kernels.simd.stencils import beside
 from reference import basics
 
 
@@ -33,7 +41,7 @@ def test_exp2_is_accurate_and_stops_short_of_subnormals():
 
 def test_rough_exp2_joins_the_whole_powers_by_lines():
     x = np.append(np.linspace(-300, 100, 16 * 999), [-np.inf, -1e30] * 8)
-    result = apply(simd.rough_exp2, simd.ROUGH_ONE + x * simd.ROUGH_OCTAVE)
+    result = apply(rough_exp2, ROUGH_ONE + x * ROUGH_OCTAVE)
     np.testing.assert_allclose(result, basics.rough_exp2(x), rtol=3e-5)
 
 

@@ -14,21 +14,19 @@ def test_words(portable, monkeypatch):
 
     @numba.njit
     def run(integers, results):
-        squares = words.word_squares(
-            load(integers, 0), load(integers, LANES), load(integers, 2 * LANES)
-        )
-        other = words.words(60_000, 3_001)
+        squares = words.squares(load(integers, 0), load(integers, LANES), load(integers, 2 * LANES))
+        other = words.splat(60_000, 3_001)
         for i, pair in enumerate(
             (
                 squares,
-                words.word_mean(squares, other),
-                words.word_sum(squares, other),
-                words.word_difference(other, squares),
-                words.word_minimum(squares, other),
-                words.word_maximum(squares, other),
+                words.mean(squares, other),
+                words.add(squares, other),
+                words.subtract(other, squares),
+                words.minimum(squares, other),
+                words.maximum(squares, other),
             )
         ):
-            first, second = words.word_floats(pair)
+            first, second = words.as_floats(pair)
             store(results, 2 * i * LANES, first)
             store(results, (2 * i + 1) * LANES, second)
 

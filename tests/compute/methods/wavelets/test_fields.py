@@ -129,8 +129,8 @@ def test_one_pass_equals_whole_sweeps_and_the_formula(shape, axes, corner, sweep
     couplings = wavelets.couplings(axes, (1.5, 1, 1.2), 2, by_distance=True)
     band = rules.Band(number=0, deviation=2.0, threshold=1.5, couplings=couplings)
     w = field(np.random.default_rng(0).normal(0, 4, shape))
-    options = hush.WaveletMRF(sweeps=sweeps, optimiser=optimiser)._settings()
-    labels = rules.apply_rule(options._replace(rule="mask"), band, w, None, corner).labels
+    options = hush.WaveletMRF(sweeps=sweeps, optimiser=optimiser)
+    labels = rules.apply_rule(options._with(rule="mask"), band, w, None, corner).labels
     whole = rules.apply_rule(options, band, w, None, corner)
     np.testing.assert_array_equal(whole.labels, labels)
     votes, away = wavelets.votes(labels, couplings), np.s_[1:-1, 1:-1, 1:-1]

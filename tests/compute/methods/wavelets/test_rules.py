@@ -35,7 +35,7 @@ def w():
 
 @pytest.mark.parametrize(("alpha", "beta", "delta"), [(1, 0.2, 0.5), (0.55, 0, 1), (2, 1, 0)])
 def test_shrinkage_follows_the_formula(w, alpha, beta, delta):
-    settings = hush.WaveletMRF(alpha=alpha, beta=beta, delta=delta, sweeps=0)._settings()
+    settings = hush.WaveletMRF(alpha=alpha, beta=beta, delta=delta, sweeps=0)
     measure = np.abs(w) / 3
     votes = wavelets.votes(np.where(measure > 1, 1, -1), COUPLINGS)
     expected = wavelets.shrinkage(measure, votes, alpha, beta, delta)
@@ -46,7 +46,7 @@ def test_shrinkage_follows_the_formula(w, alpha, beta, delta):
 
 def test_hard_and_soft_thresholds(w):
     hard, soft = (
-        rules.apply_rule(hush.WaveletMRF(rule=rule)._settings(), BAND, w, None, (0, 0, 0)).estimate
+        rules.apply_rule(hush.WaveletMRF(rule=rule), BAND, w, None, (0, 0, 0)).estimate
         for rule in ("hard", "soft")
     )
     np.testing.assert_array_equal(hard, np.where(np.abs(w) > 3, w, 0))
@@ -56,7 +56,7 @@ def test_hard_and_soft_thresholds(w):
 @pytest.mark.parametrize("with_parent", [False, True])
 def test_the_map_rule_descends_its_energy_and_inherits_from_the_coarser_level(w, with_parent):
     parent = noisy(np.zeros(w.shape), 1, seed=1) * with_parent
-    settings = hush.WaveletMRF(rule="map", beta=0.5, sweeps=2)._settings()
+    settings = hush.WaveletMRF(rule="map", beta=0.5, sweeps=2)
     found = rules.apply_rule(settings, BAND, w, parent if with_parent else None, (0, 0, 0)).estimate
     expected = observed = w.astype(float) / 2
     spread = 0.2 + (0.8 * parent / 0.7) ** 2
@@ -69,7 +69,7 @@ def test_the_map_rule_descends_its_energy_and_inherits_from_the_coarser_level(w,
 def test_annealing_ends_frozen_and_sampling_does_not(w):
     unsettled = {}
     for optimiser in ("icm", "annealing", "metropolis"):
-        settings = hush.WaveletMRF(optimiser=optimiser, sweeps=20)._settings()
+        settings = hush.WaveletMRF(optimiser=optimiser, sweeps=20)
         labels = rules.apply_rule(settings, BAND, w, None, (0, 0, 0)).labels
         votes = wavelets.votes(labels, COUPLINGS)
         kept = wavelets.shrinkage(

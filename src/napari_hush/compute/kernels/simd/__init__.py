@@ -8,11 +8,9 @@ for AVX-512, AVX2 and NEON. `+ - * /`, unary minus and `abs` work on it.
 caller pads its arrays by `LANES` elements.
 """
 
-from .bits import TAGS, bit_count, lanes_below, mix, tagged, uniform
+from .codegen import LANES, MOST_LANES
 from .core import (
-    LANES,
     LINE_FLOATS,
-    MOST_LANES,
     Vector,
     aligned_empty,
     aligned_zeros,
@@ -31,6 +29,3 @@ from .core import (
     store,
     whole_vectors,
 )
-from .functions import ROUGH_OCTAVE, ROUGH_ONE, exp2, log2, rough_exp2
-from .groups import gather_four, line_transform, scatter_four
-from .stencils import Taps, add_window, beside, empty_window, filter_at, filter_window, push

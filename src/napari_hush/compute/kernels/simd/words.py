@@ -8,20 +8,10 @@ from collections.abc import Callable
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from .codegen import (
-    Builder,
-    Context,
-    IndexType,
-    Lowering,
-    OperandType,
-    Signature,
-    Typer,
-    Value,
-    Values,
-)
-from .core import FEATURES, FLOATS, INT, INTS, LANES, Vec, Vector, broadcast, call_llvm, lanewise
+from . import codegen
+from .codegen import FEATURES, FLOATS, INT, INTS, LANES, Builder, Value, Values, Whole, operation
+from .core import Vector
 
 _WORD = ir.IntType(16)
 _WORDS, _WIDE = ir.VectorType(_WORD, 2 * LANES), ir.VectorType(INT, 2 * LANES)
@@ -37,28 +27,21 @@ def _wide(value: int) -> Value:
 
 
 def _call(builder: Builder, name: str, a: Value, b: Value) -> Value:
-    return call_llvm(builder, f"llvm.{name}.v{a.type.count}i{a.type.element.width}", a.type, a, b)
+    kind = f"v{a.type.count}i{a.type.element.width}"
+    return codegen.call_llvm(builder, f"llvm.{name}.{kind}", a.type, a, b)
 
 
 def _x86(builder: Builder, name: str, a: Value, b: Value) -> Value:
-    return call_llvm(builder, _X86.format(name), _WORDS, a, b)
-
-
-def _side_by_side(builder: Builder, first: Value, second: Value) -> Value:
-    return builder.shuffle_vector(first, second, ir.Constant(_WIDE, _ORDER))
+    return codegen.call_llvm(builder, _X86.format(name), _WORDS, a, b)
 
 
 def _wordwise(emit: Callable[[Builder, Value, Value], Value]) -> Callable[[Vector, Vector], Vector]:
-    def on_words(builder: Builder, *vectors: Value) -> Value:
-        a, b = (builder.bitcast(each, _WORDS) for each in vectors)
-        return builder.bitcast(emit(builder, a, b), FLOATS)
+    @operation()
+    def on_words(builder: Builder, a: Value, b: Value) -> Value:
+        result = emit(builder, builder.bitcast(a, _WORDS), builder.bitcast(b, _WORDS))
+        return builder.bitcast(result, FLOATS)
 
-    @intrinsic
-    def function(typer: Typer, a: OperandType, b: OperandType) -> Lowering:
-        return Vec(Vec, Vec), lanewise(on_words)
-
-    typed: Callable[[Vector, Vector], Vector] = function
-    return typed
+    return on_words
 
 
 def _mean(builder: Builder, a: Value, b: Value) -> Value:
@@ -69,57 +52,42 @@ def _mean(builder: Builder, a: Value, b: Value) -> Value:
 
 
 # The mean is rounded up. Sums and differences stop at 65,535 and 0.
-word_mean = _wordwise(_mean)
-word_sum = _wordwise(lambda builder, a, b: _call(builder, "uadd.sat", a, b))
-word_difference = _wordwise(lambda builder, a, b: _call(builder, "usub.sat", a, b))
-word_minimum = _wordwise(lambda builder, a, b: _call(builder, "umin", a, b))
-word_maximum = _wordwise(lambda builder, a, b: _call(builder, "umax", a, b))
+mean = _wordwise(_mean)
+add = _wordwise(lambda builder, a, b: _call(builder, "uadd.sat", a, b))
+subtract = _wordwise(lambda builder, a, b: _call(builder, "usub.sat", a, b))
+minimum = _wordwise(lambda builder, a, b: _call(builder, "umin", a, b))
+maximum = _wordwise(lambda builder, a, b: _call(builder, "umax", a, b))
 
 
-@intrinsic
-def words(typer: Typer, first: IndexType, second: IndexType) -> Lowering:
+@operation()
+def splat(builder: Builder, first: Whole, second: Whole) -> Value:
     """Two numbers, each in every lane."""
-
-    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
-        pair = (broadcast(builder, builder.trunc(arg, _WORD)) for arg in args)
-        return builder.bitcast(_side_by_side(builder, *pair), FLOATS)
-
-    return Vec(types.int64, types.int64), emit
+    a, b = (codegen.broadcast(builder, builder.trunc(each, _WORD)) for each in (first, second))
+    return builder.bitcast(codegen.shuffle(builder, a, b, _ORDER), FLOATS)
 
 
-@intrinsic
-def word_squares(
-    typer: Typer, own: OperandType, first: OperandType, second: OperandType
-) -> Lowering:
+@operation()
+def squares(builder: Builder, own: Value, first: Value, second: Value) -> Value:
     """(own - other)**2 // 2**16, up to 2**14, of vectors whose bits are 32-bit integers."""
-
-    def emit(builder: Builder, *vectors: Value) -> Value:
-        own, *others = (builder.bitcast(each, INTS) for each in vectors)
-        differences = [builder.sub(own, other) for other in others]
-        if _HAS_X86:
-            gaps = _x86(builder, "packssdw", *differences)
-            return builder.bitcast(_x86(builder, "pmulh.w", gaps, gaps), FLOATS)
-        gaps = _call(builder, "smax", _side_by_side(builder, *differences), _wide(-(2**15)))
-        gaps = _call(builder, "smin", gaps, _wide(2**15 - 1))
-        gaps = builder.sext(builder.trunc(gaps, _WORDS), _WIDE)
-        squares = builder.lshr(builder.mul(gaps, gaps), _wide(16))
-        return builder.bitcast(builder.trunc(squares, _WORDS), FLOATS)
-
-    return Vec(Vec, Vec, Vec), lanewise(emit)
+    own, *others = (builder.bitcast(each, INTS) for each in (own, first, second))
+    a, b = (builder.sub(own, other) for other in others)
+    if _HAS_X86:
+        gaps = _x86(builder, "packssdw", a, b)
+        return builder.bitcast(_x86(builder, "pmulh.w", gaps, gaps), FLOATS)
+    gaps = _call(builder, "smax", codegen.shuffle(builder, a, b, _ORDER), _wide(-(2**15)))
+    gaps = _call(builder, "smin", gaps, _wide(2**15 - 1))
+    gaps = builder.sext(builder.trunc(gaps, _WORDS), _WIDE)
+    high = builder.lshr(builder.mul(gaps, gaps), _wide(16))
+    return builder.bitcast(builder.trunc(high, _WORDS), FLOATS)
 
 
-@intrinsic
-def word_floats(typer: Typer, pair: OperandType) -> Lowering:
+@operation(lambda *_: types.UniTuple(codegen.Vec, 2))
+def as_floats(builder: Builder, pair: Value) -> Values:
     """For each of the two things, the floats whose upper 16 bits are its words."""
-    result = types.UniTuple(Vec, 2)
-
-    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
-        packed, zeros = builder.bitcast(args[0], _WORDS), ir.Constant(_WORDS, None)
-        floats = []
-        for start in (0, LANES):
-            places = [_ORDER.index(start + lane) for lane in range(LANES)]
-            order = ir.Constant(_WIDE, [at + side for at in places for side in (0, 2 * LANES)])
-            floats.append(builder.bitcast(builder.shuffle_vector(zeros, packed, order), FLOATS))
-        return context.make_tuple(builder, result, floats)
-
-    return result(Vec), emit
+    packed, zeros = builder.bitcast(pair, _WORDS), ir.Constant(_WORDS, None)
+    floats = []
+    for start in (0, LANES):
+        places = [_ORDER.index(start + lane) for lane in range(LANES)]
+        order = [at + side for at in places for side in (0, 2 * LANES)]
+        floats.append(builder.bitcast(codegen.shuffle(builder, zeros, packed, order), FLOATS))
+    return floats

@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from ...arrays import Triple
-from ...kernels.simd import MOST_LANES, TAGS
+from ...kernels.simd import MOST_LANES
+from ...kernels.simd.bits import TAGS
 from ..contract import ChannelInfo
 from .threshold import FIRST_MEMBERS
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from ...arrays import Float32s, Offsets, Triple
 from ...kernels.jit import subroutine
-from ...kernels.simd import LANES, gather_four, load, scatter_four, store
+from ...kernels.simd import LANES, load, store
+from ...kernels.simd.groups import gather_four, scatter_four
 
 
 class Groups(NamedTuple):

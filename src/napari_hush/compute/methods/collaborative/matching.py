@@ -12,20 +12,8 @@ from numpy.typing import NDArray
 
 from ...arrays import Float32s, Offsets
 from ...kernels.jit import helper, kernel
-from ...kernels.simd import (
-    LANES,
-    TAGS,
-    aligned_zeros,
-    bit_count,
-    fma,
-    lanes_below,
-    load,
-    maximum,
-    minimum,
-    splat,
-    store,
-    tagged,
-)
+from ...kernels.simd import LANES, aligned_zeros, fma, load, maximum, minimum, splat, store
+from ...kernels.simd.bits import TAGS, bit_count, lanes_below, tagged
 
 _SPARE = 24  # candidates beyond the wanted ones that are cheaper to sort than to exclude
 # Keys must be positive, finite and all different, or the selection would not end.

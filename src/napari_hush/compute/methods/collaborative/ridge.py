@@ -8,18 +8,8 @@ from typing import NamedTuple
 
 from ...arrays import Float32s, Offsets
 from ...kernels.jit import helper, kernel, subroutine
-from ...kernels.simd import (
-    LANES,
-    Vector,
-    aligned_zeros,
-    fma,
-    gather_four,
-    lane_sum,
-    load,
-    maximum,
-    splat,
-    store,
-)
+from ...kernels.simd import LANES, Vector, aligned_zeros, fma, lane_sum, load, maximum, splat, store
+from ...kernels.simd.groups import gather_four
 from .groups import Groups, PatchLayout, Sums, aggregate, gather
 
 _RESOLVED_RIDGE = 2e-5  # of the patches' energy: the smallest that float32 still resolves

@@ -7,17 +7,8 @@ import numpy as np
 from ...arrays import Float32s, Triple
 from ...kernels.bases import cosines, haar_basis
 from ...kernels.jit import kernel, subroutine
-from ...kernels.simd import (
-    LANES,
-    aligned_zeros,
-    fma,
-    if_less,
-    lane_sum,
-    line_transform,
-    load,
-    splat,
-    store,
-)
+from ...kernels.simd import LANES, aligned_zeros, fma, if_less, lane_sum, load, splat, store
+from ...kernels.simd.groups import line_transform
 from .groups import Groups, PatchLayout, Sums, aggregate, gather
 
 FIRST_MEMBERS = 16  # of a group; the Haar transform across them needs a power of two

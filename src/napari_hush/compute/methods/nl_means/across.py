@@ -68,9 +68,7 @@ class ExampleFilter(Filter):
         self.coarse_shape = tuple(
             -(-n // f) for n, f in zip(self.source_shape, self.factors, strict=True)
         )
-        self.halo = self.patch_reach = tuple(
-            np.add(weighting.radii, weighting.guide_radii).tolist()
-        )
+        self.halo = self.patch_reach = boxes.added(weighting.radii, weighting.guide_radii)
         if self.is_own:
             coarse_halo = np.add(window, self.halo) + _MAPPING_SLACK
             self.halo = tuple((coarse_halo * self.factors).tolist())

@@ -9,20 +9,8 @@ from typing import NamedTuple
 from ...arrays import Float32s, Integers, Stop
 from ...kernels.jit import helper, kernel
 from ...kernels.patches import HalfWindow, weight_of
-from ...kernels.simd import (
-    LANES,
-    Taps,
-    Vector,
-    empty_window,
-    filter_at,
-    filter_window,
-    fma,
-    load,
-    minimum,
-    push,
-    splat,
-    store,
-)
+from ...kernels.simd import LANES, Vector, fma, load, minimum, splat, store
+from ...kernels.simd.stencils import Taps, empty_window, filter_at, filter_window, push
 
 STRIP = 32  # rows that are handled together, so that all shifts find them in the cache
 PAIRS = 12  # the most pairs of shifts along X whose terms are added at once

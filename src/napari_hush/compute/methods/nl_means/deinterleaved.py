@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from ...arrays import Float32s, Floats, Integers, Triple
 from ...kernels.jit import kernel
-from ...kernels.simd import LANES, Taps, aligned_empty, fma, load, splat, store
+from ...kernels.simd import LANES, aligned_empty, fma, load, splat, store
+from ...kernels.simd.stencils import Taps
 from .cell_kernels import Cell
 
 

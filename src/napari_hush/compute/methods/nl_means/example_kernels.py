@@ -5,7 +5,9 @@ from typing import NamedTuple
 from ...arrays import Float32s, Integers, Stop
 from ...kernels.jit import kernel
 from ...kernels.patches import PatchTaps, sum_columns
-from ...kernels.simd import LANES, exp2, filter_at, fma, if_less, lane_numbers, load, splat, store
+from ...kernels.simd import LANES, fma, if_less, lane_numbers, load, splat, store
+from ...kernels.simd.functions import exp2
+from ...kernels.simd.stencils import filter_at
 
 NO_MATCH = -1e38  # a logarithm of a weight that any candidate beats
 

@@ -11,20 +11,8 @@ from typing import NamedTuple
 from ...arrays import Float32s, Integers, Stop
 from ...kernels.jit import helper, kernel
 from ...kernels.patches import HalfWindow, PatchTaps, sum_column, weight_of
-from ...kernels.simd import (
-    LANES,
-    Taps,
-    Vector,
-    add_window,
-    empty_window,
-    fma,
-    load,
-    minimum,
-    push,
-    splat,
-    store,
-)
-from ...kernels.simd.words import words
+from ...kernels.simd import LANES, Vector, fma, load, minimum, splat, store, words
+from ...kernels.simd.stencils import Taps, add_window, empty_window, push
 from .word_weights import WordPatch, average_columns, weigh_words
 
 # Both are even, and small enough for the cache.
@@ -117,8 +105,8 @@ def _weigh_run_in_words(
     columns, weights = scratch
     for k in range(0, count, 2):
         following = min(k + 1, count - 1)
-        bias = words(patch.biases[run, k], patch.biases[run, following])
-        cap = words(patch.caps[run, k], patch.caps[run, following])
+        bias = words.splat(patch.biases[run, k], patch.biases[run, following])
+        cap = words.splat(patch.caps[run, k], patch.caps[run, following])
         at, own = k * weights.shape[1] + segments.margin, first + k // 2 * columns[0].size
         weigh_words(weights, at, columns, own, segments.length, bias=bias, cap=cap)
 

@@ -10,17 +10,9 @@ from ...kernels.filters import folded_back
 from ...kernels.patches import HalfWindow
 from ...kernels.simd import LANES, aligned_zeros
 from ..contract import Block, ChannelInfo, Filter
+from . import pixel_kernels
 from .deinterleaved import reordered
-from .pixel_kernels import (
-    ABREAST,
-    RUN,
-    STRIP,
-    Region,
-    Scratch,
-    Segments,
-    average_within,
-    weighted_means,
-)
+from .pixel_kernels import ABREAST, RUN, STRIP, Region, Scratch, Segments
 from .weights import BYTES_PER_VALUE, Weighting
 from .word_weights import WordPatch, as_integers, word_patch
 
@@ -80,7 +72,7 @@ class SameScaleFilter(Filter):
         core, image = (boxes.relative(box, origin) for box in (block.inner, image))
         bounds = [np.array([(side.start, side.stop) for side in box[:2]]) for box in (core, image)]
         top = block.box[1].start + origin[1]
-        average_within(
+        pixel_kernels.average_within(
             sums,
             guide,
             values,
@@ -95,7 +87,7 @@ class SameScaleFilter(Filter):
             ),
             stop=block.stop,
         )
-        weighted_means(sums, values, segments)
+        pixel_kernels.weighted_means(sums, values, segments)
         z, y, x = (np.arange(side.start, side.stop) for side in core)
         return reordered(sums[1:], z, y, x % length * LANES + x // length)
 

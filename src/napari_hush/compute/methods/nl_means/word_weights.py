@@ -13,17 +13,7 @@ from numpy.typing import NDArray
 
 from ...arrays import Float32s, Floats
 from ...kernels.jit import helper
-from ...kernels.simd import LANES, Vector, load, store
-from ...kernels.simd.words import (
-    word_difference,
-    word_floats,
-    word_maximum,
-    word_mean,
-    word_minimum,
-    word_squares,
-    word_sum,
-    words,
-)
+from ...kernels.simd import LANES, Vector, load, store, words
 
 TRIANGLE = np.array([1, 2, 3, 4, 3, 2, 1]) / 16
 _REACH = len(TRIANGLE) // 2
@@ -70,13 +60,13 @@ class _Window(NamedTuple):
 
 @helper
 def _empty() -> _Window:
-    zero = words(0, 0)
+    zero = words.splat(0, 0)
     return _Window(zero, zero, zero, zero, zero, zero)
 
 
 @helper
 def _combined(a: Vector, b: Vector, mean: bool) -> Vector:
-    return word_mean(a, b) if mean else word_sum(a, b)
+    return words.mean(a, b) if mean else words.add(a, b)
 
 
 @helper
@@ -92,10 +82,10 @@ def _slide(window: _Window, value: Vector, mean: bool) -> tuple[_Window, Vector]
 @helper
 def _squares(guide: Float32s, own: int, other: int, patch: WordPatch) -> Vector:
     volume = guide.shape[1] * guide.shape[2] * guide.shape[3]
-    total: Vector = words(0, 0)
+    total: Vector = words.splat(0, 0)
     for c in range(len(patch.colours)):
         first, second = (load(guide, other + c * volume), load(guide, other + c * volume + LANES))
-        total = word_sum(total, word_squares(load(guide, own + c * volume), first, second))
+        total = words.add(total, words.squares(load(guide, own + c * volume), first, second))
     return total
 
 
@@ -134,13 +124,13 @@ def weigh_words(
 
     One vector more is written if `length` holds an odd number.
     """
-    window, least, row = _empty(), words(_LEAST, _LEAST), weights.shape[1]
+    window, least, row = _empty(), words.splat(_LEAST, _LEAST), weights.shape[1]
     for _ in range(2 * _REACH):
         window, first = _slide(window, load(columns, first), mean=False)[0], first + LANES
     for pair in range(0, length, 2 * LANES):
         for x in (pair, pair + LANES):
             window, distance = _slide(window, load(columns, first + x), mean=False)
-            logs = word_maximum(word_minimum(word_difference(bias, distance), cap), least)
-            own, following = word_floats(logs)
+            logs = words.maximum(words.minimum(words.subtract(bias, distance), cap), least)
+            own, following = words.as_floats(logs)
             store(weights, at + x, own)
             store(weights, at + row + x, following)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...arrays import Float32s, Integers, Offsets, Stop
 from ...kernels.jit import helper, kernel, subroutine
-from ...kernels.simd import LANES, exp2, fma, if_less, lane_sum, load, maximum, splat, store
+from ...kernels.simd import LANES, fma, if_less, lane_sum, load, maximum, splat, store
+from ...kernels.simd.functions import exp2
 
 BATCH = 2 * LANES
 ROWS_AT_ONCE = 4  # with two vectors a row, their sums fill half of the registers

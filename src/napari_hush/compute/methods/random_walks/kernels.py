@@ -11,26 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Float32s, Integers, Offsets
+from ...kernels import simd
 from ...kernels.jit import helper, kernel
 from ...kernels.patches import PatchTaps, sum_columns
-from ...kernels.simd import (
-    LANES,
-    LINE_FLOATS,
-    exp2,
-    filter_at,
-    fma,
-    if_less,
-    lane_numbers,
-    lane_sum,
-    load,
-    maximum,
-    minimum,
-    mix,
-    prefetch,
-    splat,
-    store,
-    uniform,
-)
+from ...kernels.simd import LANES, LINE_FLOATS, fma, if_less, load, maximum, minimum, splat, store
+from ...kernels.simd.bits import mix, uniform
+from ...kernels.simd.functions import exp2
+from ...kernels.simd.stencils import filter_at
 
 SUBTILE = (16, 64)  # the most rows and columns that share a table
 OUTSIDE = 255  # the class of pixels beyond the image
@@ -163,7 +150,7 @@ def _reweigh(
         store(state, WEIGHT * row + m, weight)
         total += weight
         squares = fma(weight, weight, squares)
-    return lane_sum(total), lane_sum(squares)
+    return simd.lane_sum(total), simd.lane_sum(squares)
 
 
 @helper
@@ -247,10 +234,10 @@ def walk(
             entry = y * SUBTILE[1] + x
             # A volume's table strains the cache, so each pixel fetches a share of the next lines.
             for position in range(x % LINE_FLOATS, len(table), LINE_FLOATS):
-                prefetch(table, position * table.shape[1] + entry + LINE_FLOATS)
+                simd.prefetch(table, position * table.shape[1] + entry + LINE_FLOATS)
             positions[:] = rules.origin
             for m in range(0, row, LANES):
-                store(state, WEIGHT * row + m, if_less(lane_numbers(), count - m, 1, 0))
+                store(state, WEIGHT * row + m, if_less(simd.lane_numbers(), count - m, 1, 0))
                 store(state, INTRA * row + m, splat(0))
                 store(state, SIMILARITY * row + m, splat(rules.own_weight))
                 for c in range(len(values)):
@@ -280,4 +267,4 @@ def walk(
                 for m in range(0, row, LANES):
                     value = load(state, (SUMS + c) * row + m) / load(state, SIMILARITY * row + m)
                     estimate = fma(load(state, WEIGHT * row + m), value, estimate)
-                result[c, y, x] = lane_sum(estimate) / total
+                result[c, y, x] = simd.lane_sum(estimate) / total

@@ -15,22 +15,10 @@ import numpy as np
 
 from ...arrays import Float32s, Integers, Triple
 from ...kernels.jit import helper, kernel
-from ...kernels.simd import (
-    LANES,
-    Vector,
-    alternating,
-    beside,
-    exp2,
-    fma,
-    if_less,
-    load,
-    log2,
-    maximum,
-    mix,
-    splat,
-    store,
-    uniform,
-)
+from ...kernels.simd import LANES, Vector, alternating, fma, if_less, load, maximum, splat, store
+from ...kernels.simd.bits import mix, uniform
+from ...kernels.simd.functions import exp2, log2
+from ...kernels.simd.stencils import beside
 from .neighbours import Votes
 
 SWEEP_REACH = (2, 2, 4)

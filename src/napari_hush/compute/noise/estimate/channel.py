@@ -1,6 +1,5 @@
 """The blind estimate of one channel's noise, from its sample."""
 
-import functools
 import statistics
 from collections.abc import Callable
 from dataclasses import replace
@@ -28,9 +27,6 @@ _HINTS = {"speckle": "speckle", "log-speckle": "speckle", "rician": "rician"}
 _MODALITY_HINTS = {"MR": "rician", "US": "speckle", "IVUS": "speckle", "OPT": "speckle"}
 _RECONSTRUCTIONS = ("CT", "PT", "NM")
 
-# It is given a function that takes the crops that are meant from a sample.
-Estimator = Callable[[Callable[[Sample], Crops]], "Estimate"]
-
 
 class ChannelNoise(NamedTuple):
     models: tuple[NoiseModel, ...]  # one for each colour
@@ -41,6 +37,13 @@ class ChannelNoise(NamedTuple):
 class Estimate(NamedTuple):
     model: NoiseModel
     readings: Readings | None = None  # None if there was nothing to read
+
+
+class Witness(NamedTuple):
+    """Other pixels, in which the noise is measured in place of being read."""
+
+    sample: Sample
+    measure: Callable[[Crops, Crops, str, Crew], Estimate]
 
 
 def _without_wild_values(values: Floats) -> Floats:
@@ -101,18 +104,18 @@ def estimate_colour(crops: Crops, kind: str, crew: Crew, modality: str = "") -> 
 
 
 def estimate_channel(
-    sample: Sample, kind: str, crew: Crew, estimator: Estimator | None = None, modality: str = ""
+    sample: Sample, kind: str, crew: Crew, witness: Witness | None = None, modality: str = ""
 ) -> ChannelNoise:
-    """`estimator` takes the place of the blind estimate. `modality` is as in DICOM."""
+    """`modality` is as in DICOM."""
     colours = sample.crops.shape[1]
     if sample.is_drawing:
         return ChannelNoise((NoiseModel(warnings=(advice.DRAWING,)),) * colours, 0.0)
 
     def estimate(colour: int, along_z: bool = False) -> Estimate:
-        crops_from = functools.partial(crops_of, colour=colour, along_z=along_z)
-        if estimator:
-            return estimator(crops_from)
-        return estimate_colour(crops_from(sample), kind, crew, modality)
+        crops = crops_of(sample, colour, along_z)
+        if witness:
+            return witness.measure(crops, crops_of(witness.sample, colour, along_z), kind, crew)
+        return estimate_colour(crops, kind, crew, modality)
 
     if sample.grey or colours == 1:
         return _with_local([estimate(colours // 2)] * colours, float(sample.grey), sample)

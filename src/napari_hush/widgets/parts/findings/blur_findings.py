@@ -13,7 +13,7 @@ from ....compute.blur.estimate import BlurEstimate
 from ....compute.blur.verdict import Plane, bad_frames, verdict
 from ....viewer.layers.source import LayerData
 from ....viewer.measuring.blur import BlurMeasuring
-from ....words import listed, plain_number
+from ....words import length, listed, plain_number
 from ..status import AMBER, short_names
 from .table import Row, Rows
 
@@ -141,7 +141,7 @@ def fill_table(table: Rows, every: list[Measured]) -> None:
         cells = {AXIS_WORDS.get(a, a): str(row[a]) for a in letters}
         cells["verdict"] = row["problem"] or verdict(row)
         cells["score"] = "" if np.isnan(row["score"]) else f"{row['score']:.2f}"
-        cells["radius"] = _length(row["radius_in_units"], row["unit"])
+        cells["radius"] = length(row["radius_in_units"], row["unit"])
         return cells | ({"layer": names[row["layer"]]} if len(every) > 1 else {})
 
     table.fill(rows, texts, marked)
@@ -166,16 +166,12 @@ def draw_scores(axes: "Axes", measured: Measured, along: str, name: list[str]) -
             axes.axvline(number, color=AMBER, alpha=0.35)
 
 
-def _length(value: float, unit: str) -> str:
-    return "" if np.isnan(value) else f"{plain_number(value, 2)} {unit.replace('pixel', 'px')}"
-
-
 def details(measured: Measured) -> str:
     size, unit = measured.job.source.pixel_size
     problems = [row["problem"] for row in measured.rows if row["problem"]]
     lines = [
         f"The sharpest plane is as blurred as by a defocus of radius "
-        f"{_length(row['radius'] * size, unit)} (from {plain_number(row['radius_low'] * size, 2)} "
+        f"{length(row['radius'] * size, unit)} (from {plain_number(row['radius_low'] * size, 2)} "
         f"to {plain_number(row['radius_high'] * size, 2)})."
         for row in measured.rows
         if row["sharpest"]
