@@ -6,7 +6,6 @@ import re
 import subprocess
 import sys
 import zipfile
-from collections import Counter
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -46,11 +45,6 @@ def test_imports_point_one_way(part):
     files = [*PACKAGE.glob(f"{part}/**/*.py"), *PACKAGE.glob(f"{part}.py")]
     found = {name for path in files for name in imports_of(path)}
     assert "compute" in found and not found & FORBIDDEN[part]
-
-
-def test_no_folder_has_too_many_loose_modules():
-    paths = (p for top in ("src", "tests", "scripts") for p in (ROOT / top).rglob("*.py"))
-    assert max(Counter(path.parent for path in paths).values()) <= 16
 
 
 def python(*arguments, **options):

@@ -18,7 +18,7 @@ import numpy as np
 from common import noisy, set12, table, volume
 
 import napari_hush as hush
-from napari_hush.compute.kernels import filters, frame_kernels
+from napari_hush.compute.kernels import atrous_kernels, filters
 from napari_hush.compute.kernels.simd import LANES, aligned_zeros, fma, load, store
 from napari_hush.compute.methods.collaborative import matching, ridge, threshold
 from napari_hush.compute.methods.nl_means import cell_kernels, example_kernels, pixel_kernels
@@ -172,9 +172,9 @@ def _jobs(plane, stack):
         hush.WaveletMRF(),
         plane,
         {
-            frame_kernels.analyse_planes: ("analysis along Y and X", _analysis),
+            atrous_kernels.analyse_planes: ("analysis along Y and X", _analysis),
             mrf.shrink: ("mask and shrinkage", _shrinkage),
-            frame_kernels.synthesise_planes: (
+            atrous_kernels.synthesise_planes: (
                 "synthesis along Y and X",
                 lambda target, **_: Work(30 * target.size, 5 * target.nbytes),
             ),
@@ -184,14 +184,14 @@ def _jobs(plane, stack):
         hush.WaveletMRF(),
         stack,
         {
-            frame_kernels.analyse_depth: (
+            atrous_kernels.analyse_depth: (
                 "analysis along Z",
                 lambda low, high, **_: Work(
                     4 * low.size + 2 * high.size, 2 * low.nbytes + high.nbytes
                 ),
             ),
             mrf.shrink: ("mask and shrinkage in a volume", _shrinkage),
-            frame_kernels.synthesise_depth: (
+            atrous_kernels.synthesise_depth: (
                 "synthesis along Z",
                 lambda target, **_: Work(10 * target.size, 3 * target.nbytes),
             ),

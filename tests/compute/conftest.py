@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from skimage import data
 
-from napari_hush.compute.arrays.workers import Running
+from napari_hush.compute.arrays.context import RunContext
 from napari_hush.compute.experiments import phantoms
 from napari_hush.compute.methods.catalogue import METHODS
 from napari_hush.compute.pipeline.tiles import denoise_part
@@ -41,7 +41,7 @@ def assert_seamless():
                 plan = pickle.loads(pickle.dumps(plan))
             for channel in plan.active:
                 channel.filter.tile = largest
-            results.append(denoise_part(plan, image, running=Running(threads)))
+            results.append(denoise_part(plan, image, context=RunContext(threads)))
         assert not np.array_equal(results[0], image, equal_nan=True)
         np.testing.assert_array_equal(*results)
 

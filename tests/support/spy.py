@@ -5,7 +5,8 @@ import dataclasses
 import numpy as np
 
 import napari_hush as hush
-from napari_hush.compute.methods.contract import Filter, Method, method
+from napari_hush.compute.methods.contract import Method, method
+from napari_hush.compute.methods.filters import Filter
 
 
 class _Mean(Filter):

@@ -19,7 +19,7 @@ from qtpy.QtCore import QTimer
 
 from napari_hush.compatibility import camera_of
 from napari_hush.viewer.layers.origins import Role, is_workable, origin_of
-from napari_hush.widgets.parts.running import Rehearsal
+from napari_hush.widgets.parts.running import WarmUp
 
 PATIENCE = 120  # seconds; enough for a first compile
 
@@ -160,7 +160,7 @@ class User:
 
 def main(seed, count):
     faulthandler.enable()
-    Rehearsal.once = lambda *_: None
+    WarmUp.once = lambda *_: None
     user, failures = User(seed), []
     steps = user.session(count)
 

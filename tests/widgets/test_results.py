@@ -16,7 +16,7 @@ from napari_hush.widgets.parts import running
 from napari_hush.widgets.parts.choices import axes
 from support import noisy
 
-REHEARSE = running.Rehearsal.once  # the viewer fixture turns it off
+WARM_UP = running.WarmUp.once  # the viewer fixture turns it off
 
 
 @pytest.fixture
@@ -189,7 +189,7 @@ def test_a_slow_preview_shows_a_marked_draft_first(viewer, dock, wait, clean, mo
 @pytest.mark.parametrize("title", ["Non-local means", "Blur estimate"])
 def test_an_open_dock_compiles_before_run(title, viewer, open_widget, wait, picture, monkeypatch):
     monkeypatch.setattr(running, "_DONE", done := set())
-    monkeypatch.setattr(running.Rehearsal, "once", REHEARSE)
+    monkeypatch.setattr(running.WarmUp, "once", WARM_UP)
     viewer.add_image(picture)
     widget = open_widget(title)
     wait(lambda: done)

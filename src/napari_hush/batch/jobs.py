@@ -183,7 +183,7 @@ class Prepared:
             return lazy_result(plan, da.from_array(pixels, chunks, name=False))
         if "T" in stack.axes and pixels.nbytes > _SHORT_MOVIE_BYTES:
             return lazy_result(plan, da.from_array(pixels, -1, name=False))
-        return denoise_part(plan, pixels, running=stream)
+        return denoise_part(plan, pixels, context=stream)
 
     def _denoised(self, stack: Stack, stream: Stream) -> tuple[Image, Plan | ComplexPlan]:
         settings, phases = self.settings, self.request.phases

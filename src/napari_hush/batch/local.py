@@ -14,7 +14,7 @@ from typing import TypeVar
 import loky
 import psutil
 
-from ..compute.arrays import workers
+from ..compute.arrays.context import check_cancelled, thread_count
 from ..files.refusals import silence_readers
 from ..files.streaming import Stream
 from .jobs import Finished, Job, Request, attempt
@@ -34,7 +34,7 @@ def _start_process() -> None:
 
 def _wait(future: futures.Future[_T], cancel: threading.Event) -> None:
     while not futures.wait([future], _POLL_SECONDS).done:
-        workers.check_cancelled(cancel)
+        check_cancelled(cancel)
 
 
 class _Crew:
@@ -83,19 +83,19 @@ class _Crew:
 
 
 def on_this_machine(jobs: Sequence[Job], request: Request, stream: Stream) -> Iterator[Finished]:
-    threads = workers.thread_count(stream.threads)
+    threads = thread_count(stream.threads)
     affordable = psutil.virtual_memory().available // _BYTES_PER_PROCESS
     processes = min(threads - 1, len(jobs) // _JOBS_PER_PROCESS, affordable)
     members = min(threads, len(jobs))
-    crew = _Crew(jobs, request, threads // members, stream.run)
+    context = _Crew(jobs, request, threads // members, stream.run)
     with futures.ThreadPoolExecutor(members, "napari-hush-file") as pool:
         try:
             for member in range(members):
-                pool.submit(crew.work_in_a_process if member < processes else crew.work_here)
+                pool.submit(context.work_in_a_process if member < processes else context.work_here)
             for _ in jobs:
-                yield _next(crew.ended, stream)
+                yield _next(context.ended, stream)
         finally:
-            crew.cancel.set()
+            context.cancel.set()
 
 
 def _next(ended: queue.SimpleQueue[Finished], stream: Stream) -> Finished:

@@ -12,7 +12,8 @@ from ..batch import fingerprint, jobs
 from ..batch.fingerprint import Fingerprint
 from ..batch.folder import Batch, Order, find_inputs
 from ..batch.jobs import Outcome, Request
-from ..compute.arrays import Image, workers
+from ..compute.arrays import Image
+from ..compute.arrays.context import thread_count
 from ..compute.blur.estimate import estimate_blur
 from ..compute.blur.verdict import rows_in_units
 from ..compute.pipeline.settings import Evidence
@@ -108,7 +109,7 @@ def _run_jobs(batch: Batch, stream: Stream, reporter: Reporter) -> None:
 
 def denoise(options: Namespace) -> int:
     fingerprint.begin_run()
-    threads, example = workers.thread_count(options.threads), _extra_image(options.example)
+    threads, example = thread_count(options.threads), _extra_image(options.example)
     phases, (evidence, measured_in) = _extra_image(options.phase), _evidence(options)
     settings = arguments.settings_from(options, example.pixels)
     if evidence is not None:  # a flag overrides the noise of saved settings
@@ -137,7 +138,7 @@ def denoise(options: Namespace) -> int:
 
 
 def blur(options: Namespace) -> int:
-    threads, reference = workers.thread_count(options.threads), _extra_image(options.reference)
+    threads, reference = thread_count(options.threads), _extra_image(options.reference)
     found, table = find_inputs(*inputs.expanded(options.inputs), stack=options.stack), options.csv
     if formats.format_of(table) or table.is_dir() or not table.parent.is_dir():
         raise ValueError(

@@ -13,7 +13,7 @@ import dask.array as da
 import numpy as np
 
 from ..compute.arrays import Image, Pixels, Stop, workers
-from ..compute.arrays.workers import Running
+from ..compute.arrays.context import RunContext
 from .lazy import IN_MEMORY, Key
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class _PutOnWorker:
 
 
 @dataclass(frozen=True)
-class Stream(Running):
+class Stream(RunContext):
     """Where chunks are computed: on local threads, or by a dask.distributed client."""
 
     client: "Client | None" = None
@@ -95,7 +95,7 @@ class Stream(Running):
 
         prepare_workers(client)
         keys: dict[Any, Key] = {}
-        waiting, running = _places(array), as_completed(loop=client.loop)
+        waiting, context = _places(array), as_completed(loop=client.loop)
         try:
             for done in range(1, array.npartitions + 1):
                 self.check()
@@ -106,8 +106,8 @@ class Stream(Running):
                         task = dask.delayed(_PutOnWorker(put, key, folder).__call__)(task)
                     future = client.compute(task)
                     keys[future] = key
-                    running.add(future)
-                future = next(running)
+                    context.add(future)
+                future = next(context)
                 key, block = keys.pop(future), future.result()
                 if block is not None:
                     put(key, block)

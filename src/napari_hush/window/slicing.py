@@ -126,7 +126,7 @@ class BackgroundSlices:
     def _compute(self, missing: list[Chunk]) -> None:
         if self._task is None:
             self._computing = set(missing)
-            self._task = Task(lambda running: self._cache.compute(missing, running))
+            self._task = Task(lambda context: self._cache.compute(missing, context))
         elif self._computing.isdisjoint(missing):
             self._task.cancel.set()
 

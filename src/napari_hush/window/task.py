@@ -9,11 +9,11 @@ import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar, cast
 
-from ..compute.arrays.workers import Running
-from ..compute.kernels.elsewhere import compile_elsewhere
+from ..compute.arrays.context import RunContext
+from ..compute.kernels.background_compile import compile_in_background
 
 Result = TypeVar("Result")
-Work = Callable[[Running], Result]
+Work = Callable[[RunContext], Result]
 
 # A repaint gives up the GIL hundreds of times. With Python's 5 ms it would wait seconds in all
 # for a thread that imports a module or builds a dask graph.
@@ -46,7 +46,7 @@ _QUICK_SWITCHING = _QuickSwitching()
 class Task(Generic[Result]):
     def __init__(self, work: Work[Result]) -> None:
         # napari's kernels too, which the first Shapes layer needs.
-        compile_elsewhere("napari_hush.compute", "napari.layers.shapes")
+        compile_in_background("napari_hush.compute", "napari.layers.shapes")
         self.cancel = threading.Event()
         self.progress = (0, 0)
         self.result: Result | None = None
@@ -59,7 +59,7 @@ class Task(Generic[Result]):
     def _run(self, work: Work[Result]) -> None:
         try:
             with _QUICK_SWITCHING:
-                self.result = work(Running(None, self._report, self.cancel))
+                self.result = work(RunContext(None, self._report, self.cancel))
         except Exception as error:
             self.error = error
 

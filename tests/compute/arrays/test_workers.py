@@ -9,6 +9,7 @@ import pytest
 
 import napari_hush as hush
 from napari_hush.compute.arrays import boxes, workers
+from napari_hush.compute.arrays.context import RunContext, never_stop
 from support import noisy
 from support.runs import plan_for
 
@@ -45,7 +46,7 @@ def test_cancel_stops_early_and_leaves_no_thread(run, after):
 def test_a_stopped_tile_is_abandoned_quietly(method, noise):
     plan = plan_for(STACK[0], method, noise=noise)
     arguments = functools.partial(plan.layout.read, STACK[0]), (), boxes.whole((1, 32, 32))
-    finished = plan.denoise_box(plan.channel_at(()), *arguments, workers.never_stop())
+    finished = plan.denoise_box(plan.channel_at(()), *arguments, never_stop())
     stopped = plan.denoise_box(plan.channel_at(()), *arguments, np.ones(1, np.uint8))
     assert np.abs(stopped - finished).max() > 1
 
@@ -58,5 +59,5 @@ def test_an_error_in_a_worker_reaches_the_caller_and_ends_the_rest():
         raise KeyError(item)
 
     with pytest.raises(KeyError):
-        workers.run_all(work, range(100), 100, workers.Running(2))
+        workers.run_all(work, range(100), 100, RunContext(2))
     assert len(started) <= 4

@@ -10,11 +10,11 @@ import pytest
 import zarr
 
 import napari_hush as hush
-from napari_hush.compute.arrays.workers import Running
+from napari_hush.compute.arrays.context import RunContext
 from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.compute.pipeline.tiles import denoise_part
-from napari_hush.compute.repairs import frames
+from napari_hush.compute.repairs import frames, screening
 from napari_hush.compute.repairs.find import repair_image
 from napari_hush.records.results import denoising_record
 from napari_hush.records.settings import from_document
@@ -138,7 +138,7 @@ def test_a_cancelled_repair_stops():
     cancel = threading.Event()
     cancel.set()
     with pytest.raises(CancelledError):
-        repair_image(FAULTY, running=Running(cancel=cancel))
+        repair_image(FAULTY, context=RunContext(cancel=cancel))
 
 
 def test_each_channel_has_its_own_defects_whatever_the_order_of_the_axes():
@@ -171,18 +171,17 @@ def test_units_do_not_matter(gain, offset, dtype):
 
 
 def test_the_warning_names_only_what_the_repair_finds(monkeypatch):
-    """The glance sees less of the image, and so may judge otherwise."""
-    from napari_hush.compute.repairs import glance
+    """The screening sees less of the image, and so may judge otherwise."""
 
     stack = np.random.default_rng(0).normal(100, 10, (12, 64, 64))
-    diagnose = glance.diagnose
+    diagnose = screening.diagnose
 
     def with_spike(raw, *arguments, **options):
         return diagnose(
             [frame + 900 * (frame == frame.max()) for frame in raw], *arguments, **options
         )
 
-    monkeypatch.setattr(glance, "diagnose", with_spike)
+    monkeypatch.setattr(screening, "diagnose", with_spike)
     assert hush.estimate_noise(stack).warnings == () and not hush.find_defects(stack)
     stack[:, 30, 30] = 900
     assert "hot pixels" in hush.estimate_noise(stack).warnings[0]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from napari_hush import NoiseModel
-from napari_hush.compute.arrays.crew import Crew
+from napari_hush.compute.arrays.context import ONE_THREAD
 from napari_hush.compute.noise.correlation import Correlation
 from napari_hush.compute.series import motion
 from napari_hush.compute.series.level import LevelRule
@@ -77,7 +77,7 @@ def test_a_pattern_is_told_from_a_still_specimen(pattern, specimen):
 def paths_in(movie):
     centres = np.array([[30.0, 40.0], [48, 48], [60, 35]])
     frames = (movies.noisy(movie) / movies.SIGMA).astype("f4")
-    return motion.follow(frames, np.zeros(2, int), np.array([96, 96]), centres, Crew.of())
+    return motion.follow(frames, np.zeros(2, int), np.array([96, 96]), centres, ONE_THREAD)
 
 
 @pytest.mark.parametrize("step", [(0, 1), (1, 3), (5, 0)])

@@ -9,8 +9,7 @@ import pytest
 import zarr
 
 import napari_hush as hush
-from napari_hush.compute.arrays.crew import Crew
-from napari_hush.compute.arrays.workers import Running
+from napari_hush.compute.arrays.context import RunContext
 from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.compute.pipeline.tiles import denoise_part
@@ -285,14 +284,14 @@ def test_a_window_is_merged_once_and_can_be_cancelled(monkeypatch):
     monkeypatch.setattr(Merger, "merge", lambda *all: calls.append(all) or merge(*all))
     movie = noisy(movies.still(12, (24, 24)))
     plan = plan_for(movie, METHOD, axes="TYX", frames="auto", noise=SIGMA)
-    kept = denoise_part(plan, movie, running=Running(3))
+    kept = denoise_part(plan, movie, context=RunContext(3))
     assert len(calls) == 1
     # A plan that was sent to a worker brings no merged frames along.
     sent = pickle.loads(pickle.dumps(plan))
-    np.testing.assert_array_equal(denoise_part(sent, movie, running=Running(3)), kept)
+    np.testing.assert_array_equal(denoise_part(sent, movie, context=RunContext(3)), kept)
     assert len(calls) == 2
     with pytest.raises(CancelledError):
-        merge(*calls[0][:4], Crew(np.ones(1, np.uint8), 2))
+        merge(*calls[0][:4], RunContext(2, stop=np.ones(1, np.uint8)))
 
 
 @pytest.mark.parametrize("frames", [0, 2, -3, 3.0, True, None, "all"])

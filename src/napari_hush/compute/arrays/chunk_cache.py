@@ -8,7 +8,7 @@ from collections.abc import Collection
 import numpy as np
 
 from . import Image, Part, Pixels, Stop, boxes, workers
-from .workers import Running
+from .context import ALL_CORES, RunContext
 
 # The number of a chunk along each axis.
 Chunk = tuple[int, ...]
@@ -49,14 +49,14 @@ class ChunkCache:
                 values[boxes.relative(shared, boxes.corner(part))] = held
             return values
 
-    def compute(self, chunks: Collection[Chunk], running: Running = workers.UNWATCHED) -> None:
+    def compute(self, chunks: Collection[Chunk], context: RunContext = ALL_CORES) -> None:
         def work(chunk: Chunk, stop: Stop) -> None:
             # On this thread, where a cancel reaches the kernels. The callbacks are those of
             # whoever uses dask on another thread just now.
             values = self._array.blocks[chunk].compute(scheduler="synchronous", callbacks=[])
             self._keep(chunk, np.asarray(values))
 
-        workers.run_all(work, chunks, len(chunks), running)
+        workers.run_all(work, chunks, len(chunks), context)
 
     def _keep(self, chunk: Chunk, values: Pixels) -> None:
         with self._lock:

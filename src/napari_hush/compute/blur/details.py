@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Floats, Mask, boxes
 from ..arrays.holes import HoleRule
+from ..kernels.atrous import Direction, Frame, mirrored
 from ..kernels.filters import smooth
-from ..kernels.frame import Direction, Frame, mirrored
 from ..noise.correlation import Correlation
 from ..noise.model import NoiseModel
 from ..stages import filling

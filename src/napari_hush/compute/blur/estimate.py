@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Floats, Integers, Mask, Stop, checks, workers
-from ..arrays.workers import Progress, Running
+from ..arrays.context import Progress, RunContext, thread_count
 from ..noise.assume import Noise
 from .planes import Analysis, Measurement, PlaneIndex, Planes, Settings
 
@@ -158,7 +158,7 @@ def estimate_blur(
     1
     """
     settings = Settings.of(scales, edge_fraction)
-    threads = workers.thread_count(threads)
+    threads = thread_count(threads)
     planes = Planes(image, axes, noise)
     analyse = analyser(planes, reference, settings)
     columns: dict[str, Any] = {name: np.full(planes.shape, np.nan) for name in _NUMBERS}
@@ -173,7 +173,7 @@ def estimate_blur(
             columns[name][index] = value
 
     workers.run_all(
-        work, planes.indices(), math.prod(planes.shape), Running(threads, progress, cancel)
+        work, planes.indices(), math.prod(planes.shape), RunContext(threads, progress, cancel)
     )
     columns["reliable"] = np.asarray(columns["problem"] == "")
     return BlurEstimate(axes=planes.axes, **{name: values[()] for name, values in columns.items()})

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Floats, Stop, checks, workers
-from ..arrays.workers import Progress, Running
+from ..arrays.context import Progress, RunContext
 from ..noise.assume import Noise
 from . import cones, pooled, radius
 from .estimate import analyser
@@ -89,6 +89,6 @@ def blur_maps(
                 getattr(maps, name)[tuple(at.get(letter, slice(None)) for letter in kept)] = turned
 
     workers.run_all(
-        work, planes.indices(), math.prod(planes.shape), Running(threads, progress, cancel)
+        work, planes.indices(), math.prod(planes.shape), RunContext(threads, progress, cancel)
     )
     return maps

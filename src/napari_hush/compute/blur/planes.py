@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Mask, checks
 from ..arrays.axes import Layout, named_axes
 from ..arrays.checks import as_float
-from ..arrays.crew import Crew
+from ..arrays.context import ONE_THREAD
 from ..arrays.holes import HoleRule
 from ..arrays.sampling import Sample
 from ..noise.assume import Noise, check_noise
@@ -78,7 +78,7 @@ class Planes:
             noise = model.kind  # the mean of the colours is less noisy than each
         grey = sample.crops.mean(axis=1, dtype=float)
         crops = Crops(grey, sample.origins, sample.extent)
-        return PlaneNoise(estimate_colour(crops, noise, Crew.of()).model, rule)
+        return PlaneNoise(estimate_colour(crops, noise, ONE_THREAD).model, rule)
 
     def indices(self) -> Iterator[PlaneIndex]:
         return itertools.product(*map(range, self.shape))

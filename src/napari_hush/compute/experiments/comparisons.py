@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, checks
-from ..arrays.workers import Progress, Running
+from ..arrays.context import Progress, RunContext
 from ..methods.catalogue import METHODS
 from ..methods.contract import Method
 from ..methods.nl_means.across import project
@@ -43,7 +43,7 @@ def compare_methods(
     with the same settings, which is aligned if it has shifted. The rest is as for `denoise`.
     Unless `methods` names it, the result of `Auto` is called "Denoise".
     """
-    trial = Trial(image, reference, repeat, noise, Running(None, progress, cancel))
+    trial = Trial(image, reference, repeat, noise, RunContext(None, progress, cancel))
     if methods is None:
         methods = {_FIRST_NAMES.get(name, cls._title): cls() for name, cls in METHODS.items()}
     entries = [
@@ -76,7 +76,7 @@ def sweep(
     Each row has its "value". The rest is as for `compare_methods`.
     """
     checks.choice("parameter", parameter, tuple(sweepable(type(method))))
-    trial = Trial(image, reference, repeat, noise, Running(None, progress, cancel))
+    trial = Trial(image, reference, repeat, noise, RunContext(None, progress, cancel))
     entries = []
     for value in values:
         if parameter == "strength":
@@ -103,7 +103,7 @@ def scale_sweep(
     The patches come from the image, and from `example` too if one is given. Each row has its
     "patches", "value" (h) and "ln_h". The rest is as for `compare_methods`.
     """
-    trial = Trial(image, reference, repeat, noise, Running(None, progress, cancel))
+    trial = Trial(image, reference, repeat, noise, RunContext(None, progress, cancel))
     if h_values is None:
         h_values = (trial.sigma * 2.0**_H_OCTAVES).tolist()
     sources = {"own": None} | ({} if example is None else {"example": as_plane(example, "example")})

@@ -14,7 +14,7 @@ from ...storage.documents import FilePath
 from ...storage.tables import write_csv
 from ..arrays import Floats, Mask, Pixels, checks
 from ..arrays.axes import Layout
-from ..arrays.workers import Running
+from ..arrays.context import RunContext
 from ..methods.contract import Method
 from ..noise.assume import Noise, check_noise
 from ..noise.model import NoiseModel
@@ -103,11 +103,11 @@ class Trial:
         reference: ArrayLike | None,
         repeat: ArrayLike | None,
         noise: Noise,
-        running: Running,
+        context: RunContext,
     ) -> None:
         plane = as_plane(image, "image").astype(float)
         self.plane, self.missing = _filled(plane, "image")
-        self._running, self.axes = running, "YXS" if plane.shape[2] > 1 else "YXC"
+        self._context, self.axes = context, "YXS" if plane.shape[2] > 1 else "YXC"
         self.reference, self.recordings = None, None
         if reference is not None:
             clean = self._like_the_image(reference, "reference")
@@ -136,9 +136,9 @@ class Trial:
 
     def denoiser(self, method: Method, strength: float = 1) -> Denoiser:
         settings = Settings(method, self.axes, noise=self.model, strength=strength)
-        running = Running(cancel=self._running.cancel)
+        context = RunContext(cancel=self._context.cancel)
         # Not `denoise`, which would issue the model's warnings anew for every run.
-        return lambda plane: denoise_part(Plan(plane, settings, running), plane, None, running)  # type: ignore[return-value]
+        return lambda plane: denoise_part(Plan(plane, settings, context), plane, None, context)  # type: ignore[return-value]
 
     def _as_given(self, plane: Floats) -> Floats:
         plane = np.where(self.missing, np.nan, plane).astype(np.float32)
@@ -186,10 +186,10 @@ class Trial:
         resolution = None if pair is None else pair.resolution(self.plane, pair.second)
         comparison = Comparison(self._as_given(self.plane), {}, [], warnings, resolution)
         for done, entry in enumerate(entries, 1):
-            self._running.check()
+            self._context.check()
             comparison.results[entry.row["name"]], row = self._figures(entry)
             comparison.rows.append(row)
-            self._running.tell(done, len(entries))
+            self._context.tell(done, len(entries))
         return comparison
 
 

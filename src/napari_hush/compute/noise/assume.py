@@ -4,7 +4,7 @@ import dataclasses
 
 from ..arrays import checks
 from ..arrays.axes import Layout
-from ..arrays.crew import Crew
+from ..arrays.context import RunContext
 from ..arrays.sampling import Sample
 from . import advice
 from .estimate.channel import ChannelNoise, estimate_channel, given_noise
@@ -29,14 +29,16 @@ def check_noise(noise: object, layout: Layout) -> str | NoiseModel:
 
 
 def assume_noise(
-    noise: str | NoiseModel, sample: Sample, channel: int, crew: Crew, modality: str = ""
+    noise: str | NoiseModel, sample: Sample, channel: int, context: RunContext, modality: str = ""
 ) -> ChannelNoise:
     if isinstance(noise, str):
-        return estimate_channel(sample, noise, crew, modality=modality)
+        return estimate_channel(sample, noise, context, modality=modality)
     colours = len(sample.rules)
     models = noise.channels[channel * colours : (channel + 1) * colours] or (noise,) * colours
     fitted = tuple(_for_extent(model, sample.extent) for model in models)
-    return given_noise(sample, fitted, 1.0 if sample.grey else models[0].colour_correlation, crew)
+    return given_noise(
+        sample, fitted, 1.0 if sample.grey else models[0].colour_correlation, context
+    )
 
 
 def _for_extent(model: NoiseModel, extent: tuple[int, ...]) -> NoiseModel:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Box, Floats, Image, Index, boxes, checks
 from ..arrays.axes import Layout, named_axes
-from ..arrays.crew import Crew
+from ..arrays.context import ONE_THREAD
 from ..arrays.holes import HoleRule, find_holes
 from ..arrays.sampling import FrameAxis, Sample
 from ..kernels.filters import gaussian_taps, smooth
@@ -35,7 +35,7 @@ def deviation_map(image: ArrayLike, model: NoiseModel, axes: str | None = None) 
     channels = []
     for channel in range(layout.length("C")):
         sample = Sample.take(pixels, layout, channel)
-        channels.append((assume_noise(noise, sample, channel, Crew.of()), sample.rules))
+        channels.append((assume_noise(noise, sample, channel, ONE_THREAD), sample.rules))
     grey, letters = layout.grey, layout.grey.axes
 
     def chunk(block_info: dict[None, dict[str, list[tuple[int, int]]]]) -> Floats:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Box, Floats, Index, Pixels, Spacing, Stop, Triple, boxes, workers
+from ..arrays import Box, Floats, Index, Pixels, Spacing, Stop, Triple, boxes
 from ..arrays.checks import as_float
-from ..arrays.crew import Crew
+from ..arrays.context import RunContext, never_stop
 from ..arrays.sampling import Sample
-from ..methods.contract import Block, ChannelInfo, Filter
+from ..methods.channel_info import ChannelInfo
+from ..methods.filters import Block, Filter
 from ..noise.colours import ColourBasis
 from ..noise.correlation import Correlation
 from ..noise.estimate.channel import ChannelNoise
@@ -90,7 +91,7 @@ def fit_channel(
     noise: ChannelNoise,
     geometry: Geometry,
     series: Series | None,
-    crew: Crew,
+    context: RunContext,
 ) -> Channel | None:
     """None if there is no noise to remove."""
     method, strength = settings.method, settings.strength
@@ -122,7 +123,7 @@ def fit_channel(
             return [_sample_block((transform,), tile) for tile in merged.sample()]
         places = (_Crop(index, box, geometry.volume) for index, box in sample.places)
         crops = (Tile(crop[colours], at) for crop, at in zip(sample.crops, places, strict=True))
-        return list(crew.map(functools.partial(_sample_block, (*scaling, transform)), crops))
+        return list(context.map(functools.partial(_sample_block, (*scaling, transform)), crops))
 
     fitted = method._fit(
         ChannelInfo(
@@ -134,7 +135,7 @@ def fit_channel(
             sample=sample_blocks,
             example_shape=geometry.example_volume,
             merged_frames=merged.stage.timeline.schedule.longest if merged else 1,
-            crew=crew,
+            context=context,
         )
     )
     return Channel((masking, *scaling, Filling(fitted.halo), transform), fitted, geometry)
@@ -149,4 +150,4 @@ class _Crop(Location):
 
 def _sample_block(stages: tuple[Stage, ...], crop: Tile) -> Block:
     tile, box = stages_in(stages, lambda _: crop, crop.location), crop.location.box
-    return Block(tile.values, box, box, workers.never_stop(), None, tile.measurements)
+    return Block(tile.values, box, box, never_stop(), None, tile.measurements)

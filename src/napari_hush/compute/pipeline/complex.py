@@ -13,9 +13,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..arrays import Image, blas, checks
 from ..arrays.axes import Layout, default_axes
-from ..arrays.crew import Crew
+from ..arrays.context import RunContext
 from ..arrays.sampling import Sample
-from ..arrays.workers import Running
 from ..kernels.filters import gaussian_taps, smooth
 from ..noise.assume import check_noise, combine
 from ..noise.estimate.channel import ChannelNoise, estimate_channel
@@ -52,11 +51,11 @@ def _gaussian(model: NoiseModel) -> NoiseModel:
     return dataclasses.replace(model, kind="gaussian", offset=0.0, channels=channels)
 
 
-def _estimate(parts: tuple[Image, Image], layout: Layout, crew: Crew) -> NoiseModel:
+def _estimate(parts: tuple[Image, Image], layout: Layout, context: RunContext) -> NoiseModel:
     """Across the phase, where no anatomy is in the way; along it only if that part is empty."""
 
     def of(part: Image, channel: int) -> ChannelNoise:
-        return estimate_channel(Sample.take(part, layout, channel), "gaussian", crew)
+        return estimate_channel(Sample.take(part, layout, channel), "gaussian", context)
 
     across = [of(parts[1], c) for c in range(layout.length("C"))]
     return combine(
@@ -69,7 +68,7 @@ class ComplexPlan:
 
     @blas.single_threaded()
     def __init__(
-        self, image: Image, settings: Settings, running: Running, dtype: DTypeLike | None = None
+        self, image: Image, settings: Settings, context: RunContext, dtype: DTypeLike | None = None
     ) -> None:
         wide = np.dtype(image.dtype).itemsize > 8
         self.dtype = np.dtype((np.complex128 if wide else np.complex64) if dtype is None else dtype)
@@ -98,15 +97,18 @@ class ComplexPlan:
         with np.errstate(invalid="ignore"):
             turned = image * self._turns.conj()
         self._image, self._parts = image, (turned.real, turned.imag)
-        crew = Crew.of(running.threads, running.cancel)
-        model = _estimate(self._parts, layout, crew) if isinstance(noise, str) else _gaussian(noise)
+        model = (
+            _estimate(self._parts, layout, context) if isinstance(noise, str) else _gaussian(noise)
+        )
         settings = dataclasses.replace(settings, axes=layout.axes, noise=model)
-        self._plans = [Plan(part, settings, running) for part in self._parts]
+        self._plans = [Plan(part, settings, context) for part in self._parts]
         self.report = self._plans[0].report
 
-    def result(self, denoised: Callable[[Plan, Image, Running], Image], running: Running) -> Image:
+    def result(
+        self, denoised: Callable[[Plan, Image, RunContext], Image], context: RunContext
+    ) -> Image:
         """`denoised` gives the result of one part. Holes keep their very values."""
-        halves = running.part(0, 2), running.part(1, 2)
+        halves = context.part(0, 2), context.part(1, 2)
         along, across = map(denoised, self._plans, self._parts, halves)
         with np.errstate(invalid="ignore"):
             result = (along + 1j * across) * self._turns

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..arrays import Image, checks, workers
 from ..arrays.axes import named_axes
-from ..arrays.workers import Progress, Running
+from ..arrays.context import Progress, RunContext, thread_count
 from ..methods.catalogue import RECOMMENDED
 from ..methods.contract import Method
 from ..noise import advice
@@ -96,16 +96,16 @@ def denoise(
     pixels = checks.as_image(image, kinds="iufc")
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of (done, total), not {progress!r}.")
-    running = Running(workers.thread_count(threads), progress, cancel)
+    context = RunContext(thread_count(threads), progress, cancel)
     method = RECOMMENDED() if method is None else method
     settings = Settings(method, axes, spacing, noise, strength, repair=repair, frames=frames)
     is_complex = np.dtype(pixels.dtype).kind == "c"
     require_room(pixels, None if is_complex else dtype)
-    plan = (ComplexPlan if is_complex else Plan)(pixels, settings, running, dtype)
+    plan = (ComplexPlan if is_complex else Plan)(pixels, settings, context, dtype)
     advice.warn(plan.report.warnings, stacklevel=2)
     if isinstance(plan, ComplexPlan):
-        return plan.result(result_of, running)
-    return result_of(plan, pixels, running)
+        return plan.result(result_of, context)
+    return result_of(plan, pixels, context)
 
 
 def require_room(image: Image, dtype: DTypeLike | None = None) -> None:
@@ -115,10 +115,10 @@ def require_room(image: Image, dtype: DTypeLike | None = None) -> None:
         workers.require_memory(needed, "The result", "pass a dask array to work chunk by chunk")
 
 
-def result_of(plan: Plan, image: Image, running: Running) -> Image:
+def result_of(plan: Plan, image: Image, context: RunContext) -> Image:
     """The whole result: lazy if `image` is, and in memory otherwise."""
     if checks.is_lazy(image):
         from .lazy import lazy_result
 
         return lazy_result(plan, image)
-    return denoise_part(plan, image, running=running)
+    return denoise_part(plan, image, context=context)

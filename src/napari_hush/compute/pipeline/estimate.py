@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Image, Mask, blas, checks
 from ..arrays.axes import Layout, default_axes, named_axes
-from ..arrays.crew import Crew
+from ..arrays.context import ALL_CORES
 from ..arrays.sampling import Sample
 from ..noise.assume import check_noise, combine
 from ..noise.estimate import evidence
 from ..noise.estimate.channel import Estimate, Witness, estimate_channel
 from ..noise.model import KINDS, NoiseModel
-from ..repairs.glance import glance, with_warning
+from ..repairs.screening import screen_defects, with_warning
 from .settings import Settings
 
 
@@ -72,7 +72,7 @@ def estimate_noise(
     given = {name: value for name, value in given.items() if value is not None}
     if len(given) > 1:
         raise ValueError(f"Give either {' or '.join(given)}; a second recording says most.")
-    return with_warning(_estimate(image, layout, kind, **given), glance(image, layout))
+    return with_warning(_estimate(image, layout, kind, **given), screen_defects(image, layout))
 
 
 def noise_to_assume(image: Image, layout: Layout, settings: Settings) -> str | NoiseModel:
@@ -84,11 +84,11 @@ def noise_to_assume(image: Image, layout: Layout, settings: Settings) -> str | N
 
 
 def _estimate(image: Image, layout: Layout, kind: str, **given: Image) -> NoiseModel:
-    crew, found = Crew.of(None), []
+    context, found = ALL_CORES, []
     for channel in range(layout.length("C")):
         sample = Sample.take(image, layout, channel)
         if not given:
-            found.append(estimate_channel(sample, kind, crew))
+            found.append(estimate_channel(sample, kind, context))
             continue
         ((name, value),) = given.items()
         take, measure = _EVIDENCE[name]
@@ -100,7 +100,7 @@ def _estimate(image: Image, layout: Layout, kind: str, **given: Image) -> NoiseM
                 "a larger area that is neither masked nor clipped."
             )
         measured = dataclasses.replace(sample, is_drawing=False)
-        found.append(estimate_channel(measured, kind, crew, Witness(other, measure)))
+        found.append(estimate_channel(measured, kind, context, Witness(other, measure)))
     return combine(found)
 
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Box, Image, Index, Part, Stop, boxes, checks
 from ..arrays.axes import named_axes
-from ..arrays.workers import Progress, Running
-from ..methods.contract import Block, Filter
+from ..arrays.context import Progress, RunContext
+from ..methods.filters import Block, Filter
 from ..methods.random_walks.inspect import Walks, walks_at
 from ..methods.random_walks.method import RandomWalks
 from ..methods.wavelets.inspect import WaveletBands, collect_bands
@@ -23,20 +23,20 @@ from .tiles import for_each_tile
 
 
 class Inspection:
-    """The `FittedRun` of a plan. Without `running`, it is visited on the calling thread."""
+    """The `FittedRun` of a plan. Without `context`, it is visited on the calling thread."""
 
     def __init__(
-        self, plan: Plan, image: Image, settings: Settings, running: Running | None
+        self, plan: Plan, image: Image, settings: Settings, context: RunContext | None
     ) -> None:
         self.image, self.layout, self.spacing = image, plan.layout, settings.spacing
         self.filters = [channel.filter for channel in plan.active]
-        self._plan, self._running = plan, running
+        self._plan, self._context = plan, context
 
     @classmethod
-    def of(cls, image: ArrayLike, settings: Settings, running: Running | None) -> "Inspection":
+    def of(cls, image: ArrayLike, settings: Settings, context: RunContext | None) -> "Inspection":
         axes = named_axes(image) if settings.axes is None else settings.axes
         pixels = checks.as_image(image)
-        return cls(Plan(pixels, replace(settings, axes=axes)), pixels, settings, running)
+        return cls(Plan(pixels, replace(settings, axes=axes)), pixels, settings, context)
 
     def visit(self, look: Callable[[Filter, Index, Block], None], part: Part | None = None) -> None:
         read = functools.partial(self.layout.read, self._plan.repaired(self.image))
@@ -46,7 +46,7 @@ class Inspection:
                 look(channel.filter, index, channel.prepare(read, index, tile, stop)[1])
 
         part = boxes.whole(self.layout.shape) if part is None else part
-        for_each_tile(self._plan, part, work, self._running)
+        for_each_tile(self._plan, part, work, self._context)
 
 
 def wavelet_bands(
@@ -66,7 +66,7 @@ def wavelet_bands(
         raise TypeError(f"method must be a WaveletMRF, not {method!r}.")
     settings = Settings(method, axes, spacing, noise, strength)
     return collect_bands(
-        Inspection.of(image, settings, Running(None, progress, cancel)), method.rule
+        Inspection.of(image, settings, RunContext(None, progress, cancel)), method.rule
     )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Image, Mask, Part, checks
-from ..arrays.workers import Running
+from ..arrays.context import RunContext
 from .plan import Plan
 from .tiles import denoise_part
 
@@ -20,7 +20,7 @@ def bounding_part(mask: Mask, shape: tuple[int, ...]) -> Part:
     return tuple(sides)
 
 
-def denoise_region(plan: Plan, image: Image, mask: Mask, running: Running) -> Image:
+def denoise_region(plan: Plan, image: Image, mask: Mask, context: RunContext) -> Image:
     """The result inside `mask`, and the image itself outside it."""
     part = bounding_part(mask, plan.layout.shape)
     if checks.is_lazy(image):
@@ -32,5 +32,5 @@ def denoise_region(plan: Plan, image: Image, mask: Mask, running: Running) -> Im
         return da.where(mask, result, da.asarray(image).astype(plan.dtype))
     result = image.astype(plan.dtype)
     inside = np.broadcast_to(mask, image.shape)[part]
-    np.copyto(result[part], denoise_part(plan, image, part, running), where=inside)
+    np.copyto(result[part], denoise_part(plan, image, part, context), where=inside)
     return result

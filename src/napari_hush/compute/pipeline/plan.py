@@ -6,13 +6,12 @@ from numpy.typing import DTypeLike
 
 from ..arrays import Box, Image, Index, Pixels, Stop, Triple, blas, boxes, checks, workers
 from ..arrays.axes import Layout
-from ..arrays.crew import Crew
+from ..arrays.context import ALL_CORES, RunContext
 from ..arrays.sampling import Sample
-from ..arrays.workers import UNWATCHED, Running
 from ..noise.assume import assume_noise, combine
 from ..noise.model import NoiseModel
-from ..repairs.glance import defects_beside, with_warning
 from ..repairs.plan import RepairPlan, plan_repairs
+from ..repairs.screening import defects_beside, with_warning
 from ..repairs.views import repaired_view
 from ..series.plan import Series, largest_tile, plan_timeline, window_bytes
 from .channel import Channel, Geometry, Reader, fit_channel
@@ -33,7 +32,7 @@ class Plan:
         self,
         image: Image,
         settings: Settings,
-        running: Running = UNWATCHED,
+        context: RunContext = ALL_CORES,
         dtype: DTypeLike | None = None,
         repairs: RepairPlan | None = None,
     ) -> None:
@@ -42,9 +41,9 @@ class Plan:
         self.dtype = checks.result_dtype(image.dtype, dtype)
         geometry = self._lay_out(settings)
         noise = noise_to_assume(image, layout, settings)
-        self.repairs = repairs or plan_repairs(image, layout, settings.repair, running.cancel)
+        self.repairs = repairs or plan_repairs(image, layout, settings.repair, context.cancel)
         image = self.repaired(image)
-        assumed = self._fit_channels(image, settings, noise, geometry, running)
+        assumed = self._fit_channels(image, settings, noise, geometry, context)
         self._report = self._first_report(image, settings, assumed)
         self._refuse_hopeless_settings()
 
@@ -63,18 +62,20 @@ class Plan:
         settings: Settings,
         noise: str | NoiseModel,
         geometry: Geometry,
-        running: Running,
+        context: RunContext,
     ) -> NoiseModel:
         """Gives the noise that they have assumed."""
         self.channels: list[Channel | None] = []  # None where there is no noise to remove
         layout, timeline = self.layout, self.timeline
-        assumed, crew = [], Crew.of(running.threads, running.cancel)
+        assumed = []
         for c in range(layout.length("C")):
-            running.check()
+            context.check()
             sample = Sample.take(image, layout, c)
-            assumed.append(assume_noise(noise, sample, c, crew, settings.modality))
-            series = timeline and Series(image, layout, c, timeline, geometry.spacing, crew)
-            self.channels.append(fit_channel(settings, sample, assumed[-1], geometry, series, crew))
+            assumed.append(assume_noise(noise, sample, c, context, settings.modality))
+            series = timeline and Series(image, layout, c, timeline, geometry.spacing, context)
+            self.channels.append(
+                fit_channel(settings, sample, assumed[-1], geometry, series, context)
+            )
         return combine(assumed)
 
     def _first_report(self, image: Image, settings: Settings, noise: NoiseModel) -> Report:

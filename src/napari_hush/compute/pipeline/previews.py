@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Floats, Image, Part, Pixels, checks
 from ..arrays.axes import Layout
+from ..arrays.context import ALL_CORES, RunContext
 from ..arrays.recent import Recent
-from ..arrays.workers import UNWATCHED, Running
 from ..methods.nl_means.method import NLMeans
 from ..methods.parameters import plain_parameters
 from ..noise.model import NoiseModel
@@ -19,9 +19,9 @@ from .settings import Settings
 from .tiles import denoise_part
 
 _REMEMBERED_BYTES = 2**28
-_REHEARSAL_SIDE = 16
-_REHEARSAL_PLANE = (128, 128)  # large enough to learn a mixture from
-_REHEARSAL_PHOTONS = 20
+_WARM_UP_SIDE = 16
+_WARM_UP_PLANE = (128, 128)  # large enough to learn a mixture from
+_WARM_UP_PHOTONS = 20
 
 
 class Remembered:
@@ -47,7 +47,7 @@ class Previews:
         self._known: dict[object, tuple[NoiseModel, RepairPlan | None]] = {}
         self._fitted: tuple[object, Plan] | None = None
 
-    def _plan(self, settings: Settings, running: Running) -> Plan:
+    def _plan(self, settings: Settings, context: RunContext) -> Plan:
         method = settings.method
         asked = settings.axes, settings.noise, settings.evidence, settings.frames, settings.repair
         fit = type(method), plain_parameters(method), id(method._example())
@@ -56,16 +56,16 @@ class Previews:
             noise, repairs = self._known.get(asked, (None, None))
             if noise is not None:
                 settings = dataclasses.replace(settings, noise=noise, evidence=None)
-            plan = Plan(self.image, settings, running, repairs=repairs)
+            plan = Plan(self.image, settings, context, repairs=repairs)
             self._known[asked], self._fitted = (plan.report.noise, plan.repairs), (key, plan)
         return self._fitted[1]
 
     def part(
-        self, settings: Settings, part: Part, running: Running = UNWATCHED
+        self, settings: Settings, part: Part, context: RunContext = ALL_CORES
     ) -> tuple[Pixels, Report]:
         """It equals that part of the full run."""
-        plan = self._plan(settings, running)
-        return denoise_part(plan, self.image, part, running), plan.report
+        plan = self._plan(settings, context)
+        return denoise_part(plan, self.image, part, context), plan.report
 
 
 def draft_of(settings: Settings, part: Part) -> Settings:
@@ -78,14 +78,14 @@ def draft_of(settings: Settings, part: Part) -> Settings:
     return dataclasses.replace(draft, axes=axes.replace("Z", spare), spacing=None)
 
 
-def rehearsal_image() -> Floats:
+def warm_up_image() -> Floats:
     """A pattern with photon noise, on which to compile while there is no image."""
-    light = 1 + (np.sin(np.indices(_REHEARSAL_PLANE) / 5) ** 2).sum(axis=0)
-    return np.asarray(np.random.default_rng(0).poisson(_REHEARSAL_PHOTONS * light), np.float32)
+    light = 1 + (np.sin(np.indices(_WARM_UP_PLANE) / 5) ** 2).sum(axis=0)
+    return np.asarray(np.random.default_rng(0).poisson(_WARM_UP_PHOTONS * light), np.float32)
 
 
-def rehearse(settings: Settings, image: Image, running: Running) -> None:
+def warm_up(settings: Settings, image: Image, context: RunContext) -> None:
     """Denoise a few pixels in the middle, and so compile what this image needs."""
-    part = Layout.of(image.shape, settings.axes).middle(_REHEARSAL_SIDE)
+    part = Layout.of(image.shape, settings.axes).middle(_WARM_UP_SIDE)
     for each in (settings, draft_of(settings, part)):
-        Previews(image).part(each, part, running)
+        Previews(image).part(each, part, context)

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..arrays import Box, Image, Index, Part, Pixels, Stop, boxes, workers
-from ..arrays.crew import Crew
-from ..arrays.workers import UNWATCHED, Running
+from ..arrays.context import ALL_CORES, RunContext, thread_count
 from ..series.stage import remembering
 from .channel import Channel, Reader
 from .plan import Plan
@@ -46,7 +45,7 @@ class _Job:
         """The same for all of its volumes, so that the window is merged once."""
         with self._lock:
             if self._channel is not None and not self._is_own:
-                stages = remembering(self._channel.stages, Crew(stop, self._threads))
+                stages = remembering(self._channel.stages, RunContext(self._threads, stop=stop))
                 self._channel, self._is_own = self._channel._replace(stages=stages), True
             return self._channel
 
@@ -71,11 +70,11 @@ def _steps(
             yield from ((job, job.indices[turn]) for job in jobs if turn < len(job.indices))
 
 
-def for_each_tile(plan: Plan, part: Part, work: Work, running: Running | None) -> None:
-    """Call `work` for each tile of each volume in `part`; without `running`, on this thread."""
+def for_each_tile(plan: Plan, part: Part, work: Work, context: RunContext | None) -> None:
+    """Call `work` for each tile of each volume in `part`; without `context`, on this thread."""
     groups = _volume_groups(plan, part)
     volumes = sum(map(len, groups))
-    threads = 1 if running is None else workers.thread_count(running.threads)
+    threads = 1 if context is None else thread_count(context.threads)
     tiles = split(plan, plan.layout.box(part), 1 if plan.timeline else -(-threads // volumes))
     steps = _steps(plan, groups, tiles, threads)
 
@@ -83,13 +82,13 @@ def for_each_tile(plan: Plan, part: Part, work: Work, running: Running | None) -
         job, index = step
         work(job.channel(stop), index, job.tile, stop)
 
-    if running is None:
+    if context is None:
         workers.run_inline(work_at, steps)
     else:
-        workers.run_all(work_at, steps, volumes * len(tiles), running)
+        workers.run_all(work_at, steps, volumes * len(tiles), context)
 
 
-def denoise_tiles(plan: Plan, read: Reader, part: Part, running: Running | None) -> Pixels:
+def denoise_tiles(plan: Plan, read: Reader, part: Part, context: RunContext | None) -> Pixels:
     """`part` of the result, from an image that `read` gives."""
     layout = plan.layout
     result = np.empty(boxes.size(part), plan.dtype)
@@ -98,14 +97,14 @@ def denoise_tiles(plan: Plan, read: Reader, part: Part, running: Running | None)
         target = layout.arrange(result[layout.key(index, tile, within=part)])
         target[...] = plan.denoise_box(channel, read, index, tile, stop)
 
-    for_each_tile(plan, part, work, running)
+    for_each_tile(plan, part, work, context)
     return result
 
 
 def denoise_part(
-    plan: Plan, image: Image, part: Part | None = None, running: Running = UNWATCHED
+    plan: Plan, image: Image, part: Part | None = None, context: RunContext = ALL_CORES
 ) -> Pixels:
     """`denoise(image)[part]` in memory, reading only what that needs. By default, all of it."""
     read = functools.partial(plan.layout.read, plan.repaired(image))
     part = boxes.whole(plan.layout.shape) if part is None else part
-    return denoise_tiles(plan, read, part, running)
+    return denoise_tiles(plan, read, part, context)

@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..arrays import Float32s, Floats, Mask, Pixels, boxes, workers
+from ..arrays import Float32s, Floats, Mask, Pixels, boxes
 from ..arrays.checks import as_float
+from ..arrays.context import check_cancelled
 from ..arrays.holes import FLAT_SIDE, HoleRule
 from . import scan_offset
 from .contract import Correction, Defect, FrameSample, Repair, Replacement, Verdict, Window
@@ -144,7 +145,7 @@ class _Examination:
     def look_for(self, kind: str, examine: Callable[[FrameSample], Verdict]) -> None:
         if kind not in self.kinds:
             return
-        workers.check_cancelled(self.cancel)
+        check_cancelled(self.cancel)
         repair, defects, fits = examine(self.sample)
         self.defects += defects
         if repair is None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..arrays import Image, Stop, checks, workers
 from ..arrays.axes import Layout, named_axes
-from ..arrays.workers import UNWATCHED, Running
+from ..arrays.context import ALL_CORES, RunContext
 from .contract import KINDS, Defect, RepairChoice, Window
 from .frames import Panel, Place
 from .plan import RepairPlan
@@ -37,7 +37,7 @@ class Defects(Sequence[Defect]):
     @functools.cached_property
     def mask(self) -> Image:
         """True at hot and dead pixels and along bad lines. Lazy if the image is."""
-        return _computed(self._plan, self._image, bool, UNWATCHED)
+        return _computed(self._plan, self._image, bool, ALL_CORES)
 
     def __len__(self) -> int:
         return len(self._found)
@@ -100,12 +100,12 @@ def repair_image(
     repair: RepairChoice = "auto",
     *,
     axes: str | None = None,
-    running: Running = UNWATCHED,
+    context: RunContext = ALL_CORES,
 ) -> Repaired:
     """The image with its defects repaired and its noise left. Lazy if the image is."""
-    pixels, plan = _planned(image, axes, repair, running.cancel)
-    repaired = _computed(plan, pixels, checks.result_dtype(pixels.dtype), running)
-    mask = _computed(plan, pixels, bool, Running(cancel=running.cancel))
+    pixels, plan = _planned(image, axes, repair, context.cancel)
+    repaired = _computed(plan, pixels, checks.result_dtype(pixels.dtype), context)
+    mask = _computed(plan, pixels, bool, RunContext(cancel=context.cancel))
     return Repaired(repaired, mask, plan.defects)
 
 
@@ -122,7 +122,7 @@ def _places(plan: RepairPlan) -> Iterator[Place]:
     return itertools.product(*(range(layout.length(a)) for a in plan.frames.letters))
 
 
-def _computed(plan: RepairPlan, image: Image, dtype: DTypeLike, running: Running) -> Image:
+def _computed(plan: RepairPlan, image: Image, dtype: DTypeLike, context: RunContext) -> Image:
     """The repaired image or, as bool, the mask of its bad pixels."""
     mask = dtype is bool
     if checks.is_lazy(image):
@@ -136,7 +136,7 @@ def _computed(plan: RepairPlan, image: Image, dtype: DTypeLike, running: Running
         result[key] = view[key]
 
     items = list(itertools.product(_places(plan), [panel.core for panel in plan.panels]))
-    workers.run_all(work, items, len(items), running)
+    workers.run_all(work, items, len(items), context)
     return result
 
 

@@ -6,8 +6,9 @@ import threading
 from collections import Counter
 from collections.abc import Callable
 
-from ..arrays import Image, Pixels, workers
+from ..arrays import Image, Pixels
 from ..arrays.axes import Layout
+from ..arrays.context import check_cancelled
 from ..arrays.recent import Recent
 from .contract import KINDS, Defect, RepairChoice, check_repair
 from .diagnosis import Diagnosis, FrameRepair, diagnose
@@ -51,7 +52,7 @@ class RepairPlan:
         self._hot_pixels: dict[_FitKey, int] = {}  # in each frame that has been fitted
         self._in_panels: dict[tuple[Detector, str, bool], Defect] = {}  # the first of each
         for detector in frames.detectors():
-            workers.check_cancelled(cancel)
+            check_cancelled(cancel)
             places = frames.spread(detector, self.frames_examined)
             raw = frames.read(image, places, window)
             diagnosis = diagnose(

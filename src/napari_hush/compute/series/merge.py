@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Box, Float32s, Integers, Triple, blas, boxes
-from ..arrays.crew import Crew
+from ..arrays.context import RunContext
 from ..kernels.filters import gaussian_taps, local_mean
 from . import motion
 from .level import LevelRule
@@ -69,7 +69,7 @@ class Merger(NamedTuple):
 
     @blas.single_threaded()
     def merge(
-        self, clip: Clip, window: Window, box: Box, crew: Crew, strength: float = 1.0
+        self, clip: Clip, window: Window, box: Box, context: RunContext, strength: float = 1.0
     ) -> Merged:
         """The core of `window` on `box`, valid `RIM` inside its edges.
 
@@ -79,11 +79,11 @@ class Merger(NamedTuple):
         sums = np.zeros((3, len(window.core), *boxes.size(box)), np.float32)
         in_place = self.grid.corners(box)[:, None]
         paths = np.broadcast_to(in_place, (len(in_place), len(window.span), 3))
-        self._add(sums, window.core, box, clip, _Stacks(window, paths, 1.0), crew)
+        self._add(sums, window.core, box, clip, _Stacks(window, paths, 1.0), context)
         layers = list(itertools.product(window.short_windows(), self.grid.starts(0, box[0])))
-        outer, inner = crew.shared_by(len(layers))
+        outer, inner = context.shared_by(len(layers))
         for stacks in list(outer.map(lambda at: self._followed(clip, *at, box, inner), layers)):
-            self._add(sums, window.core, box, clip, stacks, crew)
+            self._add(sums, window.core, box, clip, stacks, context)
         measured = boxes.crop(clip.during(window.core), clip.box, box)
         sums[1:] /= sums[0]
         baseline = heights.Baseline.of(sums[1], measured)
@@ -97,10 +97,12 @@ class Merger(NamedTuple):
                 deviations += (1 - strength**2) * np.maximum(1 - deviations, 0)
             values /= strength
 
-        crew.run(finish, range(len(window.core)))
+        context.for_each(finish, range(len(window.core)))
         return Merged(sums[1], sums[2])
 
-    def _followed(self, clip: Clip, window: Window, z: int, box: Box, crew: Crew) -> _Stacks:
+    def _followed(
+        self, clip: Clip, window: Window, z: int, box: Box, context: RunContext
+    ) -> _Stacks:
         """The moving patches that come by `box`, of those that begin in the plane `z`."""
         grid, origin = self.grid, np.array(boxes.corner(clip.box))
         near = [slice(side.start - motion.FURTHEST, side.stop + motion.FURTHEST) for side in box]
@@ -109,14 +111,20 @@ class Merger(NamedTuple):
         centres, plane = starts + np.array(grid.patch[1:]) / 2, np.array(grid.volume[1:])
         layer = clip.during(window.span)[:, z - origin[0] :][:, : grid.patch[0]]
         frames = layer.sum(axis=1) / np.float32(math.sqrt(layer.shape[1]))
-        moving, shifts = motion.follow(frames, origin[1:], plane, centres, crew)
+        moving, shifts = motion.follow(frames, origin[1:], plane, centres, context)
         paths = np.insert(starts[moving, None] + shifts, 0, z, axis=2)
         during_core = paths[:, _within(window.core, window.span)] - boxes.corner(box)
         overlaps = (during_core < boxes.size(box)) & (during_core + grid.patch > 0)
         return _Stacks(window, paths[np.any(overlaps.all(axis=2), axis=1)], _FOLLOWED_WEIGHT)
 
     def _add(
-        self, sums: Float32s, wanted: range, box: Box, clip: Clip, stacks: _Stacks, crew: Crew
+        self,
+        sums: Float32s,
+        wanted: range,
+        box: Box,
+        clip: Clip,
+        stacks: _Stacks,
+        context: RunContext,
     ) -> None:
         (core, span), patch, taper = stacks.window, self.grid.patch, self.grid.taper
         batch = max(_BATCH_VALUES // (len(span) * taper.size), _LEAST_BATCH)
@@ -135,7 +143,7 @@ class Merger(NamedTuple):
             parts = (np.asarray(each, np.float32) for each in (found.values, deviations))
             return Merged(*(each.reshape(shape) for each in parts))
 
-        for paths, found in zip(batches, crew.map(estimate, batches), strict=True):
+        for paths, found in zip(batches, context.map(estimate, batches), strict=True):
             in_box = np.ascontiguousarray(paths[:, during_core] - boxes.corner(box))
             add_patches(sums, core.start - wanted.start, in_box, *found, stacks.weight * taper)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Float32s, Floats, Integers, Mask
-from ..arrays.crew import Crew
+from ..arrays.context import RunContext
 from ..kernels.filters import gaussian_taps, local_mean
 from .motion_kernels import interpolate, search
 from .patches import every_corner
@@ -48,7 +48,7 @@ class Paths(NamedTuple):
 
 
 def follow(
-    frames: Float32s, origin: Integers, plane: Integers, centres: Floats, crew: Crew
+    frames: Float32s, origin: Integers, plane: Integers, centres: Floats, context: RunContext
 ) -> Paths:
     """The paths of the patches whose centres, (patches, 2), are given in the middle frame.
 
@@ -62,7 +62,7 @@ def follow(
     start = first * _NODE_STRIDE + _NODE_STRIDE // 2 - _BORDER
     binned = _binned(frames, start * _BIN - origin, (shape - 1) * _NODE_STRIDE + 2 * _BORDER)
     corners = every_corner(*map(np.arange, shape)) * _NODE_STRIDE + _BORDER - _SIDE // 2
-    batches = crew.map(
+    batches = context.map(
         lambda i: _follow(binned, corners[i : i + _BATCH]), range(0, len(corners), _BATCH)
     )
     moves, shifts = (np.concatenate(each) for each in zip(*batches, strict=True))

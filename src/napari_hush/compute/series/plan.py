@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Image, Spacing, Triple, boxes
 from ..arrays.axes import Layout
 from ..arrays.checks import as_float
-from ..arrays.crew import Crew
+from ..arrays.context import RunContext
 from ..arrays.sampling import Sample
 from ..kernels.filters import gaussian_taps, local_mean
 from ..methods.contract import Method
@@ -119,7 +119,7 @@ class Series(NamedTuple):
     channel: int
     timeline: Timeline
     spacing: Spacing
-    crew: Crew
+    context: RunContext
 
     @property
     def _is_short(self) -> bool:
@@ -192,12 +192,12 @@ class Series(NamedTuple):
     def _tiles(
         self, masking: Masking, merging: Merging, place: Location, count: int
     ) -> Iterator[MergedTile]:
-        window, crew = self.timeline.window_of(place.index), self.crew
+        window, context = self.timeline.window_of(place.index), self.context
         if self._is_short:
             whole = replace(place, box=boxes.whole(place.volume))
             source, own = self._nearby(masking, whole, window.span), merging
-            merging.keep(source, whole, crew)
+            merging.keep(source, whole, context)
         else:
-            source, own = self._nearby(masking, place, window.span), merging.for_sample(crew)
+            source, own = self._nearby(masking, place, window.span), merging.for_sample(context)
         for frame in window.core[:: -(-len(window.core) // count)]:
-            yield own.way_in(source, self.timeline.at(place, frame))
+            yield own.forward(source, self.timeline.at(place, frame))

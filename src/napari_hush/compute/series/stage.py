@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..arrays import Box, Floats, Index, boxes
-from ..arrays.crew import Crew
+from ..arrays.context import ONE_THREAD, RunContext
 from ..kernels.filters import gaussian_taps, local_mean
 from ..noise.tangent import MergedMeasurements
 from ..stages.levelling import BACKGROUND_REACH, levelled
@@ -94,37 +94,37 @@ class Merging(Stage):
         self.strength = strength
         self.context = reach_of(mergers[0].grid)  # how far around the merged pixels frames are read
         self.reach, self.reach_out = boxes.added(MARGIN, self.context), stabilising.reach_out
-        self._margin, self._crew, self._kept = MARGIN, Crew.of(), _Kept()
+        self._margin, self._run_context, self._kept = MARGIN, ONE_THREAD, _Kept()
         self._memory: _Memory | None = None
 
-    def remembering(self, crew: Crew) -> Self:
+    def remembering(self, context: RunContext) -> Self:
         """A copy for one tile of one window, which merges that once for all of its frames."""
         own = copy.copy(self)
-        own._crew, own._memory = crew, _Memory()
+        own._run_context, own._memory = context, _Memory()
         return own
 
-    def for_sample(self, crew: Crew) -> Self:
+    def for_sample(self, context: RunContext) -> Self:
         """Like `remembering`, and quicker, since a sample need not equal the result."""
-        own = self.remembering(crew)
+        own = self.remembering(context)
         own._margin, own.context = NO_REACH, (self.context[0], *MARGIN[1:])
         return own
 
-    def keep(self, source: Source, whole: Location, crew: Crew) -> None:
+    def keep(self, source: Source, whole: Location, context: RunContext) -> None:
         """Merge the window of a whole volume now, for all tiles that are to come."""
         first = self.timeline.first_of(whole.index)
-        self._kept[first] = self.remembering(crew)._window(source, whole)
+        self._kept[first] = self.remembering(context)._window(source, whole)
 
-    def way_in(self, source: Source, location: Location) -> MergedTile:
+    def forward(self, source: Source, location: Location) -> MergedTile:
         wide = location.grown(self._margin)
         merged = self._window(source, wide)
-        plain = self.stabilising.way_in(source, wide)
+        plain = self.stabilising.forward(source, wide)
         assert plain.before is not None
         values, deviations = merged.frame(location.index[self.timeline.place], wide.box)
         kept = plain.before
         if merged.lost is not None:
             lost = boxes.crop(merged.lost, merged.location.box, wide.box)
             kept = replace(kept, values=self._intensities(plain, values, deviations) + lost)
-            plain = self.stabilising.way_in(lambda _: kept, wide)
+            plain = self.stabilising.forward(lambda _: kept, wide)
         scales: Floats = local_mean(deviations, plain.holes, _SCALE).clip(1e-3)
         scaled: Floats = levelled(values, scales, plain.holes)
         offsets: Floats = values - plain.values
@@ -148,7 +148,7 @@ class Merging(Stage):
             scales=scales,
         )
 
-    def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
+    def inverse(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
         assert isinstance(made, MergedTile)
         offsets, scales = (
             boxes.crop(a, made.location.box, box) for a in (made.offsets, made.scales)
@@ -156,7 +156,7 @@ class Merging(Stage):
         change, holes = offsets + answer * scales, made.holes_on(box)
         if holes is not None:
             change[holes] = 0
-        return self.stabilising.way_out(made.stabilised, before, change, box)
+        return self.stabilising.inverse(made.stabilised, before, change, box)
 
     def clips(self, source: Source, location: Location, frames: range) -> list[Clip]:
         """For each colour, in units of the noise itself, whatever the strength."""
@@ -169,11 +169,11 @@ class Merging(Stage):
             if tile.holes is not None:
                 target[tile.holes] = np.nan
 
-        self._crew.run(load, frames)
+        self._run_context.for_each(load, frames)
         return [Clip(colour, frames, location.box) for colour in values]
 
     def _stabilised(self, source: Source, location: Location, frame: int) -> Tile:
-        return self.stabilising.way_in(source, self.timeline.at(location, frame))
+        return self.stabilising.forward(source, self.timeline.at(location, frame))
 
     def _window(self, source: Source, location: Location) -> _MergedWindow:
         window, memory = self.timeline.window_of(location.index), self._memory or _Memory()
@@ -189,7 +189,7 @@ class Merging(Stage):
     def _merge(self, source: Source, location: Location, window: Window) -> _MergedWindow:
         clips = self.clips(source, location.grown(self.context), window.span)
         colours = [
-            merger.merge(clip, window, location.box, self._crew, self.strength)
+            merger.merge(clip, window, location.box, self._run_context, self.strength)
             for merger, clip in zip(self.mergers, clips, strict=True)
         ]
         del clips  # they are as large as the result
@@ -205,7 +205,7 @@ class Merging(Stage):
             return lost if plain.holes is None else np.where(plain.holes, np.nan, lost)
 
         sums, counts = np.zeros((2, len(self.mergers), *boxes.size(location.box)))
-        for lost in self._crew.map(loss, window.core):
+        for lost in self._run_context.map(loss, window.core):
             sums += np.where(np.isnan(lost), 0, lost)
             counts += ~np.isnan(lost)
         return merged._replace(lost=(sums / np.maximum(counts, 1)).astype(lost.dtype))
@@ -222,7 +222,7 @@ class Merging(Stage):
         if plain.holes is not None:
             change[plain.holes] = 0
         merged, unmerged = (
-            self.stabilising.way_out(plain, raw, each, box, restore=False)
+            self.stabilising.inverse(plain, raw, each, box, restore=False)
             for each in (change, 0 * change)
         )
         measured = (
@@ -231,6 +231,8 @@ class Merging(Stage):
         return np.asarray(merged - np.minimum(deviations, 1) ** 2 * (unmerged - measured))
 
 
-def remembering(stages: tuple[Stage, ...], crew: Crew) -> tuple[Stage, ...]:
+def remembering(stages: tuple[Stage, ...], context: RunContext) -> tuple[Stage, ...]:
     """The stages for one tile of one window."""
-    return tuple(each.remembering(crew) if isinstance(each, Merging) else each for each in stages)
+    return tuple(
+        each.remembering(context) if isinstance(each, Merging) else each for each in stages
+    )

@@ -11,10 +11,10 @@ class ColourTransform(Stage):
     def __init__(self, basis: ColourBasis) -> None:
         self.basis = basis
 
-    def way_in(self, source: Source, location: Location) -> Tile:
+    def forward(self, source: Source, location: Location) -> Tile:
         tile = source(location)
         measurements = tile.measurements and replace(tile.measurements, basis=self.basis)
         return Tile(self.basis.forward(tile.values), location, None, measurements, tile)
 
-    def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
+    def inverse(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
         return self.basis.back(answer)

@@ -67,7 +67,7 @@ class Filling(Stage):
         self.depth = tuple(min(side, FILL_REACH) for side in halo)
         self.rare_reach = tuple(depth + MIRROR_DEPTH if depth else 0 for depth in self.depth)
 
-    def way_in(self, source: Source, location: Location) -> Tile:
+    def forward(self, source: Source, location: Location) -> Tile:
         tile = source(location)
         if tile.holes is None:
             return replace(tile, before=tile)

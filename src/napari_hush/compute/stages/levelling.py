@@ -34,7 +34,7 @@ class Levelling(Stage):
     def __init__(self, levels: LocalLevels, frames: FrameAxis) -> None:
         self.levels, self.frames = levels, frames
 
-    def way_in(self, source: Source, location: Location) -> LevelledTile:
+    def forward(self, source: Source, location: Location) -> LevelledTile:
         wide = source(location.grown(self.reach))
         raw, box, measurements = wide.before, wide.location.box, wide.measurements
         assert raw is not None
@@ -48,6 +48,6 @@ class Levelling(Stage):
         holes, scales = wide.holes_on(location.box), boxes.crop(scales, box, location.box)
         return LevelledTile(values, location, holes, measurements, wide, scales=scales)
 
-    def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
+    def inverse(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
         assert isinstance(made, LevelledTile)
         return answer * boxes.crop(made.scales, made.location.box, box)

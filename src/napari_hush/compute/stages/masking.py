@@ -15,7 +15,7 @@ class Masking(Stage):
         """`rules` has an entry for each colour that is to be denoised."""
         self.rules = rules
 
-    def way_in(self, source: Source, location: Location) -> Tile:
+    def forward(self, source: Source, location: Location) -> Tile:
         wide = source(location.grown(self.reach))
         everything = len(self.rules) == len(wide.values)
         colours = wide.values if everything else wide.values[list(self.rules)]
@@ -24,7 +24,7 @@ class Masking(Stage):
         holes = Tile(colours, wide.location, holes).holes_on(location.box)
         return Tile(values, location, holes, before=wide)
 
-    def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
+    def inverse(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
         for own, rule in enumerate(self.rules.values()):
             if rule.ceiling is not None:  # the sample may have missed brighter pixels
                 np.fmin(answer[own], np.fmax(made.values_on(box)[own], rule.ceiling), answer[own])

@@ -53,7 +53,7 @@ class Stabilising(Stage):
             for each in self.maps
         )
 
-    def way_in(self, source: Source, location: Location) -> Tile:
+    def forward(self, source: Source, location: Location) -> Tile:
         raw, factors = source(location), self._factors(location, location.box)
         values = np.empty(raw.values.shape, np.float32)
         with np.errstate(over="ignore", invalid="ignore"):  # in holes, which are filled next
@@ -63,7 +63,7 @@ class Stabilising(Stage):
         measurements = Measurements(raw.values, raw.holes, location.box, self.stabilisers, factors)
         return Tile(values, location, raw.holes, measurements if self.is_curved else None, raw)
 
-    def way_out(
+    def inverse(
         self, made: Tile, before: Tile, answer: Floats, box: Box, restore: bool = True
     ) -> Floats:
         """Without `restore`, pixel by pixel: the local mean is not given back."""

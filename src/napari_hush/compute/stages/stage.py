@@ -53,10 +53,10 @@ class Stage(ABC):
     reach_out: Triple = NO_REACH  # how far from a box's edge the way out is valid
 
     @abstractmethod
-    def way_in(self, source: Source, location: Location) -> Tile:
+    def forward(self, source: Source, location: Location) -> Tile:
         """The tile at `location`, with the one that it took from `source` as its `before`."""
 
-    def way_out(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
+    def inverse(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
         """Turn the answer on `box` from the terms of `made` into those of `before`.
 
         The answer is the filter's change until the stabilising stage has applied it, and the
@@ -68,7 +68,7 @@ class Stage(ABC):
 def stages_in(stages: Sequence[Stage], source: Source, location: Location) -> Tile:
     """Each stage asks the one before it for as much as it needs."""
     for stage in stages:
-        source = functools.partial(stage.way_in, source)
+        source = functools.partial(stage.forward, source)
     return source(location)
 
 
@@ -76,6 +76,6 @@ def stages_out(stages: Sequence[Stage], tile: Tile, answer: Floats, box: Box) ->
     """Take the filter's change on `box` back through the stages that made `tile`."""
     for stage in reversed(stages):
         assert tile.before is not None
-        answer = stage.way_out(tile, tile.before, answer, box)
+        answer = stage.inverse(tile, tile.before, answer, box)
         tile = tile.before
     return answer

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ..._version import __version__
-from ...compute.arrays import Pixels, checks, workers
+from ...compute.arrays import Pixels, checks
+from ...compute.arrays.context import check_cancelled
 from ..refusals import Refusal, quietly, require
 from ..stack import Stack
 from ..streaming import Stream
@@ -120,7 +121,7 @@ def write(path: Path, stack: Stack, stream: Stream) -> None:
         path.mkdir()
     series, now = pydicom.uid.generate_uid(), datetime.datetime.now()
     for count, (source, planes) in enumerate(files.items(), 1):
-        workers.check_cancelled(stream.cancel)
+        check_cancelled(stream.cancel)
         with quietly():
             dataset = read_header(source)
             _with_pixels(dataset, planes)

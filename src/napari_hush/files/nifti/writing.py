@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...compute.arrays import workers
+from ...compute.arrays.context import check_cancelled
 from ...storage import documents
 from .. import annex, losses
 from ..lazy import RawArray
@@ -174,5 +174,5 @@ def write(path: Path, stack: Stack, stream: Stream) -> None:
             gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as packed,
         ):
             while piece := source.read(2**22):
-                workers.check_cancelled(stream.cancel)
+                check_cancelled(stream.cancel)
                 packed.write(piece)

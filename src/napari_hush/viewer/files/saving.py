@@ -7,7 +7,7 @@ from pathlib import Path
 from napari.layers import Image, Layer
 from napari.utils.notifications import show_warning
 
-from ...compute.arrays.workers import UNWATCHED, Progress, Running
+from ...compute.arrays.context import ALL_CORES, Progress, RunContext
 from ...storage.documents import FilePath
 from ..layers.source import LayerData
 
@@ -25,7 +25,7 @@ class Saving:
         self._snapshots = [Snapshot.of(each) for each in layers]
         self.path, self.overwrite = Path(path), overwrite
 
-    def compute(self, running: Running = UNWATCHED) -> tuple[str, ...]:
+    def compute(self, context: RunContext = ALL_CORES) -> tuple[str, ...]:
         """Write the file, and say what its format cannot hold."""
         from ...files import formats
         from ...files.identity import refuse_replacing
@@ -35,7 +35,7 @@ class Saving:
         inputs = (path for snapshot in self._snapshots for path in snapshot.inputs)
         refuse_replacing([self.path], inputs)
         stack = stack_of(self._snapshots, self.path)
-        stream = Stream(progress=running.progress, cancel=running.cancel)
+        stream = Stream(progress=context.progress, cancel=context.cancel)
         losses = formats.write(self.path, stack, stack.record, stream, self.overwrite)
         return tuple(f"{self.path.name}: {loss}." for loss in losses)
 
@@ -48,7 +48,7 @@ def save_layer(
     The name's ending chooses OME-TIFF, OME-Zarr, NIfTI or PNG. A warning names whatever that
     format cannot hold.
     """
-    for loss in Saving(layer, path, overwrite).compute(Running(progress=progress)):
+    for loss in Saving(layer, path, overwrite).compute(RunContext(progress=progress)):
         warnings.warn(loss, stacklevel=2)
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...compute.arrays import checks
-from ...compute.arrays.workers import UNWATCHED, Running
+from ...compute.arrays.context import ALL_CORES, RunContext
 from ...compute.blur.estimate import BlurEstimate, estimate_blur
 from ...compute.blur.maps import BlurMaps, blur_maps
 from ...compute.blur.verdict import in_focus, rows_in_units
@@ -38,12 +38,12 @@ class BlurMeasuring:
         named = {"reference": getattr(reference, "name", None), "axes": self.source.axes}
         self.record = record_of(BLUR, layer.name, **named, **self.options)
 
-    def _whole(self, measure: Callable[..., _Found], running: Running) -> _Found:
-        options = self.options | {"progress": running.progress, "cancel": running.cancel}
+    def _whole(self, measure: Callable[..., _Found], context: RunContext) -> _Found:
+        options = self.options | {"progress": context.progress, "cancel": context.cancel}
         return measure(self.source.data, axes=self.source.axes, reference=self.reference, **options)
 
-    def estimate(self, running: Running = UNWATCHED) -> BlurEstimate:
-        return self._whole(estimate_blur, running)
+    def estimate(self, context: RunContext = ALL_CORES) -> BlurEstimate:
+        return self._whole(estimate_blur, context)
 
     def rows(self, estimate: BlurEstimate) -> list[dict[str, Any]]:
         """The table of planes, with the radius in the layer's units too."""
@@ -77,16 +77,16 @@ class BlurMeasuring:
             plane, axes=source.axes, reference=reference, cancel=cancel, **self.options
         )
 
-    def map_layers(self, point: list[int], running: Running = UNWATCHED) -> list[LayerData]:
+    def map_layers(self, point: list[int], context: RunContext = ALL_CORES) -> list[LayerData]:
         """Maps of every plane; for a lazy or very large stack, of the plane at `point`."""
         source, placement = self.source, self.source.placement
         if checks.is_lazy(source.data) or source.data.size > _MOST_MAPPED_PIXELS:
-            maps = self.plane_maps(point, running.cancel)
+            maps = self.plane_maps(point, context.cancel)
             placement = placement.shifted(
                 [0 if a in "YXS" else at for a, at in zip(source.axes, point, strict=False)]
             )
         else:
-            maps = self._whole(blur_maps, running)
+            maps = self._whole(blur_maps, context)
         placement = placement.keep([i for i in range(placement.ndim) if source.axes[i] != "S"])
 
         def layer(data: Any, title: str, kind: str, **look: Any) -> LayerData:

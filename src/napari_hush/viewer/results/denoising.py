@@ -10,7 +10,7 @@ from napari.layers import Image, Layer
 
 from ...compute.arrays import Mask, Pixels, checks
 from ...compute.arrays.axes import Layout
-from ...compute.arrays.workers import UNWATCHED, Running
+from ...compute.arrays.context import ALL_CORES, RunContext
 from ...compute.experiments.effect import Effect, effects_on
 from ...compute.methods.catalogue import METHODS, RECOMMENDED
 from ...compute.methods.contract import Method
@@ -46,13 +46,13 @@ def with_example(method: Method, example: Image | None) -> Method:
 
 
 def _effects(
-    plan: Plan, image: Pixels, result: Pixels, mask: Mask | None, running: Running
+    plan: Plan, image: Pixels, result: Pixels, mask: Mask | None, context: RunContext
 ) -> list[Effect]:
     """Of a lazy result, only the middle is computed for this."""
     if not checks.is_lazy(result):
         return effects_on(image, result, plan.layout, mask)
     part = plan.layout.middle(_MEASURED_SIDE)
-    result = denoise_part(plan, image, part, Running(cancel=running.cancel))
+    result = denoise_part(plan, image, part, RunContext(cancel=context.cancel))
     return effects_on(np.asarray(image[part]), result, Layout(plan.layout.axes, result.shape))
 
 
@@ -93,22 +93,22 @@ class Denoising:
         """With the spacing, for which the layer's file may have to be read."""
         return replace(self.asked, spacing=self.source.spacing)
 
-    def compute(self, running: Running = UNWATCHED) -> Denoised:
+    def compute(self, context: RunContext = ALL_CORES) -> Denoised:
         source, settings, image = self.source, self.settings, self.source.data
         require_room(image)
-        plan, mask = Plan(image, settings, running), self.mask and self.mask()
+        plan, mask = Plan(image, settings, context), self.mask and self.mask()
         if mask is None:
-            result = result_of(plan, image, running)
+            result = result_of(plan, image, context)
         else:
-            result = denoise_region(plan, image, mask, running)
-        run = Inspection(plan, image, settings, running)
+            result = denoise_region(plan, image, mask, context)
+        run = Inspection(plan, image, settings, context)
         extras = extra_layers(self.extras, source, settings.method, run, result)
-        running.check()
+        context.check()
         record = denoising_record(settings, source.name, plan.report) | {"region": self.region_name}
         for _, arguments, _ in extras:
             arguments["metadata"] = {**arguments.get("metadata", {}), RECORD: dict(record)}
         window = float(np.ptp(source.look["contrast_limits"]))  # in CT, a small part of the range
-        measured = _effects(plan, image, result, mask, running)
+        measured = _effects(plan, image, result, mask, context)
         effects = [effect._replace(span=min(effect.span, window)) for effect in measured]
         layer = source.result_layer(result, self._suffix(), record)
         return Denoised(layer, extras, plan.report, effects)

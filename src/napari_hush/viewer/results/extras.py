@@ -5,7 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from ...compute.arrays import Image, checks
-from ...compute.methods.contract import Extra, ExtraImage, FittedRun, Method
+from ...compute.methods.contract import Method
+from ...compute.methods.extras import Extra, ExtraImage, FittedRun
 from ..layers.source import LayerData, Source
 
 _MASK_OPACITY = 0.5

@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ...compute.arrays import Part, boxes
-from ...compute.arrays.workers import Running
+from ...compute.arrays.context import RunContext
 from ...compute.pipeline.previews import Previews, draft_of
 from ...compute.pipeline.report import Report
 from ..layers import adding, versions
@@ -64,7 +64,7 @@ class Preview:
         self._shown: list[Image] | None = None
         self._shown_before: list[Image] = []
 
-    def compute(self, job: Denoising, part: Part, is_draft: bool, running: Running) -> Picture:
+    def compute(self, job: Denoising, part: Part, is_draft: bool, context: RunContext) -> Picture:
         source = job.source
         with self._lock:
             if self._data is not source.data:
@@ -72,7 +72,7 @@ class Preview:
                 self._data, self._previews = source.data, (exact, Previews(exact.image))
             previews = self._previews[is_draft]
         settings = draft_of(job.settings, part) if is_draft else job.settings
-        values, report = previews.part(settings, part, running)
+        values, report = previews.part(settings, part, context)
         if job.mask is not None:
             inside = np.broadcast_to(job.mask(), source.layout.shape)[part]
             values = np.where(inside, values, previews.image[part]).astype(values.dtype)

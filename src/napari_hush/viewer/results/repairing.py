@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ...compute.arrays.workers import UNWATCHED, Running
+from ...compute.arrays.context import ALL_CORES, RunContext
 from ...compute.repairs.contract import Defect, RepairChoice, check_repair
 from ...compute.repairs.find import Repaired, repair_image
 from ...records.results import REPAIR, record_of
@@ -29,9 +29,9 @@ class Repairing:
     def __init__(self, layer: Image, repair: RepairChoice, axes: str | None) -> None:
         self.source, self.repair = Source.of(layer, axes), check_repair(repair)
 
-    def compute(self, running: Running = UNWATCHED) -> RepairLayers:
+    def compute(self, context: RunContext = ALL_CORES) -> RepairLayers:
         source = self.source
-        made = repair_image(source.data, self.repair, axes=source.axes, running=running)
+        made = repair_image(source.data, self.repair, axes=source.axes, context=context)
         repairs = [defect.to_document() for defect in made.defects if defect.certain]
         asked = {"axes": source.axes, "repair": documents.plain(self.repair)}
         record = record_of(REPAIR, source.name, **asked, repairs=repairs)

@@ -7,11 +7,11 @@ from magicgui import widgets
 from napari import Viewer
 from napari.layers import Image
 
-from ...compute.arrays.workers import Running
+from ...compute.arrays.context import RunContext
 from ...compute.blur.estimate import BlurEstimate
 from ...compute.blur.maps import blur_maps
 from ...compute.blur.verdict import best_planes
-from ...compute.pipeline.previews import rehearsal_image
+from ...compute.pipeline.previews import warm_up_image
 from ...viewer.layers import adding, camera
 from ...viewer.layers.origins import Role
 from ...viewer.layers.source import LayerData, position_in
@@ -83,9 +83,7 @@ class BlurWidget(LayerDock):
         )
 
     def _get_ready(self) -> None:
-        self._rehearsal.once(
-            self._title, lambda *_: (blur_maps(rehearsal_image()), load_plotting())
-        )
+        self._warm_up.once(self._title, lambda *_: (blur_maps(warm_up_image()), load_plotting()))
 
     def _forget(self) -> None:
         self.estimate, self._measured = None, []
@@ -114,12 +112,12 @@ class BlurWidget(LayerDock):
         job, point = BlurMeasuring(layer, **self._options(layer)), position_in(self._viewer, layer)
         wants_maps = self.maps.value
 
-        def work(running: Running) -> Measured:
-            estimate = job.estimate(running)
+        def work(context: RunContext) -> Measured:
+            estimate = job.estimate(context)
             channels = best_planes(estimate)
             best = min((plane for frames in channels for plane in frames), key=lambda p: p.rank)
             sharpest = job.plane_maps(
-                [best.place.get(a, 0) for a in job.source.axes], running.cancel
+                [best.place.get(a, 0) for a in job.source.axes], context.cancel
             )
             load_plotting()
             return Measured(
@@ -129,7 +127,7 @@ class BlurWidget(LayerDock):
                 job.rows(estimate),
                 channels,
                 edge_ratios=sharpest.cone_ratio[sharpest.edges > 0],
-                maps=job.map_layers(point, running) if wants_maps else [],
+                maps=job.map_layers(point, context) if wants_maps else [],
                 warnings=noise_warnings(job.source.data, job.source.axes),
             )
 

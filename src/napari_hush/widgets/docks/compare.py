@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 from napari import Viewer
 from napari.layers import Image, Layer
 
-from ...compute.arrays.workers import Running
+from ...compute.arrays.context import RunContext
 from ...compute.experiments.comparisons import compare_methods
 from ...compute.experiments.quality import MUCH_LOST, SOME_LOST
 from ...compute.experiments.trial import Comparison
 from ...compute.methods.catalogue import METHODS
 from ...compute.methods.contract import Method
 from ...compute.methods.nl_means.method import NLMeans
-from ...compute.pipeline.previews import rehearsal_image
+from ...compute.pipeline.previews import warm_up_image
 from ...viewer.layers import adding, camera
 from ...viewer.layers.origins import Role
 from ...viewer.layers.source import LayerData, Source
@@ -117,8 +117,8 @@ class CompareWidget(LayerDock):
         self.choices.show_needed()
 
     def _get_ready(self) -> None:
-        self._rehearsal.once(
-            self._title, lambda running: compare_methods(rehearsal_image(), cancel=running.cancel)
+        self._warm_up.once(
+            self._title, lambda context: compare_methods(warm_up_image(), cancel=context.cancel)
         )
 
     def _forget(self) -> None:
@@ -174,14 +174,14 @@ class CompareWidget(LayerDock):
             name: plane_reader(self._viewer, **how) for name, how in self._planes(call).items()
         }
 
-        def work(running: Running) -> object:
+        def work(context: RunContext) -> object:
             planes = {name: read() for name, read in readers.items()}
             image = planes.pop("image")
             load_plotting()
             if experiment == "distances":
                 return call.function(image, **call.options)
             found = call.function(
-                image, *call.arguments, **planes, progress=running.progress, cancel=running.cancel
+                image, *call.arguments, **planes, progress=context.progress, cancel=context.cancel
             )
             return _Compared(found, Grid(found), source.pixel_size)
 

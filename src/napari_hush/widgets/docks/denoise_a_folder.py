@@ -11,7 +11,7 @@ from napari import Viewer
 from qtpy.QtCore import QTimer, QUrl
 from qtpy.QtGui import QDesktopServices
 
-from ...compute.arrays.workers import Running
+from ...compute.arrays.context import RunContext
 from ...compute.pipeline.settings import Settings
 from ...records.settings import in_words, load_settings
 from ...viewer.layers import adding, camera
@@ -146,14 +146,14 @@ class FolderWidget(Dock):
         tell = self._lines.put  # a cancelled thread goes on telling the queue before
         self.listing.clear()
 
-        def work(running: Running) -> "FolderWork":
+        def work(context: RunContext) -> "FolderWork":
             from ...batch.folder import Order
             from ..parts.folder_work import FolderWork
 
             folder = FolderWork(
                 Order(source, target, ending, report=report), settings, overwrite, tell
             )
-            return folder.run(running) if is_run else folder.look(running)
+            return folder.run(context) if is_run else folder.look(context)
 
         return work
 
@@ -192,7 +192,7 @@ class FolderWidget(Dock):
         if line is None or line.job is None:
             return
 
-        def work(_: Running) -> tuple[list[LayerData], list[LayerData]]:
+        def work(_: RunContext) -> tuple[list[LayerData], list[LayerData]]:
             from ..parts.folder_work import source_and_result
 
             return source_and_result(job)

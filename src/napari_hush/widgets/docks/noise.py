@@ -6,7 +6,7 @@ from napari.layers import Image
 
 from ...compute.noise.model import NoiseModel, noise_name
 from ...compute.pipeline.estimate import estimate_noise
-from ...compute.pipeline.previews import rehearsal_image
+from ...compute.pipeline.previews import warm_up_image
 from ...compute.pipeline.report import Report
 from ...viewer.layers.camera import bring_into_view
 from ...viewer.layers.origins import Role
@@ -64,8 +64,8 @@ class NoiseWidget(LayerDock):
         }
 
     def _get_ready(self) -> None:
-        self._rehearsal.once(
-            self._title, lambda *_: (estimate_noise(rehearsal_image()), load_plotting())
+        self._warm_up.once(
+            self._title, lambda *_: (estimate_noise(warm_up_image()), load_plotting())
         )
 
     def _forget(self) -> None:

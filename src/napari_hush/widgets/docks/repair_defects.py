@@ -4,7 +4,7 @@ from magicgui import widgets
 from napari import Viewer
 
 from ...compute.arrays import checks
-from ...compute.pipeline.previews import rehearsal_image
+from ...compute.pipeline.previews import warm_up_image
 from ...compute.repairs.contract import KINDS, RepairChoice
 from ...compute.repairs.find import repair_image
 from ...viewer.layers.origins import Role
@@ -40,7 +40,7 @@ class RepairWidget(ResultDock):
 
     def _get_ready(self) -> None:
         super()._get_ready()
-        self._rehearsal.once(self._title, lambda *_: repair_image(rehearsal_image()))
+        self._warm_up.once(self._title, lambda *_: repair_image(warm_up_image()))
 
     def _show_kinds(self) -> None:
         for box in self.kinds.values():

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from ...batch.folder import Batch, Order
 from ...batch.jobs import ALREADY_DONE, TO_DO, Job, Outcome, Request
-from ...compute.arrays.workers import Running
+from ...compute.arrays.context import RunContext
 from ...compute.pipeline.settings import Settings
 from ...files import inputs
 from ...files.refusals import explain
@@ -36,9 +36,9 @@ class FolderWork:
         self.lines[label] = line._replace(**changes)  # type: ignore[arg-type]
         self._tell(self.lines[label])
 
-    def look(self, running: Running) -> "FolderWork":
+    def look(self, context: RunContext) -> "FolderWork":
         for job, prepared in self.batch.look():
-            running.check()
+            context.check()
             self._put(
                 job.label, job=job, output=os.path.relpath(job.target, self.batch.order.target)
             )
@@ -56,17 +56,17 @@ class FolderWork:
             )
         return self
 
-    def run(self, running: Running) -> "FolderWork":
+    def run(self, context: RunContext) -> "FolderWork":
         """Files that are already done pass so quickly that they would spoil the time remaining."""
-        self.look(running)
+        self.look(context)
         waiting = {job for job in self.batch.jobs if self.lines[job.label].state == TO_DO}
         count = len(waiting)
 
         def tell(done: int = 0, total: int = 1) -> None:
-            running.tell((count - len(waiting)) * _STEPS + _STEPS * done // total, count * _STEPS)
+            context.tell((count - len(waiting)) * _STEPS + _STEPS * done // total, count * _STEPS)
 
         tell()
-        stream = Stream(progress=tell, cancel=running.cancel)
+        stream = Stream(progress=tell, cancel=context.cancel)
         ending = self.batch.run(stream, lambda job: self._put(job.label, state="running"))
         with contextlib.closing(ending):
             for job, outcome in ending:

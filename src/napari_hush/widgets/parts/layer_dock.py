@@ -19,7 +19,7 @@ from .choices import defects
 from .choices.axes import AxesMenus, axes_of
 from .controls import button, group
 from .dock import Dock
-from .running import Job, Rehearsal
+from .running import Job, WarmUp
 from .targets import Targets
 
 
@@ -38,7 +38,7 @@ class LayerDock(Dock):
         self._stored: list[Widget] = []
         self._menus = AxesMenus()
         self._targets = Targets(self._viewer, self._own_roles, self._targets_changed)
-        self._rehearsal = Rehearsal(self.native, self._runner, self._get_ready)
+        self._warm_up = WarmUp(self.native, self._runner, self._get_ready)
         self._running_on: list[Layer] = []
         self._spoken_of: list[Layer] = []
         self._observed: list[Image] = []
@@ -144,16 +144,16 @@ class LayerDock(Dock):
 
     def _settings_changed(self) -> None:
         """What the status says is about other settings now."""
-        self._rehearsal.timer.start()
+        self._warm_up.timer.start()
         if not self.is_running:
             self._spoken_of = []
             self._status.say()
 
     def _get_ready(self) -> None:
-        """Start compiling what Run will need, through `_rehearsal`."""
+        """Start compiling what Run will need, through `_warm_up`."""
 
     def _leave(self) -> None:
-        self._rehearsal.timer.stop()
+        self._warm_up.timer.stop()
         super()._leave()
         self._targets.disconnect()
         self._observe([])

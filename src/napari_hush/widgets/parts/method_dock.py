@@ -18,7 +18,7 @@ from ...compute.methods.collaborative.method import Collaborative
 from ...compute.methods.contract import Method
 from ...compute.methods.parameters import parameters_of, plain_parameters
 from ...compute.noise.model import NoiseModel, from_document
-from ...compute.pipeline.previews import rehearsal_image, rehearse
+from ...compute.pipeline.previews import warm_up, warm_up_image
 from ...compute.pipeline.report import Report
 from ...compute.pipeline.settings import Settings
 from ...records import settings as saved
@@ -206,11 +206,11 @@ class MethodDock(ResultDock):
         except USER_ERRORS:
             return  # Run will name it
         self._offer.look([job.source for job in jobs])
-        image = jobs[0].source.data if jobs else rehearsal_image()
+        image = jobs[0].source.data if jobs else warm_up_image()
         kind = type(settings.method), settings.frames, str(settings.repair)
         key = kind, settings.axes, image.shape
-        self._rehearsal.once(
-            key, lambda running: rehearse(jobs[0].settings if jobs else settings, image, running)
+        self._warm_up.once(
+            key, lambda context: warm_up(jobs[0].settings if jobs else settings, image, context)
         )
 
     def _toggle_preview(self) -> None:

@@ -11,8 +11,8 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
 from ...compute.arrays import Part
-from ...compute.arrays.workers import Running
-from ...compute.kernels.elsewhere import is_compiling
+from ...compute.arrays.context import RunContext
+from ...compute.kernels.background_compile import is_compiling
 from ...viewer.layers import adding, camera
 from ...viewer.layers.source import layer_data
 from ...viewer.results.denoising import Denoising
@@ -197,8 +197,8 @@ class LivePreview:
                 for layer, part in wish.parts.items()
             ]
 
-            def work(running: Running) -> list[Picture]:
-                return [each.compute(job, part, is_draft, running) for each, job, part in jobs]
+            def work(context: RunContext) -> list[Picture]:
+                return [each.compute(job, part, is_draft, context) for each, job, part in jobs]
 
             return _Attempt(wish, self._dock.runner.background(work), time.monotonic())
         self._settled = wish

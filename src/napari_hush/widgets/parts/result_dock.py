@@ -176,7 +176,7 @@ class ResultDock(LayerDock):
         return added
 
     def _get_ready(self) -> None:
-        self._rehearsal.once(_load_writers, _load_writers)
+        self._warm_up.once(_load_writers, _load_writers)
 
     def _ask_to_save_result(self) -> None:
         if results := self._results():

@@ -12,7 +12,7 @@ from magicgui import widgets
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
-from ...compute.kernels.elsewhere import is_compiling
+from ...compute.kernels.background_compile import is_compiling
 from ...files.refusals import explain
 from ...window.task import Result, Task, Work
 from ...words import duration
@@ -199,10 +199,10 @@ class Runner:
 
 def in_turn(works: Sequence[Work[Result]]) -> Work[list[Result]]:
     """One work after the other, under one progress bar."""
-    return lambda running: [each(running.part(n, len(works))) for n, each in enumerate(works)]
+    return lambda context: [each(context.part(n, len(works))) for n, each in enumerate(works)]
 
 
-class Rehearsal:
+class WarmUp:
     """Calls `get_ready` once the dock has been left alone for a moment."""
 
     def __init__(self, native: QWidget, runner: Runner, get_ready: Callable[[], None]) -> None:

@@ -7,7 +7,7 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_hush.compute.arrays import boxes
-from napari_hush.compute.arrays.workers import never_stop
+from napari_hush.compute.arrays.context import never_stop
 from napari_hush.compute.kernels.simd import LANES, aligned_zeros, flat_strides
 from napari_hush.compute.methods.collaborative import ridge
 from napari_hush.compute.methods.collaborative.geometry import Grid

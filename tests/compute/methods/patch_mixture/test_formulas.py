@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import napari_hush as hush
-from napari_hush.compute.arrays import workers
+from napari_hush.compute.arrays.context import never_stop
 from napari_hush.compute.kernels.simd import aligned_zeros, whole_vectors
-from napari_hush.compute.methods.contract import ChannelInfo
+from napari_hush.compute.methods.channel_info import ChannelInfo
 from napari_hush.compute.methods.patch_mixture import kernels, learning, mixture, transform
 from napari_hush.compute.methods.patch_mixture.scales import Scale, finest_width
 from napari_hush.compute.noise.correlation import Correlation
@@ -120,7 +120,7 @@ def test_the_posterior_mean_follows_bayes(even, odd, count, seed):
     noisy = transform.as_planes(random.normal(0, 2, (len(order), kernels.BATCH + 3)))
     context = transform.as_planes(random.uniform([[0.5], [-1]], [[2], [1]], (2, noisy.shape[1])))
     shares, result = mixture.classify(tables, noisy, context), transform.as_planes(noisy)
-    mixture.estimate(tables, result, context, workers.never_stop())
+    mixture.estimate(tables, result, context, never_stop())
     np.testing.assert_array_equal(result[order[-1]], noisy[order[-1]])
     for n in range(0, kernels.BATCH + 3, 4):
         deviation, brightness = context[:, n]

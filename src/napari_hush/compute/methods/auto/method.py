@@ -3,9 +3,11 @@
 import dataclasses
 
 from ...arrays import Floats, boxes
+from ..channel_info import ChannelInfo
 from ..collaborative.filter import CollaborativeFilter
 from ..collaborative.geometry import has_close_planes
-from ..contract import Block, ChannelInfo, Filter, Method, method
+from ..contract import Method, method
+from ..filters import Block, Filter
 from ..network.filter import NetworkFilter
 from ..patch_mixture.bandwidth import Detail, measure_detail
 from ..patch_mixture.filter import learn_filter

@@ -10,7 +10,8 @@ from ...arrays import Box, Floats, Offsets, boxes
 from ...kernels.filters import correlate, gaussian_taps, smooth
 from ...kernels.simd import flat_strides
 from ...noise.tangent import Linearised
-from ..contract import Block, ChannelInfo, Filter
+from ..channel_info import ChannelInfo
+from ..filters import Block, Filter
 from .geometry import choose_geometry, search_window
 from .groups import Groups, Sums
 from .passes import Pass

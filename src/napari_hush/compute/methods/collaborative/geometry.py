@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...arrays import Triple
 from ...kernels.simd import MOST_LANES
 from ...kernels.simd.bits import TAGS
-from ..contract import ChannelInfo
+from ..channel_info import ChannelInfo
 from .threshold import FIRST_MEMBERS
 
 

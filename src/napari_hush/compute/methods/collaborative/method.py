@@ -1,6 +1,8 @@
 """The settings of collaborative filtering."""
 
-from ..contract import ChannelInfo, Filter, Method, method
+from ..channel_info import ChannelInfo
+from ..contract import Method, method
+from ..filters import Filter
 from ..parameters import parameter
 from .filter import CollaborativeFilter
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...arrays import Box, Floats, boxes
-from ..contract import Block, ChannelInfo, Filter
+from ..channel_info import ChannelInfo
+from ..filters import Block, Filter
 from . import inputs, layers
 
 _SAMPLE_PIXELS = 2**17  # that give an image's traits

@@ -9,7 +9,9 @@ from ...arrays import Box, Floats, Image, Integers, Spacing, Triple, boxes, chec
 from ...arrays.axes import SPACE, Layout
 from ...kernels.filters import padded
 from ...kernels.simd import LANES, aligned_zeros
-from ..contract import Block, ChannelInfo, ExtraImage, Filter, FittedRun
+from ..channel_info import ChannelInfo
+from ..extras import ExtraImage, FittedRun
+from ..filters import Block, Filter
 from .example_kernels import NO_MATCH, Guides, Spans, average_examples
 from .weights import BYTES_PER_VALUE, Weighting
 

@@ -9,7 +9,8 @@ from ...arrays import Floats, Triple, boxes
 from ...kernels.filters import folded_back
 from ...kernels.patches import HalfWindow
 from ...kernels.simd import aligned_empty, aligned_zeros, whole_vectors
-from ..contract import Block, ChannelInfo, Filter
+from ..channel_info import ChannelInfo
+from ..filters import Block, Filter
 from .cell_kernels import PAIRS, STRIP, CellPatch, CellScratch, sum_candidates
 from .deinterleaved import divide, reordered, smooth_deinterleaved
 from .weights import BYTES_PER_VALUE, Weighting

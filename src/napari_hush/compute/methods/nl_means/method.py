@@ -6,7 +6,10 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ..contract import ChannelInfo, Extra, ExtraImage, Filter, FittedRun, Method, method
+from ..channel_info import ChannelInfo
+from ..contract import Method, method
+from ..extras import Extra, ExtraImage, FittedRun
+from ..filters import Filter
 from ..parameters import parameter
 from .across import ExampleFilter, coarser_example
 from .cells import CellFilter

@@ -9,7 +9,7 @@ from ...arrays import Floats, Shifts, Triple
 from ...kernels.filters import gaussian_taps, smooth
 from ...kernels.patches import HalfWindow, patch_taps
 from ...kernels.simd.functions import ROUGH_OCTAVE, ROUGH_ONE
-from ..contract import THIN, ChannelInfo
+from ..channel_info import THIN, ChannelInfo
 from .word_weights import TRIANGLE
 
 

@@ -9,7 +9,8 @@ from ...arrays import Floats, Integers, Triple, boxes
 from ...kernels.filters import folded_back
 from ...kernels.patches import HalfWindow
 from ...kernels.simd import LANES, aligned_zeros
-from ..contract import Block, ChannelInfo, Filter
+from ..channel_info import ChannelInfo
+from ..filters import Block, Filter
 from . import pixel_kernels
 from .deinterleaved import reordered
 from .pixel_kernels import ABREAST, RUN, STRIP, Region, Scratch, Segments

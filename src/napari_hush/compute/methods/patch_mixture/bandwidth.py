@@ -6,7 +6,7 @@ import enum
 import numpy as np
 
 from ...arrays import Floats
-from ..contract import ChannelInfo
+from ..channel_info import ChannelInfo
 from .sample import PatchSample
 from .scales import LEAST_NOISE, Scale, finest_width
 

@@ -9,7 +9,8 @@ from ...arrays import Box, Floats, Triple, boxes
 from ...kernels.filters import gaussian_taps, smooth
 from ...kernels.simd import aligned_empty
 from ...noise.correlation import Correlation
-from ..contract import Block, ChannelInfo, Filter
+from ..channel_info import ChannelInfo
+from ..filters import Block, Filter
 from .kernels import Tables
 from .learning import Effort, Patches, learn
 from .mixture import Coordinates, estimate, tables_of
@@ -138,7 +139,7 @@ def learn_filter(
         count = classes or min(effort.classes, len(drawn.sums) // _PATCHES_PER_CLASS)
         return Fitted.of(scale, drawn, channel.correlation, Effort(count, effort.rounds))
 
-    found = list(channel.crew.map(fit, range(0 if sharp else 1, len(_EFFORTS))))
+    found = list(channel.context.map(fit, range(0 if sharp else 1, len(_EFFORTS))))
     if found[0] is None and not sharp:
         found = [fit(0)]
     fitted = [each for each in found if each is not None]

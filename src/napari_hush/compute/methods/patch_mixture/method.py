@@ -2,8 +2,10 @@
 
 from typing import Literal
 
+from ..channel_info import ChannelInfo
 from ..collaborative.filter import CollaborativeFilter
-from ..contract import ChannelInfo, Filter, Method, method
+from ..contract import Method, method
+from ..filters import Filter
 from ..parameters import parameter
 from ..safeguard.filter import SafeguardedFilter
 from .bandwidth import Detail, measure_detail

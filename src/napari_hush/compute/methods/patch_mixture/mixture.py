@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Float32s, Floats, Integers, Stop, workers
+from ...arrays import Float32s, Floats, Integers, Stop
+from ...arrays.context import never_stop
 from ...kernels.simd import aligned_empty, aligned_zeros
 from .kernels import BATCH, CONTEXT, ROWS_AT_ONCE, Scratch, Tables, posterior
 
@@ -84,7 +85,7 @@ def _scratch(tables: Tables) -> Scratch:
 def classify(tables: Tables, coefficients: Float32s, context: Float32s) -> Float32s:
     """The share of each class in each patch: (classes, length). See `kernels.posterior`."""
     shares = aligned_empty(tables.bounds.shape[1] - 1, coefficients.shape[1])
-    posterior(coefficients, context, tables, _scratch(tables), shares, workers.never_stop())
+    posterior(coefficients, context, tables, _scratch(tables), shares, never_stop())
     return shares
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Float32s, Floats
 from ...kernels.filters import gaussian_taps, smooth
-from ..contract import Block
+from ..filters import Block
 from .scales import Scale
 from .transform import PatchGrid
 

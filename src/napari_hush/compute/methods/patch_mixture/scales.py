@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Floats, Integers, Triple
 from ...noise.correlation import Correlation
-from ..contract import THIN, ChannelInfo
+from ..channel_info import THIN, ChannelInfo
 from .transform import PatchGrid
 
 # Each side that a patch may have, with its stride. Denser grids add under 0.03 dB.

@@ -9,7 +9,8 @@ from ...arrays import Floats, Integers, boxes
 from ...arrays.workers import require_memory
 from ...kernels.filters import padded, smooth
 from ...kernels.simd import LANES, LINE_FLOATS, aligned_zeros, flat_strides, whole_vectors
-from ..contract import Block, ChannelInfo, Filter
+from ..channel_info import ChannelInfo
+from ..filters import Block, Filter
 from . import kernels
 from .kernels import SUBTILE, Moves, Particles, Pixels, Rules, Subtile
 from .learning import ball, learn, local_features

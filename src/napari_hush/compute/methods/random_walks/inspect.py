@@ -7,7 +7,8 @@ import numpy as np
 
 from ...arrays import Floats, Index, Integers, checks
 from ...arrays.axes import SPACE
-from ..contract import Block, Filter, FittedRun
+from ..extras import FittedRun
+from ..filters import Block, Filter
 from .filter import WalkFilter
 from .kernels import PARENT, POSITION
 from .method import RandomWalks

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...arrays import Floats, Integers, Shifts, Triple
 from ...kernels.filters import smooth
 from ...kernels.simd import flat_strides
-from ..contract import ChannelInfo
+from ..channel_info import ChannelInfo
 
 MEAN_BINS, DEVIATION_BINS = 16, 8  # a class is a pair of bins, and fits a byte
 _SITES = 2**20  # pairs of pixels that are counted

@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-from ..contract import ChannelInfo, Filter, Method, method
+from ..channel_info import ChannelInfo
+from ..contract import Method, method
+from ..filters import Filter
 from ..parameters import parameter
 from .filter import WalkFilter, WalkSettings
 

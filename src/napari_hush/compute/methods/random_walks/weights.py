@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Float32s, Floats, Shifts, Triple
 from ...kernels.filters import gaussian_taps
 from ...kernels.patches import PatchTaps, patch_taps
-from ..contract import ChannelInfo
+from ..channel_info import ChannelInfo
 from .kernels import LEAST_LOG
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...arrays import Floats, boxes
 from ...kernels.filters import gaussian_taps, smooth
-from ..contract import Block, ChannelInfo, Filter
+from ..channel_info import ChannelInfo
+from ..filters import Block, Filter
 from . import spots
 
 _ENERGY_REACH = (0, 3, 3)

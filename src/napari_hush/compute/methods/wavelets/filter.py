@@ -8,9 +8,10 @@ import numpy as np
 
 from ...arrays import Box, Floats, Integers, Triple, boxes
 from ...arrays.boxes import overlap, widen
+from ...kernels.atrous import SMOOTH, Direction, Field, Frame, mirrored
 from ...kernels.filters import padded
-from ...kernels.frame import SMOOTH, Direction, Field, Frame, mirrored
-from ..contract import THIN, Block, ChannelInfo, Filter
+from ..channel_info import THIN, ChannelInfo
+from ..filters import Block, Filter
 from . import laplacian, rules
 from .neighbours import ActiveAxes, couplings
 from .rules import Band, Outcome

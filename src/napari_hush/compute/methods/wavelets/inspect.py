@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, Index, workers
 from ...arrays.axes import SPACE
-from ...kernels.frame import Direction, Field
-from ..contract import Block, Extra, ExtraImage, Filter, FittedRun
+from ...kernels.atrous import Direction, Field
+from ..extras import Extra, ExtraImage, FittedRun
+from ..filters import Block, Filter
 from .filter import BandKey, WaveletFilter
 from .rules import MASK_RULES, Outcome
 

@@ -5,7 +5,10 @@ from collections.abc import Collection
 import numpy as np
 
 from ...arrays import Floats
-from ..contract import ChannelInfo, ExtraImage, Filter, FittedRun, Method, method
+from ..channel_info import ChannelInfo
+from ..contract import Method, method
+from ..extras import ExtraImage, FittedRun
+from ..filters import Filter
 from .filter import WaveletFilter
 from .inspect import EXTRAS, band_images
 from .rules import shrinkage_curve

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Float32s, Integers, Offsets, Spacing, Triple
-from ...kernels.frame import Direction
+from ...kernels.atrous import Direction
 
 # Whether a level filters along Z, Y and X.
 ActiveAxes = tuple[bool, ...]

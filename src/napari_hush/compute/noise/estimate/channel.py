@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ...arrays.crew import Crew
+from ...arrays.context import RunContext
 from ...arrays.sampling import Sample
 from .. import advice
 from ..model import NoiseModel
@@ -43,7 +43,7 @@ class Witness(NamedTuple):
     """Other pixels, in which the noise is measured in place of being read."""
 
     sample: Sample
-    measure: Callable[[Crops, Crops, str, Crew], Estimate]
+    measure: Callable[[Crops, Crops, str, RunContext], Estimate]
 
 
 def _without_wild_values(values: Floats) -> Floats:
@@ -85,14 +85,16 @@ def _along_lines(values: Floats) -> NoiseModel:
     return NoiseModel(sigma=float(np.median(steps)) / _MEDIAN_STEP if steps.size else 0.0)
 
 
-def estimate_colour(crops: Crops, kind: str, crew: Crew, modality: str = "") -> Estimate:
+def estimate_colour(crops: Crops, kind: str, context: RunContext, modality: str = "") -> Estimate:
     if not has_variation(crops.values):
         return Estimate(NoiseModel())
     if kind == "auto" and min(crops.values.shape[-2:]) < _THINNEST:
         return Estimate(_along_lines(crops.values))
     hint = _MODALITY_HINTS.get(modality) if kind == "auto" else _HINTS.get(kind)
     # Speckle is the same in every frame of a still scene, and is to go all the same.
-    readings = read_crops(crops._replace(repeats=None) if hint == "speckle" else crops, hint, crew)
+    readings = read_crops(
+        crops._replace(repeats=None) if hint == "speckle" else crops, hint, context
+    )
     if modality in _RECONSTRUCTIONS:
         readings = replace(readings, chances={})
     if kind == "speckle" and readings.chances.get("log-speckle", 0) > 0.5:
@@ -100,11 +102,15 @@ def estimate_colour(crops: Crops, kind: str, crew: Crew, modality: str = "") -> 
         return Estimate(replace(model, warnings=(advice.LOG_COMPRESSED,)), readings)
     model = fit_model(readings, crops, kind)
     # A stored model has no hint, and must give the same result as this one.
-    return Estimate(model, read_crops(crops, None, crew) if hint and model.local else readings)
+    return Estimate(model, read_crops(crops, None, context) if hint and model.local else readings)
 
 
 def estimate_channel(
-    sample: Sample, kind: str, crew: Crew, witness: Witness | None = None, modality: str = ""
+    sample: Sample,
+    kind: str,
+    context: RunContext,
+    witness: Witness | None = None,
+    modality: str = "",
 ) -> ChannelNoise:
     """`modality` is as in DICOM."""
     colours = sample.crops.shape[1]
@@ -114,8 +120,8 @@ def estimate_channel(
     def estimate(colour: int, along_z: bool = False) -> Estimate:
         crops = crops_of(sample, colour, along_z)
         if witness:
-            return witness.measure(crops, crops_of(witness.sample, colour, along_z), kind, crew)
-        return estimate_colour(crops, kind, crew, modality)
+            return witness.measure(crops, crops_of(witness.sample, colour, along_z), kind, context)
+        return estimate_colour(crops, kind, context, modality)
 
     if sample.grey or colours == 1:
         return _with_local([estimate(colours // 2)] * colours, float(sample.grey), sample)
@@ -145,7 +151,7 @@ def _with_local(found: list[Estimate], correlation: float, sample: Sample) -> Ch
 
 
 def given_noise(
-    sample: Sample, models: tuple[NoiseModel, ...], correlation: float, crew: Crew
+    sample: Sample, models: tuple[NoiseModel, ...], correlation: float, context: RunContext
 ) -> ChannelNoise:
     """A `local` model needs what the network pools from this very image."""
 
@@ -155,6 +161,6 @@ def given_noise(
         )
         if crops is None or not has_variation(crops.values):
             return Estimate(model)
-        return Estimate(model, read_crops(crops, None, crew))
+        return Estimate(model, read_crops(crops, None, context))
 
     return _with_local([with_readings(*each) for each in enumerate(models)], correlation, sample)

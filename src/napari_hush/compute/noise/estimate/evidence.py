@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats
-from ...arrays.crew import Crew
+from ...arrays.context import RunContext
 from ...kernels.filters import gaussian_taps, local_mean
 from .. import advice, rice
 from ..model import NoiseModel, in_units
@@ -84,7 +84,7 @@ def _expressed(units: Units, values: Floats | None) -> Floats | None:
     return None if values is None else units.express(_planes(values))
 
 
-def from_repeat(crops: Crops, again: Crops, kind: str, crew: Crew) -> Estimate:
+def from_repeat(crops: Crops, again: Crops, kind: str, context: RunContext) -> Estimate:
     """From the difference of two recordings, which holds no specimen."""
     if not has_variation(crops.values):
         return Estimate(NoiseModel())
@@ -92,7 +92,7 @@ def from_repeat(crops: Crops, again: Crops, kind: str, crew: Crew) -> Estimate:
         raise ValueError(
             "repeat is a copy of the image, or shares no pixel with it; give a second recording."
         )
-    blind = read_crops(crops, None, crew)
+    blind = read_crops(crops, None, context)
 
     def difference(first: Floats | None, second: Floats | None) -> tuple[Floats, Floats] | None:
         a, b = _expressed(blind.units, first), _expressed(blind.units, second)
@@ -106,7 +106,7 @@ def from_repeat(crops: Crops, again: Crops, kind: str, crew: Crew) -> Estimate:
     readings = _measured(noise, beside and beside[0], image - noise / math.sqrt(2), blind)
     model = fit_model(readings, crops, kind)
     alone = read_crops(
-        Crops(noise.reshape(crops.values.shape), crops.origins, crops.extent), None, crew
+        Crops(noise.reshape(crops.values.shape), crops.origins, crops.extent), None, context
     )
     share = np.average(
         alone.logs + math.log(alone.units.step) - readings.logs, weights=readings.known
@@ -117,14 +117,14 @@ def from_repeat(crops: Crops, again: Crops, kind: str, crew: Crew) -> Estimate:
 
 
 def from_empty(
-    crops: Crops, area: Crops, kind: str, crew: Crew, is_whole: bool = False
+    crops: Crops, area: Crops, kind: str, context: RunContext, is_whole: bool = False
 ) -> Estimate:
     """The blind estimate, set right by `area`, whose holes are all that is not empty.
 
     Only speckle, and photon noise that is not in doubt, may rise above the level there.
     An area that `is_whole` is a recording of its own, and shows how the level varies by place.
     """
-    blind = estimate_colour(crops, kind, crew)
+    blind = estimate_colour(crops, kind, context)
     if blind.readings is None or not has_variation(area.values):
         return Estimate(NoiseModel())
     readings, units = blind.readings, blind.readings.units

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...arrays.crew import Crew
+from ...arrays.context import RunContext
 from ...kernels.filters import local_mean
 from ..reader import network
 from ..reader.features import CELL, Units, Views, expected_powers
@@ -98,7 +98,7 @@ def _believed(correlation: float, doubt: float, share: float, in_colour: bool) -
     return min(max(correlation, 0), _MOST_ALIKE) * (1 if in_colour else float(belief))
 
 
-def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
+def read_crops(crops: Crops, hint: str | None, context: RunContext) -> Readings:
     shape, units = (-1, *crops.values.shape[-2:]), Units.of(crops.values)
     others = (crops.beside, crops.repeats)
     views = Views(
@@ -106,7 +106,7 @@ def read_crops(crops: Crops, hint: str | None, crew: Crew) -> Readings:
         *(None if each is None else units.express(each.reshape(shape)) for each in others),
     )
     levels, doubts, whole, powers, known, means = read_sample(
-        views, units, hint, crops.in_colour, crew
+        views, units, hint, crops.in_colour, context
     )
     spectrum, covariance, used = whole.spectrum, covariance_of(whole.spectrum), known > 0
     powers /= np.square(levels)[..., None, None]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Float32s, Floats
-from ...arrays.crew import Crew
+from ...arrays.context import RunContext
 from . import network
 from .features import Units, Views, features_of, whole_cells
 
@@ -45,7 +45,9 @@ class _Turn(NamedTuple):
         return upright[:, :: self.rows, :: self.columns]
 
 
-def _read(views: Views, units: Units, hint: str | None, in_colour: bool, crew: Crew) -> Reading:
+def _read(
+    views: Views, units: Units, hint: str | None, in_colour: bool, context: RunContext
+) -> Reading:
     step = max(_PIXELS_AT_ONCE // views.own[0].size, 1)
 
     def describe(first: int) -> tuple[Floats, ...]:
@@ -54,7 +56,7 @@ def _read(views: Views, units: Units, hint: str | None, in_colour: bool, crew: C
         found = features_of(Views(own, *others), units, hint, in_colour)
         return network.describe(found), found.powers, found.grain, found.known, found.means
 
-    parts = zip(*crew.map(describe, range(0, len(views.own), step)), strict=True)
+    parts = zip(*context.map(describe, range(0, len(views.own), step)), strict=True)
     described, powers, grain, known, means = map(np.concatenate, parts)
     cells, whole = network.read_whole(described, powers, grain, known)
     powers *= np.square(grain)[..., None]
@@ -62,12 +64,12 @@ def _read(views: Views, units: Units, hint: str | None, in_colour: bool, crew: C
 
 
 def read_sample(
-    views: Views, units: Units, hint: str | None, in_colour: bool, crew: Crew
+    views: Views, units: Units, hint: str | None, in_colour: bool, context: RunContext
 ) -> Reading:
-    first = _read(views, units, hint, in_colour, crew)
+    first = _read(views, units, hint, in_colour, context)
     if typical_doubt(first.doubts, first.known) < _SECOND_LOOK:
         return first
-    outer, inner = crew.shared_by(7)
+    outer, inner = context.shared_by(7)
 
     def turned(turn: _Turn) -> tuple[Floats, Floats, Floats, float]:
         others = (None if each is None else turn.forth(each) for each in views[1:])

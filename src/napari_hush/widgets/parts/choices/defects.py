@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ....compute.repairs.contract import KINDS, Defect, RepairChoice, check_repair
-from ....compute.repairs.glance import glance
+from ....compute.repairs.screening import screen_defects
 from ....viewer.layers.source import Source
 from ....words import listed
 from .. import controls
@@ -60,7 +60,7 @@ class RepairOffer:
         self._looked_at = key
 
         def work(*_: object) -> list[Defect]:
-            return [defect for each in sources for defect in glance(each.data, each.layout)]
+            return [defect for each in sources for defect in screen_defects(each.data, each.layout)]
 
         def finish(found: list[Defect]) -> None:
             if self._looked_at is key:

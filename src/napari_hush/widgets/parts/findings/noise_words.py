@@ -10,7 +10,7 @@ from ....compute.experiments.effect import Effect
 from ....compute.noise.model import NoiseModel, noise_name
 from ....compute.pipeline.estimate import estimate_noise
 from ....compute.pipeline.report import Report, remarks_on
-from ....compute.repairs.glance import with_warning
+from ....compute.repairs.screening import with_warning
 from ....viewer.layers.source import Source
 from ....words import counted
 from ..choices import defects

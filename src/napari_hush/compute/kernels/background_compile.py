@@ -109,7 +109,7 @@ def _compile(dispatcher: Dispatcher, module: str, name: str, signature: Signatur
     return type(dispatcher).compile(dispatcher, signature)
 
 
-def compile_elsewhere(*packages: str) -> None:
+def compile_in_background(*packages: str) -> None:
     """From now on, for the cached kernels in those modules of `packages` that are imported."""
     for module_name, module in sys.modules.copy().items():
         if module_name.startswith(packages):

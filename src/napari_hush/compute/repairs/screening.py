@@ -17,7 +17,9 @@ _FRAMES = 4  # the fewest that tell a fixed pixel from a spot that lingers
 _WORDS = {"rows": "stripes along the rows", "columns": "stripes along the columns"}
 
 
-def glance(image: Image, layout: Layout, kinds: tuple[str, ...] = KINDS) -> tuple[Defect, ...]:
+def screen_defects(
+    image: Image, layout: Layout, kinds: tuple[str, ...] = KINDS
+) -> tuple[Defect, ...]:
     """The certain defects, if the middle of a few frames shows any."""
     frames = Frames(layout)
     detectors = list(frames.detectors())
@@ -37,9 +39,9 @@ def glance(image: Image, layout: Layout, kinds: tuple[str, ...] = KINDS) -> tupl
 
 
 def defects_beside(repairs: RepairPlan | None, image: Image, layout: Layout) -> tuple[Defect, ...]:
-    """A glance for the kinds that are not being repaired."""
+    """Screen the image for the kinds that are not being repaired."""
     covered = () if repairs is None else repairs.kinds
-    return glance(image, layout, tuple(kind for kind in KINDS if kind not in covered))
+    return screen_defects(image, layout, tuple(kind for kind in KINDS if kind not in covered))
 
 
 def with_warning(model: NoiseModel, defects: tuple[Defect, ...]) -> NoiseModel:

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from napari_hush.compute.kernels import elsewhere
+from napari_hush.compute.kernels import background_compile
 
 SOURCE = """
 from napari_hush.compute.kernels.jit import kernel
@@ -21,11 +21,11 @@ def test_a_thread_gets_its_kernel_from_another_process_if_one_starts(
     name = f"compiled_elsewhere_{can_start}"
     (tmp_path / f"{name}.py").write_text(SOURCE)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(elsewhere, "_COMPILER", compiler := elsewhere._Compiler())
+    monkeypatch.setattr(background_compile, "_COMPILER", compiler := background_compile._Compiler())
     if not can_start:
         monkeypatch.setattr("sys.executable", str(tmp_path / "no python"))
     twice = importlib.import_module(name).twice
-    elsewhere.compile_elsewhere(name)
+    background_compile.compile_in_background(name)
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(twice, 21).result() == 42
     compiler.stop()

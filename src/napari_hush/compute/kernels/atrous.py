@@ -15,9 +15,9 @@ import numpy as np
 
 from ..arrays import Box, Float32s, Floats, Integers, Spacing, Triple, boxes
 from ..arrays.boxes import overlap, widen
-from . import frame_kernels
+from . import atrous_kernels
+from .atrous_kernels import HIGH, LOW, Axis, Source
 from .filters import padded
-from .frame_kernels import HIGH, LOW, Axis, Source
 from .simd import LANES, LINE_FLOATS, aligned_empty, aligned_zeros, whole_vectors
 
 # Whether a band holds differences along Z, Y and X.
@@ -131,14 +131,14 @@ class Frame:
             extent = box[0], overlap(widen(box, reach), source.box)[1], source.box[2]
             parts = [_blank(extent, any(d[0] == z for d in directions)) for z in (False, True)]
             reading = self._source(source, extent, level, after=level)
-            frame_kernels.analyse_depth(parts[0].values, parts[1].values, reading)
+            atrous_kernels.analyse_depth(parts[0].values, parts[1].values, reading)
         found: dict[Direction, Field] = {}
         for z, part in zip((False, True), parts, strict=False):
             bands = {d: _blank(box, d in directions) for d in _PLANE_DIRECTIONS[z]}
             lines = (_line(box, reach, any(d[:2] == (z, y) for d in directions)) for y in (0, 1))
             if part.values.size:
                 targets = tuple(band.values for band in bands.values())
-                frame_kernels.analyse_planes(
+                atrous_kernels.analyse_planes(
                     targets, self._source(part, box, level, after=level), tuple(lines)
                 )
             found |= bands
@@ -159,11 +159,11 @@ class Frame:
                 self._source(bands.get(d, some), extent, level, level + 1) for d in directions
             )
             lines = _line(box, reach), _line(box, reach)
-            frame_kernels.synthesise_planes(merged[-1].values, tuple(sources), lines)
+            atrous_kernels.synthesise_planes(merged[-1].values, tuple(sources), lines)
         if len(merged) == 1:
             return merged[0]
         result = _blank(box)
-        frame_kernels.synthesise_depth(
+        atrous_kernels.synthesise_depth(
             result.values, *(self._source(m, box, level, level + 1) for m in merged)
         )
         return result

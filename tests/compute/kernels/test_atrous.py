@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import napari_hush as hush
 from napari_hush.compute.arrays import boxes
-from napari_hush.compute.kernels.frame import Frame, mirrored
+from napari_hush.compute.kernels.atrous import Frame, mirrored
 from napari_hush.compute.noise.correlation import Correlation
 from napari_hush.compute.noise.simulate import add_noise
 from reference import wavelets
