@@ -1,4 +1,4 @@
-"""The undecimated spline frame."""
+"""The undecimated spline transform."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import napari_hush as hush
 from napari_hush.compute.arrays import boxes
-from napari_hush.compute.kernels.atrous import Frame, mirrored
+from napari_hush.compute.kernels.atrous import AtrousTransform, mirrored
 from napari_hush.compute.noise.correlation import Correlation
 from napari_hush.compute.noise.simulate import add_noise
 from reference import wavelets
@@ -16,12 +16,16 @@ from support import noisy
 
 
 def analyse(values, levels):
-    frame, box = Frame.of(values.shape, (1, 1, 1), levels), boxes.whole(values.shape)
-    needed = frame.smooth_boxes([box] * levels)
-    return frame, {
+    transform, box = AtrousTransform.of(values.shape, (1, 1, 1), levels), boxes.whole(values.shape)
+    needed = transform.smooth_boxes([box] * levels)
+    return transform, {
         (level, direction): field.crop(box)
-        for level, image in enumerate(frame.smooth_images(mirrored(values, box, needed[0]), needed))
-        for direction, field in frame.analyse(image, level, box, frame.directions(level)).items()
+        for level, image in enumerate(
+            transform.smooth_images(mirrored(values, box, needed[0]), needed)
+        )
+        for direction, field in transform.analyse(
+            image, level, box, transform.directions(level)
+        ).items()
     }
 
 
@@ -52,7 +56,7 @@ def test_keeping_every_coefficient_reconstructs_exactly(shape, levels, spacing, 
 
 @pytest.mark.parametrize("spacing", [(1, 1, 1), (2, 1, 1), (3.5, 1, 1), (1, 4, 1)], ids=str)
 def test_each_level_looks_equally_far_along_every_axis_that_takes_part(spacing):
-    dilations = np.array(Frame.of((64, 64, 64), spacing, 4).dilations)
+    dilations = np.array(AtrousTransform.of((64, 64, 64), spacing, 4).dilations)
     assert dilations.any(axis=0).all()
     for level, lengths in enumerate(dilations * spacing):
         assert lengths[lengths > 0] == pytest.approx(2**level, rel=0.3)
@@ -69,8 +73,8 @@ def test_an_edge_lies_at_the_same_place_on_every_level():
 @pytest.mark.parametrize("correlation", [[[1]], [[1, 0.4], [0.2, 0.08]]])
 def test_each_band_has_the_predicted_noise(correlation):
     model = hush.NoiseModel("gaussian", 1, correlation=correlation)
-    frame, bands = analyse(add_noise(np.zeros((1, 400, 400)), model), 3)
+    transform, bands = analyse(add_noise(np.zeros((1, 400, 400)), model), 3)
     for key, band in bands.items():
         assert band.var() == pytest.approx(
-            Correlation.of(model).variance(frame.band_taps(*key)), rel=0.1
+            Correlation.of(model).variance(transform.band_taps(*key)), rel=0.1
         )

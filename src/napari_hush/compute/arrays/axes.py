@@ -18,11 +18,13 @@ SPARE_LETTERS = "ABDEFGHIJKLMNOPQRUVW"
 
 
 def default_axes(shape: Sequence[int], colour: bool | None = None) -> str:
-    """The end of TCZYX, followed by S if the last axis looks like colour."""
+    """Guess the axes from a shape: the end of TCZYX, then S if the last looks like colour."""
     if colour is None:
         colour = len(shape) >= 3 and shape[-1] in (3, 4)
-    count = len(shape) - colour
-    return (SPARE_LETTERS[: max(count - 5, 0)] + "TCZYX")[-count:] + "S" * colour
+    samples = "S" if colour else ""
+    count = len(shape) - len(samples)
+    letters = SPARE_LETTERS[: max(count - 5, 0)] + "TCZYX"
+    return letters[-count:] + samples
 
 
 def named_axes(image: object) -> str | None:
@@ -41,6 +43,7 @@ class Layout:
 
     @classmethod
     def of(cls, shape: Sequence[int], axes: str | None) -> "Layout":
+        """Check `axes` against `shape`, or guess them if they are None."""
         shape = tuple(int(length) for length in shape)
         if axes is None:
             axes = default_axes(shape)
@@ -65,15 +68,17 @@ class Layout:
         return layout
 
     def length(self, letter: str) -> int:
+        """The length of an axis, which is 1 if the array lacks it."""
         return self.shape[self.axes.index(letter)] if letter in self.axes else 1
 
     @property
     def volume(self) -> Triple:
+        """The lengths along Z, Y and X."""
         return tuple(self.length(letter) for letter in SPACE)
 
     @property
     def colours(self) -> int:
-        """How many a pixel has; alpha is none."""
+        """The number of colours of a pixel, without alpha."""
         return 3 if self.length("S") >= 3 else 1
 
     @property
@@ -93,7 +98,7 @@ class Layout:
         return Layout(axes, tuple(map(self.length, axes)))
 
     def indices(self, part: Part | None = None) -> Iterator[Index]:
-        """Those of the volumes in `part`, or of all."""
+        """The index of each volume in `part`, or in the whole array."""
         sides = dict(zip(self.axes, whole(self.shape) if part is None else part, strict=True))
         return itertools.product(*(range(sides[a].start, sides[a].stop) for a in self.outer))
 
@@ -111,6 +116,7 @@ class Layout:
         )
 
     def channel(self, index: Index) -> int:
+        """The number of the channel that the volume at `index` belongs to."""
         return index[self.outer.index("C")] if "C" in self.outer else 0
 
     def key(self, index: Index, box: Box, within: Part | None = None) -> tuple[int | slice, ...]:
@@ -126,11 +132,12 @@ class Layout:
 
     def arrange(self, part: Pixels) -> Pixels:
         """A (colours, Z, Y, X) view of `array[key]`."""
-        present = [letter for letter in self.axes if letter in _TOGETHER]
-        part = part.transpose([present.index(letter) for letter in _TOGETHER if letter in present])
-        return part[tuple(slice(None) if letter in present else None for letter in _TOGETHER)]
+        inner = self.inner
+        part = part.transpose([inner.index(letter) for letter in _TOGETHER if letter in inner])
+        return part[tuple(slice(None) if letter in inner else None for letter in _TOGETHER)]
 
     def read(self, array: Image, index: Index, box: Box) -> Pixels:
+        """Load one box of one volume, as (colours, Z, Y, X)."""
         return self.arrange(np.asarray(array[self.key(index, box)]))
 
     def relative_spacing(self, spacing: Sequence[float] | None) -> Spacing:

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 
 from threadpoolctl import ThreadpoolController
 
-_LOCK, _RESTORE = threading.Lock(), contextlib.ExitStack()
+_LOCK = threading.Lock()
+_RESTORE = contextlib.ExitStack()
 _users = 0
 
 
@@ -22,7 +23,10 @@ def _controller() -> ThreadpoolController:
 
 @contextlib.contextmanager
 def single_threaded() -> Iterator[None]:
-    """The limit is the whole process's, so the last thread to leave puts the old one back."""
+    """Hold BLAS to one thread inside a `with` block.
+
+    The limit is the whole process's, so the last thread to leave puts the old one back.
+    """
     global _users
     with _LOCK:
         if not _users:

@@ -12,16 +12,18 @@ from . import Floats, Image, Pixels
 
 
 def is_dask(array: Image) -> bool:
+    """Whether `array` is a dask array, without importing dask."""
     # The module has no Array yet while another thread is importing it.
     return isinstance(array, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
 def is_lazy(array: Image) -> bool:
+    """Whether the pixels of `array` have yet to be read or computed."""
     return not isinstance(array, np.ndarray)
 
 
 def as_image(image: Image, name: str = "image", kinds: str = "iuf") -> Image:
-    """`image` as an array of these kinds of number with two or more axes, unread if it is lazy."""
+    """Check that `image` is an array of these kinds of number, and leave a lazy one unread."""
     if hasattr(image, "dims") and hasattr(image, "data"):  # xarray
         image = image.data
     if isinstance(image, np.ma.MaskedArray) and image.dtype.kind in kinds:
@@ -60,12 +62,12 @@ def result_dtype(source: DTypeLike, wanted: DTypeLike | None = None) -> np.dtype
 
 
 def as_float(raw: Pixels) -> Floats:
-    """`raw` in the smallest floating type that holds it exactly."""
+    """Convert `raw` to the smallest floating type that holds it exactly."""
     return raw.astype(np.float32 if np.can_cast(raw.dtype, np.float32) else np.float64)
 
 
 def cast(values: Floats, dtype: np.dtype[Any]) -> Pixels:
-    """`values` as `dtype`, rounded and clipped instead of wrapped."""
+    """Convert `values` to `dtype`, rounded and clipped instead of wrapped."""
     if dtype.kind == "f":
         if dtype.itemsize < values.itemsize:
             limit = np.finfo(dtype).max
@@ -82,7 +84,7 @@ def cast(values: Floats, dtype: np.dtype[Any]) -> Pixels:
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
-    """`value` as a finite float from `low` to `high`."""
+    """Check that an argument is a finite number from `low` to `high`, and return a float."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -92,14 +94,18 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
     except OverflowError:
         value = real = math.inf
     if not (math.isfinite(real) and low <= real <= high):
-        span = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}"
-        span = "" if low == -math.inf else span
+        if low == -math.inf:
+            span = ""
+        elif high == math.inf:
+            span = f" of at least {low:g}"
+        else:
+            span = f" from {low:g} to {high:g}"
         raise ValueError(f"{name} must be a finite number{span}, not {value}.")
     return real
 
 
 def integer(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> int:
-    """`value` as an int from `low` to `high`."""
+    """Check that an argument is a whole number from `low` to `high`, and return an int."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
     if not number(name, value, low, high).is_integer():
@@ -108,19 +114,24 @@ def integer(name: str, value: object, low: float = -math.inf, high: float = math
 
 
 def flag(name: str, value: object) -> bool:
+    """Check that an argument is True or False, and return a bool."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
 
 def choice(name: str, value: object, options: tuple[str, ...]) -> str:
+    """Check that an argument is one of `options`, and return it."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
     return value
 
 
 def loaded(parts: list[Image]) -> list[Pixels]:
-    """Of a dask array all at once, and as copies, or each would keep its whole chunk alive."""
+    """Read parts of an image into memory.
+
+    Those of a dask array are computed together, and copied, or each would keep its chunk alive.
+    """
     if parts and is_dask(parts[0]):
         import dask.base
 

@@ -15,16 +15,21 @@ Chunk = tuple[int, ...]
 
 
 class ChunkCache:
-    """Beyond `most_bytes` it forgets the oldest chunks, but none that the latest part needs."""
+    """Keeps the chunks of a dask array that have been computed.
+
+    Beyond `most_bytes` it forgets the oldest chunks, but none that the latest part needs.
+    """
 
     def __init__(self, array: Image, most_bytes: int) -> None:
-        self._array, self._most_bytes = array, most_bytes
+        self._array = array
+        self._most_bytes = most_bytes
         self._starts = [np.cumsum((0, *sizes)) for sizes in array.chunks]
         self._held: OrderedDict[Chunk, Pixels] = OrderedDict()
         self._needed: set[Chunk] = set()
         self._lock = threading.Lock()
 
     def chunks_of(self, part: Part) -> list[Chunk]:
+        """The chunks that `part` touches."""
         numbers = (
             range(starts.searchsorted(side.start, "right") - 1, starts.searchsorted(side.stop))
             for starts, side in zip(self._starts, part, strict=True)
@@ -32,6 +37,7 @@ class ChunkCache:
         return list(itertools.product(*numbers))
 
     def missing(self, part: Part) -> list[Chunk]:
+        """The chunks of `part` that are not in the cache."""
         return [chunk for chunk in self.chunks_of(part) if chunk not in self._held]
 
     def read(self, part: Part) -> Pixels | None:
@@ -43,13 +49,15 @@ class ChunkCache:
             values = np.empty(boxes.size(part), self._array.dtype)
             for chunk in self._needed:
                 self._held.move_to_end(chunk)
-                own = tuple(slice(*s[i : i + 2]) for s, i in zip(self._starts, chunk, strict=True))
+                own = self._extent(chunk)
                 shared = boxes.overlap(part, own)
                 held = self._held[chunk][boxes.relative(shared, boxes.corner(own))]
                 values[boxes.relative(shared, boxes.corner(part))] = held
             return values
 
     def compute(self, chunks: Collection[Chunk], context: RunContext = ALL_CORES) -> None:
+        """Compute `chunks` on the context's threads, and keep them."""
+
         def work(chunk: Chunk, stop: Stop) -> None:
             # On this thread, where a cancel reaches the kernels. The callbacks are those of
             # whoever uses dask on another thread just now.
@@ -57,6 +65,10 @@ class ChunkCache:
             self._keep(chunk, np.asarray(values))
 
         workers.run_all(work, chunks, len(chunks), context)
+
+    def _extent(self, chunk: Chunk) -> Part:
+        sides = zip(self._starts, chunk, strict=True)
+        return tuple(slice(starts[i], starts[i + 1]) for starts, i in sides)
 
     def _keep(self, chunk: Chunk, values: Pixels) -> None:
         with self._lock:

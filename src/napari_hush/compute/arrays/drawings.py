@@ -18,7 +18,8 @@ _BUSY = 0.5  # of the rows change at each seam of a noisy picture that was enlar
 def is_drawing(crops: Pixels) -> bool:
     """Whether (crops, samples, Z, Y, X) consists of constant areas with sharp borders."""
     planes = crops.reshape(-1, *crops.shape[-2:])
-    left, right = planes[:, ::4, :-1], planes[:, ::4, 1:]
+    left = planes[:, ::4, :-1]
+    right = planes[:, ::4, 1:]
     if min(planes.shape[1:]) < 3 or np.mean(left == right) < _ALIKE:
         return False
     planes = planes[(planes != planes[:, :1, :1]).any(axis=(1, 2))]
@@ -27,27 +28,38 @@ def is_drawing(crops: Pixels) -> bool:
     if len(values) < 2:
         return False
     if len(values) == 2:
-        lit = planes == planes[np.isfinite(planes)].max()
-        return bool(
-            (lit[..., 1:] & lit[..., :-1]).sum() + (lit[:, 1:] & lit[:, :-1]).sum() > _PAIRS
-        )
+        return _is_mask(planes)
     if not _has_constant_areas(planes):
         return False
-    if len(values) <= _FEW_VALUES:
-        return True
+    return len(values) <= _FEW_VALUES or _has_sharp_borders(planes, np.diff(values).min())
+
+
+def _is_mask(planes: Pixels) -> bool:
+    """Whether planes of two values are a mask rather than sparse photons."""
+    lit = planes == planes[np.isfinite(planes)].max()
+    pairs_along_x = (lit[..., 1:] & lit[..., :-1]).sum()
+    pairs_along_y = (lit[:, 1:] & lit[:, :-1]).sum()
+    return bool(pairs_along_x + pairs_along_y > _PAIRS)
+
+
+def _has_sharp_borders(planes: Pixels, least_step: float) -> bool:
+    """Whether the borders are neither the seams of enlarged pixels nor a smooth slope's steps."""
     with np.errstate(invalid="ignore"):
         steps = np.abs(np.diff(planes.astype(float)))
-    changes = (steps > 0).mean(axis=1)
+    borders = steps > 0
+    changes = borders.mean(axis=1)
     seams = changes > 0
-    if not (seams[:, 1:] & seams[:, :-1]).any() and changes[seams].sum() > _BUSY * seams.sum():
+    seams_touch = (seams[:, 1:] & seams[:, :-1]).any()
+    if not seams_touch and changes[seams].sum() > _BUSY * seams.sum():
         return False
-    smallest = (steps > 0) & (steps < 1.5 * np.diff(values).min())
-    return bool(smallest.sum() < _SMALLEST_STEPS * (steps > 0).sum())
+    smallest = borders & (steps < 1.5 * least_step)
+    return bool(smallest.sum() < _SMALLEST_STEPS * borders.sum())
 
 
 def _has_constant_areas(planes: Pixels) -> bool:
-    height, width = planes.shape[1] - 2, planes.shape[2] - 2
+    """Whether even the pixels on borders share their value with many neighbours."""
     centres = planes[:, 1:-1, 1:-1]
+    _, height, width = centres.shape
     twins = np.full(centres.shape, -1, np.int8)
     for y, x in itertools.product(range(3), repeat=2):
         twins += planes[:, y : y + height, x : x + width] == centres

@@ -14,7 +14,8 @@ class Recent(Generic[_Value]):
 
     def __init__(self, room: float, size: Callable[[_Value], float] | None = None) -> None:
         self._held: LRUCache[Hashable, _Value] = LRUCache(room, size)
-        self._arguments, self._lock = (room, size), threading.Lock()
+        self._arguments = (room, size)
+        self._lock = threading.Lock()
         self._making: dict[Hashable, threading.Lock] = {}
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
@@ -24,6 +25,7 @@ class Recent(Generic[_Value]):
         return key in self._held
 
     def get(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
+        """The value for `key`, from `make` unless it is held."""
         with self._lock:
             turn = self._making.setdefault(key, threading.Lock())
         with turn:

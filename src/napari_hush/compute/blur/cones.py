@@ -12,7 +12,10 @@ _TINY = 1e-12  # in place of zero, in a flat area
 
 
 def cone_ratio(details: Details) -> Floats:
-    """(direction, Y, X): equation (3), with cones 2**j + 1 coefficients long across the edge."""
+    """The average cone ratio of equation (3), as (direction, Y, X).
+
+    A cone is 2**j + 1 coefficients long across the edge.
+    """
     first, last = details.scales
     ratios = np.zeros((2, *details.shape), np.float32)
     for direction, ratio in enumerate(ratios):
@@ -27,7 +30,7 @@ def cone_ratio(details: Details) -> Floats:
 
 
 def edge_mask(details: Details, fraction: float) -> Mask:
-    """(direction, Y, X): the share `fraction` with the largest products of the last two scales."""
+    """Mark the `fraction` with the largest product of the last two scales: (direction, Y, X)."""
     last = details.scales[1]
     products = np.multiply(details.bands[last - 1], details.bands[last])
     allowed = details.away_from_holes(1)

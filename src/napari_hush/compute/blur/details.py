@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Mask, boxes
 from ..arrays.holes import HoleRule
-from ..kernels.atrous import Direction, Frame, mirrored
+from ..kernels.atrous import AtrousTransform, Direction, mirrored
 from ..kernels.filters import smooth
 from ..noise.correlation import Correlation
 from ..noise.model import NoiseModel
@@ -22,7 +22,9 @@ Scales = tuple[int, int]
 # By j, the differences along Y and along X at the scale 2**j.
 Bands = dict[int, list[Floats]]
 
-_SPIKE_SAMPLE_SIDE, _NOISE_SAMPLE_SIDE = 64, 100  # coarse grids that give a quantile well enough
+# Coarse grids that give a quantile well enough.
+_SPIKE_SAMPLE_SIDE = 64
+_NOISE_SAMPLE_SIDE = 100
 _USUAL_RANGE = (0.01, 0.99)  # quantiles; a spike lies as far again outside them
 _SPIKE_NEIGHBOUR = 0.1  # of its height; a real point of light spills more into a neighbour
 _SATURATED_SHARE = 0.2  # with more pixels at the top value, clipping makes edges of its own
@@ -30,16 +32,20 @@ _FILL_REACH = (0, 32, 32)  # beyond what the default scales read
 _MEDIAN_MAGNITUDE = 0.6745  # of Gaussian noise of deviation 1
 _CLEAR_EXCESS = 1.5  # times the channel's noise; a smaller excess may be the plane's own texture
 # Scattered holes are filled well; the border of a large one is an edge of the fill's making.
-_HOLE_WINDOW, _MOST_HOLES = 17, 0.15  # pixels along a side, and the share of holes in them
+_HOLE_WINDOW = 17  # pixels along a side
+_MOST_HOLES = 0.15  # of such a window
 
 
-class Transform(NamedTuple):
+class Decomposition(NamedTuple):
+    """The wavelet transform of a plane."""
+
     bands: Bands
     smooth: Floats  # the last level's input
 
 
-def frame_for(levels: int) -> Frame:
-    return Frame(tuple((0, 2**level, 2**level) for level in range(levels)))
+def plane_transform(levels: int) -> AtrousTransform:
+    """The à trous transform along Y and X alone."""
+    return AtrousTransform(tuple((0, 2**level, 2**level) for level in range(levels)))
 
 
 @dataclass(frozen=True)
@@ -75,17 +81,26 @@ def _mark_spikes(plane: Floats, missing: Mask) -> None:
 
 
 class Details:
-    """`bands[j]` holds the differences along Y and along X at the scale 2**j."""
+    """A plane's wavelet details: `bands[j]` has the differences along Y and X at the scale 2**j.
+
+    The plane is first scaled to `values` from 0 to 1, and its holes are filled.
+    """
 
     def __init__(self, plane: Floats, noise: PlaneNoise, scales: Scales) -> None:
-        self.scales, self.noise, self.shape = scales, noise, plane.shape
+        self.scales = scales
+        self.noise = noise
+        self.shape = plane.shape
+
         missing = ~np.isfinite(plane)
-        for value in noise.rule.padding if noise.model.sigma else ():
-            missing |= plane == value
+        if noise.model.sigma:
+            for value in noise.rule.padding:
+                missing |= plane == value
         _mark_spikes(plane, missing)
         self.missing: Mask | None = missing if missing.any() else None
+
         known = plane if self.missing is None else plane[~missing]
-        low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
+        low = float(known.min()) if known.size else 0.0
+        high = float(known.max()) if known.size else 0.0
         self.is_blank = low == high or min(plane.shape) < SMALLEST_SIDE
         at_top = np.count_nonzero(known == high)
         self.is_saturated = (
@@ -94,30 +109,32 @@ class Details:
         )
         if self.is_blank:
             return
-        self.origin, self.span = low, high - low
+
+        self.origin = low
+        self.span = high - low
         with np.errstate(invalid="ignore", over="ignore"):
             self.values = ((plane - low) / self.span).astype(np.float32, copy=False)
         if self.missing is not None:
             filling.fill(self.values[None, None], missing[None, None], _FILL_REACH)
-        self.frame = frame_for(scales[1])
-        self.bands, self.smooth = self.transform(self.values)
+        self.transform = plane_transform(scales[1])
+        self.bands, self.smooth = self.decompose(self.values)
 
-    def transform(self, values: Floats) -> Transform:
-        """Of any plane of this shape, at these scales."""
-        frame, box = self.frame, boxes.whole((1, *values.shape))
-        needed = frame.smooth_boxes([box] * len(frame.dilations))
-        images = frame.smooth_images(mirrored(values[None], box, needed[0]), needed)
+    def decompose(self, values: Floats) -> Decomposition:
+        """Transform any plane of this shape, at these scales."""
+        transform = self.transform
+        box = boxes.whole((1, *values.shape))
+        needed = transform.smooth_boxes([box] * len(transform.dilations))
+        images = transform.smooth_images(mirrored(values[None], box, needed[0]), needed)
         bands = {}
         for j in range(self.scales[0], self.scales[1] + 1):
-            fields = frame.analyse(images[j - 1], j - 1, box, DIRECTIONS)
+            fields = transform.analyse(images[j - 1], j - 1, box, DIRECTIONS)
             bands[j] = [fields[direction].crop(box)[0] for direction in DIRECTIONS]
-        return Transform(bands, images[-1].crop(box)[0])
+        return Decomposition(bands, images[-1].crop(box)[0])
 
     def band_variance(self, scale: int, direction: int) -> float:
         """The variance in a band, for noise of variance 1."""
-        return self.noise.correlation.variance(
-            self.frame.band_taps(scale - 1, DIRECTIONS[direction])
-        )
+        taps = self.transform.band_taps(scale - 1, DIRECTIONS[direction])
+        return self.noise.correlation.variance(taps)
 
     def variance(self, stride: int) -> Floats:
         """The variance of the noise at every `stride`-th pixel, in the units of `values`."""
@@ -136,14 +153,15 @@ class Details:
     @functools.cached_property
     def _finest(self) -> Floats:
         """Sizes of the finest diagonal detail on a coarse grid, as deviations of the noise."""
-        v, stride = self.values, self._sample_stride
-        upper, lower = v[:-1:stride], v[1::stride]
-        left, right = np.s_[:, :-1:stride], np.s_[:, 1::stride]
+        stride = self._sample_stride
+        upper = self.values[:-1:stride]
+        lower = self.values[1::stride]
+        left = np.s_[:, :-1:stride]
+        right = np.s_[:, 1::stride]
         corners = upper[left] - lower[left] - upper[right] + lower[right]
         difference = np.array([1.0, -1.0])
-        unit = _MEDIAN_MAGNITUDE * np.sqrt(
-            self.noise.correlation.variance([np.ones(1), difference, difference])
-        )
+        variance = self.noise.correlation.variance([np.ones(1), difference, difference])
+        unit = _MEDIAN_MAGNITUDE * np.sqrt(variance)
         return np.asarray(np.abs(corners) / unit)
 
     @property

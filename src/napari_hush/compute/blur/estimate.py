@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from ..arrays import Floats, Integers, Mask, Stop, checks, workers
 from ..arrays.context import Progress, RunContext, thread_count
 from ..noise.assume import Noise
-from .planes import Analysis, Measurement, PlaneIndex, Planes, Settings
+from .planes import Analysis, BlurSettings, Measurement, PlaneIndex, Planes
 
 _NUMBERS = ("score", "radius", "radius_low", "radius_high", "edge_fraction")
+_COLUMNS = (*_NUMBERS[:4], "reliable", "problem", "edge_fraction", "image_class")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,33 +68,39 @@ class BlurEstimate:
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """One row of a table for each plane."""
-        sharpest = self.sharpest if len(self.axes) > 1 else (self.sharpest,)[: len(self.axes)]
+        sharpest = self.sharpest
+        best_index = sharpest if isinstance(sharpest, tuple) else (sharpest,)
         for index in np.ndindex(np.shape(self.score)):
-            names = (*_NUMBERS[:4], "reliable", "problem", "edge_fraction", "image_class")
-            values = {name: np.asarray(getattr(self, name))[index].item() for name in names}
-            best = values["reliable"] and index == sharpest
+            values = {name: np.asarray(getattr(self, name))[index].item() for name in _COLUMNS}
+            best = values["reliable"] and (not self.axes or index == best_index)
             yield {**dict(zip(self.axes, index, strict=True)), **values, "sharpest": best}
 
 
-def analyser(
-    planes: Planes, reference: ArrayLike | None, settings: Settings
-) -> Callable[[PlaneIndex], Analysis | None]:
-    """A function that analyses one plane; it gives None where the reference has no edges."""
-    if reference is None:
-        return lambda index: Analysis(*planes.read(index), settings, None)
-    layout, shape = planes.layout, tuple(checks.as_image(reference, "reference").shape)
+def _reference_axes(reference: ArrayLike, planes: Planes) -> str:
+    """A reference is one plane, or has one for each channel, or one for each plane."""
+    layout = planes.layout
+    shape = tuple(checks.as_image(reference, "reference").shape)
     forms = [
-        "".join(a for a in layout.axes if a not in left_out)
+        "".join(letter for letter in layout.axes if letter not in left_out)
         for left_out in (planes.axes, planes.axes.replace("C", ""), "")
     ]
-    fitting = [axes for axes in forms if tuple(map(layout.length, axes)) == shape]
-    if not fitting:
-        raise ValueError(
-            f"reference has shape {shape}, but it must show the image's field, sharp: pass one "
-            f"plane of shape {tuple(map(layout.length, forms[0]))}, or an array of shape "
-            f"{layout.shape}."
-        )
-    sharp = Planes(reference, fitting[0], None, "reference")
+    for axes in forms:
+        if tuple(map(layout.length, axes)) == shape:
+            return axes
+    raise ValueError(
+        f"reference has shape {shape}, but it must show the image's field, sharp: pass one "
+        f"plane of shape {tuple(map(layout.length, forms[0]))}, or an array of shape "
+        f"{layout.shape}."
+    )
+
+
+def analyser(
+    planes: Planes, reference: ArrayLike | None, settings: BlurSettings
+) -> Callable[[PlaneIndex], Analysis | None]:
+    """Make a function that analyses one plane, or gives None where the reference has no edges."""
+    if reference is None:
+        return lambda index: Analysis(*planes.read(index), settings, None)
+    sharp = Planes(reference, _reference_axes(reference, planes), None, "reference")
     shared = None
     if sharp.axes != planes.axes or not sharp.axes:
         shared = {
@@ -157,14 +164,13 @@ def estimate_blur(
     >>> estimate_blur([gaussian_filter(coins(), sigma) for sigma in (3, 1, 2)]).sharpest
     1
     """
-    settings = Settings.of(scales, edge_fraction)
+    settings = BlurSettings.of(scales, edge_fraction)
     threads = thread_count(threads)
     planes = Planes(image, axes, noise)
     analyse = analyser(planes, reference, settings)
     columns: dict[str, Any] = {name: np.full(planes.shape, np.nan) for name in _NUMBERS}
-    columns.update(
-        problem=np.full(planes.shape, "", "U12"), image_class=np.full(planes.shape, "", "U1")
-    )
+    columns["problem"] = np.full(planes.shape, "", "U12")
+    columns["image_class"] = np.full(planes.shape, "", "U1")
 
     def work(index: PlaneIndex, stop: Stop) -> None:
         analysis = analyse(index)
@@ -172,8 +178,7 @@ def estimate_blur(
         for name, value in found._asdict().items():
             columns[name][index] = value
 
-    workers.run_all(
-        work, planes.indices(), math.prod(planes.shape), RunContext(threads, progress, cancel)
-    )
+    context = RunContext(threads, progress, cancel)
+    workers.run_all(work, planes.indices(), math.prod(planes.shape), context)
     columns["reliable"] = np.asarray(columns["problem"] == "")
     return BlurEstimate(axes=planes.axes, **{name: values[()] for name, values in columns.items()})

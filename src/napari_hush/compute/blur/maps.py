@@ -12,7 +12,7 @@ from ..arrays.context import Progress, RunContext
 from ..noise.assume import Noise
 from . import cones, pooled, radius
 from .estimate import analyser
-from .planes import Analysis, PlaneIndex, Planes, Settings
+from .planes import Analysis, BlurSettings, PlaneIndex, Planes
 
 _LEAST_WINDOW = 8  # pixels; a narrower one holds less than an edge
 _BYTES_PER_PIXEL = 9  # of the three maps
@@ -39,10 +39,11 @@ class BlurMaps:
 
 
 def plane_maps(analysis: Analysis, window: float) -> BlurMaps:
-    """The maps of one plane, as (Y, X)."""
+    """Make the maps of one plane, as (Y, X)."""
     from scipy import ndimage
 
-    details, mask = analysis.details, analysis.mask()
+    details = analysis.details
+    mask = analysis.mask()
     along_y, along_x = (np.abs(band) for band in details.bands[details.scales[1]])
     ratios = cones.cone_ratio(details)
     ratio = np.where(along_y > along_x, ratios[0], ratios[1])
@@ -71,10 +72,11 @@ def blur_maps(
     `window` is the width in pixels over which local blur is pooled. The other arguments are
     those of `estimate_blur`.
     """
-    settings = Settings.of(scales, edge_fraction)
+    settings = BlurSettings.of(scales, edge_fraction)
     window = checks.number("window", window, _LEAST_WINDOW)
     planes = Planes(image, axes, noise)
-    kept, shape = planes.layout.grey.axes, planes.layout.grey.shape
+    kept = planes.layout.grey.axes
+    shape = planes.layout.grey.shape
     workers.require_memory(
         _BYTES_PER_PIXEL * math.prod(shape), "Mapping every plane", "pass fewer planes"
     )
@@ -82,13 +84,14 @@ def blur_maps(
     maps = BlurMaps(np.zeros(shape, np.uint8), *np.full((2, *shape), np.nan, np.float32))
 
     def work(index: PlaneIndex, stop: Stop) -> None:
-        analysis, at = analyse(index), dict(zip(planes.axes, index, strict=True))
-        if analysis is not None and not analysis.is_blank:
-            for name, plane in vars(plane_maps(analysis, window)).items():
-                turned = plane if kept.index("Y") < kept.index("X") else plane.T
-                getattr(maps, name)[tuple(at.get(letter, slice(None)) for letter in kept)] = turned
+        analysis = analyse(index)
+        if analysis is None or analysis.is_blank:
+            return
+        at = dict(zip(planes.axes, index, strict=True))
+        key = tuple(at.get(letter, slice(None)) for letter in kept)
+        for name, plane in vars(plane_maps(analysis, window)).items():
+            getattr(maps, name)[key] = plane if kept.index("Y") < kept.index("X") else plane.T
 
-    workers.run_all(
-        work, planes.indices(), math.prod(planes.shape), RunContext(threads, progress, cancel)
-    )
+    context = RunContext(threads, progress, cancel)
+    workers.run_all(work, planes.indices(), math.prod(planes.shape), context)
     return maps

@@ -22,17 +22,17 @@ def pillbox(radius: float) -> Floats:
     reach = max(math.ceil(radius - 0.5), 0)
     if reach == 0:
         return np.ones((1, 1))
-    side, fine = 2 * reach + 1, _DISC_SLICES
-    x = (np.arange(side * fine) + 0.5) / fine - side / 2
+    side = 2 * reach + 1
+    x = (np.arange(side * _DISC_SLICES) + 0.5) / _DISC_SLICES - side / 2
     chord = np.sqrt(np.maximum(radius**2 - x**2, 0))
     y = np.arange(side)[:, None] - reach
     covered = (np.minimum(y + 0.5, chord) - np.maximum(y - 0.5, -chord)).clip(0)
-    area = covered.reshape(side, side, fine).sum(axis=2)
+    area = covered.reshape(side, side, _DISC_SLICES).sum(axis=2)
     return np.asarray((area + area.T) / (2 * area.sum()))
 
 
 def motion(length: float, angle: float) -> Floats:
-    """A line, `angle` degrees anticlockwise from the X axis."""
+    """The kernel of a straight movement, `angle` degrees anticlockwise from the X axis."""
     reach = math.ceil(length / 2)
     along = np.linspace(-length / 2, length / 2, _LINE_POINTS * reach + 1)
     grid = np.arange(-reach, reach + 1)[:, None]
@@ -42,10 +42,13 @@ def motion(length: float, angle: float) -> Floats:
 
 
 def gaussian(deviation: float) -> Floats:
-    return np.outer(*[gaussian_taps(deviation, math.ceil(_GAUSSIAN_REACH * deviation))] * 2)
+    """The square kernel of a Gaussian blur, with its `deviation` in pixels."""
+    taps = gaussian_taps(deviation, math.ceil(_GAUSSIAN_REACH * deviation))
+    return np.outer(taps, taps)
 
 
 def convolve(plane: Floats, kernel: Floats) -> Floats:
+    """Blur a plane, mirrored at its edges. NaN and infinity stay, and do not spread."""
     from scipy.signal import fftconvolve
 
     missing = ~np.isfinite(plane)
@@ -74,10 +77,14 @@ def add_blur(
     size = checks.number("size", size, 0, _LARGEST_SIZE)
     if checks.choice("kind", kind, BLUR_KINDS) == "gaussian":
         kernel = gaussian(size)
+    elif kind == "defocus":
+        kernel = pillbox(size)
     else:
-        kernel = pillbox(size) if kind == "defocus" else motion(size, checks.number("angle", angle))
+        kernel = motion(size, checks.number("angle", angle))
     result: Floats = sharp.astype(checks.result_dtype(sharp.dtype))
-    for index in layout.indices() if kernel.size > 1 else ():
+    if kernel.size == 1:
+        return result
+    for index in layout.indices():
         volume = layout.arrange(result[layout.key(index, (slice(None),) * 3)])
         for colour in volume[: layout.colours]:
             for plane in colour:

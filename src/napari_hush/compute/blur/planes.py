@@ -84,8 +84,10 @@ class Planes:
         return itertools.product(*map(range, self.shape))
 
     def read(self, index: PlaneIndex) -> tuple[Floats, PlaneNoise]:
+        """Load one plane as grey, and give it with its channel's noise."""
         at = dict(zip(self.axes, index, strict=True))
-        outer, z = tuple(at[letter] for letter in self.layout.outer), at.get("Z", 0)
+        outer = tuple(at[letter] for letter in self.layout.outer)
+        z = at.get("Z", 0)
         box = (slice(z, z + 1), slice(None), slice(None))
         colours = as_float(self.layout.read(self.image, outer, box)[: self.layout.colours, 0])
         with np.errstate(invalid="ignore"):
@@ -94,12 +96,14 @@ class Planes:
 
 
 @dataclass(frozen=True)
-class Settings:
+class BlurSettings:
+    """The arguments of `estimate_blur` that say how a plane is scored, once checked."""
+
     scales: Scales
     edge_fraction: float | None
 
     @classmethod
-    def of(cls, scales: Sequence[int], edge_fraction: float | None) -> "Settings":
+    def of(cls, scales: Sequence[int], edge_fraction: float | None) -> "BlurSettings":
         if not np.iterable(scales) or len(scales := tuple(scales)) != 2:
             raise TypeError(f"scales must be a pair such as (2, 4), not {scales!r}.")
         first, last = (checks.integer("scales", scale, 1, _COARSEST_SCALE) for scale in scales)
@@ -117,7 +121,7 @@ class Analysis:
     """
 
     def __init__(
-        self, plane: Floats, noise: PlaneNoise, settings: Settings, reference: "Analysis | None"
+        self, plane: Floats, noise: PlaneNoise, settings: BlurSettings, reference: "Analysis | None"
     ) -> None:
         self.settings = settings
         self.calibrated = self.details = Details(plane, noise, radius.SCALES)
@@ -138,9 +142,9 @@ class Analysis:
 
     @classmethod
     def of_reference(
-        cls, plane: Floats, noise: PlaneNoise, settings: Settings
+        cls, plane: Floats, noise: PlaneNoise, settings: BlurSettings
     ) -> "Analysis | None":
-        """None if the plane has no edges to calibrate on."""
+        """Analyse a sharp reference, or give None if it has no edges to calibrate on."""
         self = cls(plane, noise, settings, None)
         if self.is_blank or pooled.pool(self.calibrated, self.calibrated_edges) is None:
             return None
@@ -148,13 +152,14 @@ class Analysis:
         return self
 
     def mask(self) -> Mask:
-        """(direction, Y, X)."""
+        """Which pixels count as edges, as (direction, Y, X)."""
         if self.fixed_mask is not None:
             return self.fixed_mask
         rows, columns = (np.arange(length) // self.edges.stride for length in self.details.shape)
         return np.asarray((self.edges.weights > _IN_MASK)[:, rows][:, :, columns])
 
     def measure(self) -> Measurement:
+        """The plane's score and radius, or the problem that prevents them."""
         if self.is_blank:
             return Measurement("blank")
         found = self._measure_pooled()

@@ -26,7 +26,9 @@ _LEAST_SIGNAL = 0.5  # of the noise's energy at the coarsest scale
 _CELLS_PER_WINDOW = 4  # along a side, in the map of local blur
 _LEAST_LOCAL_SHARE = 0.01  # of edge pixels nearby, for that map to have a value
 # In place of zero.
-_TINY_STRENGTH, _TINY_ENERGY, _TINY_RATIO = 1e-12, 1e-30, 1e-6
+_TINY_STRENGTH = 1e-12
+_TINY_ENERGY = 1e-30
+_TINY_RATIO = 1e-6
 
 
 def stride_for(details: Details) -> int:
@@ -36,6 +38,8 @@ def stride_for(details: Details) -> int:
 
 @dataclass(frozen=True)
 class Edges:
+    """How much each pixel counts as an edge."""
+
     weights: Floats  # (direction, Y, X) at the stride, from 0 to 1
     stride: int
 
@@ -46,12 +50,14 @@ class Edges:
 
     @functools.cached_property
     def area(self) -> float:
-        """In pixels."""
+        """The sum of the weights, in pixels."""
         return float(self.weights.sum(dtype=float)) * self.stride**2
 
 
 def find_edges(details: Details) -> Edges:
-    stride, last = stride_for(details), details.scales[1]
+    """Weigh each pixel by how far the product of the two coarsest scales exceeds the noise's."""
+    stride = stride_for(details)
+    last = details.scales[1]
     every = np.s_[::stride, ::stride]
     sigma = 2 ** (last - 2) / stride
     taps = [np.ones(1), *[gaussian_taps(sigma, math.ceil(2 * sigma))] * 2]
@@ -62,10 +68,8 @@ def find_edges(details: Details) -> Edges:
         math.sqrt(details.band_variance(last - 1, d) * details.band_variance(last, d))
         for d in (0, 1)
     ]
-    noise = (
-        np.multiply.outer(_SIGNIFICANT * np.array(chance, "f4"), details.variance(stride))
-        + _TINY_STRENGTH
-    )
+    significant = _SIGNIFICANT * np.array(chance, "f4")
+    noise = np.multiply.outer(significant, details.variance(stride)) + _TINY_STRENGTH
     allowed = details.away_from_holes(stride)
     if allowed is not None:
         strength = strength * allowed
@@ -102,7 +106,7 @@ def noise_weights(details: Details, edges: Edges) -> Floats:
 
 
 def band_variances(details: Details) -> Floats:
-    """(scale, direction)."""
+    """The variance of unit noise in each band, as (scale, direction)."""
     return np.array([[details.band_variance(j, d) for d in (0, 1)] for j in details.bands])
 
 
@@ -113,7 +117,7 @@ def scale_ratios(signal: Floats) -> Floats:
 
 
 def ratio_of(signal: Floats) -> Floats:
-    """Equation (3). The cone doubles in length with each scale, which adds 1."""
+    """The average cone ratio (3) of pooled energies. Cones double in length, which adds 1."""
     ratio: Floats = 1 + np.log2(np.maximum(scale_ratios(signal).mean(axis=0), _TINY_RATIO))
     return ratio
 
@@ -132,12 +136,13 @@ class Pooled:
     @property
     def error(self) -> float:
         """The standard error of the score."""
-        centre, moved = self.signal[:, None], np.diag(self.signal_error)
+        centre = self.signal[:, None]
+        moved = np.diag(self.signal_error)
         return float(np.linalg.norm(ratio_of(centre + moved) - ratio_of(centre - moved)) / 2)
 
 
 def without_noise(bands: Bands, edges: Edges, noise: Floats) -> Pooled:
-    """`noise` is the energy that the noise alone gives on these edges, at each scale."""
+    """Pool the edges' energy, less the `noise` that is expected on them at each scale."""
     signal = energies(bands, edges) - noise
     # A band at the scale 2**j has about two independent values in 4**j pixels.
     independent = np.maximum(2 * edges.area / 4.0 ** np.array(list(bands)), 1)
@@ -145,7 +150,7 @@ def without_noise(bands: Bands, edges: Edges, noise: Floats) -> Pooled:
 
 
 def pool(details: Details, edges: Edges) -> Pooled | None:
-    """None if no edge stands out from the noise."""
+    """Pool a plane's edges, or give None if none stands out from the noise."""
     noise = band_variances(details) @ noise_weights(details, edges)
     pooled = without_noise(details.bands, edges, noise)
     if edges.area < _LEAST_AREA or pooled.signal[-1] <= _LEAST_SIGNAL * noise[-1]:
@@ -154,7 +159,7 @@ def pool(details: Details, edges: Edges) -> Pooled | None:
 
 
 def local_signal(details: Details, edges: Edges, window: float) -> Floats:
-    """(scale, y, x): `pool` within about `window` pixels, on a coarse grid; NaN far from edges."""
+    """Do `pool` within about `window` pixels: (scale, y, x) on a grid, NaN far from edges."""
     from scipy import ndimage
 
     every = np.s_[:: edges.stride, :: edges.stride]
@@ -172,6 +177,5 @@ def local_signal(details: Details, edges: Edges, window: float) -> Floats:
             (np.square(pair[d][every]) - variance * unit[d]) * edges.weights[d] for d in (0, 1)
         )
         signal.append(gather(along_y + along_x))
-    return np.where(
-        gather(edges.weights.sum(axis=0)) > _LEAST_LOCAL_SHARE * cell**2, signal, np.nan
-    )
+    near_edges = gather(edges.weights.sum(axis=0)) > _LEAST_LOCAL_SHARE * cell**2
+    return np.where(near_edges, signal, np.nan)

@@ -83,13 +83,14 @@ def image_class(signal: Floats) -> str:
 
 def blind_interval(measured: Pooled) -> Interval:
     """The radius, and the range that held 90% of the truth on images left out of the fit."""
-    radius, table = float(blind_radius(measured.signal)), _calibration()["interval"]
-    centre, moved = measured.signal[:, None], np.diag(measured.signal_error)
+    radius = float(blind_radius(measured.signal))
+    table = _calibration()["interval"]
+    centre = measured.signal[:, None]
+    moved = np.diag(measured.signal_error)
     swing = np.linalg.norm(blind_radius(centre + moved) - blind_radius(centre - moved))
     chance = _INTERVAL_ERRORS * swing / 2
-    below, above = (
-        np.hypot(np.interp(radius, table["radius"], table[k]), chance) for k in ("below", "above")
-    )
+    below = np.hypot(np.interp(radius, table["radius"], table["below"]), chance)
+    above = np.hypot(np.interp(radius, table["radius"], table["above"]), chance)
     high = radius + above if radius < LARGEST else np.inf
     return Interval(radius, low=max(radius - below, 0.0), high=high)
 
@@ -104,18 +105,20 @@ class ReferenceCurve:
             disc = pillbox(radius)
             bands = details.bands
             if disc.size > 1:
-                bands = details.transform(convolve(details.values, disc)).bands
+                bands = details.decompose(convolve(details.values, disc)).bands
             left = _blurred_noise(details, disc) @ noise
             blurred.append(pooled.without_noise(bands, edges, left))
         self.scores = np.maximum.accumulate([each.score for each in blurred]) + _TIE_BREAK
         self.errors = np.array([each.error for each in blurred])  # from the reference's own noise
 
     def radius(self, score: float) -> float:
+        """The radius of the disc that would give the reference this score."""
         return float(np.interp(score, self.scores, _TRIED))
 
     def interval(self, measured: Pooled) -> Interval:
-        """It allows for the noise of both images, and for a blur that is no disc."""
-        score, table = measured.score, _calibration()["other_shapes"]
+        """The radius, in a range that allows for both images' noise and a blur that is no disc."""
+        score = measured.score
+        table = _calibration()["other_shapes"]
         error = np.hypot(measured.error, np.interp(score, self.scores, self.errors))
         low, high = (self.radius(score + side * _INTERVAL_ERRORS * error) for side in (-1, 1))
         low -= np.interp(low, table["radius"], table["below"]) + _INTERPOLATION_ERROR
@@ -126,16 +129,15 @@ class ReferenceCurve:
 
 def _blurred_noise(details: Details, disc: Floats) -> Floats:
     """(scale, direction): what is left of unit noise in each band after blurring by `disc`."""
-    table, side = details.noise.correlation.table, _SPECTRUM_SIDE
-    power = np.abs(
-        np.fft.fft2(table[len(table) // 2], (side, side)) * np.fft.fft2(disc, (side, side)) ** 2
-    )
+    table = details.noise.correlation.table
+    side = _SPECTRUM_SIDE
+    noise_power = np.fft.fft2(table[len(table) // 2], (side, side))
+    power = np.abs(noise_power * np.fft.fft2(disc, (side, side)) ** 2)
     variances = np.empty((len(details.bands), 2))
     for row, j in zip(variances, details.bands, strict=True):
         for d, direction in enumerate(DIRECTIONS):
-            y, x = (
-                np.abs(np.fft.fft(t, side)) ** 2
-                for t in details.frame.band_taps(j - 1, direction)[1:]
-            )
-            row[d] = y @ power @ x / side**2
+            _, y_taps, x_taps = details.transform.band_taps(j - 1, direction)
+            along_y = np.abs(np.fft.fft(y_taps, side)) ** 2
+            along_x = np.abs(np.fft.fft(x_taps, side)) ** 2
+            row[d] = along_y @ power @ along_x / side**2
     return variances

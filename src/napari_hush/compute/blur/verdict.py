@@ -22,7 +22,7 @@ _MAD_OF_DIFFERENCES = 0.6745 * np.sqrt(2)  # in deviations of one value
 
 
 def verdict(row: Mapping[str, Any]) -> Verdict:
-    """For one of `BlurEstimate.rows`. Sharp is what cannot be told from an image in focus."""
+    """Judge one of `BlurEstimate.rows`. Sharp is what cannot be told from an image in focus."""
     if not row["reliable"]:
         return "cannot tell"
     if row["radius_low"] < _SHARP_RADIUS:
@@ -51,7 +51,8 @@ def best_planes(estimate: BlurEstimate) -> list[list[Plane]]:
     for row in estimate.rows():
         place = {letter: row[letter] for letter in estimate.axes}
         plane = Plane(place, row["score"], verdict(row), row["problem"])
-        frames, frame = best.setdefault(place.get("C", 0), {}), place.get("T", 0)
+        frames = best.setdefault(place.get("C", 0), {})
+        frame = place.get("T", 0)
         if frame not in frames or plane.rank < frames[frame].rank:
             frames[frame] = plane
     return [list(frames.values()) for frames in best.values()]
@@ -75,6 +76,7 @@ def bad_frames(frames: list[Plane]) -> dict[int, str]:
 
 
 def rows_in_units(estimate: BlurEstimate, size: float, unit: str) -> list[dict[str, Any]]:
+    """The rows of `estimate`, each with its radius also in `unit`, for pixels of this `size`."""
     return [r | {"radius_in_units": r["radius"] * size, "unit": unit} for r in estimate.rows()]
 
 
@@ -90,7 +92,8 @@ def in_focus(image: Image, axes: str, estimate: BlurEstimate) -> Image:
     if checks.is_lazy(image):
         import dask.array as da
 
-        image, join = da.asarray(image), da.concatenate
+        image = da.asarray(image)
+        join = da.concatenate
     else:
         join = np.concatenate
 

@@ -19,9 +19,12 @@ _QUIETEST = 0.25  # of the cells show whether grain is left
 _RANGE = (0.005, 0.995)  # the quantiles that a viewer shows as black and white
 _UNSEEN = 0.008  # of that range: two of a screen's grey levels
 _NOTICEABLE = 1.25  # a smaller factor is 2 dB, at which two pictures look alike
+_TINY = 1e-300  # in place of a divisor of zero
 
 
 class Effect(NamedTuple):
+    """How much noise a run has removed from one channel."""
+
     factor: float  # by which the noise is lower
     removed: float  # the deviation of what was removed
     span: float = 1.0  # of the intensities, from black to white
@@ -33,59 +36,68 @@ class Effect(NamedTuple):
     @property
     def times(self) -> str:
         """The factor, with no more digits than it has."""
-        return f"{round(2 * self.factor) / 2 if self.factor < 2.75 else round(self.factor):g}"
+        rounded = round(2 * self.factor) / 2 if self.factor < 2.75 else round(self.factor)
+        return f"{rounded:g}"
 
     def __str__(self) -> str:
-        return (
-            "Little was removed" if self.is_little else f"Noise is about {self.times} times lower"
-        )
+        if self.is_little:
+            return "Little was removed"
+        return f"Noise is about {self.times} times lower"
 
 
 def _cells(planes: Floats) -> Floats:
     height, width = (min(_SIDE, length) for length in planes.shape[-2:])
-    rows, columns = planes.shape[-2] // height, planes.shape[-1] // width
+    rows = planes.shape[-2] // height
+    columns = planes.shape[-1] // width
     whole = planes[..., : rows * height, : columns * width].reshape(-1, height, columns, width)
     return whole.swapaxes(1, 2).reshape(-1, height, width).astype(float)
 
 
 def effect_on(before: Floats, after: Floats) -> Effect:
-    """For planes along the last two axes, with NaN in their holes.
+    """Measure what denoising did to planes along the last two axes, with NaN in their holes.
 
     A Wiener filter errs by N S / (N + S) at each frequency of a cell. Here the result stands for
     the signal S, and what was removed for the noise N. Grain that is left would pass for signal,
     so the factor is at most that by which the quietest cells have become flatter.
     """
-    raw, result = _cells(before), _cells(after)
+    raw = _cells(before)
+    result = _cells(after)
     known = np.isfinite(raw) & np.isfinite(result)
     used = known.mean(axis=(1, 2)) > 0.5
-    raw, result, known = raw[used], result[used], known[used]
+    raw = raw[used]
+    result = result[used]
+    known = known[used]
     if not used.any() or (raw == result)[known].all():
         return Effect(1.0, 0.0)
     level = np.mean(result, (1, 2), where=known, keepdims=True)
-    raw, result = (np.where(known, each, level) for each in (raw, result))
-    signal, removed = (
-        fft.dctn(each, axes=(1, 2), norm="ortho") ** 2 for each in (result, raw - result)
-    )
+    raw = np.where(known, raw, level)
+    result = np.where(known, result, level)
+
+    signal = fft.dctn(result, axes=(1, 2), norm="ortho") ** 2
+    removed = fft.dctn(raw - result, axes=(1, 2), norm="ortho") ** 2
     noise = removed.mean(axis=(1, 2), keepdims=True) * removed.mean(axis=0) / removed.mean()
-    factor = math.sqrt(
-        noise.sum() / (noise * signal / (noise + signal + 1e-300)).sum().clip(1e-300)
-    )
-    left, grain = (each.var(axis=(1, 2)) for each in (result, raw))
-    quiet = left <= np.quantile(left, _QUIETEST)
-    flatter = math.sqrt(grain[quiet].mean() / (left[quiet].mean() + 1e-300))
-    span = np.ptp(np.quantile(raw, _RANGE)) or np.ptp(raw) or 1.0
+    error = noise * signal / (noise + signal + _TINY)
+    factor = math.sqrt(noise.sum() / error.sum().clip(_TINY))
+
+    grain_before = raw.var(axis=(1, 2))
+    grain_after = result.var(axis=(1, 2))
+    quiet = grain_after <= np.quantile(grain_after, _QUIETEST)
+    flatter = math.sqrt(grain_before[quiet].mean() / (grain_after[quiet].mean() + _TINY))
     return Effect(
-        min(factor**_CAUTION, flatter, _SIDE), float(np.sqrt(removed.mean())), float(span)
+        factor=min(factor**_CAUTION, flatter, _SIDE),
+        removed=float(np.sqrt(removed.mean())),
+        span=float(np.ptp(np.quantile(raw, _RANGE)) or np.ptp(raw) or 1.0),
     )
 
 
 def effects_on(
     image: Image, result: Image, layout: Layout, mask: Mask | None = None
 ) -> list[Effect]:
-    """One for each channel, from a bounded sample of where `mask` is true."""
-    samples = (Sample.take(image, layout, c, _PIXELS) for c in range(layout.length("C")))
-    if mask is not None:
-        samples = (
-            each.inside(image, layout, np.broadcast_to(mask, layout.shape)) for each in samples
-        )
-    return [effect_on(each.crops, each.of_other(result, layout).crops) for each in samples]
+    """Measure the effect on each channel, in a bounded sample of where `mask` is true."""
+    effects = []
+    for channel in range(layout.length("C")):
+        sample = Sample.take(image, layout, channel, _PIXELS)
+        if mask is not None:
+            sample = sample.inside(image, layout, np.broadcast_to(mask, layout.shape))
+        effects.append(effect_on(sample.crops, sample.of_other(result, layout).crops))
+    return effects

@@ -6,13 +6,18 @@ from scipy import ndimage
 from ..arrays import Floats, Integers
 
 # Chosen by eye, to look like stained specimens. Pairs are the ends of a uniform distribution.
-_TEXTURE_SIGMA, _TEXTURE_CONTRAST = 1.5, 0.2  # of the chromatin, in pixels and as a share
+_TEXTURE_SIGMA = 1.5  # of the chromatin, in pixels
+_TEXTURE_CONTRAST = 0.2
 _NUCLEUS_CENTRE = (0.1, 0.9)  # of the image's side, so that most lie whole inside it
 _NUCLEUS_RADIUS = (0.7, 1.2)  # of the given one, along each axis
-_NUCLEUS_BRIGHTNESS, _FIBRE_BRIGHTNESS = (0.4, 0.7), (0.5, 1)
-_NUCLEUS_BLUR, _FIBRE_BLUR = 0.6, 1.0  # pixels: the lens
+_NUCLEUS_BRIGHTNESS = (0.4, 0.7)
+_FIBRE_BRIGHTNESS = (0.5, 1)
+# Pixels: the lens.
+_NUCLEUS_BLUR = 0.6
+_FIBRE_BLUR = 1.0
 _FIBRE_TURN = 0.02  # the deviation of the change of heading from point to point
-_POINTS_PER_PIXEL, _POINTS_PER_SIDE = 4, 3  # along a fibre, and for each pixel of the longest side
+_POINTS_PER_PIXEL = 4  # along a fibre
+_POINTS_PER_SIDE = 3  # of a fibre, for each pixel of the image's longest side
 _WHITE_QUANTILE = 0.999  # crossings of fibres may be brighter than 1
 _TINY = 1e-9  # in place of the brightness of an empty field
 
@@ -39,7 +44,7 @@ def nuclei(shape: tuple[int, ...], count: int, radius: float = 12, seed: int = 0
 
 
 def filaments(shape: tuple[int, ...], count: int, seed: int = 0) -> Floats:
-    """Thin, gently bent fibres."""
+    """Thin, gently bent fibres, in any number of dimensions."""
     random = np.random.default_rng(seed)
     image = np.zeros(shape)
     for _ in range(count):

@@ -16,23 +16,26 @@ _PROBE_SEED = 1_000_003  # not one that a user's own simulated noise is likely t
 _LEVEL_ERROR = 0.02  # how well the variance of the noise is known, at best
 _PROBE_SIZE = 0.1  # of the noise: small enough for a derivative, large beside rounding
 # Of `structure_removed`: from where some of the specimen shows in what was removed, and much.
-SOME_LOST, MUCH_LOST = 0.25, 0.45
+SOME_LOST = 0.25
+MUCH_LOST = 0.45
 _TINY = 1e-300  # in place of no noise at all
 _DETAIL_WIDTH = 2.0  # pixels; smoothing by this much leaves edges and little of the noise
 
 
 def peak_of(reference: Pixels) -> float:
-    """255 for 8 bits, as in the literature; else the range, since few cameras fill 16 bits."""
+    """The peak for PSNR: 255 for 8 bits, or else the range, since few cameras fill 16 bits."""
     finite = reference[np.isfinite(reference)].astype(float)
     return 255.0 if reference.dtype == np.uint8 else float(np.ptp(finite)) or 1.0
 
 
 def psnr(result: Floats, reference: Floats, peak: float) -> float:
+    """The peak signal-to-noise ratio in dB, over the pixels that are not NaN."""
     error = np.nanmean(np.square(result.astype(float) - reference))
     return float(10 * np.log10(peak**2 / error)) if error else np.inf
 
 
 def ssim(result: Floats, reference: Floats, peak: float) -> float:
+    """The structural similarity index, in which the reference's holes are flat in both."""
     from skimage.metrics import structural_similarity
 
     known = np.isfinite(reference)

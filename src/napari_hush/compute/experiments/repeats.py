@@ -20,6 +20,7 @@ _MOST_MOTION = 0.02  # of the noise's variance; more would cost a gain of 10 dB 
 _RING = 1 / 64  # cycles a pixel
 _RESOLVED = 1 / 7  # the usual threshold: Nieuwenhuizen and others, Nature Methods, 2013
 _BY_CHANCE = 2  # deviations of a ring's correlation
+_TINY = 1e-300  # in place of a divisor of zero
 
 
 def _detail(plane: Floats) -> Floats:
@@ -37,11 +38,11 @@ def _shifted(plane: Floats, shift: Floats) -> Floats:
     """By its spectrum, which unlike interpolation leaves the noise as strong as it was."""
     if (shift == shift.round()).all():
         return np.roll(plane, shift.astype(int), (0, 1))
-    spectrum = fft.fft2(
-        np.pad(plane, [(0, plane.shape[0]), (0, plane.shape[1]), (0, 0)], "symmetric"), axes=(0, 1)
-    )
+    height, width, _ = plane.shape
+    mirrored = np.pad(plane, [(0, height), (0, width), (0, 0)], "symmetric")
+    spectrum = fft.fft2(mirrored, axes=(0, 1))
     moved = fft.ifft2(ndimage.fourier_shift(spectrum, (*shift, 0)), axes=(0, 1)).real
-    return np.asarray(moved[: plane.shape[0], : plane.shape[1]])
+    return np.asarray(moved[:height, :width])
 
 
 def _overlap(shift: Floats, shape: tuple[int, ...]) -> tuple[slice, ...]:
@@ -56,22 +57,21 @@ def _find_shift(first: Floats, second: Floats) -> Floats:
     """Whole pixels, unless the rest also brings the recordings clearly closer."""
     from skimage.registration import phase_cross_correlation
 
-    a, b = _detail(first), _detail(second)
-    shift = phase_cross_correlation(
+    a = _detail(first)
+    b = _detail(second)
+    peak, *_ = phase_cross_correlation(
         _tapered(a), _tapered(b), upsample_factor=50, normalization=None
-    )[0]
-    whole = np.asarray(shift.round(), float)
-    shift, inside = whole.copy(), _overlap(whole + 0.5, a.shape)
+    )
+    shift = np.asarray(peak.round(), float)
+    inside = _overlap(shift + 0.5, a.shape)
     # The fading pulls that peak towards no shift, so the rest is found from the slopes.
     for turn in range(_TURNS):
         moved = _shifted(b[..., None], shift)[inside][..., 0]
         slopes = np.stack([each.ravel() for each in np.gradient(a[inside] + moved)], axis=1) / 2
         difference = (moved - a[inside]).ravel()
         rest = np.linalg.lstsq(slopes, difference, rcond=None)[0]
-        if (
-            not turn
-            and np.square(slopes @ rest).sum() <= _MOST_MOTION * np.square(difference).sum()
-        ):
+        explained = np.square(slopes @ rest).sum()
+        if turn == 0 and explained <= _MOST_MOTION * np.square(difference).sum():
             break
         shift += rest.clip(-0.5, 0.5)
     return shift
@@ -79,7 +79,8 @@ def _find_shift(first: Floats, second: Floats) -> Floats:
 
 def _motion(first: Floats, second: Floats) -> float:
     """The share of the difference that neighbouring blocks agree in explaining by a movement."""
-    difference, (height, width) = (first - second).mean(axis=2), np.array(first.shape[:2]) // _BLOCK
+    difference = (first - second).mean(axis=2)
+    height, width = np.array(first.shape[:2]) // _BLOCK
 
     def sums(values: Floats) -> Floats:
         blocks = values[: height * _BLOCK, : width * _BLOCK].reshape(height, _BLOCK, width, _BLOCK)
@@ -87,7 +88,7 @@ def _motion(first: Floats, second: Floats) -> float:
 
     agreed = 0.0
     for slope in map(np.asarray, np.gradient(_detail(first + second))):
-        moved = sums(slope * difference) / np.sqrt(sums(slope**2) + 1e-300)
+        moved = sums(slope * difference) / np.sqrt(sums(slope**2) + _TINY)
         agreed += ((moved[1:] * moved[:-1]).sum() + (moved[:, 1:] * moved[:, :-1]).sum()) / 2
     return float(agreed / np.square(difference).sum())
 
@@ -102,7 +103,8 @@ class Recordings:
         self._inside = _overlap(self.shift, first.shape)
         unknown = missing[0] | np.roll(missing[1], self.shift.round().astype(int), (0, 1))
         self._known = ~unknown[self._inside]
-        a, b = first[self._inside], self._laid(second)
+        a = first[self._inside]
+        b = self._laid(second)
         if np.corrcoef(_detail(a).ravel(), _detail(b).ravel())[0, 1] < _LEAST_LIKENESS:
             raise ValueError("The two recordings do not show the same field; choose another.")
         # Lamps flicker and dyes bleach. The smooth sum stands for the light that both have seen.
@@ -110,7 +112,8 @@ class Recordings:
         light -= light.mean(axis=(0, 1))
         gain = (light * a).sum() / (light * b).sum()
         self.second = gain * second + (a - gain * b).mean(axis=(0, 1))  # as bright as the first
-        self._pair = a, b = a, self._laid(self.second)
+        b = self._laid(self.second)
+        self._pair = (a, b)
         grains = [np.diff(each, 2, axis=0).std() for each in (a, b)]
         if max(grains) > _UNEQUAL * min(grains):
             raise ValueError(
@@ -146,14 +149,14 @@ class Recordings:
         one, other, raw = (fft.rfft2(_tapered(plane.mean(axis=2))) for plane in planes)
         height, width = planes[0].shape[:2]
         radii = np.hypot(fft.fftfreq(height)[:, None], fft.rfftfreq(width))
-        rings, count = np.rint(radii / _RING).astype(int).ravel(), round(0.5 / _RING) + 1
+        rings = np.rint(radii / _RING).astype(int).ravel()
+        count = round(0.5 / _RING) + 1
+
+        def ring_sums(a: Floats, b: Floats) -> Floats:
+            return np.bincount(rings, (a * b.conj()).real.ravel())[:count].astype(float)
 
         def correlation(a: Floats, b: Floats) -> Floats:
-            ab, aa, bb = (
-                np.bincount(rings, (x * y.conj()).real.ravel())[:count]
-                for x, y in ((a, b), (a, a), (b, b))
-            )
-            return np.asarray(ab / np.sqrt(aa * bb + 1e-300))
+            return np.asarray(ring_sums(a, b) / np.sqrt(ring_sums(a, a) * ring_sums(b, b) + _TINY))
 
         chance = _BY_CHANCE / np.sqrt(2 * np.bincount(rings)[:count] + 1)
         margins = np.minimum(correlation(one, other) - _RESOLVED, correlation(one, raw) - chance)

@@ -1,4 +1,4 @@
-"""The undecimated à trous frame with Mallat and Zhong's quadratic spline.
+"""The undecimated à trous wavelet transform with Mallat and Zhong's quadratic spline.
 
 Along one axis, LOW smooths and HIGH differentiates; LOW * LOW + HIGH * BACK = 1 undoes
 both. Every filter is centred, so that all levels are aligned: half a pixel
@@ -16,7 +16,7 @@ import numpy as np
 from ..arrays import Box, Float32s, Floats, Integers, Spacing, Triple, boxes
 from ..arrays.boxes import overlap, widen
 from . import atrous_kernels
-from .atrous_kernels import HIGH, LOW, Axis, Source
+from .atrous_kernels import HIGH, LOW, Axis, FilterInput
 from .filters import padded
 from .simd import LANES, LINE_FLOATS, aligned_empty, aligned_zeros, whole_vectors
 
@@ -39,11 +39,12 @@ class Field:
     ends: Box | None = None  # where it is mirrored, if not at the ends of `box`
 
     def crop(self, box: Box) -> Floats:
+        """A view of the values on a part of the box."""
         return self.values[boxes.relative(box, boxes.corner(self.box))]
 
 
 def mirrored(values: Floats, box: Box, wanted: Box) -> Field:
-    """`values`, which lie on `box`, continued by mirroring to cover `wanted`."""
+    """Continue `values`, which lie on `box`, by mirroring until they cover `wanted`."""
     before = [max(have.start - want.start, 0) for have, want in zip(box, wanted, strict=True)]
     after = [max(want.stop - have.stop, 0) for have, want in zip(box, wanted, strict=True)]
     sides = (slice(s.start - a, s.stop + b) for s, a, b in zip(box, before, after, strict=True))
@@ -51,25 +52,30 @@ def mirrored(values: Floats, box: Box, wanted: Box) -> Field:
 
 
 def _blank(box: Box, wanted: bool = True) -> Field:
-    """It may be read one vector before its start. Unless it is `wanted`, it has no planes."""
+    """A target that may be read one vector before its start. Unless `wanted`, it has no planes."""
     depth, height, width = boxes.size(box)
-    shape = depth * wanted, height, whole_vectors(width)
-    return Field(aligned_empty(math.prod(shape) + LINE_FLOATS)[LINE_FLOATS:].reshape(shape), box)
+    shape = (depth if wanted else 0, height, whole_vectors(width))
+    storage = aligned_empty(LINE_FLOATS + math.prod(shape))
+    return Field(storage[LINE_FLOATS:].reshape(shape), box)
 
 
 def _line(box: Box, reach: Integers, wanted: bool = True) -> Float32s:
-    return aligned_zeros((boxes.size(box)[2] + 2 * int(reach[2]) + 3 * LANES) * wanted)
+    """Scratch space for one row of `box` with its margins. Unless `wanted`, it is empty."""
+    length = boxes.size(box)[2] + 2 * int(reach[2]) + 3 * LANES
+    return aligned_zeros(length if wanted else 0)
 
 
 @dataclass(frozen=True)
-class Frame:
-    """The transform for one geometry."""
+class AtrousTransform:
+    """The à trous transform for images of one shape and spacing."""
 
     # By level and axis, the pixels from one tap to the next; 0 where the axis is left out.
     dilations: tuple[Triple, ...]
 
     @classmethod
-    def of(cls, shape: Triple, spacing: Spacing, levels: int) -> "Frame":
+    def of(cls, shape: Triple, spacing: Spacing, levels: int) -> "AtrousTransform":
+        """Lay out up to `levels` levels: as many as an image of `shape` has room for."""
+
         def dilation(level: int, axis: int) -> int:
             # An axis of coarse pixels joins at the level whose scale matches them.
             own = level - round(math.log2(spacing[axis]))
@@ -81,14 +87,16 @@ class Frame:
         return cls(tuple(level for level in dilations if any(level)))
 
     def directions(self, level: int) -> list[Direction]:
+        """The directions of a level's bands of detail."""
         options = [(False, True) if dilation else (False,) for dilation in self.dilations[level]]
         return list(itertools.product(*options))[1:]
 
     def analysis_reach(self, level: int) -> Integers:
-        """How far one level's filters read."""
+        """How far one level's analysis reads along Z, Y and X."""
         return np.array([(3 * dilation + 1) // 2 for dilation in self.dilations[level]])
 
     def synthesis_reach(self, level: int) -> Integers:
+        """How far one level's synthesis reads along Z, Y and X."""
         return np.array([(5 * dilation + 1) // 2 for dilation in self.dilations[level]])
 
     def extent(self, shape: Triple, levels: int) -> Box:
@@ -102,22 +110,21 @@ class Frame:
         filtered = np.cumsum([(0, 0, 0), *self.dilations], axis=0) > 0
         return [tuple(map(int, axes)) for axes in filtered]
 
-    def _source(self, field: Field, box: Box, level: int, after: int) -> Source:
-        """For the filters of `level` on `box`, a field that lies `after` that many levels."""
-        axes = (
+    def _source(self, field: Field, box: Box, level: int, after: int) -> FilterInput:
+        """Describe how the filters of `level` on `box` read a field made by `after` levels."""
+        ends = field.ends or field.box
+        axes = [
             Axis(
-                start=side.start - own.start,
-                length=side.stop - side.start,
+                start=box[axis].start - origin,
+                length=box[axis].stop - box[axis].start,
                 dilation=self.dilations[level][axis],
-                first=ends.start - own.start,
-                last=ends.stop - 1 - own.start,
+                first=ends[axis].start - origin,
+                last=ends[axis].stop - 1 - origin,
                 beyond=1 - self._shifts[after][axis],
             )
-            for axis, (side, own, ends) in enumerate(
-                zip(box, field.box, field.ends or field.box, strict=True)
-            )
-        )
-        return Source(field.values, *axes)
+            for axis, origin in enumerate(boxes.corner(field.box))
+        ]
+        return FilterInput(field.values, *axes)
 
     def analyse(
         self, source: Field, level: int, box: Box, directions: list[Direction]
@@ -126,7 +133,8 @@ class Frame:
 
         Their rows end in zeros.
         """
-        reach, parts = self.analysis_reach(level), [source]
+        reach = self.analysis_reach(level)
+        parts = [source]
         if self.dilations[level][0]:
             extent = box[0], overlap(widen(box, reach), source.box)[1], source.box[2]
             parts = [_blank(extent, any(d[0] == z for d in directions)) for z in (False, True)]
@@ -149,23 +157,25 @@ class Frame:
 
         All have the same `ends` wherever a filter reads beyond them.
         """
-        reach, some = self.synthesis_reach(level), bands[max(bands)]
-        extent = overlap(widen(box, reach), some.ends or some.box)[0], *box[1:]
+        reach = self.synthesis_reach(level)
+        any_band = bands[max(bands)]  # stands in for a band that this level lacks, and is not read
+        planes = overlap(widen(box, reach), any_band.ends or any_band.box)[0]
+        extent = (planes, *box[1:])
         merged = []
-        for directions in _PLANE_DIRECTIONS[: 1 + bool(reach[0])]:
-            merged.append(_blank(extent))
-            # A band that this level lacks is not read.
-            sources = (
-                self._source(bands.get(d, some), extent, level, level + 1) for d in directions
+        for directions in _PLANE_DIRECTIONS if reach[0] else _PLANE_DIRECTIONS[:1]:
+            sources = tuple(
+                self._source(bands.get(direction, any_band), extent, level, after=level + 1)
+                for direction in directions
             )
-            lines = _line(box, reach), _line(box, reach)
-            atrous_kernels.synthesise_planes(merged[-1].values, tuple(sources), lines)
+            target = _blank(extent)
+            lines = (_line(box, reach), _line(box, reach))
+            atrous_kernels.synthesise_planes(target.values, sources, lines)
+            merged.append(target)
         if len(merged) == 1:
             return merged[0]
         result = _blank(box)
-        atrous_kernels.synthesise_depth(
-            result.values, *(self._source(m, box, level, level + 1) for m in merged)
-        )
+        low, high = (self._source(part, box, level, after=level + 1) for part in merged)
+        atrous_kernels.synthesise_depth(result.values, low, high)
         return result
 
     def smooth_boxes(self, band_boxes: list[Box], last: Box | None = None) -> list[Box]:
@@ -187,7 +197,7 @@ class Frame:
             images.append(self.analyse(images[-1], level, box, [SMOOTH])[SMOOTH])
         return images
 
-    @functools.cache  # noqa: B019 - frames are few and tiny
+    @functools.cache  # noqa: B019 - transforms are few and tiny
     def band_taps(self, level: int, direction: Direction) -> list[Floats]:
         """The filters along Z, Y and X that take the image straight to one band."""
         filters: list[Floats] = []

@@ -1,4 +1,4 @@
-"""One level of the spline frame, into its bands and back. Arrays are (Z, Y, X).
+"""One level of the à trous transform, into its bands and back. Arrays are (Z, Y, X).
 
 Nothing is padded: a tap that falls beyond the end of its source reads the mirror image. Along
 an axis with a dilation of 0, the smooth part is the source itself and there is no other.
@@ -28,7 +28,9 @@ class Axis(NamedTuple):
     beyond: int  # 1 if the mirrors lie half a pixel beyond those, 0 if on them
 
 
-class Source(NamedTuple):
+class FilterInput(NamedTuple):
+    """The array that a filter reads, and how it is read along each axis."""
+
     values: Float32s  # with rows of whole vectors
     z: Axis
     y: Axis
@@ -41,14 +43,16 @@ def _mirrored(at: int, axis: Axis) -> tuple[int, int]:
     sign = 1
     while at < axis.first or at > axis.last:
         mirror = 2 * axis.first - axis.beyond if at < axis.first else 2 * axis.last + axis.beyond
-        at, sign = mirror - at, -sign
+        at = mirror - at
+        sign = -sign
     return at, sign
 
 
 @helper
 def _four_taps(axis: Axis, place: int, stride: int, origin: int) -> tuple[int, int, int, int]:
     """The flat indices of LOW's taps, the first of which is `place` from the target's start."""
-    first, step = axis.start + place, axis.dilation
+    first = axis.start + place
+    step = axis.dilation
     return (
         origin + _mirrored(first, axis)[0] * stride,
         origin + _mirrored(first + step, axis)[0] * stride,
@@ -68,7 +72,8 @@ def _analyse_row(
 ) -> None:
     """LOW and HIGH of four rows, which start at `taps`. An empty target is left out."""
     for x in range(0, width, LANES):
-        b, c = load(source, taps[1] + x), load(source, taps[2] + x)
+        b = load(source, taps[1] + x)
+        c = load(source, taps[2] + x)
         if low.size:
             outer = load(source, taps[0] + x) + load(source, taps[3] + x)
             store(low, to + x, fma(outer, LOW[0], (b + c) * LOW[1]))
@@ -79,7 +84,8 @@ def _analyse_row(
 @helper
 def _mirror_line(line: Float32s, origin: int, axis: Axis, reach: int, differences: bool) -> None:
     """Continue `line`, which starts at the source's column `origin`, as far as taps read."""
-    begin, end = axis.start - reach, axis.start + axis.length + reach
+    begin = axis.start - reach
+    end = axis.start + axis.length + reach
     for first, stop in ((begin, axis.first), (axis.last + 1, end)):
         for x in range(first, stop):
             at, sign = _mirrored(x, axis)
@@ -104,12 +110,13 @@ def _span(axis: Axis, reach: int) -> tuple[int, int, int]:
 
 
 @kernel
-def analyse_depth(low: Float32s, high: Float32s, source: Source) -> None:
+def analyse_depth(low: Float32s, high: Float32s, source: FilterInput) -> None:
     """Filter `source` along Z, into `low` and `high`: either may be empty.
 
     Both have the source's rows, whole.
     """
-    row, axis = source.values.shape[2], source.z
+    row = source.values.shape[2]
+    axis = source.z
     plane = source.values.shape[1] * row
     for y in range(source.y.length):
         origin = (source.y.start + y) * row
@@ -120,15 +127,18 @@ def analyse_depth(low: Float32s, high: Float32s, source: Source) -> None:
 
 @kernel
 def analyse_planes(
-    bands: tuple[Float32s, ...], source: Source, lines: tuple[Float32s, Float32s]
+    bands: tuple[Float32s, ...], source: FilterInput, lines: tuple[Float32s, Float32s]
 ) -> None:
     """Filter `source` along Y and X.
 
     bands : get the smooth part and the differences along X, Y and both; any may be empty
     lines : scratch space for a row with margins, smooth and differenced along Y; likewise
     """
-    values, down, along = source.values, source.y, source.x
-    row, step = values.shape[2], along.dilation
+    values = source.values
+    down = source.y
+    along = source.x
+    row = values.shape[2]
+    step = along.dilation
     reach = (3 * step + 1) // 2
     origin, first, length = _span(along, reach)
     tap = along.start - 3 * step // 2 - origin
@@ -144,7 +154,8 @@ def analyse_planes(
                         _mirror_line(lines[k], origin, along, reach, False)
                 taps = tap, tap + step, tap + 2 * step, tap + 3 * step
                 for k in range(2):
-                    low, high = bands[2 * k], bands[2 * k + 1]
+                    low = bands[2 * k]
+                    high = bands[2 * k + 1]
                     at = (z * down.length + y) * low.shape[2]
                     if lines[k].size:
                         _analyse_row(low, high, at, lines[k], taps, along.length)
@@ -172,7 +183,9 @@ def _synthesise_row(
 ) -> None:
     """LOW * low + BACK * high, at the place `at` of an axis. The pairs are for those two."""
     low, high = parts
-    axis, stride, origin = axes[1], strides[1], origins[1]
+    axis = axes[1]
+    stride = strides[1]
+    origin = origins[1]
     step = axis.dilation
     first = at - (5 * step + 1) // 2
     a, b, c, d = _four_taps(axes[0], first + step, strides[0], origins[0])
@@ -194,12 +207,14 @@ def _synthesise_row(
 
 
 @kernel
-def synthesise_depth(target: Float32s, low: Source, high: Source) -> None:
+def synthesise_depth(target: Float32s, low: FilterInput, high: FilterInput) -> None:
     """Merge `low` and `high` along Z into `target`. All three start at the same column."""
     depth, height, row = target.shape
-    low_row, high_row = low.values.shape[2], high.values.shape[2]
+    low_row = low.values.shape[2]
+    high_row = high.values.shape[2]
     strides = low.values.shape[1] * low_row, high.values.shape[1] * high_row
-    parts, axes = (low.values, high.values), (low.z, high.z)
+    parts = (low.values, high.values)
+    axes = (low.z, high.z)
     for y in range(height):
         origins = (low.y.start + y) * low_row, (high.y.start + y) * high_row
         for z in range(depth):
@@ -208,7 +223,7 @@ def synthesise_depth(target: Float32s, low: Source, high: Source) -> None:
 
 @kernel
 def synthesise_planes(
-    target: Float32s, bands: tuple[Source, ...], lines: tuple[Float32s, Float32s]
+    target: Float32s, bands: tuple[FilterInput, ...], lines: tuple[Float32s, Float32s]
 ) -> None:
     """Merge `bands`, as `analyse_planes` orders them, along Y and X into `target`.
 
@@ -216,20 +231,24 @@ def synthesise_planes(
     rows with margins.
     """
     depth, height, row = target.shape
-    along, gap = bands[3].x, max(bands[3].y.dilation, 1)
-    step, reach = along.dilation, (5 * along.dilation + 1) // 2
+    along = bands[3].x
+    gap = max(bands[3].y.dilation, 1)
+    step = along.dilation
+    reach = (5 * along.dilation + 1) // 2
     origin, first, length = _span(along, reach)
     tap = along.start - reach - origin
     for z in range(depth):
         for phase in range(gap):  # as in the analysis
             for y in range(phase, height, gap):
                 for k in range(2 if step else 1):
-                    low, high = bands[k], bands[k + 2]
+                    low = bands[k]
+                    high = bands[k + 2]
                     strides = low.values.shape[2], high.values.shape[2]
                     low_top = (low.z.start + z) * low.values.shape[1] * strides[0] + low.x.start
                     high_top = (high.z.start + z) * high.values.shape[1] * strides[1] + high.x.start
                     origins = low_top + first - along.start, high_top + first - along.start
-                    parts, axes = (low.values, high.values), (low.y, high.y)
+                    parts = (low.values, high.values)
+                    axes = (low.y, high.y)
                     to = first - origin
                     _synthesise_row(lines[k], to, length, parts, axes, y, strides, origins)
                     _mirror_line(lines[k], origin, along, reach, k == 1)

@@ -48,14 +48,16 @@ class _Compiler:
             if self._process is None or self._process.poll() is not None:
                 self.stop()
                 self._process = _start()
-            orders, replies = self._process.stdin, self._process.stdout
+            orders = self._process.stdin
+            replies = self._process.stdout
             assert orders is not None and replies is not None
             orders.write(pickle.dumps(tuple(order)))
             orders.flush()
             replies.read(1)
 
     def stop(self) -> None:
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process is not None:
             with contextlib.suppress(OSError), process:  # closes the pipes, and waits
                 process.kill()
@@ -76,8 +78,9 @@ _COMPILER = _Compiler()
 
 
 def serve() -> None:
-    """The other process: compile each order, and answer with one byte."""
-    replies, sys.stdout = sys.stdout.buffer, sys.stderr
+    """Be the other process: compile each order, and answer with one byte."""
+    replies = sys.stdout.buffer
+    sys.stdout = sys.stderr  # so that nothing that is printed passes for a reply
     while True:
         idle = threading.Timer(_IDLE_SECONDS, os._exit, [0])
         idle.daemon = True
@@ -110,7 +113,7 @@ def _compile(dispatcher: Dispatcher, module: str, name: str, signature: Signatur
 
 
 def compile_in_background(*packages: str) -> None:
-    """From now on, for the cached kernels in those modules of `packages` that are imported."""
+    """From now on, compile the kernels of the imported modules of `packages` in that process."""
     for module_name, module in sys.modules.copy().items():
         if module_name.startswith(packages):
             for name, value in vars(module).copy().items():

@@ -17,17 +17,17 @@ _LEAST_WEIGHT = 1e-6  # deep inside a hole there is none
 
 
 def gaussian_taps(sigma: float, radius: int) -> Floats:
-    """A Gaussian of 2 * radius + 1 taps that sum to 1."""
+    """Sample a Gaussian at 2 * radius + 1 taps, which sum to 1."""
     taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, _LEAST_SIGMA)) ** 2)
-    normalised: Floats = taps / taps.sum()
-    return normalised
+    return np.asarray(taps / taps.sum())
 
 
 def padded(values: Floats, before: Sequence[int], after: Sequence[int], mode: Padding) -> Floats:
     """A float32 copy with margins on its last three axes, and rows of whole vectors."""
-    lengths = [n + a + b for n, a, b in zip(values.shape[-3:], before, after, strict=True)]
+    sides = list(zip(before, values.shape[-3:], after, strict=True))
+    lengths = [sum(side) for side in sides]
+    inner: Box = tuple(slice(margin, margin + length) for margin, length, _ in sides)
     result = aligned_zeros(*values.shape[:-3], *lengths[:2], whole_vectors(lengths[2]))
-    inner: Box = tuple(slice(a, a + n) for a, n in zip(before, values.shape[-3:], strict=True))
     result[..., inner[0], inner[1], inner[2]] = values
     if mode != "constant" and result.size:
         for axis, side, length in zip((-3, -2, -1), inner, lengths, strict=True):
@@ -45,11 +45,11 @@ def _margin(start: int, stop: int, length: int, mode: Padding) -> Integers:
 
 
 def folded_back(positions: Integers, length: int, mode: Padding) -> Integers:
-    """`positions`, folded back into an axis of `length`."""
-    repeated = mode == "symmetric"
-    period = max(2 * (length - 1 + repeated), 1)
+    """Mirror `positions` about the ends of an axis of `length` until they lie inside it."""
+    repeats = 1 if mode == "symmetric" else 0  # of the last pixel
+    period = max(2 * (length - 1 + repeats), 1)
     folded = positions % period
-    return np.where(folded < length, folded, period - repeated - folded)
+    return np.where(folded < length, folded, period - repeats - folded)
 
 
 @kernel
@@ -64,8 +64,10 @@ def _correlate_flat(source: Float32s, target: Float32s, taps: Float32s, stride: 
     for i in range(reach, len(source) - reach, 4 * LANES):
         a = b = c = d = splat(0)  # four sums at a time hide the latency of each
         for k in range(len(taps)):
-            at, tap = i - reach + k * stride, taps[k]
-            a, b = fma(load(source, at), tap, a), fma(load(source, at + LANES), tap, b)
+            at = i - reach + k * stride
+            tap = taps[k]
+            a = fma(load(source, at), tap, a)
+            b = fma(load(source, at + LANES), tap, b)
             c = fma(load(source, at + 2 * LANES), tap, c)
             d = fma(load(source, at + 3 * LANES), tap, d)
         for n, total in enumerate((a, b, c, d)):
@@ -92,12 +94,14 @@ def smooth(values: Floats, taps: Sequence[Floats], mode: Padding = "reflect") ->
 
 
 def local_mean(values: Floats, holes: Mask | None, taps: Sequence[Floats]) -> Floats:
-    """`smooth`, in which neither holes nor what lies beyond the edges count."""
+    """Take a weighted mean around each pixel, without holes or what lies beyond the edges."""
     if holes is None or not holes.any():
         # The weights are then alike along every axis that is not filtered.
         shape = [n if len(t) > 1 else 1 for n, t in zip(values.shape[-3:], taps, strict=True)]
         present = np.ones(shape, np.float32)
     else:
-        values, present = np.where(holes, 0, values), (~holes).astype(np.float32)
-    sums, weights = (smooth(each, taps, "constant") for each in (values, present))
+        values = np.where(holes, 0, values)
+        present = (~holes).astype(np.float32)
+    sums = smooth(values, taps, "constant")
+    weights = smooth(present, taps, "constant")
     return np.asarray(sums / np.maximum(weights, _LEAST_WEIGHT))

@@ -46,7 +46,7 @@ def patch_taps(taps: Sequence[Floats], colours: int, factor: float) -> PatchTaps
 
 @helper
 def weight_of(log: Vector, rough: bool) -> Vector:
-    """2**log. Callers pass a constant for `rough`, so that their loops hold no branch."""
+    """Turn a base-2 logarithm into a weight. A constant `rough` keeps branches out of loops."""
     weight: Vector = rough_exp2(log) if rough else exp2(log)
     return weight
 
@@ -77,18 +77,22 @@ def sum_column(
     rows: int,
     patch: PatchTaps,
 ) -> None:
-    """`sum_columns` for one vector's width, stored from the flat index `at` downwards."""
-    window, reach = empty_window(patch.y), len(patch.y) // 2
+    """Do `sum_columns` for one vector's width, and store from the flat index `at` downwards."""
+    window = empty_window(patch.y)
+    reach = len(patch.y) // 2
     for y in range(-reach, reach):
         squares = _squares(a, at_a + y * a.shape[3], b, at_b + y * b.shape[3], patch.z)
         window = push(window, squares)
-    at_a, at_b = at_a + reach * a.shape[3], at_b + reach * b.shape[3]
+    at_a += reach * a.shape[3]
+    at_b += reach * b.shape[3]
     while rows > 0:
         # Unrolled over its length, the window slides without moving from register to register.
         for _ in range(len(patch.y)):
             window = push(window, _squares(a, at_a, b, at_b, patch.z))
             store(columns, at, filter_window(window, patch.y))
-            at, at_a, at_b = at + columns.shape[-1], at_a + a.shape[3], at_b + b.shape[3]
+            at += columns.shape[-1]
+            at_a += a.shape[3]
+            at_b += b.shape[3]
             rows -= 1
             if rows == 0:
                 break

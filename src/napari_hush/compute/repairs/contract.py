@@ -22,7 +22,7 @@ RepairChoice = str | Iterable[str] | None
 
 
 def check_repair(repair: object) -> str | tuple[str, ...] | None:
-    """`repair` as None, "auto", or kinds in their usual order and spelling."""
+    """Check `repair`, and give it as None, "auto", or kinds in their usual order and spelling."""
     if repair is None:
         return None
     names = [repair] if isinstance(repair, str) else repair
@@ -71,23 +71,27 @@ class Defect:
         return f"{self.kind}{where} ({self.description})"
 
 
-class Window(NamedTuple):
+class FrameWindow(NamedTuple):
     """Where some values lie in their frame."""
 
     rows: slice
     columns: slice
 
     @classmethod
-    def whole(cls, frame: Float32s) -> "Window":
+    def whole(cls, frame: Float32s) -> "FrameWindow":
         return cls(slice(0, frame.shape[0]), slice(0, frame.shape[1]))
 
 
 class Correction(Protocol):
-    def apply(self, values: Float32s, window: Window) -> None:
+    """What one kind of repair does to one frame."""
+
+    def apply(self, values: Float32s, window: FrameWindow) -> None:
         """Correct a window of the frame in place."""
 
 
 class Repair(Protocol):
+    """What one kind has learned about a detector, from which each frame gets its `Correction`."""
+
     def fit(self, frame: Float32s) -> Correction | None:
         """What this frame needs; None if nothing."""
 
@@ -124,13 +128,13 @@ class Replacement:
     values: Float32s
     whole_lines: bool = False
 
-    def inside(self, window: Window) -> tuple[tuple[Integers, Integers], Float32s]:
+    def inside(self, window: FrameWindow) -> tuple[tuple[Integers, Integers], Float32s]:
         """The places in a window, counted from its corner, and their values."""
         rows, columns = window
         kept = (self.rows >= rows.start) & (self.rows < rows.stop)
         kept &= (self.columns >= columns.start) & (self.columns < columns.stop)
         return (self.rows[kept] - rows.start, self.columns[kept] - columns.start), self.values[kept]
 
-    def apply(self, values: Float32s, window: Window) -> None:
+    def apply(self, values: Float32s, window: FrameWindow) -> None:
         places, new = self.inside(window)
         values[places] = new

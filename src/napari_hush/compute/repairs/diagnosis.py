@@ -13,11 +13,11 @@ from ..arrays.checks import as_float
 from ..arrays.context import check_cancelled
 from ..arrays.holes import FLAT_SIDE, HoleRule
 from . import scan_offset
-from .contract import Correction, Defect, FrameSample, Repair, Replacement, Verdict, Window
+from .contract import Correction, Defect, FrameSample, FrameWindow, Repair, Replacement, Verdict
 from .hot_pixels import repair as hot_pixels
 from .layouts import is_colour_mosaic
 from .lines import repair as lines
-from .lines.repair import Direction
+from .lines.repair import LineDirection
 from .pickup import repair as pickup
 from .robust import median
 
@@ -25,7 +25,7 @@ _LARGEST = 1e7  # in units of the frames; sums of fourth powers must stay finite
 
 
 @dataclass(frozen=True)
-class Scale:
+class Normalisation:
     """Between the image's values and frames of moderate float32, with NaN in the holes."""
 
     origin: float
@@ -33,7 +33,8 @@ class Scale:
     holes: HoleRule
 
     @classmethod
-    def learn(cls, frames: list[Pixels]) -> "Scale":
+    def learn(cls, frames: list[Pixels]) -> "Normalisation":
+        """Choose the origin and unit from the median and spread of some frames."""
         values = np.concatenate([frame.ravel()[:: frame.size // 2003 + 1] for frame in frames])
         values = values[np.isfinite(values)].astype(float)
         if not len(values):
@@ -46,7 +47,8 @@ class Scale:
         rule = HoleRule(darkness=HoleRule.learn(as_float(middle)).darkness)
         return cls(origin, 2.0 ** round(np.log2(spread)), rule)  # a power of two loses nothing
 
-    def frame(self, raw: Pixels) -> Float32s:
+    def forward(self, raw: Pixels) -> Float32s:
+        """Normalise raw values, and put NaN in their holes."""
         values = as_float(raw)
         holes = self.holes.find(values)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -57,7 +59,8 @@ class Scale:
             frame[holes] = np.nan
         return frame
 
-    def restore(self, frame: Float32s, dtype: DTypeLike) -> Floats:
+    def inverse(self, frame: Float32s, dtype: DTypeLike) -> Floats:
+        """Convert a normalised frame back to the image's values."""
         values: Floats = frame.astype(dtype)
         return values * values.dtype.type(self.unit) + values.dtype.type(self.origin)
 
@@ -66,7 +69,7 @@ class Scale:
 class FrameRepair:
     """All that one frame needs. It is small, and applies to any window."""
 
-    scale: Scale
+    normalisation: Normalisation
     corrections: tuple[Correction, ...]
     scan: scan_offset.ScanOffset | None
 
@@ -77,22 +80,22 @@ class FrameRepair:
             return FLAT_SIDE, FLAT_SIDE + scan_offset.REACH
         return (FLAT_SIDE, FLAT_SIDE) if self.corrections else (0, 0)
 
-    def apply(self, raw: Pixels, window: Window) -> Floats:
+    def apply(self, raw: Pixels, window: FrameWindow) -> Floats:
         """A window of the frame, repaired. What needs no repair keeps its exact value."""
         result = as_float(raw)
         if not self.corrections and self.scan is None:
             return result
-        before = self.scale.frame(raw)
+        before = self.normalisation.forward(raw)
         after = before.copy()
         for correction in self.corrections:
             correction.apply(after, window)
         if self.scan is not None:
             self.scan.realign(after, window.rows.start)
         changed = (after != before) & np.isfinite(before)
-        np.copyto(result, self.scale.restore(after, result.dtype), where=changed)
+        np.copyto(result, self.normalisation.inverse(after, result.dtype), where=changed)
         return result
 
-    def bad_pixels(self, window: Window) -> Mask:
+    def bad_pixels(self, window: FrameWindow) -> Mask:
         """The pixels of a window that are replaced: hot ones, and those of bad lines."""
         mask = np.zeros(boxes.size(window), bool)
         for correction in self.corrections:
@@ -110,7 +113,7 @@ class FrameRepair:
 class Diagnosis:
     """How to repair one channel. It holds no frame, so it pickles cheaply."""
 
-    scale: Scale
+    normalisation: Normalisation
     repairs: tuple[Repair, ...]
     scan: scan_offset.ScanOffset | None
     defects: tuple[Defect, ...]
@@ -121,14 +124,14 @@ class Diagnosis:
         return sum(len(r.fixed) for r in self.repairs if isinstance(r, hot_pixels.HotPixels))
 
     def fit(self, raw: Pixels) -> FrameRepair:
-        """For any other whole frame."""
-        frame = self.scale.frame(raw)
+        """Find what any other whole frame of this channel needs."""
+        frame = self.normalisation.forward(raw)
         corrections = []
         for repair in self.repairs:
             if correction := repair.fit(frame):
-                correction.apply(frame, Window.whole(frame))
+                correction.apply(frame, FrameWindow.whole(frame))
                 corrections.append(correction)
-        return FrameRepair(self.scale, tuple(corrections), self.scan)
+        return FrameRepair(self.normalisation, tuple(corrections), self.scan)
 
 
 class _Examination:
@@ -137,7 +140,9 @@ class _Examination:
     def __init__(
         self, sample: FrameSample, kinds: tuple[str, ...], cancel: threading.Event | None
     ) -> None:
-        self.sample, self.kinds, self.cancel = sample, kinds, cancel
+        self.sample = sample
+        self.kinds = kinds
+        self.cancel = cancel
         self.repairs: list[Repair] = []
         self.defects: list[Defect] = []
         self.corrections: list[list[Correction]] = [[] for _ in sample.frames]
@@ -153,10 +158,10 @@ class _Examination:
         self.repairs.append(repair)
         for i, frame in enumerate(self.sample.frames):
             if correction := (fits[i] if i < len(fits) else repair.fit(frame)):
-                correction.apply(frame, Window.whole(frame))
+                correction.apply(frame, FrameWindow.whole(frame))
                 self.corrections[i].append(correction)
 
-    def look_for_stripes(self, direction: Direction) -> None:
+    def look_for_stripes(self, direction: LineDirection) -> None:
         reported = len(self.defects)
         self.look_for(direction.kind, partial(lines.examine_fixed, direction=direction))
         self.look_for(direction.kind, partial(lines.examine_changing, direction=direction))
@@ -177,20 +182,24 @@ def diagnose(
     `insist` also repairs what could be the specimen. `whole` is False for parts of frames,
     which serve for a report only.
     """
-    scale = Scale.learn(raw)
-    sample = FrameSample([scale.frame(frame) for frame in raw], scale.unit, whole)
+    normalisation = Normalisation.learn(raw)
+    sample = FrameSample([normalisation.forward(frame) for frame in raw], normalisation.unit, whole)
     if not insist and is_colour_mosaic(sample.frames[0]):  # its neighbours differ on purpose
         kinds = tuple(kind for kind in kinds if kind == hot_pixels.KIND)
     exam = _Examination(sample, kinds, cancel)
-    rows, columns = Direction(columns=False), Direction(columns=True)
+    rows = LineDirection(columns=False)
+    columns = LineDirection(columns=True)
     exam.look_for(hot_pixels.KIND, partial(hot_pixels.examine, insist=insist))
     for direction in (rows, columns):
         exam.look_for(direction.kind, partial(lines.examine_bad_lines, direction=direction))
     exam.look_for(pickup.KIND, partial(pickup.examine, insist=insist))
     exam.look_for_stripes(rows)
-    scan = scan_offset.examine(exam.sample) if scan_offset.KIND in kinds else None
-    for parity in (0, 1) if scan else (None,):
-        exam.look_for_stripes(Direction(columns=True, parity=parity))
-    defects = (*exam.defects, *([scan.defect()] if scan else []))
-    examined = tuple(FrameRepair(scale, tuple(each), scan) for each in exam.corrections)
-    return Diagnosis(scale, tuple(exam.repairs), scan, defects, examined)
+    scan = scan_offset.examine(sample) if scan_offset.KIND in kinds else None
+    if scan is None:
+        exam.look_for_stripes(columns)
+    else:
+        for parity in (0, 1):
+            exam.look_for_stripes(LineDirection(columns=True, parity=parity))
+        exam.defects.append(scan.defect())
+    examined = tuple(FrameRepair(normalisation, tuple(each), scan) for each in exam.corrections)
+    return Diagnosis(normalisation, tuple(exam.repairs), scan, tuple(exam.defects), examined)

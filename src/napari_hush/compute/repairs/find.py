@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from ..arrays import Image, Stop, checks, workers
 from ..arrays.axes import Layout, named_axes
 from ..arrays.context import ALL_CORES, RunContext
-from .contract import KINDS, Defect, RepairChoice, Window
+from .contract import KINDS, Defect, FrameWindow, RepairChoice
 from .frames import Panel, Place
 from .plan import RepairPlan
 from .views import RepairedView, lazy_view
@@ -27,7 +27,9 @@ class Defects(Sequence[Defect]):
     """
 
     def __init__(self, found: tuple[Defect, ...], plan: RepairPlan, image: Image) -> None:
-        self._found, self._plan, self._image = found, plan, image
+        self._found = found
+        self._plan = plan
+        self._image = image
 
     @property
     def kinds(self) -> tuple[str, ...]:
@@ -90,6 +92,8 @@ def find_defects(image: ArrayLike, *, axes: str | None = None) -> Defects:
 
 
 class Repaired(NamedTuple):
+    """What `repair_image` gives."""
+
     image: Image
     mask: Image  # of the pixels that were replaced
     defects: tuple[Defect, ...]  # those that are `certain` were repaired
@@ -102,7 +106,7 @@ def repair_image(
     axes: str | None = None,
     context: RunContext = ALL_CORES,
 ) -> Repaired:
-    """The image with its defects repaired and its noise left. Lazy if the image is."""
+    """Repair the defects of an image and leave its noise. The result is lazy if the image is."""
     pixels, plan = _planned(image, axes, repair, context.cancel)
     repaired = _computed(plan, pixels, checks.result_dtype(pixels.dtype), context)
     mask = _computed(plan, pixels, bool, RunContext(cancel=context.cancel))
@@ -129,9 +133,10 @@ def _computed(plan: RepairPlan, image: Image, dtype: DTypeLike, context: RunCont
         return lazy_view(plan, image, mask=mask, dtype=dtype)
     needed = math.prod(image.shape) * np.dtype(dtype).itemsize
     workers.require_memory(needed, "The result", "pass a dask array to work chunk by chunk")
-    view, result = RepairedView(plan, image, mask), np.empty(image.shape, dtype)
+    view = RepairedView(plan, image, mask)
+    result = np.empty(image.shape, dtype)
 
-    def work(item: tuple[Place, Window], stop: Stop) -> None:
+    def work(item: tuple[Place, FrameWindow], stop: Stop) -> None:
         key = plan.frames.key(*item)
         result[key] = view[key]
 
@@ -141,7 +146,7 @@ def _computed(plan: RepairPlan, image: Image, dtype: DTypeLike, context: RunCont
 
 
 def _defects_of_all_frames(plan: RepairPlan, image: Image) -> tuple[Defect, ...]:
-    """Those of the examined frames, if the image is lazy."""
+    """Count hot pixels in every frame; or only in the examined ones, if the image is lazy."""
     frames = plan.frames
 
     def fit(item: tuple[Place, Panel], stop: Stop) -> None:

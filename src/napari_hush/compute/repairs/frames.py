@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Image, Pixels, boxes, checks
 from ..arrays.axes import Layout
-from .contract import Window
+from .contract import FrameWindow
 
 # A position along every axis but Y and X, in the image's order.
 Place = tuple[int, ...]
@@ -29,12 +29,14 @@ class Detector(NamedTuple):
 class Panel(NamedTuple):
     """A part of a plane that is repaired as if it were a frame."""
 
-    core: Window
-    padded: Window
+    core: FrameWindow
+    padded: FrameWindow
 
 
 @dataclass(frozen=True)
-class Frames:
+class FrameLayout:
+    """Where the frames of each detector lie in an array of this layout."""
+
     layout: Layout
 
     @property
@@ -47,7 +49,7 @@ class Frames:
         return self.layout.length("Y"), self.layout.length("X")
 
     def detectors(self) -> Iterator[Detector]:
-        """Alpha has none."""
+        """Each channel and colour, without alpha."""
         counts = self.layout.length("C"), self.layout.colours
         return itertools.starmap(Detector, itertools.product(*map(range, counts)))
 
@@ -57,10 +59,11 @@ class Frames:
 
     @property
     def count(self) -> int:
-        """Of each detector."""
+        """The number of frames of each detector."""
         return math.prod(self.layout.length(a) for a in self.letters if a not in "CS")
 
     def place(self, detector: Detector, number: int) -> Place:
+        """Where a detector's frame of this `number` lies."""
         at = {"C": detector.channel, "S": detector.colour}
         for letter in reversed(self.letters):
             if letter not in "CS":
@@ -75,29 +78,34 @@ class Frames:
         return [self.place(detector, first + step) for first in firsts for step in (0, 1)]
 
     def edges(self) -> tuple[list[int], list[int]]:
-        """Between the panels, along Y and X."""
+        """The borders of the panels, along Y and X."""
 
         def along(length: int) -> list[int]:
-            count = -(-length // LARGEST_SIDE)
+            count = math.ceil(length / LARGEST_SIDE)
             return [length * i // count // 2 * 2 for i in range(count)] + [length]
 
         return along(self.plane[0]), along(self.plane[1])
 
     def panels(self) -> list[Panel]:
+        """The parts that a plane is repaired in: one, unless it is larger than any camera's."""
         sides = [list(itertools.starmap(slice, itertools.pairwise(each))) for each in self.edges()]
         return [
-            Panel(Window(*core), Window(*boxes.grow(core, (PANEL_MARGIN,) * 2, self.plane)))
+            Panel(
+                FrameWindow(*core), FrameWindow(*boxes.grow(core, (PANEL_MARGIN,) * 2, self.plane))
+            )
             for core in itertools.product(*sides)
         ]
 
-    def middle(self, pixels: int) -> Window:
+    def middle(self, pixels: int) -> FrameWindow:
         """At most this many pixels in the middle of a plane, from an even row."""
         height = min(self.plane[0], max(math.isqrt(pixels), pixels // self.plane[1]))
         width = min(self.plane[1], pixels // height)
-        top, left = (self.plane[0] - height) // 4 * 2, (self.plane[1] - width) // 2
-        return Window(slice(top, top + height), slice(left, left + width))
+        top = (self.plane[0] - height) // 4 * 2
+        left = (self.plane[1] - width) // 2
+        return FrameWindow(slice(top, top + height), slice(left, left + width))
 
-    def key(self, place: Place, window: Window) -> tuple[int | slice, ...]:
+    def key(self, place: Place, window: FrameWindow) -> tuple[int | slice, ...]:
+        """What to index the image with for one window of one frame."""
         parts: dict[str, int | slice] = {"Y": window.rows, "X": window.columns}
         parts.update(zip(self.letters, place, strict=True))
         return tuple(parts[letter] for letter in self.layout.axes)
@@ -106,6 +114,7 @@ class Frames:
         """A (Y, X) view of `image[key]`."""
         return plane.T if self.layout.axes.index("X") < self.layout.axes.index("Y") else plane
 
-    def read(self, image: Image, places: list[Place], window: Window) -> list[Pixels]:
+    def read(self, image: Image, places: list[Place], window: FrameWindow) -> list[Pixels]:
+        """Load the same window of several frames, each as (Y, X)."""
         parts = [image[self.key(place, window)] for place in places]
         return list(map(self.upright, checks.loaded(parts)))

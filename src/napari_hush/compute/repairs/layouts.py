@@ -22,13 +22,16 @@ def is_colour_mosaic(frame: Float32s) -> bool:
     known = np.isfinite(a + b + c + d)
     if known.sum() < 2:
         return False
-    chequer, light = (each[known] - each[known].mean() for each in (a - b - c + d, a + b + c + d))
+    raw_chequer = (a - b - c + d)[known]
+    raw_light = (a + b + c + d)[known]
+    chequer = raw_chequer - raw_chequer.mean()
+    light = raw_light - raw_light.mean()
     spread = np.square(light).sum() + 1e-30
     depth = (chequer * light).sum() / spread
     error = np.sqrt(np.square(light * (chequer - depth * light)).sum()) / spread
     # Edges along a diagonal leave a chequerboard too, but of either sign.
     mean_error = chequer.std() / np.sqrt(known.sum())
-    is_signed = abs((a - b - c + d)[known].mean()) > _SIGNIFICANT * mean_error
+    is_signed = abs(raw_chequer.mean()) > _SIGNIFICANT * mean_error
     return bool(is_signed and abs(depth) > max(_SIGNIFICANT * error, _LEAST_DEPTH))
 
 
@@ -36,11 +39,11 @@ def are_tile_borders(runs: list[range], length: int) -> bool:
     """Whether these runs of lines cut an axis into equal tiles, as in a montage of slices."""
     starts = [run.start for run in runs]
     if len(starts) == 2:  # any two are evenly spaced, so the edges must be in step too
-        starts = [starts[0] - (starts[1] - starts[0]), *starts]
-        if not (
-            abs(starts[0]) <= len(runs[0])
-            and abs(2 * starts[2] - starts[1] - length) <= len(runs[0])
-        ):
+        gap = starts[1] - starts[0]
+        before = starts[0] - gap
+        after = starts[1] + gap
+        if max(abs(before), abs(after - length)) > len(runs[0]):
             return False
+        starts = [before, *starts]
     gaps = np.diff(starts)
     return bool(len(gaps) > 1 and gaps.min() >= _SMALLEST_TILE and not (gaps % gaps.min()).any())

@@ -12,7 +12,7 @@ from ..arrays.context import check_cancelled
 from ..arrays.recent import Recent
 from .contract import KINDS, Defect, RepairChoice, check_repair
 from .diagnosis import Diagnosis, FrameRepair, diagnose
-from .frames import Detector, Frames, Panel, Place
+from .frames import Detector, FrameLayout, Panel, Place
 from .hot_pixels import repair as hot_pixels
 
 _EXAMINED_PIXELS = 2**24  # of each channel
@@ -24,7 +24,7 @@ _FitKey = tuple[Place, int, int]  # a frame, and the corner of a panel
 
 
 class RepairPlan:
-    """It holds no pixels of the image, so it pickles cheaply."""
+    """The repairs for one image. It holds no pixels, so it pickles cheaply."""
 
     def __init__(
         self,
@@ -39,7 +39,7 @@ class RepairPlan:
         choice = check_repair(repair) or ()
         self.kinds = KINDS if isinstance(choice, str) else choice
         self.insist = choice != "auto" if insist is None else insist
-        self.frames = frames = Frames(layout)
+        self.frames = frames = FrameLayout(layout)
         self.panels = frames.panels()
         is_mosaic = len(self.panels) > 1
         window = frames.middle(_MOSAIC_PIXELS) if is_mosaic else self.panels[0].core
@@ -62,7 +62,8 @@ class RepairPlan:
             if not is_mosaic:
                 self._diagnoses[detector] = diagnosis
                 for place, fit in zip(places, diagnosis.examined, strict=True):
-                    self._examined[place], self._hot_pixels[place, 0, 0] = fit, fit.hot_pixels
+                    self._examined[place] = fit
+                    self._hot_pixels[place, 0, 0] = fit.hot_pixels
 
     @property
     def defects(self) -> tuple[Defect, ...]:
@@ -72,12 +73,12 @@ class RepairPlan:
             counts[self.frames.detector(place)][place] += count
         found = {}
         for detector, defects in self._found.items():
-            diagnosis, tally = self._diagnoses.get(detector), counts[detector]
+            diagnosis = self._diagnoses.get(detector)
+            tally = counts[detector]
             listed = {(detector, each.kind, each.certain) for each in defects}
-            others = self._in_panels.copy().items()
-            defects += tuple(
-                each for key, each in others if key[0] == detector and key not in listed
-            )
+            for key, defect in self._in_panels.copy().items():
+                if key[0] == detector and key not in listed:
+                    defects += (defect,)
             if tally.total():
                 hot = hot_pixels.defect(diagnosis.fixed_pixels if diagnosis else 0, tally.values())
                 defects = (hot, *(each for each in defects if each.kind != hot.kind))
@@ -114,7 +115,7 @@ class RepairPlan:
 def plan_repairs(
     image: Image, layout: Layout, repair: RepairChoice, cancel: threading.Event | None
 ) -> RepairPlan | None:
-    """None if no repair is asked for."""
+    """Examine an image for the defects that `repair` names; None if it names none."""
     choice = check_repair(repair)
     return None if choice is None else RepairPlan(image, layout, choice, cancel)
 

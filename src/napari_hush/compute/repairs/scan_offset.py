@@ -29,6 +29,8 @@ _FINE = 8  # trial shifts in a pixel
 
 @dataclass(frozen=True)
 class ScanOffset:
+    """The misalignment of the odd rows in a channel's frames."""
+
     shift: float  # how far the odd rows lie to the right of the even ones
 
     def defect(self) -> Defect:
@@ -94,9 +96,10 @@ def measure_shift(frames: list[Float32s]) -> tuple[float, float] | None:
         return None
     length = min(width, 1024)
     rows = min(height, _MOST_PIXELS // length)
-    top, left = (height - rows) // 4 * 2, (width - length) // 2
+    top = (height - rows) // 4 * 2
+    left = (width - length) // 2
     frames = frames[: max(_MOST_PIXELS // (rows * length), 1)]
-    bands, odd_power, even_power = 0.0, 0.0, 0.0
+    bands = odd_power = even_power = 0.0
     for frame in frames:
         odd, even = _row_spectra(frame[top : top + rows, left : left + length])
         starts = np.arange(_BANDS) * len(odd) // _BANDS
@@ -135,6 +138,7 @@ def measure_shift(frames: list[Float32s]) -> tuple[float, float] | None:
 
 
 def examine(sample: FrameSample) -> ScanOffset | None:
+    """The scan offset of the frames, if it is both significant and large enough to matter."""
     measured = measure_shift(sample.frames)
     if measured is None:
         return None

@@ -8,7 +8,7 @@ from ..noise.advice import DEFECTS
 from ..noise.model import NoiseModel
 from .contract import KINDS, Defect
 from .diagnosis import diagnose
-from .frames import Frames
+from .frames import FrameLayout
 from .plan import RepairPlan, by_channel
 
 _PIXELS = 2**18  # over all channels and frames
@@ -21,13 +21,15 @@ def screen_defects(
     image: Image, layout: Layout, kinds: tuple[str, ...] = KINDS
 ) -> tuple[Defect, ...]:
     """The certain defects, if the middle of a few frames shows any."""
-    frames = Frames(layout)
+    frames = FrameLayout(layout)
+    if not kinds:
+        return ()
     detectors = list(frames.detectors())
     count = min(frames.count, _FRAMES if len(detectors) <= 2 else 2)
     window = frames.middle(max(_PIXELS // (count * len(detectors)), _FEWEST_PIXELS))
     whole = window == frames.panels()[0].core
     found = {}
-    for detector in detectors if kinds else ():
+    for detector in detectors:
         raw = frames.read(image, frames.spread(detector, count), window)
         found[detector] = diagnose(raw, kinds, whole=whole).defects
     defects = [defect for defect in by_channel(found, layout) if defect.certain]
@@ -45,7 +47,7 @@ def defects_beside(repairs: RepairPlan | None, image: Image, layout: Layout) -> 
 
 
 def with_warning(model: NoiseModel, defects: tuple[Defect, ...]) -> NoiseModel:
-    """`model`, with a warning that names these defects in place of any earlier one."""
+    """Give `model` a warning that names these defects, in place of any earlier one."""
     warnings = tuple(warning for warning in model.warnings if not warning.startswith(DEFECTS))
     # What has no noise at all is a drawing or labels, and comes from no detector.
     if defects and any(each.sigma for each in (model, *model.channels)):

@@ -14,6 +14,8 @@ _FEWEST_ROWS = 24
 
 
 class Strips(NamedTuple):
+    """The mean of each row of a frame within each of a few strips."""
+
     means: Float32s  # (rows, strips), interpolated across holes
     known: Mask
     noise: float  # the deviation of one pixel's noise, roughly
@@ -25,7 +27,7 @@ class Strips(NamedTuple):
 
 
 def cut_strips(frame: Float32s) -> Strips | None:
-    """None if the frame is too small to tell a line from the specimen, or has no noise."""
+    """Average a frame in strips; None if it is too small to show a line, or has no noise."""
     height, width = frame.shape
     count = min(_MOST_STRIPS, width // _NARROWEST)
     if count < _FEWEST_STRIPS or height < _FEWEST_ROWS:
@@ -43,7 +45,8 @@ def cut_strips(frame: Float32s) -> Strips | None:
         usable = known.sum(axis=0) >= _FEWEST_ROWS
         if usable.sum() < _FEWEST_STRIPS:
             return None
-        means, known = means[:, usable], known[:, usable]
+        means = means[:, usable]
+        known = known[:, usable]
         for strip, present in zip(means.T, known.T, strict=True):
             rows = np.flatnonzero(present)
             strip[~present] = np.interp(np.flatnonzero(~present), rows, strip[rows])
@@ -52,7 +55,7 @@ def cut_strips(frame: Float32s) -> Strips | None:
 
 
 def pixel_noise(frame: Float32s) -> float:
-    """From differences along the rows, which their offsets do not enter. Fine texture counts."""
+    """Estimate the noise from differences along the rows, so that their offsets do not enter."""
     step = int(np.sqrt(frame.size) / 64) | 1
     differences = (frame[::step, 1::step] - frame[::step, :-1:step]) / np.float32(np.sqrt(2))
     differences = differences[np.isfinite(differences)]

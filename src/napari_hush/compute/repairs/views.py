@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..arrays import Image, Pixels, boxes, checks
-from .contract import Window
+from .contract import FrameWindow
 from .frames import PANEL_MARGIN, Panel, Place
 from .plan import RepairPlan
 
@@ -17,16 +17,21 @@ _CHUNK_PIXELS = 2**24  # of a dask chunk that holds several frames
 
 
 def repaired_view(plan: RepairPlan, image: Image) -> Image:
-    """A dask array for a dask array, and otherwise something to slice. Nothing is read yet."""
+    """The repaired image, unread: a dask array for a dask array, or else something to slice."""
     view = RepairedView(plan, image, mask=False)
     return _as_graph(view) if checks.is_dask(image) else view
 
 
 class RepairedView:
-    """Takes integers and slices without steps. Values do not depend on what is sliced."""
+    """A repaired image, or the mask of its bad pixels, that is computed when it is sliced.
+
+    It takes integers and slices without steps. Values do not depend on what is sliced.
+    """
 
     def __init__(self, plan: RepairPlan, image: Image, mask: bool) -> None:
-        self.plan, self.image, self.mask = plan, image, mask
+        self.plan = plan
+        self.image = image
+        self.mask = mask
         self.shape = plan.frames.layout.shape
         self.ndim = len(self.shape)
         floating = checks.as_float(np.empty(0, image.dtype)).dtype
@@ -40,20 +45,20 @@ class RepairedView:
             letter: range(length)[part] if isinstance(part, slice) else range(part, part + 1)
             for letter, length, part in zip(frames.layout.axes, self.shape, key, strict=True)
         }
-        window = Window(*(slice(spans[a].start, spans[a].stop) for a in "YX"))
+        window = FrameWindow(*(slice(spans[a].start, spans[a].stop) for a in "YX"))
         result: Pixels = np.empty([len(span) for span in spans.values()], self.dtype)
         outer = [spans[letter] for letter in frames.letters]
         for place in itertools.product(*outer):
             own = tuple(at - span.start for at, span in zip(place, outer, strict=True))
-            target = frames.upright(result[frames.key(own, Window(slice(None), slice(None)))])
+            target = frames.upright(result[frames.key(own, FrameWindow(slice(None), slice(None)))])
             for panel in self.plan.panels:
-                shared = Window(*boxes.overlap(window, panel.core))
+                shared = FrameWindow(*boxes.overlap(window, panel.core))
                 if min(boxes.size(shared)) > 0:
                     inside = boxes.relative(shared, boxes.corner(window))
                     target[inside] = self._window(place, panel, shared)
         return result[tuple(slice(None) if isinstance(part, slice) else 0 for part in key)]
 
-    def _window(self, place: Place, panel: Panel, window: Window) -> Pixels:
+    def _window(self, place: Place, panel: Panel, window: FrameWindow) -> Pixels:
         frames = self.plan.frames
         if frames.detector(place).colour >= frames.layout.colours:  # alpha
             (alpha,) = frames.read(self.image, [place], window)
@@ -66,14 +71,14 @@ class RepairedView:
 
         fit = self.plan.fit(place, panel, read_panel)
         origin = boxes.corner(panel.padded)
-        wanted = Window(*boxes.relative(window, origin))
+        wanted = FrameWindow(*boxes.relative(window, origin))
         if self.mask:
             return np.asarray(fit.bad_pixels(wanted))
-        wide = Window(*boxes.grow(wanted, fit.margin, boxes.size(panel.padded)))
+        wide = FrameWindow(*boxes.grow(wanted, fit.margin, boxes.size(panel.padded)))
         if whole:
             raw = whole[0][wide]
         else:
-            absolute = Window(*boxes.relative(wide, [-at for at in origin]))
+            absolute = FrameWindow(*boxes.relative(wide, [-at for at in origin]))
             (raw,) = frames.read(self.image, [place], absolute)
         return fit.apply(raw, wide)[boxes.relative(wanted, boxes.corner(wide))]
 
@@ -82,7 +87,9 @@ class _Block:
     """A part of an image in memory, sliced by the image's own positions."""
 
     def __init__(self, values: Pixels, corner: list[int]) -> None:
-        self.values, self.corner, self.dtype = values, corner, values.dtype
+        self.values = values
+        self.corner = corner
+        self.dtype = values.dtype
 
     def __getitem__(self, key: tuple[int | slice, ...]) -> Pixels:
         own = (
@@ -108,8 +115,11 @@ def _panel_chunks(view: RepairedView) -> tuple[tuple[int, ...], ...]:
 
 
 class _PanelTask:
+    """Repairs one chunk of a dask graph, from the padded chunk or straight from the store."""
+
     def __init__(self, view: RepairedView, chunks: tuple[tuple[int, ...], ...]) -> None:
-        self.plan, self.mask = view.plan, view.mask
+        self.plan = view.plan
+        self.mask = view.mask
         self.store = None if checks.is_dask(view.image) else view.image
         self.starts = [np.cumsum((0, *sizes)).tolist() for sizes in chunks]
 
@@ -118,9 +128,10 @@ class _PanelTask:
         source = self.store
         if source is None:
             assert padded is not None
+            sides = zip(self.plan.frames.layout.axes, part, strict=True)
             corner = [
-                max(side.start - PANEL_MARGIN * (letter in "YX"), 0)
-                for letter, side in zip(self.plan.frames.layout.axes, part, strict=True)
+                max(side.start - PANEL_MARGIN, 0) if letter in "YX" else side.start
+                for letter, side in sides
             ]
             source = _Block(np.asarray(padded), corner)
         return RepairedView(self.plan, source, self.mask)[part]

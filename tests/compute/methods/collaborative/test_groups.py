@@ -10,7 +10,7 @@ from napari_hush.compute.arrays import boxes
 from napari_hush.compute.arrays.context import never_stop
 from napari_hush.compute.kernels.simd import LANES, aligned_zeros, flat_strides
 from napari_hush.compute.methods.collaborative import ridge
-from napari_hush.compute.methods.collaborative.geometry import Grid
+from napari_hush.compute.methods.collaborative.geometry import ReferenceGrid
 from napari_hush.compute.methods.collaborative.groups import Groups, PatchLayout, Sums
 from napari_hush.compute.methods.collaborative.passes import Pass
 from napari_hush.compute.methods.collaborative.threshold import (
@@ -36,7 +36,7 @@ PATCHES = [(1, 8, 8), (2, 8, 8), (4, 4, 4)]
 )
 @pytest.mark.parametrize("deviation", [0, 1, 1e6])
 def test_matching_agrees_with_a_full_sort(shape, patch, stride, window, deviation):
-    this = Pass(shape, Grid(patch, stride), WHITE, window=window, members=16)
+    this = Pass(shape, ReferenceGrid(patch, stride), WHITE, window=window, members=16)
     guide, found = this.pad(noisy(np.zeros(shape), deviation)), []
     for groups in this.groups(guide, np.negative(this.margin), boxes.whole(shape), never_stop()):
         found.extend(groups.corners[..., groups.wanted > 0].transpose(0, 2, 1).reshape(-1, 16))
@@ -64,7 +64,7 @@ def test_neighbours_that_share_their_noise_are_not_preferred():
     shares = []
     for shared_noise in (0, 1):
         options = {"window": (0, 5, 5), "members": 16, "shared_noise": shared_noise}
-        this = Pass(shape, Grid((1, 8, 8), (1, 4, 4)), Correlation(table), **options)
+        this = Pass(shape, ReferenceGrid((1, 8, 8), (1, 4, 4)), Correlation(table), **options)
         guide = this.pad(noise)
         *_, groups = this.groups(guide, np.negative(this.margin), boxes.whole(shape), never_stop())
         corners = groups.corners[3:-3, :, groups.wanted > 0][..., 3:-3]
@@ -77,7 +77,10 @@ def test_neighbours_that_share_their_noise_are_not_preferred():
 @pytest.mark.parametrize("staggered", [False, True])
 @pytest.mark.parametrize(
     ("shape", "grid"),
-    [((1, 19, 23), Grid((1, 8, 8), (1, 4, 4))), ((6, 9, 10), Grid((4, 4, 4), (3, 4, 2)))],
+    [
+        ((1, 19, 23), ReferenceGrid((1, 8, 8), (1, 4, 4))),
+        ((6, 9, 10), ReferenceGrid((4, 4, 4), (3, 4, 2))),
+    ],
     ids=["plane", "volume"],
 )
 def test_patches_that_keep_every_coefficient_add_up_to_the_image(shape, grid, staggered):

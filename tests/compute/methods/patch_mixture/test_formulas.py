@@ -13,7 +13,7 @@ from napari_hush.compute.arrays.context import never_stop
 from napari_hush.compute.kernels.simd import aligned_zeros, whole_vectors
 from napari_hush.compute.methods.channel_info import ChannelInfo
 from napari_hush.compute.methods.patch_mixture import kernels, learning, mixture, transform
-from napari_hush.compute.methods.patch_mixture.scales import Scale, finest_width
+from napari_hush.compute.methods.patch_mixture.scales import PatchScale, finest_width
 from napari_hush.compute.noise.correlation import Correlation
 from reference import patch_mixture as plain
 
@@ -67,7 +67,7 @@ def test_the_noise_covariance_is_that_of_the_pixels():
     info = channel(
         (6, 40, 40), (2, 1, 1), correlation=[[1, 0.4], [0.2, 0.1]], plane_correlation=0.3
     )
-    scale = Scale.of(info, finest_width(info))
+    scale = PatchScale.of(info, finest_width(info))
     pixels = np.indices(scale.grid.side).reshape(3, -1)
     between_pixels = info.correlation.at(*(pixels[:, :, None] - pixels[:, None]))
     basis = plain.patch_basis([scale.grid.basis(axis) for axis in range(3)])[scale.planes]
@@ -90,7 +90,7 @@ def test_the_noise_covariance_is_that_of_the_pixels():
 )
 def test_patches_follow_the_spacing(shape, spacing, side):
     info = channel(shape, spacing)
-    assert Scale.of(info, finest_width(info)).grid.side == side
+    assert PatchScale.of(info, finest_width(info)).grid.side == side
 
 
 @quick
@@ -145,7 +145,7 @@ def test_moments_are_weighted_outer_products(size, count):
 
 
 def test_learning_finds_the_classes_and_their_weights():
-    scale, random = Scale.of(channel(), 8), np.random.default_rng(0)
+    scale, random = PatchScale.of(channel(), 8), np.random.default_rng(0)
     coefficients = random.normal(size=(len(scale.kept), 6000))
     stripes = [np.flatnonzero((scale.kept == (0, 0, *f)).all(axis=1))[0] for f in ((0, 2), (2, 0))]
     coefficients[stripes[0], :2000] += random.normal(0, 20, 2000)

@@ -59,5 +59,5 @@ def lanes_below(builder: Builder, value: Value, limit: Whole) -> Value:
 
 @operation(lambda *_: types.int64)
 def bit_count(builder: Builder, bits: Whole) -> Value:
-    """How many bits are set."""
+    """Count the bits that are set."""
     return builder.ctpop(bits)

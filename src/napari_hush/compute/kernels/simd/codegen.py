@@ -19,8 +19,10 @@ MOST_LANES = 16  # what must not depend on the processor is sized for these
 FEATURES: str = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 LANES = MOST_LANES if "+avx512f" in FEATURES else MOST_LANES // 2
 
-FLOAT, INT = ir.FloatType(), ir.IntType(32)
-FLOATS, INTS = ir.VectorType(FLOAT, LANES), ir.VectorType(INT, LANES)
+FLOAT = ir.FloatType()
+INT = ir.IntType(32)
+FLOATS = ir.VectorType(FLOAT, LANES)
+INTS = ir.VectorType(INT, LANES)
 
 Builder: TypeAlias = ir.IRBuilder
 Value: TypeAlias = ir.Value  # a number that is passed for one fills every lane
@@ -31,6 +33,8 @@ Emit: TypeAlias = Callable[..., Value | Values | None]
 
 
 class VecType(types.Type):
+    """How numba knows a vector of `LANES` floats."""
+
     def __init__(self) -> None:
         super().__init__(name=f"hush_f32x{LANES}")
 
@@ -45,18 +49,22 @@ class _VecModel(models.PrimitiveModel):
 
 
 def floats(value: float) -> Value:
+    """A constant vector with this float in every lane."""
     return ir.Constant(FLOATS, [float(np.float32(value))] * LANES)
 
 
 def ints(value: int) -> Value:
+    """A constant vector with this 32-bit integer in every lane."""
     return ir.Constant(INTS, [value] * LANES)
 
 
 def shuffle(builder: Builder, a: Value, b: Value, order: Sequence[int]) -> Value:
+    """Pick lanes by their numbers, which count through `a` and then `b`."""
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(INT, len(order)), list(order)))
 
 
 def broadcast(builder: Builder, scalar: Value) -> Value:
+    """Copy a scalar into every lane."""
     empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
     return shuffle(builder, builder.insert_element(empty, scalar, INT(0)), empty, [0] * LANES)
 
@@ -68,10 +76,12 @@ def call_llvm(builder: Builder, name: str, result: ir.Type, *args: Value) -> Val
 
 
 def call(builder: Builder, name: str, *args: Value) -> Value:
+    """Call an intrinsic function of LLVM on float vectors, such as "sqrt"."""
     return call_llvm(builder, f"llvm.{name}.v{LANES}f32", FLOATS, *args)
 
 
 def select_less(builder: Builder, a: Value, b: Value, then: Value, otherwise: Value) -> Value:
+    """Take `then` in the lanes where a < b, and `otherwise` in the rest."""
     return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
 

@@ -40,7 +40,7 @@ def _aligned(
 
 
 def whole_vectors(length: int) -> int:
-    """`length`, rounded up to a multiple of `LANES`."""
+    """Round `length` up to a multiple of `LANES`."""
     return -(-length // LANES) * LANES
 
 
@@ -90,7 +90,7 @@ _define_unary(abs, lambda builder, a: codegen.call(builder, "fabs", a))
 
 @operation()
 def load(builder: Builder, array: Pointer, index: Whole) -> Value:
-    """`LANES` consecutive values from a flat index."""
+    """Read `LANES` consecutive values at a flat index."""
     return builder.load(codegen.vector_at(builder, array, index), align=4)
 
 
@@ -116,7 +116,7 @@ def splat(builder: Builder, value: Value) -> Value:
 
 @operation()
 def lane_numbers(builder: Builder) -> Value:
-    """0, 1, 2, ..."""
+    """The number of each lane: 0, 1, 2, ..."""
     return ir.Constant(FLOATS, [float(i) for i in range(LANES)])
 
 
@@ -129,12 +129,13 @@ def alternating(builder: Builder, first: Whole) -> Value:
 
 @operation()
 def fma(builder: Builder, a: Value, b: Value, c: Value) -> Value:
-    """a * b + c."""
+    """Multiply and add, a * b + c, in one instruction where the processor has it."""
     return codegen.call(builder, "fmuladd", a, b, c)
 
 
 @operation()
 def sqrt(builder: Builder, a: Value) -> Value:
+    """The square root of each lane."""
     return codegen.call(builder, "sqrt", a)
 
 

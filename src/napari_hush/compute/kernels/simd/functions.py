@@ -11,11 +11,13 @@ _EXP2_SERIES = (0.05500893, 0.24221097, 0.69328293, 1.0)
 _LOG2_SERIES = (0.25266, -0.394575, 0.486686, -0.720242, 1.442578)
 _LEAST_EXPONENT = -100  # a weight this small can still be multiplied without turning subnormal
 _MANTISSA_BITS = 23
-ROUGH_OCTAVE, ROUGH_ONE = 2**_MANTISSA_BITS, 0x3F800000  # the latter is the bits of 1.0
+ROUGH_OCTAVE = 2**_MANTISSA_BITS  # what doubling a float adds to its bits
+ROUGH_ONE = 0x3F800000  # the bits of 1.0
 _ROOT_OF_HALF = 0x3F3504F3  # its bits as a float32
 # AVX-512 can split off a fraction, and scale by a power of two, in one instruction each.
 _CAN_SCALE = "+avx512f" in FEATURES and "+avx512dq" in FEATURES
-_TO_NEAREST, _USUAL_ROUNDING = INT(8), INT(4)
+_TO_NEAREST = INT(8)
+_USUAL_ROUNDING = INT(4)
 
 
 def _polynomial(builder: Builder, x: Value, highest_first: tuple[float, ...]) -> Value:

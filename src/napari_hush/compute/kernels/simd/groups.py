@@ -17,18 +17,29 @@ _ROUNDED_ZERO = 1e-9  # smaller entries of a matrix cost no instruction
 def _transpose(builder: Builder, rows: list[Value]) -> list[Value]:
     """Transpose each 4 × 4 block of four vectors."""
 
-    def pick(a: Value, b: Value, order: tuple[int, ...]) -> Value:
+    def interleave(a: Value, b: Value, order: tuple[int, ...]) -> Value:
+        """Within each block, `order` counts the four lanes of `a` and then the four of `b`."""
         lanes = [block + i % 4 + i // 4 * LANES for block in range(0, LANES, 4) for i in order]
         return shuffle(builder, a, b, lanes)
 
-    mixed = [
-        pick(rows[i], rows[i + 1], order) for i in (0, 2) for order in ((0, 4, 1, 5), (2, 6, 3, 7))
-    ]
+    upper_left = interleave(rows[0], rows[1], (0, 4, 1, 5))
+    upper_right = interleave(rows[0], rows[1], (2, 6, 3, 7))
+    lower_left = interleave(rows[2], rows[3], (0, 4, 1, 5))
+    lower_right = interleave(rows[2], rows[3], (2, 6, 3, 7))
     return [
-        pick(mixed[i], mixed[i + 2], order)
-        for i in (0, 1)
-        for order in ((0, 1, 4, 5), (2, 3, 6, 7))
+        interleave(upper_left, lower_left, (0, 1, 4, 5)),
+        interleave(upper_left, lower_left, (2, 3, 6, 7)),
+        interleave(upper_right, lower_right, (0, 1, 4, 5)),
+        interleave(upper_right, lower_right, (2, 3, 6, 7)),
     ]
+
+
+def _concatenate(builder: Builder, parts: list[Value]) -> Value:
+    """Join vectors of one length, whose number is a power of two."""
+    while len(parts) > 1:
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        parts = [shuffle(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
+    return parts[0]
 
 
 def _runs(builder: Builder, start: Value, corners: Value, first: Value) -> list[Value]:
@@ -43,14 +54,9 @@ def gather_four(
     builder: Builder, array: Pointer, offset: Whole, corners: Value, first: Whole
 ) -> Values:
     """As four vectors, the four values from array[offset + corners[first + lane]] on."""
-    start, rows = builder.gep(array, [offset]), []
+    start = builder.gep(array, [offset])
     runs = [builder.load(run, align=4) for run in _runs(builder, start, corners, first)]
-    for parts in (runs[i::4] for i in range(4)):
-        while len(parts) > 1:
-            pairs = zip(parts[::2], parts[1::2], strict=True)
-            parts = [shuffle(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
-        rows.append(parts[0])
-    return _transpose(builder, rows)
+    return _transpose(builder, [_concatenate(builder, runs[i::4]) for i in range(4)])
 
 
 @operation(lambda *_: types.void)
@@ -60,40 +66,46 @@ def scatter_four(
     """Add four vectors back where `gather_four` would read them, lane after lane."""
     rows = _transpose(builder, list(values))
     for lane, run in enumerate(_runs(builder, builder.gep(array, [offset]), corners, first)):
-        row, start = rows[lane % 4], lane // 4 * 4
-        part = shuffle(builder, row, row, range(start, start + 4))
+        row = rows[lane % 4]
+        block = lane // 4 * 4
+        part = shuffle(builder, row, row, range(block, block + 4))
         builder.store(builder.fadd(builder.load(run, align=4), part), run, align=4)
 
 
 def _product(builder: Builder, matrix: Floats, values: list[Value]) -> list[Value]:
     """matrix @ values, halving the work wherever the matrix has a symmetry."""
-    count = len(values)
-    if count > 1 and count % 2 == 0:
-        left, right = matrix[:, : count // 2], matrix[:, : count // 2 - 1 : -1]
-        pairs = [(left, right, values[: count // 2], values[: count // 2 - 1 : -1])]
-        pairs.append((matrix[:, ::2], matrix[:, 1::2], values[::2], values[1::2]))
-        for first, second, these, those in pairs:
-            even, odd = (np.isclose(first, sign * second).all(axis=1) for sign in (1, -1))
-            if even.any() and odd.any() and (even ^ odd).all():
-                results: dict[int, Value] = {}
-                for rows, combine in ((even, builder.fadd), (odd, builder.fsub)):
-                    halves = list(map(combine, these, those))
-                    products = _product(builder, first[rows], halves)
-                    results.update(zip(np.flatnonzero(rows), products, strict=True))
-                return [results[i] for i in range(len(matrix))]
-    sums = []
-    for row in matrix:
-        terms = zip(row, values, strict=True)
-        (weight, value), *rest = [(w, v) for w, v in terms if abs(w) > _ROUNDED_ZERO]
-        total = builder.fmul(codegen.floats(weight), value)
-        for weight, value in rest:
-            total = codegen.call(builder, "fmuladd", codegen.floats(weight), value, total)
-        sums.append(total)
-    return sums
+    if len(values) % 2:
+        return [_dot(builder, row, values) for row in matrix]
+    half = len(values) // 2
+    mirrored = (slice(half), slice(None, half - 1, -1))  # as in the DCT
+    adjacent = (slice(0, None, 2), slice(1, None, 2))  # as in the Haar transform
+    for these, those in (mirrored, adjacent):
+        even = np.isclose(matrix[:, these], matrix[:, those]).all(axis=1)
+        odd = np.isclose(matrix[:, these], -matrix[:, those]).all(axis=1)
+        if even.any() and odd.any() and (even ^ odd).all():
+            results: dict[int, Value] = {}
+            for rows, combine in ((even, builder.fadd), (odd, builder.fsub)):
+                butterflies = list(map(combine, values[these], values[those]))
+                products = _product(builder, matrix[rows, these], butterflies)
+                results.update(zip(np.flatnonzero(rows), products, strict=True))
+            return [results[i] for i in range(len(matrix))]
+    return [_dot(builder, row, values) for row in matrix]
+
+
+def _dot(builder: Builder, weights: Floats, values: list[Value]) -> Value:
+    terms = [
+        (codegen.floats(weight), value)
+        for weight, value in zip(weights, values, strict=True)
+        if abs(weight) > _ROUNDED_ZERO
+    ]
+    total = builder.fmul(*terms[0])
+    for weight, value in terms[1:]:
+        total = codegen.call(builder, "fmuladd", weight, value, total)
+    return total
 
 
 def line_transform(matrix: Floats) -> Callable[[Floats, int, int], None]:
-    """An operation (array, index, stride): a line of vectors times `matrix`, in place."""
+    """Make an operation (array, index, stride) that multiplies a line of vectors by `matrix`."""
 
     @operation(lambda *_: types.void)
     def transform(builder: Builder, array: Pointer, index: Whole, stride: Whole) -> None:

@@ -16,7 +16,8 @@ def _symmetric_sum(
     builder: Builder, taps: Values, value_at: Callable[[int], Value], total: Value | None
 ) -> Value:
     for k in range(len(taps) // 2, len(taps)):
-        weight, mirrored = codegen.broadcast(builder, taps[k]), len(taps) - 1 - k
+        weight = codegen.broadcast(builder, taps[k])
+        mirrored = len(taps) - 1 - k
         pair = value_at(k) if k == mirrored else builder.fadd(value_at(mirrored), value_at(k))
         if total is None:
             total = builder.fmul(weight, pair)
@@ -33,13 +34,13 @@ def empty_window(builder: Builder, taps: Values) -> Values:
 
 @operation(lambda window, value: window)
 def push(builder: Builder, window: Values, value: Value) -> Values:
-    """`window` without its first vector, and with `value` at its end."""
+    """Slide `window` on: drop its first vector, and append `value`."""
     return [*window[1:], value]
 
 
 @operation()
 def filter_at(builder: Builder, array: Pointer, index: Whole, taps: Values, start: Value) -> Value:
-    """start + the sum of taps[centre + k] * array[index + k]."""
+    """Filter an array at a flat index: start + the sum of taps[centre + k] * array[index + k]."""
     centre = builder.gep(array, [index])
 
     def value_at(k: int) -> Value:
@@ -50,13 +51,13 @@ def filter_at(builder: Builder, array: Pointer, index: Whole, taps: Values, star
 
 @operation()
 def filter_window(builder: Builder, window: Values, taps: Values) -> Value:
-    """The sum of taps[k] * window[k]."""
+    """Filter a sliding window: the sum of taps[k] * window[k]."""
     return _symmetric_sum(builder, taps, window.__getitem__, None)
 
 
 @operation()
 def add_window(builder: Builder, window: Values, taps: Values, start: Value) -> Value:
-    """start + `filter_window`, in as many instructions."""
+    """Add `filter_window` to `start`, at no extra cost."""
     return _symmetric_sum(builder, taps, window.__getitem__, start)
 
 

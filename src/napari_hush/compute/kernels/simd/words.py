@@ -14,7 +14,8 @@ from .codegen import FEATURES, FLOATS, INT, INTS, LANES, Builder, Value, Values,
 from .core import Vector
 
 _WORD = ir.IntType(16)
-_WORDS, _WIDE = ir.VectorType(_WORD, 2 * LANES), ir.VectorType(INT, 2 * LANES)
+_WORDS = ir.VectorType(_WORD, 2 * LANES)
+_WIDE = ir.VectorType(INT, 2 * LANES)
 # For each word, its lane among those of the first thing and then of the second.
 _ORDER = [i // 8 * 4 + i % 4 + i // 4 % 2 * LANES for i in range(2 * LANES)]
 # LLVM would keep their plain forms in 32 bits, at five times the cost.
@@ -84,7 +85,8 @@ def squares(builder: Builder, own: Value, first: Value, second: Value) -> Value:
 @operation(lambda *_: types.UniTuple(codegen.Vec, 2))
 def as_floats(builder: Builder, pair: Value) -> Values:
     """For each of the two things, the floats whose upper 16 bits are its words."""
-    packed, zeros = builder.bitcast(pair, _WORDS), ir.Constant(_WORDS, None)
+    packed = builder.bitcast(pair, _WORDS)
+    zeros = ir.Constant(_WORDS, None)
     floats = []
     for start in (0, LANES):
         places = [_ORDER.index(start + lane) for lane in range(LANES)]

@@ -19,7 +19,7 @@ from .ridge import RidgeImages, RidgeNoise, regress_groups, ridge_scratch
 from .threshold import BASES, FIRST_MEMBERS, Thresholds, threshold_groups, threshold_scratch
 
 
-class _Tuning(NamedTuple):
+class _GroupTuning(NamedTuple):
     members: int  # of a group in the second pass
     # The less similar members help to estimate the others, but are poorly estimated.
     estimated: int
@@ -29,8 +29,8 @@ class _Tuning(NamedTuple):
 
 # Members that overlap share noise, more so in 3-D and where the noise is correlated, which
 # makes a group's low coefficients noisier than a single patch's.
-_FLAT_PATCHES = _Tuning(members=36, estimated=16, threshold=2.7, ridge=0.6)
-_THICK_PATCHES = _Tuning(members=32, estimated=24, threshold=3.1, ridge=0.7)
+_FLAT_PATCHES = _GroupTuning(members=36, estimated=16, threshold=2.7, ridge=0.6)
+_THICK_PATCHES = _GroupTuning(members=32, estimated=24, threshold=3.1, ridge=0.7)
 _THRESHOLD_PER_CORRELATION = 1.5  # times the squared correlation between neighbours
 # Matching favours patches whose noise is alike where it is strongest, and that noise then adds
 # up along the group. So a coefficient's variance counts with this power.
@@ -41,20 +41,25 @@ _RAW_GUIDE_NOISE = 1.2
 
 # A measured or given correlation need not be positive definite, so it is scaled down until it
 # is: always a little, and to just short of a spectrum that touches zero.
-_LARGEST_CORRELATION_SCALE, _SHORT_OF_SINGULAR = 0.95, 0.99
+_LARGEST_CORRELATION_SCALE = 0.95
+_SHORT_OF_SINGULAR = 0.99
 _NEGLIGIBLE_CORRELATION = 0.15  # below this the second pass takes its faster path for white noise
 _LEAST_VARIANCE = 1e-3  # of a patch's noise; its inverse is a weight, which must stay finite
 
-_SPOT_SIGMA, _SPOT_RADIUS = 1.3, 3  # pixels: a well-sampled point of light
+_SPOT_SIGMA = 1.3  # pixels: a well-sampled point of light
+_SPOT_RADIUS = 3
 _SPOT_THRESHOLD = 2.7  # deviations: noise seldom passes it; one more, and the spot is certain
 _SPOT_GAIN = 2  # the matched filter halves a spot's peak
 
-_PLANE_TILE, _VOLUME_TILE = (1, 768, 768), (48, 160, 160)  # large, for the halo is wide
+_PLANE_TILE = (1, 768, 768)
+_VOLUME_TILE = (48, 160, 160)  # large, for the halo is wide
 _SECONDS_PER_TERM = 1e-8  # a pair of members, or a candidate
 _BYTES_PER_VALUE = 80
 
 
 class CollaborativeFilter(Filter):
+    """Hard thresholding of groups gives a guide, and ridge regression on that the result."""
+
     remedy = "use a smaller search_radius or group_size"
 
     def __init__(
@@ -65,28 +70,37 @@ class CollaborativeFilter(Filter):
         group_size: int | None = None,
         ridge_factor: float = 1.0,
     ) -> None:
+        self.shape = channel.shape
+        self.correlation = channel.correlation
+
         grid, first_radius, second_radius = choose_geometry(channel)
-        near = search_window(channel, search_radius or first_radius)
-        far = search_window(channel, search_radius or second_radius)
+        first_window = search_window(channel, search_radius or first_radius)
+        second_window = search_window(channel, search_radius or second_radius)
         tuning = _THICK_PATCHES if grid.patch[0] > 1 else _FLAT_PATCHES
-        candidates = math.prod(2 * r + 1 for r in far)
+        candidates = math.prod(2 * radius + 1 for radius in second_window)
         members = min(group_size or tuning.members, candidates) // 4 * 4
-        self.estimated, self.ridge = min(members, tuning.estimated), tuning.ridge * ridge_factor
-        self.shape, self.correlation = channel.shape, channel.correlation
-        a_pass = functools.partial(Pass, channel.shape, grid, channel.correlation)
-        self.first = a_pass(window=near, members=FIRST_MEMBERS, shared_noise=_RAW_GUIDE_NOISE)
-        self.second = a_pass(window=far, members=members, staggered=True)
-        self.thresholds = self._fit_thresholds(tuning.threshold)
-        self.correlation_scale = min(
-            _LARGEST_CORRELATION_SCALE,
-            _SHORT_OF_SINGULAR / (1 - min(channel.correlation.least_power(), 0)),
+        make_pass = functools.partial(Pass, channel.shape, grid, channel.correlation)
+
+        self.first = make_pass(
+            window=first_window, members=FIRST_MEMBERS, shared_noise=_RAW_GUIDE_NOISE
         )
+        self.thresholds = self._fit_thresholds(tuning.threshold)
+
         self.spot_radii = channel.radii(_SPOT_RADIUS)
         self.spot_taps = [
             gaussian_taps(_SPOT_SIGMA / spacing, radius)
             for spacing, radius in zip(channel.spacing, self.spot_radii, strict=True)
         ]
         self.spot_noise = math.sqrt(channel.correlation.variance(self.spot_taps))
+
+        self.second = make_pass(window=second_window, members=members, staggered=True)
+        self.estimated = min(members, tuning.estimated)
+        self.ridge = tuning.ridge * ridge_factor
+        self.correlation_scale = min(
+            _LARGEST_CORRELATION_SCALE,
+            _SHORT_OF_SINGULAR / (1 - min(channel.correlation.least_power(), 0)),
+        )
+
         self.halo = boxes.added(self.first.halo, self.spot_radii, self.second.halo)
         self.tile = _PLANE_TILE if channel.shape[0] == 1 else _VOLUME_TILE
         terms = members**2 + candidates
@@ -94,9 +108,11 @@ class CollaborativeFilter(Filter):
         self.bytes_per_pixel = _BYTES_PER_VALUE * channel.colours
 
     def _fit_thresholds(self, for_white_noise: float) -> Thresholds:
-        correlation, patch = self.correlation, self.first.grid.patch
-        variances = [correlation.variances([*map(basis, patch)]).ravel() for basis in BASES]
-        extra = _THRESHOLD_PER_CORRELATION * correlation.between_neighbours**2
+        patch = self.first.grid.patch
+        variances = [
+            self.correlation.variances([basis(side) for side in patch]).ravel() for basis in BASES
+        ]
+        extra = _THRESHOLD_PER_CORRELATION * self.correlation.between_neighbours**2
         in_group = np.array(variances, np.float32) ** _SHARED_POWER
         return Thresholds(in_group, deviations=for_white_noise + extra)
 
@@ -105,7 +121,7 @@ class CollaborativeFilter(Filter):
         return self.second_pass(block, middle, self.first_pass(block, middle))
 
     def second_pass(self, block: Block, middle: Box, guide: Floats) -> Floats:
-        """The core, from a first estimate on `middle`: the core and the second pass's halo."""
+        """Estimate the core, from a guide on `middle`: the core and the second pass's halo."""
         second = self.second
         noisy, variances = self._measured(block, middle, guide)
         # One by one, so that each plain image is freed before the next is padded.
@@ -120,7 +136,7 @@ class CollaborativeFilter(Filter):
         return Linearised(noisy, np.ones(guide.shape[1:], np.float32))
 
     def _patch_variances(self, variances: Floats) -> Floats:
-        """Padded, and the mean over the patch whose corner is at each pixel."""
+        """Pad `variances`, and average them over the patch whose corner is at each pixel."""
         patch = self.second.grid.patch
         ahead = [np.concatenate([np.zeros(n - 1), np.full(n, 1 / n)]) for n in patch]
         means = correlate(self.second.pad(variances), ahead)

@@ -10,32 +10,37 @@ from ..channel_info import ChannelInfo
 from .threshold import FIRST_MEMBERS
 
 
-class Grid(NamedTuple):
+class ReferenceGrid(NamedTuple):
     """The reference patches: their shape, and the distance from one to the next."""
 
     patch: Triple
     stride: Triple
 
 
-class Geometry(NamedTuple):
+class SearchGeometry(NamedTuple):
     """The grid, and how far each pass searches, in pixels."""
 
-    grid: Grid
+    grid: ReferenceGrid
     first_radius: int
     second_radius: int
 
 
 # A patch holds 64 or 128 pixels. Windows that span planes are narrower, at a like cost.
-_CUBES = Geometry(Grid(patch=(4, 4, 4), stride=(3, 4, 2)), first_radius=3, second_radius=3)
+_CUBES = SearchGeometry(
+    ReferenceGrid(patch=(4, 4, 4), stride=(3, 4, 2)), first_radius=3, second_radius=3
+)
 # Half as many, for the little noise that merged frames hold.
-_SPARSE_CUBES = _CUBES._replace(grid=Grid(patch=(4, 4, 4), stride=(3, 4, 4)))
-_SLABS = Geometry(Grid(patch=(2, 8, 8), stride=(2, 4, 4)), first_radius=7, second_radius=7)
-_THIN_SLABS = _SLABS._replace(grid=Grid(patch=(2, 8, 8), stride=(1, 4, 4)))
-_STACKED_SQUARES = _SLABS._replace(grid=Grid(patch=(1, 8, 8), stride=(1, 4, 4)))
+_SPARSE_CUBES = _CUBES._replace(grid=ReferenceGrid(patch=(4, 4, 4), stride=(3, 4, 4)))
+_SLABS = SearchGeometry(
+    ReferenceGrid(patch=(2, 8, 8), stride=(2, 4, 4)), first_radius=7, second_radius=7
+)
+_THIN_SLABS = _SLABS._replace(grid=ReferenceGrid(patch=(2, 8, 8), stride=(1, 4, 4)))
+_STACKED_SQUARES = _SLABS._replace(grid=ReferenceGrid(patch=(1, 8, 8), stride=(1, 4, 4)))
 _SQUARES = _STACKED_SQUARES._replace(first_radius=11, second_radius=15)
 
 # Planes that lie further apart than this many pixels are too unlike for each kind of patch.
-_CUBE_ANISOTROPY, _SLAB_ANISOTROPY = 1.75, 3.5
+_CUBE_ANISOTROPY = 1.75
+_SLAB_ANISOTROPY = 3.5
 _SEARCH_ANISOTROPY = 14  # beyond this, a radius of 7 pixels reaches no other plane
 # In fewer, most cubes would overhang the stack and hold mirrored noise. Slabs serve instead, and
 # overlap, so that each plane has estimates enough.
@@ -49,32 +54,44 @@ def _anisotropy(channel: ChannelInfo) -> float:
 
 
 def has_close_planes(channel: ChannelInfo) -> bool:
-    """Whether they are close enough for patches that are as deep as wide."""
+    """Whether the planes are close enough for patches that are as deep as wide."""
     return _anisotropy(channel) < _CUBE_ANISOTROPY
 
 
-def choose_geometry(channel: ChannelInfo) -> Geometry:
-    """Thick or few planes get flatter patches."""
-    depth, height, _ = channel.shape
-    anisotropy = _anisotropy(channel)
-    if depth >= _ENOUGH_PLANES and has_close_planes(channel):
-        geometry = _SPARSE_CUBES if channel.merged_frames >= _MANY_FRAMES else _CUBES
-    elif depth > 1 and anisotropy < _SLAB_ANISOTROPY:
-        geometry = _SLABS if depth >= _ENOUGH_PLANES else _THIN_SLABS
-    else:
-        geometry = _SQUARES if depth == 1 or anisotropy > _SEARCH_ANISOTROPY else _STACKED_SQUARES
+def choose_geometry(channel: ChannelInfo) -> SearchGeometry:
+    """Choose the patches and search radii. Thick or few planes get flatter patches."""
+    geometry = _geometry_for_planes(channel)
     patch, stride = geometry.grid
+    height = channel.shape[1]
     if height >= patch[1]:
         return geometry
     rows = 2 ** int(math.log2(height))
-    low = Grid(patch=(patch[0], rows, patch[2]), stride=(stride[0], max(rows // 2, 1), stride[2]))
+    low = ReferenceGrid(
+        patch=(patch[0], rows, patch[2]), stride=(stride[0], max(rows // 2, 1), stride[2])
+    )
     return geometry._replace(grid=low)
+
+
+def _geometry_for_planes(channel: ChannelInfo) -> SearchGeometry:
+    depth = channel.shape[0]
+    anisotropy = _anisotropy(channel)
+    if depth == 1 or anisotropy > _SEARCH_ANISOTROPY:
+        return _SQUARES
+    if anisotropy >= _SLAB_ANISOTROPY:
+        return _STACKED_SQUARES
+    if depth < _ENOUGH_PLANES:
+        return _THIN_SLABS
+    if not has_close_planes(channel):
+        return _SLABS
+    return _SPARSE_CUBES if channel.merged_frames >= _MANY_FRAMES else _CUBES
 
 
 def search_window(channel: ChannelInfo, radius: int) -> Triple:
     """Radii along Z, Y and X that hold a whole group, and no more candidates than have tags."""
     z, y, x = channel.radii(radius * min(channel.spacing[1:]))
-    z, y, x = min(z, _LARGEST_Z_RADIUS), min(y, radius), min(x, radius)
+    z = min(z, _LARGEST_Z_RADIUS)
+    y = min(y, radius)
+    x = min(x, radius)
     while (2 * z + 1) * (2 * y + 1) * (2 * x + 1) < FIRST_MEMBERS:
         x += 1
     while (2 * z + 1) * (2 * y + 1) * (2 * x + MOST_LANES) > TAGS:

@@ -58,10 +58,12 @@ def aggregate(
 
     `weights` is (members, lanes). Only as many members count as it has rows.
     """
-    runs, taper = layout.runs, layout.taper
+    runs = layout.runs
+    taper = layout.taper
     flat_corners = corners.flat
     for k in range(len(weights)):
-        weight, member = load(weights, k * LANES), first + k * corners.shape[2]
+        weight = load(weights, k * LANES)
+        member = first + k * corners.shape[2]
         for i in range(len(runs)):
             at = (k * buffer.shape[1] + 4 * i) * LANES
             four = (

@@ -17,14 +17,17 @@ from ...kernels.simd.bits import TAGS, bit_count, lanes_below, tagged
 
 _SPARE = 24  # candidates beyond the wanted ones that are cheaper to sort than to exclude
 # Keys must be positive, finite and all different, or the selection would not end.
-_LEAST_DISTANCE, _LARGEST_DISTANCE, _BEYOND_ANY_DISTANCE = 1e-3, 1e38, 3e38
+_LEAST_DISTANCE = 1e-3
+_LARGEST_DISTANCE = 1e38
+_BEYOND_ANY_DISTANCE = 3e38
 _OWN_KEY = 0x00800000  # the smallest normal float: a reference leads its own group
 _INFINITE_KEY = 0x7F800000
 _FIRST_LIMIT = 0x43000000  # 128, the distance between two patches of 64 pixels of pure noise
-_FIRST_LEAP, _LONGEST_LEAP = 2**20, 2**30  # of the limit; the first is an eighth of an octave
+_FIRST_LEAP = 2**20  # of the limit: an eighth of an octave
+_LONGEST_LEAP = 2**30
 
 
-class Cells(NamedTuple):
+class PatchCells(NamedTuple):
     """How reference patches are cut up. One cell lies at each point of the grid."""
 
     pixels: Offsets  # from a cell's corner to each of its pixels
@@ -52,6 +55,8 @@ class Penalties(NamedTuple):
 
 
 class MatchScratch(NamedTuple):
+    """The working memory of `match`."""
+
     distances: Float32s  # (the last two rows of cells, column, candidate)
     keys: Float32s
     key_bits: NDArray[np.int32]  # the same memory
@@ -60,8 +65,10 @@ class MatchScratch(NamedTuple):
 
 
 def match_scratch(candidates: Candidates, members: int, columns: int) -> MatchScratch:
+    """Allocate for groups of `members`, in a strip of `columns` references."""
     count = len(candidates.offsets)
-    keys, shortlist = aligned_zeros(count), aligned_zeros(members + _SPARE + LANES)
+    keys = aligned_zeros(count)
+    shortlist = aligned_zeros(members + _SPARE + LANES)
     return MatchScratch(
         distances=aligned_zeros(2, columns + 1, count + candidates.width),
         keys=keys,
@@ -75,51 +82,110 @@ def match_scratch(candidates: Candidates, members: int, columns: int) -> MatchSc
 def _cell_distances(
     target: Float32s, at: int, guide: Float32s, corner: int, pixels: Offsets, candidates: Candidates
 ) -> None:
-    """The cell at `corner` of `guide` against all candidates, into `target` from `at` on."""
-    rows, width = candidates.rows, candidates.width
+    """Compare the cell at `corner` with all candidates, into `target` from `at` on."""
+    rows = candidates.rows
+    width = candidates.width
     for r in range(0, len(rows), 2):
-        upper, lower = corner + rows[r], corner + rows[min(r + 1, len(rows) - 1)]
+        upper = corner + rows[r]
+        lower = corner + rows[min(r + 1, len(rows) - 1)]
         for x in range(0, width, LANES):
             first = second = splat(0)
             for offset in pixels:
                 own = splat(guide[corner + offset])
-                a, b = load(guide, upper + offset + x) - own, load(guide, lower + offset + x) - own
-                first, second = fma(a, a, first), fma(b, b, second)
+                upper_gap = load(guide, upper + offset + x) - own
+                lower_gap = load(guide, lower + offset + x) - own
+                first = fma(upper_gap, upper_gap, first)
+                second = fma(lower_gap, lower_gap, second)
             store(target, at + r * width + x, first)
             store(target, at + (r + 1) * width + x, second)
 
 
 @helper
-def _shortlist(scratch: MatchScratch, count: int, wanted: int, limit: int) -> tuple[int, int]:
-    """Shortlist the smallest `wanted` of `count` keys, and a few more, from a guess at `limit`.
+def _find_limit(keys: Float32s, count: int, wanted: int, limit: int) -> int:
+    """A limit below which lie `wanted` of `count` keys, or a few more.
 
-    Gives how many were taken, and the limit below which they lie.
+    Gallops from `limit`, which was right for the neighbouring reference, and then bisects.
     """
-    keys = scratch.keys
-    low, high, leap = 0, _INFINITE_KEY, _FIRST_LEAP
+    low = 0
+    high = _INFINITE_KEY
+    leap = _FIRST_LEAP
     while True:
         found = 0
         for i in range(0, count, LANES):
             found += bit_count(lanes_below(load(keys, i), limit))
         if wanted <= found <= wanted + _SPARE:
-            break
-        # Gallop from the neighbour's limit, then bisect.
+            return limit
         if found < wanted:
-            low, limit = limit, min(limit + leap, (limit + high + 1) // 2)
+            low = limit
+            limit = min(limit + leap, (limit + high + 1) // 2)
         else:
-            high, limit = limit, max(limit - leap, (limit + low) // 2)
+            high = limit
+            limit = max(limit - leap, (limit + low) // 2)
         leap = min(2 * leap, _LONGEST_LEAP)
+
+
+@helper
+def _shortlist(scratch: MatchScratch, count: int, limit: int) -> int:
+    """Copy those of `count` keys that lie below `limit` to the shortlist, and count them."""
     found = 0
     for i in range(0, count, 64):
         marks = 0  # a bit for each of 64 keys
         for j in range(0, min(64, count - i), LANES):
-            marks |= lanes_below(load(keys, i + j), limit) << j
+            marks |= lanes_below(load(scratch.keys, i + j), limit) << j
         while marks:
-            scratch.shortlist_bits[found] = scratch.key_bits[i + bit_count((marks - 1) & ~marks)]
+            lowest_mark = bit_count((marks - 1) & ~marks)
+            scratch.shortlist_bits[found] = scratch.key_bits[i + lowest_mark]
             found += 1
             marks &= marks - 1
     store(scratch.shortlist, found, splat(_BEYOND_ANY_DISTANCE))
-    return found, limit
+    return found
+
+
+@helper
+def _rank(key: int, shortlist: Float32s, count: int) -> int:
+    """How many of the first `count` keys of the shortlist are smaller than `key`."""
+    rank = 0
+    for i in range(0, count, LANES):
+        rank += bit_count(lanes_below(load(shortlist, i), key))
+    return rank
+
+
+@helper
+def _ring_index(distances: Float32s, cells: PatchCells, cell_row: int, column: int) -> int:
+    """Where a cell's distances start. Only as many rows are kept as a patch spans."""
+    _, columns, per_cell = distances.shape
+    index: int = (cell_row % cells.along_y * columns + column) * per_cell
+    return index
+
+
+@helper
+def _fill_keys(
+    scratch: MatchScratch,
+    row: int,
+    column: int,
+    cells: PatchCells,
+    candidates: Candidates,
+    penalties: Penalties,
+) -> None:
+    """Make the keys of one reference's candidates, from the distances of its cells."""
+    distances = scratch.distances
+    width = candidates.width
+    # Cells are summed in their order in the patch, whatever their place in the ring.
+    upper = _ring_index(distances, cells, row, column)
+    lower = _ring_index(distances, cells, row + cells.along_y - 1, column)
+    right = (cells.along_x - 1) * distances.shape[2]
+    share = splat(cells.along_y * cells.along_x / 4)  # fewer than four are added twice
+    for r in range(len(candidates.rows)):
+        for x in range(0, width, LANES):
+            i = r * width + x
+            total = load(distances, upper + i) + load(distances, upper + right + i)
+            total += load(distances, lower + i) + load(distances, lower + right + i)
+            penalty = load(penalties.by_candidate, i)
+            penalty += load(penalties.by_column, column * width + x)
+            penalty += penalties.by_row[row, r]
+            distance = minimum(fma(total, share, penalty), _LARGEST_DISTANCE)
+            store(scratch.keys, i, tagged(maximum(distance, _LEAST_DISTANCE), i))
+    scratch.key_bits[candidates.own] = _OWN_KEY + candidates.own
 
 
 @kernel
@@ -129,7 +195,7 @@ def match(
     start: int,
     first_column: int,
     end_column: int,
-    cells: Cells,
+    cells: PatchCells,
     candidates: Candidates,
     penalties: Penalties,
     scratch: MatchScratch,
@@ -144,39 +210,24 @@ def match(
     penalties : added to the sums of squared differences
     scratch : from `match_scratch`
     """
-    rows, width, distances = candidates.rows, candidates.width, scratch.distances
-    columns, per_cell = distances.shape[1], distances.shape[2]
-    count, wanted, limit = len(rows) * width, corners.shape[1], _FIRST_LIMIT
+    count = len(candidates.rows) * candidates.width
+    members = corners.shape[1]
+    limit = _FIRST_LIMIT
     for cell_row in range(len(corners) + cells.along_y - 1):
         for column in range(first_column, end_column + cells.along_x - 1):
-            at = (cell_row % cells.along_y * columns + column) * per_cell
+            at = _ring_index(scratch.distances, cells, cell_row, column)
             corner = start + cell_row * cells.stride_y + column * cells.stride_x
-            _cell_distances(
-                distances, at, guide, corner, pixels=cells.pixels, candidates=candidates
-            )
-        row = cell_row - cells.along_y + 1
-        for column in range(first_column, end_column if row >= 0 else 0):
-            # Cells are summed in their order in the patch, whatever their place in the ring.
-            upper = (row % cells.along_y * columns + column) * per_cell
-            lower = (cell_row % cells.along_y * columns + column) * per_cell
-            right = (cells.along_x - 1) * per_cell
-            share = splat(cells.along_y * cells.along_x / 4)  # fewer than four are added twice
-            for r in range(len(rows)):
-                for x in range(0, width, LANES):
-                    i = r * width + x
-                    total = load(distances, upper + i) + load(distances, upper + right + i)
-                    total += load(distances, lower + i) + load(distances, lower + right + i)
-                    penalty = load(penalties.by_candidate, i)
-                    penalty += load(penalties.by_column, column * width + x)
-                    penalty += penalties.by_row[row, r]
-                    distance = minimum(fma(total, share, penalty), _LARGEST_DISTANCE)
-                    store(scratch.keys, i, tagged(maximum(distance, _LEAST_DISTANCE), i))
-            scratch.key_bits[candidates.own] = _OWN_KEY + candidates.own
-            found, limit = _shortlist(scratch, count, wanted, limit)
+            _cell_distances(scratch.distances, at, guide, corner, cells.pixels, candidates)
+        row = cell_row - cells.along_y + 1  # of the references whose cells are now all known
+        if row < 0:
+            continue
+        for column in range(first_column, end_column):
+            _fill_keys(scratch, row, column, cells, candidates, penalties)
+            limit = _find_limit(scratch.keys, count, members, limit)
+            found = _shortlist(scratch, count, limit)
             reference = start + row * cells.stride_y + column * cells.stride_x
-            for m in range(found):
-                key, rank = scratch.shortlist_bits[m], 0
-                for i in range(0, found, LANES):
-                    rank += bit_count(lanes_below(load(scratch.shortlist, i), key))
-                if rank < wanted:
+            for i in range(found):
+                key = scratch.shortlist_bits[i]
+                rank = _rank(key, scratch.shortlist, found)
+                if rank < members:
                     corners[row, rank, column] = reference + candidates.offsets[key & (TAGS - 1)]

@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from ...arrays import Box, Float32s, Floats, Integers, Offsets, Shifts, Stop, Tr
 from ...kernels.filters import correlate, padded
 from ...kernels.simd import LANES, aligned_zeros, flat_strides, whole_vectors
 from ...noise.correlation import Correlation
-from .geometry import Grid
+from .geometry import ReferenceGrid
 from .groups import Groups, PatchLayout, Sums
-from .matching import Candidates, Cells, Penalties, match, match_scratch
+from .matching import Candidates, PatchCells, Penalties, match, match_scratch
 
 # Adds the estimates of some groups, in the colour of this number, to the sums.
 Estimator = Callable[[Sums, int, Groups], None]
@@ -27,14 +28,27 @@ _STRIP = 32  # references along X that are matched together
 _KAISER_BETA = 2.0  # Dabov et al.'s taper, which hides the edges of patches
 # What is added to a candidate's distance. One outside the image is taken only to fill a group,
 # and one beyond the window, which only fills a vector, never.
-_LEAST_PENALTY, _OUTSIDE_IMAGE, _OUTSIDE_WINDOW = 1e-3, 1e30, 1e36
+_LEAST_PENALTY = 1e-3
+_OUTSIDE_IMAGE = 1e30
+_OUTSIDE_WINDOW = 1e36
 _LEAST_WEIGHT = 1e-30  # a cancelled pass leaves pixels without any
+
+
+class _Strip(NamedTuple):
+    """`_STRIP` columns of the grid, of which those from `first` to `last` reach the core."""
+
+    first: int
+    last: int
+    lefts: Integers  # the X of each column's corner
+    penalties: Float32s  # (column, shift along X)
 
 
 @dataclass(frozen=True)
 class Pass:
+    """Matches patches into groups, and averages what an estimator makes of them."""
+
     shape: Triple  # of the image
-    grid: Grid
+    grid: ReferenceGrid
     correlation: Correlation
     _: KW_ONLY
     window: Triple  # radii of the search
@@ -55,10 +69,11 @@ class Pass:
         return z, y, x + LANES
 
     def pad(self, values: Floats) -> Floats:
+        """Mirror `values` outwards by the margin."""
         return padded(values, self.margin, self.margin, "symmetric")
 
     def layout(self, strides: Offsets) -> PatchLayout:
-        """Of a patch in a padded image with these strides."""
+        """Where a patch's pixels lie in a padded image with these strides."""
         z, y, x = self._tapers
         taper = (z[:, None, None] * y[:, None] * x).ravel().astype(np.float32)
         return PatchLayout(self.grid.patch, _offsets(self.grid.patch, strides)[::4].copy(), taper)
@@ -69,7 +84,8 @@ class Pass:
         `guide` lies on `box` and comes from `pad`. Patches are matched in its first colour.
         """
         origin = np.subtract(boxes.corner(box), self.margin).tolist()
-        patches, weights = aligned_zeros(*guide.shape), aligned_zeros(*guide.shape)
+        patches = aligned_zeros(*guide.shape)
+        weights = aligned_zeros(*guide.shape)
         for groups in self.groups(guide[0], origin, core, stop):
             for colour in range(len(guide)):
                 estimate(Sums(patches[colour].ravel(), weights[colour].ravel()), colour, groups)
@@ -86,61 +102,74 @@ class Pass:
 
     def groups(self, guide: Floats, origin: Triple, core: Box, stop: Stop) -> Iterator[Groups]:
         """All groups that can reach `core`, strip by strip. `guide` starts at `origin`."""
-        strides, (stride_z, stride_y, stride_x) = flat_strides(guide), self.grid.stride
-        (dz, dy, dx), shifts, by_candidate = self._search
-        width = len(dx)
-        offsets = shifts @ strides
-        own = int(np.flatnonzero(~shifts.any(axis=1))[0])
-        candidates = Candidates(offsets, rows=offsets[::width].copy(), width=width, own=own)
-        cells, scratch = self._cells(strides), match_scratch(candidates, self.members, _STRIP)
+        strides = flat_strides(guide)
+        cells = self._cells(strides)
+        candidates = self._candidates(strides)
+        scratch = match_scratch(candidates, self.members, _STRIP)
         planes, rows, columns = (self._references(axis, side) for axis, side in enumerate(core))
-        by_plane = self._border_penalties(0, planes, dz)
-        by_row = self._border_penalties(1, rows, dy)
-        strips = []
-        for strip in _strips(columns, stride_x):
-            first, last = (strip[i] // stride_x % _STRIP for i in (0, -1))
-            lefts = strip[0] + (np.arange(_STRIP) - first) * stride_x
-            strips.append((first, last, lefts, self._border_penalties(2, lefts, dx)))
-        for (i, z), (first, last, lefts, by_column) in itertools.product(enumerate(planes), strips):
-            if stop[0]:
-                return
-            both = np.add(by_plane[i, :, None], by_row[:, None, :]).reshape(len(rows), -1)
-            penalties = Penalties(by_candidate, by_row=both, by_column=by_column)
-            corners = np.empty((len(rows), self.members, _STRIP), np.int64)
-            match(
-                corners,
-                guide.ravel(),
-                start=int((np.array([z, rows[0], lefts[0]]) - origin) @ strides),
-                first_column=first,
-                end_column=last + 1,
-                cells=cells,
-                candidates=candidates,
-                penalties=penalties,
-                scratch=scratch,
-            )
-            # The other lanes repeat a real group, so that they read inside the image.
-            corners[..., :first] = corners[..., first, None]
-            corners[..., last + 1 :] = corners[..., last, None]
-            wanted = aligned_zeros(_STRIP)
-            wanted[first : last + 1] = 1
-            yield Groups(corners, wanted, first_row=int(rows[0] // stride_y + z // stride_z))
+        by_row = self._border_penalties(1, rows)
+        strips = self._strips(columns)
+        stride_z, stride_y, _ = self.grid.stride
+        for z, by_plane in zip(planes, self._border_penalties(0, planes), strict=True):
+            by_plane_and_row = (by_plane[:, None] + by_row[:, None, :]).reshape(len(rows), -1)
+            for first, last, lefts, by_column in strips:
+                if stop[0]:
+                    return
+                corners = np.empty((len(rows), self.members, _STRIP), np.int64)
+                match(
+                    corners,
+                    guide.ravel(),
+                    start=int((np.array([z, rows[0], lefts[0]]) - origin) @ strides),
+                    first_column=first,
+                    end_column=last + 1,
+                    cells=cells,
+                    candidates=candidates,
+                    penalties=Penalties(self._shift_penalties, by_plane_and_row, by_column),
+                    scratch=scratch,
+                )
+                # The other lanes repeat a real group, so that they read inside the image.
+                corners[..., :first] = corners[..., first, None]
+                corners[..., last + 1 :] = corners[..., last, None]
+                wanted = aligned_zeros(_STRIP)
+                wanted[first : last + 1] = 1
+                yield Groups(corners, wanted, first_row=int(rows[0] // stride_y + z // stride_z))
 
     @functools.cached_property
-    def _search(self) -> tuple[tuple[Integers, ...], Shifts, Floats]:
-        """The shifts along each axis, all their combinations, and the penalties of those."""
-        dz, dy = (np.arange(-r, r + 1) for r in self.window[:2])
-        dx = np.arange(whole_vectors(2 * self.window[2] + 1)) - self.window[2]
-        shifts = np.stack(np.meshgrid(dz, dy, dx, indexing="ij"), -1).reshape(-1, 3)
-        return (dz, dy, dx), shifts, self._shift_penalties(shifts)
+    def _axis_shifts(self) -> tuple[Integers, Integers, Integers]:
+        """From a reference to its candidates along Z, Y and X. Those along X fill whole vectors."""
+        z, y, x = self.window
+        return np.arange(-z, z + 1), np.arange(-y, y + 1), np.arange(whole_vectors(2 * x + 1)) - x
+
+    @functools.cached_property
+    def _shifts(self) -> Shifts:
+        return np.stack(np.meshgrid(*self._axis_shifts, indexing="ij"), -1).reshape(-1, 3)
 
     @functools.cached_property
     def _tapers(self) -> list[Floats]:
         return [np.kaiser(n, _KAISER_BETA) if n > 2 else np.ones(n) for n in self.grid.patch]
 
-    def _cells(self, strides: Offsets) -> Cells:
+    def _candidates(self, strides: Offsets) -> Candidates:
+        offsets = self._shifts @ strides
+        width = len(self._axis_shifts[2])
+        own = int(np.flatnonzero(~self._shifts.any(axis=1))[0])
+        return Candidates(offsets, rows=offsets[::width].copy(), width=width, own=own)
+
+    def _strips(self, columns: Integers) -> list[_Strip]:
+        """Cut the references' columns into strips, at places that are tied to the image."""
+        stride = self.grid.stride[2]
+        strips = []
+        for _, run in itertools.groupby(columns.tolist(), lambda x: x // stride // _STRIP):
+            corners = list(run)
+            first = corners[0] // stride % _STRIP
+            last = corners[-1] // stride % _STRIP
+            lefts = corners[0] + (np.arange(_STRIP) - first) * stride
+            strips.append(_Strip(first, last, lefts, self._border_penalties(2, lefts)))
+        return strips
+
+    def _cells(self, strides: Offsets) -> PatchCells:
         patch, stride = self.grid
         along_y, along_x = (2 if patch[axis] == 2 * stride[axis] else 1 for axis in (1, 2))
-        return Cells(
+        return PatchCells(
             pixels=_offsets((patch[0], patch[1] // along_y, patch[2] // along_x), strides),
             along_y=along_y,
             along_x=along_x,
@@ -150,23 +179,29 @@ class Pass:
 
     def _references(self, axis: int, side: slice) -> Integers:
         """Along one axis, the corners of the references whose groups can reach `side`."""
-        size, stride, reach = self.grid.patch[axis], self.grid.stride[axis], self.window[axis]
-        first = -(size // 2) - self.staggered * (stride // 2)
+        size = self.grid.patch[axis]
+        stride = self.grid.stride[axis]
+        reach = self.window[axis]
+        first = -(size // 2)
+        if self.staggered:
+            first -= stride // 2
         corners = np.arange(first, self.shape[axis] - size // 2 + stride - 1, stride)
         corners = corners[(corners > -size) & (corners < self.shape[axis])]
         reaching = (corners + reach + size > side.start) & (corners - reach < side.stop)
         return np.asarray(corners[reaching])
 
-    def _shift_penalties(self, shifts: Shifts) -> Floats:
+    @functools.cached_property
+    def _shift_penalties(self) -> Floats:
         """Near neighbours share their noise, which makes them look more alike than they are."""
+        shifts = self._shifts
         correlation = np.maximum(self.correlation.at(*shifts.T), 0)
         bias = _LEAST_PENALTY + 2 * math.prod(self.grid.patch) * self.shared_noise * correlation
         return np.where(shifts[:, 2] > self.window[2], _OUTSIDE_WINDOW, bias).astype(np.float32)
 
-    def _border_penalties(self, axis: int, corners: Integers, shifts: Integers) -> Float32s:
+    def _border_penalties(self, axis: int, corners: Integers) -> Float32s:
         """(corner, shift) along one axis. Candidates should have their centres in the image."""
         size = self.grid.patch[axis]
-        centres = corners[:, None] + shifts + size // 2
+        centres = corners[:, None] + self._axis_shifts[axis] + size // 2
         inside = (centres >= 0) & (centres <= self.shape[axis] - size % 2)
         return np.where(inside, 0, _OUTSIDE_IMAGE).astype(np.float32)
 
@@ -174,8 +209,3 @@ class Pass:
 def _offsets(shape: Triple, strides: Offsets) -> Offsets:
     """From the corner of a box to each of its pixels."""
     return np.asarray(np.indices(shape).reshape(3, -1).T @ strides)
-
-
-def _strips(columns: Integers, stride: int) -> list[list[int]]:
-    strips = itertools.groupby(columns.tolist(), lambda x: x // stride // _STRIP)
-    return [list(strip) for _, strip in strips]

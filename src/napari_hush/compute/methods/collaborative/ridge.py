@@ -26,6 +26,8 @@ class RidgeImages(NamedTuple):
 
 
 class RidgeNoise(NamedTuple):
+    """What the regression needs to know of the noise."""
+
     ridge: float  # as a share of the noise's variance
     # By the flat offset between two patches; the last entry serves all larger ones.
     # Empty for white noise.
@@ -33,6 +35,8 @@ class RidgeNoise(NamedTuple):
 
 
 class RidgeScratch(NamedTuple):
+    """The working memory of `regress_groups`."""
+
     guide: Float32s  # (members, pixels, lanes); in the end, the estimates
     noisy: Float32s
     gram: Float32s  # X X' + N, and then minus its inverse
@@ -44,7 +48,7 @@ class RidgeScratch(NamedTuple):
 
 
 def ridge_scratch(members: int, estimated: int, pixels: int) -> RidgeScratch:
-    """For groups of `members`, of which the first `estimated` count. Both are multiples of 4."""
+    """Allocate for groups of `members`, of which `estimated` count. Both are multiples of 4."""
     # Rows one vector longer than needed do not compete for the same cache lines.
     return RidgeScratch(
         guide=aligned_zeros(members, pixels + 1, LANES),
@@ -74,15 +78,19 @@ def _multiply(
     flat strides of `b`, which transpose it if they are swapped.
     """
     rows, inner, columns = shape
-    row_a, row_out = a.shape[1] * LANES, result.shape[1] * LANES
+    row_a = a.shape[1] * LANES
+    row_out = result.shape[1] * LANES
     for j in range(0, columns, 2):
         for i in range(j // 4 * 4 if lower else 0, rows, 4):
             s00 = s01 = s10 = s11 = s20 = s21 = s30 = s31 = splat(0)
             for m in range(inner):
                 at = i * row_a + m * LANES
-                left, right = load(b, m * down + j * across), load(b, m * down + (j + 1) * across)
-                a0, a1 = load(a, at), load(a, at + row_a)
-                a2, a3 = load(a, at + 2 * row_a), load(a, at + 3 * row_a)
+                left = load(b, m * down + j * across)
+                right = load(b, m * down + (j + 1) * across)
+                a0 = load(a, at)
+                a1 = load(a, at + row_a)
+                a2 = load(a, at + 2 * row_a)
+                a3 = load(a, at + 3 * row_a)
                 s00 = fma(a0, left, s00)
                 s01 = fma(a0, right, s01)
                 s10 = fma(a1, left, s10)
@@ -94,6 +102,12 @@ def _multiply(
             block = (s00, s01, s10, s11, s20, s21, s30, s31)
             for n in range(8):
                 store(result, (i + n // 2) * row_out + (j + n % 2) * LANES, block[n])
+
+
+@helper
+def _lower(i: int, j: int, row: int) -> int:
+    """The flat index of a symmetric matrix's entry (i, j), on or below the diagonal."""
+    return max(i, j) * row + min(i, j) * LANES
 
 
 @subroutine
@@ -108,13 +122,12 @@ def _invert(matrix: Float32s, count: int, columns: Float32s, least: Vector) -> N
     for p in range(0, count, 2):
         q = p + 1
         for i in range(count):
-            store(columns, i * LANES, load(matrix, max(i, p) * row + min(i, p) * LANES))
-            store(columns, second + i * LANES, load(matrix, max(i, q) * row + min(i, q) * LANES))
+            store(columns, i * LANES, load(matrix, _lower(i, p, row)))
+            store(columns, second + i * LANES, load(matrix, _lower(i, q, row)))
         a = splat(1) / maximum(load(columns, p * LANES), least)
         slope = load(columns, q * LANES) * a
-        qq = splat(1) / maximum(
-            load(columns, second + q * LANES) - slope * load(columns, q * LANES), least
-        )
+        second_pivot = load(columns, second + q * LANES) - slope * load(columns, q * LANES)
+        qq = splat(1) / maximum(second_pivot, least)
         pq = -slope * qq
         pp = a - slope * pq
         for i in range(count):
@@ -123,19 +136,16 @@ def _invert(matrix: Float32s, count: int, columns: Float32s, least: Vector) -> N
             u = load(columns, i * LANES)
             v = fma(-slope, u, load(columns, second + i * LANES))
             store(columns, second + i * LANES, v)
-            f, g = -u * a, -v * qq
+            f = -u * a
+            g = -v * qq
             for at in range(0, (i + 1) * LANES, LANES):
                 value = fma(f, load(columns, at), load(matrix, i * row + at))
                 store(matrix, i * row + at, fma(g, load(columns, second + at), value))
             store(columns, 2 * second + i * LANES, fma(slope, g, -f))
             store(columns, 3 * second + i * LANES, -g)
         for i in range(count):
-            store(
-                matrix, max(i, p) * row + min(i, p) * LANES, load(columns, 2 * second + i * LANES)
-            )
-            store(
-                matrix, max(i, q) * row + min(i, q) * LANES, load(columns, 3 * second + i * LANES)
-            )
+            store(matrix, _lower(i, p, row), load(columns, 2 * second + i * LANES))
+            store(matrix, _lower(i, q, row), load(columns, 3 * second + i * LANES))
         store(matrix, p * row + p * LANES, -pp)
         store(matrix, q * row + p * LANES, -pq)
         store(matrix, q * row + q * LANES, -qq)
@@ -167,12 +177,46 @@ def _centre(guide: Float32s, noisy: Float32s, means: Float32s, count: int, pixel
 @helper
 def _look_up_correlations(target: Float32s, corners: Offsets, first: int, table: Float32s) -> None:
     """The correlation of the noise between the members of the groups at `first` in `corners`."""
-    flat, columns = corners.flat, corners.shape[2]
+    flat = corners.flat
+    columns = corners.shape[2]
     for i in range(corners.shape[1]):
         for j in range(i + 1):
             for lane in range(LANES):
                 offset = abs(flat[first + i * columns + lane] - flat[first + j * columns + lane])
                 target[i, j, lane] = target[j, i, lane] = table[min(offset, len(table) - 1)]
+
+
+@helper
+def _add_ridge(gram: Float32s, ridge: Vector, correlations: Float32s, is_correlated: bool) -> None:
+    """Add `ridge` times the noise's correlation matrix to the lower half of `gram`."""
+    row = gram.shape[1] * LANES
+    for i in range(len(gram)):
+        diagonal = i * row + i * LANES
+        if is_correlated:
+            for at in range(i * row, diagonal, LANES):
+                store(gram, at, fma(load(correlations, at), ridge, load(gram, at)))
+        store(gram, diagonal, load(gram, diagonal) + ridge)
+
+
+@helper
+def _finish_row(theta: Float32s, i: int, ridge: Vector) -> Vector:
+    """Turn row i of `theta` into that of I + ridge * theta; gives the share of noise it keeps."""
+    members = len(theta)
+    start = i * theta.shape[1] * LANES
+    squares: Vector = splat(LEAST_NOISE_KEPT / members)
+    for j in range(members):
+        value = fma(load(theta, start + j * LANES), ridge, 1 if i == j else 0)
+        store(theta, start + j * LANES, value)
+        squares = fma(value, value, squares)
+    return squares
+
+
+@helper
+def _add_means(patches: Float32s, means: Float32s, count: int, pixels: int) -> None:
+    for k in range(count):
+        start = k * patches.shape[1] * LANES
+        for at in range(start, start + pixels * LANES, LANES):
+            store(patches, at, load(patches, at) + load(means, k * LANES))
 
 
 @kernel
@@ -184,7 +228,7 @@ def regress_groups(
     noise: RidgeNoise,
     scratch: RidgeScratch,
 ) -> None:
-    """(I - N (X X' + N)**-1) Y, for guide patches X and noisy patches Y.
+    """Estimate groups as (I - N (X X' + N)**-1) Y, for guide patches X and noisy patches Y.
 
     N is the ridge times the noise's covariance between the members. A patch's weight is the
     inverse of the noise that it keeps.
@@ -195,45 +239,49 @@ def regress_groups(
     noise : the ridge, and the correlation
     scratch : from `ridge_scratch`, which also sets how many members are estimated
     """
-    corners, wanted = groups.corners, groups.wanted
-    x, y, gram, shared = scratch.guide, scratch.noisy, scratch.gram, scratch.correlations
-    count, kept, pixels = corners.shape[1], len(scratch.weights), len(layout.taper)
-    stride, row = x.shape[1] * LANES, gram.shape[1] * LANES
-    for group_row in range(len(corners)):
+    corners = groups.corners
+    x = scratch.guide
+    y = scratch.noisy
+    gram = scratch.gram
+    members = corners.shape[1]
+    estimated = len(scratch.weights)
+    pixels = len(layout.taper)
+    patch_stride = x.shape[1] * LANES
+    gram_stride = gram.shape[1] * LANES
+    is_correlated = len(noise.correlations) > 0
+    for row in range(len(corners)):
         for column in range(0, corners.shape[2], LANES):
-            if lane_sum(load(wanted, column)) == 0:
+            wanted = load(groups.wanted, column)
+            if lane_sum(wanted) == 0:
                 continue
-            first = group_row * count * corners.shape[2] + column
+            first = row * members * corners.shape[2] + column
             gather(x, images.guide, corners, first, layout.runs)
             gather(y, images.noisy, corners, first, layout.runs)
-            energy = _centre(x, y, scratch.means, count, pixels)
+            energy = _centre(x, y, scratch.means, members, pixels)
             variance = gather_four(images.variances, 0, corners, first)[0]
+            if is_correlated:
+                _look_up_correlations(scratch.correlations, corners, first, noise.correlations)
+
             # float32 cannot resolve a ridge that is tiny beside the signal. Such a group is
             # solved with a larger ridge, and only the matching share of the change is applied.
-            asked = variance * (noise.ridge * pixels)
-            level = maximum(asked, energy * _RESOLVED_RIDGE)
-            _multiply(gram, x, x, (count, pixels, count), down=LANES, across=stride, lower=True)
-            if len(noise.correlations):
-                _look_up_correlations(shared, corners, first, noise.correlations)
-                for i in range(count):
-                    for at in range(i * row, i * row + i * LANES, LANES):
-                        store(gram, at, fma(load(shared, at), level, load(gram, at)))
-            for at in range(0, count * (row + LANES), row + LANES):
-                store(gram, at, load(gram, at) + level)
-            _invert(gram, count, scratch.columns, level * _LEAST_PIVOT)
-            theta = gram
-            if len(noise.correlations):
-                theta, shape = scratch.product, (kept, count, count)
-                _multiply(theta, shared, gram, shape, down=row, across=LANES, lower=False)
-            for i in range(kept):
-                squares = splat(LEAST_NOISE_KEPT / count)
-                for j in range(count):
-                    value = fma(load(theta, i * row + j * LANES), asked, 1 if i == j else 0)
-                    store(theta, i * row + j * LANES, value)
-                    squares = fma(value, value, squares)
-                store(scratch.weights, i * LANES, load(wanted, column) / (squares * variance))
-            _multiply(x, theta, y, (kept, count, pixels), down=stride, across=LANES, lower=False)
-            for k in range(kept):
-                for at in range(k * stride, k * stride + pixels * LANES, LANES):
-                    store(x, at, load(x, at) + load(scratch.means, k * LANES))
+            ridge = variance * (noise.ridge * pixels)
+            resolved = maximum(ridge, energy * _RESOLVED_RIDGE)
+            shape = (members, pixels, members)
+            _multiply(gram, x, x, shape, down=LANES, across=patch_stride, lower=True)
+            _add_ridge(gram, resolved, scratch.correlations, is_correlated)
+            _invert(gram, members, scratch.columns, resolved * _LEAST_PIVOT)
+
+            theta = gram  # becomes the matrix that combines the members
+            if is_correlated:
+                theta = scratch.product
+                shared = scratch.correlations
+                shape = (estimated, members, members)
+                _multiply(theta, shared, gram, shape, down=gram_stride, across=LANES, lower=False)
+            for i in range(estimated):
+                noise_kept = _finish_row(theta, i, ridge)
+                store(scratch.weights, i * LANES, wanted / (noise_kept * variance))
+
+            shape = (estimated, members, pixels)
+            _multiply(x, theta, y, shape, down=patch_stride, across=LANES, lower=False)
+            _add_means(x, scratch.means, estimated, pixels)
             aggregate(sums, x, scratch.weights, corners, first=first, layout=layout)

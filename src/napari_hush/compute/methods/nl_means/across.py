@@ -15,7 +15,9 @@ from ..filters import Block, Filter
 from .example_kernels import NO_MATCH, Guides, Spans, average_examples
 from .weights import BYTES_PER_VALUE, Weighting
 
-_PLANE_TILE, _VOLUME_TILE = (1, 128, 256), (16, 64, 128)  # small, for all shifts to stay in cache
+# Small, for all shifts to stay in the cache.
+_PLANE_TILE = (1, 128, 256)
+_VOLUME_TILE = (16, 64, 128)
 _SECONDS_PER_CANDIDATE = 1.5e-9
 _MAPPING_SLACK = 2  # coarse pixels by which a window's centre may lie off its pixel, by rounding
 
@@ -29,7 +31,7 @@ def scale_factors(shape: Triple, spacing: Spacing, scale: int) -> Triple:
 
 
 def project(values: Floats, factors: tuple[int, ...]) -> Floats:
-    """The paper's P_z: the means of boxes, with the last pixel repeated to fill the last box."""
+    """Shrink by averaging boxes (the paper's P_z). The last pixel fills up the last box."""
     for axis, factor in enumerate(factors):
         if factor > 1:
             length = values.shape[axis]
@@ -40,7 +42,7 @@ def project(values: Floats, factors: tuple[int, ...]) -> Floats:
 
 
 def _mapped(side: slice, length: int, other: int) -> Integers:
-    """The paper's x_map along one axis, counted from 0."""
+    """For each pixel of `side`, the matching place on an axis of the `other` length (x_map)."""
     mapped: Integers = other * (np.arange(side.start, side.stop) + 1) // length - 1
     return np.maximum(mapped, 0)
 
@@ -51,27 +53,33 @@ def _spans(side: slice, centres: Integers, radius: int, other: int) -> Integers:
     lowest = np.maximum(centres - radius, 0) - pixels
     highest = np.minimum(centres + radius, other - 1) - pixels
     shifts = np.arange(lowest.min(), highest.max() + 1)
-    needed = np.pad((lowest <= shifts[:, None]) & (shifts[:, None] <= highest), ((0, 0), (1, 1)))
-    rows, edges = np.nonzero(np.diff(needed))
-    first = side.start + edges[::2]
-    return np.column_stack([first, first + shifts[rows[::2]], edges[1::2] - edges[::2]])
+    needed = (lowest <= shifts[:, None]) & (shifts[:, None] <= highest)
+    rows, edges = np.nonzero(np.diff(np.pad(needed, ((0, 0), (1, 1)))))
+    starts = edges[::2]
+    counts = edges[1::2] - starts
+    first = side.start + starts
+    return np.column_stack([first, first + shifts[rows[::2]], counts])
 
 
 class ExampleFilter(Filter):
+    """Averages candidates from the example, or from the image itself, shrunk by `scale`."""
+
     remedy = "use a smaller search_radius or a smaller example, without whole_image"
 
     def __init__(
         self, channel: ChannelInfo, weighting: Weighting, window: Triple, scale: int
     ) -> None:
-        self.weighting, self.window, self.shape = weighting, window, channel.shape
-        self.is_own = channel.example_shape is None
+        self.weighting = weighting
+        self.window = window
+        self.shape = channel.shape
         self.source_shape = channel.example_shape or channel.shape
         self.factors = scale_factors(self.source_shape, channel.spacing, scale)
         self.coarse_shape = tuple(
-            -(-n // f) for n, f in zip(self.source_shape, self.factors, strict=True)
+            math.ceil(length / factor)
+            for length, factor in zip(self.source_shape, self.factors, strict=True)
         )
         self.halo = self.patch_reach = boxes.added(weighting.radii, weighting.guide_radii)
-        if self.is_own:
+        if channel.example_shape is None:  # the candidates are then read from the block too
             coarse_halo = np.add(window, self.halo) + _MAPPING_SLACK
             self.halo = tuple((coarse_halo * self.factors).tolist())
         stretch = np.divide(self.source_shape, self.shape).clip(1)
@@ -86,7 +94,7 @@ class ExampleFilter(Filter):
         return list(map(_mapped, core, self.shape, self.coarse_shape))
 
     def _candidate_box(self, core: Box) -> Box:
-        """At the coarser scale."""
+        """The candidates' patches that `core` needs, at the coarser scale."""
         centres = tuple(slice(int(c[0]), int(c[-1]) + 1) for c in self._centres(core))
         return boxes.grow(centres, boxes.added(self.window, self.patch_reach), self.coarse_shape)
 
@@ -96,23 +104,22 @@ class ExampleFilter(Filter):
 
     def apply(self, block: Block) -> Floats:
         weighting = self.weighting
-        centres, box = self._centres(block.core), self._candidate_box(block.core)
+        box = self._candidate_box(block.core)
         fine = block.example
         if fine is None:
             fine = block.values_on(self.example_box(block.core))
         candidates = project(fine, (1, *self.factors))
         before = weighting.radii
         after = (*before[:2], before[2] + LANES)
-        guide, example_guide, example = (
-            padded(values, before, after, "reflect")
-            for values in (weighting.guide(block.values), weighting.guide(candidates), candidates)
-        )
+        guide = padded(weighting.guide(block.values), before, after, "reflect")
+        example_guide = padded(weighting.guide(candidates), before, after, "reflect")
+        example = padded(candidates, before, after, "reflect")
         origin = np.subtract(boxes.corner(block.box), before).tolist()
-        other_origin = np.subtract(boxes.corner(box), before).tolist()
+        example_origin = np.subtract(boxes.corner(box), before).tolist()
         spans = (
-            _spans(block.core[a], centres[a], self.window[a], self.coarse_shape[a])
-            - np.array([origin[a], other_origin[a], 0])
-            for a in range(3)
+            _spans(block.core[axis], centres, self.window[axis], self.coarse_shape[axis])
+            - np.array([origin[axis], example_origin[axis], 0])
+            for axis, centres in enumerate(self._centres(block.core))
         )
         sums = aligned_zeros(2 + len(guide), *guide.shape[1:])
         sums[0] = NO_MATCH
@@ -133,7 +140,9 @@ class ExampleFilter(Filter):
 
 def coarser_example(run: FittedRun, example: Image | None, scale: int) -> ExtraImage:
     """The coarser copy of `example`, or else of the image itself."""
-    example, layout = run.image if example is None else example, run.layout
+    layout = run.layout
+    if example is None:
+        example = run.image
     axes = layout.axes if len(example.shape) == len(layout.axes) else layout.inner
     coarse, factors = coarser_copy(example, scale, axes, run.spacing)
     # An example of another size is searched as if it were stretched over the image.
@@ -145,7 +154,7 @@ def coarser_example(run: FittedRun, example: Image | None, scale: int) -> ExtraI
 def coarser_copy(
     image: Image, scale: int, axes: str, spacing: Sequence[float] | None = None
 ) -> tuple[Floats, tuple[int, ...]]:
-    """P_z of `image`, and the factor by which each of its axes shrank."""
+    """Shrink an image with any axes, and give the factor by which each of them shrank."""
     layout = Layout.of(image.shape, axes)
     in_space = scale_factors(layout.volume, layout.relative_spacing(spacing), scale)
     factors = dict(zip(SPACE, in_space, strict=True))

@@ -29,12 +29,14 @@ class CellPatch(NamedTuple):
 
 
 class CellScratch(NamedTuple):
+    """The working memory of `sum_candidates`."""
+
     columns: Float32s  # (the two shifts of a pair, row of cells, cell): sums over all but X
     pending: Float32s  # for each pair, earlier planes' shares of the sums to come
     weights: Float32s  # for each shift of a run, a strip of cells
 
 
-class _Run(NamedTuple):
+class _CellRun(NamedTuple):
     """The candidates of a row of cells at consecutive shifts, as flat indices."""
 
     pixel: int  # the row's first
@@ -64,12 +66,16 @@ def _cell_squares(
         for colour in range(len(cell[0])):
             for y in range(2):
                 p = at + ((colour * guide.shape[1] + z) * guide.shape[2] + y) * row
-                left, right = load(guide, p + own[0]), load(guide, p + own[1])
-                middle = load(guide, p + other[1])
-                a, b = left - load(guide, p + other[0]), right - middle
-                c, d = left - middle, right - load(guide, p + other[0] + 1)
-                first = fma(b, b, fma(a, a, first) if z + colour + y else a * a)
-                second = fma(d, d, fma(c, c, second) if z + colour + y else c * c)
+                left = load(guide, p + own[0])
+                right = load(guide, p + own[1])
+                middle = load(guide, p + other[1])  # of the three pixels that the two shifts meet
+                a = left - load(guide, p + other[0])
+                b = right - middle
+                c = left - middle
+                d = right - load(guide, p + other[0] + 1)
+                is_first_row = z + colour + y == 0
+                first = fma(b, b, a * a if is_first_row else fma(a, a, first))
+                second = fma(d, d, c * c if is_first_row else fma(c, c, second))
     return first, second
 
 
@@ -96,14 +102,16 @@ def _sum_columns(
 ) -> None:
     """Sum the squared differences over all of the patch but X, for `shift` and the next."""
     rows, width = size
-    row, reach = guide.shape[3], len(patch.x) - 1
+    row = guide.shape[3]
+    reach = len(patch.x) - 1
     own = _pixel(-reach, row // 2), _pixel(1 - reach, row // 2)
     other = own[0] + shift, own[1] + shift
     for x in range(0, width + reach, LANES):
         window = next_window = empty_window(patch.y)
         for y in range(rows + len(patch.y) - 1):
             first, second = _cell_squares(guide, corner + 2 * y * row + x, own, other, patch.cell)
-            window, next_window = push(window, first), push(next_window, second)
+            window = push(window, first)
+            next_window = push(next_window, second)
             at = y * columns.shape[2] + x
             _filter_planes(columns, pending, at, filter_window(window, patch.y), patch.z)
             at += columns.size // 2
@@ -138,25 +146,33 @@ def _add(sums: Float32s, at: int, half: int, even: Vector, odd: Vector) -> None:
 
 @helper
 def _add_forwards(
-    sums: Float32s, values: Float32s, weights: Float32s, run: _Run, cell: Cell
+    sums: Float32s, values: Float32s, weights: Float32s, run: _CellRun, cell: Cell
 ) -> None:
     """Add to a row of cells their candidates."""
-    row, sheet = values.shape[3], weights.shape[1]
-    half, volume = row // 2, values.size // len(values)
+    row = values.shape[3]
+    sheet = weights.shape[1]
+    half = row // 2
+    volume = values.size // len(values)
     for z in range(len(cell)):
         for colour in range(len(cell[0])):
             plane = (colour * values.shape[1] + z) * values.shape[2] * row
             for x in range(0, run.width, LANES):
                 total = even = odd = low_even = low_odd = splat(0)
-                v, w = run.value + plane + x, run.weight + x
-                a, low_a = load(values, v), load(values, v + row)
+                v = run.value + plane + x
+                w = run.weight + x
+                a = load(values, v)
+                low_a = load(values, v + row)
                 for _ in range(run.pairs):
-                    first, second = load(weights, w), load(weights, w + sheet)
-                    b, low_b = load(values, v + half), load(values, v + row + half)
+                    first = load(weights, w)
+                    second = load(weights, w + sheet)
+                    b = load(values, v + half)
+                    low_b = load(values, v + row + half)
                     even = fma(second, b, fma(first, a, even))
                     low_even = fma(second, low_b, fma(first, low_a, low_even))
-                    v, w = v + 1, w + 2 * sheet
-                    a, low_a = load(values, v), load(values, v + row)
+                    v += 1
+                    w += 2 * sheet
+                    a = load(values, v)
+                    low_a = load(values, v + row)
                     odd = fma(second, a, fma(first, b, odd))
                     low_odd = fma(second, low_a, fma(first, low_b, low_odd))
                     total += first + second
@@ -168,26 +184,34 @@ def _add_forwards(
 
 @helper
 def _add_backwards(
-    sums: Float32s, values: Float32s, weights: Float32s, run: _Run, cell: Cell
+    sums: Float32s, values: Float32s, weights: Float32s, run: _CellRun, cell: Cell
 ) -> None:
     """Add a row of cells to their candidates; an odd shift splits a cell between two."""
-    row, sheet = values.shape[3], weights.shape[1]
-    half, volume = row // 2, values.size // len(values)
+    row = values.shape[3]
+    sheet = weights.shape[1]
+    half = row // 2
+    volume = values.size // len(values)
     for z in range(len(cell)):
         for colour in range(len(cell[0])):
             plane = (colour * values.shape[1] + z) * values.shape[2] * row
             for x in range(0, run.width, LANES):
                 even_total = odd_total = even = odd = low_even = low_odd = splat(0)
-                v, w = run.value + plane + x, run.weight + x
-                b, low_b = load(values, v + half), load(values, v + row + half)
+                v = run.value + plane + x
+                w = run.weight + x
+                b = load(values, v + half)
+                low_b = load(values, v + row + half)
                 for _ in range(run.pairs):
                     first = load(weights, w)
-                    second, left = load(weights, w + sheet), load(weights, w + sheet - 1)
-                    a, low_a = load(values, v), load(values, v + row)
+                    second = load(weights, w + sheet)
+                    left = load(weights, w + sheet - 1)
+                    a = load(values, v)
+                    low_a = load(values, v + row)
                     odd = fma(second, a, fma(first, b, odd))
                     low_odd = fma(second, low_a, fma(first, low_b, low_odd))
-                    v, w = v - 1, w + 2 * sheet - 1
-                    b, low_b = load(values, v + half), load(values, v + row + half)
+                    v -= 1
+                    w += 2 * sheet - 1
+                    b = load(values, v + half)
+                    low_b = load(values, v + row + half)
                     even = fma(left, b, fma(first, a, even))
                     low_even = fma(left, low_b, fma(first, low_a, low_even))
                     even_total += first + left
@@ -196,6 +220,31 @@ def _add_backwards(
                     _add(sums, run.pixel + x, half, even_total, odd_total)
                 _add(sums, run.pixel + volume + plane + x, half, even, odd)
                 _add(sums, run.pixel + volume + plane + row + x, half, low_even, low_odd)
+
+
+@helper
+def _clear(weights: Float32s, k: int) -> None:
+    for x in range(0, weights.shape[1], LANES):
+        store(weights, k * weights.shape[1] + x, splat(0))
+
+
+@helper
+def _weigh_shift(
+    weights: Float32s,
+    columns: Float32s,
+    rows: int,
+    patch: CellPatch,
+    window: HalfWindow,
+    run: int,
+    shift: int,
+) -> None:
+    """`_weigh` for one shift of one of the window's runs."""
+    bias = splat(window.biases[run, shift])
+    cap = splat(window.caps[run, shift])
+    if window.rough:
+        _weigh(weights, columns, rows, patch, bias, cap, rough=True)
+    else:
+        _weigh(weights, columns, rows, patch, bias, cap, rough=False)
 
 
 @kernel
@@ -223,45 +272,55 @@ def sum_candidates(
     scratch : see its class
     stop : ends the work early
     """
-    runs, columns, weights = window.runs, scratch.columns, scratch.weights
-    depth, row = len(patch.cell), guide.shape[3]
+    columns, pending, weights = scratch
+    front, back = core[0]
+    top, bottom = core[1]
+    left = core[2, 0] // 2  # in cells, as is the width
+    width = (core[2, 1] - core[2, 0]) // 2
+    depth = len(patch.cell)
+    row = guide.shape[3]
     plane = guide.shape[2] * row
     behind = (len(patch.z) - 1) * depth
-    left, width = core[2, 0] // 2, (core[2, 1] - core[2, 0]) // 2
     for strip in range(first_strip, guide.shape[2], STRIP):
-        for i in range(len(runs)):
-            dz, dy, dx, count = runs[i, 0], runs[i, 1], runs[i, 2], runs[i, 3]
-            y0 = max((core[1, 0] - max(dy, 0)) & -2, strip)
-            y1 = min((core[1, 1] - min(dy, 0) + 1) & -2, strip + STRIP)
+        for i in range(len(window.runs)):
+            dz, dy, dx, count = window.runs[i]
+            # The cells of this strip that are in the core, or whose candidates are.
+            z0 = (front - dz) // depth * depth
+            y0 = max((top - max(dy, 0)) // 2 * 2, strip)
+            y1 = min((bottom - min(dy, 0) + 1) // 2 * 2, strip + STRIP)
             if y0 >= y1 or stop[0]:
                 continue
-            skipped, nearest, pairs = dx & 1, dx >> 1, ((dx & 1) + count + 1) // 2
-            margin = max(nearest + pairs, 0)
-            rows = (y1 - y0) // 2
-            size = rows, margin + width - min(nearest, 0)
+
+            # Shifts go in pairs of an even and an odd one. Those that only fill a pair weigh 0.
+            skipped = dx & 1
+            nearest = dx >> 1
+            pairs = (skipped + count + 1) // 2
             for k in range(2 * pairs):
                 if not skipped <= k < skipped + count:
-                    for x in range(0, weights.shape[1], LANES):
-                        store(weights, k * weights.shape[1] + x, splat(0))
-            z0, shift = (core[0, 0] - dz) // depth * depth, dz * plane + dy * row
-            for z in range(z0 - behind, core[0, 1], depth):
+                    _clear(weights, k)
+
+            margin = max(nearest + pairs, 0)
+            rows = (y1 - y0) // 2
+            size = (rows, margin + width - min(nearest, 0))
+            shift = dz * plane + dy * row
+            for z in range(z0 - behind, back, depth):
                 corner = (z + behind // 2) * plane + (y0 + 1 - len(patch.y)) * row + left - margin
                 for k in range(2 * pairs):
                     if k % 2 == 0:
-                        pending, even = scratch.pending[k // 2], shift + nearest + k // 2
-                        _sum_columns(columns, pending, guide, corner, even, size=size, patch=patch)
+                        even = shift + nearest + k // 2
+                        _sum_columns(columns, pending[k // 2], guide, corner, even, size, patch)
                     if z >= z0 and skipped <= k < skipped + count:
-                        bias = splat(window.biases[i, k - skipped])
-                        cap = splat(window.caps[i, k - skipped])
-                        if window.rough:
-                            _weigh(weights[k], columns[k % 2], rows, patch, bias, cap, rough=True)
-                        else:
-                            _weigh(weights[k], columns[k % 2], rows, patch, bias, cap, rough=False)
-                for y in range(y0, y1 if z >= z0 else y0, 2):
-                    p, w = z * plane + y * row + left, (y - y0) // 2 * columns.shape[2] + margin
-                    if z >= core[0, 0] and core[1, 0] <= y < core[1, 1]:
-                        run = _Run(p, p + shift + nearest, weight=w, width=width, pairs=pairs)
+                        sheet = columns[k % 2]
+                        _weigh_shift(weights[k], sheet, rows, patch, window, i, k - skipped)
+                if z < z0:  # these planes only start the sums along Z
+                    continue
+                for y in range(y0, y1, 2):
+                    pixel = z * plane + y * row + left
+                    weight = (y - y0) // 2 * columns.shape[2] + margin
+                    if z >= front and top <= y < bottom:
+                        run = _CellRun(pixel, pixel + shift + nearest, weight, width, pairs)
                         _add_forwards(sums, values, weights, run, patch.cell)
-                    if z + dz < core[0, 1] and core[1, 0] - 1 <= y + dy < core[1, 1]:
-                        run = _Run(p + shift, p - nearest, w - nearest, width=width, pairs=pairs)
+                    if z + dz < back and top - 1 <= y + dy < bottom:
+                        other = pixel + shift
+                        run = _CellRun(other, pixel - nearest, weight - nearest, width, pairs)
                         _add_backwards(sums, values, weights, run, patch.cell)

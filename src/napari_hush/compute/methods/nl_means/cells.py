@@ -15,15 +15,21 @@ from .cell_kernels import PAIRS, STRIP, CellPatch, CellScratch, sum_candidates
 from .deinterleaved import divide, reordered, smooth_deinterleaved
 from .weights import BYTES_PER_VALUE, Weighting
 
-_PLANE_TILE, _VOLUME_TILE = (1, 512, 512), (32, 128, 256)  # a strip of these stays in the cache
+# A strip of these stays in the cache.
+_PLANE_TILE = (1, 512, 512)
+_VOLUME_TILE = (32, 128, 256)
 _SECONDS_PER_CANDIDATE = 2e-10
 
 
 class CellFilter(Filter):
+    """Averages nearby candidates, with one weight for each cell and shift."""
+
     remedy = "use a smaller search_radius"
 
     def __init__(self, channel: ChannelInfo, weighting: Weighting, window: Triple) -> None:
-        self.weighting, self.window, self.cell = weighting, window, weighting.cell
+        self.weighting = weighting
+        self.window = window
+        self.cell = weighting.cell
         reaches = (window, weighting.radii, weighting.guide_radii, self.cell)
         self.halo = tuple(sum(each) - 1 for each in zip(*reaches, strict=True))
         self.tile = _PLANE_TILE if channel.shape[0] == 1 else _VOLUME_TILE
@@ -43,10 +49,10 @@ class CellFilter(Filter):
 
     def apply(self, block: Block) -> Floats:
         cells = tuple(
-            slice(side.start // n * n, -(-side.stop // n) * n)
+            slice(side.start // n * n, math.ceil(side.stop / n) * n)
             for side, n in zip(block.core, self.cell, strict=True)
         )
-        margins = [-(-halo // n) * n for halo, n in zip(self.halo, self.cell, strict=True)]
+        margins = [math.ceil(halo / n) * n for halo, n in zip(self.halo, self.cell, strict=True)]
         origin = np.subtract(boxes.corner(cells), margins).tolist()
         values = self._deinterleaved(block, origin, boxes.size(cells), margins)
         guide = aligned_zeros(*values.shape)
@@ -73,7 +79,8 @@ class CellFilter(Filter):
     ) -> Floats:
         """The block with mirrored margins, and each row's even pixels before its odd ones."""
         # Sums are stored in whole vectors, which must not reach into the other half of the row.
-        width, margin = size[2] // 2, margins[2] // 2
+        width = size[2] // 2
+        margin = margins[2] // 2
         half = whole_vectors(margin + max(whole_vectors(width), width + margin))
         lengths = size[0] + 2 * margins[0], size[1] + 2 * margins[1], 2 * half
         z, y, x = (

@@ -23,7 +23,8 @@ def _reorder(
     for c in range(len(target)):
         for z in range(len(planes)):
             for y in range(len(rows)):
-                line, into = source[c, planes[z], rows[y]], target[c, z, y]
+                line = source[c, planes[z], rows[y]]
+                into = target[c, z, y]
                 for x in range(len(columns)):
                     into[x] = line[columns[x]]
 
@@ -49,8 +50,10 @@ def smooth_deinterleaved(
     line : scratch space for a row
     """
     z_taps, y_taps, x_taps = taps
-    row, reach = values.shape[3], len(z_taps) // 2
-    plane, half = values.shape[2] * row, row // 2
+    row = values.shape[3]
+    reach = len(z_taps) // 2
+    plane = values.shape[2] * row
+    half = row // 2
     for z in range(reach, len(values) * values.shape[1] - reach):
         for at in range(z * plane + row, (z + 1) * plane - row, row):
             for x in range(0, row, LANES):
@@ -62,15 +65,17 @@ def smooth_deinterleaved(
                     total = fma(along_y, z_taps[k], total)
                 store(line, x, total)
             for x in range(0, half, LANES):
-                even, odd = load(line, x), load(line, half + x)
-                around_even, around_odd = load(line, half + x - 1) + odd, even + load(line, x + 1)
+                even = load(line, x)
+                odd = load(line, half + x)
+                around_even = load(line, half + x - 1) + odd
+                around_odd = even + load(line, x + 1)
                 store(guide, at + x, fma(around_even, x_taps[0], even * x_taps[1]))
                 store(guide, at + half + x, fma(around_odd, x_taps[0], odd * x_taps[1]))
 
 
 @kernel
 def divide(result: Float32s, sums: Float32s, values: Float32s, corner: Triple, cell: Cell) -> None:
-    """The weighted means. A pixel's own weight is 1.
+    """Divide the sums into weighted means, in which a pixel's own weight is 1.
 
     result : (colours, Z, Y, X), in plain rows
     sums, values : as `sum_candidates` leaves them
@@ -81,7 +86,9 @@ def divide(result: Float32s, sums: Float32s, values: Float32s, corner: Triple, c
     for c in range(len(result)):
         for k in range(result.shape[1]):
             for j in range(result.shape[2]):
-                z, y, line = corner[0] + k, corner[1] + j, result[c, k, j]
+                z = corner[0] + k
+                y = corner[1] + j
+                line = result[c, k, j]
                 for odd in range(2):
                     first = odd * half + corner[2] // 2
                     for i in range(len(line) // 2):

@@ -22,7 +22,7 @@ ABREAST = 4  # vectors whose sums grow side by side, which hides the latency of 
 
 
 class Region(NamedTuple):
-    """Boxes are (2, 2) arrays: the start and the stop along Z and Y."""
+    """The rows that `average_within` works on. A box is (2, 2): start and stop along Z and Y."""
 
     core: Integers  # the rows to denoise
     image: Integers  # where candidates may lie
@@ -40,12 +40,14 @@ class Segments(NamedTuple):
     homes: Integers  # for each vector of such a row, where its pixels lie between the margins
 
 
-class Scratch(NamedTuple):
+class PixelScratch(NamedTuple):
+    """The working memory of `average_within`."""
+
     columns: Float32s  # (RUN, STRIP, a row and the patch's side): sums over all but X
     weights: Float32s  # (RUN, a row with margins)
 
 
-class _Run(NamedTuple):
+class _PixelRun(NamedTuple):
     """The candidates of a row of pixels at consecutive shifts, as flat indices."""
 
     shifts: int  # how many
@@ -70,13 +72,16 @@ def _weigh(
     rough: bool,
 ) -> None:
     """2**min(bias + distance, cap) along a row; the taps make the distance negative."""
-    window, end = empty_window(taps), at + length
+    window = empty_window(taps)
+    end = at + length
     for _ in range(len(taps) - 1):
-        window, first = push(window, load(columns, first)), first + LANES
+        window = push(window, load(columns, first))
+        first += LANES
     while at < end:
         # Unrolled over its length, the window slides without moving from register to register.
         for _ in range(len(taps)):
-            window, first = push(window, load(columns, first)), first + LANES
+            window = push(window, load(columns, first))
+            first += LANES
             store(weights, at, weight_of(minimum(add_window(window, taps, bias), cap), rough))
             at += LANES
             if at == end:
@@ -85,13 +90,20 @@ def _weigh(
 
 @helper
 def _weigh_run(
-    scratch: Scratch, first: int, window: HalfWindow, run: int, patch: PatchTaps, segments: Segments
+    scratch: PixelScratch,
+    first: int,
+    window: HalfWindow,
+    run: int,
+    patch: PatchTaps,
+    segments: Segments,
 ) -> None:
     """The weights of one row, whose sums begin at `first`, at each shift of a run."""
     columns, weights = scratch
     for k in range(window.runs[run, 3]):
-        bias, cap = splat(window.biases[run, k]), splat(window.caps[run, k])
-        at, own = k * weights.shape[1] + segments.margin, first + k * columns[0].size
+        bias = splat(window.biases[run, k])
+        cap = splat(window.caps[run, k])
+        at = k * weights.shape[1] + segments.margin
+        own = first + k * columns[0].size
         if window.rough:
             _weigh(weights, at, columns, own, segments.length, patch.x, bias, cap, rough=True)
         else:
@@ -100,21 +112,24 @@ def _weigh_run(
 
 @helper
 def _weigh_run_in_words(
-    scratch: Scratch, first: int, count: int, run: int, patch: WordPatch, segments: Segments
+    scratch: PixelScratch, first: int, count: int, run: int, patch: WordPatch, segments: Segments
 ) -> None:
+    """Like `_weigh_run`, in 16-bit integers and for two shifts at a time."""
     columns, weights = scratch
     for k in range(0, count, 2):
         following = min(k + 1, count - 1)
         bias = words.splat(patch.biases[run, k], patch.biases[run, following])
         cap = words.splat(patch.caps[run, k], patch.caps[run, following])
-        at, own = k * weights.shape[1] + segments.margin, first + k // 2 * columns[0].size
+        at = k * weights.shape[1] + segments.margin
+        own = first + k // 2 * columns[0].size
         weigh_words(weights, at, columns, own, segments.length, bias=bias, cap=cap)
 
 
 @helper
 def _fill_margin(weights: Float32s, row: int, shift: int, segments: Segments) -> None:
     """Repeat the weights that the pixels read which lie `shift` to the right of their own."""
-    length, margin = segments.length // LANES, segments.margin // LANES
+    length = segments.length // LANES
+    margin = segments.margin // LANES
     first = -shift if shift > 0 else max(length, -shift)
     for i in range(margin + first, margin + first + min(abs(shift), length)):
         store(weights, row + i * LANES, load(weights, row + segments.homes[max(i, 0)]))
@@ -125,8 +140,12 @@ _Four = tuple[Vector, Vector, Vector, Vector]
 
 @helper
 def _load_four(array: Float32s, at: int) -> _Four:
-    first, second = load(array, at), load(array, at + LANES)
-    return first, second, load(array, at + 2 * LANES), load(array, at + 3 * LANES)
+    return (
+        load(array, at),
+        load(array, at + LANES),
+        load(array, at + 2 * LANES),
+        load(array, at + 3 * LANES),
+    )
 
 
 @helper
@@ -137,8 +156,12 @@ def _store_four(array: Float32s, at: int, vectors: _Four) -> None:
 
 @helper
 def _multiply_add(a: _Four, b: _Four, c: _Four) -> _Four:
-    first, second = fma(a[0], b[0], c[0]), fma(a[1], b[1], c[1])
-    return first, second, fma(a[2], b[2], c[2]), fma(a[3], b[3], c[3])
+    return (
+        fma(a[0], b[0], c[0]),
+        fma(a[1], b[1], c[1]),
+        fma(a[2], b[2], c[2]),
+        fma(a[3], b[3], c[3]),
+    )
 
 
 @helper
@@ -146,7 +169,7 @@ def _add_run(
     sums: Float32s,
     values: Float32s,
     weights: Float32s,
-    run: _Run,
+    run: _PixelRun,
     segments: Segments,
     patch: PatchTaps,
 ) -> None:
@@ -156,17 +179,46 @@ def _add_run(
     sums_volume = sums.shape[1] * sums.shape[2] * sums.shape[3]
     for x in range(0, segments.length, ABREAST * LANES):
         for c in range(len(patch.z[0])):
-            pixel, target = run.pixel + x, run.pixel + (c + 1) * sums_volume + x
-            totals, weighted = _load_four(sums, pixel), _load_four(sums, target)
-            w, at, row = run.weight + x, run.candidate + x, run.row + c * volume
+            pixel = run.pixel + x
+            target = run.pixel + (c + 1) * sums_volume + x
+            totals = _load_four(sums, pixel)
+            weighted = _load_four(sums, target)
+            w = run.weight + x
+            at = run.candidate + x
+            row = run.row + c * volume
             for _ in range(run.shifts):
                 own = _load_four(weights, w)
                 totals = _multiply_add(own, _load_four(inside, at), totals)
                 weighted = _multiply_add(own, _load_four(values, row + at), weighted)
-                w, at = w + run.weight_stride, at + run.candidate_stride
+                w += run.weight_stride
+                at += run.candidate_stride
             if c == 0:
                 _store_four(sums, pixel, totals)
             _store_four(sums, target, weighted)
+
+
+@helper
+def _sum_run(
+    columns: Float32s,
+    guide: Float32s,
+    corner: int,
+    shift: int,
+    count: int,
+    size: tuple[int, int],
+    patch: PatchTaps,
+    in_words: WordPatch | None,
+) -> None:
+    """Sum a strip's squared differences over all of the patch but X, for `count` shifts."""
+    rows, length = size
+    sheet = columns.shape[1] * columns.shape[2]
+    for x in range(0, length, LANES):
+        own = corner + x
+        for k in range(0, count, 1 if in_words is None else 2):
+            other = own + shift + k * LANES
+            if in_words is None:
+                sum_column(columns, k * sheet + x, guide, own, guide, other, rows, patch)
+            else:
+                average_columns(columns, k // 2 * sheet + x, guide, own, other, rows, in_words)
 
 
 @kernel
@@ -179,7 +231,7 @@ def average_within(
     in_words: WordPatch | None,
     region: Region,
     segments: Segments,
-    scratch: Scratch,
+    scratch: PixelScratch,
     stop: Stop,
 ) -> None:
     """Add every candidate from the image itself. Each weight serves both of its pixels.
@@ -193,41 +245,38 @@ def average_within(
     region, segments, scratch : see their classes
     stop : ends the work early
     """
-    core, image, runs, length = region.core, region.image, window.runs, segments.length
-    columns, weights = scratch.columns, scratch.weights
-    height, row, margin = guide.shape[2], guide.shape[3], segments.margin
-    reach, sheet = len(patch.x) // 2 * LANES, columns.shape[1] * columns.shape[2]
-    for z in range(image[0, 0], core[0, 1]):
-        for strip in range(region.first_strip, image[1, 1], STRIP):
-            for i in range(len(runs)):
-                dz, dy, dx, count = runs[i, 0], runs[i, 1], runs[i, 2], runs[i, 3]
-                y0 = max(core[1, 0] - max(dy, 0), image[1, 0] - min(dy, 0), strip)
-                y1 = min(core[1, 1] - min(dy, 0), image[1, 1] - max(dy, 0), strip + STRIP)
-                wanted = z + dz < image[0, 1] and (
-                    z >= core[0, 0] or core[0, 0] <= z + dz < core[0, 1]
-                )
-                if y0 >= y1 or not wanted or stop[0]:
+    columns, weights = scratch
+    front, back = region.core[0]
+    top, bottom = region.core[1]
+    image_front, image_back = region.image[0]
+    image_top, image_bottom = region.image[1]
+    _, _, height, row = guide.shape
+    margin = segments.margin
+    reach = len(patch.x) // 2 * LANES
+    for z in range(image_front, back):
+        for strip in range(region.first_strip, image_bottom, STRIP):
+            for i in range(len(window.runs)):
+                dz, dy, dx, count = window.runs[i]
+                # Both pixels of a pair must lie in the image, and one of them in the core.
+                y0 = max(top - max(dy, 0), image_top - min(dy, 0), strip)
+                y1 = min(bottom - min(dy, 0), image_bottom - max(dy, 0), strip + STRIP)
+                touches_core = z >= front or front <= z + dz < back
+                if y0 >= y1 or z + dz >= image_back or not touches_core or stop[0]:
                     continue
                 corner = (z * height + y0) * row + margin - reach
                 shift = (dz * height + dy) * row + dx * LANES
-                for x in range(0, length + 2 * reach, LANES):
-                    for k in range(0, count, 1 if in_words is None else 2):
-                        own, other = corner + x, corner + x + shift + k * LANES
-                        if in_words is None:
-                            at = k * sheet + x
-                            sum_column(columns, at, guide, own, guide, other, y1 - y0, patch)
-                        else:
-                            at = k // 2 * sheet + x
-                            average_columns(columns, at, guide, own, other, y1 - y0, in_words)
+                size = (y1 - y0, segments.length + 2 * reach)
+                _sum_run(columns, guide, corner, shift, count, size, patch, in_words)
                 for y in range(y0, y1):
                     first = (y - y0) * columns.shape[2]
                     if in_words is None:
                         _weigh_run(scratch, first, window, i, patch, segments)
                     else:
                         _weigh_run_in_words(scratch, first, count, i, in_words, segments)
-                    own, other = z * height + y, (z + dz) * height + y + dy
-                    if z >= core[0, 0] and core[1, 0] <= y < core[1, 1]:
-                        forwards = _Run(
+                    own = z * height + y
+                    other = (z + dz) * height + y + dy
+                    if z >= front and top <= y < bottom:
+                        forwards = _PixelRun(
                             shifts=count,
                             pixel=own * sums.shape[3],
                             row=other * row,
@@ -237,10 +286,10 @@ def average_within(
                             weight_stride=row,
                         )
                         _add_run(sums, values, weights, forwards, segments, patch)
-                    if z + dz < core[0, 1] and core[1, 0] <= y + dy < core[1, 1]:
+                    if z + dz < back and top <= y + dy < bottom:
                         for k in range(count):
                             _fill_margin(weights, k * row, dx + k, segments)
-                        backwards = _Run(
+                        backwards = _PixelRun(
                             shifts=count,
                             pixel=other * sums.shape[3],
                             row=own * row,
@@ -260,7 +309,8 @@ def weighted_means(sums: Float32s, values: Float32s, segments: Segments) -> None
     """
     rows = sums.shape[1] * sums.shape[2]
     for row in range(len(values) * rows):
-        weights, at = row % rows * sums.shape[3], (rows + row) * sums.shape[3]
+        weights = row % rows * sums.shape[3]
+        at = (rows + row) * sums.shape[3]
         own = row * values.shape[3] + segments.margin
         for x in range(0, segments.length, LANES):
             total = load(sums, at + x) + load(values, own + x)

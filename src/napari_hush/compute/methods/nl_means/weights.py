@@ -14,7 +14,7 @@ from .word_weights import TRIANGLE
 
 
 class Radii(NamedTuple):
-    """In pixels of the finest axis."""
+    """Of the patch and the search window, in pixels of the finest axis."""
 
     patch: int
     search: int
@@ -33,21 +33,25 @@ _GUIDE_BLUR = 0.55  # pixels
 _OWN_LOG_WEIGHT = -0.9  # of a pixel itself, against a perfect neighbour
 _NEAR = 0.03  # between taps
 _COARSE = 1.5  # pixels that are this much larger along an axis share no weights along it
+_SINGLE_PIXEL: Triple = (1, 1, 1)  # the cell of pixels that share none
 
 _PAPER_H = 1.2  # deviations of the noise; the published weights do not discount it
-_LEAST_H, _LARGEST_H = 1e-5, 1e15  # between these, 1 / h**2 times a distance fits a float32
+_LEAST_H = 1e-5
+_LARGEST_H = 1e15  # between these, 1 / h**2 times a distance fits a float32
 
 # A window that spans several planes finds as many candidates with a smaller radius.
-_PLANE_RADII, _STACK_RADII = Radii(patch=3, search=7), Radii(patch=3, search=5)
+_PLANE_RADII = Radii(patch=3, search=7)
+_STACK_RADII = Radii(patch=3, search=5)
 # Thick patches and windows grow until they hold about as many pixels as 3³ and 15².
-_PATCH_PIXELS, _WINDOW_PIXELS = 27, 220
+_PATCH_PIXELS = 27
+_WINDOW_PIXELS = 220
 _LARGEST_RADII = Radii(patch=3, search=10)
 
 BYTES_PER_VALUE = 40  # of a block, in each of the filters: padded copies, guides and sums
 
 
 def automatic_radii(channel: ChannelInfo) -> Radii:
-    """In a thick volume, the smallest that hold enough pixels."""
+    """The default radii. In a thick volume, they are the smallest that hold enough pixels."""
     if not channel.patch_radii(1)[0]:
         spans_planes = channel.radii(_STACK_RADII.search)[0] > 1 and channel.shape[0] >= THIN
         return _STACK_RADII if spans_planes else _PLANE_RADII
@@ -93,29 +97,43 @@ class Weighting:
         across: bool,
         may_share: bool,
     ) -> None:
-        self.paper, self.spacing = paper, channel.spacing
-        self.radii = channel.radii(radius) if paper else channel.patch_radii(radius)
-        fine = [r > 0 and size < _COARSE for r, size in zip(self.radii, self.spacing, strict=True)]
-        shares = may_share and fine[1] and fine[2]
-        self.cell: Triple = (1 + fine[0], 2, 2) if shares else (1, 1, 1)
+        self.paper = paper
+        self.spacing = channel.spacing
         self.tuning = _THICK_PATCHES if channel.patch_radii(1)[0] else _FLAT_PATCHES
-        rough = h is None and not (paper or across)  # an h that is given keeps its exact meaning
-        usual = radius if paper else radius * self.tuning.patch_sigma
-        taps = self._gaussian(usual if sigma is None else sigma, self.radii)
-        self.in_words = rough and sigma is None and not shares and _is_nearly_triangle(taps)
-        self.rough = rough and not self.in_words
-        taps = [taps[0], TRIANGLE, TRIANGLE] if self.in_words else taps
-        taps = list(map(_cell_taps, taps, self.cell))
+        self.radii = channel.radii(radius) if paper else channel.patch_radii(radius)
+        self.cell = self._largest_cell() if may_share else _SINGLE_PIXEL
+
         self.guide_radii = channel.patch_radii(0 if paper else 1)
         self.guide_taps = self._gaussian(0.0 if paper else _GUIDE_BLUR, self.guide_radii)
         self.guide_correlation = channel.correlation.filtered(self.guide_taps)
         self.guide_variance = channel.correlation.variance(self.guide_taps)
+
+        usual_sigma = radius if paper else radius * self.tuning.patch_sigma
+        taps = self._gaussian(usual_sigma if sigma is None else sigma, self.radii)
+        # The two fast paths round the weights. An h that is given keeps its exact meaning.
+        may_round = h is None and not paper and not across
+        self.in_words = (
+            may_round and sigma is None and self.cell == _SINGLE_PIXEL and _is_nearly_triangle(taps)
+        )
+        self.rough = may_round and not self.in_words
+        if self.in_words:
+            taps = [taps[0], TRIANGLE, TRIANGLE]
+        taps = list(map(_cell_taps, taps, self.cell))
+
         if h is None:
             h = _PAPER_H if paper else self._automatic_h(taps, channel.colours)
         # Taps that turn squared differences into the weight's negative base-2 logarithm.
         self.per_distance = math.log2(math.e) / min(max(h, _LEAST_H), _LARGEST_H) ** 2
         factor = -self.per_distance * (ROUGH_OCTAVE if self.rough else 1)
         self.patch = patch_taps(taps, channel.colours, factor)
+
+    def _largest_cell(self) -> Triple:
+        """Pixels share weights along the axes on which they are fine, if Y and X both are."""
+        sides = zip(self.radii, self.spacing, strict=True)
+        fine_z, fine_y, fine_x = (radius > 0 and size < _COARSE for radius, size in sides)
+        if not (fine_y and fine_x):
+            return _SINGLE_PIXEL
+        return (2, 2, 2) if fine_z else (1, 2, 2)
 
     def _gaussian(self, sigma: float, radii: Triple) -> list[Floats]:
         return [gaussian_taps(sigma / size, r) for size, r in zip(self.spacing, radii, strict=True)]
@@ -127,6 +145,7 @@ class Weighting:
         return self.tuning.h * math.sqrt(self.guide_variance * deviation)
 
     def guide(self, values: Floats) -> Floats:
+        """The image whose patches are compared: `values`, lightly smoothed."""
         return smooth(values, self.guide_taps)
 
     def half_window(self, window: Triple, longest: int) -> HalfWindow:

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats, Integers, Triple, boxes
+from ...arrays import Box, Floats, Integers, Triple, boxes
 from ...kernels.filters import folded_back
 from ...kernels.patches import HalfWindow
 from ...kernels.simd import LANES, aligned_zeros
@@ -13,12 +13,13 @@ from ..channel_info import ChannelInfo
 from ..filters import Block, Filter
 from . import pixel_kernels
 from .deinterleaved import reordered
-from .pixel_kernels import ABREAST, RUN, STRIP, Region, Scratch, Segments
+from .pixel_kernels import ABREAST, RUN, STRIP, PixelScratch, Region, Segments
 from .weights import BYTES_PER_VALUE, Weighting
 from .word_weights import WordPatch, as_integers, word_patch
 
 # A strip of these stays in the cache, and their segments are several patches long.
-_PLANE_TILE, _VOLUME_TILE = (1, 512, 64 * LANES), (32, 64, 16 * LANES)
+_PLANE_TILE = (1, 512, 64 * LANES)
+_VOLUME_TILE = (32, 64, 16 * LANES)
 _SECONDS_PER_CANDIDATE = 4e-10
 _BYTES_PER_REPEAT = 8  # of a value in the margins of a row: the guide and the image
 
@@ -28,11 +29,18 @@ def _odd_vectors(count: int) -> int:
     return (count | 1) * LANES
 
 
+def _bounds(box: Box) -> Integers:
+    return np.array([(side.start, side.stop) for side in box[:2]])
+
+
 class SameScaleFilter(Filter):
+    """Averages candidates from the image itself, with a weight for each pair of pixels."""
+
     remedy = "use a smaller search_radius, without whole_image"
 
     def __init__(self, channel: ChannelInfo, weighting: Weighting, window: Triple) -> None:
-        self.weighting, self.window = weighting, window
+        self.weighting = weighting
+        self.window = window
         self.halo = boxes.added(window, weighting.radii, weighting.guide_radii)
         self.tile = _PLANE_TILE if channel.shape[0] == 1 else _VOLUME_TILE
         self.seconds_per_pixel = _SECONDS_PER_CANDIDATE * math.prod(
@@ -50,28 +58,32 @@ class SameScaleFilter(Filter):
     def _word_patch(self) -> WordPatch | None:
         if not self.weighting.in_words:
             return None
-        window, colours = self._half_window, len(self.weighting.patch.z[0])
+        window = self._half_window
+        colours = len(self.weighting.patch.z[0])
         return word_patch(colours, window.biases, window.caps)
 
     def apply(self, block: Block) -> Floats:
-        radii, shape = self.weighting.radii, boxes.size(block.box)
-        image = boxes.grow(block.inner, self.window, shape)
-        left, width = image[2].start, boxes.size(image)[2]
-        length = -(-width // LANES)
-        segments, pixels = self._segments(width, length)
+        radii = self.weighting.radii
+        shape = boxes.size(block.box)
+        image = boxes.grow(block.inner, self.window, shape)  # where candidates may lie
         origin = np.subtract(boxes.corner(image), (*radii[:2], 0)).tolist()
-        planes, rows = (np.arange(origin[a], image[a].stop + radii[a]) for a in range(2))
-        sides = zip((planes, rows, left + pixels), shape, strict=True)
-        z, y, x = (folded_back(places, side, "reflect") for places, side in sides)
+        width = boxes.size(image)[2]
+        length = math.ceil(width / LANES)
+        segments, pixels = self._segments(width, length)
+
+        # Mirror the patches' margins in, and deal each row into its segments.
+        z = folded_back(np.arange(origin[0], image[0].stop + radii[0]), shape[0], "reflect")
+        y = folded_back(np.arange(origin[1], image[1].stop + radii[1]), shape[1], "reflect")
+        x = folded_back(origin[2] + pixels, shape[2], "reflect")
         guide = self.weighting.guide(block.values)
         if self.weighting.in_words:
             guide = as_integers(guide, self.weighting.per_distance)
         guide = reordered(guide, z, y, x)
         values = reordered(block.values, z, y, x)
         values *= segments.inside
+
         sums = aligned_zeros(1 + len(values), len(z), len(y), _odd_vectors(length + ABREAST - 1))
-        core, image = (boxes.relative(box, origin) for box in (block.inner, image))
-        bounds = [np.array([(side.start, side.stop) for side in box[:2]]) for box in (core, image)]
+        core = boxes.relative(block.inner, origin)
         top = block.box[1].start + origin[1]
         pixel_kernels.average_within(
             sums,
@@ -80,9 +92,13 @@ class SameScaleFilter(Filter):
             window=self._half_window,
             patch=self.weighting.patch,
             in_words=self._word_patch,
-            region=Region(bounds[0], bounds[1], first_strip=-top % STRIP - STRIP),
+            region=Region(
+                core=_bounds(core),
+                image=_bounds(boxes.relative(image, origin)),
+                first_strip=-top % STRIP - STRIP,
+            ),
             segments=segments,
-            scratch=Scratch(
+            scratch=PixelScratch(
                 columns=aligned_zeros(RUN, STRIP, _odd_vectors(length + 2 * radii[2] + 1)),
                 weights=aligned_zeros(RUN, len(x)),
             ),

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Floats
 from ..channel_info import ChannelInfo
 from .sample import PatchSample
-from .scales import LEAST_NOISE, Scale, finest_width
+from .scales import LEAST_NOISE, PatchScale, finest_width
 
 # Frequencies as shares of the larger patches' band. Patches are ranked by their contrast below
 # the middle ring, so that choosing them does not choose loud noise in it.
@@ -18,13 +18,16 @@ _BRIGHTEST = 0.05  # the share of patches in which the middle ring is read
 _SHARP_RING = 0.65
 _STRATA = (1.0, 0.05, 0.01)  # rare sharp structure must not drown in the flat majority
 _SHARP_COEFFICIENT = 0.6  # signal over noise in any one coefficient beyond the band
-_BUSIEST, _FULL_BAND = 0.3, 0.3  # in this share of patches, this much on average beyond the band
+_BUSIEST = 0.3  # a share of the patches
+_FULL_BAND = 0.3  # in those, this much on average beyond the band
 _BRIGHT_RING = 1.4  # in the same patches; photographs at a tenth of their range in noise have more
 _CHANCE = 5  # deviations of a mean of squares, which no coefficient reaches by chance
 _FEWEST = 16  # patches to judge by
 
 
 class Detail(enum.Enum):
+    """How fine the finest structure is that stands above the noise."""
+
     SOFT = enum.auto()  # dim or out of focus: large patches hold all that can be recovered
     SHARP = enum.auto()  # small patches add to that
     BRIGHT = enum.auto()  # sharp, and well above the noise in much of the image
@@ -32,7 +35,8 @@ class Detail(enum.Enum):
 
 
 def measure_detail(channel: ChannelInfo, sample: PatchSample) -> Detail:
-    fine, coarse = (Scale.of(channel, finest_width(channel) << level) for level in (0, 1))
+    """Judge a channel's detail from the spectra of its patches of most contrast."""
+    fine, coarse = (PatchScale.of(channel, finest_width(channel) << level) for level in (0, 1))
     apart = dataclasses.replace(fine, grid=dataclasses.replace(fine.grid, stride=fine.grid.side))
     drawn = sample.draw(apart, seed=0)
     if len(drawn.sums) < _FEWEST:  # tiny, or far above its noise

@@ -15,7 +15,7 @@ from .kernels import Tables
 from .learning import Effort, Patches, learn
 from .mixture import Coordinates, estimate, tables_of
 from .sample import Drawn, NoiseCurve, PatchSample
-from .scales import Scale, finest_width
+from .scales import PatchScale, finest_width
 from .transform import as_planes, mirrored, product
 
 # For each scale, finest first. Large patches are fewer, and are classed well from the start.
@@ -28,9 +28,10 @@ _PATCHES_PER_CLASS = 120  # with fewer, a class learns more noise than shape
 _FEWEST_PATCHES = 500  # to learn a scale at all; that is a plane of about 50 × 50 pixels
 _QUANTILES = np.linspace(0, 1, 17)  # at which brightness is ranked
 # A coarser scale takes over what passes a Gaussian of this deviation, in pixels times its band.
-_HANDOVER = 0.75
+_CROSSOVER = 0.75
 _COARSE_SHARE = 0.75  # of that; the scales' errors partly cancel, so the finer keeps a say
-_PLANE_TILE, _VOLUME_TILE = (1, 768, 768), (48, 160, 160)
+_PLANE_TILE = (1, 768, 768)
+_VOLUME_TILE = (48, 160, 160)
 _SECONDS_PER_PRODUCT = 6e-11
 _COEFFICIENTS_AT_ONCE = 2**21  # 8 MB; they are up to 32 for each pixel
 _BYTES_PER_VALUE = 32
@@ -39,12 +40,15 @@ _BYTES_PER_VALUE = 32
 class Fitted(NamedTuple):
     """The mixture of one scale."""
 
-    scale: Scale
+    scale: PatchScale
     tables: Tables
     quantiles: Floats  # of a patch's first coefficient
 
     @classmethod
-    def of(cls, scale: Scale, drawn: Drawn, correlation: Correlation, effort: Effort) -> "Fitted":
+    def of(
+        cls, scale: PatchScale, drawn: Drawn, correlation: Correlation, effort: Effort
+    ) -> "Fitted":
+        """Learn the mixture from the patches that were drawn."""
         whiten, unwhiten = scale.noise_roots(correlation)
         quantiles = np.quantile(drawn.sums, _QUANTILES)
         context = as_planes(np.stack([drawn.sums, _brightness(drawn.sums, quantiles)]))
@@ -79,18 +83,22 @@ class Fitted(NamedTuple):
         context[0, : math.prod(planes.cells)] *= grid.mirror_factors(region, shape).ravel()
         context[1] = _brightness(flat[0], self.quantiles)
         estimate(self.tables, flat, context, block.stop)
+        means = slice(None, None, len(flat) // len(block.values))  # a plane for each colour
         dropped = np.ones(len(flat), bool)
-        dropped[self.scale.planes] = dropped[:: len(flat) // len(block.values)] = False
+        dropped[self.scale.planes] = False
+        dropped[means] = False
         flat[dropped] = 0
         return boxes.crop(grid.synthesise(planes), grid.covered(region), box)
 
-    def handover_taps(self) -> list[Floats]:
-        sigmas = np.where(np.array(self.scale.grid.side) > 1, _HANDOVER / self.scale.band, 0)
+    def crossover_taps(self) -> list[Floats]:
+        """The low-pass filter below which this scale takes over from the next finer one."""
+        sigmas = np.where(np.array(self.scale.grid.side) > 1, _CROSSOVER / self.scale.band, 0)
         return [gaussian_taps(sigma, math.ceil(2 * sigma)) for sigma in sigmas]
 
     @property
     def coefficients_per_pixel(self) -> float:
-        grid, colours = self.scale.grid, self.scale.kept[:, 0].max() + 1
+        grid = self.scale.grid
+        colours = self.scale.kept[:, 0].max() + 1
         return float(colours * math.prod(grid.frequencies) / math.prod(grid.stride))
 
     @property
@@ -99,17 +107,21 @@ class Fitted(NamedTuple):
 
 
 def _brightness(sums: Floats, quantiles: Floats) -> Floats:
-    """A rank from -1 to 1."""
+    """Rank patches by their first coefficients, from -1 to 1."""
     return np.asarray(np.interp(sums, quantiles, 2 * _QUANTILES - 1))
 
 
 class MixtureFilter(Filter):
+    """Denoises with a mixture at each scale, and blends the results by frequency."""
+
     remedy = "use fewer classes"
 
     def __init__(self, channel: ChannelInfo, fitted: list[Fitted], noise: NoiseCurve) -> None:
         """`fitted` starts with the finest scale."""
-        self.shape, self.fitted, self.noise = channel.shape, fitted, noise
-        self.taps = [each.handover_taps() for each in fitted[1:]]
+        self.shape = channel.shape
+        self.fitted = fitted
+        self.noise = noise
+        self.taps = [each.crossover_taps() for each in fitted[1:]]
         self.margin = boxes.added(*([len(t) // 2 for t in taps] for taps in self.taps))
         patches = boxes.largest(*(each.scale.grid.halo for each in fitted))
         self.halo = boxes.added(patches, self.margin)
@@ -129,10 +141,14 @@ class MixtureFilter(Filter):
 def learn_filter(
     channel: ChannelInfo, sample: PatchSample, *, sharp: bool, classes: int | None, seed: int
 ) -> MixtureFilter | None:
-    """None if there is too little to learn from. The finest scale is for `sharp` images."""
+    """Learn a mixture at each scale, or give None if there is too little to learn from.
+
+    The finest scale is for `sharp` images.
+    """
 
     def fit(level: int) -> Fitted | None:
-        scale, effort = Scale.of(channel, finest_width(channel) << level), _EFFORTS[level]
+        scale = PatchScale.of(channel, finest_width(channel) << level)
+        effort = _EFFORTS[level]
         drawn = sample.draw(scale, seed)
         if len(drawn.sums) < _FEWEST_PATCHES or min(map(len, scale.parities)) == 0:
             return None

@@ -33,7 +33,9 @@ class Tables(NamedTuple):
     estimates: Float32s  # (2, rows, coefficients): from the rows, times their class's share
 
 
-class Scratch(NamedTuple):
+class MixtureScratch(NamedTuple):
+    """The working memory of `posterior`."""
+
     inputs: Float32s  # (coefficients + CONTEXT, BATCH)
     rows: Float32s  # (2, rows, BATCH)
     shares: Float32s  # (classes, BATCH)
@@ -61,12 +63,22 @@ def _product(
         a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = splat(0)
         for term in range(len(terms)):
             j = np.uint64(terms[term])  # unsigned, which spares the test for negative indices
-            at, column = source_at + offsets[j], np.uint64(i)
-            a, b = load(source, at), load(source, at + LANES)
-            m0, m1 = matrix[j, column], matrix[j, column + np.uint64(1)]
-            m2, m3 = matrix[j, column + np.uint64(2)], matrix[j, column + np.uint64(3)]
-            a0, a1, a2, a3 = fma(a, m0, a0), fma(a, m1, a1), fma(a, m2, a2), fma(a, m3, a3)
-            b0, b1, b2, b3 = fma(b, m0, b0), fma(b, m1, b1), fma(b, m2, b2), fma(b, m3, b3)
+            at = source_at + offsets[j]
+            a = load(source, at)
+            b = load(source, at + LANES)
+            column = np.uint64(i)
+            m0 = matrix[j, column]
+            m1 = matrix[j, column + np.uint64(1)]
+            m2 = matrix[j, column + np.uint64(2)]
+            m3 = matrix[j, column + np.uint64(3)]
+            a0 = fma(a, m0, a0)
+            a1 = fma(a, m1, a1)
+            a2 = fma(a, m2, a2)
+            a3 = fma(a, m3, a3)
+            b0 = fma(b, m0, b0)
+            b1 = fma(b, m1, b1)
+            b2 = fma(b, m2, b2)
+            b3 = fma(b, m3, b3)
         sums = (a0, b0, a1, b1, a2, b2, a3, b3)
         for n in range(2 * min(count - i, ROWS_AT_ONCE)):
             store(target, target_at + (i + n // 2) * target_step + n % 2 * LANES, sums[n])
@@ -88,16 +100,18 @@ def mix_planes(
     step = inner * length
     for o in range(outer):
         for at in range(0, step, BATCH):
-            first, own = o * source.shape[1] * step + at, o * outputs * step + at
-            _product(target, own, step, outputs, matrix, terms, source, first, offsets)
+            source_at = o * source.shape[1] * step + at
+            target_at = o * outputs * step + at
+            _product(target, target_at, step, outputs, matrix, terms, source, source_at, offsets)
 
 
 @helper
 def _project(
-    coefficients: Float32s, context: Float32s, at: int, tables: Tables, scratch: Scratch
+    coefficients: Float32s, context: Float32s, at: int, tables: Tables, scratch: MixtureScratch
 ) -> None:
     """Fill `scratch.rows` for the batch that starts at `at`."""
-    inputs, length = scratch.inputs, coefficients.shape[1]
+    inputs = scratch.inputs
+    length = coefficients.shape[1]
     size = tables.planes.shape[1]
     for parity in range(2):
         for half in range(0, BATCH, LANES):
@@ -109,7 +123,8 @@ def _project(
             store(inputs, size * BATCH + half, splat(1))
             store(inputs, (size + 1) * BATCH + half, brightness)
             store(inputs, (size + 2) * BATCH + half, brightness * brightness)
-        rows, terms = tables.bounds[parity, -1], scratch.numbers[: size + CONTEXT]
+        rows = tables.bounds[parity, -1]
+        terms = scratch.numbers[: size + CONTEXT]
         matrix = tables.projections[parity]
         _product(scratch.rows[parity], 0, BATCH, rows, matrix, terms, inputs, 0, scratch.offsets)
 
@@ -145,7 +160,8 @@ def _weigh_rows(bounds: Integers, rows: Float32s, shares: Float32s, used: Intege
     """Scale one parity's rows by their class's share; list in `used`, and count, those left."""
     count = 0
     for k in range(len(shares)):
-        a, b = load(shares, k * BATCH), load(shares, k * BATCH + LANES)
+        a = load(shares, k * BATCH)
+        b = load(shares, k * BATCH + LANES)
         if lane_sum(if_less(0, a + b, 1, 0)) == 0:
             continue
         store(rows, bounds[k] * BATCH, splat(1))
@@ -158,12 +174,31 @@ def _weigh_rows(bounds: Integers, rows: Float32s, shares: Float32s, used: Intege
     return count
 
 
+@helper
+def _store_means(
+    coefficients: Float32s, context: Float32s, at: int, tables: Tables, scratch: MixtureScratch
+) -> None:
+    """Write the posterior means of the batch that starts at `at`, from its rows and shares."""
+    length = coefficients.shape[1]
+    means = scratch.inputs  # which have been used up
+    for parity in range(2):
+        rows = scratch.rows[parity]
+        size = tables.counts[parity]
+        used = _weigh_rows(tables.bounds[parity], rows, scratch.shares, scratch.used)
+        matrix = tables.estimates[parity]
+        _product(means, 0, BATCH, size, matrix, scratch.used[:used], rows, 0, scratch.offsets)
+        for j in range(size):
+            for half in range(0, BATCH, LANES):
+                value = load(means, j * BATCH + half) * load(context, at + half)
+                store(coefficients, tables.planes[parity, j] * length + at + half, value)
+
+
 @kernel
 def posterior(
     coefficients: Float32s,
     context: Float32s,
     tables: Tables,
-    scratch: Scratch,
+    scratch: MixtureScratch,
     shares: Float32s,
     stop: Stop,
 ) -> None:
@@ -181,18 +216,11 @@ def posterior(
             return
         _project(coefficients, context, at, tables, scratch)
         _share_out(tables.bounds, scratch.rows, scratch.shares)
+        if len(shares) == 0:
+            _store_means(coefficients, context, at, tables, scratch)
         for k in range(len(shares)):
             for half in range(0, BATCH, LANES):
                 store(shares, k * length + at + half, load(scratch.shares, k * BATCH + half))
-        for parity in range(0 if len(shares) else 2):
-            rows, size, means = scratch.rows[parity], tables.counts[parity], scratch.inputs
-            used = _weigh_rows(tables.bounds[parity], rows, scratch.shares, scratch.used)
-            matrix, terms = tables.estimates[parity], scratch.used[:used]
-            _product(means, 0, BATCH, size, matrix, terms, rows, 0, scratch.offsets)
-            for j in range(size):
-                for half in range(0, BATCH, LANES):
-                    value = load(means, j * BATCH + half) * load(context, at + half)
-                    store(coefficients, tables.planes[parity, j] * length + at + half, value)
 
 
 @kernel
@@ -218,7 +246,8 @@ def add_moments(
             for column in range(0, i + ROWS_AT_ONCE, LANES):
                 s0 = s1 = s2 = s3 = splat(0)
                 for member in range(found):
-                    m, row = np.uint64(members[member]), np.uint64(i)
+                    m = np.uint64(members[member])
+                    row = np.uint64(i)
                     values = load(patches, members[member] * size + column) * shares[k, m]
                     s0 = fma(values, patches[m, row], s0)
                     s1 = fma(values, patches[m, row + np.uint64(1)], s1)

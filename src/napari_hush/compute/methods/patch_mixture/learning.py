@@ -9,7 +9,7 @@ from ...arrays import Float32s, Floats, Integers
 from ...kernels.simd import aligned_zeros, whole_vectors
 from .kernels import add_moments
 from .mixture import Coordinates, Gaussian, PatchClass, classify, tables_of
-from .scales import Scale
+from .scales import PatchScale
 from .transform import product
 
 _ANGLES = 6  # in a plane, between which the first classes are told apart
@@ -23,13 +23,16 @@ _LEAST_SIGNAL = 0.01  # a variance that would change nothing, and costs as much 
 _SIMILAR = 1.4  # the signal at a frequency is judged with those about this many steps away
 # That signal counts half where it is as large as its uncertainty. This has a part that falls with
 # the number of patches, and one that does not: the noise level is known to a few percent.
-_SAMPLING_ERROR, _LEVEL_ERROR = 8.0, 0.03
+_SAMPLING_ERROR = 8.0
+_LEVEL_ERROR = 0.03
 _ROUNDING = 1e-6  # of a class's largest variance: float32 cannot tell smaller ones from zero
 _BRIGHTNESS_SLACK = 0.1  # variance added to a class's, so that brightness only tips the balance
 _CONTRAST_POWER = 1.5  # above 1, the rare patches of high contrast start with more classes
 
 
 class Effort(NamedTuple):
+    """How large a mixture is, and how long it is trained."""
+
     classes: int
     rounds: int  # of expectation and maximisation
 
@@ -53,22 +56,24 @@ def _directions(thick: bool) -> Floats:
     return np.vstack([flat, [1, 0, 0]]) if thick else flat
 
 
-def _structure_tensors(scale: Scale, signal: Float32s) -> Floats:
+def _structure_tensors(scale: PatchScale, signal: Float32s) -> Floats:
     """(3, 3, patches): the products of the gradients along Z, Y and X, summed over the patch."""
     grid = scale.grid
     bases = [grid.basis(axis) for axis in range(3)]
     slopes = [np.gradient(b, axis=1) * b.shape[1] if b.shape[1] > 1 else 0 * b for b in bases]
     tensors = np.zeros((3, 3, signal.shape[1]))
     for a, b in itertools.combinations_with_replacement(np.flatnonzero(np.array(grid.side) > 1), 2):
-        left, right = ([(slopes if i == axis else bases)[i] for i in range(3)] for axis in (a, b))
+        left = [slopes[i] if i == a else bases[i] for i in range(3)]
+        right = [slopes[i] if i == b else bases[i] for i in range(3)]
         form = scale.separable([p @ q.T for p, q in zip(left, right, strict=True)])
         tensors[a, b] = tensors[b, a] = np.einsum("fn,fn->n", product(form, signal), signal)
     return tensors
 
 
-def first_shares(scale: Scale, patches: Patches, classes: int) -> Float32s:
-    """Patches sorted by their contrast and, if there are classes enough, by their direction."""
-    noisy, count = patches.coefficients, patches.size
+def first_shares(scale: PatchScale, patches: Patches, classes: int) -> Float32s:
+    """Start the classes by sorting patches by contrast and, with enough classes, by direction."""
+    noisy = patches.coefficients
+    count = patches.size
     power = np.einsum("fn,fn->f", noisy, noisy) / count
     signal = aligned_zeros(*noisy.shape)
     np.multiply(noisy, 1 - 1 / np.maximum(power, 1)[:, None], out=signal)
@@ -76,12 +81,14 @@ def first_shares(scale: Scale, patches: Patches, classes: int) -> Float32s:
     if classes < 2 * len(directions):
         directions = directions[:1]
     change = np.einsum("da,db,abn->dn", directions, directions, _structure_tensors(scale, signal))
+    direction = change[:, :count].argmin(axis=0)
+    contrast = np.einsum("fn,fn->n", signal, noisy)[:count]
     ranks = np.empty(count)
-    ranks[np.einsum("fn,fn->n", signal, noisy)[:count].argsort(kind="stable")] = np.arange(count)
+    ranks[contrast.argsort(kind="stable")] = np.arange(count)
     levels = classes // len(directions)
     level = ((ranks / count) ** _CONTRAST_POWER * levels).astype(int)
     shares = np.zeros((levels * len(directions), noisy.shape[1]), np.float32)
-    shares[level * len(directions) + change[:, :count].argmin(axis=0), np.arange(count)] = 1
+    shares[level * len(directions) + direction, np.arange(count)] = 1
     return shares
 
 
@@ -107,11 +114,13 @@ def _moments(rows: Float32s, shares: Float32s) -> Floats:
 
 
 def _gaussians(moments: Floats, nearby: Floats, centred: bool) -> list[Gaussian]:
-    """From the lower halves of each class's moments. `nearby` averages similar frequencies."""
+    """Fit each class to the lower half of its moments. `nearby` averages similar frequencies."""
     size = len(nearby)
     total = moments[:, size + 1, size + 1, None]
     members = total**2 / moments[:, size + 2, size + 2, None]
-    means = moments[:, size + 1, :size] / total * (not centred)
+    means = moments[:, size + 1, :size] / total
+    if centred:
+        means *= 0
     # A mean is shrunk as a variance is, or it would print the sample's noise into each patch.
     means *= means**2 / (means**2 + 1 / members)
     signal = moments[:, :size, :size] / total[..., None] - means[:, None] * means[..., None]
@@ -140,17 +149,24 @@ def maximise(
 ) -> list[PatchClass]:
     """The classes that best explain the patches, given their shares."""
     even, odd = (_moments(each, shares) for each in rows)
-    brightness, one = len(nearby[0]), len(nearby[0]) + 1
+    # Where `_rows` has put these two, after the coefficients.
+    brightness = len(nearby[0])
+    one = brightness + 1
     members = even[:, one, one]
     alive = members >= min(_LEAST_MEMBERS, members.max())
-    even, odd, members = even[alive], odd[alive], members[alive]
+    even = even[alive]
+    odd = odd[alive]
+    members = members[alive]
     means = even[:, one, brightness] / members
     variances = even[:, brightness, brightness] / members - means**2 + _BRIGHTNESS_SLACK
-    parts = zip(_gaussians(even, nearby[0], False), _gaussians(odd, nearby[1], True), strict=True)
+    even_parts = _gaussians(even, nearby[0], centred=False)
+    odd_parts = _gaussians(odd, nearby[1], centred=True)
+    parts = zip(even_parts, odd_parts, strict=True)
     return list(map(PatchClass, members, parts, means, variances))
 
 
-def learn(scale: Scale, patches: Patches, effort: Effort) -> list[PatchClass]:
+def learn(scale: PatchScale, patches: Patches, effort: Effort) -> list[PatchClass]:
+    """Fit a mixture to `patches`, by classifying them and refitting the classes in turn."""
     rows = tuple(_rows(patches, own) for own in scale.parities)
     nearby = [_nearby(scale.kept[own]) for own in scale.parities]
     white = [Coordinates(own, np.eye(len(own)), np.eye(len(own))) for own in scale.parities]

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Float32s, Floats, Integers, Stop
 from ...arrays.context import never_stop
 from ...kernels.simd import aligned_empty, aligned_zeros
-from .kernels import BATCH, CONTEXT, ROWS_AT_ONCE, Scratch, Tables, posterior
+from .kernels import BATCH, CONTEXT, ROWS_AT_ONCE, MixtureScratch, Tables, posterior
 
 
 class Gaussian(NamedTuple):
@@ -21,6 +21,8 @@ class Gaussian(NamedTuple):
 
 
 class PatchClass(NamedTuple):
+    """One component of the mixture."""
+
     weight: float
     parts: tuple[Gaussian, Gaussian]  # even and odd
     brightness: float  # the mean of its patches' brightness
@@ -36,10 +38,12 @@ class Coordinates(NamedTuple):
 
 
 def tables_of(classes: Sequence[PatchClass], coordinates: Sequence[Coordinates]) -> Tables:
+    """Lay a mixture out as the matrices that the kernels multiply by."""
     counts = np.array([len(each.planes) for each in coordinates])
     ranks = [[1 + len(each.parts[parity].variances) for each in classes] for parity in (0, 1)]
     bounds = np.pad(np.cumsum(ranks, axis=1), ((0, 0), (1, 0)))
-    size, rows = (-(-int(n) // ROWS_AT_ONCE) * ROWS_AT_ONCE for n in (counts.max(), bounds.max()))
+    size = _whole_blocks(counts.max())
+    rows = _whole_blocks(bounds.max())
     planes = np.zeros((2, size), np.int64)
     projections = np.zeros((2, size + CONTEXT, rows), np.float32)
     estimates = np.zeros((2, rows, size), np.float32)
@@ -62,17 +66,22 @@ def tables_of(classes: Sequence[PatchClass], coordinates: Sequence[Coordinates])
     return Tables(planes, counts, bounds, projections, estimates)
 
 
+def _whole_blocks(rows: int) -> int:
+    return math.ceil(rows / ROWS_AT_ONCE) * ROWS_AT_ONCE
+
+
 def _context_terms(each: PatchClass) -> Floats:
     """The log of the class's weight and of its density of brightness, as a parabola in that."""
-    mean, variance = each.brightness, each.brightness_variance
+    mean = each.brightness
+    variance = each.brightness_variance
     constant = math.log(each.weight) - (math.log(variance) + mean**2 / variance) / 2
     return np.array([constant, mean / variance, -0.5 / variance])
 
 
-def _scratch(tables: Tables) -> Scratch:
+def _scratch(tables: Tables) -> MixtureScratch:
     _, inputs, rows = tables.projections.shape
     numbers = np.arange(max(inputs, rows))
-    return Scratch(
+    return MixtureScratch(
         inputs=aligned_zeros(inputs, BATCH),
         rows=aligned_zeros(2, rows, BATCH),
         shares=aligned_zeros(tables.bounds.shape[1] - 1, BATCH),

@@ -8,11 +8,12 @@ import numpy as np
 from ...arrays import Float32s, Floats
 from ...kernels.filters import gaussian_taps, smooth
 from ..filters import Block
-from .scales import Scale
+from .scales import PatchScale
 from .transform import PatchGrid
 
 _LEVEL_TAPS = [gaussian_taps(2.0, radius) for radius in (0, 4, 4)]  # give a rough intensity
-_CURVE_PIXELS, _CURVE_POINTS = 2**17, 32
+_CURVE_PIXELS = 2**17
+_CURVE_POINTS = 32
 _LEAST_VARIANCE = 1e-3  # keeps patches finite where no photon arrives
 _MOST_PATCHES = 20_000  # three times as many add 0.04 dB
 _CONTRAST_TERMS = 16  # a patch's contrast is judged on this many of its lowest frequencies
@@ -28,8 +29,11 @@ class NoiseCurve(NamedTuple):
 
     @classmethod
     def of(cls, blocks: list[Block]) -> "NoiseCurve":
-        levels, variances = [], []
-        for block in blocks[:: len(blocks) * blocks[0].values[0].size // _CURVE_PIXELS + 1]:
+        """Measure the curve on a bounded number of the pixels of `blocks`."""
+        levels = []
+        variances = []
+        step = len(blocks) * blocks[0].values[0].size // _CURVE_PIXELS + 1
+        for block in blocks[::step]:
             if block.measurements is not None:
                 guide = smooth(block.values, _LEVEL_TAPS, "symmetric")
                 own = block.measurements.linearise(block.values, guide, block.box).variances
@@ -41,10 +45,11 @@ class NoiseCurve(NamedTuple):
         points = np.stack([np.concatenate(levels), np.concatenate(variances)])
         points = points[:, points[0].argsort(kind="stable")]
         # Bright pixels are few, so the runs get shorter towards them.
-        starts = np.unique(
-            (np.linspace(0, 1, _CURVE_POINTS, False) ** 0.4 * points.shape[1]).astype(int)
-        )
-        means = np.add.reduceat(points, starts, 1, float) / np.diff(starts, append=points.shape[1])
+        count = points.shape[1]
+        shares = np.linspace(0, 1, _CURVE_POINTS, endpoint=False) ** 0.4
+        starts = np.unique((shares * count).astype(int))
+        sums = np.add.reduceat(points, starts, axis=1, dtype=float)
+        means = sums / np.diff(starts, append=count)
         return cls(means[0], np.maximum(means[1], _LEAST_VARIANCE))
 
     @property
@@ -53,12 +58,14 @@ class NoiseCurve(NamedTuple):
         return len(self.levels) > 1
 
     def deviations(self, grid: PatchGrid, sums: Floats) -> Floats:
-        """Of the noise in patches that have these first coefficients."""
+        """The deviation of the noise in patches that have these first coefficients."""
         levels = self.levels * math.sqrt(math.prod(grid.side))
         return np.asarray(np.interp(sums, levels, np.sqrt(self.variances)), np.float32)
 
 
 class Drawn(NamedTuple):
+    """The patches of one scale that were drawn from a sample."""
+
     coefficients: Floats  # (the scale's kept ones, patches), over the deviation of their noise
     sums: Floats  # each patch's first coefficient, which is its scaled mean
     weights: Floats  # how many patches of the sample each one stands for
@@ -74,9 +81,10 @@ class PatchSample(NamedTuple):
     def of(cls, blocks: list[Block]) -> "PatchSample":
         return cls(np.stack([block.values for block in blocks], axis=1), NoiseCurve.of(blocks))
 
-    def draw(self, scale: Scale, seed: int) -> Drawn:
+    def draw(self, scale: PatchScale, seed: int) -> Drawn:
         """A bounded number of the scale's patches that have no hole."""
-        grid, (colours, crops, *shape) = scale.grid, self.values.shape
+        grid = scale.grid
+        colours, crops, *shape = self.values.shape
         cells = np.floor_divide(shape, grid.stride)
         inside = np.zeros((crops, *cells), bool)
         z, y, x = np.maximum(cells - grid.overlap + 1, 0)
@@ -99,7 +107,7 @@ class PatchSample(NamedTuple):
 
 
 def _chances(contrast: Float32s) -> Floats:
-    """Of being drawn. Patches of high contrast are rare, and have the most to teach."""
+    """The chance of each patch to be drawn. Those of high contrast are rare, and teach most."""
     if len(contrast) <= _MOST_PATCHES:
         return np.ones(len(contrast))
     typical = max(float(np.median(contrast)), _LEAST_VARIANCE)

@@ -21,21 +21,22 @@ _STRIDES_ALONG_Z = _STRIDES | {6: 3, 8: 4}
 _DEEPEST = 8  # planes, as in the crops of a channel's sample
 _FINEST_WIDTHS = (8, 6, 4)  # the first whose patch is small enough to keep all its cosines
 _MOST_WHOLE = 128  # coefficients of a colour; the work grows with their square
-_KEPT_FLAT, _KEPT_THICK = 60, 110  # of a larger patch's brightness; more adds under 0.02 dB
+_KEPT_FLAT = 60
+_KEPT_THICK = 110  # of a larger patch's brightness; more adds under 0.02 dB
 _COLOUR_BAND = 0.5  # of the brightness's frequencies: colour differences hold less detail
 LEAST_NOISE = 0.05  # variance; a measured spectrum is not sure enough to go by below this
 
 
 @dataclass(frozen=True)
-class Scale:
+class PatchScale:
     """A grid of patches, and those of its planes of coefficients that the mixture describes."""
 
     grid: PatchGrid
     kept: Integers  # (coefficients, 4): the colour, and the frequency along Z, Y and X
 
     @classmethod
-    def of(cls, channel: ChannelInfo, width: int) -> "Scale":
-        """For patches of about `width` pixels of the finest axis in a plane."""
+    def of(cls, channel: ChannelInfo, width: int) -> "PatchScale":
+        """The scale of patches that are about `width` pixels wide along a plane's finest axis."""
         side = _sides(channel, width)
         stride = (_STRIDES_ALONG_Z[side[0]], _STRIDES[side[1]], _STRIDES[side[2]])
         indices = np.indices(side).reshape(3, -1).T
@@ -47,13 +48,12 @@ class Scale:
         # A patch's mean is not in the mixture: it is kept as it is.
         chosen = [indices[(radii > 0) & (radii <= limit)] for limit in limits]
         kept = np.vstack([np.insert(each, 0, c, axis=1) for c, each in enumerate(chosen)])
-        return cls(
-            PatchGrid(side, stride, tuple((kept[:, 1:].max(axis=0, initial=0) + 1).tolist())), kept
-        )
+        frequencies = kept[:, 1:].max(axis=0, initial=0) + 1
+        return cls(PatchGrid(side, stride, tuple(frequencies.tolist())), kept)
 
     @cached_property
     def planes(self) -> Integers:
-        """Where each kept coefficient lies in `Planes.flat`."""
+        """Where each kept coefficient lies in `CellPlanes.flat`."""
         shape = (self.kept[:, 0].max(initial=0) + 1, *self.grid.frequencies)
         return np.asarray(np.ravel_multi_index(tuple(self.kept.T), shape))
 
@@ -84,7 +84,7 @@ class Scale:
         return np.asarray(math.prod(factors) * (colour[:, None] == colour))
 
     def noise_covariance(self, correlation: Correlation) -> Floats:
-        """Between kept coefficients."""
+        """The covariance of the noise between the kept coefficients."""
         lags = np.meshgrid(*(np.arange(1 - n, n) for n in self.grid.side), indexing="ij")
         table = correlation.at(*lags)
         for basis in map(self.grid.basis, range(3)):
@@ -114,5 +114,6 @@ def _sides(channel: ChannelInfo, width: int) -> Triple:
 
 
 def finest_width(channel: ChannelInfo) -> int:
+    """The width of the smallest scale's patches, in pixels."""
     fitting = (w for w in _FINEST_WIDTHS if math.prod(_sides(channel, w)) <= _MOST_WHOLE)
     return next(fitting, _FINEST_WIDTHS[-1])

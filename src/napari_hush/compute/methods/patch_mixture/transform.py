@@ -19,7 +19,7 @@ from .kernels import BATCH, ROWS_AT_ONCE, mix_planes
 _MIRROR_NOISE = 0.6  # along an axis, at most: all of the doubling would blur the edges of the image
 
 
-class Planes(NamedTuple):
+class CellPlanes(NamedTuple):
     """Values for each cell of a grid, flattened along the last axis and padded to whole batches.
 
     A patch belongs to the cell at its corner. The last cells along each axis have none, and hold
@@ -35,9 +35,8 @@ class Planes(NamedTuple):
 
     def on_grid(self) -> Float32s:
         """A view with the last axis unfolded."""
-        return self.values[..., : math.prod(self.cells)].reshape(
-            *self.values.shape[:-1], *self.cells
-        )
+        used = self.values[..., : math.prod(self.cells)]
+        return used.reshape(*self.values.shape[:-1], *self.cells)
 
 
 @functools.cache
@@ -51,7 +50,8 @@ def waves(length: int) -> Floats:
         return cosines(length)
     bending = np.diff(np.eye(length), 2, axis=0)
     modes = np.linalg.eigh(bending.T @ bending)[1].T
-    modes[0], modes[1] = 1, np.linspace(1, -1, length)
+    modes[0] = 1
+    modes[1] = np.linspace(1, -1, length)
     return np.asarray(modes * np.sign(modes[:, :1]) / np.linalg.norm(modes, axis=1, keepdims=True))
 
 
@@ -60,8 +60,9 @@ def _padded_matrix(matrix: Floats) -> Float32s:
 
 
 def product(matrix: Floats, planes: Float32s) -> Float32s:
-    """matrix @ planes. Unlike BLAS, it wakes no threads and always rounds alike."""
-    (count, length), terms = planes.shape, np.arange(len(planes))
+    """Multiply `matrix` by `planes`. Unlike BLAS, this wakes no threads and always rounds alike."""
+    count, length = planes.shape
+    terms = np.arange(count)
     result = aligned_empty(1, len(matrix), 1, length)
     source = planes.reshape(1, count, 1, length)
     mix_planes(result, source, _padded_matrix(matrix.T), terms * length, terms)
@@ -95,21 +96,22 @@ class PatchGrid:
 
     def region(self, core: Box) -> Box:
         """Whole cells, under all the patches that touch `core`. It may overhang the image."""
-        return tuple(
-            slice(
-                (side.start // step - cells + 1) * step, (-(-side.stop // step) + cells - 1) * step
-            )
-            for side, step, cells in zip(core, self.stride, self.overlap, strict=True)
-        )
+        sides = []
+        for side, stride, overlap in zip(core, self.stride, self.overlap, strict=True):
+            first_cell = side.start // stride - (overlap - 1)
+            end_cell = math.ceil(side.stop / stride) + (overlap - 1)
+            sides.append(slice(first_cell * stride, end_cell * stride))
+        return tuple(sides)
 
-    def analyse(self, values: Floats) -> Planes:
+    def analyse(self, values: Floats) -> CellPlanes:
         """The patches of (colours, Z, Y, X), from its corner on. Incomplete cells are dropped."""
         cells = tuple(n // step for n, step in zip(values.shape[1:], self.stride, strict=True))
-        (gz, gy, gx), (sz, sy, sx) = cells, self.stride
+        gz, gy, gx = cells
+        sz, sy, sx = self.stride
         # An odd number of batches keeps the planes out of each other's cache sets.
         length = (-(-math.prod(cells) // BATCH) | 1) * BATCH
         shape = (len(values), *self.stride, length)
-        planes = Planes(_with_room(shape, self._room(cells)), cells)
+        planes = CellPlanes(_with_room(shape, self._room(cells)), cells)
         planes.values[..., math.prod(cells) :] = 0
         dealt = values[:, : gz * sz, : gy * sy, : gx * sx].reshape(-1, gz, sz, gy, sy, gx, sx)
         planes.on_grid()[...] = dealt.transpose(0, 2, 4, 6, 1, 3, 5)
@@ -118,7 +120,7 @@ class PatchGrid:
             planes = self._along(planes, axis, basis.reshape(len(basis), -1, self.stride[axis]).T)
         return planes
 
-    def synthesise(self, planes: Planes) -> Floats:
+    def synthesise(self, planes: CellPlanes) -> Floats:
         """The tapered mean of the patches, in the cells that all their neighbours cover."""
         for axis in (2, 1, 0):
             basis = self.basis(axis) * self.taper(axis)
@@ -152,7 +154,8 @@ class PatchGrid:
 
     def taper(self, axis: int) -> Floats:
         """A Hann window, scaled so that those of overlapping patches add up to 1."""
-        side, cells = self.side[axis], self.overlap[axis]
+        side = self.side[axis]
+        cells = self.overlap[axis]
         if cells == 1:
             return np.ones(side)
         return np.asarray(np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2 * 2 / cells)
@@ -161,13 +164,15 @@ class PatchGrid:
         """How far past the last cell a patch there would read."""
         return int(np.dot(self.overlap, (cells[1] * cells[2], cells[2], 1)))
 
-    def _along(self, planes: Planes, axis: int, weights: Floats) -> Planes:
+    def _along(self, planes: CellPlanes, axis: int, weights: Floats) -> CellPlanes:
         """`weights[i, shift, o]` leads from plane i, that many cells on, to plane o."""
         inputs, shifts, outputs = weights.shape
         if weights.size == 1:
             return planes
-        shape, length = list(planes.values.shape), planes.values.shape[-1]
-        outer, inner = math.prod(shape[: axis + 1]), math.prod(shape[axis + 2 : -1])
+        shape = list(planes.values.shape)
+        length = planes.values.shape[-1]
+        outer = math.prod(shape[: axis + 1])
+        inner = math.prod(shape[axis + 2 : -1])
         shape[axis + 1] = outputs
         target = _with_room(tuple(shape), self._room(planes.cells))
         cell_step = math.prod(planes.cells[axis + 1 :])
@@ -179,7 +184,7 @@ class PatchGrid:
             offsets.ravel(),
             np.arange(offsets.size),
         )
-        return Planes(target, planes.cells)
+        return CellPlanes(target, planes.cells)
 
 
 def mirrored(values: Floats, box: Box, region: Box) -> Floats:
@@ -191,7 +196,7 @@ def mirrored(values: Floats, box: Box, region: Box) -> Floats:
 
 
 def as_planes(columns: Floats) -> Float32s:
-    """(rows, count) as planes, padded with zeros to whole batches."""
+    """Copy (rows, count) into planes, padded with zeros to whole batches."""
     planes = aligned_zeros(len(columns), -(-columns.shape[1] // BATCH) * BATCH)
     planes[:, : columns.shape[1]] = columns
     return planes

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Integers, boxes
+from ...arrays import Floats, Integers, Triple, boxes
 from ...arrays.workers import require_memory
 from ...kernels.filters import padded, smooth
 from ...kernels.simd import LANES, LINE_FLOATS, aligned_zeros, flat_strides, whole_vectors
@@ -31,7 +31,7 @@ class WalkSettings(NamedTuple):
     weights: Literal["adaptive", "paper"]
 
 
-class Outcome(NamedTuple):
+class WalkResult(NamedTuple):
     """A block's result, and how its last pixel's walks ended."""
 
     denoised: Floats
@@ -39,14 +39,20 @@ class Outcome(NamedTuple):
     own_class: int  # which density the first step was drawn from
 
 
-_FLAT_STEP, _THICK_STEP = 3, 2  # the longest, in pixels: with flat patches and with thick ones
+# The longest step, in pixels: with flat patches, and with thick ones.
+_FLAT_STEP = 3
+_THICK_STEP = 2
 _DEGENERATE = 0.8  # resample below this effective share of particles
 # Times the longest step and the root of their number. Few walks stray further than this, and
 # the table of distances ends here; sooner with thick patches, where it grows with the cube.
-_STRAY, _THICK_STRAY = 1.35, 1.15
+_STRAY = 1.35
+_THICK_STRAY = 1.15
 
-_PLANE_TILE, _VOLUME_TILE = (1, 128, 256), (16, 64, 128)  # small, since pixels are slow
-_SECONDS_PER_STEP, _SECONDS_PER_POSITION = 5e-9, 6e-10
+# Small, since pixels are slow.
+_PLANE_TILE = (1, 128, 256)
+_VOLUME_TILE = (16, 64, 128)
+_SECONDS_PER_STEP = 5e-9
+_SECONDS_PER_POSITION = 6e-10
 _SLOW_PIXEL = 1e-4  # seconds; beyond it a subtile is one row, so that a cancel is heard in time
 _CACHED_ENTRIES = 2**18  # of the table; the walks wait for memory if it holds many more
 _FEWEST_ROWS = 4  # or most of the table's work would be on the rows around them
@@ -55,10 +61,13 @@ _TABLE_COPIES = 4  # room for several threads, and for building the tables
 
 
 class WalkFilter(Filter):
+    """Runs a particle filter from each pixel, over a table of patch distances."""
+
     remedy = "use fewer particles or steps, or a smaller step_scale"
 
     def __init__(self, settings: WalkSettings, channel: ChannelInfo) -> None:
-        self.settings, self.colours = settings, channel.colours
+        self.settings = settings
+        self.colours = channel.colours
         self.feature_radii = channel.patch_radii(1)
         published = settings.weights == "paper"
         scale = settings.step_scale or (_THICK_STEP if self.feature_radii[0] else _FLAT_STEP)
@@ -75,7 +84,8 @@ class WalkFilter(Filter):
         self.model = learn(channel, scale, settings.learn_steps)
         self.draws = self.model.draws().astype(np.uint16)
         self.destinations = self._destinations().astype(np.uint32)
-        self.weighting = (published_weighting if published else adaptive_weighting)(
+        make_weighting = published_weighting if published else adaptive_weighting
+        self.weighting = make_weighting(
             channel,
             self.shifts,
             radius=settings.patch_radius,
@@ -126,24 +136,26 @@ class WalkFilter(Filter):
     def apply(self, block: Block) -> Floats:
         return self.run(block, trace=np.empty((0, 2, 0), np.int64)).denoised
 
-    def run(self, block: Block, trace: Integers) -> Outcome:
-        """`trace` is filled as `kernels.walk` says."""
+    def _pixels(self, block: Block, before: Triple, after: Triple) -> Pixels:
+        """What the walks find at each pixel of the block, with these margins."""
+        mean, deviation = local_features(block.values[0], self.feature_radii)
+        means = padded(block.values[0] if self.rules.published else mean, before, after, "constant")
+        classes = np.full(means.shape, kernels.OUTSIDE, np.uint8)
+        origin = np.subtract(boxes.corner(block.box), before).tolist()
+        classes[boxes.relative(block.box, origin)] = self.model.classify(mean, deviation)
+        values = padded(block.values, before, after, "constant")
+        return Pixels(classes.ravel(), means.ravel(), tuple(colour.ravel() for colour in values))
+
+    def run(self, block: Block, trace: Integers) -> WalkResult:
+        """Denoise the block's core, and fill `trace` as `kernels.walk` says."""
         reach = boxes.added(self.window, self.radii)
         # The first patches then begin on a whole vector, and load faster.
         unaligned = block.inner[2].start + self.window[2]
-        margin = (*reach[:2], reach[2] + -unaligned % LANES)
+        before = (*reach[:2], reach[2] + -unaligned % LANES)
         after = (*reach[:2], reach[2] + LANES)
-        origin = np.subtract(boxes.corner(block.box), margin).tolist()
-        guide = padded(smooth(block.values, self.weighting.guide_taps), margin, after, "reflect")
-        mean, deviation = local_features(block.values[0], self.feature_radii)
-        classes = np.full(guide.shape[1:], kernels.OUTSIDE, np.uint8)
-        classes[boxes.relative(block.box, origin)] = self.model.classify(mean, deviation)
-        along_walk = block.values[0] if self.rules.published else mean
-        image = Pixels(
-            classes.ravel(),
-            means=padded(along_walk, margin, after, "constant").ravel(),
-            values=tuple(each.ravel() for each in padded(block.values, margin, after, "constant")),
-        )
+        origin = np.subtract(boxes.corner(block.box), before).tolist()
+        guide = padded(smooth(block.values, self.weighting.guide_taps), before, after, "reflect")
+        image = self._pixels(block, before, after)
         strides = flat_strides(guide)
         moves = Moves(self.draws, self.destinations, offsets=self.shifts @ strides)
         rows = self._subtile_rows()
@@ -155,8 +167,9 @@ class WalkFilter(Filter):
         result = np.empty((self.colours, *boxes.size(block.core)), np.float32)
         for box in boxes.split(block.core, (1, rows, SUBTILE[1])):
             if block.stop[0]:
-                return Outcome(block.values_on(block.core), weights, own_class=0)
-            (z, y, x), size = boxes.corner(box), boxes.size(box)[1:]
+                return WalkResult(block.values_on(block.core), weights, own_class=0)
+            z, y, x = boxes.corner(box)
+            size = boxes.size(box)[1:]
             corner = int(np.subtract((z, y, x), origin) @ strides)
             kernels.tabulate(
                 table,
@@ -183,5 +196,5 @@ class WalkFilter(Filter):
                 trace=trace,
             )
             boxes.crop(result, block.core, box)[...] = part[:, None]
-        last = tuple(side.stop - 1 for side in boxes.relative(block.core, origin))
-        return Outcome(result, weights, own_class=int(classes[last]))
+        last_pixel = np.array([side.stop - 1 for side in block.core]) - origin
+        return WalkResult(result, weights, own_class=int(image.classes[last_pixel @ strides]))

@@ -34,8 +34,9 @@ class Walks:
 
 
 def walks_at(run: FittedRun, pixel: Sequence[int], method: RandomWalks) -> Walks:
-    """`pixel` has an index for each axis but S."""
-    layout, letters = run.layout, run.layout.grey.axes
+    """Trace the walks from `pixel`, which has an index for each axis but S."""
+    layout = run.layout
+    letters = run.layout.grey.axes
     if len(pixel) != len(letters):
         raise ValueError(f"pixel has {len(pixel)} indices; give one for each of {letters}.")
     at = {
@@ -62,9 +63,8 @@ def _trace(fitted: WalkFilter, block: Block, at: dict[str, int], method: RandomW
     lineage = np.arange(method.particles)
     for step in reversed(range(method.steps)):
         lineage = trace[step, PARENT, lineage]
-        for letter, offsets in zip(
-            SPACE, fitted.shifts[trace[step, POSITION, lineage]].T, strict=True
-        ):
+        shifts = fitted.shifts[trace[step, POSITION, lineage]]
+        for letter, offsets in zip(SPACE, shifts.T, strict=True):
             if letter in letters:
                 paths[:, step + 1, letters.index(letter)] += offsets
     reach = np.abs(fitted.model.moves).max(axis=0)

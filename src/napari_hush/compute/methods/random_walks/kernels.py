@@ -21,10 +21,19 @@ from ...kernels.simd.stencils import filter_at
 
 SUBTILE = (16, 64)  # the most rows and columns that share a table
 OUTSIDE = 255  # the class of pixels beyond the image
-# The rows of the particles' state. VALUE and SUMS are followed by one more row for each further
-# colour. Those from INTRA on belong to the whole walk, and are inherited in resampling.
-WEIGHT, DRAW, LOG_SIMILARITY, MEAN, VALUE, INTRA, SIMILARITY, SUMS = 0, 1, 2, 3, 4, 7, 8, 9
-POSITION, PARENT = 0, 1  # the rows of each step in a trace
+# The rows of the particles' state. These belong to the latest step:
+WEIGHT = 0
+DRAW = 1
+LOG_SIMILARITY = 2
+MEAN = 3
+VALUE = 4  # and one more row for each further colour
+# These belong to the whole walk, and are inherited in resampling:
+INTRA = 7  # the sum of the squared differences from the origin's mean
+SIMILARITY = 8
+SUMS = 9  # and one more row for each further colour
+# The rows of each step in a trace.
+POSITION = 0
+PARENT = 1
 
 LEAST_LOG = -30  # of a similarity or a likelihood, so that some particle always keeps a weight
 _LEAST_WEIGHT = 1e-15  # or its square would be subnormal
@@ -32,6 +41,8 @@ _BELOW_END = 0.001  # keeps a draw that is rounded up inside its table
 
 
 class Subtile(NamedTuple):
+    """Where the pixels lie that share a table of patch distances."""
+
     corner: int  # the flat index of its first pixel
     row_stride: int  # of the padded image
     # A pixel's random numbers follow from these, and so not from the tiling.
@@ -49,12 +60,16 @@ class Pixels(NamedTuple):
 
 
 class Moves(NamedTuple):
+    """The tables from which a step is drawn."""
+
     draws: NDArray[np.uint16]  # (class, entry): each move as often as it is probable
     destinations: NDArray[np.uint32]  # (position, move): the next position
     offsets: Offsets  # from a pixel to each position
 
 
 class Rules(NamedTuple):
+    """How long a walk is, and how it is weighed."""
+
     steps: int
     origin: int  # the position of the pixel itself
     own_weight: float  # of the origin in each walk's value
@@ -64,6 +79,8 @@ class Rules(NamedTuple):
 
 
 class Particles(NamedTuple):
+    """The walks of one pixel."""
+
     state: Float32s  # (row, particle), filled up to whole vectors
     positions: NDArray[np.uint32]
     parents: NDArray[np.uint32]  # in the last resampling
@@ -105,6 +122,31 @@ def tabulate(
 
 
 @helper
+def _start(particles: Particles, pixel: int, image: Pixels, rules: Rules) -> None:
+    """Put all particles on `pixel`, with the weight 1. Those that fill a vector get 0."""
+    state = particles.state
+    row = state.shape[1]
+    count = len(particles.positions)
+    particles.positions[:] = rules.origin
+    for m in range(0, row, LANES):
+        store(state, WEIGHT * row + m, if_less(simd.lane_numbers(), count - m, 1, 0))
+        store(state, INTRA * row + m, splat(0))
+        store(state, SIMILARITY * row + m, splat(rules.own_weight))
+        for c in range(len(image.values)):
+            store(state, (SUMS + c) * row + m, splat(rules.own_weight * image.values[c][pixel]))
+
+
+@helper
+def _draw(particles: Particles, key: int, step: int, moves: Moves) -> None:
+    """Give each particle a random entry of the table of moves."""
+    row = particles.state.shape[1]
+    first = step * len(particles.positions)
+    for m in range(0, row, LANES):
+        entry = uniform(key, first + m) * (moves.draws.shape[1] - _BELOW_END)
+        store(particles.state, DRAW * row + m, entry)
+
+
+@helper
 def _step(
     particles: Particles, pixel: int, entry: int, table: Float32s, image: Pixels, moves: Moves
 ) -> None:
@@ -112,15 +154,19 @@ def _step(
 
     `pixel` is the origin's index in the image, and `entry` its index in the table.
     """
-    state, positions, offsets = particles.state, particles.positions, moves.offsets
+    state = particles.state
+    positions = particles.positions
+    offsets = moves.offsets
     for m in range(len(positions)):
         # Indices are unsigned, which spares the test for one from the end.
-        position, draw = positions[m], np.uint32(np.int32(state[DRAW, m]))
+        position = positions[m]
+        draw = np.uint32(np.int32(state[DRAW, m]))
         here = np.uint64(pixel + offsets[position])
         target = moves.destinations[position, moves.draws[image.classes[here], draw]]
         there = np.uint64(pixel + offsets[target])
         if image.classes[there] != OUTSIDE:
-            position, here = target, there
+            position = target
+            here = there
         positions[m] = position
         state[LOG_SIMILARITY, m] = table[position, np.uint64(entry)]
         state[MEAN, m] = image.means[here]
@@ -136,7 +182,8 @@ def _reweigh(
     row = state.shape[1]
     total = squares = splat(0)
     for m in range(0, row, LANES):
-        log, gap = load(state, LOG_SIMILARITY * row + m), load(state, MEAN * row + m) - own_mean
+        log = load(state, LOG_SIMILARITY * row + m)
+        gap = load(state, MEAN * row + m) - own_mean
         intra = fma(gap, gap, load(state, INTRA * row + m))
         store(state, INTRA * row + m, intra)
         similarity = exp2(log)
@@ -161,7 +208,9 @@ def _reweigh_as_published(
 
     They are taken relative to the best, which the normalisation cancels.
     """
-    state, logs, count = particles.state, particles.spare, len(particles.positions)
+    state = particles.state
+    logs = particles.spare
+    count = len(particles.positions)
     best = -np.inf
     for m in range(count):
         distance = -state[LOG_SIMILARITY, m]  # D_sim, up to a factor
@@ -198,12 +247,25 @@ def _resample(particles: Particles, total: float, offset: float) -> None:
     for m in range(count):
         spare[m] = positions[parents[m]]
     for m in range(count):
-        positions[m], state[WEIGHT, m] = int(spare[m]), 1
+        positions[m] = int(spare[m])
+        state[WEIGHT, m] = 1
     for row in range(INTRA, len(state)):
         for m in range(count):
             spare[m] = state[row, parents[m]]
         for m in range(count):
             state[row, m] = spare[m]
+
+
+@helper
+def _weighted_sum(state: Float32s, colour: int) -> float:
+    """The sum over the walks of each one's weight times its value."""
+    row = state.shape[1]
+    total = splat(0)
+    for m in range(0, row, LANES):
+        value = load(state, (SUMS + colour) * row + m) / load(state, SIMILARITY * row + m)
+        total = fma(load(state, WEIGHT * row + m), value, total)
+    weighted: float = simd.lane_sum(total)
+    return weighted
 
 
 @kernel
@@ -225,8 +287,10 @@ def walk(
     particles : scratch space, which is left as the last pixel's walks ended
     trace : (step, POSITION or PARENT, particle) of the last pixel; empty if it is not wanted
     """
-    state, positions, values = particles.state, particles.positions, image.values
-    count, row = len(positions), state.shape[1]
+    state = particles.state
+    count = len(particles.positions)
+    colours = len(image.values)
+    traced = count if len(trace) else 0  # particles
     for y in range(result.shape[1]):
         for x in range(result.shape[2]):
             pixel = subtile.corner + y * subtile.row_stride + x
@@ -235,36 +299,30 @@ def walk(
             # A volume's table strains the cache, so each pixel fetches a share of the next lines.
             for position in range(x % LINE_FLOATS, len(table), LINE_FLOATS):
                 simd.prefetch(table, position * table.shape[1] + entry + LINE_FLOATS)
-            positions[:] = rules.origin
-            for m in range(0, row, LANES):
-                store(state, WEIGHT * row + m, if_less(simd.lane_numbers(), count - m, 1, 0))
-                store(state, INTRA * row + m, splat(0))
-                store(state, SIMILARITY * row + m, splat(rules.own_weight))
-                for c in range(len(values)):
-                    store(state, (SUMS + c) * row + m, splat(rules.own_weight * values[c][pixel]))
+
+            _start(particles, pixel, image, rules)
+            own = image.means[pixel]
             total = float(count)
-            for t in range(rules.steps):
-                for m in range(0, row, LANES):
-                    draw = uniform(key, t * count + m) * (moves.draws.shape[1] - _BELOW_END)
-                    store(state, DRAW * row + m, draw)
+            for step in range(rules.steps):
+                _draw(particles, key, step, moves)
                 _step(particles, pixel, entry, table, image=image, moves=moves)
-                own, per_intra = image.means[pixel], rules.per_intra / (t + 1)
+                per_intra = rules.per_intra / (step + 1)
+                scale = 1 / total
                 if rules.published:
                     total, squares = _reweigh_as_published(
-                        particles, len(values), own, per_intra, 1 / total
+                        particles, colours, own, per_intra, scale
                     )
                 else:
-                    total, squares = _reweigh(state, len(values), own, per_intra, 1 / total)
-                for m in range(count if len(trace) else 0):
-                    trace[t, POSITION, m], trace[t, PARENT, m] = positions[m], m
-                if total * total < rules.fewest * squares and t < rules.steps - 1:
-                    _resample(particles, total, (mix(key, t) + 0.5) / 2**32)
+                    total, squares = _reweigh(state, colours, own, per_intra, scale)
+                for m in range(traced):
+                    trace[step, POSITION, m] = particles.positions[m]
+                    trace[step, PARENT, m] = m
+
+                is_degenerate = total * total < rules.fewest * squares
+                if is_degenerate and step < rules.steps - 1:
+                    _resample(particles, total, offset=(mix(key, step) + 0.5) / 2**32)
                     total = float(count)
-                    for m in range(count if len(trace) else 0):
-                        trace[t, PARENT, m] = particles.parents[m]
-            for c in range(len(values)):
-                estimate = splat(0)
-                for m in range(0, row, LANES):
-                    value = load(state, (SUMS + c) * row + m) / load(state, SIMILARITY * row + m)
-                    estimate = fma(load(state, WEIGHT * row + m), value, estimate)
-                result[c, y, x] = simd.lane_sum(estimate) / total
+                    for m in range(traced):
+                        trace[step, PARENT, m] = particles.parents[m]
+            for colour in range(colours):
+                result[colour, y, x] = _weighted_sum(state, colour) / total

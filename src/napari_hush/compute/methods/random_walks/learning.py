@@ -11,18 +11,27 @@ from ...kernels.filters import smooth
 from ...kernels.simd import flat_strides
 from ..channel_info import ChannelInfo
 
-MEAN_BINS, DEVIATION_BINS = 16, 8  # a class is a pair of bins, and fits a byte
+# A class is a pair of bins, and fits a byte.
+MEAN_BINS = 16
+DEVIATION_BINS = 8
 _SITES = 2**20  # pairs of pixels that are counted
-_ALIKE_MEAN, _ALIKE_DEVIATION = 0.6, 0.2  # the paper's ε1 and ε2, in deviations of the noise
-# Of the Parzen windows that smooth the counts: in pixels over moves, in bins over classes.
-_MOVE_BANDWIDTH, _CLASS_BANDWIDTH = 0.5, 0.7
+# The paper's ε1 and ε2, in deviations of the noise.
+_ALIKE_MEAN = 0.6
+_ALIKE_DEVIATION = 0.2
+# Of the Parzen windows that smooth the counts.
+_MOVE_BANDWIDTH = 0.5  # pixels
+_CLASS_BANDWIDTH = 0.7  # bins
 _PRIOR_MATCHES = 0.1  # in one imagined pair, so that no move is ruled out for want of counts
 _BALL_SLACK = 0.25  # pixels; it rounds off a ball, which would end in single pixels on the axes
 _OFF_TIES = 7e-4  # whole grey levels tie at a bin's edge, where rounding would decide the class
-_LEAST_DRAWS, _DRAWS_PER_MOVE = 256, 8  # entries of a table that resolves a density well enough
+# Entries of a table that resolves a density well enough.
+_LEAST_DRAWS = 256
+_DRAWS_PER_MOVE = 8
 
 
-class Features(NamedTuple):
+class LocalFeatures(NamedTuple):
+    """What the surroundings of each pixel look like."""
+
     mean: Floats
     deviation: Floats  # around that mean
 
@@ -35,21 +44,24 @@ def ball(channel: ChannelInfo, radius: float) -> Shifts:
     return np.asarray(shifts[inside])
 
 
-def local_features(values: Floats, radii: Triple) -> Features:
-    """Over boxes of `radii`; the deviation reaches twice as far."""
+def local_features(values: Floats, radii: Triple) -> LocalFeatures:
+    """Measure the mean and deviation over boxes of `radii`. The deviation reaches twice as far."""
     taps = [np.full(2 * r + 1, 1 / (2 * r + 1)) for r in radii]
     mean = smooth(values, taps)
-    return Features(mean, np.sqrt(smooth(np.square(values - mean), taps)))
+    return LocalFeatures(mean, np.sqrt(smooth(np.square(values - mean), taps)))
 
 
 @dataclass(frozen=True)
 class StepModel:
+    """The probability of each move, for each class of pixel."""
+
     moves: Shifts
     mean_edges: Floats  # between the bins
     deviation_edges: Floats
     densities: Floats  # (classes, moves); each row sums to 1
 
     def classify(self, mean: Floats, deviation: Floats) -> NDArray[np.uint8]:
+        """The class of each pixel, from its local features."""
         rows = sum((mean > edge).view(np.uint8) for edge in self.mean_edges)
         columns = sum((deviation > edge).view(np.uint8) for edge in self.deviation_edges)
         return np.asarray(rows * np.uint8(DEVIATION_BINS) + columns)
@@ -63,7 +75,7 @@ class StepModel:
 
 
 def _bin_edges(values: Floats, bins: int) -> Floats:
-    """Of bins that are equally full."""
+    """The edges between bins that are equally full."""
     if not values.size:
         return np.zeros(bins - 1, "f4")
     return np.asarray(np.quantile(values + _OFF_TIES, np.arange(1, bins) / bins), "f4")
@@ -89,7 +101,8 @@ def learn(channel: ChannelInfo, scale: int, learned: bool) -> StepModel:
         for feature in local_features(channel.crops()[:, 0], channel.patch_radii(1))
     )
     offsets = moves @ flat_strides(mean)
-    mean, deviation = mean.ravel(), deviation.ravel()
+    mean = mean.ravel()
+    deviation = deviation.ravel()
     sites = np.flatnonzero(np.isfinite(deviation))
     if len(sites) * len(moves) > _SITES:
         sites = np.sort(np.random.default_rng(0).choice(sites, _SITES // len(moves)))
@@ -104,7 +117,8 @@ def learn(channel: ChannelInfo, scale: int, learned: bool) -> StepModel:
         seen[:, m] = np.bincount(of_site, np.isfinite(deviation_gap), classes)
     bins = np.indices((MEAN_BINS, DEVIATION_BINS)).reshape(2, -1).T
     over_classes = _parzen(bins, _CLASS_BANDWIDTH)
-    alike, seen = (np.einsum("ab,bm->am", over_classes, counts) for counts in (alike, seen))
+    alike = np.einsum("ab,bm->am", over_classes, alike)
+    seen = np.einsum("ab,bm->am", over_classes, seen)
     shares = (alike + _PRIOR_MATCHES) / (seen + 1)
     densities = np.einsum("cm,nm->cn", shares, _parzen(moves, _MOVE_BANDWIDTH))
     return StepModel(moves, *edges, densities / densities.sum(axis=1, keepdims=True))

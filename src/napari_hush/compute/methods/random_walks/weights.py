@@ -12,8 +12,8 @@ from ..channel_info import ChannelInfo
 from .kernels import LEAST_LOG
 
 
-class Weighting(NamedTuple):
-    """Logarithms are to the base 2, and values in deviations of the noise."""
+class WalkWeighting(NamedTuple):
+    """How a walk is weighed. Logarithms are to the base 2, values in deviations of the noise."""
 
     radii: Triple  # of a patch
     guide_taps: list[Floats]  # they smooth the image whose patches are compared
@@ -24,15 +24,15 @@ class Weighting(NamedTuple):
     per_intra: float  # bits of likelihood that a unit of variance along the walk costs
 
 
-class _Tuning(NamedTuple):
+class _WalkTuning(NamedTuple):
     patch_radius: int
     patch_sigma: float  # in radii of the patch
     sigma_g: float  # in roots of the deviation of the distance between two noisy copies of a patch
 
 
 # Chosen for the mean PSNR over photographs and real fluorescence frames.
-_FLAT_PATCHES = _Tuning(patch_radius=3, patch_sigma=0.6, sigma_g=2.2)
-_THICK_PATCHES = _Tuning(patch_radius=2, patch_sigma=0.55, sigma_g=3.0)
+_FLAT_PATCHES = _WalkTuning(patch_radius=3, patch_sigma=0.6, sigma_g=2.2)
+_THICK_PATCHES = _WalkTuning(patch_radius=2, patch_sigma=0.55, sigma_g=3.0)
 _GUIDE_BLUR = 0.45  # pixels
 _SIGMA_V = 3.0  # deviations of the noise
 _NOISE_DISCOUNT = 1.2  # times the patch distance that the noise alone gives
@@ -46,11 +46,12 @@ _PUBLISHED_SIGMA = 15 / 20  # its σg and σv, over the deviation of its noise
 # origin's patch has the origin's value, where the formula gives 0 / 0.
 _OWN_DISTANCE = 1e-6
 
-_LEAST_SIGMA, _LARGEST_SIGMA = 1e-4, 1e15  # between these, the logarithms fit a float32
+_LEAST_SIGMA = 1e-4
+_LARGEST_SIGMA = 1e15  # between these, the logarithms fit a float32
 
 
 def _bits_per_square(channel: ChannelInfo, given: float | None, automatic: float) -> float:
-    """Of exp(-distance / 2σ²). `given` is in the image's units."""
+    """The base-2 rate at which exp(-distance / 2σ²) falls. `given` is σ in the image's units."""
     sigma = automatic
     if given is not None:
         sigma = min(max(given / channel.unit, _LEAST_SIGMA), _LARGEST_SIGMA)
@@ -64,9 +65,10 @@ def adaptive_weighting(
     radius: int | None,
     sigma_g: float | None,
     sigma_v: float | None,
-) -> Weighting:
-    """Gaussian patches of a lightly smoothed image, less the distance that noise alone gives."""
-    correlation, guide_radii = channel.correlation, channel.patch_radii(1)
+) -> WalkWeighting:
+    """Compare Gaussian patches of a lightly smoothed image, and discount the noise."""
+    correlation = channel.correlation
+    guide_radii = channel.patch_radii(1)
     tuning = _THICK_PATCHES if guide_radii[0] else _FLAT_PATCHES
     radii = channel.patch_radii(tuning.patch_radius if radius is None else radius)
     guide_taps = [
@@ -74,7 +76,8 @@ def adaptive_weighting(
         for spacing, r in zip(channel.spacing, guide_radii, strict=True)
     ]
     patch = [gaussian_taps(tuning.patch_sigma * r, r) for r in radii]
-    variance, guide_correlation = correlation.variance(guide_taps), correlation.filtered(guide_taps)
+    variance = correlation.variance(guide_taps)
+    guide_correlation = correlation.filtered(guide_taps)
     deviation = guide_correlation.relative_deviation(patch) / channel.colours**0.25
     automatic = tuning.sigma_g * math.sqrt(variance * deviation)
     automatic *= 1 + _SIGMA_G_PER_CORRELATION * correlation.between_neighbours**2
@@ -83,7 +86,7 @@ def adaptive_weighting(
     biases = (_NOISE_DISCOUNT * noise * per_distance).astype(np.float32)
     # A walk that returns to its origin finds nothing new.
     biases[~shifts.any(axis=1)] = math.log2(_OWN_WEIGHT)
-    return Weighting(
+    return WalkWeighting(
         radii,
         guide_taps,
         patch=patch_taps(patch, channel.colours, -per_distance),
@@ -101,14 +104,14 @@ def published_weighting(
     radius: int | None,
     sigma_g: float | None,
     sigma_v: float | None,
-) -> Weighting:
-    """Section 4.1: the plain mean of the squared differences between two noisy patches."""
+) -> WalkWeighting:
+    """Compare noisy patches by their plain mean squared difference, as in section 4.1."""
     if radius is None:
         radius = _THICK_PATCHES.patch_radius if channel.patch_radii(1)[0] else _PUBLISHED_RADIUS
     radii = channel.patch_radii(radius)
     patch = [np.full(2 * r + 1, 1 / (2 * r + 1)) for r in radii]
     per_distance = _bits_per_square(channel, sigma_g, _PUBLISHED_SIGMA)
-    return Weighting(
+    return WalkWeighting(
         radii,
         guide_taps=[np.ones(1)] * 3,
         patch=patch_taps(patch, channel.colours, -per_distance),

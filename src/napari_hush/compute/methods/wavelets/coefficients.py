@@ -41,19 +41,22 @@ def descend(
     neighbours: Neighbours,
     sparsity: float,
 ) -> None:
-    """One step for all sites at once. The outermost sites are left out.
+    """Take one step down the energy at all sites at once, except the outermost.
 
     improved, estimate : y after the step and before it, (Z, Y, X) with rows of whole vectors
     observed, spread : w, and the prior's spread at each site
     neighbours, sparsity : the weights of the prior's two terms
     """
     depth, height, width = observed.shape
-    border_z, border_y = neighbours.border_z, neighbours.border_y
+    border_z = neighbours.border_z
+    border_y = neighbours.border_y
     for z in range(border_z, depth - border_z):
-        start, stop = (z * height + border_y) * width, ((z + 1) * height - border_y) * width
+        start = (z * height + border_y) * width
+        stop = ((z + 1) * height - border_y) * width
         for at in range(start, stop, LANES):
             here = load(estimate, at)
-            top, bottom = load(observed, at), sparsity / fma(here, here, load(spread, at)) + 1
+            top = load(observed, at)
+            bottom = sparsity / fma(here, here, load(spread, at)) + 1
             for way in (-1, 1):
                 top, bottom = _pull(load(estimate, at + way), here, neighbours.along_x, top, bottom)
                 for k in range(len(neighbours.offsets)):

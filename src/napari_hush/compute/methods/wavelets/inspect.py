@@ -14,7 +14,7 @@ from ...kernels.atrous import Direction, Field
 from ..extras import Extra, ExtraImage, FittedRun
 from ..filters import Block, Filter
 from .filter import BandKey, WaveletFilter
-from .rules import MASK_RULES, Outcome
+from .rules import MASK_RULES, ShrunkBand
 
 EXTRAS = (
     Extra(
@@ -54,10 +54,12 @@ class WaveletBands:
 
 
 def collect_bands(run: FittedRun, rule: str) -> WaveletBands:
+    """Run the fitted filters again, and keep every band."""
     keys = [key for each in run.filters if isinstance(each, WaveletFilter) for key in each.bands]
     if not keys:
         raise ValueError("image has no noise to remove, so it has no masks; give noise a value.")
-    directions, grey = sorted({direction for _, direction in keys}), run.layout.grey
+    directions = sorted({direction for _, direction in keys})
+    grey = run.layout.grey
     shape = (max(keys)[0] + 1, len(directions), *grey.shape)
     needed = _BYTES_PER_COEFFICIENT * math.prod(shape)
     workers.require_memory(needed, "Keeping every band", "crop the image")
@@ -74,11 +76,13 @@ def collect_bands(run: FittedRun, rule: str) -> WaveletBands:
         assert isinstance(fitted, WaveletFilter)
         tile = block.core
 
-        def watch(level: int, direction: Direction, field: Field, outcome: Outcome) -> None:
+        def watch(level: int, direction: Direction, field: Field, outcome: ShrunkBand) -> None:
             band = fitted.bands[BandKey(level, direction)]
-            w, estimate = field.crop(tile), Field(outcome.estimate, field.box).crop(tile)
+            w = field.crop(tile)
+            estimate = Field(outcome.estimate, field.box).crop(tile)
             factor = np.divide(estimate, w, out=np.zeros_like(w), where=w != 0)
-            measure, kept = w, factor > 0.5
+            measure = w
+            kept = factor > 0.5
             if rule in MASK_RULES:
                 assert outcome.measure is not None and outcome.labels is not None
                 measure = Field(outcome.measure, field.box).crop(tile)
@@ -99,7 +103,7 @@ def collect_bands(run: FittedRun, rule: str) -> WaveletBands:
 
 
 def band_images(names: Collection[str], run: FittedRun, rule: str) -> list[ExtraImage]:
-    """The `EXTRAS` that are named."""
+    """Make the images of those `EXTRAS` that are named."""
     bands = collect_bands(run, rule)
     image = functools.partial(
         ExtraImage,

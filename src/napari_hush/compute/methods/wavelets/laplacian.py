@@ -15,22 +15,25 @@ _LEAST_VARIANCE = 1e-3  # a band of pure noise may measure less than none
 
 
 class LaplacianPrior(NamedTuple):
-    """The density exp(-|y / scale|**shape)."""
+    """The generalised Laplacian density exp(-|y / scale|**shape)."""
 
     scale: float
     shape: float
 
 
 def _moment(order: int, shape: float) -> float:
-    """Of the prior with a scale of 1."""
+    """An absolute moment of the prior with a scale of 1."""
     return math.gamma((order + 1) / shape) / math.gamma(1 / shape)
 
 
 def fit_prior(coefficients: Floats) -> LaplacianPrior:
-    """From the moments of y plus unit noise; with no coefficients, a plain Laplacian."""
-    squares = np.square(coefficients, dtype=float)
-    variance = max(float(squares.mean()) - 1, _LEAST_VARIANCE) if squares.size else 1.0
-    fourth = float(np.square(squares).mean()) - 6 * variance - 3 if squares.size else 6.0
+    """Fit the prior to the moments of coefficients that hold unit noise."""
+    variance = 1.0
+    fourth = 6.0  # without any coefficients, those of a plain Laplacian
+    if coefficients.size:
+        squares = np.square(coefficients, dtype=float)
+        variance = max(float(squares.mean()) - 1, _LEAST_VARIANCE)
+        fourth = float(np.square(squares).mean()) - 6 * variance - 3
     kurtoses = [_moment(4, shape) / _moment(2, shape) ** 2 for shape in _SHAPES]
     shape = float(np.interp(fourth / variance**2, kurtoses, _SHAPES))
     return LaplacianPrior(math.sqrt(variance / _moment(2, shape)), shape)

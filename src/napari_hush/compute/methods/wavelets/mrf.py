@@ -24,21 +24,21 @@ from .neighbours import Votes
 SWEEP_REACH = (2, 2, 4)
 SWEEP_REACH_3D = (2, 4, 8)
 CERTAIN = 90.0  # bits of evidence that no neighbourhood outvotes
-LEAST_MARGIN = 1e-6  # from either end of the doubtful range; it keeps their ratio finite
+LEAST_MARGIN = 1e-6  # from either end of the transition; it keeps their ratio finite
 _LEAST_ODDS = -60  # bits; a smaller factor would make coefficients subnormal
 _HALF_DRAW = 2.0**-25  # half the gap between random numbers, so that none is 0
 
 
 class Likelihood(NamedTuple):
-    """Of (5.12)."""
+    """How a coefficient's significance becomes evidence for its label: equation (5.12)."""
 
     threshold: float  # T, in the units of the significance m
     alpha: np.float32  # the steepness
-    delta: np.float32  # half the width of the doubtful range, as a share of T
+    delta: np.float32  # half the width of the transition, as a share of T
 
 
 class MaskField(NamedTuple):
-    """The arrays may be rings that hold only the latest planes or rows of a band."""
+    """A band's labels and evidence. The arrays may be rings of the latest planes or rows."""
 
     labels: Float32s
     evidence: Float32s  # in bits
@@ -48,6 +48,8 @@ class MaskField(NamedTuple):
 
 
 class Sweeps(NamedTuple):
+    """The schedule of the search for a mask."""
+
     temperatures: Float32s  # 0 for iterated conditional modes
     keys: Integers  # of each one's random numbers
     corner: Triple  # where the band starts in the image, which decides classes and random numbers
@@ -62,10 +64,12 @@ def _row(mask: MaskField, z: int, y: int) -> int:
 
 @helper
 def _weigh_row(mask: MaskField, at: int, measure: Float32s, first: int, rule: Likelihood) -> None:
-    low, high = splat(1 - rule.delta), splat(1 + rule.delta)
+    low = splat(1 - rule.delta)
+    high = splat(1 + rule.delta)
     for x in range(0, measure.shape[2], LANES):
         m = abs(load(measure, first + x)) * (1 / rule.threshold)
-        rise, room = m - low, high - m
+        rise = m - low
+        room = high - m
         bits = log2(maximum(rise, LEAST_MARGIN) / maximum(room, LEAST_MARGIN)) * rule.alpha
         store(mask.evidence, at + x, if_less(0, rise, if_less(0, room, bits, CERTAIN), -CERTAIN))
         store(mask.labels, at + x, if_less(1, m, 1, -1))
@@ -79,7 +83,9 @@ def _column(
 
     `rows` are the starts of a row and the two around it; `planes` lead from those along Z.
     """
-    above, own, below = rows[0] + x, rows[1] + x, rows[2] + x
+    above = rows[0] + x
+    own = rows[1] + x
+    below = rows[2] + x
     along_y = load(labels, above) + load(labels, below)
     if not votes.border_z:
         return along_y * votes.y, along_y * votes.yx
@@ -94,13 +100,16 @@ def _column(
 @helper
 def _other_rows(mask: MaskField, z: int, y: int, votes: Votes) -> int:
     """Put a row's evidence plus the other rows' votes into `mask.odds`; gives the row's start."""
-    labels, at, width = mask.labels, _row(mask, z, y), mask.labels.shape[2]
+    labels = mask.labels
+    at = _row(mask, z, y)
+    width = mask.labels.shape[2]
     rows = _row(mask, z, y - votes.border_y), at, _row(mask, z, y + votes.border_y)
     planes = _row(mask, z - 1, y) - at, _row(mask, z + 1, y) - at
     before = outside = splat(-2 * (votes.yx + votes.zx))
     straight, slanted = _column(labels, 0, rows, planes, votes)
     for x in range(0, width, LANES):
-        odds, after = straight + load(mask.evidence, at + x), outside
+        odds = straight + load(mask.evidence, at + x)
+        after = outside
         if x + LANES < width:
             straight, after = _column(labels, x + LANES, rows, planes, votes)
         store(mask.odds, x, odds + beside(before, slanted, after))
@@ -111,14 +120,16 @@ def _other_rows(mask: MaskField, z: int, y: int, votes: Votes) -> int:
 
 @helper
 def _update_row(mask: MaskField, z: int, y: int, votes: Votes, sweeps: Sweeps, sweep: int) -> None:
-    labels, width = mask.labels, mask.labels.shape[2]
+    labels = mask.labels
+    width = mask.labels.shape[2]
     at = _other_rows(mask, z, y, votes)
     corner = sweeps.corner
     temperature = sweeps.temperatures[sweep]
     key = mix(mix(sweeps.keys[sweep], corner[0] + z), corner[1] + y)
     for parity in range(2):
         waits = alternating(corner[2] + parity)
-        before, label = splat(-1), load(labels, at)
+        before = splat(-1)
+        label = load(labels, at)
         for x in range(0, width, LANES):
             after = load(labels, at + x + LANES) if x + LANES < width else splat(-1)
             # What a flip adds to the energy.
@@ -135,9 +146,12 @@ def _shrink_row(
     estimate: Float32s, w: Float32s, mask: MaskField, z: int, y: int, votes: Votes
 ) -> None:
     """Scale by q of (5.11): the probability of the label 1, given the neighbours."""
-    labels, width = mask.labels, w.shape[2]
-    at, first = _other_rows(mask, z, y, votes), (z * w.shape[1] + y) * width
-    before, label = splat(-1), load(labels, at)
+    labels = mask.labels
+    width = w.shape[2]
+    at = _other_rows(mask, z, y, votes)
+    first = (z * w.shape[1] + y) * width
+    before = splat(-1)
+    label = load(labels, at)
     for x in range(0, width, LANES):
         after = load(labels, at + x + LANES) if x + LANES < width else splat(-1)
         odds = fma(beside(before, label, after), votes.x, load(mask.odds, x))
@@ -147,7 +161,7 @@ def _shrink_row(
 
 @kernel
 def weigh_evidence(mask: MaskField, measure: Float32s, likelihood: Likelihood) -> None:
-    """What each coefficient says for itself, by its `measure` m and the `likelihood`.
+    """Find what each coefficient says for itself, by its `measure` m and the `likelihood`.
 
     mask : gets alpha * log2(xi) of (5.12), and the label 1 where m exceeds the threshold
     """
@@ -159,7 +173,9 @@ def weigh_evidence(mask: MaskField, measure: Float32s, likelihood: Likelihood) -
 def sweep(mask: MaskField, votes: Votes, sweeps: Sweeps, number: int) -> None:
     """Update the whole `mask` with one of the `sweeps`, by its `number`. `votes` are in bits."""
     depth, height, _ = mask.labels.shape
-    border_z, border_y, corner = votes.border_z, votes.border_y, sweeps.corner
+    border_z = votes.border_z
+    border_y = votes.border_y
+    corner = sweeps.corner
     for parities in range(4):
         first_z = border_z + (corner[0] + border_z + parities // 2) % 2
         first_y = border_y + (corner[1] + border_y + parities) % 2
@@ -173,6 +189,43 @@ def layers_in_use(sweeps: int) -> int:
     return 2 * sweeps + 3
 
 
+@helper
+def _weigh_layer(
+    mask: MaskField, plane: int, layer: int, measure: Float32s, likelihood: Likelihood, thick: bool
+) -> None:
+    """`_weigh_row` for all of the plane `layer` if `thick`, or else for that row of `plane`."""
+    _, height, width = measure.shape
+    z = layer if thick else plane
+    for y in range(height) if thick else range(layer, layer + 1):
+        _weigh_row(mask, _row(mask, z, y), measure, (z * height + y) * width, likelihood)
+
+
+@helper
+def _update_layer(
+    mask: MaskField, plane: int, layer: int, height: int, votes: Votes, sweeps: Sweeps, sweep: int
+) -> None:
+    """`_update_row` for a layer. In a plane, each even row goes before the odd one above it."""
+    thick = votes.border_z > 0
+    z = layer if thick else plane
+    first_even = sweeps.corner[1] % 2
+    for turn in range(height + 2 if thick else 1):
+        y = first_even + turn - 2 * (turn % 2) if thick else layer
+        if votes.border_y <= y < height - votes.border_y:
+            _update_row(mask, z, y, votes, sweeps, sweep)
+
+
+@helper
+def _shrink_layer(
+    estimate: Float32s, w: Float32s, mask: MaskField, plane: int, layer: int, votes: Votes
+) -> None:
+    """`_shrink_row` for a layer."""
+    thick = votes.border_z > 0
+    z = layer if thick else plane
+    inner_rows = range(votes.border_y, w.shape[1] - votes.border_y)
+    for y in inner_rows if thick else range(layer, layer + 1):
+        _shrink_row(estimate, w, mask, z, y, votes)
+
+
 @kernel
 def shrink(
     estimate: Float32s,
@@ -183,7 +236,7 @@ def shrink(
     votes: Votes,
     sweeps: Sweeps,
 ) -> None:
-    """`weigh_evidence`, each `sweep` and the shrinkage, in one pass through the band.
+    """Do `weigh_evidence`, each `sweep` and the shrinkage in one pass through the band.
 
     Each step trails the one before it by two layers, which are planes if `votes` couple those
     and rows otherwise. So it finds them in the cache, with the same labels as after a whole pass.
@@ -191,25 +244,22 @@ def shrink(
     estimate : gets the shrunken `w`, and may be that; the outermost layers are left out
     measure, mask, likelihood, sweeps : as for those kernels
     """
-    depth, height, width = w.shape
-    thick, count = votes.border_z > 0, len(sweeps.keys)
-    layers, border = (depth, votes.border_z) if thick else (height, votes.border_y)
-    origin, first_even = sweeps.corner[0 if thick else 1], sweeps.corner[1] % 2
+    depth, height, _ = w.shape
+    count = len(sweeps.keys)
+    thick = votes.border_z > 0
+    layers = depth if thick else height
+    border = votes.border_z if thick else votes.border_y
+    origin = sweeps.corner[0 if thick else 1]
     for plane in range(1 if thick else depth):
         for front in range(layers + 2 * count + 1):
-            for j in range((height if thick else 1) if front < layers else 0):
-                z, y = (front, j) if thick else (plane, front)
-                _weigh_row(mask, _row(mask, z, y), measure, (z * height + y) * width, likelihood)
-            # For each sweep an even layer, and then the odd one before it; likewise its rows.
-            for lag in range(2 * count if (origin + front) % 2 else 0):
-                layer = front - 1 - lag
-                for j in range(height + 2 if thick else 1):
-                    z, y = (layer, first_even + j - 2 * (j % 2)) if thick else (plane, layer)
-                    inside = votes.border_y <= y < height - votes.border_y
-                    if inside and border <= layer < layers - border:
-                        _update_row(mask, z, y, votes, sweeps, lag // 2)
-            layer = front - 1 - 2 * count
-            for j in range(height - 2 * votes.border_y if thick else 1):
-                z, y = (layer, votes.border_y + j) if thick else (plane, layer)
-                if border <= layer < layers - border:
-                    _shrink_row(estimate, w, mask, z, y, votes)
+            if front < layers:
+                _weigh_layer(mask, plane, front, measure, likelihood, thick)
+            if (origin + front) % 2:
+                # For each sweep an even layer, and then the odd one before it.
+                for lag in range(2 * count):
+                    layer = front - 1 - lag
+                    if border <= layer < layers - border:
+                        _update_layer(mask, plane, layer, height, votes, sweeps, lag // 2)
+            settled = front - 1 - 2 * count
+            if border <= settled < layers - border:
+                _shrink_layer(estimate, w, mask, plane, settled, votes)

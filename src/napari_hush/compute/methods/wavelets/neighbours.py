@@ -74,7 +74,7 @@ def couplings(
 
 
 def neighbour_table(weights: Couplings, shape: Triple, factor: float) -> Neighbours:
-    """`weights` times `factor`, for an array of `shape`."""
+    """Lay out `weights` times `factor` as flat offsets in an array of `shape`."""
     others = [shift for shift in weights if shift[:2] > (0, 0)]
     return Neighbours(
         offsets=np.array([(z * shape[1] + y) * shape[2] + x for z, y, x in others], np.int64),
@@ -86,7 +86,7 @@ def neighbour_table(weights: Couplings, shape: Triple, factor: float) -> Neighbo
 
 
 def vote_table(weights: Couplings, factor: float) -> Votes:
-    """`weights` times `factor`. They do not change if an axis is reversed."""
+    """Sort `weights` times `factor` by axes. They do not change if an axis is reversed."""
     shifts = (0, 0, 1), (0, 1, 0), (1, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 0)
     x, y, z, yx, zx, zy = (np.float32(weights.get(shift, 0) * factor) for shift in shifts)
     border_z, border_y = (int(any(shift[axis] for shift in weights)) for axis in range(2))

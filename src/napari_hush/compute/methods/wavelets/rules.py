@@ -17,8 +17,12 @@ _BITS = math.log2(math.e)
 _TINY = 1e-20  # in place of a divisor of zero
 
 # Conditional modes settle almost at once. Sampling needs longer, and an average or a descent most.
-_ICM_SWEEPS, _SAMPLER_SWEEPS, _ESTIMATE_SWEEPS = 2, 10, 12
-_HOTTEST, _COLDEST = 1.5, 0.05  # annealing starts freer than the posterior and ends frozen
+_ICM_SWEEPS = 2
+_SAMPLER_SWEEPS = 10
+_ESTIMATE_SWEEPS = 12
+# Annealing starts freer than the posterior and ends frozen.
+_HOTTEST = 1.5
+_COLDEST = 0.05
 
 # Of the "ratio" measure, in deviations of the band's noise.
 _NOISE_MAGNITUDE = 0.8  # the mean of |noise|
@@ -39,7 +43,7 @@ class Band:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ShrunkBand:
     """A band's new coefficients, and how they came about."""
 
     estimate: Floats
@@ -53,6 +57,7 @@ def _bordered(shape: Triple) -> Floats:
 
 
 def sweep_count(settings: WaveletSettings) -> int:
+    """The number of passes over a band: as set, or what the rule and the optimiser need."""
     if settings.sweeps is not None:
         return settings.sweeps
     if settings.rule in ("marginal", "map"):
@@ -63,13 +68,14 @@ def sweep_count(settings: WaveletSettings) -> int:
 def reach(settings: WaveletSettings, active: ActiveAxes) -> Triple:
     """How far, in coefficients, the outcome at one site depends on others."""
     if settings.rule == "map":
-        return tuple(sweep_count(settings) * used for used in active)
+        return tuple(sweep_count(settings) if used else 0 for used in active)
     if settings.rule not in MASK_RULES:
         return (0, 0, 0)
     per_sweep = mrf.SWEEP_REACH_3D if active[0] else mrf.SWEEP_REACH
     rest = 2 if settings.significance == "ratio" else 1  # the last vote, and the cone's mean
+    count = sweep_count(settings)
     return tuple(
-        (r * sweep_count(settings) + rest) * a for r, a in zip(per_sweep, active, strict=True)
+        step * count + rest if used else 0 for step, used in zip(per_sweep, active, strict=True)
     )
 
 
@@ -105,7 +111,7 @@ def _significance(
 
 
 def _temperatures(settings: WaveletSettings) -> Floats:
-    """Of each sweep. At 1 the posterior itself is sampled."""
+    """The temperature of each sweep. At 1 the posterior itself is sampled."""
     count = sweep_count(settings)
     if settings.rule == "marginal" or settings.optimiser == "metropolis":
         return np.ones(count)
@@ -115,16 +121,26 @@ def _temperatures(settings: WaveletSettings) -> Floats:
 
 
 def _mask_field(shape: Triple, votes: Votes, layers: int | None) -> mrf.MaskField:
-    """For a whole band, or a ring of at least that many `layers`."""
-    (depth, height, width), wrap_z, wrap_y = shape, -1, -1
+    """Allocate for a whole band, or for a ring of at least that many `layers`."""
+    depth, height, width = shape
+    wrap_z = wrap_y = -1
     if layers is not None:
         ring = 1 << (layers - 1).bit_length()
         if votes.border_z:
-            depth, wrap_z = min(ring, depth), ring - 1
+            depth = min(ring, depth)
+            wrap_z = ring - 1
         else:
-            depth, height, wrap_z, wrap_y = 1, min(ring, height), 0, ring - 1
-    labels, evidence = aligned_empty(depth, height, width), aligned_empty(depth, height, width)
-    return mrf.MaskField(labels, evidence, wrap_z, wrap_y, odds=aligned_empty(width))
+            depth = 1
+            wrap_z = 0
+            height = min(ring, height)
+            wrap_y = ring - 1
+    return mrf.MaskField(
+        labels=aligned_empty(depth, height, width),
+        evidence=aligned_empty(depth, height, width),
+        wrap_z=wrap_z,
+        wrap_y=wrap_y,
+        odds=aligned_empty(width),
+    )
 
 
 def _by_mask(
@@ -134,21 +150,23 @@ def _by_mask(
     measure: Floats,
     corner: Triple,
     in_place: bool,
-) -> Outcome:
+) -> ShrunkBand:
     likelihood = mrf.Likelihood(
         threshold=max(band.threshold * band.deviation, _TINY),
         alpha=np.float32(settings.alpha),
         delta=np.float32(settings.delta),
     )
-    votes, count = vote_table(band.couplings, settings.beta * _BITS), sweep_count(settings)
+    votes = vote_table(band.couplings, settings.beta * _BITS)
+    count = sweep_count(settings)
     keys = np.array([hash((settings.seed, band.number, i)) % 2**32 for i in range(count)], np.int64)
     sweeps = mrf.Sweeps(_temperatures(settings).astype(np.float32), keys, corner)
     if settings.rule == "shrink":
         mask = _mask_field(w.shape, votes, mrf.layers_in_use(count) if in_place else None)
         estimate = w if in_place else aligned_zeros(*w.shape)
         mrf.shrink(estimate, w, measure, mask, likelihood, votes, sweeps)
-        return Outcome(estimate) if in_place else Outcome(estimate, measure, mask.labels)
-    mask, factor = _mask_field(w.shape, votes, None), aligned_zeros(*w.shape)
+        return ShrunkBand(estimate) if in_place else ShrunkBand(estimate, measure, mask.labels)
+    mask = _mask_field(w.shape, votes, None)
+    factor = aligned_zeros(*w.shape)
     mrf.weigh_evidence(mask, measure, likelihood)
     labels = mask.labels
     for number in range(count):
@@ -160,16 +178,18 @@ def _by_mask(
     else:
         labels = factor - 0.5
     factor *= w
-    return Outcome(factor, measure, labels)
+    return ShrunkBand(factor, measure, labels)
 
 
 def _by_map(settings: WaveletSettings, band: Band, w: Floats, parent: Floats | None) -> Floats:
-    observed, spread = aligned_zeros(*w.shape), aligned_zeros(*w.shape)
+    observed = aligned_zeros(*w.shape)
+    spread = aligned_zeros(*w.shape)
     np.divide(w, band.deviation, out=observed)
     spread += coefficients.LEAST_SPREAD
     if parent is not None and band.parent_deviation is not None:
         spread += np.square(parent * (coefficients.INHERITED / band.parent_deviation))
-    estimate, improved = _bordered(w.shape), _bordered(w.shape)
+    estimate = _bordered(w.shape)
+    improved = _bordered(w.shape)
     estimate[...] = improved[...] = observed
     neighbours = neighbour_table(band.couplings, w.shape, settings.beta * coefficients.COUPLING)
     sparsity = coefficients.SPARSITY * band.threshold
@@ -187,7 +207,7 @@ def apply_rule(
     parent: Floats | None,
     corner: Triple,
     in_place: bool = False,
-) -> Outcome:
+) -> ShrunkBand:
     """Shrink the coefficients `w`, which start at `corner` of the image.
 
     `parent` is the coarser level's band: its estimate for the "map" rule, else as observed.
@@ -197,8 +217,9 @@ def apply_rule(
         measure = _significance(settings, band, w, parent)
         return _by_mask(settings, band, w, measure, corner, in_place)
     if settings.rule == "map":
-        return Outcome(_by_map(settings, band, w, parent))
-    size, threshold = np.abs(w) / band.deviation, band.threshold
+        return ShrunkBand(_by_map(settings, band, w, parent))
+    size = np.abs(w) / band.deviation
+    threshold = band.threshold
     factor: Floats | Mask
     if band.map_factors is not None:
         factor = np.interp(size, laplacian.MAGNITUDES, band.map_factors, right=1)
@@ -206,12 +227,13 @@ def apply_rule(
         factor = size > threshold
     else:
         factor = np.maximum(size - threshold, 0) / np.maximum(size, _TINY)
-    return Outcome(np.multiply(w, factor, out=aligned_empty(*w.shape), casting="unsafe"))
+    return ShrunkBand(np.multiply(w, factor, out=aligned_empty(*w.shape), casting="unsafe"))
 
 
 def shrinkage_curve(settings: WaveletSettings, measure: Floats, votes: float) -> Floats:
     """The factor q of (5.11) against m / T, where the neighbours' labels sum to `votes`."""
-    rise, room = measure - (1 - settings.delta), (1 + settings.delta) - measure
+    rise = measure - (1 - settings.delta)
+    room = (1 + settings.delta) - measure
     ratio = np.maximum(rise, mrf.LEAST_MARGIN) / np.maximum(room, mrf.LEAST_MARGIN)
     odds = settings.alpha * np.log(ratio) + settings.beta * votes
     return np.where(rise <= 0, 0, np.where(room <= 0, 1, (1 + np.tanh(odds / 2)) / 2))

@@ -14,6 +14,8 @@ Optimiser = Literal["icm", "metropolis", "annealing"]
 
 @dataclass(frozen=True, kw_only=True)
 class WaveletSettings:
+    """The parameters of `WaveletMRF`, kept apart so that its filter can import them."""
+
     beta: float = parameter(
         0.35,
         "Smooth flat areas",
@@ -65,7 +67,7 @@ class WaveletSettings:
     delta: float = parameter(
         1.0,
         "Transition",
-        "Half the width of the doubtful range around T, as a share of T (δ).",
+        "Half the width of the uncertain range around T, as a share of T (δ).",
         high=1,
     )
     levels: int | None = parameter(None, "Levels", "How many scales are filtered.", low=1, high=7)

@@ -20,7 +20,7 @@ KIND = "hot pixels"
 
 
 def interpolate(frame: Float32s, bad: Integers) -> Replacement | None:
-    """`bad` holds flat indices. A pixel with nothing good near it is left out."""
+    """Fill in the pixels at the flat indices `bad`, except those with nothing good near them."""
     bad = bad[np.isfinite(frame.ravel()[bad])]
     if not len(bad):
         return None
@@ -93,10 +93,10 @@ class _Judged(NamedTuple):
     spikes: Spikes
     sign: int
     bad: Mask
-    doubtful: Mask  # evident, but for the company they keep
+    uncertain: Mask  # evident, but for the company they keep
 
 
-def _judge(frame: Float32s, *, wary: bool, insist: bool) -> list[_Judged]:
+def _judge(frame: Float32s, *, cautious: bool, insist: bool) -> list[_Judged]:
     """The spikes that point up, and those that point down."""
     tails = measure_tails(frame, crowded=insist)
     if tails is None or (tails.is_unbounded and not insist):
@@ -106,7 +106,7 @@ def _judge(frame: Float32s, *, wary: bool, insist: bool) -> list[_Judged]:
         spikes = _without_lettering(find_spikes(frame, tails.levels, deviations, sign), frame)
         evident = _EVIDENT.met_by(spikes)
         count = int(evident.sum())
-        if not insist and (wary or _count_soft(spikes) > count or _are_gathered(spikes, frame)):
+        if not insist and (cautious or _count_soft(spikes) > count or _are_gathered(spikes, frame)):
             bad = _extreme(spikes)
         elif count >= (1 if insist else max(_MANY * frame.size, _FEWEST_FOR_MANY)):
             bad = evident | _LIKELY.met_by(spikes)
@@ -168,12 +168,14 @@ def _bad_pixels(judged: list[_Judged]) -> Integers:
 
 @dataclass(frozen=True, eq=False)
 class HotPixels:
+    """Replaces the pixels that are always bad, and finds each frame's own spikes."""
+
     fixed: Integers  # flat indices of the pixels that are bad in every frame
-    wary: bool  # whether the specimen has spikes of its own
+    cautious: bool  # whether the specimen has spikes of its own
     insist: bool
 
     def fit(self, frame: Float32s) -> Replacement | None:
-        judged = _judge(frame, wary=self.wary, insist=self.insist)
+        judged = _judge(frame, cautious=self.cautious, insist=self.insist)
         return interpolate(frame, np.concatenate([self.fixed, _bad_pixels(judged)]))
 
 
@@ -196,10 +198,10 @@ def _fixed_pixels(sample: FrameSample, judged: list[list[_Judged]], insist: bool
         return_counts=True,
     )
     suspects = [places[2 * votes > count]]
-    for spikes, _, bad, _ in (
-        _judge(sample.mean(), wary=False, insist=insist) if sample.whole else ()
-    ):
-        suspects.append(spikes.pixels(bad & (spikes.height > _LEAST_FIXED_HEIGHT * count**0.5)))
+    if sample.whole:
+        least_height = _LEAST_FIXED_HEIGHT * count**0.5
+        for spikes, _, bad, _ in _judge(sample.mean(), cautious=False, insist=insist):
+            suspects.append(spikes.pixels(bad & (spikes.height > least_height)))
     places = np.unique(np.concatenate(suspects))
     excess = np.stack([_excess(frame, places) for frame in sample.frames], axis=1)
     usual = excess.mean(axis=1, keepdims=True)
@@ -213,23 +215,24 @@ def _spikes_linger(sample: FrameSample, judged: list[list[_Judged]], fixed: Inte
     """Whether spikes that are not fixed show in the next frame too, as no cosmic ray does."""
     lingering = []
     for i, of_frame in enumerate(judged):
-        if i ^ 1 < len(sample.frames):
-            for spikes, sign, bad, doubtful in of_frame:
-                passing = (bad | doubtful) & ~np.isin(spikes.peaks, fixed)
-                there = sign * _excess(sample.frames[i ^ 1], spikes.peaks[passing])
+        partner = i ^ 1  # the frames come in consecutive pairs
+        if partner < len(sample.frames):
+            for spikes, sign, bad, uncertain in of_frame:
+                passing = (bad | uncertain) & ~np.isin(spikes.peaks, fixed)
+                there = sign * _excess(sample.frames[partner], spikes.peaks[passing])
                 lingering += list(there > 0.3 * spikes.excess[passing])
     return len(lingering) >= _FEWEST_FOR_MANY and bool(np.mean(lingering) > 0.5)
 
 
 def examine(sample: FrameSample, *, insist: bool) -> Verdict:
-    """There is always a repair, since a cosmic ray can strike a frame that was not examined."""
-    judged = [_judge(frame, wary=False, insist=insist) for frame in sample.frames]
+    """Look for hot pixels. There is always a repair, as a cosmic ray can strike any other frame."""
+    judged = [_judge(frame, cautious=False, insist=insist) for frame in sample.frames]
     fixed = _fixed_pixels(sample, judged, insist)
-    doubtful = sum(int(each.doubtful.sum()) for of_frame in judged for each in of_frame)
+    uncertain = sum(int(each.uncertain.sum()) for of_frame in judged for each in of_frame)
     bad = sum(int(each.bad.sum()) for of_frame in judged for each in of_frame)
-    wary = not insist and (doubtful > bad or _spikes_linger(sample, judged, fixed))
-    if wary:
-        doubtful += bad
+    cautious = not insist and (uncertain > bad or _spikes_linger(sample, judged, fixed))
+    if cautious:
+        uncertain += bad
         judged = [
             [each._replace(bad=_extreme(each.spikes)) for each in of_frame] for of_frame in judged
         ]
@@ -240,17 +243,20 @@ def examine(sample: FrameSample, *, insist: bool) -> Verdict:
     defects = []
     if any(fits):
         defects.append(defect(len(fixed), [len(fit.values) if fit else 0 for fit in fits]))
-    elif doubtful >= _FEWEST_FOR_MANY * len(judged):
+    elif uncertain >= _FEWEST_FOR_MANY * len(judged):
         text = "sharp points, in a specimen that has such points of its own"
         defects.append(Defect(KIND, text, certain=False))
-    return Verdict(HotPixels(fixed, wary, insist), tuple(defects), fits)
+    return Verdict(HotPixels(fixed, cautious, insist), tuple(defects), fits)
 
 
 def defect(fixed: int, counts: Collection[int]) -> Defect:
-    """`counts` holds the bad pixels of each frame, with the `fixed` ones."""
+    """Describe hot pixels, from the `counts` in each frame, which include the `fixed` ones."""
     if len(counts) == 1:
         return Defect(KIND, counted(sum(counts), "pixel"))
-    parts = [f"{counted(fixed, 'pixel')} in every frame"] if fixed else []
+    parts = []
+    if fixed:
+        parts.append(f"{counted(fixed, 'pixel')} in every frame")
     if passing := sum(max(count - fixed, 0) for count in counts):
-        parts.append(f"{passing:,}{' more' if fixed else ''} in single frames of {len(counts):,}")
+        more = " more" if fixed else ""
+        parts.append(f"{passing:,}{more} in single frames of {len(counts):,}")
     return Defect(KIND, ", and ".join(parts))

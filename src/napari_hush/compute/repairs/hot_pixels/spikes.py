@@ -37,6 +37,7 @@ class Spikes(NamedTuple):
     owners: Integers  # the spike that each member belongs to
 
     def pixels(self, chosen: Mask) -> Integers:
+        """The flat indices of the members of the `chosen` spikes."""
         return self.members[chosen[self.owners]]
 
 
@@ -50,13 +51,13 @@ def find_spikes(frame: Float32s, levels: Float32s, deviations: Float32s, sign: i
     peaks, members, owners = np.empty((3, room), np.int64)
     count, member_count = _scan(
         padded.ravel(),
-        padded.shape[1],
-        np.ascontiguousarray(sign * levels[::sign]),
-        np.ascontiguousarray(deviations[::sign]),
-        np.zeros(padded.size, np.int32),
-        np.empty(_LAYER_ROOM, np.int64),
-        np.empty(_LAYER_ROOM, np.float32),
-        (peaks, features, members, owners),
+        width=padded.shape[1],
+        levels=np.ascontiguousarray(sign * levels[::sign]),
+        deviations=np.ascontiguousarray(deviations[::sign]),
+        marks=np.zeros(padded.size, np.int32),
+        layers=np.empty(_LAYER_ROOM, np.int64),
+        ordered=np.empty(_LAYER_ROOM, np.float32),
+        found=(peaks, features, members, owners),
     )
 
     def unpadded(places: Integers) -> Integers:
@@ -69,6 +70,7 @@ def find_spikes(frame: Float32s, levels: Float32s, deviations: Float32s, sign: i
 
 @helper
 def _insert(ordered: Float32s, count: int, value: float) -> None:
+    """Insert `value` among the first `count` of `ordered`, which stay sorted."""
     while count > 0 and ordered[count - 1] > value:
         ordered[count] = ordered[count - 1]
         count -= 1
@@ -110,12 +112,12 @@ def _core_share(
 
 @subroutine
 def _ring_median(values: Float32s, at: int, width: int, ordered: Float32s) -> float:
-    """Of the pixels two steps away; NaN if too few are known."""
+    """The median of the pixels two steps away; NaN if too few are known."""
     count = 0
     for dy in range(-2, 3):
         for dx in range(-2, 3, 1 if abs(dy) == 2 else 4):
             value = values[at + dy * width + dx]
-            if value == value:
+            if not np.isnan(value):
                 _insert(ordered, count, value)
                 count += 1
     return float(ordered[count // 2]) if count >= 5 else np.nan
@@ -126,7 +128,8 @@ def _grow_core(
     values: Float32s, width: int, cut: float, marks: Integers, mark: int, layers: Integers
 ) -> int:
     """Add to the peak in `layers[0]` what is connected and above `cut`; 0 if that is no spike."""
-    size, done = 1, 0
+    size = 1
+    done = 0
     marks[layers[0]] = mark
     while done < size:
         for dy in range(-1, 2):
@@ -159,7 +162,7 @@ def _add_layer(
             for dx in range(-2, 3):
                 at = layers[i] + dy * width + dx
                 near = dy * dy + dx * dx <= squared_reach
-                if near and marks[at] != mark and values[at] == values[at]:
+                if near and marks[at] != mark and not np.isnan(values[at]):
                     marks[at] = mark
                     layers[end] = at
                     end += 1
@@ -200,7 +203,7 @@ def _scan(
         top = values[peak]
         cross = values[peak - 2] + values[peak + 2]
         cross += values[peak - 2 * width] + values[peak + 2 * width]
-        if top - 0.25 * cross < (_LEAST_HEIGHT - 0.5) * quietest or top != top:
+        if top - 0.25 * cross < (_LEAST_HEIGHT - 0.5) * quietest or np.isnan(top):
             continue
         neighbour = _highest_neighbour(values, peak, width)
         if neighbour > top or values[peak - 1] == top:
@@ -223,7 +226,8 @@ def _scan(
             _insert(ordered, i, values[layers[corners_end + i]])
         level = (ordered[(outer - 1) // 2] + ordered[outer // 2]) / 2
         roughness = (ordered[outer - 1 - outer // 4] - ordered[outer // 4]) / 1.2
-        core, rim = _mean(values, layers, 0, size), _mean(values, layers, size, rim_end)
+        core = _mean(values, layers, 0, size)
+        rim = _mean(values, layers, size, rim_end)
         excess = core - max(rim, level)
         if excess < _LEAST_HEIGHT * noise:
             continue
@@ -237,7 +241,8 @@ def _scan(
         fringe = level + max(_FRINGE_HEIGHT * noise, 3 * roughness)
         for i in range(corners_end):
             if i < size or values[layers[i]] > fringe:
-                members[member_count], owners[member_count] = layers[i], count
+                members[member_count] = layers[i]
+                owners[member_count] = count
                 member_count += 1
         count += 1
     return count, member_count

@@ -36,7 +36,7 @@ class Tails(NamedTuple):
 
 
 def measure_tails(frame: Float32s, *, crowded: bool = False) -> Tails | None:
-    """None if the frame is too small, or holds no noise.
+    """Measure the tails of a frame's noise; None if it is too small, or holds no noise.
 
     With `crowded`, a tail that is equally far out at every level is taken for defects.
     """
@@ -48,11 +48,13 @@ def measure_tails(frame: Float32s, *, crowded: bool = False) -> Tails | None:
     places = picked + picked // (width - 2) * 2 + width + 1
     flat = frame.ravel()
     around = np.stack([flat[places + y * width + x] for y, x in _NEIGHBOURS])
-    # Without the extremes, so that a hot neighbour does not count.
     values = flat[places]
+    # Without the extremes, so that a hot neighbour does not count.
     level = (around.sum(axis=0, dtype=float) - around.max(axis=0) - around.min(axis=0)) / 6
     if not (known := np.isfinite(level + values)).all():
-        level, values, around = level[known], values[known], around[:, known]
+        level = level[known]
+        values = values[known]
+        around = around[:, known]
     residual = values - level
     if len(level) < _FEWEST or _is_drawn(values, around):
         return None
@@ -77,7 +79,8 @@ def measure_tails(frame: Float32s, *, crowded: bool = False) -> Tails | None:
 def _reach(residuals: list[Floats], crowded: bool) -> Floats:
     """The equivalent deviation of the upper tail, from each level's ascending residuals."""
     quantiles = np.array([each[(_QUANTILES * len(each)).astype(int)] for each in residuals])
-    reach, bulk = quantiles @ _TAIL_WEIGHTS, quantiles @ _BULK_WEIGHTS
+    reach = quantiles @ _TAIL_WEIGHTS
+    bulk = quantiles @ _BULK_WEIGHTS
     if crowded and bulk.min() > 0 and np.mean(reach > _CROWDED * bulk) >= 0.75:
         return np.asarray(bulk)
     return np.asarray(reach)

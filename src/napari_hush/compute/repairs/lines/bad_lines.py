@@ -66,7 +66,8 @@ def _offset_runs(strips: Strips) -> list[range]:
                 continue
             # Strip by strip, since a wrong gain is too high in one and too low in another.
             sign = np.sign(steps[before])
-            rise, fall = sign * steps[before], -sign * steps[after]
+            rise = sign * steps[before]
+            fall = -sign * steps[after]
             jump = np.minimum(rise, fall)
             shoulder = float(median(sign * (steps[before - 1] - steps[after + 1]))) / 2
             if (
@@ -81,6 +82,8 @@ def _offset_runs(strips: Strips) -> list[range]:
 
 @dataclass(frozen=True, eq=False)
 class BadLines:
+    """Mends lines that are dead or far off, from the lines on either side."""
+
     runs: tuple[range, ...]
     columns: bool  # whether the lines are columns
 
@@ -90,7 +93,8 @@ class BadLines:
         along: list[Integers] = []
         values = []
         for run in self.runs:
-            above, below = lines[run.start - 1], lines[run.stop]
+            above = lines[run.start - 1]
+            below = lines[run.stop]
             for row in run:
                 share = np.float32((row - run.start + 1) / (len(run) + 1))
                 mended = _mend(lines[row], above + share * (below - above))
@@ -100,7 +104,8 @@ class BadLines:
                 values.append(mended[places])
         if not values:
             return None
-        rows, columns = np.concatenate(across), np.concatenate(along)
+        rows = np.concatenate(across)
+        columns = np.concatenate(along)
         if self.columns:
             rows, columns = columns, rows
         return Replacement(rows, columns, np.concatenate(values), whole_lines=True)
@@ -111,7 +116,8 @@ def _mend(line: Float32s, expected: Float32s) -> Float32s:
     known = np.isfinite(line + expected)
     if known.sum() < 8:
         return expected
-    own, level = line[known].astype(float), expected[known].astype(float)
+    own = line[known].astype(float)
+    level = expected[known].astype(float)
     noise = deviation(np.diff(level))
     if not _SILENT * noise < deviation(np.diff(own)) < 4 * noise:
         return expected

@@ -21,7 +21,8 @@ _FEWEST_ROWS = 20
 _AGREEMENT = 4  # between the variances by rows and by frequencies
 _LEAST_OFFSET = 0.1  # in deviations of the noise; fainter stripes do not show in a result
 _STEEPEST = 4  # offsets have about as much power at a period of 2 rows as at 4; layers far less
-_LEAST_GAIN, _LARGEST_GAIN = 0.002, 0.25
+_LEAST_GAIN = 0.002
+_LARGEST_GAIN = 0.25
 
 
 class Striping(NamedTuple):
@@ -41,6 +42,7 @@ def dark_level(strips: Strips) -> float:
 
 
 def measure_striping(strips: Strips) -> Striping:
+    """Measure the offsets and gains that the two halves of the rows agree on."""
     detail = strips.fine_detail()
     scatter = ndimage.uniform_filter1d((detail - median(detail)[:, None]) ** 2, 15, axis=0)
     known = strips.known[1:-1] & strips.known[2:] & strips.known[:-2]
@@ -54,7 +56,9 @@ def measure_striping(strips: Strips) -> Striping:
     if rows.sum() < _FEWEST_ROWS:
         return Striping()
     level = ndimage.uniform_filter1d(strips.means, 7, axis=0)[1:-1]
-    detail, weights, level = detail[rows], weights[rows], level[rows]
+    detail = detail[rows]
+    weights = weights[rows]
+    level = level[rows]
     left, right = (_weighted_mean(detail[:, half], weights[:, half]) for half in halves)
     offset = _shared_deviation(left, right, _LEAST_RATIO)
     gain = _shared_gain(detail, weights, level)
@@ -70,10 +74,12 @@ def _weighted_mean(values: Float32s, weights: Floats) -> Floats:
 
 def _shared_deviation(left: Floats, right: Floats, least_ratio: float) -> float:
     """The deviation of the white noise that two profiles of second differences share."""
-    common, apart = (left + right) / 2, (left - right) / 2
+    common = (left + right) / 2
+    apart = (left - right) / 2
     # Medians over rows ignore edges and fibres, and medians over frequencies ignore gratings.
     least = max(least_ratio, np.exp(_CHANCE / np.sqrt(len(common))))
-    shared, own = deviation(common) ** 2, deviation(apart) ** 2
+    shared = deviation(common) ** 2
+    own = deviation(apart) ** 2
     if shared <= least * own:
         return 0.0
     by_rows = shared - own
@@ -99,10 +105,11 @@ def _shared_deviation(left: Floats, right: Floats, least_ratio: float) -> float:
 
 
 def _shared_gain(detail: Float32s, weights: Floats, level: Float32s) -> float:
-    """The same for the slope of each row's detail on brightness."""
+    """The deviation of the gains: of the slope of each row's detail on brightness."""
     # Alternate eighths rather than halves, so that both are likely to span dark and bright.
     alternate = np.arange(detail.shape[1]) * 8 // detail.shape[1] % 2 == 0
-    slopes, leverages = [], []
+    slopes = []
+    leverages = []
     for strips in (alternate, ~alternate):
         own = weights[:, strips] + 1e-9
         contrast = level[:, strips] - _weighted_mean(level[:, strips], own)[:, None]

@@ -23,7 +23,7 @@ _PLAUSIBLE = 4  # in variances of the offsets; what strips share beyond this is 
 
 
 class Profile(NamedTuple):
-    """Row y reads `offsets[y] + gains[y] * (value - dark)` too high."""
+    """The stripes of a frame: row y reads `offsets[y] + gains[y] * (value - dark)` too high."""
 
     offsets: Float32s
     gains: Float32s | None
@@ -31,6 +31,7 @@ class Profile(NamedTuple):
 
 
 def estimate_profile(strips: Strips, striping: Striping) -> Profile:
+    """Estimate each row's offset and gain, given how strong `striping` is."""
     height = len(strips.means)
     dark = dark_level(strips)
     detail = strips.fine_detail()
@@ -39,11 +40,13 @@ def estimate_profile(strips: Strips, striping: Striping) -> Profile:
     spectrum = scipy.fft.dct(strips.means - np.float32(dark), axis=0, norm="ortho")
     index = np.arange(height, dtype=np.float32)
     found = np.zeros((2, height))
-    above, middle = np.ones(height, np.float32), height / 2
+    above = np.ones(height, np.float32)
+    middle = height / 2
     while middle >= 0.5:
         # The mean is in no octave: the image's brightness is never changed.
         below = np.exp(-0.7 * (index / middle) ** 2) if middle >= 1 else (index == 0).astype("f4")
-        band, above = above - below, below
+        band = above - below
+        above = below
         count = min(height, max(int(_OVERSAMPLING * middle), 8))
         share = float(np.sum(band**2)) / count  # of white noise's variance
         octave = _Octave(
@@ -52,7 +55,7 @@ def estimate_profile(strips: Strips, striping: Striping) -> Profile:
             noise=noise * share,
             offset_variance=offset**2 * share,
             gain_variance=striping.gain**2 * share,
-            # Broad structure spans several strips, which are then no independent witnesses.
+            # Broad structure spans several strips, which are then no independent samples.
             redundancy=max(1.0, np.sqrt(height / middle / 8)),
         )
         level = None
@@ -67,6 +70,8 @@ def estimate_profile(strips: Strips, striping: Striping) -> Profile:
 
 
 class _Octave(NamedTuple):
+    """One band of frequencies along Y, as each strip sees it."""
+
     values: Float32s  # (samples, strips)
     known: Floats
     noise: float  # variances
@@ -76,8 +81,9 @@ class _Octave(NamedTuple):
 
     def solve(self, level: Float32s | None) -> Floats:
         """(offsets, gains); gains are fitted if the strips' brightness is given."""
-        offsets, gains = median(self.values), np.zeros(len(self.values), np.float32)
-        for _ in range(_ROUNDS + (level is not None)):
+        offsets = median(self.values)
+        gains = np.zeros(len(self.values), np.float32)
+        for _ in range(_ROUNDS if level is None else _ROUNDS + 1):
             rest = self.values - offsets[:, None]
             if level is not None:
                 rest -= gains[:, None] * level
@@ -88,9 +94,9 @@ class _Octave(NamedTuple):
                 weighted = weights * level
                 cross = weighted.sum(axis=1)
                 leverage = (weighted * level).sum(axis=1) + 1 / self.gain_variance
-                gains = ((weighted * self.values).sum(axis=1) - cross * pull / total) / np.maximum(
-                    leverage - cross * (cross / total), 1 / self.gain_variance
-                )
+                gain_pull = (weighted * self.values).sum(axis=1) - cross * pull / total
+                precision = np.maximum(leverage - cross * (cross / total), 1 / self.gain_variance)
+                gains = gain_pull / precision
                 pull = pull - cross * gains
             offsets = pull / total
         return np.stack(

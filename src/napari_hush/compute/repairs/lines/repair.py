@@ -1,11 +1,12 @@
 """Rows or columns with offsets or gains of their own, fixed or new in each frame."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Float32s
-from ..contract import Defect, FrameSample, Verdict, Window
+from ..contract import Defect, FrameSample, FrameWindow, Verdict
 from ..layouts import are_tile_borders
 from ..strips import Strips, cut_strips
 from .bad_lines import BadLines, find_bad_rows
@@ -17,7 +18,7 @@ _MOST_LISTED = 6
 
 
 @dataclass(frozen=True)
-class Direction:
+class LineDirection:
     """Which lines are meant. All that follows is written for rows."""
 
     columns: bool
@@ -39,13 +40,13 @@ class Direction:
 
 
 @dataclass(frozen=True, eq=False)
-class Levelling:
-    """Takes a profile out."""
+class StripeCorrection:
+    """Takes the offsets and gains of a profile out of a frame's lines."""
 
-    direction: Direction
+    direction: LineDirection
     profile: Profile
 
-    def apply(self, values: Float32s, window: Window) -> None:
+    def apply(self, values: Float32s, window: FrameWindow) -> None:
         lines = self.direction.as_rows(values, window.rows.start)
         which = window.columns if self.direction.columns else window.rows
         offsets, gains, dark = self.profile
@@ -53,26 +54,32 @@ class Levelling:
         if gains is not None:
             lines -= (lines - np.float32(dark)) * (gains / (1 + gains))[which, None]
 
-    def fit(self, frame: Float32s) -> "Levelling":
+    def fit(self, frame: Float32s) -> "StripeCorrection":
         """A fixed pattern is the same for every frame."""
         return self
 
 
 @dataclass(frozen=True)
 class ChangingStripes:
-    direction: Direction
+    """Measures and corrects the stripes of each frame anew."""
+
+    direction: LineDirection
     striping: Striping
 
-    def fit(self, frame: Float32s) -> Levelling | None:
+    def fit(self, frame: Float32s) -> StripeCorrection | None:
         strips = self.direction.strips(frame)
         if strips is None:
             return None
-        return Levelling(self.direction, estimate_profile(strips, self.striping))
+        return StripeCorrection(self.direction, estimate_profile(strips, self.striping))
 
 
-def examine_bad_lines(sample: FrameSample, direction: Direction) -> Verdict:
+def _measured_frames(sample: FrameSample) -> list[Float32s]:
+    return sample.frames[:: math.ceil(len(sample.frames) / _FRAMES_MEASURED)]
+
+
+def examine_bad_lines(sample: FrameSample, direction: LineDirection) -> Verdict:
     """Lines that are bad in the mean of the frames, and in most frames."""
-    frames = sample.frames[:: -(-len(sample.frames) // _FRAMES_MEASURED)]
+    frames = _measured_frames(sample)
     mean = direction.as_rows(sample.mean())
     strips = cut_strips(mean)
     runs = [] if strips is None else find_bad_rows(mean, strips)
@@ -80,7 +87,9 @@ def examine_bad_lines(sample: FrameSample, direction: Direction) -> Verdict:
     if not runs or are_tile_borders(runs, len(mean)):
         return Verdict()
     lines = [str(line) for run in runs for line in run]
-    listed = ", ".join(lines[:_MOST_LISTED]) + (", …" if len(lines) > _MOST_LISTED else "")
+    listed = ", ".join(lines[:_MOST_LISTED])
+    if len(lines) > _MOST_LISTED:
+        listed += ", …"
     where = f", at {'x' if direction.columns else 'y'} = {listed}" if sample.whole else ""
     defect = Defect(direction.kind, f"{len(lines)} dead or far off{where}")
     return Verdict(BadLines(tuple(runs), direction.columns), (defect,))
@@ -96,7 +105,7 @@ def _shows(run: range, mean: Float32s, frame: Float32s) -> bool:
     return bool(constant or own @ usual > 0.2 * (usual @ usual))
 
 
-def examine_fixed(sample: FrameSample, direction: Direction) -> Verdict:
+def examine_fixed(sample: FrameSample, direction: LineDirection) -> Verdict:
     """A pattern that all frames share, measured in their mean, where the noise is lower."""
     count = len(sample.frames)
     strips = direction.strips(sample.mean()) if count > 1 else None
@@ -108,14 +117,14 @@ def examine_fixed(sample: FrameSample, direction: Direction) -> Verdict:
     changing = 0.0 if difference is None else measure_striping(difference).offset / np.sqrt(2)
     if not striping.gain and striping.offset**2 < 2 * changing**2 / count:
         return Verdict()
-    repair = Levelling(direction, estimate_profile(strips, striping))
+    repair = StripeCorrection(direction, estimate_profile(strips, striping))
     text = f"{_describe(striping, sample.unit)}, the same in every frame"
     return Verdict(repair, (Defect(direction.kind, text),))
 
 
-def examine_changing(sample: FrameSample, direction: Direction) -> Verdict:
+def examine_changing(sample: FrameSample, direction: LineDirection) -> Verdict:
     """Stripes that are measured in each frame by itself."""
-    frames = sample.frames[:: -(-len(sample.frames) // _FRAMES_MEASURED)]
+    frames = _measured_frames(sample)
     all_strips = [strips for frame in frames if (strips := direction.strips(frame)) is not None]
     striped = [striping for strips in all_strips if (striping := measure_striping(strips))]
     if 2 * len(striped) <= len(all_strips):
@@ -128,5 +137,9 @@ def examine_changing(sample: FrameSample, direction: Direction) -> Verdict:
 
 
 def _describe(striping: Striping, unit: float) -> str:
-    parts = [f"offsets of ±{striping.offset * unit:.3g}"] if striping.offset else []
-    return " and ".join(parts + ([f"gains of ±{striping.gain:.1%}"] if striping.gain else []))
+    parts = []
+    if striping.offset:
+        parts.append(f"offsets of ±{striping.offset * unit:.3g}")
+    if striping.gain:
+        parts.append(f"gains of ±{striping.gain:.1%}")
+    return " and ".join(parts)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Float32s
-from ..contract import Defect, FrameSample, Verdict, Window
+from ..contract import Defect, FrameSample, FrameWindow, Verdict
 from ..strips import pixel_noise
 from .spectral_peaks import Peak
 from .waves import Wave, find_waves
@@ -39,7 +39,7 @@ class Interference:
             factors += [(down.real, across.real), (-down.imag, across.imag)]
         return cls(tuple((down.astype("f4"), across.astype("f4")) for down, across in factors))
 
-    def apply(self, values: Float32s, window: Window) -> None:
+    def apply(self, values: Float32s, window: FrameWindow) -> None:
         band = max(_CACHED_PIXELS // values.shape[1], 1)
         for top in range(0, len(values), band):
             rows = slice(top, top + band)
@@ -49,7 +49,7 @@ class Interference:
 
 @dataclass(frozen=True)
 class Pickup:
-    """Phase, amplitude and frequency drift, so every frame is searched again."""
+    """Searches each frame for its waves again, since phase, amplitude and frequency drift."""
 
     expected: tuple[Peak, ...]
     real: tuple[Wave, ...]  # the specimen's own
@@ -93,6 +93,7 @@ def _matters(wave: Wave, frame: Float32s) -> bool:
 
 
 def examine(sample: FrameSample, *, insist: bool) -> Verdict:
+    """Find the waves in the first frame, and tell interference from the specimen's own."""
     shape = sample.frames[0].shape
     waves = find_waves(sample.frames[0])
     if not any(wave.even and _matters(wave, sample.frames[0]) for wave in waves):
@@ -100,7 +101,7 @@ def examine(sample: FrameSample, *, insist: bool) -> Verdict:
     later = [wave for frame in sample.frames[1:_FRAMES_SEARCHED] for wave in find_waves(frame)]
     pickup: list[Wave] = []
     real: list[Wave] = []
-    doubtful: list[Wave] = []
+    uncertain: list[Wave] = []
     can_tell = min(shape) >= _SMALLEST_SIDE and _count_sources(waves, shape) <= _MOST_SOURCES
     for wave in waves:
         least_contrast = max(
@@ -115,10 +116,10 @@ def examine(sample: FrameSample, *, insist: bool) -> Verdict:
             pickup.append(wave)
         else:
             real.append(wave)
-            doubtful.append(wave)
+            uncertain.append(wave)
     defects = [
         Defect(KIND, _describe(found, sample.unit), certain=found is pickup)
-        for found in (pickup, doubtful)
+        for found in (pickup, uncertain)
         if found
     ]
     expected = tuple(Peak(each.along_y, each.along_x, each.noise**2) for each in pickup)

@@ -16,13 +16,16 @@ _LEAST_CONTRAST = 3.2  # of the highest magnitude in a block, over the mean
 _REACH = 12  # bins around a peak that give its background
 _SIGNIFICANT = 30  # times the background's power; noise reaches about 14
 # A few strong edges can bury a wave that is obvious everywhere else in the frame.
-_SUSPECT, _SUSPECT_OVER_NOISE = 8, 100
+_SUSPECT = 8  # times the background's power
+_SUSPECT_OVER_NOISE = 100
 _MOST_SUSPECTS = 2
 _FEWEST_CYCLES = 8  # across the frame; a slower wave is not told from shading
 _LEAST_AMPLITUDE = 0.05  # in deviations of the noise
 
 
 class Peak(NamedTuple):
+    """The frequency of a narrow peak, and how it stands out."""
+
     along_y: float  # cycles for each pixel
     along_x: float
     background: float  # the variance of white noise that has the power around the peak
@@ -30,11 +33,12 @@ class Peak(NamedTuple):
 
 
 def find_peaks(frame: Float32s) -> list[Peak]:
-    """The strongest first. `frame` has no NaN."""
+    """Find the peaks in the spectrum of a frame without NaN, the strongest first."""
     if min(frame.shape) < _SMALLEST_SIDE:
         return []
     height, width = (_fast_length(min(side, _LARGEST_SIDE)) for side in frame.shape)
-    top, left = (frame.shape[0] - height) // 2, (frame.shape[1] - width) // 2
+    top = (frame.shape[0] - height) // 2
+    left = (frame.shape[1] - width) // 2
     part = frame[top : top + height, left : left + width]
     taper_y, taper_x = (np.hanning(n + 1)[:-1].astype(np.float32) for n in part.shape)
     tapered = (part - part.mean()) * taper_y[:, None]
@@ -44,7 +48,8 @@ def find_peaks(frame: Float32s) -> list[Peak]:
 
     def power_at(rows: Floats, columns: Floats) -> Floats:
         mirrored = columns % width > width // 2
-        rows, columns = np.where(mirrored, -rows, rows), np.where(mirrored, -columns, columns)
+        rows = np.where(mirrored, -rows, rows)
+        columns = np.where(mirrored, -columns, columns)
         return np.asarray(magnitude[rows % height, columns % width].astype(float) ** 2)
 
     noise = float(median(magnitude[::5, width // 4 :: 5].ravel())) ** 2 / np.log(2)

@@ -24,7 +24,7 @@ _MOST_WAVES = 10
 
 
 class Wave(NamedTuple):
-    """The real part of `phasor * exp(2 pi i (along_y * y + along_x * x))`."""
+    """A plane wave: the real part of `phasor * exp(2 pi i (along_y * y + along_x * x))`."""
 
     along_y: float
     along_x: float
@@ -35,7 +35,8 @@ class Wave(NamedTuple):
 
     def is_near(self, along_y: float, along_x: float, shape: tuple[int, ...]) -> bool:
         """Whether a frequency is this one, or an alias of it."""
-        own, other = np.array([self.along_y, self.along_x]), np.array([along_y, along_x])
+        own = np.array([self.along_y, self.along_x])
+        other = np.array([along_y, along_x])
         gaps = (np.stack([own - other, own + other]) + 0.5) % 1 - 0.5
         return bool((np.abs(gaps * shape).max(axis=1) < 1.5).any())
 
@@ -49,6 +50,7 @@ class Wave(NamedTuple):
 
     @property
     def alternates(self) -> bool:
+        """Whether the wave only changes sign from pixel to pixel, and so has no phase."""
         return not (2 * self.along_y % 1 or 2 * self.along_x % 1)
 
 
@@ -126,7 +128,6 @@ def _evenness(
     if not mean:
         return False, 0.0
     relative = phasors / mean
-
     usual = noise / abs(mean) ** 2
 
     def centre(group: Phasors) -> tuple[complex, float]:
@@ -138,10 +139,10 @@ def _evenness(
     regions = [centre(relative[region == each]) for each in np.unique(region)]
     odd = sum(abs(middle - 1) > _UNEVEN + 2 * error for middle, error in regions)
     order = np.argsort(level, kind="stable")
-    dark, bright = order[: -(-len(order) // 3)], order[-max(len(order) // 8, 1) :]
-    (in_dark, dark_error), (in_bright, bright_error) = map(
-        centre, (relative[dark], relative[bright])
-    )
+    dark = order[: -(-len(order) // 3)]
+    bright = order[-max(len(order) // 8, 1) :]
+    in_dark, dark_error = centre(relative[dark])
+    in_bright, bright_error = centre(relative[bright])
     contrast = float(level[bright].mean() - level[dark].mean())
     allowed = min(_LEAST_DEPTH * (0.5 + contrast / abs(mean)), _DARK_TO_BRIGHT)
     allowed += 2 * np.hypot(dark_error, bright_error)
@@ -157,9 +158,10 @@ def find_waves(frame: Float32s, expected: tuple[Peak, ...] = ()) -> list[Wave]:
         frame = _filled(frame, finite)
     waves: list[Wave] = []
     for peak in [*find_peaks(frame)[:_MOST_WAVES], *expected]:
-        if not any(wave.is_near(peak.along_y, peak.along_x, frame.shape) for wave in waves):
-            wave = _measure(frame, known, peak)
-            waves += [wave] if wave else []
+        if any(wave.is_near(peak.along_y, peak.along_x, frame.shape) for wave in waves):
+            continue
+        if wave := _measure(frame, known, peak):
+            waves.append(wave)
     return waves
 
 
