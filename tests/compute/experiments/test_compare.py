@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 import napari_hush as hush
 from napari_hush import compare
@@ -57,6 +58,19 @@ def test_the_error_is_estimated_without_a_reference(noise, clean):
         [row[name] for row in found.rows] for name in ("removed_share", "structure_removed")
     )
     assert shares[0] < shares[1] < 1.05 < shares[2] and structures[1] < structures[2]
+
+
+@pytest.mark.parametrize("judge", ["reference", "repeat", "nothing"])
+@pytest.mark.parametrize(("softness", "sigma"), [(0, 5), (0, 30), (2, 20), (6, 40)])
+def test_the_gaussian_blur_has_its_best_width(clean, softness, sigma, judge):
+    truth = ndimage.gaussian_filter(np.tile(clean, (2, 2)).astype(float), softness)
+    image, repeat = truth + np.random.default_rng(0).normal(0, sigma, (2, *truth.shape))
+    given = {"reference": {"reference": truth}, "repeat": {"repeat": repeat}, "nothing": {}}
+    found = compare.compare_methods(image, {}, noise=sigma, **given[judge])
+    widths = np.geomspace(0.25, 12, 40)
+    best = max(psnr(ndimage.gaussian_filter(image, width), truth) for width in widths)
+    allowed = 0.02 if judge == "reference" else 0.3
+    assert psnr(found.results["Gaussian blur"], truth) > best - allowed
 
 
 def test_colour_and_holes_pass_through(clean):

@@ -3,13 +3,13 @@
 import functools
 import math
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, checks
+from ..arrays import Floats, Pixels, checks
 from ..arrays.context import Progress, RunContext
 from ..methods.catalogue import METHODS
 from ..methods.contract import Method
@@ -17,10 +17,12 @@ from ..methods.nl_means.across import project
 from ..methods.nl_means.method import NLMeans
 from ..methods.parameters import parameters_of
 from ..noise.assume import Noise
-from .baselines import BASELINES
-from .trial import Comparison, Entry, Trial, as_plane
+from . import baselines
+from .trial import Comparison, Denoiser, Entry, Trial, as_plane
 
-_PATCH_RADIUS, _SEARCH_RADIUS = 3, 10  # of the scale experiments, as in their paper
+# Of the scale experiments, as in their paper.
+_PATCH_RADIUS = 3
+_SEARCH_RADIUS = 10
 _H_OCTAVES = np.arange(-1.5, 3.1, 0.75)  # from the noise: between too little smoothing and too much
 _LEAST_H = 1e-300  # its logarithm is plotted
 _FIRST_NAMES = {"auto": "Denoise"}  # programs look a result up by its name, so that stays
@@ -42,6 +44,7 @@ def compare_methods(
     `reference` is a clean picture of the same field. `repeat` is a second noisy recording of it
     with the same settings, which is aligned if it has shifted. The rest is as for `denoise`.
     Unless `methods` names it, the result of `Auto` is called "Denoise".
+    The Gaussian blur gets the width that is best on this plane.
     """
     trial = Trial(image, reference, repeat, noise, RunContext(None, progress, cancel))
     if methods is None:
@@ -50,12 +53,27 @@ def compare_methods(
         Entry({"name": name}, trial.denoiser(method), functools.partial(trial.denoiser, method))
         for name, method in methods.items()
     ]
-    for name in (name for name in BASELINES if name not in methods):
-        entries.append(Entry({"name": name}, functools.partial(BASELINES[name], sigma=trial.sigma)))  # type: ignore[call-arg]
+    for name, denoiser in _baselines(trial).items():
+        if name not in methods:
+            entries.append(Entry({"name": name}, denoiser))
     return trial.run(entries)
 
 
+def _baselines(trial: Trial) -> dict[str, Denoiser]:
+    """The classical filters by name, set up for the trial's plane."""
+
+    def bound(baseline: Callable[[Floats, float], Floats], setting: float) -> Denoiser:
+        return lambda plane: baseline(plane, setting)
+
+    width = baselines.best_width(lambda width: trial.error(bound(baselines.gaussian_blur, width)))
+    return {
+        **{name: bound(each, trial.sigma) for name, each in baselines.BASELINES.items()},
+        "Gaussian blur": bound(baselines.gaussian_blur, width),
+    }
+
+
 def sweepable(cls: type[Method]) -> list[str]:
+    """The names of the parameters of a method that `sweep` can vary."""
     return ["strength", *(p.name for p in parameters_of(cls) if p.kind in ("int", "float"))]
 
 
@@ -106,7 +124,9 @@ def scale_sweep(
     trial = Trial(image, reference, repeat, noise, RunContext(None, progress, cancel))
     if h_values is None:
         h_values = (trial.sigma * 2.0**_H_OCTAVES).tolist()
-    sources = {"own": None} | ({} if example is None else {"example": as_plane(example, "example")})
+    sources: dict[str, Pixels | None] = {"own": None}
+    if example is not None:
+        sources["example"] = as_plane(example, "example")
     entries = []
     for origin, patches in sources.items():
         for scale, kind in ((1, "same scale"), (2, "cross scale")):
@@ -136,10 +156,8 @@ def patch_distances(
 ) -> tuple[Floats, Floats]:
     """Distances between random pairs of patches: within the image, and to its half-size copy."""
     plane = as_plane(image, "image").astype(float)
-    side = (
-        2 * checks.integer("patch_radius", patch_radius, 0, (min(plane.shape[:2]) // 2 - 1) // 2)
-        + 1
-    )
+    largest_radius = (min(plane.shape[:2]) // 2 - 1) // 2  # that fits into the half-size copy
+    side = 2 * checks.integer("patch_radius", patch_radius, 0, largest_radius) + 1
     pairs = checks.integer("pairs", pairs, 1, _MOST_PAIRS)
     random = np.random.default_rng(checks.integer("seed", seed, 0))
 
@@ -148,8 +166,6 @@ def patch_distances(
         rows, columns = (random.integers(0, length, pairs) for length in windows.shape[:2])
         return np.asarray(windows[rows, columns].reshape(pairs, -1))
 
-    same, cross = (
-        np.linalg.norm(draw(plane) - draw(other), axis=1)
-        for other in (plane, project(plane, (2, 2, 1)))
-    )
+    same = np.linalg.norm(draw(plane) - draw(plane), axis=1)
+    cross = np.linalg.norm(draw(plane) - draw(project(plane, (2, 2, 1))), axis=1)
     return same[np.isfinite(same)], cross[np.isfinite(cross)]

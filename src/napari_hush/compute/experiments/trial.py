@@ -32,7 +32,9 @@ Row = dict[str, Any]
 
 _SMALLEST_SIDE = 16  # pixels; the measures of quality need a few windows
 _WARM_UP = np.s_[:32, :32]  # a first run on this corner, so that compiling is not timed
-_STRENGTH_STEP, _MOST_STEPS = 1.25, 4  # the best strength is looked for from 0.4 to 2.4
+# The best strength is looked for from 0.4 to 2.4.
+_STRENGTH_STEP = 1.25
+_MOST_STEPS = 4
 
 
 class Entry(NamedTuple):
@@ -75,7 +77,7 @@ class Comparison:
 
 
 def as_plane(image: ArrayLike, name: str) -> Pixels:
-    """(Y, X, colours), without alpha."""
+    """Check that `image` is one grey or RGB plane, and give it as (Y, X, colours) without alpha."""
     image = checks.as_image(image, name)
     layout = Layout.of(image.shape, None)
     if layout.axes not in ("YX", "YXS") or min(layout.shape[:2]) < _SMALLEST_SIDE:
@@ -87,7 +89,7 @@ def as_plane(image: ArrayLike, name: str) -> Pixels:
 
 
 def _filled(plane: Pixels, name: str) -> tuple[Floats, Mask]:
-    """The baselines cannot take NaN."""
+    """The plane with its median in the holes, which the baselines cannot take; and the holes."""
     missing = ~np.isfinite(plane)
     if missing.all():
         raise ValueError(f"{name} has no finite values; pass another plane.")
@@ -107,8 +109,10 @@ class Trial:
     ) -> None:
         plane = as_plane(image, "image").astype(float)
         self.plane, self.missing = _filled(plane, "image")
-        self._context, self.axes = context, "YXS" if plane.shape[2] > 1 else "YXC"
-        self.reference, self.recordings = None, None
+        self._context = context
+        self.axes = "YXS" if plane.shape[2] > 1 else "YXC"
+        self.reference = None
+        self.recordings = None
         if reference is not None:
             clean = self._like_the_image(reference, "reference")
             self.peak = quality.peak_of(clean)
@@ -135,10 +139,20 @@ class Trial:
         return plane
 
     def denoiser(self, method: Method, strength: float = 1) -> Denoiser:
+        """A function that runs `method` under the trial's noise model."""
         settings = Settings(method, self.axes, noise=self.model, strength=strength)
         context = RunContext(cancel=self._context.cancel)
         # Not `denoise`, which would issue the model's warnings anew for every run.
         return lambda plane: denoise_part(Plan(plane, settings, context), plane, None, context)  # type: ignore[return-value]
+
+    def error(self, denoiser: Denoiser) -> float:
+        """The root mean square error: by the reference, or else the repeat, or else estimated."""
+        result = denoiser(self.plane)
+        if self.reference is not None:
+            return float(np.sqrt(np.nanmean(np.square(result - self.reference))))
+        if self.recordings is not None:
+            return self.recordings.error(result, denoiser(self.recordings.second))
+        return quality.estimated_error(self.plane, result, self.model, denoiser)
 
     def _as_given(self, plane: Floats) -> Floats:
         plane = np.where(self.missing, np.nan, plane).astype(np.float32)
@@ -165,7 +179,8 @@ class Trial:
 
     def _judged(self, recordings: Recordings, entry: Entry, result: Floats) -> Row:
         second = entry.denoiser(recordings.second)
-        error, at_strength = recordings.error(result, second), entry.at_strength
+        error = recordings.error(result, second)
+        at_strength = entry.at_strength
         row = {
             "estimated_error": error,
             "gain": 20 * math.log10(recordings.noise / error),
@@ -175,22 +190,29 @@ class Trial:
 
             @functools.cache
             def error_at(step: int) -> float:
-                results = map(at_strength(_STRENGTH_STEP**step), (self.plane, recordings.second))
-                return recordings.error(*results) if step else error
+                if step == 0:
+                    return error
+                denoiser = at_strength(_STRENGTH_STEP**step)
+                return recordings.error(denoiser(self.plane), denoiser(recordings.second))
 
             row["best_strength"] = round(_STRENGTH_STEP ** _lowest(error_at), 2)
         return row
 
     def run(self, entries: list[Entry]) -> Comparison:
-        pair, warnings = self.recordings, self.model.warnings
-        resolution = None if pair is None else pair.resolution(self.plane, pair.second)
-        comparison = Comparison(self._as_given(self.plane), {}, [], warnings, resolution)
+        """Try each entry, and gather the results and their figures."""
+        resolution = None
+        if self.recordings is not None:
+            resolution = self.recordings.resolution(self.plane, self.recordings.second)
+        results = {}
+        rows = []
         for done, entry in enumerate(entries, 1):
             self._context.check()
-            comparison.results[entry.row["name"]], row = self._figures(entry)
-            comparison.rows.append(row)
+            result, row = self._figures(entry)
+            results[row["name"]] = result
+            rows.append(row)
             self._context.tell(done, len(entries))
-        return comparison
+        noisy = self._as_given(self.plane)
+        return Comparison(noisy, results, rows, self.model.warnings, resolution)
 
 
 def _lowest(cost: Callable[[int], float]) -> float:
