@@ -1,6 +1,7 @@
 """One plane's horizontal and vertical wavelet details, and the noise in them."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -58,6 +59,17 @@ class PlaneNoise:
     @functools.cached_property
     def correlation(self) -> Correlation:
         return Correlation.of(self.model)
+
+    @functools.cached_property
+    def band_variance(self) -> Callable[[int, int], float]:
+        """For unit noise, the variance in the band of a scale and direction. Planes share these."""
+
+        @functools.cache
+        def variance(scale: int, direction: int) -> float:
+            taps = plane_transform(scale).band_taps(scale - 1, DIRECTIONS[direction])
+            return self.correlation.variance(taps)
+
+        return variance
 
 
 def _mark_spikes(plane: Floats, missing: Mask) -> None:
@@ -130,11 +142,6 @@ class Details:
             fields = transform.analyse(images[j - 1], j - 1, box, DIRECTIONS)
             bands[j] = [fields[direction].crop(box)[0] for direction in DIRECTIONS]
         return Decomposition(bands, images[-1].crop(box)[0])
-
-    def band_variance(self, scale: int, direction: int) -> float:
-        """The variance in a band, for noise of variance 1."""
-        taps = self.transform.band_taps(scale - 1, DIRECTIONS[direction])
-        return self.noise.correlation.variance(taps)
 
     def variance(self, stride: int) -> Floats:
         """The variance of the noise at every `stride`-th pixel, in the units of `values`."""

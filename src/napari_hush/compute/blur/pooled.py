@@ -65,7 +65,7 @@ def find_edges(details: Details) -> Edges:
     products = np.stack([a[every] * b[every] for a, b in pairs])
     strength = smooth(products[:, None], taps)[:, 0]
     chance = [
-        math.sqrt(details.band_variance(last - 1, d) * details.band_variance(last, d))
+        math.sqrt(details.noise.band_variance(last - 1, d) * details.noise.band_variance(last, d))
         for d in (0, 1)
     ]
     significant = _SIGNIFICANT * np.array(chance, "f4")
@@ -107,7 +107,7 @@ def noise_weights(details: Details, edges: Edges) -> Floats:
 
 def band_variances(details: Details) -> Floats:
     """The variance of unit noise in each band, as (scale, direction)."""
-    return np.array([[details.band_variance(j, d) for d in (0, 1)] for j in details.bands])
+    return np.array([[details.noise.band_variance(j, d) for d in (0, 1)] for j in details.bands])
 
 
 def scale_ratios(signal: Floats) -> Floats:

@@ -122,31 +122,6 @@ def tabulate(
 
 
 @helper
-def _start(particles: Particles, pixel: int, image: Pixels, rules: Rules) -> None:
-    """Put all particles on `pixel`, with the weight 1. Those that fill a vector get 0."""
-    state = particles.state
-    row = state.shape[1]
-    count = len(particles.positions)
-    particles.positions[:] = rules.origin
-    for m in range(0, row, LANES):
-        store(state, WEIGHT * row + m, if_less(simd.lane_numbers(), count - m, 1, 0))
-        store(state, INTRA * row + m, splat(0))
-        store(state, SIMILARITY * row + m, splat(rules.own_weight))
-        for c in range(len(image.values)):
-            store(state, (SUMS + c) * row + m, splat(rules.own_weight * image.values[c][pixel]))
-
-
-@helper
-def _draw(particles: Particles, key: int, step: int, moves: Moves) -> None:
-    """Give each particle a random entry of the table of moves."""
-    row = particles.state.shape[1]
-    first = step * len(particles.positions)
-    for m in range(0, row, LANES):
-        entry = uniform(key, first + m) * (moves.draws.shape[1] - _BELOW_END)
-        store(particles.state, DRAW * row + m, entry)
-
-
-@helper
 def _step(
     particles: Particles, pixel: int, entry: int, table: Float32s, image: Pixels, moves: Moves
 ) -> None:
@@ -256,18 +231,6 @@ def _resample(particles: Particles, total: float, offset: float) -> None:
             state[row, m] = spare[m]
 
 
-@helper
-def _weighted_sum(state: Float32s, colour: int) -> float:
-    """The sum over the walks of each one's weight times its value."""
-    row = state.shape[1]
-    total = splat(0)
-    for m in range(0, row, LANES):
-        value = load(state, (SUMS + colour) * row + m) / load(state, SIMILARITY * row + m)
-        total = fma(load(state, WEIGHT * row + m), value, total)
-    weighted: float = simd.lane_sum(total)
-    return weighted
-
-
 @kernel
 def walk(
     result: Float32s,
@@ -287,10 +250,12 @@ def walk(
     particles : scratch space, which is left as the last pixel's walks ended
     trace : (step, POSITION or PARENT, particle) of the last pixel; empty if it is not wanted
     """
+    # The short loops stay in this function: as helpers, they make it 8% slower.
     state = particles.state
-    count = len(particles.positions)
-    colours = len(image.values)
-    traced = count if len(trace) else 0  # particles
+    positions = particles.positions
+    values = image.values
+    count = len(positions)
+    row = state.shape[1]
     for y in range(result.shape[1]):
         for x in range(result.shape[2]):
             pixel = subtile.corner + y * subtile.row_stride + x
@@ -300,29 +265,43 @@ def walk(
             for position in range(x % LINE_FLOATS, len(table), LINE_FLOATS):
                 simd.prefetch(table, position * table.shape[1] + entry + LINE_FLOATS)
 
-            _start(particles, pixel, image, rules)
-            own = image.means[pixel]
+            # All particles start on the pixel. Those that only fill a vector weigh nothing.
+            positions[:] = rules.origin
+            for m in range(0, row, LANES):
+                store(state, WEIGHT * row + m, if_less(simd.lane_numbers(), count - m, 1, 0))
+                store(state, INTRA * row + m, splat(0))
+                store(state, SIMILARITY * row + m, splat(rules.own_weight))
+                for c in range(len(values)):
+                    store(state, (SUMS + c) * row + m, splat(rules.own_weight * values[c][pixel]))
             total = float(count)
+
+            # Each step draws a move, takes it, reweighs, and resamples if few weights are left.
             for step in range(rules.steps):
-                _draw(particles, key, step, moves)
+                for m in range(0, row, LANES):
+                    draw = uniform(key, step * count + m) * (moves.draws.shape[1] - _BELOW_END)
+                    store(state, DRAW * row + m, draw)
                 _step(particles, pixel, entry, table, image=image, moves=moves)
+                own = image.means[pixel]
                 per_intra = rules.per_intra / (step + 1)
-                scale = 1 / total
                 if rules.published:
                     total, squares = _reweigh_as_published(
-                        particles, colours, own, per_intra, scale
+                        particles, len(values), own, per_intra, 1 / total
                     )
                 else:
-                    total, squares = _reweigh(state, colours, own, per_intra, scale)
-                for m in range(traced):
-                    trace[step, POSITION, m] = particles.positions[m]
+                    total, squares = _reweigh(state, len(values), own, per_intra, 1 / total)
+                for m in range(count if len(trace) else 0):
+                    trace[step, POSITION, m] = positions[m]
                     trace[step, PARENT, m] = m
-
-                is_degenerate = total * total < rules.fewest * squares
-                if is_degenerate and step < rules.steps - 1:
-                    _resample(particles, total, offset=(mix(key, step) + 0.5) / 2**32)
+                if total * total < rules.fewest * squares and step < rules.steps - 1:
+                    _resample(particles, total, (mix(key, step) + 0.5) / 2**32)
                     total = float(count)
-                    for m in range(traced):
+                    for m in range(count if len(trace) else 0):
                         trace[step, PARENT, m] = particles.parents[m]
-            for colour in range(colours):
-                result[colour, y, x] = _weighted_sum(state, colour) / total
+
+            # The estimate is the weighted mean of the walks' values.
+            for c in range(len(values)):
+                estimate = splat(0)
+                for m in range(0, row, LANES):
+                    value = load(state, (SUMS + c) * row + m) / load(state, SIMILARITY * row + m)
+                    estimate = fma(load(state, WEIGHT * row + m), value, estimate)
+                result[c, y, x] = simd.lane_sum(estimate) / total

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Float32s, Integers, Mask
 from ...kernels.jit import helper, kernel, subroutine
+from ...kernels.simd import LANES, aligned_empty, if_less, lane_sum, load
 
 _PAD = 2
 _LEAST_HEIGHT = 3.5  # in deviations of the noise
@@ -44,7 +45,8 @@ class Spikes(NamedTuple):
 def find_spikes(frame: Float32s, levels: Float32s, deviations: Float32s, sign: int) -> Spikes:
     """The spikes that point up (`sign` 1) or down (-1), given the noise at some levels."""
     height, width = frame.shape
-    padded = np.full((height + 2 * _PAD, width + 2 * _PAD), np.nan, np.float32)
+    padded = aligned_empty(height + 2 * _PAD, width + 2 * _PAD)
+    padded[:_PAD] = padded[-_PAD:] = padded[:, :_PAD] = padded[:, -_PAD:] = np.nan
     np.multiply(frame, np.float32(sign), out=padded[_PAD:-_PAD, _PAD:-_PAD])
     room = frame.size // 8 + _LAYER_ROOM
     features = np.empty((room, _FEATURES), np.float32)
@@ -177,6 +179,23 @@ def _mean(values: Float32s, layers: Integers, start: int, end: int) -> float:
     return total / (end - start)
 
 
+@helper
+def _next_candidate(values: Float32s, start: int, stop: int, width: int, least: float) -> int:
+    """The first pixel from `start` on that may rise by `least` above those two steps away."""
+    for first in range(start, stop, LANES):
+        # Nearly all fall short, which a whole vector shows at once.
+        crosses = load(values, first - 2) + load(values, first + 2)
+        crosses += load(values, first - 2 * width) + load(values, first + 2 * width)
+        if lane_sum(if_less(load(values, first) - crosses * 0.25, least, 0, 1)) == 0:
+            continue
+        for at in range(first, min(first + LANES, stop)):
+            cross = values[at - 2] + values[at + 2]
+            cross += values[at - 2 * width] + values[at + 2 * width]
+            if not (values[at] - 0.25 * cross < least or np.isnan(values[at])):
+                return at
+    return stop
+
+
 @kernel
 def _scan(
     values: Float32s,
@@ -199,12 +218,15 @@ def _scan(
     for each in deviations:
         quietest = min(quietest, each)
     count = member_count = 0
-    for peak in range(_PAD * width + _PAD, len(values) - _PAD * width - _PAD):
+    least = (_LEAST_HEIGHT - 0.5) * quietest
+    first = _PAD * width + _PAD
+    stop = len(values) - first
+    peak = first - 1
+    while True:
+        peak = _next_candidate(values, peak + 1, stop, width, least)
+        if peak == stop:
+            return count, member_count
         top = values[peak]
-        cross = values[peak - 2] + values[peak + 2]
-        cross += values[peak - 2 * width] + values[peak + 2 * width]
-        if top - 0.25 * cross < (_LEAST_HEIGHT - 0.5) * quietest or np.isnan(top):
-            continue
         neighbour = _highest_neighbour(values, peak, width)
         if neighbour > top or values[peak - 1] == top:
             continue
@@ -245,4 +267,3 @@ def _scan(
                 owners[member_count] = count
                 member_count += 1
         count += 1
-    return count, member_count
