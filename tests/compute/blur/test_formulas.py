@@ -106,3 +106,14 @@ def test_equivalent_blurs_share_a_second_moment_or_a_width():
     assert (airy > airy.max() / 2).sum() == pytest.approx(
         (gaussian > gaussian.max() / 2).sum(), 0.02
     )
+
+
+@pytest.mark.parametrize("shape", [(8, 9), (33, 64), (70, 47)])
+@pytest.mark.parametrize("scales", [(2, 4), (3, 6)])
+def test_bands_at_a_stride_are_those_at_every_pixel(shape, scales):
+    image = noisy(np.zeros(shape), 10)
+    details = Details(image, PlaneNoise(hush.NoiseModel(), HoleRule()), scales)
+    strided = details.decompose(details.values, stride=2).bands
+    assert list(strided) == list(details.full_bands)
+    for scale, pair in details.full_bands.items():
+        np.testing.assert_array_equal(strided[scale], np.array(pair)[:, ::2, ::2])

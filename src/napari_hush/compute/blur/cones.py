@@ -23,7 +23,9 @@ def cone_ratio(details: Details) -> Floats:
         for j in range(first, last + 1):
             taps = [np.ones(1)] * 3
             taps[1 + direction] = np.ones(2**j + 1)
-            sums.append(smooth(np.abs(details.bands[j][direction])[None], taps, "symmetric")[0])
+            sums.append(
+                smooth(np.abs(details.full_bands[j][direction])[None], taps, "symmetric")[0]
+            )
         for finer, coarser in itertools.pairwise(sums):
             ratio += coarser / np.maximum(finer, _TINY)
     return np.log2(np.maximum(ratios / (last - first), _TINY))
@@ -32,7 +34,7 @@ def cone_ratio(details: Details) -> Floats:
 def edge_mask(details: Details, fraction: float) -> Mask:
     """Mark the `fraction` with the largest product of the last two scales: (direction, Y, X)."""
     last = details.scales[1]
-    products = np.multiply(details.bands[last - 1], details.bands[last])
+    products = np.multiply(details.full_bands[last - 1], details.full_bands[last])
     allowed = details.away_from_holes(1)
     if allowed is not None:
         products *= allowed

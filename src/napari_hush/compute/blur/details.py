@@ -1,15 +1,16 @@
 """One plane's horizontal and vertical wavelet details, and the noise in them."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Mask, boxes
+from ..arrays import Box, Floats, Mask, boxes
 from ..arrays.holes import HoleRule
-from ..kernels.atrous import AtrousTransform, Direction, mirrored
+from ..kernels.atrous import AtrousTransform, Direction, Field, mirrored
 from ..kernels.filters import smooth
 from ..noise.correlation import Correlation
 from ..noise.model import NoiseModel
@@ -26,6 +27,7 @@ Bands = dict[int, list[Floats]]
 # Coarse grids that give a quantile well enough.
 _SPIKE_SAMPLE_SIDE = 64
 _NOISE_SAMPLE_SIDE = 100
+_LARGE_PLANE = 600**2  # pixels; it has edges enough even at a stride
 _USUAL_RANGE = (0.01, 0.99)  # quantiles; a spike lies as far again outside them
 _SPIKE_NEIGHBOUR = 0.1  # of its height; a real point of light spills more into a neighbour
 _SATURATED_SHARE = 0.2  # with more pixels at the top value, clipping makes edges of its own
@@ -92,16 +94,38 @@ def _mark_spikes(plane: Floats, missing: Mask) -> None:
     missing[y[alone], x[alone]] = True
 
 
+def _differences(smoothed: Field, level: int, box: Box) -> list[Floats]:
+    """A level's differences along Y and along X on `box`, from that level's input."""
+    fields = plane_transform(level + 1).analyse(smoothed, level, box, DIRECTIONS)
+    return [fields[direction].crop(box)[0] for direction in DIRECTIONS]
+
+
+def _differences_at_even_pixels(smoothed: Field, level: int, box: Box) -> list[Floats]:
+    """The same values at every other row and column, for a quarter of the work.
+
+    Above level 0, their taps meet only every other pixel of the input. On those pixels alone,
+    the filters are the ones of the level before.
+    """
+    reach = plane_transform(level + 1).analysis_reach(level)
+    decimated = smoothed.crop(boxes.widen(box, reach))[:, ::2, ::2]
+    covered = boxes.relative(boxes.whole(decimated.shape), (reach // 2).tolist())
+    halved = boxes.whole([math.ceil(length / 2) for length in boxes.size(box)])
+    return _differences(mirrored(decimated, covered, covered), level - 1, halved)
+
+
 class Details:
     """A plane's wavelet details: `bands[j]` has the differences along Y and X at the scale 2**j.
 
-    The plane is first scaled to `values` from 0 to 1, and its holes are filled.
+    They are taken at every `stride`-th pixel, and `full_bands` at all. The plane is first scaled
+    to `values` from 0 to 1, and its holes are filled.
     """
 
     def __init__(self, plane: Floats, noise: PlaneNoise, scales: Scales) -> None:
         self.scales = scales
         self.noise = noise
         self.shape = plane.shape
+        # Bands at the scale 4 and above are smooth enough to be read at every other pixel.
+        self.stride = 2 if scales[0] >= 2 and plane.size > _LARGE_PLANE else 1
 
         missing = ~np.isfinite(plane)
         if noise.model.sigma:
@@ -129,18 +153,22 @@ class Details:
         if self.missing is not None:
             filling.fill(self.values[None, None], missing[None, None], _FILL_REACH)
         self.transform = plane_transform(scales[1])
-        self.bands, self.smooth = self.decompose(self.values)
+        self.bands, self.smooth = self.decompose(self.values, self.stride)
 
-    def decompose(self, values: Floats) -> Decomposition:
-        """Transform any plane of this shape, at these scales."""
+    @functools.cached_property
+    def full_bands(self) -> Bands:
+        """Like `bands`, at every pixel."""
+        return self.bands if self.stride == 1 else self.decompose(self.values, stride=1).bands
+
+    def decompose(self, values: Floats, stride: int) -> Decomposition:
+        """Transform any plane of this shape at these scales, with a `stride` of 1 or 2."""
         transform = self.transform
         box = boxes.whole((1, *values.shape))
         needed = transform.smooth_boxes([box] * len(transform.dilations))
         images = transform.smooth_images(mirrored(values[None], box, needed[0]), needed)
-        bands = {}
-        for j in range(self.scales[0], self.scales[1] + 1):
-            fields = transform.analyse(images[j - 1], j - 1, box, DIRECTIONS)
-            bands[j] = [fields[direction].crop(box)[0] for direction in DIRECTIONS]
+        differences = _differences if stride == 1 else _differences_at_even_pixels
+        first, last = self.scales
+        bands = {j: differences(images[j - 1], j - 1, box) for j in range(first, last + 1)}
         return Decomposition(bands, images[-1].crop(box)[0])
 
     def variance(self, stride: int) -> Floats:

@@ -44,7 +44,7 @@ def plane_maps(analysis: Analysis, window: float) -> BlurMaps:
 
     details = analysis.details
     mask = analysis.mask()
-    along_y, along_x = (np.abs(band) for band in details.bands[details.scales[1]])
+    along_y, along_x = (np.abs(band) for band in details.full_bands[details.scales[1]])
     ratios = cones.cone_ratio(details)
     ratio = np.where(along_y > along_x, ratios[0], ratios[1])
     signal = pooled.local_signal(analysis.calibrated, analysis.calibrated_edges, window)

@@ -20,7 +20,6 @@ _FAINTEST = 0.1  # of a typical edge's strength
 _STEEPEST = 2.2  # the ratio of a ramp is 2; more is chance
 _CLEAR = 2  # times the significant strength; only such edges say what is typical
 _SAMPLE_STRIDE = 3  # for finding the typical strength
-_LARGE_PLANE = 600**2  # pixels; it has edges enough even at a stride
 _LEAST_AREA = 16  # pixels of edge; fewer may be chance
 _LEAST_SIGNAL = 0.5  # of the noise's energy at the coarsest scale
 _CELLS_PER_WINDOW = 4  # along a side, in the map of local blur
@@ -29,11 +28,6 @@ _LEAST_LOCAL_SHARE = 0.01  # of edge pixels nearby, for that map to have a value
 _TINY_STRENGTH = 1e-12
 _TINY_ENERGY = 1e-30
 _TINY_RATIO = 1e-6
-
-
-def stride_for(details: Details) -> int:
-    """Bands at the scale 4 and above are smooth enough to be read at every other pixel."""
-    return 2 if details.scales[0] >= 2 and math.prod(details.shape) > _LARGE_PLANE else 1
 
 
 @dataclass(frozen=True)
@@ -56,13 +50,12 @@ class Edges:
 
 def find_edges(details: Details) -> Edges:
     """Weigh each pixel by how far the product of the two coarsest scales exceeds the noise's."""
-    stride = stride_for(details)
+    stride = details.stride
     last = details.scales[1]
-    every = np.s_[::stride, ::stride]
     sigma = 2 ** (last - 2) / stride
     taps = [np.ones(1), *[gaussian_taps(sigma, math.ceil(2 * sigma))] * 2]
     pairs = zip(details.bands[last - 1], details.bands[last], strict=True)
-    products = np.stack([a[every] * b[every] for a, b in pairs])
+    products = np.stack([finer * coarser for finer, coarser in pairs])
     strength = smooth(products[:, None], taps)[:, 0]
     chance = [
         math.sqrt(details.noise.band_variance(last - 1, d) * details.noise.band_variance(last, d))
@@ -86,16 +79,11 @@ def find_edges(details: Details) -> Edges:
 
 def energies(bands: Bands, edges: Edges) -> Floats:
     """For each scale, the weighted sum of squared coefficients."""
-    every = np.s_[:: edges.stride, :: edges.stride]
-    return np.array(
-        [
-            sum(
-                float((np.square(band[every]) * w).sum(dtype=float))
-                for band, w in zip(pair, edges.weights, strict=True)
-            )
-            for pair in bands.values()
-        ]
-    )
+
+    def energy(band: Floats, weights: Floats) -> float:
+        return float((np.square(band) * weights).sum(dtype=float))
+
+    return np.array([sum(map(energy, pair, edges.weights)) for pair in bands.values()])
 
 
 def noise_weights(details: Details, edges: Edges) -> Floats:
@@ -162,7 +150,6 @@ def local_signal(details: Details, edges: Edges, window: float) -> Floats:
     """Do `pool` within about `window` pixels: (scale, y, x) on a grid, NaN far from edges."""
     from scipy import ndimage
 
-    every = np.s_[:: edges.stride, :: edges.stride]
     cell = max(int(window / edges.stride / _CELLS_PER_WINDOW), 1)
 
     def gather(values: Floats) -> Floats:
@@ -174,7 +161,7 @@ def local_signal(details: Details, edges: Edges, window: float) -> Floats:
     signal = []
     for pair, unit in zip(details.bands.values(), band_variances(details), strict=True):
         along_y, along_x = (
-            (np.square(pair[d][every]) - variance * unit[d]) * edges.weights[d] for d in (0, 1)
+            (np.square(pair[d]) - variance * unit[d]) * edges.weights[d] for d in (0, 1)
         )
         signal.append(gather(along_y + along_x))
     near_edges = gather(edges.weights.sum(axis=0)) > _LEAST_LOCAL_SHARE * cell**2

@@ -105,7 +105,7 @@ class ReferenceCurve:
             disc = pillbox(radius)
             bands = details.bands
             if disc.size > 1:
-                bands = details.decompose(convolve(details.values, disc)).bands
+                bands = details.decompose(convolve(details.values, disc), details.stride).bands
             left = _blurred_noise(details, disc) @ noise
             blurred.append(pooled.without_noise(bands, edges, left))
         self.scores = np.maximum.accumulate([each.score for each in blurred]) + _TIE_BREAK

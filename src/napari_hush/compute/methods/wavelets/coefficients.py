@@ -57,9 +57,11 @@ def descend(
             here = load(estimate, at)
             top = load(observed, at)
             bottom = sparsity / fma(here, here, load(spread, at)) + 1
-            for way in (-1, 1):
-                top, bottom = _pull(load(estimate, at + way), here, neighbours.along_x, top, bottom)
+            for sign in (-1, 1):
+                top, bottom = _pull(
+                    load(estimate, at + sign), here, neighbours.along_x, top, bottom
+                )
                 for k in range(len(neighbours.offsets)):
-                    there = load(estimate, at + way * neighbours.offsets[k])
+                    there = load(estimate, at + sign * neighbours.offsets[k])
                     top, bottom = _pull(there, here, neighbours.weights[k], top, bottom)
             store(improved, at, top / bottom)

@@ -36,7 +36,7 @@ _PLANE_TILE = (1, 512, 512)
 _VOLUME_TILE = (40, 160, 160)
 _WHOLE_AXIS = 1.5  # halos longer than a tile, an axis is cheaper uncut, and needs no more memory
 _SECONDS_PER_SWEEP = 1e-9  # for one coefficient
-_TRANSFORM_SWEEPS = 3  # the way into a band and out of it takes as long as these
+_TRANSFORM_SWEEPS = 3  # analysing and synthesising a band take as long as these
 _BYTES_PER_PIXEL = 120
 
 
