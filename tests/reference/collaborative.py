@@ -33,8 +33,10 @@ def threshold(group, basis, deviations, variances):
 
 def ridge(guide, noisy, covariance, least_noise):
     """(I - N (X X' + N)**-1) Y around the guide's patch means, and the patches' weights."""
-    x, y = guide.reshape(len(guide), -1), noisy.reshape(len(guide), -1)
-    means, n = x.mean(axis=1, keepdims=True), covariance * x.shape[1]
+    x = guide.reshape(len(guide), -1)
+    y = noisy.reshape(len(guide), -1)
+    means = x.mean(axis=1, keepdims=True)
+    n = covariance * x.shape[1]
     theta = np.eye(len(x)) - n @ np.linalg.inv((x - means) @ (x - means).T + n)
     patches = theta @ (y - means) + means
     return patches.reshape(guide.shape), 1 / ((theta**2).sum(axis=1) + least_noise / len(x))

@@ -22,12 +22,15 @@ def coarser(values, factors):
 
 
 def _average(guide, example_guide, example, patch, window, log_weight):
-    own, others = patches(guide, patch.shape), patches(example_guide, patch.shape)
-    shape, other_shape = np.array(guide.shape[1:]), np.array(example.shape[1:])
+    own = patches(guide, patch.shape)
+    others = patches(example_guide, patch.shape)
+    shape = np.array(guide.shape[1:])
+    other_shape = np.array(example.shape[1:])
     result = np.empty(guide.shape)
     for pixel in np.ndindex(*shape):
         centre = np.maximum(other_shape * (np.array(pixel) + 1) // shape, 1) - 1
-        low, high = np.maximum(centre - window, 0), np.minimum(centre + window + 1, other_shape)
+        low = np.maximum(centre - window, 0)
+        high = np.minimum(centre + window + 1, other_shape)
         positions = np.indices(high - low).reshape(3, -1) + low[:, None]
         squares = (others[:, *positions] - own[:, *pixel][:, None]) ** 2
         logs = log_weight((squares * patch).sum((2, 3, 4)).mean(0), positions.T - pixel)

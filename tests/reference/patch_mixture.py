@@ -27,7 +27,9 @@ def window(corner, side):
 def overlap_add(patches, shape, side):
     """The mean of patches, given by their corners, under a Hann window."""
     z, y, x = (np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in side)
-    taper, total, weight = np.einsum("z,y,x->zyx", z, y, x), np.zeros(shape), np.zeros(shape)
+    taper = np.einsum("z,y,x->zyx", z, y, x)
+    total = np.zeros(shape)
+    weight = np.zeros(shape)
     for corner, patch in patches.items():
         total[window(corner, side)] += taper * patch.reshape(side)
         weight[window(corner, side)] += taper

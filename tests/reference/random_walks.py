@@ -79,7 +79,8 @@ def published_estimate(pixel, key, values, radii, step, particles, steps, sigma_
     def d_sim(position):
         return np.mean((patch(pixel) - patch(position)) ** 2)
 
-    walks, weights = [[pixel] for _ in range(particles)], np.ones(particles)
+    walks = [[pixel] for _ in range(particles)]
+    weights = np.ones(particles)
     for t in range(steps):
         exponents = np.empty(particles)
         for m, walk in enumerate(walks):
@@ -100,7 +101,8 @@ def published_estimate(pixel, key, values, radii, step, particles, steps, sigma_
 
 def estimate(pixel, key, values, means, log_similarity, step, particles, steps, sigma_v, own):
     """`step(position, u)` moves a particle; `log_similarity(position)` compares it with `pixel`."""
-    walks, weights = [[pixel] for _ in range(particles)], np.ones(particles)
+    walks = [[pixel] for _ in range(particles)]
+    weights = np.ones(particles)
     for t in range(steps):
         for m, walk in enumerate(walks):
             walk.append(step(walk[-1], uniform(key, t * particles + m)))

@@ -22,5 +22,6 @@ def spike_at(frame, peak, noise):
     rim = ndimage.binary_dilation(core) & ~core
     near, far = (ndimage.binary_dilation(core, np.ones((side, side))) for side in (3, 5))
     around = np.median(frame[far & ~near])
-    top, edge = frame[core].mean(), frame[rim].mean()
+    top = frame[core].mean()
+    edge = frame[rim].mean()
     return core.sum(), (edge - around) / (top - around), (top - max(edge, around)) / noise

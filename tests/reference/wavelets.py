@@ -1,10 +1,11 @@
-"""The spline frame, the shrinkage formula, and the energies of its Markov random fields."""
+"""The à trous transform, the shrinkage formula, and the energies of its Markov random fields."""
 
 import itertools
 
 import numpy as np
 
-LOW, HIGH = np.array([1, 3, 3, 1]) / 8, np.array([-1, 1]) / 2
+LOW = np.array([1, 3, 3, 1]) / 8
+HIGH = np.array([-1, 1]) / 2
 
 
 def band(values, level, direction):
@@ -17,7 +18,8 @@ def band(values, level, direction):
                 own = HIGH if differences and j == level else LOW
                 taps = np.convolve(taps, np.kron(own, np.eye(2**j)[0])[: -(2**j) + 1 or None])
             # An even filter's centre lies half a pixel past its result's index.
-            first, length = margin - (len(taps) - 1) // 2, values.shape[axis]
+            first = margin - (len(taps) - 1) // 2
+            length = values.shape[axis]
             rows = np.moveaxis(values, axis, 0)
             rows = np.pad(rows, [(margin, margin), (0, 0), (0, 0)], "symmetric")
             rows = sum(t * rows[first + k : first + k + length] for k, t in enumerate(taps))
@@ -48,10 +50,10 @@ def votes(labels, couplings):
 
 def shrinkage(measure, neighbours, alpha, beta, delta):
     """Equations 5.10 to 5.12, for a measure in units of the threshold."""
-    doubtful = np.abs(measure - 1) < delta
-    rise, room = np.where(doubtful, [measure - (1 - delta), (1 + delta) - measure], 1)
+    uncertain = np.abs(measure - 1) < delta
+    rise, room = np.where(uncertain, [measure - (1 - delta), (1 + delta) - measure], 1)
     odds = (rise / room) ** alpha * np.exp(beta * neighbours)
-    return np.where(doubtful, odds / (1 + odds), measure > 1)
+    return np.where(uncertain, odds / (1 + odds), measure > 1)
 
 
 def mask_energy(labels, evidence, couplings):
@@ -62,7 +64,8 @@ def mask_energy(labels, evidence, couplings):
 def marginals(labels, evidence, couplings, free):
     """The probability of +1 at the `free` sites, from all of their configurations."""
     states = np.array(list(itertools.product((-1, 1), repeat=free.sum())))
-    field, energies = labels.astype(float), []
+    field = labels.astype(float)
+    energies = []
     for state in states:
         field[free] = state
         energies.append(mask_energy(field, evidence, couplings))
@@ -80,7 +83,8 @@ def map_energy(estimate, observed, spread, couplings, sparsity, edge):
 
 def map_step(estimate, observed, spread, couplings, sparsity, edge):
     """The minimum of the separable quadratic that touches `map_energy` at `estimate`."""
-    pull, stiffness = observed.copy(), 1 + sparsity / (spread + estimate**2)
+    pull = observed.copy()
+    stiffness = 1 + sparsity / (spread + estimate**2)
     for offset, weight in couplings.items():
         other = np.roll(estimate, offset, (0, 1, 2))
         spring = weight / (1 + ((estimate - other) / edge) ** 2)

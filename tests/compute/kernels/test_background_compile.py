@@ -18,7 +18,7 @@ def twice(value):
 def test_a_thread_gets_its_kernel_from_another_process_if_one_starts(
     can_start, tmp_path, monkeypatch
 ):
-    name = f"compiled_elsewhere_{can_start}"
+    name = f"compiled_in_background_{can_start}"
     (tmp_path / f"{name}.py").write_text(SOURCE)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(background_compile, "_COMPILER", compiler := background_compile._Compiler())
