@@ -22,6 +22,7 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 PLATFORMS = ("windows", "arm64", "oldest")
+VIRTUAL_SCREEN = ("xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1200x24")
 
 # Each Debian package, with the library that it brings.
 QT_LIBRARIES = {
@@ -43,11 +44,13 @@ QT_LIBRARIES = {
 
 
 def run(*command: object) -> None:
+    """Run a command, and end this program if it fails."""
     if code := subprocess.call([str(part) for part in command]):
         sys.exit(f"Failed with exit code {code}: {' '.join(map(str, command))}")
 
 
 def install_python_packages(extra: str) -> None:
+    """Install the package with one of its extras into .venv, unless that is up to date."""
     stamp = ENVIRONMENT / f"installed-{extra}"
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
     if stamp.exists() and stamp.read_text() == wanted:
@@ -60,6 +63,7 @@ def install_python_packages(extra: str) -> None:
 
 
 def missing_system_packages(headless: bool) -> list[str]:
+    """The Debian packages that a window needs, and that this machine lacks."""
     missing = [
         name for name, library in QT_LIBRARIES.items() if not ctypes.util.find_library(library)
     ]
@@ -75,7 +79,7 @@ def missing_system_packages(headless: bool) -> list[str]:
 
 
 def install_system_packages(headless: bool) -> str | None:
-    """Gives what the user has to do, if this cannot."""
+    """Install what a window needs. If that fails, give what the user has to do."""
     missing = missing_system_packages(headless)
     if not missing:
         return None
@@ -89,28 +93,37 @@ def install_system_packages(headless: bool) -> str | None:
 
 
 def test(options: list[str], linux: bool, headless: bool) -> int:
-    python, variables, has_window = [str(PYTHON)], dict(os.environ), True
+    """Run pytest, here or on the platform that `options` name, and give its exit code."""
     if options[:1] == ["--on"]:
         if not options[1:] or options[1] not in PLATFORMS:
             sys.exit(__doc__)
         platform = importlib.import_module(f"scripts.platforms.{options[1]}").prepare()
-        python, variables, has_window = platform.python, platform.variables, platform.has_window
+        python = platform.python
+        variables = platform.variables
+        has_window = platform.has_window
         names_tests = any((ROOT / word.partition("::")[0]).exists() for word in options[2:])
-        options = [*platform.options, *options[2:], *([] if names_tests else platform.tests)]
+        options = [*platform.options, *options[2:]]
+        if not names_tests:
+            options += platform.tests
     else:
         install_python_packages("dev")
+        python = [str(PYTHON)]
+        variables = dict(os.environ)
+        has_window = True
         options = ["--numprocesses=2", "--dist=loadfile", *options]
     if linux and has_window and (advice := install_system_packages(headless)):
         sys.exit(advice)
-    screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1200x24"]
     # The offscreen platform has no OpenGL, which a real viewer needs.
     variables = {k: v for k, v in variables.items() if (k, v) != ("QT_QPA_PLATFORM", "offscreen")}
     variables.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle ones would spin on the other core
-    command = [*screen * (headless and has_window), *python, "-m", "pytest", *options]
+    command = [*python, "-m", "pytest", *options]
+    if headless and has_window:
+        command = [*VIRTUAL_SCREEN, *command]
     return subprocess.call(command, cwd=ROOT, env=variables)
 
 
 def main(arguments: list[str]) -> int:
+    """Run the demo or the tests, and give the exit code."""
     if sys.version_info < (3, 11):  # noqa: UP036 - this file is run before any check
         sys.exit("napari-hush needs Python 3.11 or later.")
     if arguments[:1] not in (["demo"], ["test"]):

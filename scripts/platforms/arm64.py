@@ -7,6 +7,8 @@ import sys
 
 from .common import (
     ROOT,
+    TEST_RUNNER,
+    TWO_PROCESSES,
     Platform,
     home,
     once,
@@ -46,24 +48,19 @@ def _unpack_system(folder):
 
 
 def prepare():
+    """Install qemu, Python and the packages for ARM64, once."""
     require_debian("qemu-user-static")
     folder = home("arm64")
-    system, packages, python = folder / "system", folder / "packages", folder / "python"
+    system = folder / "system"
+    packages = folder / "packages"
+    python = folder / "python"
     needed = [each for each in requirements() if not each.startswith(_OF_THE_WINDOW)]
-    needed += ["hypothesis", "pytest", "pytest-xdist"]
+    needed += TEST_RUNNER
 
     def install_packages():
         platform = ["--python-version", "3.11", "--python-platform", "aarch64-manylinux_2_36"]
-        uv_install(
-            "--python",
-            sys.executable,
-            *platform,
-            "--only-binary",
-            ":all:",
-            "--target",
-            packages,
-            *needed,
-        )
+        target = ["--only-binary", ":all:", "--target", packages]
+        uv_install("--python", sys.executable, *platform, *target, *needed)
 
     once(folder / "system-ready", lambda: _unpack_system(folder), _SYSTEM)
     once(folder / "packages-ready", install_packages, needed)
@@ -80,9 +77,7 @@ def prepare():
         "NUMBA_CPU_FEATURES": "",
         "NUMBA_CACHE_DIR": str(folder / "kernels"),
     }
-    return Platform(
-        [str(python)], variables, ["--numprocesses=2", "--dist=loadfile"], _KERNEL_TESTS
-    )
+    return Platform([str(python)], variables, [*TWO_PROCESSES], _KERNEL_TESTS)
 
 
 _KERNEL_TESTS = [
