@@ -1,6 +1,7 @@
 """The package as a whole: its layers, manifest, samples, wheel and demo."""
 
 import ast
+import graphlib
 import os
 import re
 import subprocess
@@ -13,6 +14,7 @@ import pytest
 
 import napari_hush
 from napari_hush.compatibility import grid_of
+from napari_hush.files import formats
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = Path(napari_hush.__file__).parent
@@ -45,6 +47,50 @@ def test_imports_point_one_way(part):
     files = [*PACKAGE.glob(f"{part}/**/*.py"), *PACKAGE.glob(f"{part}.py")]
     found = {name for path in files for name in imports_of(path)}
     assert "compute" in found and not found & FORBIDDEN[part]
+
+
+def run_imports(node):
+    """The imports below a node, also in functions, but not those that are only for types."""
+    for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.Import | ast.ImportFrom):
+            yield child
+        elif not (isinstance(child, ast.If) and ast.unparse(child.test) == "TYPE_CHECKING"):
+            yield from run_imports(child)
+
+
+def import_graph(package):
+    """For each module, those of the package that it imports."""
+    paths = {
+        ".".join(path.relative_to(package.parent).with_suffix("").parts): path
+        for path in package.rglob("*.py")
+    }
+    graph = {name.removesuffix(".__init__"): set() for name in paths}
+    for name, path in paths.items():
+        for node in run_imports(ast.parse(path.read_text(encoding="utf-8"))):
+            start = name.split(".")[: -node.level] if getattr(node, "level", 0) else []
+            module = ".".join(filter(None, [*start, getattr(node, "module", None)]))
+            for alias in node.names:
+                whole = f"{module}.{alias.name}".lstrip(".")
+                imported = whole if whole in graph else module
+                if imported in graph:
+                    graph[name.removesuffix(".__init__")].add(imported)
+    return graph
+
+
+def test_no_imports_go_round_in_a_circle():
+    graph = import_graph(PACKAGE)
+    for each in formats._FORMATS:  # these are imported by name
+        modules = filter(None, (each.reader, each.writer))
+        graph[formats.__name__] |= {f"napari_hush.files.{name}" for name in modules}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_a_circle_through_a_function_is_seen(tmp_path):
+    (tmp_path / "inner").mkdir()
+    (tmp_path / "a.py").write_text("def read():\n    from .inner import b")
+    (tmp_path / "inner/b.py").write_text("from ..a import read")
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(import_graph(tmp_path)).prepare()
 
 
 def python(*arguments, **options):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .viewer.layers.source import LayerData
 
-PERHAPS_MRC = (".rec", ".st", ".ali", ".map")  # unrelated formats use these endings too
+_SHARED_ENDINGS = (".rec", ".st", ".ali", ".map")  # of MRC, and of unrelated formats
 Paths = str | Path | Sequence[str | Path]
 
 
@@ -22,18 +22,23 @@ def _read(paths: Paths) -> "list[LayerData]":
 
 
 def get_reader(path: Paths) -> "Callable[[Paths], list[LayerData]] | None":
-    """The manifest has matched a file's ending. A folder is OME-Zarr, DICOM or numbered planes."""
+    """Give napari the function that opens these paths, or None if they are not for us.
+
+    The manifest has matched a file's ending. A folder is OME-Zarr, DICOM or numbered planes.
+    """
     paths = _listed(path)
     if not paths or not all(each.exists() for each in paths):  # such as a web address
         return None
-    if len(paths) == 1 and paths[0].is_file() and paths[0].suffix.lower() not in PERHAPS_MRC:
+    if len(paths) == 1 and paths[0].is_file() and paths[0].suffix.lower() not in _SHARED_ENDINGS:
         return _read
-    from .files import formats, inputs, planes
+    from .files import formats, inputs
 
-    if len(paths) == 1 and not inputs.is_folder(paths[0]):
-        return _read if formats.format_of(paths[0]) else None
     if len(paths) > 1:
-        return _read if all(formats.format_of(each) is formats.DICOM for each in paths) else None
-    files = [each for each in paths[0].iterdir() if not each.name.startswith(".")]
-    has_stack = any(planes.runs_among(filter(inputs.is_plane_file, files), "Z"))
-    return _read if has_stack or formats.DICOM in map(formats.format_of, files) else None
+        is_ours = all(formats.format_of(each) is formats.DICOM for each in paths)
+    elif inputs.is_folder(paths[0]):
+        files = inputs.visible_in(paths[0])
+        has_dicom = formats.DICOM in map(formats.format_of, files)
+        is_ours = has_dicom or inputs.likely_stack_axis(files) is not None
+    else:
+        is_ours = formats.format_of(paths[0]) is not None
+    return _read if is_ours else None

@@ -13,7 +13,7 @@ import tifffile
 
 import napari_hush as hush
 from napari_hush.batch.jobs import DENOISED, Outcome, Request
-from napari_hush.batch.report import Report
+from napari_hush.batch.report import HtmlReport
 from napari_hush.batch.summaries import ChannelSummary, Summary
 from napari_hush.cli import main
 from napari_hush.compare import add_blur
@@ -140,7 +140,7 @@ def test_evidence_that_cannot_serve_is_refused_before_the_work(flags, cause, pic
 
 def test_a_rare_warning_comes_before_a_common_one():
     warnings = {"a": ("common",), "b": ("common",), "c": ("rare",), "d": ("common", "other")}
-    report = Report(Path("report.html"), Path("in"), Path("out"), Request(Settings()))
+    report = HtmlReport(Path("report.html"), Path("in"), Path("out"), Request(Settings()))
     report.write({name: Outcome(DENOISED, own) for name, own in warnings.items()})
     assert list(articles()) == ["d", "c", "a", "b"]
 
@@ -153,5 +153,5 @@ def test_a_sharp_image_is_never_called_blurrier():
 
     found = {name: outcome(1.0, "sharp") for name in "abcd"}
     found |= {"smooth": outcome(1.5, "sharp"), "soft": outcome(1.7, "soft")}
-    Report(Path("report.html"), Path("in"), Path("out"), Request(Settings())).write(found)
+    HtmlReport(Path("report.html"), Path("in"), Path("out"), Request(Settings())).write(found)
     assert [name for name, each in articles().items() if each.findall(".//li")] == ["soft"]

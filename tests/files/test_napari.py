@@ -13,7 +13,7 @@ import tifffile
 import zarr
 from napari.components import ViewerModel
 from napari.layers import Image
-from PIL import Image as Picture
+from PIL import Image as PictureTags
 
 import napari_hush
 from napari_hush.files import formats, lazy
@@ -239,7 +239,7 @@ def test_a_pictures_result_is_saved_as_png(tmp_path):
     data = np.linspace(-9, 300, 6 * 7 * 3, dtype=np.float32).reshape(6, 7, 3)
     layer = Image(data, rgb=True, metadata={"napari-hush source dtype": "uint8"})
     save_layer(layer, tmp_path / "a.png")
-    with Picture.open(tmp_path / "a.png") as picture:
+    with PictureTags.open(tmp_path / "a.png") as picture:
         np.testing.assert_array_equal(picture, np.rint(data).clip(0, 255))
     layer.scale = (2, 2)
     with pytest.warns(UserWarning, match="PNG cannot hold its pixel size"):

@@ -10,7 +10,7 @@ from ome_types import model
 from napari_hush.files import formats, lazy
 from napari_hush.files.stack import Stack
 from napari_hush.files.streaming import Stream
-from napari_hush.files.units import MICROMETRES, SECONDS, SYMBOLS, unit_name
+from napari_hush.files.units import LENGTHS, SYMBOLS, TIMES, ratio, unit_name
 
 PLANES = np.random.default_rng(0).integers(0, 65535, (6, 24, 20), "u2")
 
@@ -26,12 +26,18 @@ def imagej(path, data=PLANES, **metadata):
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.zarr", "a.nii"])
-@pytest.mark.parametrize(("unit", "time_unit"), list(zip(MICROMETRES, itertools.cycle(SECONDS))))
+@pytest.mark.parametrize(("unit", "time_unit"), list(zip(LENGTHS, itertools.cycle(TIMES))))
 def test_every_unit_survives_every_format(name, unit, time_unit, tmp_path):
     spacing = {"T": 2.0, "Y": 3.0, "X": 3.0}
     back = rewritten(Stack(PLANES, "TYX", spacing, unit, time_unit), tmp_path / name)
-    assert back.spacing["X"] * MICROMETRES[back.unit] == pytest.approx(3 * MICROMETRES[unit])
-    assert back.spacing["T"] * SECONDS[back.time_unit] == pytest.approx(2 * SECONDS[time_unit])
+    assert back.spacing["X"] * ratio(back.unit, unit) == pytest.approx(3)
+    assert back.spacing["T"] * ratio(back.time_unit, time_unit) == pytest.approx(2)
+
+
+def test_units_have_their_sizes():
+    pairs = [("inch", "line"), ("inch", "point"), ("nanometer", "angstrom"), ("hour", "second")]
+    assert [ratio(*pair) for pair in pairs] == pytest.approx([12, 72, 10, 3600])
+    assert ratio("second", "meter") is None
 
 
 def test_all_units_of_ome_are_known():

@@ -164,6 +164,9 @@ def test_a_grey_palette_with_a_few_colours_is_grey(tmp_path):
     assert "27 coloured entries" in stack.notes[0]
 
 
+PER_SLICE = "hStackManager.framesPerSlice"
+
+
 def save_scanimage(path, pages, settings):
     text = "".join(f"SI.{line}\n" for line in settings.split(", ")).encode() + b"\0\0"
     stored, link = (
@@ -191,8 +194,20 @@ def save_scanimage(path, pages, settings):
         ("hStackManager.framesPerSlice = 4, hStackManager.zs = [0 2 4]", "ZTCYX", (3, 4, 2)),
         ("hFastZ.enable = true, hStackManager.zs = [0 2 4]", "TZCYX", (4, 3, 2)),
         ("hFastZ.enable = true, hStackManager.zs = [0 2 4 6 8]", "QCYX", (12, 2)),
+        (f"{PER_SLICE} = 4, hStackManager.zs = [0 0 0 0 2 2 2 2 4 4 4 4]", "ZTCYX", (3, 4, 2)),
+        (f"{PER_SLICE} = 2, hStackManager.zs = [0 0 2 2 4 4]", "TZNCYX", (2, 3, 2, 2)),
+        (f"{PER_SLICE} = 1, hStackManager.zs = [0 2 4]", "TZCYX", (4, 3, 2)),
+        ("hFastZ.enable = true, hStackManager.zs = [0 0 2 2]", "TZNCYX", (3, 2, 2, 2)),
+        (
+            f"{PER_SLICE} = 2, hScan2D.logAverageFactor = 2, hStackManager.zs = [0 0 2 2]",
+            "TZCYX",
+            (6, 2, 2),
+        ),
     ],
-    ids=["split", "slow stack", "fast stack", "split within a volume"],
+    ids=[
+        *("split", "slow stack", "fast stack", "split within a volume", "repeated depths"),
+        *("slow volumes with repeats", "slow volumes", "fast with repeats", "averaged"),
+    ],
 )
 def test_scanimage_has_its_planes_and_may_be_split(settings, axes, shape, tmp_path):
     pages = pixels(24, 8, 9)

@@ -214,7 +214,7 @@ def test_small_files_run_side_by_side(denoise, tmp_path, monkeypatch):
 
 
 def test_a_long_list_gets_a_process_whose_loss_loses_no_file(denoise, tmp_path, monkeypatch):
-    made_there, wait, here = [], local._wait, local._Crew.work_here
+    made_there, wait, here = [], local._wait, local._Workers.work_here
     lost = threading.Event()
 
     def lose_it_at_the_second_file(future, cancel):
@@ -232,7 +232,7 @@ def test_a_long_list_gets_a_process_whose_loss_loses_no_file(denoise, tmp_path, 
     before = set(psutil.Process().children())
     monkeypatch.setattr(local, "_JOBS_PER_PROCESS", 1)
     monkeypatch.setattr(local, "_wait", lose_it_at_the_second_file)
-    monkeypatch.setattr(local._Crew, "work_here", lambda crew: (lost.wait(60), here(crew)))
+    monkeypatch.setattr(local._Workers, "work_here", lambda crew: (lost.wait(60), here(crew)))
     save_screen(tmp_path / "in", 4)
     assert denoise("in out --threads 2")[0] == 0
     assert made_there == ["0.tif"] and names(tmp_path / "out") == names(tmp_path / "in")

@@ -237,3 +237,81 @@ def test_the_modality_reaches_the_record(denoise, tmp_path):
     assert denoise("a.dcm a.tif")[0] == 0
     record = formats.read(tmp_path / "a.tif").record
     assert (record["modality"], record["version"]) == ("US", 3)
+
+
+@pytest.mark.parametrize("intercept", [0, -1024])
+@pytest.mark.parametrize("types", [("u1", "u2"), ("u2", "i2"), ("i2", "u2"), ("u1", "i1")])
+def test_slices_that_differ_in_bits_or_sign_never_wrap(types, intercept, denoise, tmp_path):
+    (tmp_path / "in").mkdir()
+    planes = [np.linspace(np.iinfo(t).min, np.iinfo(t).max, 72).astype(t) for t in types]
+    for z, plane in enumerate(planes):
+        stated = {"ImagePositionPatient": [0, 0, z], "RescaleIntercept": intercept}
+        save_dicom(f"in/{z}.dcm", plane.reshape(8, 9), **MR | stated)
+    assert denoise("in out --format dicom")[0] == 0
+    for folder in ("in", "out"):
+        (stack,) = read_all(tmp_path / folder)
+        np.testing.assert_array_equal(stack.data.reshape(2, 72), np.array(planes, int) + intercept)
+
+
+def test_files_that_share_one_uid_are_all_read(tmp_path):
+    data = pixels(2, 3, 8, 9)
+    for t, z in np.ndindex(2, 3):
+        stated = MR | {"ImagePositionPatient": [0, 0, z], "InstanceNumber": 3 * t + z}
+        save_dicom(tmp_path / f"{t}{z}.dcm", data[t, z], SOPInstanceUID="1.2", **stated)
+    (tmp_path / "copy.dcm").write_bytes((tmp_path / "12.dcm").read_bytes())
+    np.testing.assert_array_equal(read_all(tmp_path)[0].data, data)
+    save_dicom(tmp_path / "copy.dcm", data[0, 0], SOPInstanceUID="1.2", **stated)
+    with pytest.raises(ValueError, match="order is unknown"):
+        read_all(tmp_path)
+
+
+@pytest.mark.parametrize("is_first_block", [True, False])
+def test_a_field_map_of_ge_is_no_time_point_of_its_magnitude(is_first_block, tmp_path):
+    for flag, z in np.ndindex(2, 3):
+        dataset = dicom(pixels(8, 9), Manufacturer="GE", ImagePositionPatient=[0, 0, z], **MR)
+        if not is_first_block:
+            dataset.private_block(0x43, "another", create=True).add_new(0x30, "SS", 7)
+        dataset.private_block(0x19, "GEMS_ACQU_01", create=True).add_new(0x9E, "LO", "B0map")
+        parameters = dataset.private_block(0x43, "GEMS_PARM_01", create=True)
+        parameters.add_new(0x2F, "SS", 0)
+        parameters.add_new(0x30, "SS", 2 * flag)
+        dataset.save_as(tmp_path / f"{flag}{z}.dcm", enforce_file_format=True)
+    assert [(s.axes, s.modality) for s in read_all(tmp_path)] == [("ZYX", ""), ("ZYX", "MR")]
+
+
+@pytest.mark.parametrize(
+    ("sequence", "seconds", "step"),
+    [
+        ("EP", [0, 12], 3),
+        ("EP", [0, 12, 15], 3),
+        ("EP", [0, 12, 15, 18, 21], 3),
+        ("EP", [0, 9, 18, 27], 9),
+        ("SE", [0, 48], 48),
+    ],
+)
+def test_an_early_first_stamp_is_no_time_step(sequence, seconds, step, tmp_path):
+    for at in seconds:
+        timing = {"AcquisitionTime": f"1403{at:02}.15", "RepetitionTime": 3000}
+        save_series(tmp_path, [0, 3], Modality="MR", ScanningSequence=sequence, **timing)
+    assert read_all(tmp_path)[0].spacing["T"] == pytest.approx(step)
+
+
+@pytest.mark.parametrize(
+    ("modality", "second"), [("PT", "PRIMARY"), ("NM", "PRIMARY"), ("CT", "SECONDARY")]
+)
+def test_the_image_type_is_one_that_the_modality_allows(modality, second, denoise):
+    save_dicom("a.dcm", pixels(8, 9), Modality=modality, ImageType=["ORIGINAL", "PRIMARY", "X"])
+    assert denoise("a.dcm b.dcm")[0] == 0
+    assert pydicom.dcmread("b.dcm").ImageType == ["DERIVED", second, "X"]
+
+
+def test_each_frame_of_an_enhanced_output_names_its_source(denoise):
+    save_enhanced("a.dcm", pixels(6, 8, 9), 0, echoes=(10, 40))
+    assert denoise("a.dcm b.dcm --scene 1")[0] == 0
+    result = pydicom.dcmread("b.dcm")
+    derivations = [g.DerivationImageSequence[0] for g in result.PerFrameFunctionalGroupsSequence]
+    sources = [each.SourceImageSequence[0] for each in derivations]
+    assert [each.ReferencedFrameNumber for each in sources] == [4, 5, 6]
+    assert sources[0].ReferencedSOPInstanceUID == pydicom.dcmread("a.dcm").SOPInstanceUID
+    assert "Not for diagnosis" in derivations[0].DerivationDescription
+    assert "SourceImageSequence" not in result and "SourceImageEvidenceSequence" in result

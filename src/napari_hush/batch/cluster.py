@@ -68,13 +68,26 @@ def _beacon(job: Job, run: str) -> Iterator[Path]:
         path.unlink(missing_ok=True)
 
 
+def _outcome(future: "Future") -> Outcome | Exception | None:
+    from distributed import KilledWorker
+
+    try:
+        outcome: Outcome | Exception | None = future.result()
+    except KilledWorker:
+        return RuntimeError("each worker that took it was lost; give the workers more memory")
+    return outcome
+
+
 def on_cluster(
     jobs: Sequence[Job], request: Request, stream: Stream, client: "Client"
 ) -> Iterator[Finished]:
-    from distributed import KilledWorker, as_completed
+    """Run jobs on the workers, and then here those whose files a worker could not see."""
+    from distributed import as_completed
 
     prepare_workers(client)
-    waiting, running, unseen = iter(jobs), as_completed(loop=client.loop), []
+    waiting = iter(jobs)
+    running = as_completed(loop=client.loop)
+    unseen = []
     submitted: dict[Future, Job] = {}
     with _beacon(jobs[0], stream.run or documents.new_run()) as beacon:
         try:
@@ -89,12 +102,7 @@ def on_cluster(
                     running.add(future)
                 future = next(running)
                 job = submitted.pop(future)
-                try:
-                    outcome = future.result()
-                except KilledWorker:
-                    outcome = RuntimeError(
-                        "each worker that took it was lost; give the workers more memory"
-                    )
+                outcome = _outcome(future)
                 if outcome is None:
                     unseen.append(job)
                 else:

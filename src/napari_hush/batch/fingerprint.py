@@ -55,13 +55,13 @@ _settled_hash = functools.lru_cache(maxsize=64)(_hash)
 
 
 def begin_run() -> None:
-    """Files may have changed unseen since the last one."""
+    """Forget the digests of files that may have changed unseen since the last run."""
     if not _HAS_TIME_OF_CHANGE:
         _settled_hash.cache_clear()
 
 
 class Fingerprint:
-    """Of a scene, together with `others`: the digests of further inputs, such as an example."""
+    """The digest of a scene's files, with `others`: those of inputs such as an example."""
 
     def __init__(self, scene: Scene, others: str = "") -> None:
         self._files = list(_files(scene))
@@ -71,6 +71,7 @@ class Fingerprint:
 
     @functools.cached_property
     def content(self) -> str:
+        """The digest of every byte."""
         digest = hashlib.sha256(self._start)
         for file in self._files:
             digest.update(os.fsencode(file.name))
@@ -87,8 +88,10 @@ class Fingerprint:
         return hashlib.sha256(self._start + ascii(listed).encode()).hexdigest()[:_DIGITS]
 
     def text(self) -> str:
+        """What a record keeps of it."""
         return f"{self.content} {self.state}".strip()
 
     def matches(self, text: object) -> bool:
+        """Whether a record's text stands for these very inputs."""
         content, _, state = str(text).partition(" ")
         return bool(state and state == self.state) or content == self.content

@@ -8,18 +8,19 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..files import formats, inputs, lazy
+from ..files import inputs, lazy
 from ..files.identity import refuse_replacing
-from ..files.ngff.stores import files_below
+from ..files.ngff.stores import files_below, is_zarr
+from ..files.numbering import Counting
 from ..files.stack import Scene
 from ..files.streaming import Stream
 from ..storage import documents
 from ..words import listed
-from . import fingerprint, pairing, sidecars
+from . import earlier_results, fingerprint, pairing, phases, sidecars
 from .cluster import on_cluster
 from .jobs import Finished, Job, Outcome, Prepared, Request, attempt
 from .local import on_this_machine
-from .report import Report
+from .report import HtmlReport
 
 # Each thread holds a whole small file, and its result at up to four times the size.
 _SMALL_BYTES = lazy.IN_MEMORY // 4
@@ -39,13 +40,14 @@ def _is_small(scene: Scene, scenes_in_file: int) -> bool:
 def run_jobs(
     jobs: Sequence[Job], request: Request, stream: Stream, on_start: Callable[[Job], object]
 ) -> Generator[Finished]:
-    """Each job as it ends. `on_start` and `stream.progress` tell of those that run alone."""
+    """Run jobs, and give each as it ends. `on_start` tells of those that run alone."""
     stream = dataclasses.replace(stream, run=documents.new_run())
     counts = Counter(job.scene.path for job in jobs)
     small = [job for job in jobs if _is_small(job.scene, counts[job.scene.path])]
     if len(small) < 2:
         small = []
-    is_small, done = set(small), []
+    is_small = set(small)
+    done = []
 
     def in_turn() -> Generator[Finished]:
         if small and stream.client is not None:
@@ -75,49 +77,84 @@ class Order(NamedTuple):
     scene: str | None = None
     stack: str | None = None  # the axis along which numbered files are joined
     report: Path | None = None
+    stack_number: int | None = None  # which number in their names counts along it, from 1
 
 
-def find_inputs(*paths: Path, skip: Path | None = None, stack: str | None = None) -> inputs.Inputs:
-    found = inputs.find(*paths, skip=skip, stack_axis=stack or "")
+def find_inputs(
+    *paths: Path, skip: Path | None = None, stack: str | None = None, number: int | None = None
+) -> inputs.Inputs:
+    """Search for images, and refuse a search that finds none, or no stack that was asked for."""
+    if number is not None and (not stack or number < 1):
+        raise ValueError("--stack-number goes with --stack, and counts from 1.")
+    found = inputs.find(*paths, skip=skip, counting=Counting(stack or "", number))
     if stack and not found.refused and not any(scene.joined for scene in found.scenes):
-        raise ValueError(f"--stack needs a folder of numbered files, and {paths[0]} is none.")
+        raise ValueError(
+            f"--stack needs a folder of numbered files, and in {paths[0]} no number counts along "
+            f"{stack}. Wells, fields and channels are not joined; to join them all the same, give "
+            "the place of their number in the name, as in --stack-number 2."
+        )
     if not found.scenes and not found.refused:
         others = listed((path.name for path in found.passed_over), inputs.MOST_NAMED)
-        raise ValueError(
-            f"{', '.join(map(str, paths))} holds no image that can be read"
-            + f", only {others}; export them as OME-TIFF" * bool(others)
-            + "."
-        )
+        advice = f", only {others}; export them as OME-TIFF" if others else ""
+        raise ValueError(f"{', '.join(map(str, paths))} holds no image that can be read{advice}.")
     return found
 
 
+def _inputs_of(order: Order) -> tuple[inputs.Inputs, list[Path]]:
+    """What is to be denoised, and the earlier results that a folder holds beside that."""
+    source = order.source
+    if not source.exists():
+        is_pattern = len(inputs.expanded([source])) > 1
+        advice = "; name the folder instead of a pattern" if is_pattern else ""
+        raise ValueError(f"{source} does not exist{advice}.")
+    skip = None if is_zarr(order.target) else order.target
+    found = find_inputs(source, skip=skip, stack=order.stack, number=order.stack_number)
+    results = earlier_results.pass_over(found) if inputs.is_folder(source) else []
+    if not found.scenes and not found.refused:
+        raise ValueError(
+            f"{source} holds only results that are already denoised; name the folder of the "
+            "recordings, or name one file to denoise it again."
+        )
+    return found, results
+
+
+def _ending(format_name: str | None) -> str | None:
+    if format_name is None:
+        return None
+    return pairing.DICOM_ENDING if format_name == "dicom" else f".{format_name}"
+
+
 class Batch:
-    """Making one pairs each input with its output, and refuses whatever would lose a file."""
+    """A whole run, from a file or a folder to its outputs and its report.
+
+    Making one pairs each input with its output, and refuses whatever would lose a file.
+    """
 
     def __init__(self, order: Order, request: Request, also_read: Iterable[Path] = ()) -> None:
-        source, target = order.source, order.target
+        source = order.source
+        target = order.target
         fingerprint.begin_run()
-        if not source.exists():
-            is_pattern = len(inputs.expanded([source])) > 1
-            raise ValueError(
-                f"{source} does not exist{'; name the folder instead of a pattern' * is_pattern}."
-            )
-        self.order, self.request = order, request._replace(summarises=order.report is not None)
-        skip = None if formats.is_zarr(target) else target
-        self.found = found = find_inputs(source, skip=skip, stack=order.stack)
-        ending = order.format and {"dicom": pairing.DICOM_ENDING}.get(
-            order.format, f".{order.format}"
-        )
+        self.order = order
+        self.request = request._replace(summarises=order.report is not None)
+        found, results = _inputs_of(order)
+        self.found = found
+        ending = _ending(order.format)
         self.jobs, self._plates = pairing.pair_up(found, source, target, ending, order.scene)
-        outputs = {job.named for job in self.jobs} | {order.report} - {None}
-        refuse_replacing(filter(None, outputs), (*found.paths, *also_read))
+        outputs = [job.named for job in self.jobs]
+        if order.report:
+            outputs.append(order.report)
+        read = (*found.paths, *phases.magnitude_files(found.scenes), *also_read)
+        refuse_replacing(set(outputs), read)
         if inputs.is_folder(target) and target.resolve().is_relative_to(source.resolve()):
             pairing.account_for_output_folder(found, self.jobs, target, request.overwrite)
         for plate in self._plates:
             plate.check(request.overwrite)
-        self._of_tree = sidecars.claim(found, source, target)
-        self._report = Report(order.report, source, target, request) if order.report else None
-        self.warnings: list[tuple[Path, str]] = []  # of the whole, once it has run
+        self._of_tree = sidecars.claim(found, source, target, results)
+        self._report = HtmlReport(order.report, source, target, request) if order.report else None
+        self.warnings: list[tuple[Path, str]] = []  # of the whole run
+        if results:
+            names = listed((path.relative_to(source) for path in results), inputs.MOST_NAMED)
+            self.warnings.append((source, f"earlier results are not denoised again: {names}"))
 
     def look(self) -> Iterator[tuple[Job, Prepared | Exception]]:
         """What is understood of each input. Nothing is written."""
@@ -146,7 +183,8 @@ class Batch:
                 self.warnings.append(
                     (plate.target, "it opens as a whole only once all its images are done")
                 )
-        source, target = self.order.source, self.order.target
+        source = self.order.source
+        target = self.order.target
         copied = sidecars.copy_tree(source, self._of_tree, target, self.request.overwrite)
         self.warnings += [(source, warning) for warning in copied]
         if self._report is not None:

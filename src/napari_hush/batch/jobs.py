@@ -29,9 +29,8 @@ from ..files.streaming import Stream
 from ..records.results import denoising_record
 from ..records.settings import to_document
 from ..storage import documents
-from . import sidecars
+from . import phases, sidecars
 from .fingerprint import Fingerprint
-from .phases import with_phase
 from .summaries import Summary, summarise
 
 _LEAST_NOISE_TO_ROUND = 3.0  # grey levels; rounding then adds under 1% to the noise's variance
@@ -39,10 +38,16 @@ _MOST_CLIPPED = 0.01
 _CLIPPED_BEYOND = 4  # deviations of the noise
 # Small, since each task on a cluster is sent the chunks that it touches.
 _SENT_CHUNK = {"Z": 32, "Y": 512, "X": 512, "S": 4}
+_WRAPPED_PHASES = (
+    "it holds phases that wrap around, which smoothing would spoil, so they are copied unchanged; "
+    "to denoise them, put their part-mag file beside them, and leave the noise and repairs unset"
+)
 _SHORT_MOVIE_BYTES = 2**24  # the result of a longer one is streamed, though its source is in memory
 
 
 class Job(NamedTuple):
+    """One input image, and the output that it gets."""
+
     scene: Scene
     target: Path
     label: str  # names the input in messages
@@ -67,11 +72,13 @@ class Request(NamedTuple):
     dtype: str = "auto"
     overwrite: bool = False
     others_digest: str = ""  # of the images that further flags name
-    phases: Image | None = None  # that belong to the one input's magnitudes
+    phases: Stack | None = None  # that belong to the one input's magnitudes
     summarises: bool = False  # for a report
 
 
 class Outcome(NamedTuple):
+    """How a job ended that did not fail, and what the user should know of it."""
+
     state: str
     warnings: tuple[str, ...] = ()
     repairs: tuple[str, ...] = ()
@@ -79,11 +86,15 @@ class Outcome(NamedTuple):
 
 
 class Finished(NamedTuple):
+    """A job with its outcome, or with the error that ended it."""
+
     job: Job
     outcome: Outcome | Exception
 
 
-DENOISED, ALREADY_DONE, TO_DO = "denoised", "already done", "to denoise"
+DENOISED = "denoised"
+ALREADY_DONE = "already done"
+TO_DO = "to denoise"
 
 
 def _refuse_clipping(stack: Stack, dtype: np.dtype[Any], margin: float) -> None:
@@ -114,7 +125,8 @@ def _widest_dtype(job: Job, wanted: str, stack: Stack) -> np.dtype[Any]:
 
 
 def _output_dtype(job: Job, wanted: str, stack: Stack, plan: Plan | ComplexPlan) -> np.dtype[Any]:
-    own, dtype = np.dtype(stack.data.dtype).newbyteorder("="), _widest_dtype(job, wanted, stack)
+    own = np.dtype(stack.data.dtype).newbyteorder("=")
+    dtype = _widest_dtype(job, wanted, stack)
     levels = [model.sigma for model in plan.report.noise.channels or (plan.report.noise,)]
     if dtype.kind in "iu" and not np.can_cast(own, dtype):
         _refuse_clipping(stack, dtype, _CLIPPED_BEYOND * max(levels))
@@ -130,16 +142,29 @@ def _source_name(scene: Scene) -> str:
     return "/".join(filter(None, (scene.path.name, scene.part)))
 
 
+def _suits_complex_images(settings: Settings) -> bool:
+    noise = getattr(settings.noise, "kind", settings.noise)
+    is_gaussian = not isinstance(noise, str) or noise in ("auto", "gaussian", "rician")
+    return is_gaussian and settings.repair is None and not settings.evidence
+
+
+def _cast(result: Any, dtype: np.dtype[Any]) -> Image:
+    if checks.is_lazy(result):
+        return result.map_blocks(functools.partial(checks.cast, dtype=dtype), dtype=dtype)
+    return checks.cast(result, dtype)
+
+
 class Prepared:
     """A job whose input is understood and whose output can be written. No pixel is denoised yet."""
 
     def __init__(self, job: Job, request: Request) -> None:
-        self.job, self.request = job, request
+        self.job = job
+        self.request = request
         with reading("a file"):  # first, so that a change during the run is noticed by the next
-            self._fingerprint = Fingerprint(job.scene, request.others_digest)
-        self.stack = stack = with_guess_noted(
-            with_axes(formats.open_scene(job.scene, may_be_complex=True), request.settings.axes)
-        )
+            paired = (Fingerprint(Scene(p)).content for p in phases.magnitude_files([job.scene]))
+            self._fingerprint = Fingerprint(job.scene, request.others_digest + "".join(paired))
+        self._as_stored = formats.open_scene(job.scene, may_be_complex=True)
+        self.stack = stack = with_guess_noted(with_axes(self._as_stored, request.settings.axes))
         self.settings = dataclasses.replace(
             request.settings,
             axes=stack.axes,
@@ -147,9 +172,20 @@ class Prepared:
             modality=stack.modality,
             guessed_axes=stack.guessed_axes,
         )
+        self._magnitudes: Stack | None = None  # that belong to an input of phases
+        if self.settings.strength and phases.wraps(stack):
+            self._protect_phases()
         self.is_done = not request.overwrite and self._is_done()
         blank = _blank_like(stack, _widest_dtype(job, request.dtype, stack))
         self.losses = [] if self.is_done else formats.check_writable(job.target, blank, job.typed)
+
+    def _protect_phases(self) -> None:
+        """Wrapped phases are denoised with their magnitudes, as complex numbers, or not at all."""
+        if _suits_complex_images(self.settings):
+            self._magnitudes = phases.own_magnitudes(self.job.scene, self._as_stored)
+        if self._magnitudes is None:
+            self.settings = dataclasses.replace(self.settings, strength=0.0, repair=None)
+            self.stack = self.stack.noting(_WRAPPED_PHASES)
 
     def _is_done(self) -> bool:
         """Refuses an output that exists and may be anything else."""
@@ -164,6 +200,7 @@ class Prepared:
             )
         asked = documents.plain(to_document(self.settings)) | {"dtype": self.request.dtype}
         is_alike = all(record.get(name) == asked[name] for name in asked.keys() - {"version"})
+        is_alike &= record.get("modality", "") == self.settings.modality
         if is_alike and self._fingerprint.matches(record.get("source_digest")):
             return True
         raise FileExistsError(
@@ -185,33 +222,50 @@ class Prepared:
             return lazy_result(plan, da.from_array(pixels, -1, name=False))
         return denoise_part(plan, pixels, context=stream)
 
-    def _denoised(self, stack: Stack, stream: Stream) -> tuple[Image, Plan | ComplexPlan]:
-        settings, phases = self.settings, self.request.phases
-        if phases is None and stack.data.dtype.kind != "c":
+    def _complex_scan(self, stack: Stack) -> phases.ComplexScan | None:
+        """The input joined with its other half, if it is the magnitudes or the phases of a pair."""
+        own = dataclasses.replace(self._as_stored, data=stack.data)  # --axes moves no voxel
+        if self.request.phases is not None:
+            return phases.with_phase(own, self.request.phases)
+        if self._magnitudes is not None:
+            return phases.with_phase(formats.load(self._magnitudes), own)
+        return None
+
+    def _denoised(
+        self, stack: Stack, scan: phases.ComplexScan | None, stream: Stream
+    ) -> tuple[Image, Plan | ComplexPlan]:
+        settings = self.settings
+        if scan is None and stack.data.dtype.kind != "c":
             plan = Plan(stack.data, settings, stream)
             plan.dtype = _output_dtype(self.job, self.request.dtype, stack, plan)
             return self._result(plan, stack, stream), plan
-        pixels = stack.data if phases is None else with_phase(stack.data, phases)
+        pixels = stack.data if scan is None else scan.pixels
         both = ComplexPlan(pixels, settings, stream)
         result = both.result(result_of, stream)
-        if phases is not None:
-            dtype = _output_dtype(self.job, self.request.dtype, stack, both)
-            as_dtype, result = functools.partial(checks.cast, dtype=dtype), abs(result)
-            is_lazy = checks.is_lazy(result)
-            result = result.map_blocks(as_dtype, dtype=dtype) if is_lazy else as_dtype(result)
-        return result, both
+        if scan is None:
+            return result, both
+        gives_phases = self.request.phases is None
+        half = phases.phases_of(result, stack.data) if gives_phases else abs(result)
+        return _cast(half, _output_dtype(self.job, self.request.dtype, stack, both)), both
 
     def write_sidecars(self) -> list[str]:
+        """Put the input's sidecars beside the output, and give any warnings."""
         job = self.job
         if formats.named_format(job.typed) is formats.DICOM:  # its own fields have it all
             return []
         return sidecars.write_beside(job.target, job.scene, self.stack, self.request.overwrite)
 
     def denoise(self, stream: Stream) -> Outcome:
-        job, request, settings = self.job, self.request, self.settings
+        """Denoise the image, and write it with its record and sidecars."""
+        job = self.job
+        request = self.request
+        settings = self.settings
         made_from = {"source_digest": self._fingerprint.text(), "dtype": request.dtype}
         stack = formats.load(self.stack)
-        result, plan = self._denoised(stack, stream)
+        scan = self._complex_scan(stack)
+        if scan is not None:
+            stack = stack.noting(*scan.notes)
+        result, plan = self._denoised(stack, scan, stream)
         if not checks.is_lazy(result):
             stream = dataclasses.replace(stream, progress=None)
         job.target.parent.mkdir(parents=True, exist_ok=True)
@@ -230,6 +284,7 @@ class Prepared:
 
 
 def denoise_file(job: Job, request: Request, stream: Stream) -> Outcome:
+    """Carry out a job unless its output is already done."""
     prepared = Prepared(job, request)
     if prepared.is_done:
         prepared.write_sidecars()  # an earlier run may have ended before them
@@ -240,6 +295,7 @@ def denoise_file(job: Job, request: Request, stream: Stream) -> Outcome:
 
 
 def attempt(job: Job, request: Request, stream: Stream) -> Finished:
+    """Carry out a job, and give any error as its outcome."""
     try:
         return Finished(job, denoise_file(job, request, stream))
     except Exception as error:  # one bad file does not stop the others

@@ -37,13 +37,15 @@ def _wait(future: futures.Future[_T], cancel: threading.Event) -> None:
         check_cancelled(cancel)
 
 
-class _Crew:
-    """Each member takes one job after another, until none is left."""
+class _Workers:
+    """Each takes one job after another, until none is left."""
 
     def __init__(
         self, jobs: Sequence[Job], request: Request, threads: int, run: str | None
     ) -> None:
-        self._request, self._threads, self._run = request, threads, run
+        self._request = request
+        self._threads = threads
+        self._run = run
         self._waiting: queue.SimpleQueue[Job] = queue.SimpleQueue()
         for job in jobs:
             self._waiting.put(job)
@@ -83,19 +85,20 @@ class _Crew:
 
 
 def on_this_machine(jobs: Sequence[Job], request: Request, stream: Stream) -> Iterator[Finished]:
+    """Run jobs side by side on threads and processes, and give each as it ends."""
     threads = thread_count(stream.threads)
     affordable = psutil.virtual_memory().available // _BYTES_PER_PROCESS
     processes = min(threads - 1, len(jobs) // _JOBS_PER_PROCESS, affordable)
-    members = min(threads, len(jobs))
-    context = _Crew(jobs, request, threads // members, stream.run)
-    with futures.ThreadPoolExecutor(members, "napari-hush-file") as pool:
+    count = min(threads, len(jobs))
+    workers = _Workers(jobs, request, threads // count, stream.run)
+    with futures.ThreadPoolExecutor(count, "napari-hush-file") as pool:
         try:
-            for member in range(members):
-                pool.submit(context.work_in_a_process if member < processes else context.work_here)
+            for number in range(count):
+                pool.submit(workers.work_in_a_process if number < processes else workers.work_here)
             for _ in jobs:
-                yield _next(context.ended, stream)
+                yield _next(workers.ended, stream)
         finally:
-            context.cancel.set()
+            workers.cancel.set()
 
 
 def _next(ended: queue.SimpleQueue[Finished], stream: Stream) -> Finished:

@@ -12,6 +12,7 @@ from ..files import formats
 from ..files.identity import identity, refuse_replacing
 from ..files.inputs import Inputs, is_folder, is_series, scene_numbers
 from ..files.ngff.plates import Plate
+from ..files.ngff.stores import is_zarr
 from ..files.records import read_record
 from ..files.stack import Scene
 from .jobs import Job
@@ -20,6 +21,8 @@ DICOM_ENDING = ".dcm"
 
 
 class Pairing(NamedTuple):
+    """The jobs of a run, and the plates that some of their outputs lie in."""
+
     jobs: list[Job]
     plates: list[Plate]
 
@@ -38,7 +41,7 @@ def _home(scene: Scene) -> Path:
     if is_series(scene):
         return scene.path.with_name(scene.name)
     if scene.joined:
-        return scene.path.with_name(scene.name + formats.split_name(scene.path.name)[1])
+        return scene.folder / (scene.name + formats.split_name(scene.path.name)[1])
     return scene.path.with_name(scene.files[0].name) if scene.files else scene.path
 
 
@@ -49,6 +52,8 @@ def _output_name(scene: Scene, ending: str | None) -> str:
     is_own_kind = kind is not formats.DICOM and not (scene.joined and kind is formats.PICTURE)
     if ending is None and own in formats.WRITABLE and is_own_kind:
         return name
+    if ending is None and kind is formats.GZIPPED_MRC:
+        return Path(name).stem
     if ending == DICOM_ENDING and is_series(scene):  # a folder
         return name
     default = ".zarr" if scene.path.is_dir() else ".tif"
@@ -60,7 +65,7 @@ def _names_in_folder(
 ) -> dict[Scene, Path]:
     """The output mirrors the folder `root`. The scenes of one file still share a name."""
     names = {
-        scene: target / scene.path.parent.relative_to(root) / _output_name(scene, ending)
+        scene: target / scene.folder.relative_to(root) / _output_name(scene, ending)
         for scene in inputs.scenes
     }
     homes: dict[Path, set[Path]] = {}
@@ -77,7 +82,7 @@ def _is_one_output(source: Path, target: Path, chosen: list[Scene]) -> bool:
     ending = formats.ending_of(target)
     if ending is None and (is_folder(source) or is_folder(target) or not target.suffix):
         return False
-    if is_folder(source) and target.is_dir() and not formats.is_zarr(target):
+    if is_folder(source) and target.is_dir() and not is_zarr(target):
         return False
     if ending not in formats.WRITABLE:
         raise ValueError(
@@ -117,16 +122,19 @@ def _refuse_clashes(jobs: list[Job]) -> None:
 def pair_up(
     inputs: Inputs, source: Path, target: Path, ending: str | None, wanted_scene: str | None
 ) -> Pairing:
+    """Give each chosen scene its output, and refuse outputs that would clash."""
     chosen = inputs.chosen(wanted_scene)
     if _is_one_output(source, target, chosen):
-        names, named = dict.fromkeys(chosen, target), chosen
+        names = dict.fromkeys(chosen, target)
+        named = chosen
     else:
         if target.is_file() or (is_folder(source) and target.resolve() == source.resolve()):
             raise ValueError(
                 f"{target} must be another folder than {source}; inputs are never replaced."
             )
         root = source if is_folder(source) else source.parent
-        names, named = _names_in_folder(inputs, root, target, ending), inputs.scenes
+        names = _names_in_folder(inputs, root, target, ending)
+        named = inputs.scenes
     uses = Counter(map(names.get, named))
     numbers = scene_numbers(inputs.scenes)
     labels = inputs.labels()
@@ -160,7 +168,10 @@ def _strangers(folder: Path, outputs: set[Path]) -> Iterator[Path]:
 def account_for_output_folder(
     inputs: Inputs, jobs: list[Job], folder: Path, overwrite: bool
 ) -> None:
-    """An output folder inside the input folder is not searched, but it may hold raw images."""
+    """Name the other files in the output folder, and guard raw images.
+
+    An output folder inside the input folder is not searched, but it may hold raw images.
+    """
     inputs.passed_over += _strangers(folder, {job.named for job in jobs})
     existing = [job.target for job in jobs if overwrite and job.target.exists()]
     refuse_replacing(existing, (path for path in existing if read_record(path) is None))

@@ -26,6 +26,8 @@ _REMOVED_REACH = 3  # deviations
 
 
 class ChannelSummary(NamedTuple):
+    """The figures and the picture by which one channel's result is judged."""
+
     name: str
     noise: str
     effect: Effect
@@ -35,6 +37,8 @@ class ChannelSummary(NamedTuple):
 
 
 class Summary(NamedTuple):
+    """What the report shows of one image."""
+
     channels: tuple[ChannelSummary, ...] = ()
     where: str = ""  # what is shown of the image
     warnings: tuple[str, ...] = ()
@@ -56,7 +60,8 @@ def _plane(stack: Stack, at: dict[str, int], colours: int) -> Floats:
 
 def _strip(before: Floats, after: Floats) -> str:
     crop = most_detailed(after, CROP)
-    before, after = before[crop], after[crop]
+    before = before[crop]
+    after = after[crop]
     low, high = np.quantile(before, _RANGE)
     reach = _REMOVED_REACH * (before - after).std() or 1.0
     panels = [(each - low) / (high - low or 1.0) for each in (before, after)]
@@ -68,25 +73,36 @@ def _strip(before: Floats, after: Floats) -> str:
     return base64.b64encode(file.getvalue()).decode()
 
 
+def _channel_name(source: Stack, c: int) -> str:
+    if source.channel_names and source.channel_names[c]:
+        return source.channel_names[c]
+    return f"Channel {c}" if source.length("C") > 1 else ""
+
+
+def _noise_in_words(noise: NoiseModel) -> str:
+    if noise.sigma:
+        return f"{noise_name([noise])} of deviation {plain_number(noise.sigma)}"
+    return noise_name([noise]) or "no noise"
+
+
 def _channel(source: Stack, result: Stack, c: int, noise: NoiseModel) -> ChannelSummary:
-    colours, depth = 3 if source.length("S") >= 3 else 1, source.length("Z")
+    colours = 3 if source.length("S") >= 3 else 1
+    depth = source.length("Z")
     tried = np.unique(np.linspace(0, depth, _MOST_PLANES + 2)[1:-1].astype(int)).tolist()
     planes = np.stack([_plane(source, {"C": c, "Z": z}, colours) for z in tried])
     ((focus,),) = best_planes(estimate_blur(planes, axes="ZYXS", threads=1))
     number = len(tried) // 2 if focus.problem else focus.place["Z"]
     at = {"C": c, "Z": tried[number]}
-    before, after = planes[number], _plane(result, at, colours)
+    before = planes[number]
+    after = _plane(result, at, colours)
     effect = effect_on(np.moveaxis(before, 2, 0), np.moveaxis(after, 2, 0))
     known = np.isfinite(before) & np.isfinite(after)
     darkest = before[known].min() if known.any() else 0
     before, after = (np.where(known, each, darkest) for each in (before, after))
     own = noise.channels[c * colours] if noise.channels else noise
-    name = source.channel_names[c] if source.channel_names else ""
     return ChannelSummary(
-        name or f"Channel {c}" * (source.length("C") > 1),
-        f"{noise_name([own])} of deviation {plain_number(own.sigma)}"
-        if own.sigma
-        else noise_name([own]) or "no noise",
+        _channel_name(source, c),
+        _noise_in_words(own),
         effect,
         structure_removed(before, after),
         focus._replace(place={"Z": at["Z"]} if depth > 1 else {}),
@@ -95,10 +111,15 @@ def _channel(source: Stack, result: Stack, c: int, noise: NoiseModel) -> Channel
 
 
 def summarise(source: Stack, result: Stack | None) -> Summary:
+    """Compare an image with its result, in one plane of each channel."""
     if result is None or result.record is None:
         return Summary(warnings=("Its output holds no record, so nothing can be shown here.",))
-    noise, count = from_document(result.record["assumed_noise"]), source.length("C")
+    noise = from_document(result.record["assumed_noise"])
+    count = source.length("C")
     channels = tuple(_channel(source, result, c, noise) for c in range(min(count, _MOST_CHANNELS)))
-    where = [source.description] + [f"frame {source.length('T') // 2}"] * (source.length("T") > 1)
-    where += [f"the first {len(channels)} channels"] * (len(channels) < count)
+    where = [source.description]
+    if source.length("T") > 1:
+        where.append(f"frame {source.length('T') // 2}")
+    if len(channels) < count:
+        where.append(f"the first {len(channels)} channels")
     return Summary(channels, "; ".join(where), (*source.notes, *noise.warnings))

@@ -9,10 +9,12 @@ from collections.abc import Sequence
 from ..files.refusals import explain, silence_readers
 from . import arguments, commands
 
-_BAD_USAGE, _INTERRUPTED = 2, 130
+_BAD_USAGE = 2
+_INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, and give its exit code."""
     for stream in (sys.stdout, sys.stderr):
         # Redirected on Windows, they have a code page that lacks σ and most of the world's names.
         if isinstance(stream, io.TextIOWrapper):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
+from ..batch.earlier_results import settings_in
 from ..batch.folder import FORMATS
 from ..compute.arrays import Image, checks
 from ..compute.methods.catalogue import METHODS, RECOMMENDED
@@ -19,7 +20,6 @@ from ..compute.noise.model import KINDS, NoiseModel
 from ..compute.pipeline.settings import Settings
 from ..compute.repairs import contract as repairs
 from ..compute.series.windows import check_frames
-from ..records.settings import load_settings
 
 _Group = argparse._ArgumentGroup
 _EXIT_CODES = "Exit codes: 0 all done, 1 some files failed, 2 bad arguments, 130 interrupted."
@@ -72,6 +72,12 @@ def _add_axes_and_noise(group: _Group) -> None:
         help="join the numbered files of each folder along this axis",
     )
     group.add_argument(
+        "--stack-number",
+        type=int,
+        metavar="N",
+        help="which number in the names counts along that axis, from 1; by default the names say",
+    )
+    group.add_argument(
         "--scene",
         metavar="N",
         help="only this scene, position or series of a file: its name, or its number from 0",
@@ -106,7 +112,7 @@ def _add_common_denoise_flags(group: _Group) -> None:
         metavar="KINDS",
         help=f"auto, none, or some of {', '.join(_DEFECTS)}; default: none",
     )
-    _add_path(group, "--settings", "JSON", "saved by a dock; flags override it")
+    _add_path(group, "--settings", "FILE", "saved by a dock, or a result's own; flags override it")
     group.add_argument(
         "--dry-run",
         action="store_true",
@@ -181,6 +187,7 @@ def _add_blur(command: argparse.ArgumentParser) -> None:
 
 
 def parser() -> argparse.ArgumentParser:
+    """The parser of all commands and their flags."""
     top = argparse.ArgumentParser(
         prog="napari-hush",
         description="Remove noise from images, and measure their blur.",
@@ -219,7 +226,10 @@ def parser() -> argparse.ArgumentParser:
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
-    """`--repair` takes the kinds that follow it, so that IN and OUT may still come after."""
+    """Read a command line into its options.
+
+    `--repair` takes the kinds that follow it, so that IN and OUT may still come after.
+    """
     words = list(words)
     if "--repair" in words[:-1]:
         at = words.index("--repair") + 1
@@ -229,6 +239,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def noise_from(text: str | None) -> Noise:
+    """The noise that --noise gives: a kind, a saved model or a deviation."""
     if text is None or text in ("auto", *KINDS):
         return text
     if Path(text).is_file():
@@ -243,7 +254,7 @@ def noise_from(text: str | None) -> Noise:
 
 
 def box_from(text: str) -> tuple[slice, slice] | None:
-    """None if it names a file."""
+    """The rows and columns that --empty gives; None if it names a file."""
     if Path(text).exists():
         return None
     found = re.fullmatch(r"(\d*):(\d*),(\d*):(\d*)", text.replace(" ", ""))
@@ -262,41 +273,52 @@ def _implied_method(options: argparse.Namespace) -> type[Method]:
     return RECOMMENDED
 
 
-def settings_from(options: argparse.Namespace, example: Image | None) -> Settings:
-    """The saved settings, if any, with the flags laid over them."""
-    path = options.settings
-    settings = load_settings(path) if path else Settings(_implied_method(options)())
-    method: Any = settings.method
+def _method_from(options: argparse.Namespace, saved: Method, example: Image | None) -> Method:
+    method: Any = saved
     if options.method not in (None, method._name):
         if options.settings:
             raise ValueError(f"{options.settings} is for {method._name}; leave out --method.")
         method = METHODS[options.method]()
-    if settings.example is not None and example is None:
-        raise ValueError(
-            f"{options.settings} used the example {settings.example!r}; give it with --example."
-        )
     fields = {}
     for name, users in _method_flags().items():
-        if getattr(options, name) is not None:
-            if method._name not in dict(users):
-                raise ValueError(
-                    f"{_flag(name)} is for --method {' or '.join(dict(users))}, not {method._name}."
-                )
-            fields[name] = example if users[0][1].kind == "image" else getattr(options, name)
+        value = getattr(options, name)
+        if value is None:
+            continue
+        parameters = dict(users)
+        if method._name not in parameters:
+            raise ValueError(
+                f"{_flag(name)} is for --method {' or '.join(parameters)}, not {method._name}."
+            )
+        fields[name] = example if parameters[method._name].kind == "image" else value
+    changed: Method = dataclasses.replace(method, **fields)
+    return changed
+
+
+def _changes_from(options: argparse.Namespace) -> dict[str, Any]:
+    """The fields of the settings that flags give, apart from the method."""
     given = {
         "axes": options.axes,
         "spacing": options.spacing and tuple(options.spacing),
         "noise": noise_from(options.noise),
-        "strength": None
-        if options.strength is None
-        else checks.number("--strength", options.strength, 0, 100),
         "example": options.example and options.example.name,
     }
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    if options.strength is not None:
+        changes["strength"] = checks.number("--strength", options.strength, 0, 100)
     if options.frames is not None:
         is_number = options.frames.lstrip("-").isdecimal()
         changes["frames"] = check_frames(int(options.frames) if is_number else options.frames)
     if options.repair is not None:
         kinds = [kind.strip() for kind in options.repair.split(",") if kind.strip()]
         changes["repair"] = None if kinds == ["none"] else repairs.check_repair(kinds)
-    return dataclasses.replace(settings, method=dataclasses.replace(method, **fields), **changes)
+    return changes
+
+
+def settings_from(options: argparse.Namespace, example: Image | None) -> Settings:
+    """The saved settings, if any, with the flags laid over them."""
+    path = options.settings
+    settings = settings_in(path) if path else Settings(_implied_method(options)())
+    if settings.example is not None and example is None:
+        raise ValueError(f"{path} used the example {settings.example!r}; give it with --example.")
+    method = _method_from(options, settings.method, example)
+    return dataclasses.replace(settings, method=method, **_changes_from(options))

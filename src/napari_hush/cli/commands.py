@@ -21,6 +21,7 @@ from ..files import formats, inputs
 from ..files.identity import refuse_replacing
 from ..files.refusals import require
 from ..files.renaming import with_axes
+from ..files.stack import Stack
 from ..files.streaming import Stream
 from ..storage import documents
 from ..storage.tables import write_csv
@@ -37,25 +38,28 @@ class _Extra(NamedTuple):
     pixels: Image | None = None
     digest: str = ""
     files: tuple[Path, ...] = ()
+    stack: Stack | None = None  # the pixels with their geometry
 
 
 def _extra_image(path: Path | None) -> _Extra:
     if path is None:
         return _Extra()
     try:
-        pixels, (scene,) = formats.read(path).data, formats.scenes(path)
+        stack = formats.read(path)
+        (scene,) = formats.scenes(path)
     except (ValueError, OSError) as error:
         raise ValueError(f"{path}: {error}") from None
-    return _Extra(pixels, Fingerprint(scene).content, (path, *scene.sources))
+    return _Extra(stack.data, Fingerprint(scene).content, (path, *scene.sources), stack)
 
 
 def _documents_read(options: Namespace) -> list[Path]:
     named = (getattr(options, "settings", None), options.noise and Path(options.noise))
-    return [path for path in named if path and path.is_file()]
+    return [path for path in named if path and path.exists()]
 
 
 def _reporter(found: inputs.Inputs, count: int, quiet: bool, bar: bool = True) -> Reporter:
-    reporter = Reporter((count + len(found.refused)) * bar, quiet, found.passed_over)
+    total = count + len(found.refused) if bar else 0
+    reporter = Reporter(total, quiet, found.passed_over)
     for path, error in found.refused.items():
         reporter.fail(path, error)
     return reporter
@@ -103,26 +107,38 @@ def _run_jobs(batch: Batch, stream: Stream, reporter: Reporter) -> None:
                 reporter.end(job.label, outcome.state, outcome.warnings)
             else:
                 reporter.fail(job.label, outcome)
-    for path, warning in batch.warnings:
-        reporter.warn(path, warning)
 
 
-def denoise(options: Namespace) -> int:
-    fingerprint.begin_run()
-    threads, example = thread_count(options.threads), _extra_image(options.example)
-    phases, (evidence, measured_in) = _extra_image(options.phase), _evidence(options)
+def _batch(options: Namespace) -> Batch:
+    """The run that the flags ask for."""
+    example = _extra_image(options.example)
+    phases = _extra_image(options.phase)
+    evidence, measured_in = _evidence(options)
     settings = arguments.settings_from(options, example.pixels)
     if evidence is not None:  # a flag overrides the noise of saved settings
         noise = settings.noise if options.noise or settings.estimates_noise else None
         settings = replace(settings, noise=noise, evidence=evidence)
-    extras = example, phases, measured_in
+    extras = (example, phases, measured_in)
     digest = "".join(extra.digest for extra in extras)
     order = Order(
-        options.input, options.output, options.format, options.scene, options.stack, options.report
+        source=options.input,
+        target=options.output,
+        format=options.format,
+        scene=options.scene,
+        stack=options.stack,
+        stack_number=options.stack_number,
+        report=options.report,
     )
-    request = Request(settings, options.dtype, options.overwrite, digest, phases.pixels)
+    request = Request(settings, options.dtype, options.overwrite, digest, phases.stack)
     files = [path for extra in extras for path in extra.files]
-    batch = Batch(order, request, files + _documents_read(options))
+    return Batch(order, request, files + _documents_read(options))
+
+
+def denoise(options: Namespace) -> int:
+    """Denoise a file or a folder, and give the exit code."""
+    fingerprint.begin_run()
+    threads = thread_count(options.threads)
+    batch = _batch(options)
     for flag in ("phase", "repeat"):
         if getattr(options, flag) and len(batch.jobs) > 1:
             raise ValueError(
@@ -134,20 +150,28 @@ def denoise(options: Namespace) -> int:
         else:
             with _client(options.scheduler) as client:
                 _run_jobs(batch, Stream(threads, reporter.progress, client=client), reporter)
+        for path, warning in batch.warnings:
+            reporter.warn(path, warning)
     return reporter.exit_code
 
 
 def blur(options: Namespace) -> int:
-    threads, reference = thread_count(options.threads), _extra_image(options.reference)
-    found, table = find_inputs(*inputs.expanded(options.inputs), stack=options.stack), options.csv
+    """Measure the blur of each plane into a table, and give the exit code."""
+    threads = thread_count(options.threads)
+    reference = _extra_image(options.reference)
+    paths = inputs.expanded(options.inputs)
+    found = find_inputs(*paths, stack=options.stack, number=options.stack_number)
+    table = options.csv
     if formats.format_of(table) or table.is_dir() or not table.parent.is_dir():
         raise ValueError(
             f"--csv {table} must name a table, such as blur.csv, in an existing folder."
         )
     refuse_replacing([table], (*found.paths, *reference.files, *_documents_read(options)))
     documents.refuse_existing(table, options.overwrite)
-    noise, scenes = arguments.noise_from(options.noise), found.chosen(options.scene)
-    labels, rows = found.labels(), []
+    noise = arguments.noise_from(options.noise)
+    scenes = found.chosen(options.scene)
+    labels = found.labels()
+    rows = []
     with _reporter(found, len(scenes), options.quiet) as reporter:
         for scene in scenes:
             reporter.start(scene.path.name)
@@ -174,6 +198,7 @@ def blur(options: Namespace) -> int:
 
 
 def demo(options: Namespace) -> int:
+    """Denoise a sample in napari or into a picture, and give the exit code."""
     from .. import demo
 
     return demo.run(options.output, options.overwrite)

@@ -18,18 +18,17 @@ _FAILED = "failed"
 
 
 class Reporter:
+    """Prints a run's progress and warnings, and its summary when the `with` block ends."""
+
     def __init__(self, total: int, quiet: bool, passed_over: list[Path]) -> None:
-        self._quiet, self._outcomes = quiet, Counter[str]()
+        self._quiet = quiet
+        self._outcomes = Counter[str]()
+        has_bar = total and not quiet and sys.stderr.isatty()  # a log gets a line for each file
         self._bar = tqdm(
-            total=total,
-            bar_format=_BAR,
-            disable=quiet
-            or not total
-            or not sys.stderr.isatty(),  # a log gets a line for each file
-            smoothing=0,
-            mininterval=0.2,
+            total=total, bar_format=_BAR, disable=not has_bar, smoothing=0, mininterval=0.2
         )
-        self._ended, self._total = 0, total
+        self._ended = 0
+        self._total = total
         self._passed_over = passed_over
 
     def __enter__(self) -> Self:
@@ -50,24 +49,29 @@ class Reporter:
 
     @property
     def exit_code(self) -> int:
+        """1 if any file has failed, and else 0."""
         return int(_FAILED in self._outcomes)
 
     def start(self, name: str) -> None:
+        """Show the name of the file that is being worked on."""
         if not self._bar.disable:
             self._bar.set_description_str(name, refresh=False)
 
     def progress(self, done: int, total: int) -> None:
-        """Within the file that was last started."""
+        """Move the bar within the file that was last started."""
         self._bar.update(min(self._ended + done / total, self._total) - self._bar.n)
 
     def tell(self, line: str) -> None:
+        """Print a line unless the run is quiet."""
         if not self._quiet:
             self._bar.write(line, file=sys.stderr)
 
     def warn(self, label: object, warning: str) -> None:
+        """Print a warning, even if the run is quiet."""
         self._bar.write(f"Warning: {label}: {warning}", file=sys.stderr)
 
     def end(self, label: object, state: str, warnings: Iterable[str] = ()) -> None:
+        """Count a file as ended in this state, and print its warnings."""
         for warning in warnings:
             self.warn(label, warning)
         self._outcomes[state] += 1
@@ -77,5 +81,6 @@ class Reporter:
         self._ended += 1
 
     def fail(self, label: object, error: Exception) -> None:
+        """Count a file as failed, and print why."""
         self._bar.write(f"Failed: {label}: {explain(error)}", file=sys.stderr)
         self.end(label, _FAILED)

@@ -14,31 +14,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..reader import PERHAPS_MRC
 from ..storage import documents
 from . import handles, planes
+from .embedding import is_our_record
 from .lazy import loaded_if_small
+from .ngff.stores import is_zarr
 from .refusals import COPY_AGAIN, Refusal, check_claim, reading
 from .stack import Document, Scene, Stack
 from .streaming import Stream
 
 
 class Format(NamedTuple):
+    """A file format: its endings, and the modules that read and write it."""
+
     name: str
     endings: tuple[str, ...]
     reader: str
     writer: str | None = None
 
 
+_PERHAPS_MRC = (".rec", ".st", ".ali", ".map")  # unrelated formats use these endings too
+
 TIFF = Format("TIFF", (".tif", ".tiff", ".btf", ".tf8", ".tf2"), "tiff.reading", "tiff.writing")
 PICTURE = Format("PNG, JPEG or BMP", (".png", ".jpg", ".jpeg", ".bmp"), "pictures", "pictures")
 ZARR = Format("OME-Zarr", (".zarr",), "ngff.reading", "ngff.writing")
 NIFTI = Format("NIfTI", (".nii", ".nii.gz"), "nifti.reading", "nifti.writing")
 DICOM = Format("DICOM", (".dcm", ".dicom", ".ima"), "dicom.reading", "dicom.writing")
-MRC = Format("MRC", (".mrc", ".mrcs", *PERHAPS_MRC), "mrc.reading", "mrc.writing")
+MRC = Format("MRC", (".mrc", ".mrcs", *_PERHAPS_MRC), "mrc.reading", "mrc.writing")
+GZIPPED_MRC = Format("MRC", (".map.gz", ".mrc.gz", ".mrcs.gz"), "mrc.reading")
 _OTHER = Format("an image", (), "vendors.others")
 _FORMATS = (
-    *(TIFF, PICTURE, ZARR, NIFTI, DICOM, MRC),
+    *(TIFF, PICTURE, ZARR, NIFTI, DICOM, MRC, GZIPPED_MRC),
     Format("LSM", (".lsm",), "tiff.reading"),
     Format("TIFF", (".stk", ".svs", ".ndpi", ".qptiff"), "tiff.reading"),
     Format("Imaris", (".ims",), "vendors.imaris"),
@@ -50,7 +56,6 @@ _FORMATS = (
 )
 _BY_ENDING = {ending: each for each in _FORMATS for ending in each.endings}
 WRITABLE = [ending for ending, each in _BY_ENDING.items() if each.writer]
-_ZARR_METADATA = ("zarr.json", ".zgroup", ".zarray")
 # Old DICOM files have no preamble, and start with one of these tags of group 8.
 _BARE_DICOM = tuple(bytes([8, 0, element, 0]) for element in (0, 1, 5, 8, 0x16))
 
@@ -72,19 +77,16 @@ def split_name(name: str) -> tuple[str, str]:
 
 
 def named_format(path: Path) -> Format | None:
+    """The format that a name's ending stands for; None for an unknown ending."""
     return _BY_ENDING.get(ending_of(path) or "")
 
 
-def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in _ZARR_METADATA)
-
-
 def format_of(path: Path) -> Format | None:
-    """By its ending, and else by its content: DICOM files and images in a plate often have none."""
+    """A file's format by its ending, or else by its content, as for DICOM and plates."""
     named = named_format(path)
     if path.is_dir():
         return ZARR if named is ZARR or is_zarr(path) else None
-    if named not in (None, ZARR) and path.suffix.lower() not in PERHAPS_MRC:
+    if named not in (None, ZARR) and path.suffix.lower() not in _PERHAPS_MRC:
         return named
     if not path.is_file() or path.name.upper() == "DICOMDIR":
         return None
@@ -131,13 +133,17 @@ def open_scene(scene: Scene, may_be_complex: bool = False) -> Stack:
     found = _readable_format(scene.path)
     with reading(found.name):
         stack: Stack = _module(found.reader).read(scene)
-    shape, dtype = stack.data.shape, np.dtype(stack.data.dtype)
-    if dtype.kind not in "iuf" + "c" * (may_be_complex and found is NIFTI):
+    shape = stack.data.shape
+    dtype = np.dtype(stack.data.dtype)
+    allowed_kinds = "iufc" if may_be_complex and found is NIFTI else "iuf"
+    if dtype.kind not in allowed_kinds:
         held = {"c": "complex numbers", "b": "only black and white"}.get(dtype.kind, "no numbers")
         raise Refusal(f"its pixels are {held}; save an image of intensities instead")
     if len(shape) < 2 or 0 in shape:
         raise Refusal(f"its shape is {shape}, and an image has rows and columns; name another file")
     check_claim(shape, dtype.itemsize)
+    if stack.modality == "MR" and is_our_record(stack.record):  # its floor is gone already
+        stack = dataclasses.replace(stack, modality="")
     return stack.completed_by_stamps()
 
 
@@ -152,7 +158,7 @@ def _open_member(path: Path) -> Stack:
 
 
 def load(stack: Stack) -> Stack:
-    """With the pixels of a small image in memory."""
+    """The stack with its pixels in memory, if it is small or can only be read whole."""
     return dataclasses.replace(stack, data=loaded_if_small(stack.data))
 
 
@@ -186,6 +192,7 @@ def written_series(folder: Path) -> Stack | None:
 
 
 def size_in_words(nbytes: float) -> str:
+    """A number of bytes as people say it, such as "1.5 GiB"."""
     power = min(int(max(nbytes, 1)).bit_length() - 1, 40) // 10
     unit = ("bytes", "KiB", "MiB", "GiB", "TiB")[power]
     return f"{nbytes / 2 ** (10 * power):,.{int(power > 0)}f} {unit}"

@@ -19,14 +19,16 @@ Opener = Callable[[Path], contextlib.AbstractContextManager[Any]]
 
 class _Handle:
     def __init__(self) -> None:
-        self.lock, self.closer = threading.RLock(), contextlib.ExitStack()
+        self.lock = threading.RLock()
+        self.closer = contextlib.ExitStack()
         self.file: Any = None
         self.state: tuple[int, ...] = ()
         weakref.finalize(self, self.closer.close)
 
     def close(self) -> None:
         with self.lock:
-            self.file, self.state = None, ()
+            self.file = None
+            self.state = ()
             self.closer.close()
 
 
@@ -58,7 +60,8 @@ def opened(opener: Opener, path: Path, reader: object = None) -> Iterator[Any]:
         state = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
         if handle.state != state:
             handle.close()
-            handle.file, handle.state = handle.closer.enter_context(opener(path)), state
+            handle.file = handle.closer.enter_context(opener(path))
+            handle.state = state
         yield handle.file
 
 

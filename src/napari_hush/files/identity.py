@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def identity(path: Path) -> tuple[int, int] | Path:
-    """The same for all names of one file: links, and other cases where case is ignored."""
+    """A value that is the same for all names of one file, through links and ignored case."""
     try:
         status = path.stat()
     except OSError:
@@ -14,7 +14,7 @@ def identity(path: Path) -> tuple[int, int] | Path:
 
 
 def refuse_replacing(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
-    """An output may not be an input, hold one, or lie in a store that is one."""
+    """Refuse an output that is an input, holds one, or lies in a store that is one."""
     inputs = set(inputs)
     inputs |= {
         child for path in inputs if path.is_dir() for child in path.iterdir() if child.is_symlink()

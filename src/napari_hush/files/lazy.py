@@ -42,14 +42,14 @@ def as_slices(key: Index, shape: Sequence[int]) -> tuple[Key, tuple[int | slice,
 
 
 def plane_chunks(shape: Sequence[int], plane_rank: int = 2) -> tuple[int, ...]:
-    """Bands of whole rows. A plane is the last axes: rows, columns and perhaps samples."""
+    """Chunks that are bands of whole rows. A plane is rows, columns and perhaps samples."""
     rows, columns, *samples = shape[-plane_rank:]
     band = min(max(_CHUNK_PIXELS // max(columns, 1), 256), rows)
     return (*(1,) * (len(shape) - plane_rank), band, min(columns, 2**14), *samples)
 
 
 class LazyArray:
-    """A subclass reads one box."""
+    """An array that is read from its file when it is indexed. A subclass reads one box."""
 
     kind = "an image"  # the format, for messages
     cache_bytes = 2**28  # how much of it is worth keeping decoded
@@ -57,7 +57,8 @@ class LazyArray:
 
     def __init__(self, shape: Sequence[int], dtype: DTypeLike, chunks: Sequence[int]) -> None:
         self.shape = tuple(int(length) for length in shape)
-        self.dtype, self.chunks = np.dtype(dtype), tuple(int(side) for side in chunks)
+        self.dtype = np.dtype(dtype)
+        self.chunks = tuple(int(side) for side in chunks)
 
     @property
     def ndim(self) -> int:
@@ -71,6 +72,7 @@ class LazyArray:
             return np.asarray(self._read(box)[finish])
 
     def load(self) -> Pixels:
+        """Read all of it into memory."""
         return self[...]
 
     def _empty(self, box: Key) -> Pixels:
@@ -81,14 +83,15 @@ class LazyArray:
 
 
 class PlaneArray(LazyArray):
-    """A subclass reads a part of one plane."""
+    """A lazy array that is stored plane by plane. A subclass reads a part of one plane."""
 
     def __init__(self, shape: Sequence[int], dtype: DTypeLike, plane_rank: int = 2) -> None:
         super().__init__(shape, dtype, plane_chunks(shape, plane_rank))
         self.outer_shape = self.shape[:-plane_rank]
 
     def _read(self, box: Key) -> Pixels:
-        block, outer = self._empty(box), len(self.outer_shape)
+        block = self._empty(box)
+        outer = len(self.outer_shape)
         for index in np.ndindex(block.shape[:outer]):
             at = tuple(side.start + i for side, i in zip(box, index, strict=False))
             block[index] = self._read_plane(at, box[outer:])
@@ -102,7 +105,7 @@ class PlaneArray(LazyArray):
 
 
 class Converted(LazyArray):
-    """`stored * slope + intercept`, as `dtype`."""
+    """Another lazy array, as `stored * slope + intercept` in the type `dtype`."""
 
     def __init__(
         self, stored: LazyArray, dtype: DTypeLike, slope: float = 1, intercept: float = 0
@@ -111,7 +114,9 @@ class Converted(LazyArray):
         self.kind = stored.kind
         self.cache_bytes = stored.cache_bytes
         self.in_parts = stored.in_parts
-        self._stored, self._slope, self._intercept = stored, slope, intercept
+        self._stored = stored
+        self._slope = slope
+        self._intercept = intercept
 
     def _read(self, box: Key) -> Pixels:
         stored = self._stored[box]
@@ -134,7 +139,8 @@ class RawArray(LazyArray):
         self, path: Path, offset: int, shape: Sequence[int], dtype: DTypeLike, plane_rank: int = 2
     ) -> None:
         super().__init__(shape, dtype, plane_chunks(shape, plane_rank))
-        self.path, self.offset = path.resolve(), offset
+        self.path = path.resolve()
+        self.offset = offset
 
     def _runs(self, box: Key, block: Pixels) -> Iterator[tuple[int, Any]]:
         """The place in the file, and the bytes, of each unbroken part of `block`."""
@@ -169,6 +175,7 @@ class RawArray(LazyArray):
         return np.ascontiguousarray(block[inner])
 
     def write(self, box: Key, block: Pixels) -> None:
+        """Store a block in its place in the file."""
         with self.path.open("r+b") as file:
             for at, run in self._runs(box, np.ascontiguousarray(block, self.dtype)):
                 file.seek(at)
@@ -176,7 +183,7 @@ class RawArray(LazyArray):
 
 
 def require_memory(nbytes: int, remedy: str) -> None:
-    """For pixels that can only be read all at once."""
+    """Refuse pixels that can only be read all at once, if they do not fit in memory."""
     try:
         workers.require_memory(2 * nbytes, "reading it", remedy)
     except ValueError as error:
@@ -184,6 +191,7 @@ def require_memory(nbytes: int, remedy: str) -> None:
 
 
 def loaded_if_small(data: Image) -> Image:
+    """The pixels in memory if they are few or can only be read whole; else as they are."""
     if not isinstance(data, LazyArray):
         return data
     small = math.prod(data.shape) * data.dtype.itemsize <= IN_MEMORY
@@ -195,7 +203,8 @@ class CachedChunks(LazyArray):
 
     def __init__(self, store: Image, count: int) -> None:
         super().__init__(store.shape, store.dtype, store.chunks)
-        self._store, self._held = store, Recent[Pixels](count)
+        self._store = store
+        self._held = Recent[Pixels](count)
 
     def _read(self, box: Key) -> Pixels:
         block = self._empty(box)
@@ -213,7 +222,7 @@ class CachedChunks(LazyArray):
 
 
 def cached(pixels: LazyArray, axes: str, together: str) -> LazyArray:
-    """With room for at most twice what is filtered `together`, such as "SZYX"."""
+    """The pixels with a cache for at most twice what is filtered `together`, such as "SZYX"."""
     per_volume = math.prod(
         -(-length // side)
         for a, length, side in zip(axes, pixels.shape, pixels.chunks, strict=True)

@@ -11,6 +11,8 @@ from .stack import Stack
 
 
 class Fact(StrEnum):
+    """Something that a source may state about its image, in the words of a warning."""
+
     PIXEL_SIZE = "pixel size"
     TIME_STEP = "time step"
     ORIGIN = "position"
@@ -30,14 +32,15 @@ class Fact(StrEnum):
     PROFILE = "colour profile"
     DPI = "print resolution"
     IMAGEJ = "slice labels, Info and overlays from ImageJ"
+    MIXED_UNITS = "step along an axis with a unit of another kind, such as a kymograph's seconds"
 
 
-# The annex does not keep these either.
-_GONE = {Fact.LABELS, Fact.EXIF_ORIENTATION, Fact.PROFILE, Fact.DPI, Fact.IMAGEJ}
+# The extra metadata does not keep these either.
+_GONE = {Fact.LABELS, Fact.EXIF_ORIENTATION, Fact.PROFILE, Fact.DPI, Fact.IMAGEJ, Fact.MIXED_UNITS}
 
 
 def _stage_says_more(stack: Stack) -> bool:
-    """Than the origin and the Z step do."""
+    """Whether the stage positions say more than the origin and the Z step do."""
     implied = stack.stage_positions()
     for a in filter(stack.stamps.__contains__, "XYZ"):
         factor = units.ratio(stack.stamps[a].unit, stack.unit)
@@ -56,9 +59,11 @@ def _imagej_says_more(stack: Stack) -> bool:
 
 
 def facts(stack: Stack) -> list[Fact]:
+    """All that this stack states."""
     direction = np.eye(3) if stack.direction is None else stack.direction
     is_turned = not np.allclose(np.abs(direction), np.eye(3), atol=1e-6)
-    channels, in_patient = stack.channels, stack.patient_space is not None
+    channels = stack.channels
+    in_patient = stack.patient_space is not None
     stated = {
         Fact.PIXEL_SIZE: set(stack.spacing) & set("ZYX"),
         Fact.TIME_STEP: "T" in stack.spacing and "T" in stack.axes,
@@ -79,23 +84,28 @@ def facts(stack: Stack) -> list[Fact]:
         Fact.PROFILE: stack.picture.profile,
         Fact.DPI: stack.picture.dpi,
         Fact.IMAGEJ: _imagej_says_more(stack),
+        Fact.MIXED_UNITS: stack.own.get("imagej", {}).get("other_steps"),
     }
     return [fact for fact, present in stated.items() if present]
 
 
-def report(stack: Stack, kind: str, holds: Collection[Fact], has_annex: bool = True) -> list[str]:
+def report(
+    stack: Stack, kind: str, holds: Collection[Fact], has_extra_metadata: bool = True
+) -> list[str]:
+    """Warnings for what the stack states, and a format of this `kind` has no field for."""
     lost = [fact for fact in facts(stack) if fact not in holds]
-    annexed = [fact for fact in lost if has_annex and fact not in _GONE]
-    gone = [fact for fact in lost if fact not in annexed]
+    kept_aside = [fact for fact in lost if has_extra_metadata and fact not in _GONE]
+    gone = [fact for fact in lost if fact not in kept_aside]
     notes = []
     if gone:
         better = "OME-Zarr" if Fact.LABELS in gone else "TIFF"
-        better += " under a name without .ome" * (Fact.IMAGEJ in gone and kind == "OME-TIFF")
+        if kind == "OME-TIFF" and {Fact.IMAGEJ, Fact.MIXED_UNITS} & set(gone):
+            better += " under a name without .ome"
         notes.append(f"{kind} cannot hold its {listed(gone)}; write {better} to lose less")
-    if annexed:
-        advice = "; write NIfTI for other programs" * (Fact.PATIENT in annexed)
+    if kept_aside:
+        advice = "; write NIfTI for other programs" if Fact.PATIENT in kept_aside else ""
         notes.append(
-            f"{kind} cannot hold its {listed(annexed)} in a standard field, "
+            f"{kind} cannot hold its {listed(kept_aside)} in a standard field, "
             f"so only napari-hush will read that back{advice}"
         )
     return notes

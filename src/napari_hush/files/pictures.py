@@ -13,14 +13,16 @@ from PIL import ExifTags, Image, ImageSequence
 
 from ..compute.arrays import Pixels
 from . import losses
+from .embedding import KEY, parse_record
 from .lazy import require_memory
 from .losses import Fact
-from .records import KEY, parse_record
 from .refusals import COPY_AGAIN, Refusal, cut_short, quietly
-from .stack import Picture, Scene, Stack, Stamps, along
+from .stack import PictureTags, Scene, Stack, Stamps, along
 from .streaming import Stream
 
-_SIGNATURE_BYTES, _HEADER_END, _BIT_DEPTH_AT = 8, 33, 24
+_SIGNATURE_BYTES = 8
+_HEADER_END = 33
+_BIT_DEPTH_AT = 24
 _METRES_PER_INCH = 0.0254
 _LONGEST_JPEG_COMMENT = 65533
 # How colours are to be shown, and the user's own text.
@@ -29,11 +31,13 @@ _RECORD_START = KEY.encode() + b"\0"
 
 
 def scenes(path: Path) -> list[Scene]:
+    """The one image of a picture file."""
     return [Scene(path)]
 
 
 def _png_chunks(encoded: bytes) -> Iterator[tuple[bytes, bytes]]:
-    at, kind = _SIGNATURE_BYTES, b""
+    at = _SIGNATURE_BYTES
+    kind = b""
     while kind != b"IEND":
         if at + 12 > len(encoded):
             raise cut_short("the file ends before its picture does")
@@ -57,7 +61,8 @@ def _animation(picture: Image.Image, bit_depth: int) -> Stack:
     if bit_depth == 16 and picture.mode != "I;16":
         raise Refusal("it is an animation in 16-bit colour; save its frames as a TIFF stack")
     require_memory(4 * picture.n_frames * picture.width * picture.height, "save it as TIFF")
-    frames, durations = [], []
+    frames = []
+    durations = []
     for frame in ImageSequence.Iterator(picture):
         frames.append(_decoded(frame))
         durations.append(frame.info.get("duration", 0))
@@ -86,9 +91,10 @@ def _read(path: Path, picture: Image.Image) -> Stack:
         stack = Stack(data, "YXS"[: data.ndim])
         if several:
             stack = stack.noting("only its main picture is read, and not those attached to it")
-    is_cmyk, dpi = picture.mode == "CMYK", picture.info.get("dpi")
+    is_cmyk = picture.mode == "CMYK"
+    dpi = picture.info.get("dpi")
     orientation = picture.getexif().get(ExifTags.Base.Orientation, 1)
-    look = Picture(
+    look = PictureTags(
         orientation=orientation if orientation in range(1, 9) else 1,
         profile=None if is_cmyk else picture.info.get("icc_profile"),
         dpi=(float(dpi[0]), float(dpi[1])) if dpi and min(dpi) > 0 else None,
@@ -101,6 +107,7 @@ def _read(path: Path, picture: Image.Image) -> Stack:
 
 
 def read(scene: Scene) -> Stack:
+    """A picture or an animated PNG, with how it is to be shown."""
     try:
         with quietly():  # Pillow warns of large pictures, and refuses absurd ones
             picture = Image.open(scene.path)
@@ -114,6 +121,7 @@ def read(scene: Scene) -> Stack:
 
 
 def check(path: Path, stack: Stack) -> list[str]:
+    """Refuse what is no single plane of 8 or 16 bits, and say what else is lost."""
     ending = path.suffix.lower()
     if any(stack.length(a) > 1 for a in set(stack.axes) - set("YXS")):
         raise Refusal(
@@ -127,11 +135,13 @@ def check(path: Path, stack: Stack) -> list[str]:
         )
     if ending != ".png" and stack.length("S") in (2, 4):
         raise Refusal(f"{ending} cannot hold transparency; write PNG or TIFF instead.")
-    holds = [Fact.DPI] + [Fact.EXIF_ORIENTATION, Fact.PROFILE] * (ending != ".bmp")
-    return losses.report(stack, ending[1:].upper(), holds, has_annex=False)
+    holds = [Fact.DPI]
+    if ending != ".bmp":
+        holds += [Fact.EXIF_ORIENTATION, Fact.PROFILE]
+    return losses.report(stack, ending[1:].upper(), holds, has_extra_metadata=False)
 
 
-def _exif(picture: Picture) -> bytes | None:
+def _exif(picture: PictureTags) -> bytes | None:
     if picture.exif or picture.orientation == 1:
         return picture.exif
     exif = Image.Exif()
@@ -153,6 +163,7 @@ def _png_metadata(stack: Stack) -> Iterator[tuple[bytes, bytes]]:
 
 
 def write(path: Path, stack: Stack, stream: Stream) -> None:
+    """Write PNG, JPEG or BMP, as the name's ending says."""
     data = stream.gather(stack.arranged("YXS" if stack.length("S") > 1 else "YX").data)
     data = data.astype(data.dtype.newbyteorder("="), copy=False)
     if path.suffix.lower() == ".png":

@@ -33,16 +33,17 @@ _WARNING_FILTERS = threading.RLock()
 
 
 class Refusal(ValueError):
-    """Its message names the cause and a remedy."""
+    """A file that is not read or written. The message names the cause and a remedy."""
 
 
 def cut_short(evidence: str) -> Refusal:
+    """The refusal of a file that lacks a part of itself."""
     return Refusal(f"it is cut short or incomplete: {evidence}; {COPY_AGAIN}")
 
 
 @contextlib.contextmanager
 def reading(kind: str) -> Iterator[None]:
-    """Each library reports a damaged file in its own way, and seldom in plain words."""
+    """Turn the many ways in which libraries report a damaged file into one plain refusal."""
     try:
         yield
     except (Refusal, ImportError, CancelledError):
@@ -72,7 +73,7 @@ def quietly() -> Iterator[None]:
 
 
 def silence_readers() -> None:
-    """For the command. What they log about a damaged file comes again as its refusal."""
+    """Stop libraries from logging about a damaged file, whose refusal says it all."""
     for library in ("tifffile", "liffile", "nibabel.global", "pydicom"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
 
@@ -96,7 +97,7 @@ def check_claim(shape: Sequence[int], itemsize: int, stored_bytes: int | None = 
 
 
 def check_length(needed_bytes: int, stored_bytes: int) -> None:
-    """For pixels that are not compressed."""
+    """Refuse a file that is too short for its uncompressed pixels."""
     if needed_bytes > stored_bytes:
         raise cut_short(
             f"its header claims {needed_bytes:,} bytes, over the limit of the "
@@ -121,6 +122,7 @@ def require(module: str, extra: str, package: str | None = None) -> ModuleType:
 
 
 def explain(error: Exception) -> str:
+    """Any error in words for the user, with a remedy where one is known."""
     if isinstance(error, OSError) and error.errno:
         return _REMEDIES.get(error.errno, f"{{}}: {error.strerror}").format(error.filename or "it")
     if isinstance(error, MemoryError):

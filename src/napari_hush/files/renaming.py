@@ -47,7 +47,10 @@ def _renamed(stack: Stack, axes: str) -> Stack:
 
 
 def with_rows(stack: Stack) -> Stack:
-    """A scan along a line has no Y. Its depth, or else its slower axis, then gives the rows."""
+    """`stack` with an axis Y.
+
+    A scan along a line has no Y. Its depth, or else its slower axis, then gives the rows.
+    """
     others = [a for a in stack.axes if a not in "CSX"]
     if "X" not in stack.axes or not others:
         raise Refusal("it holds a line or a point, not an image; name another file or scene")
@@ -76,7 +79,10 @@ def _as_nifti_axes(stack: Stack, axes: str) -> str:
 
 
 def with_guess_noted(stack: Stack) -> Stack:
-    """Frames that are taken for planes are averaged, which lowers whatever is brief."""
+    """`stack` with a note if its Z is only a guess.
+
+    Frames that are taken for planes are averaged, which lowers whatever is brief.
+    """
     if "Z" not in stack.guessed_axes:
         return stack
     other = "" if "T" in stack.axes else f" {stack.axes.replace('Z', 'T')}"

@@ -1,6 +1,7 @@
 """An image and what its file says about it."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -43,12 +44,19 @@ class Scene:
     joined: str = ""  # the axis along which its numbered files follow each other
 
     @property
+    def folder(self) -> Path:
+        """The folder that holds it; that of a stack holds all its files."""
+        return Path(os.path.commonpath(self.files)) if self.joined else self.path.parent
+
+    @property
     def sources(self) -> tuple[Path, ...]:
         """Every file or folder that its pixels and metadata come from."""
         return tuple(dict.fromkeys((*self.files, self.path / self.part)))
 
 
-class Channel(NamedTuple):
+class ChannelInfo(NamedTuple):
+    """What a file says of one channel: its name, its light and how it is shown."""
+
     name: str = ""
     colour: Colour | None = None
     emission: float | None = None  # nanometres
@@ -64,7 +72,7 @@ class Stamps(NamedTuple):
     unit: str | None
 
 
-class Picture(NamedTuple):
+class PictureTags(NamedTuple):
     """How a photograph is to be shown or printed. Its resolution is no calibration."""
 
     orientation: int = 1  # as in EXIF and TIFF
@@ -75,38 +83,44 @@ class Picture(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Stack:
+    """An image with its axes, its calibration and all else that its file says."""
+
     data: Image
     axes: str
     spacing: dict[str, float] = field(default_factory=dict)  # by letter; only what is stated
     unit: str | None = None
     time_unit: str | None = None  # of T in `spacing` and `origin`
-    channels: tuple[Channel, ...] = ()
+    channels: tuple[ChannelInfo, ...] = ()
     origin: dict[str, float] = field(default_factory=dict)  # of the first pixel's centre
     # Columns: a step of length 1 along X, Y and Z in the world. None if they are the world's own.
     direction: Matrix | None = None
     patient_space: str | None = None  # "LPS" or "RAS", if the world is a patient's
     stamps: dict[str, Stamps] = field(default_factory=dict)  # "time", "exposure", "X", "Y", "Z"
     white_is_zero: bool = False
-    picture: Picture = field(default_factory=Picture)
+    picture: PictureTags = field(default_factory=PictureTags)
     name: str = ""
     levels: tuple[Image, ...] = ()  # coarser copies of `data`
     record: Document | None = None  # how it was made, if by this package
     layers: tuple[Document, ...] = ()  # how they looked, if it was saved from napari
     diffusion: Matrix | None = None  # for each volume, its b-value and its direction in the world
-    modality: str = ""  # the kind of instrument, by its code in DICOM
+    modality: str = ""  # the instrument, by its code in DICOM; "MR" only for raw magnitudes
+    is_phase: bool = False  # its values are angles, which may wrap around
     guessed_axes: str = ""  # those of Z and T that the file does not name
     notes: tuple[str, ...] = ()  # what the user should know about how it was read
     own: dict[str, Any] = field(default_factory=dict)  # what only its own format can keep
 
     def length(self, letter: str) -> int:
+        """The length of an axis; 1 if there is no such axis."""
         return int(self.data.shape[self.axes.index(letter)]) if letter in self.axes else 1
 
     @property
     def nbytes(self) -> int:
+        """The size of its pixels, were they all in memory."""
         return int(math.prod(self.data.shape) * np.dtype(self.data.dtype).itemsize)
 
     @property
     def channel_names(self) -> tuple[str, ...]:
+        """The name of each channel; empty if none has one."""
         names = tuple(channel.name for channel in self.channels)
         return names if any(names) else ()
 
@@ -138,6 +152,7 @@ class Stack:
         return matrix
 
     def noting(self, *notes: str) -> "Stack":
+        """A copy with these notes for the user added."""
         return replace(self, notes=(*self.notes, *notes))
 
     def arranged(self, axes: str) -> "Stack":
@@ -156,6 +171,8 @@ class Stack:
         )
 
     def in_units(self, unit: str | None, time_unit: str | None) -> "Stack":
+        """A copy with its spacing and origin converted to these units."""
+
         def convert(values: dict[str, float]) -> dict[str, float]:
             lengths = {a: value for a, value in values.items() if a != "T"}
             times = {a: value for a, value in values.items() if a == "T"}
@@ -163,7 +180,8 @@ class Stack:
                 times, self.time_unit, time_unit
             )
 
-        spacing, origin = convert(self.spacing), convert(self.origin)
+        spacing = convert(self.spacing)
+        origin = convert(self.origin)
         return replace(self, spacing=spacing, origin=origin, unit=unit, time_unit=time_unit)
 
     def in_common_units(self) -> "Stack":
@@ -175,7 +193,8 @@ class Stack:
 
     def stage_positions(self) -> dict[str, Stamps]:
         """Where the first pixel of each plane lies by the geometry, as a stage would report it."""
-        depth = along("Z", range(self.length("Z")), self.axes) * ("Z" in self.spacing)
+        planes = along("Z", range(self.length("Z")), self.axes)
+        depth = planes if "Z" in self.spacing else np.zeros_like(planes)
         return {
             a: Stamps(np.asarray(self.origin[a] + step * depth, float), self.unit)
             for a, step in zip("XYZ", self.affine[:3, 2], strict=True)
@@ -211,6 +230,7 @@ def in_order(array: Image, axes: str, wanted: str) -> Image:
 
 
 def even_step(times: NDArray[np.float64]) -> float | None:
+    """The step between time stamps; None unless they are evenly spaced."""
     steps = np.diff(times)
     if not len(steps) or not np.isfinite(steps).all():
         return None
@@ -224,7 +244,7 @@ def along(letter: str, values: Any, axes: str) -> NDArray[np.float64]:
 
 
 def usable_sizes(sizes: Mapping[str, Any]) -> dict[str, float]:
-    """Files write 0, or nothing, for a size that they do not know."""
+    """The sizes that are finite and positive. Files write 0, or nothing, for the unknown."""
     return {a: float(size) for a, size in sizes.items() if size and 0 < float(size) < math.inf}
 
 
@@ -242,16 +262,17 @@ def flips_of(steps: Mapping[str, float]) -> Matrix | None:
     return np.diag(signs) if min(signs) < 0 else None
 
 
-def channel_from_lut(lut: NDArray[np.integer[Any]]) -> Channel:
-    """From a lookup table of shape (3, levels), with values up to 255."""
+def channel_from_lut(lut: NDArray[np.integer[Any]]) -> ChannelInfo:
+    """The channel that a lookup table of shape (3, levels), with values to 255, shows."""
     ramp = lut[:, -1:] * np.linspace(0, 1, lut.shape[1])
     if np.abs(lut - ramp).max() <= 1.5:
-        return Channel(colour=as_colour(lut[:, -1]))
+        return ChannelInfo(colour=as_colour(lut[:, -1]))
     # Tables such as "Fire" end in white, and are known by their most vivid colour.
     vividness = np.ptp(lut.astype(int), axis=0)
     colour = lut[:, vividness.argmax()] if vividness.any() else (255, 255, 255)
-    return Channel(colour=as_colour(colour), lut=tuple(map(as_colour, lut.T)))
+    return ChannelInfo(colour=as_colour(colour), lut=tuple(map(as_colour, lut.T)))
 
 
 def as_colour(values: Any) -> Colour:
+    """The first three values, as whole numbers for red, green and blue."""
     return int(values[0]), int(values[1]), int(values[2])

@@ -38,11 +38,12 @@ def _avoid_deadlock() -> None:
 
 
 def prepare_workers(client: "Client") -> None:
+    """Make the workers that are present safe to use."""
     client.run(_avoid_deadlock, on_error="ignore")
 
 
 def cluster_threads(client: "Client") -> int:
-    """Ask each time, since workers come and go."""
+    """The threads that a cluster has now. Ask each time, since workers come and go."""
     return int(sum(client.nthreads().values()))
 
 
@@ -95,7 +96,8 @@ class Stream(RunContext):
 
         prepare_workers(client)
         keys: dict[Any, Key] = {}
-        waiting, context = _places(array), as_completed(loop=client.loop)
+        waiting = _places(array)
+        running = as_completed(loop=client.loop)
         try:
             for done in range(1, array.npartitions + 1):
                 self.check()
@@ -106,9 +108,10 @@ class Stream(RunContext):
                         task = dask.delayed(_PutOnWorker(put, key, folder).__call__)(task)
                     future = client.compute(task)
                     keys[future] = key
-                    context.add(future)
-                future = next(context)
-                key, block = keys.pop(future), future.result()
+                    running.add(future)
+                future = next(running)
+                key = keys.pop(future)
+                block = future.result()
                 if block is not None:
                     put(key, block)
                 self.tell(done, array.npartitions)
@@ -125,6 +128,7 @@ class Stream(RunContext):
 
 
 def as_dask(array: Image) -> da.Array:
+    """Any array as a dask array, in its own chunks if it has any."""
     if isinstance(array, da.Array):
         return array
     return da.from_array(array, getattr(array, "chunks", None) or "auto", name=False)

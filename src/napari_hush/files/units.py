@@ -1,54 +1,45 @@
-"""Every unit of length and time that OME allows. Names are OME-Zarr's, and symbols OME's."""
+"""Every unit of length and time that OME allows. Names are OME-Zarr's, and symbols OME's.
 
+pint converts them. The spellings are ours, since files mean a point by "pt", and pint a pint.
+"""
+
+import functools
 import re
-from typing import NamedTuple
-
-
-class _Unit(NamedTuple):
-    symbol: str
-    size: float  # in micrometres or seconds
-
 
 _PREFIXES = {
-    "yotta": ("Y", 24), "zetta": ("Z", 21), "exa": ("E", 18), "peta": ("P", 15),
-    "tera": ("T", 12), "giga": ("G", 9), "mega": ("M", 6), "kilo": ("k", 3), "hecto": ("h", 2),
-    "deca": ("da", 1), "": ("", 0), "deci": ("d", -1), "centi": ("c", -2), "milli": ("m", -3),
-    "micro": ("µ", -6), "nano": ("n", -9), "pico": ("p", -12), "femto": ("f", -15),
-    "atto": ("a", -18), "zepto": ("z", -21), "yocto": ("y", -24),
+    "yotta": "Y", "zetta": "Z", "exa": "E", "peta": "P", "tera": "T", "giga": "G", "mega": "M",
+    "kilo": "k", "hecto": "h", "deca": "da", "": "", "deci": "d", "centi": "c", "milli": "m",
+    "micro": "µ", "nano": "n", "pico": "p", "femto": "f", "atto": "a", "zepto": "z", "yocto": "y",
 }  # fmt: skip
-_INCH = 25400.0
-_LENGTHS = {
-    **{f"{p}meter": _Unit(f"{s}m", 10.0 ** (power + 6)) for p, (s, power) in _PREFIXES.items()},
-    "angstrom": _Unit("Å", 1e-4),
-    "thou": _Unit("thou", _INCH / 1000),
-    "point": _Unit("pt", _INCH / 72),
-    "line": _Unit("li", _INCH / 12),
-    "inch": _Unit("in", _INCH),
-    "foot": _Unit("ft", 12 * _INCH),
-    "yard": _Unit("yd", 36 * _INCH),
-    "mile": _Unit("mi", 63360 * _INCH),
-    "astronomical_unit": _Unit("ua", 1.495978707e17),
-    "light_year": _Unit("ly", 9.4607304725808e21),
-    "parsec": _Unit("pc", 3.085677581491367e22),
+LENGTHS = {f"{prefix}meter": f"{symbol}m" for prefix, symbol in _PREFIXES.items()} | {
+    "angstrom": "Å",
+    "thou": "thou",
+    "point": "pt",
+    "line": "li",
+    "inch": "in",
+    "foot": "ft",
+    "yard": "yd",
+    "mile": "mi",
+    "astronomical_unit": "ua",
+    "light_year": "ly",
+    "parsec": "pc",
 }
-_TIMES = {
-    **{f"{p}second": _Unit(f"{s}s", 10.0**power) for p, (s, power) in _PREFIXES.items()},
-    "minute": _Unit("min", 60),
-    "hour": _Unit("h", 3600),
-    "day": _Unit("d", 86400),
+TIMES = {f"{prefix}second": f"{symbol}s" for prefix, symbol in _PREFIXES.items()} | {
+    "minute": "min",
+    "hour": "h",
+    "day": "d",
 }
-SYMBOLS = {name: unit.symbol for name, unit in (_LENGTHS | _TIMES).items()}
-MICROMETRES = {name: unit.size for name, unit in _LENGTHS.items()}
-SECONDS = {name: unit.size for name, unit in _TIMES.items()}
+SYMBOLS = LENGTHS | TIMES
 # Neither OME-Zarr nor napari knows all of these.
 RARE = {"decameter", "decasecond", "thou", "point", "line", "astronomical_unit", "light_year"}
 
+_IN_PINT = {"line": "inch / 12"}
 _BY_SYMBOL = {symbol: name for name, symbol in SYMBOLS.items()}
 _SPELLINGS = {
     # Of two symbols that differ only in case, such as Mm and mm, the smaller unit comes last.
     **{symbol.casefold(): name for name, symbol in SYMBOLS.items()},
     **{f"{name}{s}": name for name in SYMBOLS for s in ("", "s")},
-    **{f"{name.replace('meter', 'metre')}{s}": name for name in _LENGTHS for s in ("", "s")},
+    **{f"{name.replace('meter', 'metre')}{s}": name for name in LENGTHS for s in ("", "s")},
     **dict.fromkeys(("um", "micron", "microns"), "micrometer"),
     **dict.fromkeys(("us", "usec"), "microsecond"),
     **{"sec": "second", "msec": "millisecond", "hr": "hour", "inches": "inch", "feet": "foot"},
@@ -64,19 +55,28 @@ def unit_name(unit: str | None) -> str | None:
     return _BY_SYMBOL.get(text) or _SPELLINGS.get(text.casefold(), text.lower())
 
 
+@functools.cache
+def _factor(unit: str, other: str) -> float:
+    import pint  # it takes half a second to load, and many runs convert nothing
+
+    registry = pint.get_application_registry()
+    quotient = registry(_IN_PINT.get(unit, unit)) / registry(_IN_PINT.get(other, other))
+    return float(quotient.m_as("dimensionless"))
+
+
 def ratio(unit: str | None, other: str | None) -> float | None:
     """How many of `other` make one `unit`; None if they cannot be compared."""
     if unit == other:
         return 1.0
-    for sizes in (MICROMETRES, SECONDS):
-        if unit in sizes and other in sizes:
-            return sizes[unit] / sizes[other]
+    for alike in (LENGTHS, TIMES):
+        if unit in alike and other in alike:
+            return _factor(unit, other)
     return None
 
 
 def converted(values: dict[str, float], unit: str | None, other: str | None) -> dict[str, float]:
     """`values` in the unit `other`; none of them if the units cannot be compared."""
-    factor = ratio(unit, other)
+    factor = ratio(unit, other) if values else None
     if factor is None:
         return {}
     # Rounded, so that 0.1 µm is 100 nm and not 100.00000000000001.

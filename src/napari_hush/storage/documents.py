@@ -17,7 +17,8 @@ import psutil
 FilePath = str | os.PathLike[str]
 _T = TypeVar("_T")
 
-_UNFINISHED, _SCRATCH = ".hush-partial-", ".scratch"
+_UNFINISHED = ".hush-partial-"
+_SCRATCH = ".scratch"
 _DRAFT = re.compile(
     rf"{re.escape(_UNFINISHED)}(\d+)-([0-9a-f]{{8}})-(.*?)(?:\{_SCRATCH})?", re.DOTALL
 )
@@ -25,6 +26,7 @@ _LONGEST_TAIL = 60  # characters; with the rest of a draft's name, within any sy
 
 
 def remove(path: Path) -> None:
+    """Remove a file or a whole folder, if it exists."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path, ignore_errors=True)
     else:
@@ -51,7 +53,7 @@ def _held(path: Path) -> PermissionError:
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:
-    """Unless it may, and can, be replaced."""
+    """Refuse a path that exists, unless it may, and can, be replaced."""
     if os.path.lexists(path) and not overwrite:
         raise FileExistsError(f"{path} exists; choose another name, or ask to overwrite it.")
     if os.path.lexists(path) and _is_held(path):
@@ -71,6 +73,7 @@ def _tail(name: str) -> str:
 
 
 def draft_of(target: Path, run: str) -> Path:
+    """The hidden name under which this process writes `target`."""
     return target.with_name(f"{_UNFINISHED}{os.getpid()}-{run}-{_tail(target.name)}")
 
 
@@ -100,13 +103,14 @@ def remove_drafts(finished: Iterable[Path], unfinished: Iterable[Path], run: str
     """
     tails: dict[Path, set[str]] = {target.parent: set() for target in unfinished}
     for target in finished:
-        # Release 0.1.0 merely cut long names.
-        names = (_tail(target.name), target.name[-_LONGEST_TAIL:])
-        tails.setdefault(target.parent, set()).update(names)
+        tails.setdefault(target.parent, set()).add(_tail(target.name))
     for folder, own in tails.items():
         for path in folder.glob(f"{_UNFINISHED}*"):
             found = _DRAFT.fullmatch(path.name)
-            if found and (found[2] == run or (found[3] in own and not _is_running(int(found[1])))):
+            if found is None:
+                continue
+            process, its_run, tail = found.groups()
+            if its_run == run or (tail in own and not _is_running(int(process))):
                 remove(path)
 
 
@@ -154,6 +158,7 @@ def plain(value: Any) -> Any:
 
 
 def write_json(path: FilePath, document: dict[str, Any], overwrite: bool) -> None:
+    """Write a document as indented JSON, whole or not at all."""
     with whole_or_nothing(path, overwrite) as draft:
         draft.write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
 
@@ -191,6 +196,7 @@ def body(document: Any, name: str, newest: int) -> dict[str, Any]:
 
 
 def check_keys(fields: Any, known: Sequence[str]) -> None:
+    """Refuse anything but a JSON object whose names are all `known`."""
     if not isinstance(fields, dict):
         raise ValueError(f"expected names with values, but found {fields!r}.")
     for key in fields:

@@ -10,13 +10,14 @@ import numpy as np
 from .documents import FilePath, whole_or_nothing
 
 
+def _looks_like_a_formula(text: str) -> bool:
+    return text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else f"{value:.6g}"
-    # A spreadsheet takes text that starts with one of these for a formula.
-    if isinstance(value, str) and (
-        value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r")
-    ):
+    if isinstance(value, str) and _looks_like_a_formula(value):
         return f"'{value}"
     return value
 

@@ -27,6 +27,7 @@ _PLUGIN = "napari-hush"
 
 
 def is_available(syntax: str) -> bool:
+    """Whether this plugin decodes a transfer syntax. pydicom asks by this name."""
     return syntax in _SYNTAXES
 
 
@@ -38,6 +39,7 @@ def _decode_jpeg(encoded: bytes, samples: int) -> Pixels:
 
 
 def decode_frame(encoded: bytes, runner: Any) -> bytes:
+    """The raw bytes of one compressed frame, for pydicom's `runner`."""
     if runner.transfer_syntax in _JPEG_LS:
         pixels = imagecodecs.jpegls_decode(encoded)
     elif runner.transfer_syntax in _JPEG:

@@ -1,6 +1,7 @@
 """What a DICOM file says about each of its frames, wherever the standard lets it say that."""
 
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from ..refusals import Refusal, check_claim, check_length, cut_short, quietly, require
 from ..stack import Matrix
 from . import scanners
-from .attributes import Dataset, find, number, numbers
+from .attributes import Dataset, find, number, numbers, texts
 
 PIXEL_KEYWORDS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 _UNDEFINED_LENGTH = 0xFFFFFFFF
@@ -17,10 +18,19 @@ _LEAST_FRAGMENT_BYTES = 8
 
 
 class NoImage(Refusal):
-    """A report, a plan or a waveform."""
+    """A DICOM file without pixels, such as a report, a plan or a waveform."""
 
 
-class Frame(NamedTuple):
+class Storage(NamedTuple):
+    """How a file stores its values. The files of one series need not agree."""
+
+    dtype: str
+    bits: int
+
+
+class DicomFrame(NamedTuple):
+    """One plane of a DICOM file, with all that sorts it into a volume."""
+
     path: Path
     number: int  # within its file
     kind: tuple[object, ...]  # frames of different kinds are never joined
@@ -30,7 +40,8 @@ class Frame(NamedTuple):
     contrast: tuple[object, ...]  # nor are frames of different contrasts, if they share places
     clocks: tuple[float | None, ...]  # seconds by each of the clocks that a file may have
     instance: int | None
-    uid: str
+    uid: str  # of its file; some anonymisers give all files the same
+    storage: Storage
     slope: float
     intercept: float
     diffusion: tuple[float, ...] | None = None  # the b-value and the direction
@@ -38,11 +49,17 @@ class Frame(NamedTuple):
 
     @property
     def order(self) -> tuple[int, ...]:
-        """Within its file."""
+        """Its place within its file."""
         return (self.number, *(side.start for side in self.tile or ()))
+
+    @property
+    def key(self) -> tuple[Path, tuple[int, ...]]:
+        """What tells it from every other frame."""
+        return self.path, self.order
 
 
 def read_header(path: Path) -> Dataset:
+    """A file's dataset with its pixels unread. One that is cut short is refused."""
     with quietly():
         dataset = require("pydicom", "medical").dcmread(path, defer_size=2**12, force=True)
     if not any(keyword in dataset for keyword in PIXEL_KEYWORDS):
@@ -67,6 +84,12 @@ def read_header(path: Path) -> Dataset:
     return dataset
 
 
+def have_same_pixels(path: Path, other: Path) -> bool:
+    """Whether two files store the very same pixels."""
+    first, second = map(read_header, (path, other))
+    return all(first.get(keyword) == second.get(keyword) for keyword in PIXEL_KEYWORDS)
+
+
 def series_of(path: Path) -> str | None:
     """The series of a damaged file, if it still says."""
     with contextlib.suppress(Exception), quietly():
@@ -76,6 +99,7 @@ def series_of(path: Path) -> str | None:
 
 
 def frame_count(dataset: Dataset) -> int:
+    """The number of frames that a file states; 1 if it states none that makes sense."""
     try:
         with quietly():
             return max(int(dataset.get("NumberOfFrames") or 1), 1)
@@ -121,12 +145,16 @@ def is_movie(dataset: Dataset) -> bool:
     return timed or dataset.get("Modality") in ("US", "XA", "RF", "NM", "ES")
 
 
-def _clock(text: Any) -> float | None:
-    """Seconds since midnight, from HHMMSS.FFFFFF."""
-    with contextlib.suppress(ValueError):
-        text = str(text or "").replace(":", "")[:13].partition("+")[0].partition("-")[0]
-        return 3600 * int(text[:2]) + 60 * int(text[2:4]) + float(text[4:] or 0)
-    return None
+def _time_of_day(text: Any, representation: str = "TM") -> float | None:
+    """Seconds since midnight, from a time (TM) or a date and time (DT)."""
+    parse = getattr(require("pydicom.valuerep", "medical"), representation)
+    try:
+        moment = parse(str(text or "").replace(":", "").strip())  # old files have colons
+    except ValueError:
+        return None
+    if moment is None:
+        return None
+    return float(3600 * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6)
 
 
 def _movie_seconds(dataset: Dataset, count: int) -> Matrix | None:
@@ -148,8 +176,18 @@ def _clocks(dataset: Dataset, frame: int) -> tuple[float | None, ...]:
     return (
         seconds("", "FrameReferenceTime", 1000) if offset is None else offset,
         seconds("", "TriggerTime", 1000) if delay is None else delay,
-        _clock(str(moment)[8:] if moment else dataset.get("AcquisitionTime")),
+        _time_of_day(moment, "DT") if moment else _time_of_day(dataset.get("AcquisitionTime")),
     )
+
+
+def image_type(dataset: Dataset, frame: int) -> list[str]:
+    """All the words by which a file says what kind of image a frame is."""
+    group = "MRImageFrameTypeSequence"
+    return [
+        *texts(find(dataset, group, "FrameType", frame) or dataset.get("ImageType")),
+        *texts(find(dataset, group, "ComplexImageComponent", frame)),
+        scanners.component(dataset),
+    ]
 
 
 def _contrast(dataset: Dataset, frame: int) -> tuple[object, ...]:
@@ -169,69 +207,102 @@ def _kind(dataset: Dataset, frame: int, orientation: Matrix | None) -> tuple[obj
     stated = (
         *map(dataset.get, ("SeriesInstanceUID", "Rows", "Columns", "SamplesPerPixel")),
         *map(dataset.get, ("PhotometricInterpretation", "EchoNumbers", "ImageType")),
-        find(dataset, "PixelMeasuresSequence", "PixelSpacing", frame),
         find(dataset, "FrameContentSequence", "StackID", frame),
         find(dataset, "MREchoSequence", "EffectiveEchoTime", frame),
         find(dataset, "MRImageFrameTypeSequence", "ComplexImageComponent", frame),
     )
-    spacing = numbers(stated[7], 2)
+    spacing = numbers(find(dataset, "PixelMeasuresSequence", "PixelSpacing", frame), 2)
     rounded = None if spacing is None else tuple(np.round(spacing, 4).tolist())
-    return (*map(str, stated[:7] + stated[8:]), rounded, orientation is None)
+    return (*map(str, stated), rounded, orientation is None)
 
 
-def frames_of(path: Path, dataset: Dataset) -> list[Frame]:
+def _storage(dataset: Dataset) -> Storage:
+    utils = require("pydicom.pixels.utils", "medical")
+    dtype = np.dtype(utils.pixel_dtype(dataset, as_float="PixelData" not in dataset))
+    return Storage(dtype.name, int(dataset.get("BitsStored") or dataset.BitsAllocated))
+
+
+def _is_enhanced(dataset: Dataset) -> bool:
+    return len(dataset.get("PerFrameFunctionalGroupsSequence") or ()) > 1
+
+
+def _orientation(dataset: Dataset, frame: int) -> Matrix | None:
+    stated = numbers(find(dataset, "PlaneOrientationSequence", "ImageOrientationPatient", frame), 6)
+    if stated is None or not np.cross(stated[:3], stated[3:]).any():
+        return None
+    return stated.reshape(2, 3)
+
+
+def _placements(dataset: Dataset, count: int) -> Iterator[tuple[Matrix | None, Matrix | None]]:
+    """The position and the orientation of each frame."""
+    needs_offsets = count > 1 and not _is_enhanced(dataset) and not is_movie(dataset)
+    offsets = _offsets(dataset, count) if needs_offsets else np.zeros(count)
+    for frame in range(count):
+        orientation = _orientation(dataset, frame)
+        position = numbers(find(dataset, "PlanePositionSequence", "ImagePositionPatient", frame), 3)
+        if position is not None and orientation is not None:
+            yield numbers(position + offsets[frame] * np.cross(*orientation), 3), orientation
+        elif position is None and count == 1:
+            yield numbers([0, 0, dataset.get("SliceLocation")], 3), None
+        else:
+            yield None if needs_offsets else position, orientation
+
+
+def _instance(dataset: Dataset, frame: int) -> int | None:
+    if _is_enhanced(dataset):
+        stated = number(find(dataset, "FrameContentSequence", "InStackPositionNumber", frame))
+    else:
+        stated = number(dataset.get("InstanceNumber"))
+    return None if stated is None else int(stated)
+
+
+def _moment(dataset: Dataset, frame: int, clocks: tuple[float | None, ...]) -> tuple[float, ...]:
+    """All that may order frames in time, the most trusted first."""
+    since_start, since_trigger, time_of_day = clocks
+    index = find(dataset, "FrameContentSequence", "TemporalPositionIndex", frame)
+    stated = (
+        number(index or dataset.get("TemporalPositionIdentifier")),
+        *scanners.volume_order(dataset),
+        since_start,
+        number(dataset.get("AcquisitionDate")),
+        time_of_day,
+        since_trigger,  # it starts anew with each heartbeat
+        number(dataset.get("InstanceNumber")),
+        _instance(dataset, frame),
+        frame,
+    )
+    return tuple(each or 0 for each in stated)
+
+
+def frames_of(path: Path, dataset: Dataset) -> list[DicomFrame]:
+    """The frames of a file. Each slice of a mosaic is one."""
     count = frame_count(dataset)
-    is_enhanced = len(dataset.get("PerFrameFunctionalGroupsSequence") or ()) > 1
-    has_one_place = is_enhanced or count == 1 or is_movie(dataset)
-    offsets = np.zeros(count) if has_one_place else _offsets(dataset, count)
-    times = _movie_seconds(dataset, count)
+    movie_seconds = _movie_seconds(dataset, count)
+    storage = _storage(dataset)
+    dose_scale = number(dataset.get("DoseGridScaling")) or 1
     frames = []
-    for f in range(count):
-        turn = numbers(find(dataset, "PlaneOrientationSequence", "ImageOrientationPatient", f), 6)
-        turn = (
-            turn.reshape(2, 3) if turn is not None and np.cross(turn[:3], turn[3:]).any() else None
-        )
-        place = numbers(find(dataset, "PlanePositionSequence", "ImagePositionPatient", f), 3)
-        if place is not None and turn is not None:
-            place = numbers(place + offsets[f] * np.cross(*turn), 3)
-        elif count == 1 and place is None:
-            place, turn = numbers([0, 0, dataset.get("SliceLocation")], 3), None
-        elif not has_one_place:
-            place = None
-        clocks: tuple[float | None, ...] = (None if times is None else float(times[f]), None, None)
-        if times is None and (is_enhanced or count == 1):
+    for f, (position, orientation) in enumerate(_placements(dataset, count)):
+        clocks: tuple[float | None, ...] = (None, None, None)
+        if movie_seconds is not None:
+            clocks = (float(movie_seconds[f]), None, None)
+        elif count == 1 or _is_enhanced(dataset):
             clocks = _clocks(dataset, f)
-        in_stack = find(dataset, "FrameContentSequence", "InStackPositionNumber", f)
-        instance = number(in_stack if is_enhanced else dataset.get("InstanceNumber"))
-        index = find(dataset, "FrameContentSequence", "TemporalPositionIndex", f)
-        index = number(index or dataset.get("TemporalPositionIdentifier"))
-        slope, intercept = (
-            number(find(dataset, "PixelValueTransformationSequence", name, f))
-            for name in ("RescaleSlope", "RescaleIntercept")
-        )
+        slope = number(find(dataset, "PixelValueTransformationSequence", "RescaleSlope", f))
+        intercept = number(find(dataset, "PixelValueTransformationSequence", "RescaleIntercept", f))
         frames.append(
-            Frame(
+            DicomFrame(
                 path,
                 number=f,
-                kind=_kind(dataset, f, turn),
-                position=place,
-                orientation=turn,
-                moment=(
-                    index or 0,
-                    *scanners.volume_order(dataset),
-                    clocks[0] or 0,
-                    number(dataset.get("AcquisitionDate")) or 0,
-                    clocks[2] or 0,
-                    clocks[1] or 0,  # it starts anew with each heartbeat
-                    number(dataset.get("InstanceNumber")) or 0,
-                    instance or 0,
-                    f,
-                ),
+                kind=_kind(dataset, f, orientation),
+                position=position,
+                orientation=orientation,
+                moment=_moment(dataset, f, clocks),
                 contrast=_contrast(dataset, f),
                 clocks=clocks,
-                instance=None if instance is None else int(instance),
-                uid=f"{dataset.get('SOPInstanceUID') or path}/{f}",
-                slope=(slope or 1) * (number(dataset.get("DoseGridScaling")) or 1),
+                instance=_instance(dataset, f),
+                uid=str(dataset.get("SOPInstanceUID") or path),
+                storage=storage,
+                slope=(slope or 1) * dose_scale,
                 intercept=intercept or 0,
                 diffusion=scanners.diffusion_of(dataset, f),
             )
@@ -239,17 +310,18 @@ def frames_of(path: Path, dataset: Dataset) -> list[Frame]:
     return _unpacked(frames[0], dataset) if count == 1 and scanners.is_tiled(dataset) else frames
 
 
-def _unpacked(frame: Frame, dataset: Dataset) -> list[Frame]:
+def _unpacked(frame: DicomFrame, dataset: Dataset) -> list[DicomFrame]:
     """The slices of a tiled picture. If they cannot be found, it stays one plane, in one place."""
     tiles = scanners.tiles_of(dataset)
+    if not tiles:
+        return [frame._replace(position=np.zeros(3) if frame.position is None else frame.position)]
     return [
         frame._replace(
             position=tile.position,
             tile=(tile.rows, tile.columns),
-            uid=f"{frame.uid}/{i}",
-            clocks=(*frame.clocks[:2], _clock(tile.acquired) or frame.clocks[2]),
+            clocks=(*frame.clocks[:2], _time_of_day(tile.acquired) or frame.clocks[2]),
             orientation=np.reshape(dataset.ImageOrientationPatient, (2, 3)).astype(float),
             kind=(*frame.kind[:-1], len(tiles)),
         )
-        for i, tile in enumerate(tiles)
-    ] or [frame._replace(position=np.zeros(3) if frame.position is None else frame.position)]
+        for tile in tiles
+    ]

@@ -14,7 +14,7 @@ from ..lazy import Key, PlaneArray
 from ..refusals import Refusal, quietly
 from . import codecs
 from .attributes import Dataset
-from .frames import PIXEL_KEYWORDS, Frame, frame_count, read_header
+from .frames import PIXEL_KEYWORDS, DicomFrame, frame_count, read_header
 
 _INT16 = np.iinfo(np.int16)
 
@@ -23,11 +23,12 @@ def _header(path: Path) -> contextlib.nullcontext[Dataset]:
     return contextlib.nullcontext(read_header(path))
 
 
-def _decoded(dataset: Dataset, frame: Frame) -> Pixels:
+def _decoded(dataset: Dataset, frame: DicomFrame) -> Pixels:
     """One frame, without parsing the header again. pydicom also turns YBR into RGB."""
     syntax = dataset.file_meta.TransferSyntaxUID
     keyword = next(keyword for keyword in PIXEL_KEYWORDS if keyword in dataset)
-    element, plugin = dataset.get_item(keyword, keep_deferred=True), codecs.plugin_for(syntax)
+    element = dataset.get_item(keyword, keep_deferred=True)
+    plugin = codecs.plugin_for(syntax)
     pixels: Pixels
     if frame_count(dataset) == 1 or syntax.is_deflated or not hasattr(element, "value_tell"):
         pixels = pydicom.pixels.pixel_array(dataset, index=frame.number, decoding_plugin=plugin)
@@ -50,36 +51,48 @@ def _check_decoder(dataset: Dataset) -> None:
         raise Refusal(f"its compression, {syntax.name}, cannot be read; export it uncompressed")
 
 
-def _dtype(dataset: Dataset, frames: Sequence[Frame]) -> DTypeLike:
+def _value_range(frame: DicomFrame) -> tuple[float, float]:
+    """The values that its bits can stand for, after its rescale."""
+    count = 2**frame.storage.bits
+    lowest = -count // 2 if np.dtype(frame.storage.dtype).kind == "i" else 0
+    first, last = (end * frame.slope + frame.intercept for end in (lowest, lowest + count - 1))
+    return min(first, last), max(first, last)
+
+
+def _dtype(dataset: Dataset, frames: Sequence[DicomFrame]) -> DTypeLike:
+    """A type that holds the values of every frame, however each is stored."""
     if dataset.PhotometricInterpretation == "PALETTE COLOR":
         return str(pydicom.pixels.apply_color_lut(np.zeros((1, 1), np.uint8), dataset).dtype)
     if dataset.get("ModalityLUTSequence"):
         return np.dtype(np.uint16)
-    stored = np.dtype(
-        pydicom.pixels.utils.pixel_dtype(dataset, as_float="PixelData" not in dataset)
-    )
+    stored = {np.dtype(frame.storage.dtype) for frame in frames}
     rescales = np.array([(frame.slope, frame.intercept) for frame in frames])
     if dataset.get("SamplesPerPixel", 1) > 1 or (rescales == (1, 0)).all():
-        return str(stored.name)
-    if stored.kind == "f" or stored.itemsize > 2 or (rescales % 1).any():
-        return np.dtype(np.float64 if stored.itemsize == 8 else np.float32)
-    count = 2 ** int(dataset.BitsStored)
-    ends = np.array([0, count - 1]) - (count // 2 if stored.kind == "i" else 0)
-    values = rescales[:, :1] * ends + rescales[:, 1:]
+        return np.result_type(*stored)
+    widest = max(dtype.itemsize for dtype in stored)
+    if widest > 2 or (rescales % 1).any():
+        return np.dtype(np.float64 if widest == 8 else np.float32)
+    values = np.array([_value_range(frame) for frame in frames])
     if _INT16.min <= values.min() and values.max() <= _INT16.max:
         return np.dtype(np.int16)
     return np.dtype(np.int32 if np.abs(values).max() < 2**31 else np.float32)
 
 
-class Frames(PlaneArray):
+class DicomPixels(PlaneArray):
+    """The frames of one image as a lazy array, which may span many files."""
+
     kind = "DICOM"
 
-    def __init__(self, dataset: Dataset, frames: Sequence[Frame], outer: Sequence[int]) -> None:
+    def __init__(
+        self, dataset: Dataset, frames: Sequence[DicomFrame], outer: Sequence[int]
+    ) -> None:
         _check_decoder(dataset)
         is_palette = dataset.PhotometricInterpretation == "PALETTE COLOR"
         samples = 3 if is_palette else dataset.get("SamplesPerPixel") or 1
         rows, columns = frames[0].tile or (slice(0, dataset.Rows), slice(0, dataset.Columns))
-        plane = (rows.stop - rows.start, columns.stop - columns.start, samples)[: 2 + (samples > 1)]
+        plane = [rows.stop - rows.start, columns.stop - columns.start]
+        if samples > 1:
+            plane.append(samples)
         super().__init__((*outer, *plane), _dtype(dataset, frames), len(plane))
         self._frames = list(frames)
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import mri
 from ..refusals import Refusal, quietly, reading
 from ..stack import (
-    Channel,
+    ChannelInfo,
     Matrix,
     Scene,
     Stack,
@@ -21,8 +22,8 @@ from ..stack import (
     usable_sizes,
 )
 from . import scanners, series
-from .attributes import Dataset, find, number, numbers, record_of
-from .frames import Frame, frames_of, is_movie, read_header, series_of
+from .attributes import Dataset, find, number, numbers, record_of, texts
+from .frames import DicomFrame, frames_of, image_type, is_movie, read_header, series_of
 
 # In the order of trust; each gives the step along Y, then along X, in millimetres.
 _SPACINGS = (
@@ -37,12 +38,14 @@ _OUT_OF_STEP = 0.25  # the share by which stamps may differ from it, as slices a
 _CENTIMETRES = 3  # the code of an ultrasound region's unit
 
 
-class Listing(NamedTuple):
+class DicomListing(NamedTuple):
+    """The images among some DICOM files, and the files that were refused."""
+
     scenes: list[Scene]
     refused: dict[Path, Exception]
 
 
-def _frames(path: Path) -> tuple[Dataset, list[Frame]]:
+def _frames(path: Path) -> tuple[Dataset, list[DicomFrame]]:
     dataset = read_header(path)
     with quietly():  # of values that break the standard's limits on length
         return dataset, frames_of(path, dataset)
@@ -54,21 +57,42 @@ def _title(dataset: Dataset) -> str:
 
 
 def scenes(path: Path) -> list[Scene]:
+    """The images in one DICOM file, such as its echoes."""
     return [Scene(path, i) for i in range(len(series.grouped(_frames(path)[1])))]
 
 
-def _is_part_of_series(dataset: Dataset, frames: list[Frame]) -> bool:
+def _is_part_of_series(dataset: Dataset, frames: list[DicomFrame]) -> bool:
     """A slice, or a volume of which the scanner may have saved one to a file."""
     is_section = dataset.get("Modality") in _SECTIONS
     is_placed = all(frame.position is not None for frame in frames)
-    is_part = is_placed or is_section if len(frames) == 1 else is_placed and is_section
+    is_part = (is_placed or is_section) if len(frames) == 1 else (is_placed and is_section)
     return bool(dataset.get("SeriesInstanceUID")) and is_part
 
 
-def scenes_among(paths: Sequence[Path]) -> Listing:
-    """The parts of a series are joined. A radiograph or a movie stands alone."""
-    listing, slices, titles = Listing([], {}), [], {}
-    images_in: dict[Path, list[list[Frame]]] = {}
+def _series_scenes(
+    frames: list[DicomFrame], images_in: dict[Path, list[list[DicomFrame]]], titles: dict[Path, str]
+) -> list[Scene]:
+    """One scene for these frames, or one for each file if they are volumes that lie apart."""
+    files = tuple(dict.fromkeys(frame.path for frame in frames))
+    keys = {frame.key for frame in frames}
+
+    def index_in(path: Path) -> int:
+        images = enumerate(images_in[path])
+        return next(i for i, image in images if image[0].key in keys or image[-1].key in keys)
+
+    are_volumes = len(files) < len(frames)
+    if are_volumes and (len(files) == 1 or len(series.repeats_of(frames)) > 1):
+        return [Scene(path, index_in(path)) for path in files]
+    first = files[0]
+    return [Scene(first, index_in(first), titles[first], files if len(files) > 1 else ())]
+
+
+def scenes_among(paths: Sequence[Path]) -> DicomListing:
+    """The images in DICOM files. A series is joined; a radiograph or a movie stands alone."""
+    listing = DicomListing([], {})
+    slices = []
+    titles = {}
+    images_in = {}
     for path in paths:
         try:
             with reading("DICOM"):
@@ -76,34 +100,23 @@ def scenes_among(paths: Sequence[Path]) -> Listing:
         except (Refusal, ImportError) as error:
             listing.refused[path] = error
             continue
+        images_in[path] = series.grouped(frames)
         if _is_part_of_series(dataset, frames):
-            images_in[path] = series.grouped(frames)
             slices += frames
             titles[path] = _title(dataset)
         else:
-            listing.scenes.extend(Scene(path, i) for i in range(len(series.grouped(frames))))
+            listing.scenes.extend(Scene(path, i) for i in range(len(images_in[path])))
     damaged = {series_of(p): p for p, error in listing.refused.items() if type(error) is Refusal}
     for group in series.grouped(slices):
-        files, uids = tuple(dict.fromkeys(frame.path for frame in group)), {f.uid for f in group}
-        # Which of the images in each file this is.
-        indices = [
-            next(
-                i for i, own in enumerate(images_in[p]) if own[0].uid in uids or own[-1].uid in uids
-            )
-            for p in files
-        ]
-        if len(files) < len(group) and (len(files) == 1 or len(series.repeats_of(group)) > 1):
-            listing.scenes.extend(map(Scene, files, indices))  # volumes that do not lie alike
-            continue
-        if lost := damaged.get(str(group[0].kind[0])) or damaged.get(None):
-            listing.refused[files[0]] = Refusal(
+        found = _series_scenes(group, images_in, titles)
+        lost = damaged.get(str(group[0].kind[0])) or damaged.get(None)
+        if lost and found[0].name:  # only a series has one
+            listing.refused[found[0].path] = Refusal(
                 f"its series may have a missing slice, since {lost.name} is damaged; "
                 "copy that file again, or move it away"
             )
-            continue
-        listing.scenes.append(
-            Scene(files[0], indices[0], titles[files[0]], files if files[1:] else ())
-        )
+        else:
+            listing.scenes.extend(found)
     return listing
 
 
@@ -183,27 +196,35 @@ def _placed(stack: Stack, volume: series.Volume) -> Stack:
     )
 
 
+def _is_echo_planar(dataset: Dataset) -> bool:
+    """Whether each of its slices takes one excitation, as in fMRI."""
+    is_stated = dataset.get("EchoPlanarPulseSequence") == "YES"
+    is_stated |= "EP" in texts(dataset.get("ScanningSequence"))
+    return bool(is_stated and dataset.get("MRAcquisitionType") != "3D")
+
+
 def _with_times(stack: Stack, volume: series.Volume, dataset: Dataset) -> Stack:
     """By the first clock that runs on throughout, and in MRI by the repetition time."""
     if "T" not in stack.axes:
         return stack
     clocks = np.array([moment[0].clocks for moment in volume.frames], float).T
-    seconds = next((each - each[0] for each in clocks if (np.diff(each) > 0).all()), None)
-    if seconds is not None:
+    seconds = next((each - each[0] for each in clocks if (np.diff(each) > 0).all()), np.zeros(0))
+    if len(seconds):
         times = Stamps(along("T", np.round(seconds, 6), stack.axes), "second")
         stack = dataclasses.replace(stack, stamps={"time": times})
-    repetition = (
-        number(find(dataset, "MRTimingAndRelatedParametersSequence", "RepetitionTime")) or 0
-    ) / 1000
-    # It is the time from volume to volume unless a volume takes many excitations.
-    step = repetition if seconds is None else float(np.median(np.diff(seconds)))
+    milliseconds = number(find(dataset, "MRTimingAndRelatedParametersSequence", "RepetitionTime"))
+    repetition = (milliseconds or 0) / 1000
     if dataset.get("Modality") != "MR" or repetition < _SHORTEST_VOLUME:
         return stack
+    if _is_echo_planar(dataset):  # its first volume may be stamped before the calibration scans
+        seconds = seconds[1:]
     timed = dataclasses.replace(
         stack, spacing=stack.spacing | {"T": repetition}, time_unit="second"
     )
+    # It is the time from volume to volume unless a volume takes many excitations.
+    step = float(np.median(np.diff(seconds))) if len(seconds) > 1 else repetition
     if abs(step / repetition - 1) < _OUT_OF_STEP:
-        is_even = seconds is None or even_step(seconds) is not None
+        is_even = len(seconds) < 2 or even_step(seconds) is not None
         return dataclasses.replace(timed, stamps={}) if is_even else timed
     return stack if stack.diffusion is None else timed  # there, T is no time
 
@@ -215,17 +236,17 @@ def _diffusion(volume: series.Volume) -> Matrix | None:
     return table if table is not None and table[:, 0].any() else None
 
 
-def _window(dataset: Dataset, frame: int) -> tuple[Channel, ...]:
+def _window(dataset: Dataset, frame: int) -> tuple[ChannelInfo, ...]:
     centre, width = (
         number(np.ravel(find(dataset, "FrameVOILUTSequence", name, frame))[:1])
         for name in ("WindowCenter", "WindowWidth")
     )
     if centre is None or width is None or width <= 0:
         return ()
-    return (Channel(window=(centre - width / 2, centre + width / 2)),)
+    return (ChannelInfo(window=(centre - width / 2, centre + width / 2)),)
 
 
-def _volume(dataset: Dataset, frames: list[Frame]) -> series.Volume:
+def _volume(dataset: Dataset, frames: list[DicomFrame]) -> series.Volume:
     if all(frame.position is not None for frame in frames):
         return series.arranged(frames)
     if len({frame.path for frame in frames}) > 1:
@@ -239,39 +260,45 @@ def _volume(dataset: Dataset, frames: list[Frame]) -> series.Volume:
     return series.Volume(by_time, None, True, [])
 
 
-def _modality(dataset: Dataset) -> str:
-    """Empty for MRI that is no plain magnitude, such as a phase or a computed map."""
-    modality, kinds = str(dataset.get("Modality") or ""), set(dataset.get("ImageType") or ())
-    is_other = modality == "MR" and kinds & {"DERIVED", "P", "PHASE", "R", "REAL", "I", "IMAGINARY"}
-    return "" if is_other else modality
+def _with_modality(stack: Stack, dataset: Dataset, frame: DicomFrame) -> Stack:
+    """MRI that is no plain magnitude, such as a phase or a computed map, gets none."""
+    modality = str(dataset.get("Modality") or "")
+    if modality != "MR":
+        return dataclasses.replace(stack, modality=modality)
+    words = image_type(dataset, frame.number)
+    is_magnitude = mri.is_magnitude(words) and frame.intercept >= 0
+    return dataclasses.replace(
+        stack, modality="MR" if is_magnitude else "", is_phase=mri.is_phase(words)
+    )
 
 
 def read(scene: Scene) -> Stack:
+    """One DICOM image or series, with its place in the patient and its timing."""
     dataset, frames = _frames(scene.path)
-    from .pixels import Frames  # it imports pydicom, which the line above has asked for
+    from .pixels import DicomPixels  # it imports pydicom, which the line above has asked for
 
-    wanted = series.grouped(frames)[scene.index][0].uid
+    wanted = series.grouped(frames)[scene.index][0].key
     for path in scene.files[1:]:
         frames += _frames(path)[1]
     groups = series.grouped(frames)
-    volume = _volume(dataset, next(each for each in groups if any(f.uid == wanted for f in each)))
+    volume = _volume(dataset, next(each for each in groups if any(f.key == wanted for f in each)))
     lengths = {"T": len(volume.frames), "Z": len(volume.frames[0])}
     outer = {a: length for a, length in lengths.items() if length > 1}
     ordered = [frame for moment in volume.frames for frame in moment]
     with quietly():
-        data = Frames(dataset, ordered, list(outer.values()))
+        data = DicomPixels(dataset, ordered, list(outer.values()))
         stack = Stack(
             data,
             ("".join(outer) + "YXS")[: data.ndim],
             channels=() if data.ndim - len(outer) > 2 else _window(dataset, ordered[0].number),
             white_is_zero=dataset.PhotometricInterpretation == "MONOCHROME1",
             name=str(dataset.get("SeriesDescription") or ""),
-            modality=_modality(dataset),
             diffusion=_diffusion(volume),
             record=record_of(dataset, {frame.path for frame in ordered}),
             notes=tuple(volume.notes),
             own={"dicom": ordered},
         )
+        stack = _with_modality(stack, dataset, ordered[0])
         stack = _with_pixel_size(stack, dataset, ordered[0].number)
         stack = _with_steps(stack, dataset, ordered[0].number)
         stack = _with_times(stack, volume, dataset)

@@ -7,10 +7,21 @@ import numpy as np
 
 from ..refusals import quietly, require
 from ..stack import Matrix
-from .attributes import Dataset, find, number, numbers, private
+from .attributes import Dataset, find, number, numbers, private, texts
+
+_SIEMENS = "SIEMENS MR HEADER"
+_UNITED_IMAGING = "Image Private Header"
+_GE_ACQUISITION = "GEMS_ACQU_01"
+_GE_PARAMETERS = "GEMS_PARM_01"
+_GE_COMPONENTS = {0: "MAGNITUDE", 1: "PHASE", 2: "REAL", 3: "IMAGINARY"}
+_PHILIPS_ORDER = (
+    ("Philips MR Imaging DD 006", 0x20051596),
+    ("Philips MR Imaging DD 005", 0x20051412),
+    ("Philips MR Imaging DD 005", 0x20051413),
+)
 
 
-class Tile(NamedTuple):
+class MosaicTile(NamedTuple):
     """One slice of a picture that holds several side by side."""
 
     rows: slice
@@ -37,11 +48,13 @@ def _siemens(dataset: Dataset, name: str) -> list[object]:
 
 
 def is_tiled(dataset: Dataset) -> bool:
+    """Whether a picture holds several slices side by side."""
     return bool({"MOSAIC", "VFRAME"} & set(dataset.get("ImageType") or ()))
 
 
 def _cut(dataset: Dataset, count: int, down: int, across: int) -> list[tuple[slice, slice]]:
-    height, width = dataset.Rows // down, dataset.Columns // across
+    height = dataset.Rows // down
+    width = dataset.Columns // across
     if (height * down, width * across) != (dataset.Rows, dataset.Columns):
         return []
     corners = (divmod(i, across) for i in range(count))
@@ -50,9 +63,9 @@ def _cut(dataset: Dataset, count: int, down: int, across: int) -> list[tuple[sli
     ]
 
 
-def _mosaic(dataset: Dataset) -> list[Tile]:
+def _mosaic(dataset: Dataset) -> list[MosaicTile]:
     """Siemens states the corner that the whole mosaic would have, were it centred on one slice."""
-    count = number(private(dataset, 0x0019100A, "<u2")) or number(
+    count = number(private(dataset, _SIEMENS, 0x0019100A, "<u2")) or number(
         _siemens(dataset, "NumberOfImagesInMosaic")
     )
     turn = numbers(dataset.get("ImageOrientationPatient"), 6)
@@ -63,18 +76,19 @@ def _mosaic(dataset: Dataset) -> list[Tile]:
         return []
     side = math.ceil(math.sqrt(count))
     along_x, along_y = turn.reshape(2, 3)
-    normal, stated = np.cross(along_x, along_y), numbers(_siemens(dataset, "SliceNormalVector"), 3)
+    normal = np.cross(along_x, along_y)
+    stated = numbers(_siemens(dataset, "SliceNormalVector"), 3)
     # Without the header, Siemens' own rule: slices go left, back or up.
     normal *= np.sign(normal[np.abs(normal).argmax()] if stated is None else normal @ stated)
     spare = sizes * (dataset.Rows, dataset.Columns) * (1 - 1 / side) / 2
     first = corner + along_y * spare[0] + along_x * spare[1]
     parts = _cut(dataset, int(count), side, side)
-    return [Tile(*part, first + i * abs(step) * normal) for i, part in enumerate(parts)]
+    return [MosaicTile(*part, first + i * abs(step) * normal) for i, part in enumerate(parts)]
 
 
-def _grid(dataset: Dataset) -> list[Tile]:
+def _grid(dataset: Dataset) -> list[MosaicTile]:
     """United Imaging lists its slices."""
-    listed = private(dataset, 0x00651051)
+    listed = private(dataset, _UNITED_IMAGING, 0x00651051)
     if not listed or isinstance(listed, bytes):
         return []
     places = [numbers(each.get("ImagePositionPatient"), 3) for each in listed]
@@ -83,54 +97,91 @@ def _grid(dataset: Dataset) -> list[Tile]:
     if any(place is None for place in places):
         return []
     return [
-        Tile(*part, np.asarray(place), each.get("AcquisitionTime"))
+        MosaicTile(*part, np.asarray(place), each.get("AcquisitionTime"))
         for part, place, each in zip(parts, places, listed, strict=False)
     ]
 
 
-def tiles_of(dataset: Dataset) -> list[Tile]:
-    """Empty for a picture of one slice, and if the file does not say how it is cut."""
+def tiles_of(dataset: Dataset) -> list[MosaicTile]:
+    """The slices in a tiled picture; none for other pictures, or if it is not described."""
     if not is_tiled(dataset):
         return []
     return _mosaic(dataset) if "MOSAIC" in dataset.ImageType else _grid(dataset)
 
 
+_Diffusion = tuple[float | None, Matrix | None]  # the b-value, and the direction in the patient
+
+
+def _siemens_diffusion(dataset: Dataset) -> _Diffusion:
+    b = number(private(dataset, _SIEMENS, 0x0019100C))
+    if b is None:
+        b = number(_siemens(dataset, "B_value"))
+    stated = private(dataset, _SIEMENS, 0x0019100E, "<f8")
+    return b, numbers(stated or _siemens(dataset, "DiffusionGradientDirection"), 3)
+
+
+def _united_imaging_diffusion(dataset: Dataset) -> _Diffusion:
+    """Its direction is along the image's axes."""
+    b = number(private(dataset, _UNITED_IMAGING, 0x00651009, "<f8"))
+    direction = numbers(private(dataset, _UNITED_IMAGING, 0x00651037, "<f8"), 3)
+    orientation = numbers(dataset.get("ImageOrientationPatient"), 6)
+    if direction is None or orientation is None:
+        return b, None
+    along_x, along_y = orientation.reshape(2, 3)
+    return b, direction @ np.array([along_x, along_y, np.cross(along_x, along_y)])
+
+
+def _philips_diffusion(dataset: Dataset, b: float | None) -> _Diffusion:
+    if b is None:
+        b = number(private(dataset, "Philips Imaging DD 001", 0x20011003, "<f4"))
+    parts = (private(dataset, "Philips MR Imaging DD 001", 0x200510B0 + i, "<f4") for i in range(3))
+    return b, numbers(list(map(number, parts)), 3)
+
+
+def _ge_b_value(dataset: Dataset) -> float | None:
+    """GE may add a thousand million to it."""
+    b = number(np.ravel(private(dataset, _GE_PARAMETERS, 0x00431039) or [None])[0])
+    return None if b is None else b % 10**9
+
+
 def diffusion_of(dataset: Dataset, frame: int) -> tuple[float, ...] | None:
-    """The b-value, and the direction in the patient; that is NaN if it is not stated."""
+    """A frame's b-value, and its direction in the patient; that is NaN if it is not stated."""
     b = number(find(dataset, "MRDiffusionSequence", "DiffusionBValue", frame))
     gradient = find(dataset, "MRDiffusionSequence", "DiffusionGradientDirectionSequence", frame)
-    way = numbers((gradient[0] if gradient else dataset).get("DiffusionGradientOrientation"), 3)
+    holder = gradient[0] if gradient else dataset
+    direction = numbers(holder.get("DiffusionGradientOrientation"), 3)
     maker = _maker(dataset)
-    if "SIEMENS" in maker and b is None and "DIFFUSION" in (dataset.get("ImageType") or ()):
-        b = number(private(dataset, 0x0019100C))
-        b = number(_siemens(dataset, "B_value")) if b is None else b
-        way = numbers(
-            private(dataset, 0x0019100E, "<f8") or _siemens(dataset, "DiffusionGradientDirection"),
-            3,
-        )
+    is_enhanced = "PerFrameFunctionalGroupsSequence" in dataset
+    if "SIEMENS" in maker and b is None and "DIFFUSION" in texts(dataset.get("ImageType")):
+        b, direction = _siemens_diffusion(dataset)
     elif "UIH" in maker and b is None:
-        b = number(private(dataset, 0x00651009, "<f8"))
-        way = numbers(private(dataset, 0x00651037, "<f8"), 3)
-        turn = numbers(dataset.get("ImageOrientationPatient"), 6)  # it is along the image's axes
-        axes = None if turn is None else [turn[:3], turn[3:], np.cross(turn[:3], turn[3:])]
-        way = None if way is None or axes is None else way @ axes
-    elif "PHILIPS" in maker and way is None and "PerFrameFunctionalGroupsSequence" not in dataset:
-        b = number(private(dataset, 0x20011003, "<f4")) if b is None else b
-        way = numbers([number(private(dataset, 0x200510B0 + i, "<f4")) for i in range(3)], 3)
+        b, direction = _united_imaging_diffusion(dataset)
+    elif "PHILIPS" in maker and direction is None and not is_enhanced:
+        b, direction = _philips_diffusion(dataset, b)
     elif maker.startswith("GE") and b is None:  # its directions are along the scan's own axes
-        b = number(np.ravel(private(dataset, 0x00431039) or [None])[0])
-        b = b and b % 10**9
+        b = _ge_b_value(dataset)
     if b is None:
         return None
-    return (b, *(way if way is not None else [math.nan if b else 0.0] * 3))
+    if direction is None:
+        direction = np.full(3, math.nan if b else 0.0)
+    return (b, *direction)
 
 
 def volume_order(dataset: Dataset) -> tuple[float, ...]:
-    """Philips numbers the files of a diffusion series in no useful order, and says so here."""
-    tags = (0x20051596, 0x20051412, 0x20051413) if "PHILIPS" in _maker(dataset) else ()
-    return tuple(number(private(dataset, tag)) or 0 for tag in tags)
+    """The numbers that order Philips' diffusion volumes, whose files are in no useful order."""
+    if "PHILIPS" not in _maker(dataset):
+        return ()
+    return tuple(number(private(dataset, *field)) or 0 for field in _PHILIPS_ORDER)
 
 
-def component(dataset: Dataset) -> object:
-    """GE's number for magnitude, phase, real or imaginary, which its ImageType does not show."""
-    return number(private(dataset, 0x0043102F, "<i2")) if _maker(dataset).startswith("GE") else None
+def component(dataset: Dataset) -> str:
+    """Which part of the signal a GE image holds, in the words that its Image Type lacks."""
+    if not _maker(dataset).startswith("GE"):
+        return ""
+    sequences = (private(dataset, _GE_ACQUISITION, tag) for tag in (0x0019109C, 0x0019109E))
+    is_mapping = any("b0map" in name.lower() for each in sequences for name in texts(each))
+    # Its field map and its magnitude share a series, and differ in this flag alone.
+    if is_mapping and not number(private(dataset, _GE_PARAMETERS, 0x00431030, "<i2")):
+        return "FIELDMAP"
+    code = number(private(dataset, _GE_PARAMETERS, 0x0043102F, "<i2"))
+    return "" if code is None else _GE_COMPONENTS.get(int(code), f"MAP {code:g}")

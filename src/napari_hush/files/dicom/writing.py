@@ -12,11 +12,13 @@ from ...compute.arrays.context import check_cancelled
 from ..refusals import Refusal, quietly, require
 from ..stack import Stack
 from ..streaming import Stream
-from .attributes import Dataset, store_record
-from .frames import Frame, frame_count, read_header
+from .attributes import Dataset, store_record, texts
+from .frames import DicomFrame, frame_count, read_header
 
 _SERIES_OFFSET = 1000  # on the source's number, so that the two stand apart in a viewer's list
 _LONGEST_TEXT = 64
+_DERIVATION = f"Denoised with napari-hush {__version__}. Not for diagnosis."
+_ALWAYS_PRIMARY = ("PT", "NM")  # the standard allows them no other second value of Image Type
 # They describe pixels that are no longer there.
 _STALE = (
     "PixelData", "FloatPixelData", "DoubleFloatPixelData", "ExtendedOffsetTable",
@@ -26,8 +28,8 @@ _STALE = (
 )  # fmt: skip
 
 
-def _frames(stack: Stack) -> list[Frame]:
-    frames: list[Frame] | None = stack.own.get("dicom")
+def _frames(stack: Stack) -> list[DicomFrame]:
+    frames: list[DicomFrame] | None = stack.own.get("dicom")
     if frames is None:
         raise Refusal(
             "only a DICOM input has the patient and the study that DICOM needs; write NIfTI instead"
@@ -36,10 +38,12 @@ def _frames(stack: Stack) -> list[Frame]:
 
 
 def is_folder(stack: Stack) -> bool:
+    """Whether the stack came from several files, and so is written as a folder."""
     return len({frame.path for frame in _frames(stack)}) > 1
 
 
 def check(path: Path, stack: Stack) -> list[str]:
+    """Refuse what cannot be written as DICOM. A DICOM source loses nothing."""
     frames = _frames(stack)
     dataset = read_header(frames[0].path)
     is_mapped = dataset.PhotometricInterpretation == "PALETTE COLOR" or dataset.get(
@@ -57,13 +61,16 @@ def check(path: Path, stack: Stack) -> list[str]:
     return []
 
 
-def _stored(dataset: Dataset, planes: list[tuple[Frame, Pixels]], numbers: list[int]) -> Pixels:
+def _stored(
+    dataset: Dataset, planes: list[tuple[DicomFrame, Pixels]], numbers: list[int]
+) -> Pixels:
     """The file's frames, in the whole numbers that its own rescale turns into these values."""
-    samples = (3,) * (dataset.get("SamplesPerPixel", 1) > 1)
+    samples = (3,) if dataset.get("SamplesPerPixel", 1) > 1 else ()
     dtype = np.dtype(f"<{'ui'[dataset.PixelRepresentation]}{dataset.BitsAllocated // 8}")
     stored = np.zeros((len(numbers), dataset.Rows, dataset.Columns, *samples), dtype)
-    count, places = 2 ** int(dataset.BitsStored), {number: i for i, number in enumerate(numbers)}
-    low = -count // 2 * dataset.PixelRepresentation
+    count = 2 ** int(dataset.BitsStored)
+    places = {number: i for i, number in enumerate(numbers)}
+    low = -count // 2 if dtype.kind == "i" else 0
     for frame, plane in planes:
         values = plane if samples else (plane.astype(float) - frame.intercept) / frame.slope
         target = stored[places[frame.number]]
@@ -73,30 +80,85 @@ def _stored(dataset: Dataset, planes: list[tuple[Frame, Pixels]], numbers: list[
     return stored
 
 
-def _as_derived(dataset: Dataset, series: str, now: datetime.datetime) -> None:
-    pydicom = require("pydicom", "medical")
-    source = pydicom.Dataset()
-    source.ReferencedSOPClassUID = dataset.SOPClassUID
-    source.ReferencedSOPInstanceUID = dataset.get("SOPInstanceUID", "")
-    dataset.SourceImageSequence = [source]
-    dataset.SOPInstanceUID, dataset.SeriesInstanceUID = pydicom.uid.generate_uid(), series
-    dataset.SeriesNumber = int(dataset.get("SeriesNumber") or 0) % 10**9 + _SERIES_OFFSET
-    name = str(dataset.get("SeriesDescription") or "")[: _LONGEST_TEXT - len(" denoised")]
-    dataset.SeriesDescription = f"{name} denoised".strip()
-    dataset.DerivationDescription = f"Denoised with napari-hush {__version__}. Not for diagnosis."
-    dataset.InstanceCreationDate, dataset.InstanceCreationTime = f"{now:%Y%m%d}", f"{now:%H%M%S}"
-    # The standard wants PRIMARY of an enhanced file, derived or not.
+def _item(**attributes: object) -> Dataset:
+    item = require("pydicom", "medical").Dataset()
+    item.update(attributes)
+    return item
+
+
+def _code(value: str, meaning: str) -> list[Dataset]:
+    return [_item(CodeValue=value, CodingSchemeDesignator="DCM", CodeMeaning=meaning)]
+
+
+def _reference_to(dataset: Dataset, **more: object) -> Dataset:
+    return _item(
+        ReferencedSOPClassUID=dataset.SOPClassUID,
+        ReferencedSOPInstanceUID=dataset.get("SOPInstanceUID", ""),
+        **more,
+    )
+
+
+def _name_source_of_frames(dataset: Dataset, numbers: list[int]) -> None:
+    """An enhanced file names the source of each frame, and lists all sources with their series."""
+    for shared in dataset.get("SharedFunctionalGroupsSequence") or ():
+        shared.pop("DerivationImageSequence", None)
+    for groups, number in zip(dataset.PerFrameFunctionalGroupsSequence, numbers, strict=False):
+        source = _reference_to(
+            dataset,
+            ReferencedFrameNumber=number + 1,
+            PurposeOfReferenceCodeSequence=_code(
+                "121322", "Source image for image processing operation"
+            ),
+        )
+        groups.DerivationImageSequence = [
+            _item(
+                DerivationDescription=_DERIVATION,
+                DerivationCodeSequence=_code("113087", "Smoothing"),
+                SourceImageSequence=[source],
+            )
+        ]
+    series = _item(
+        SeriesInstanceUID=dataset.get("SeriesInstanceUID", ""),
+        ReferencedSOPSequence=[_reference_to(dataset)],
+    )
+    dataset.SourceImageEvidenceSequence = [
+        _item(
+            StudyInstanceUID=dataset.get("StudyInstanceUID", ""), ReferencedSeriesSequence=[series]
+        )
+    ]
+
+
+def _mark_as_derived(dataset: Dataset, numbers: list[int]) -> None:
+    """`numbers` are those that its frames had in the source."""
     is_enhanced = "PerFrameFunctionalGroupsSequence" in dataset
-    kinds = np.ravel(dataset.get("ImageType") or ()).tolist()
-    dataset.ImageType = ["DERIVED", "PRIMARY" if is_enhanced else "SECONDARY", *kinds[2:]]
+    if is_enhanced:
+        _name_source_of_frames(dataset, numbers)
+    else:
+        dataset.SourceImageSequence = [_reference_to(dataset)]
+        dataset.DerivationDescription = _DERIVATION
+    is_primary = is_enhanced or dataset.get("Modality") in _ALWAYS_PRIMARY
+    flavour = texts(dataset.get("ImageType"))[2:]
+    dataset.ImageType = ["DERIVED", "PRIMARY" if is_primary else "SECONDARY", *flavour]
     for name in ("SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"):
         for element in (e for item in dataset.get(name) or () for e in item.iterall()):
             if element.keyword == "FrameType" and element.VM > 1:
                 element.value = ["DERIVED", *element.value[1:]]
 
 
-def _with_pixels(dataset: Dataset, planes: list[tuple[Frame, Pixels]]) -> None:
-    numbers = sorted({frame.number for frame, _ in planes})
+def _move_to_series(dataset: Dataset, series: str, now: datetime.datetime) -> None:
+    dataset.SOPInstanceUID = require("pydicom.uid", "medical").generate_uid()
+    dataset.SeriesInstanceUID = series
+    dataset.SeriesNumber = int(dataset.get("SeriesNumber") or 0) % 10**9 + _SERIES_OFFSET
+    name = str(dataset.get("SeriesDescription") or "")[: _LONGEST_TEXT - len(" denoised")]
+    dataset.SeriesDescription = f"{name} denoised".strip()
+    dataset.InstanceCreationDate = f"{now:%Y%m%d}"
+    dataset.InstanceCreationTime = f"{now:%H%M%S}"
+
+
+def _set_pixels(
+    dataset: Dataset, planes: list[tuple[DicomFrame, Pixels]], numbers: list[int]
+) -> None:
+    """pydicom's `set_pixel_data` refuses 32 bits, as in dose maps, and big-endian sources."""
     if len(numbers) < frame_count(dataset):  # the others are another echo, or the like
         groups = dataset.PerFrameFunctionalGroupsSequence
         dataset.PerFrameFunctionalGroupsSequence = [groups[number] for number in numbers]
@@ -105,27 +167,33 @@ def _with_pixels(dataset: Dataset, planes: list[tuple[Frame, Pixels]]) -> None:
         del dataset[name]
     stored = _stored(dataset, planes, numbers)
     if stored.ndim == 4:
-        dataset.PhotometricInterpretation, dataset.PlanarConfiguration = "RGB", 0
+        dataset.PhotometricInterpretation = "RGB"
+        dataset.PlanarConfiguration = 0
     dataset.HighBit = dataset.BitsStored - 1
     dataset.add_new("PixelData", "OB" if stored.itemsize == 1 else "OW", stored.tobytes())
 
 
 def write(path: Path, stack: Stack, stream: Stream) -> None:
+    """Write each of the source's files again, into one file or a folder."""
     pydicom = require("pydicom", "medical")
-    frames, pixels = _frames(stack), stream.gather(stack.data)
-    files: dict[Path, list[tuple[Frame, Pixels]]] = {}
-    rank = 2 + (read_header(frames[0].path).get("SamplesPerPixel", 1) > 1)
+    frames = _frames(stack)
+    pixels = stream.gather(stack.data)
+    files: dict[Path, list[tuple[DicomFrame, Pixels]]] = {}
+    rank = 3 if read_header(frames[0].path).get("SamplesPerPixel", 1) > 1 else 2
     for frame, plane in zip(frames, pixels.reshape(-1, *pixels.shape[-rank:]), strict=True):
         files.setdefault(frame.path, []).append((frame, plane))
     if len(files) > 1:
         path.mkdir()
-    series, now = pydicom.uid.generate_uid(), datetime.datetime.now()
+    series = pydicom.uid.generate_uid()
+    now = datetime.datetime.now()
     for count, (source, planes) in enumerate(files.items(), 1):
         check_cancelled(stream.cancel)
         with quietly():
             dataset = read_header(source)
-            _with_pixels(dataset, planes)
-            _as_derived(dataset, series, now)
+            numbers = sorted({frame.number for frame, _ in planes})
+            _set_pixels(dataset, planes, numbers)
+            _mark_as_derived(dataset, numbers)
+            _move_to_series(dataset, series, now)
             store_record(dataset, json.dumps(stack.record) if count == 1 else "", len(files))
             # A new dataset, since pydicom writes none in another byte order than it was read in.
             written = pydicom.Dataset({element.tag: element for element in dataset})

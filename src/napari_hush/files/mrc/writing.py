@@ -1,6 +1,5 @@
 """MRC with its source's header. The record lies beside it, and a label vouches for that."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +12,20 @@ from ..losses import Fact
 from ..refusals import Refusal, require
 from ..stack import Stack
 from ..streaming import Stream
-from .reading import IMOD_STAMP, IMOD_STAMP_AT, Header, label_for
+from .reading import Header, MrcSource, label_for, names_images
 
-_HOLDS = (Fact.PIXEL_SIZE, Fact.ORIGIN)
-_MODES = {"int8": 0, "uint8": 0, "int16": 1, "uint16": 6}  # all else is float32, which is mode 2
+# Bytes are signed in MRC, so unsigned ones are widened. All else is stored as float32.
+_STORED = {"int8": "int8", "uint8": "uint16", "int16": "int16", "uint16": "uint16"}
 _LABELS = 10
 
 
-def _source(stack: Stack) -> tuple[Header, bytes] | None:
-    """Its header and extended header, if it is from an MRC file of this shape."""
-    header, extended, shape = stack.own.get("mrc", (None, b"", None))
-    return (header, extended) if shape == tuple(stack.data.shape) else None
+def _source(stack: Stack) -> MrcSource | None:
+    """Its MRC file's header, if that still describes it. Sections may be T or Z."""
+    source: MrcSource | None = stack.own.get("mrc")
+    if source is None or source.shape != tuple(stack.data.shape):
+        return None
+    fits = source.axes == stack.axes or {source.axes, stack.axes} == {"TYX", "ZYX"}
+    return source if fits else None
 
 
 def _axes(stack: Stack) -> str:
@@ -35,36 +37,55 @@ def _axes(stack: Stack) -> str:
 
 
 def check(path: Path, stack: Stack) -> list[str]:
+    """Refuse axes that MRC has no room for, and say what else it cannot hold."""
     require("mrcfile", "microscopes")
-    _axes(stack)
-    notes = losses.report(stack, "MRC", _HOLDS, has_annex=False)
-    if np.dtype(stack.data.dtype).itemsize > 2 and np.dtype(stack.data.dtype).name != "float32":
-        notes.append(f"MRC cannot hold {stack.data.dtype}, so its pixels are stored as float32")
+    axes = _axes(stack)
+    holds = []
+    if stack.unit in units.LENGTHS:
+        holds += [Fact.PIXEL_SIZE, Fact.ORIGIN]
+    if _source(stack):
+        holds.append(Fact.ROTATION)  # the angles of its cell
+    notes = losses.report(stack, "MRC", holds, has_extra_metadata=False)
+    dtype = np.dtype(stack.data.dtype)
+    if dtype.itemsize > 2 and dtype.name != "float32":
+        notes.append(f"MRC cannot hold {dtype.name}, so its pixels are stored as float32")
+    if axes == "ZYX" and names_images(path):
+        notes.append("a .mrcs file is read as separate images; name it .mrc to keep it a volume")
     return notes
 
 
-def _new_header(stack: Stack) -> Header:
-    header = np.zeros(
-        (), require("mrcfile.dtypes", "microscopes").HEADER_DTYPE.newbyteorder("<")
-    ).view(np.recarray)
-    header.nx = stack.length("X")
-    header.ny = stack.length("Y")
-    header.nz = math.prod(stack.data.shape[:-2])
-    header.mx, header.my, header.mz = header.nx, header.ny, stack.length("Z")
-    header.mapc, header.mapr, header.maps = 1, 2, 3
-    header.ispg = {"TZYX": 401, "ZYX": 1}.get(stack.axes, 0)
-    header.cellb, header.map, header.nversion = (90, 90, 90), b"MAP ", 20141
-    sizes, origin = (
-        units.converted(each, stack.unit, "angstrom") for each in (stack.spacing, stack.origin)
-    )
-    header.cella = tuple(sizes.get(a, 0) * int(header[f"m{a.lower()}"]) for a in "XYZ")
+def _new_header(path: Path, stack: Stack, mode: int) -> Header:
+    mrcfile = require("mrcfile", "microscopes")
+    sizes = units.converted(stack.spacing, stack.unit, "angstrom")
+    origin = units.converted(stack.origin, stack.unit, "angstrom")
+    with mrcfile.new_mmap(path, tuple(stack.data.shape), mode, overwrite=True) as file:
+        if stack.axes == "TYX":
+            file.set_image_stack()
+        file.voxel_size = tuple(sizes.get(a, 0) for a in "XYZ")
+        header = file.header.copy()
     header.origin = tuple(origin.get(a, 0) for a in "XYZ")
-    header.machst = (0x44, 0x44, 0, 0)
+    header.nlabl = 0  # mrcfile's own has the time of day
+    header.label = b""
+    return header
+
+
+def _kept_header(source: MrcSource, axes: str) -> Header:
+    """The source's header, which now says whether the sections are images or a volume."""
+    header = source.header.copy()
+    step = header.cella.z / max(int(header.mz), 1)
+    if axes == "TYX" and header.ispg != 0:
+        header.ispg = 0
+        header.mz = 1
+    elif axes == "ZYX" and header.ispg == 0:
+        header.ispg = 1
+        header.mz = header.nz
+    if header.mz != source.header.mz:
+        header.cella.z = step * header.mz
     return header
 
 
 class _Statistics:
-    """Of all finite values, gathered from any thread."""
+    """Of all finite values, block by block. mrcfile's need the whole image in memory."""
 
     def __init__(self) -> None:
         self.parts: dict[tuple[int, ...], tuple[float, ...]] = {}
@@ -88,29 +109,28 @@ class _Statistics:
 
 
 def write(path: Path, stack: Stack, stream: Stream) -> None:
-    source, stack = _source(stack), stack.arranged(_axes(stack))
-    header, extended = (source[0].copy(), source[1]) if source else (_new_header(stack), b"")
-    name = np.dtype(stack.data.dtype).name
-    header.mode = _MODES.get(name, 2)
-    dtype: np.dtype[Any] = np.dtype(name if name in _MODES else "float32").newbyteorder(
-        header.mode.dtype.byteorder
-    )
+    """Write the pixels as they are computed, and then the header with their statistics."""
+    source = _source(stack)
+    stack = stack.arranged(_axes(stack))
+    dtype: np.dtype[Any] = np.dtype(_STORED.get(np.dtype(stack.data.dtype).name, "float32"))
+    mode = require("mrcfile.utils", "microscopes").mode_from_dtype(dtype)
+    header = _kept_header(source, stack.axes) if source else _new_header(path, stack, mode)
+    header.mode = mode
+    extended = source.extended_header if source else b""
     if stack.record is not None:
         header.nlabl = min(max(int(header.nlabl), 0) + 1, _LABELS)
         header.label[header.nlabl - 1] = label_for(stack.record)
     path.touch()
+    dtype = dtype.newbyteorder(header.mode.dtype.byteorder)
     target = RawArray(path, header.nbytes + len(extended), stack.data.shape, dtype)
     statistics = _Statistics()
 
     def put(key: Key, block: Pixels) -> None:
-        statistics.add(key, block)
-        target.write(key, block)
+        stored = block.astype(dtype, copy=False)
+        statistics.add(key, stored)
+        target.write(key, stored)
 
     stream.pour(stack.data, put)
     statistics.store(header)
-    start = bytearray(header.tobytes())
-    if header.mode == 0:  # IMOD's flag is the only way to say whether bytes are signed
-        stamp = np.frombuffer(start, header.mode.dtype, 2, IMOD_STAMP_AT)
-        stamp[:] = IMOD_STAMP, (stamp[1] & ~1) * (stamp[0] == IMOD_STAMP) | (name == "int8")
     with path.open("r+b") as file:
-        file.write(start + extended)
+        file.write(header.tobytes() + extended)

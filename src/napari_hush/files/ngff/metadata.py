@@ -12,7 +12,7 @@ from ...compute.arrays import Image
 from .. import units
 from ..refusals import Refusal, quietly
 from ..renaming import lettered
-from ..stack import Channel, Document, Matrix, Stack, as_colour, flips_of, usable_sizes
+from ..stack import ChannelInfo, Document, Matrix, Stack, as_colour, flips_of, usable_sizes
 
 _TYPES = {"T": "time", "C": "channel", "S": "channel", "Z": "space", "Y": "space", "X": "space"}
 _WHITE = (255, 255, 255)
@@ -45,11 +45,13 @@ def _letters(axes: list[Document]) -> str:
 
 def _scale_and_shift(entry: Document, rank: int) -> tuple[Matrix, Matrix]:
     """Of a level or of the whole image. Before version 0.4 there were none."""
-    scale, shift = np.ones(rank), np.zeros(rank)
+    scale = np.ones(rank)
+    shift = np.zeros(rank)
     for step in entry.get("coordinateTransformations") or ():
         if step["type"] == "scale":
             factors = v04.ScaleTransformation.model_validate(step).scale
-            scale, shift = scale * factors, shift * factors
+            scale = scale * factors
+            shift = shift * factors
         elif step["type"] == "translation":
             shift = shift + v04.TranslationTransformation.model_validate(step).translation
     return scale, shift
@@ -60,8 +62,8 @@ def _full_range(dtype: np.dtype[Any]) -> tuple[float, float]:
     return (np.iinfo(dtype).min, np.iinfo(dtype).max) if dtype.kind in "iu" else (0, 1)
 
 
-def _channel(entry: Document, dtype: np.dtype[Any]) -> Channel:
-    channel = Channel(name=str(entry.get("label") or ""))
+def _channel(entry: Document, dtype: np.dtype[Any]) -> ChannelInfo:
+    channel = ChannelInfo(name=str(entry.get("label") or ""))
     with contextlib.suppress(KeyError, TypeError, ValueError, IndexError):
         channel = channel._replace(colour=as_colour(bytes.fromhex(entry["color"].lstrip("#"))))
     with contextlib.suppress(KeyError, TypeError, ValueError):
@@ -102,6 +104,7 @@ def _placed(stack: Stack, image: Document, listed: list[Document]) -> Stack:
 
 
 def described(data: Image, attributes: Document) -> Stack:
+    """The stack that an array makes with its image's attributes."""
     image = attributes["multiscales"][0]
     listed = _axes(image, len(data.shape))
     stack = _placed(Stack(data, _letters(listed)), image, listed)
@@ -160,7 +163,9 @@ def _omero(stack: Stack) -> Document | None:
         kept: Document = stack.own["omero"]
         return kept
     low, high = _full_range(np.dtype(stack.data.dtype))
-    channels = stack.channels or (Channel(),) * stack.length("C") * stack.white_is_zero
+    channels = stack.channels
+    if stack.white_is_zero and not channels:  # only a channel can say so
+        channels = (ChannelInfo(),) * stack.length("C")
     entries = []
     for channel in channels if "S" not in stack.axes else ():
         start, end = channel.window or (low, high)
@@ -177,7 +182,10 @@ def _omero(stack: Stack) -> Document | None:
 
 
 def attributes_of(stack: Stack, levels: int, zarr_format: int) -> Document:
-    """Version 0.4 for Zarr 2, and 0.5, which says the same in another place, for Zarr 3."""
+    """The attributes that describe a stack with this many levels.
+
+    Version 0.4 for Zarr 2, and 0.5, which says the same in another place, for Zarr 3.
+    """
     with quietly():  # of units that the standard does not list
         axes = [_axis(stack, letter).model_dump(exclude_none=True) for letter in stack.axes]
     datasets = [_level(stack, level).model_dump(exclude_none=True) for level in range(levels)]

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 from ...storage import documents
 from .. import formats
-from ..records import KEY
+from ..embedding import KEY
 from ..stack import Document, Scene
 from . import stores
 
@@ -33,6 +33,8 @@ def _upgraded(attributes: Document) -> Document:
 
 @dataclass(frozen=True)
 class Plate:
+    """An output store of several images, which takes its groups from the source store."""
+
     source: Path
     target: Path
     parts: tuple[str, ...]  # where its images lie
@@ -42,14 +44,15 @@ class Plate:
         return {"source": self.source.resolve().name, "images": list(self.parts)}
 
     def _is_ours(self) -> bool:
-        if not formats.is_zarr(self.target):
+        if not stores.is_zarr(self.target):
             return False
         return bool(stores.open_node(self.target).attrs.get(KEY) == self._mark)
 
     def check(self, overwrite: bool) -> None:
+        """Refuse a target that exists and is not an earlier run of this plate."""
         if not os.path.lexists(self.target) or self._is_ours():
             return
-        if not formats.is_zarr(self.target):
+        if not stores.is_zarr(self.target):
             raise FileExistsError(
                 f"{self.target} is no OME-Zarr, and is never replaced; choose another name."
             )
@@ -68,10 +71,10 @@ class Plate:
 
     def _source_attributes(self, part: str) -> Document:
         path = self.source / part
-        return _upgraded(dict(stores.open_node(path).attrs)) if formats.is_zarr(path) else {}
+        return _upgraded(dict(stores.open_node(path).attrs)) if stores.is_zarr(path) else {}
 
     def begin(self) -> None:
-        """After `check`."""
+        """Make the groups that the images are written into. Call it after `check`."""
         if not self._is_ours():
             documents.remove(self.target)
             self._write_group("", {KEY: self._mark})
@@ -81,9 +84,10 @@ class Plate:
 
     @property
     def has_all_images(self) -> bool:
-        return all(formats.is_zarr(self.target / part) for part in self.parts)
+        return all(stores.is_zarr(self.target / part) for part in self.parts)
 
     def finish(self) -> None:
+        """Copy the tables and the OME-XML, and mark the store as a plate."""
         for name in {"OME", "tables"} - {PurePosixPath(part).parts[0] for part in self.parts}:
             stores.copy_tree(self.source / name, self.target / name)
         if (self.target / stores.OME_XML).is_file():

@@ -10,19 +10,18 @@ from pathlib import Path, PurePosixPath
 
 from ...compute.arrays import Pixels
 from ...compute.arrays.axes import default_axes
-from .. import annex
-from ..formats import is_zarr
+from .. import extra_metadata
+from ..embedding import KEY
 from ..lazy import Key, LazyArray
 from ..ome.outline import outline_of
-from ..records import KEY
 from ..refusals import BEST_COMPRESSION, COPY_AGAIN, TRUSTED_BYTES, Refusal, check_claim, cut_short
 from ..renaming import lettered
 from ..stack import Document, Scene, Stack
 from . import stores
-from .stores import Node
+from .stores import Node, is_zarr
 
-ANNEX_KEY = "napari-hush image"
-_REWRITTEN = ("ome", "multiscales", "omero", "_creator", KEY, ANNEX_KEY)
+EXTRA_METADATA_KEY = "napari-hush image"
+_REWRITTEN = ("ome", "multiscales", "omero", "_creator", KEY, EXTRA_METADATA_KEY)
 _MOST_CHUNKS_COUNTED = 10**5
 _BLOSC_HEADER = 16  # bytes, of which the last four give the chunk's length
 _METADATA_FILES = ("zarr.json", ".zarray", ".zattrs")
@@ -34,7 +33,8 @@ class _Chunks(LazyArray):
     def __init__(self, path: Path) -> None:
         array = stores.open_node(path)
         super().__init__(array.shape, array.dtype, array.chunks)
-        self._array, self._path = array, path.resolve()
+        self._array = array
+        self._path = path.resolve()
         last_codecs = [type(codec).__name__ for codec in array.compressors[-1:]]
         self._is_blosc = last_codecs in (["Blosc"], ["BloscCodec"]) and not array.shards
 
@@ -91,6 +91,7 @@ def _images(root: Path, part: PurePosixPath) -> Iterator[PurePosixPath]:
 
 
 def scenes(path: Path) -> list[Scene]:
+    """The images in a store, such as the fields of a plate."""
     stores.require_libraries()
     if not is_zarr(path):
         raise cut_short("it has neither zarr.json nor .zgroup")
@@ -118,11 +119,13 @@ def _checked(path: Path) -> tuple[_Chunks, list[str]]:
     sides = array.shards or array.chunks
     count = math.prod(-(-length // side) for length, side in zip(array.shape, sides, strict=True))
     missing = count - sum(1 for _ in _chunk_files(path)) if count <= _MOST_CHUNKS_COUNTED else 0
+    if missing <= 0:
+        return _Chunks(path), []
     note = (
         f"{missing} of its {count} chunks are missing and are read as {array.fill_value or 0}; "
         "that is right for blank areas, but not if its copy is incomplete"
     )
-    return _Chunks(path), [note] * (missing > 0)
+    return _Chunks(path), [note]
 
 
 def _bare_array(path: Path, node: Node) -> Stack:
@@ -131,9 +134,12 @@ def _bare_array(path: Path, node: Node) -> Stack:
     words = {"TIME": "T", "CHANNEL": "C"}
     letters = [words.get(name, name) for name in (str(each).upper() for each in names or ())]
     is_named = {"Y", "X"} <= set(letters) and len(letters) == data.ndim
-    axes = lettered(letters) if is_named else default_axes(data.shape) if data.ndim > 1 else "X"
-    long = (a for a, n in zip(axes, data.shape, strict=False) if a in "ZT" and n > 1)
-    guessed = "" if is_named else "".join(long)
+    if is_named:
+        axes = lettered(letters)
+        guessed = ""
+    else:
+        axes = default_axes(data.shape) if data.ndim > 1 else "X"
+        guessed = "".join(a for a, n in zip(axes, data.shape, strict=False) if a in "ZT" and n > 1)
     own = {"zarr_format": node.metadata.zarr_format}
     return Stack(data, axes, guessed_axes=guessed, notes=tuple(notes), own=own)
 
@@ -145,7 +151,8 @@ def _with_ome_xml(stack: Stack, path: Path) -> Stack:
         return stack
     from ..ome.reading import described
 
-    outline, index = outline_of(xml.read_text("utf-8")), int(path.name)
+    outline = outline_of(xml.read_text("utf-8"))
+    index = int(path.name)
     if index >= len(outline.images):
         return stack
     ome = described(Stack(stack.data, stack.axes), outline.alone(index))
@@ -155,13 +162,14 @@ def _with_ome_xml(stack: Stack, path: Path) -> Stack:
         spacing=calibrated.spacing,
         unit=calibrated.unit,
         time_unit=calibrated.time_unit,
-        channels=annex.merged_channels(stack.channels, ome.channels),
+        channels=extra_metadata.merged_channels(stack.channels, ome.channels),
         stamps=ome.stamps,
         own=stack.own | ome.own,
     )
 
 
 def read(scene: Scene) -> Stack:
+    """One image of a store, with its pyramid, labels and record."""
     from . import metadata
 
     path = scene.path / scene.part
@@ -193,4 +201,4 @@ def read(scene: Scene) -> Stack:
         notes=tuple(notes),
         own=stack.own | own,
     )
-    return annex.restore(stack, node.attrs.get(ANNEX_KEY))
+    return extra_metadata.restore(stack, node.attrs.get(EXTRA_METADATA_KEY))

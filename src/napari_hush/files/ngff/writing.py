@@ -10,14 +10,14 @@ import dask.array as da
 import numpy as np
 
 from ...compute.arrays import Image, Pixels, checks
-from .. import annex, losses
+from .. import extra_metadata, losses
+from ..embedding import KEY
 from ..lazy import IN_MEMORY, Key
 from ..losses import Fact
-from ..records import KEY
 from ..stack import Document, Stack
 from ..streaming import Stream, as_dask
 from . import stores
-from .reading import ANNEX_KEY
+from .reading import EXTRA_METADATA_KEY
 from .stores import Node
 
 _HOLDS = (
@@ -36,6 +36,7 @@ def _axes(stack: Stack) -> str:
 
 
 def check(path: Path, stack: Stack) -> list[str]:
+    """Say what OME-Zarr cannot hold, and what other programs may not open."""
     stores.require_libraries()
     notes = losses.report(stack, "OME-Zarr", _HOLDS)
     if len(others := [a for a in stack.axes if a not in "TZYX"]) > 1:
@@ -87,14 +88,15 @@ def _attributes(stack: Stack, levels: int, zarr_format: int) -> Document:
     from . import metadata
 
     fields = ["patient_space", "stamps", "layers", "channels"]
-    fields += ["direction"] * (not metadata.is_only_flipped(stack))
+    if not metadata.is_only_flipped(stack):
+        fields.append("direction")
     if set(stack.spacing).union(stack.origin) - set(stack.axes):  # such as a slice's thickness
         fields += ["spacing", "origin"]
     return {
         **stack.own.get("attributes", {}),
         **metadata.attributes_of(stack, levels, zarr_format),
         KEY: stack.record,
-        ANNEX_KEY: annex.describe(stack, fields),
+        EXTRA_METADATA_KEY: extra_metadata.describe(stack, fields),
     }
 
 
@@ -112,7 +114,9 @@ def _array_options(zarr_format: int, attributes: Document) -> dict[str, Any]:
 
 
 def write(path: Path, stack: Stack, stream: Stream) -> None:
-    path, stack = path.absolute(), stack.arranged(_axes(stack)).in_common_units()
+    """Write the image, each level of its pyramid, and its source's labels and tables."""
+    path = path.absolute()
+    stack = stack.arranged(_axes(stack)).in_common_units()
     array = stack.data
     if isinstance(array, np.ndarray):
         chunks = tuple(min(_CHUNK.get(a, 1), stack.length(a)) for a in stack.axes)

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import annex, handles, lazy
+from .. import extra_metadata, handles, lazy
+from ..embedding import parse_record
 from ..lazy import Converted, LazyArray, RawArray
-from ..records import parse_record
 from ..refusals import COPY_AGAIN, Refusal, check_claim, check_length, cut_short, quietly, require
 from ..stack import Scene, Stack, split_linear, usable_sizes
-from ..units import SECONDS, unit_name
+from ..units import TIMES, unit_name
+from . import bids
 
 AXES = "XYZTC"
 COMMENT_CODE = 6
@@ -24,7 +25,8 @@ Header = Any  # nibabel's Nifti1Header
 
 _BEST_GZIP = 1100
 # Each place to resume a gzip stream from takes 32 KiB of memory.
-_RESUME_POINTS, _LEAST_RESUME_BYTES = 1024, 2**19
+_RESUME_POINTS = 1024
+_LEAST_RESUME_BYTES = 2**19
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,6 +54,7 @@ class _Gzipped(RawArray):
 
 
 def scenes(path: Path) -> list[Scene]:
+    """The one image of a NIfTI file."""
     require("nibabel", "medical")
     return [Scene(path)]
 
@@ -75,9 +78,13 @@ def _check_gzip(path: Path, needed: int) -> None:
 
 
 def _pixels(path: Path, proxy: Any) -> LazyArray:
-    shape, dtype, plane_rank = tuple(proxy.shape[::-1]), proxy.dtype, 2
-    if dtype.names:  # RGB
-        shape, dtype, plane_rank = (*shape, len(dtype.names)), np.dtype(np.uint8), 3
+    shape = tuple(proxy.shape[::-1])
+    dtype = proxy.dtype
+    is_rgb = bool(dtype.names)
+    if is_rgb:
+        shape = (*shape, len(dtype.names))
+        dtype = np.dtype(np.uint8)
+    plane_rank = 3 if is_rgb else 2
     check_claim(shape, dtype.itemsize)
     needed = proxy.offset + math.prod(shape) * dtype.itemsize
     is_gzipped = path.suffix.lower() == ".gz"
@@ -87,7 +94,7 @@ def _pixels(path: Path, proxy: Any) -> LazyArray:
         check_length(needed, path.stat().st_size)
     stored = (_Gzipped if is_gzipped else RawArray)(path, proxy.offset, shape, dtype, plane_rank)
     stored.kind = "NIfTI"
-    if (proxy.slope, proxy.inter) == (1, 0) or plane_rank == 3:
+    if (proxy.slope, proxy.inter) == (1, 0) or is_rgb:
         return stored
     if dtype.kind == "c":
         raise Refusal("its complex pixels have a scale factor; save them without one")
@@ -106,9 +113,9 @@ def _placed(stack: Stack, header: Header) -> Stack:
     except KeyError:  # a code that NIfTI does not define
         space = time = None
     spacing = usable_sizes(dict(zip("XYZT", map(_as_typed, header.get_zooms()), strict=False)))
-    if time not in SECONDS and (time or spacing.get("T") == 1):
+    if time not in TIMES and (time or spacing.get("T") == 1):
         spacing.pop("T", None)
-    stack = dataclasses.replace(stack, unit=space, time_unit=time if time in SECONDS else None)
+    stack = dataclasses.replace(stack, unit=space, time_unit=time if time in TIMES else None)
     origin = {"T": _as_typed(header["toffset"])} if header["toffset"] else {}
     affine = header.get_best_affine()
     is_placed = header["sform_code"] or header["qform_code"]
@@ -141,6 +148,7 @@ def _load(path: Path) -> Any:
 
 
 def read(scene: Scene) -> Stack:
+    """A NIfTI image with its affine, its scaling, and what a BIDS sidecar says of it."""
     with quietly():
         image = _load(scene.path)
     if not hasattr(image.header, "get_best_affine"):
@@ -150,12 +158,20 @@ def read(scene: Scene) -> Stack:
             f"it has {len(image.shape)} axes, and the limits are 2 and {len(AXES)}; "
             f"{COPY_AGAIN}, with at most five axes"
         )
-    header, data = image.header, _pixels(scene.path, image.dataobj)
-    axes = AXES[: len(image.shape)][::-1] + "S" * (data.ndim > len(image.shape))
+    header = image.header
+    data = _pixels(scene.path, image.dataobj)
+    axes = AXES[: len(image.shape)][::-1]
+    if data.ndim > len(axes):
+        axes += "S"
     stack = _placed(Stack(data, axes, own={"nifti": header}), header)
+    return _with_comments(bids.described(stack, scene.path), header)
+
+
+def _with_comments(stack: Stack, header: Header) -> Stack:
+    """With our record and our extra metadata, wherever they are among the extensions."""
     texts = (each.content for each in header.extensions if each.get_code() == COMMENT_CODE)
     comments = [parse_record(text.rstrip(b"\0")) for text in texts]
-    kept = next((each for each in comments if each and annex.is_annex(each)), None)
+    kept = next(filter(extra_metadata.is_extra_metadata, comments), None)
     if kept:
         # The header must hold a number for each step, known or not.
         unstated = [a for a in kept.get("unstated", "") if stack.spacing.get(a) == 1]
@@ -164,5 +180,6 @@ def read(scene: Scene) -> Stack:
             spacing={a: size for a, size in stack.spacing.items() if a not in unstated},
             patient_space=stack.patient_space if kept.get("in_patient") else None,
         )
-    record = comments[-1] if comments and not annex.is_annex(comments[-1]) else None
-    return annex.restore(dataclasses.replace(stack, record=record), kept)
+    others = [each for each in comments if each and not extra_metadata.is_extra_metadata(each)]
+    record = others[-1] if others else None  # ours follows any that the source had
+    return extra_metadata.restore(dataclasses.replace(stack, record=record), kept)

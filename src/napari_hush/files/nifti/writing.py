@@ -8,20 +8,20 @@ import numpy as np
 
 from ...compute.arrays.context import check_cancelled
 from ...storage import documents
-from .. import annex, losses
+from .. import extra_metadata, losses
+from ..embedding import KEY
 from ..lazy import RawArray
 from ..losses import Fact
-from ..records import KEY
 from ..refusals import Refusal, quietly, require
 from ..stack import Matrix, Stack
 from ..streaming import Stream
-from ..units import MICROMETRES, SECONDS
+from ..units import LENGTHS, TIMES
 from .reading import AXES, COMMENT_CODE, Header
 
 _UNITS = {"micrometer": "micron", "millimeter": "mm", "meter": "meter"}
 _TIME_UNITS = {"second": "sec", "millisecond": "msec", "microsecond": "usec"}
 _HOLDS = (Fact.PIXEL_SIZE, Fact.TIME_STEP, Fact.ORIGIN, Fact.FLIPS, Fact.ROTATION, Fact.PATIENT)
-_ANNEXED = ("channels", "stamps", "white_is_zero", "layers")
+_EXTRA_FIELDS = ("channels", "stamps", "white_is_zero", "layers")
 _LONGEST_AXIS = 2**15 - 1
 _LPS_TO_RAS = np.diag([-1.0, -1, 1, 1])
 _RIGHT_ANGLE_TOLERANCE = 1e-4  # ITK's
@@ -62,6 +62,7 @@ def _is_sheared(affine: Matrix) -> bool:
 
 
 def check(path: Path, stack: Stack) -> list[str]:
+    """Refuse a shape that NIfTI has no room for, and say what else it cannot hold."""
     require("nibabel", "medical")
     _file_axes(stack)
     if max(stack.data.shape) > _LONGEST_AXIS:
@@ -87,10 +88,11 @@ def check(path: Path, stack: Stack) -> list[str]:
 
 
 def _in_nifti_units(stack: Stack) -> Stack:
-    unit, time_unit = stack.unit, stack.time_unit
-    if unit in MICROMETRES and unit not in _UNITS:
+    unit = stack.unit
+    time_unit = stack.time_unit
+    if unit in LENGTHS and unit not in _UNITS:
         unit = "micrometer"
-    if time_unit in SECONDS and time_unit not in _TIME_UNITS:
+    if time_unit in TIMES and time_unit not in _TIME_UNITS:
         time_unit = "second"
     return stack.in_units(unit, time_unit)
 
@@ -104,7 +106,8 @@ def _new_header(stack: Stack) -> Header:
     header.set_qform(affine, code)
     has_time = "T" in stack.spacing and "T" in stack.axes
     if has_time:
-        header["pixdim"][4], header["toffset"] = stack.spacing["T"], stack.origin.get("T", 0)
+        header["pixdim"][4] = stack.spacing["T"]
+        header["toffset"] = stack.origin.get("T", 0)
     header.set_xyzt_units(
         _UNITS.get(stack.unit or "") if set(stack.spacing) & set("XYZ") else None,
         _TIME_UNITS.get(stack.time_unit or "") if has_time else None,
@@ -133,20 +136,20 @@ def _header(stack: Stack, source: Header | None) -> Header:
     header = _new_header(stack) if source is None else _kept_header(source, stack)
     dtype = np.dtype(stack.data.dtype)
     header.set_data_dtype(np.float32 if dtype.name == "float16" else dtype.name)
-    header["magic"], header["vox_offset"] = header.single_magic, 0
+    header["magic"] = header.single_magic
+    header["vox_offset"] = 0
     header.set_slope_inter(1, 0)
     # ITK takes a single plane of vectors for 2-D, however many axes it has.
     if _is_upright(stack) and header.get_data_shape()[2:4] == (1, 1):
         header.set_intent("none")
-    kept = annex.describe(
+    kept = extra_metadata.describe(
         stack,
-        _ANNEXED,
+        _EXTRA_FIELDS,
         unstated="".join(a for a in "XYZT" if a not in stack.spacing),
         in_patient=stack.patient_space is not None,
     )
     extension = require("nibabel", "medical").nifti1.Nifti1Extension
-    # The record comes last, where release 0.1.0 looks for it.
-    for document in filter(None, (kept, stack.record)):
+    for document in filter(None, (stack.record, kept)):
         header.extensions.append(extension(COMMENT_CODE, json.dumps(document).encode()))
     return header
 
@@ -162,6 +165,7 @@ def _write_plain(path: Path, stack: Stack, stream: Stream) -> None:
 
 
 def write(path: Path, stack: Stack, stream: Stream) -> None:
+    """Write NIfTI-1, gzipped if the name ends in .gz."""
     if path.suffix.lower() != ".gz":
         _write_plain(path, stack, stream)
         return

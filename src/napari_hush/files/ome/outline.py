@@ -15,10 +15,13 @@ _ABOUT_OTHERS = ("Image", "Plate", "Screen", "Project", "Dataset", "Folder", "Bi
 
 
 def local_name(element: Element) -> str:
+    """An element's tag without its namespace."""
     return element.tag.rpartition("}")[2]
 
 
 class ImageOutline(NamedTuple):
+    """The name, the shape and the files of one image in an OME-XML document."""
+
     name: str
     shape: tuple[int, ...]  # TCZYX
     file_names: tuple[str, ...]  # empty if it lies in the file that holds the document
@@ -29,6 +32,8 @@ class ImageOutline(NamedTuple):
 
 
 class Outline:
+    """An OME-XML document, parsed only far enough to list its images and cut one out."""
+
     def __init__(self, xml: str) -> None:
         self._root = root = ElementTree.fromstring(xml)
         self.uuid = root.get("UUID")
@@ -72,4 +77,5 @@ class Outline:
 
 @functools.lru_cache(maxsize=4)
 def outline_of(xml: str) -> Outline:
+    """The outline of a document, which is kept since each file of a set repeats it."""
     return Outline(xml)

@@ -8,10 +8,10 @@ import numpy as np
 import ome_types
 from ome_types import model
 
-from .. import annex, units
-from ..records import KEY, parse_record
+from .. import extra_metadata, units
+from ..embedding import KEY, parse_record
 from ..refusals import quietly
-from ..stack import Channel, Stack, Stamps, as_colour, usable_sizes
+from ..stack import ChannelInfo, Stack, Stamps, as_colour, usable_sizes
 from .outline import local_name
 
 # The name of each stamp, and of its field in a plane.
@@ -93,9 +93,10 @@ def _nanometres(channel: model.Channel, field: str) -> float | None:
     return found.get(field)
 
 
-def channel_of(channel: model.Channel) -> Channel:
+def channel_of(channel: model.Channel) -> ChannelInfo:
+    """The name, colour and wavelengths that an OME channel states."""
     is_coloured = "color" in channel.model_fields_set
-    return Channel(
+    return ChannelInfo(
         name=channel.name or "",
         colour=as_colour(channel.color.as_rgb_tuple(alpha=False)) if is_coloured else None,
         emission=_nanometres(channel, "emission_wavelength"),
@@ -112,7 +113,8 @@ def _stamps(pixels: model.Pixels, stack: Stack) -> Iterator[tuple[str, Stamps]]:
         stated = [plane for plane in pixels.planes if getattr(plane, field) is not None]
         if not stated or np.prod(shape) != np.prod(list(sizes.values())):
             continue
-        values, unit = np.full([sizes[a] for a in order], np.nan), _unit(stated[0], field)
+        values = np.full([sizes[a] for a in order], np.nan)
+        unit = _unit(stated[0], field)
         for plane in stated:
             at = tuple(getattr(plane, f"the_{a.lower()}") for a in order)
             if all(i < n for i, n in zip(at, values.shape, strict=True)):
@@ -158,5 +160,5 @@ def described(stack: Stack, xml: str) -> Stack:
         ome.structured_annotations.comment_annotations if ome.structured_annotations else ()
     ):
         if annotation.namespace == KEY:
-            stack = annex.restore(stack, parse_record(annotation.value))
+            stack = extra_metadata.restore(stack, parse_record(annotation.value))
     return stack

@@ -10,14 +10,14 @@ import ome_types
 from ome_types import model
 
 from ..._version import __version__
-from .. import annex
-from ..records import KEY, parse_record
+from .. import extra_metadata
+from ..embedding import KEY, parse_record
 from ..refusals import Refusal, quietly
-from ..stack import Channel, Stack
-from ..units import MICROMETRES, SECONDS, SYMBOLS
+from ..stack import ChannelInfo, Stack
+from ..units import LENGTHS, SYMBOLS, TIMES
 from .reading import STAMP_FIELDS, channel_of
 
-_ANNEXED = ("direction", "patient_space", "origin", "channels", "layers")
+_EXTRA_FIELDS = ("direction", "patient_space", "origin", "channels", "layers")
 _PIXEL_TYPES = {"float32": "float", "float64": "double"}
 _MODULO = "openmicroscopy.org/omero/dimension/modulo"
 _MODULO_SCHEMA = "http://www.openmicroscopy.org/Schemas/Additions/2011-09"
@@ -26,7 +26,10 @@ _REFERENCE_FRAME = "reference frame"
 
 
 class PlaneOrder(NamedTuple):
-    """OME has three axes of planes, and each can host one more as its faster part."""
+    """How a stack's axes are laid out as the planes of an OME image.
+
+    OME has three axes of planes, and each can host one more as its faster part.
+    """
 
     hosts: str  # T, C and Z, the slowest first
     guests: dict[str, str]  # by host
@@ -56,6 +59,7 @@ class PlaneOrder(NamedTuple):
 
 
 def pixel_type(dtype: np.dtype[Any]) -> str:
+    """OME's name for a NumPy type."""
     return _PIXEL_TYPES.get(dtype.name, dtype.name)
 
 
@@ -71,15 +75,15 @@ def _calibration(stack: Stack) -> dict[str, Any]:
         for a, size in sizes.items():
             fields[f"physical_size_{a.lower()}"] = size
             fields[f"physical_size_{a.lower()}_unit"] = (
-                SYMBOLS[stack.unit] if stack.unit in MICROMETRES else "pixel"
+                SYMBOLS[stack.unit] if stack.unit in LENGTHS else "pixel"
             )
-    if "T" in stack.spacing and stack.time_unit in SECONDS:
+    if "T" in stack.spacing and stack.time_unit in TIMES:
         fields["time_increment"] = stack.spacing["T"]
         fields["time_increment_unit"] = SYMBOLS[stack.time_unit]
     return fields
 
 
-def _channel(channel: Channel, source: model.Channel | None) -> model.Channel:
+def _channel(channel: ChannelInfo, source: model.Channel | None) -> model.Channel:
     """The source's own, with its detector and light path, if that still says the same."""
     if source is not None and channel_of(source) == channel._replace(window=None, lut=None):
         return source
@@ -93,7 +97,7 @@ def _channel(channel: Channel, source: model.Channel | None) -> model.Channel:
 
 
 def _channels(stack: Stack, count: int, source: model.Image | None) -> list[model.Channel]:
-    channels = stack.channels if len(stack.channels) == count else (Channel(),) * count
+    channels = stack.channels if len(stack.channels) == count else (ChannelInfo(),) * count
     fits = source is not None and len(source.pixels.channels) == count
     return [
         _channel(channel, source.pixels.channels[c] if source and fits else None).model_copy(
@@ -109,9 +113,12 @@ def _planes(stack: Stack, order: PlaneOrder) -> list[model.Plane]:
         stamps |= stack.stage_positions()
     sizes = [order.size(stack, host) for host in order.hosts]
     shape = [1 if a in "YXS" else stack.length(a) for a in stack.axes]
-    fields: list[dict[str, Any]] = [{} for _ in range(math.prod(sizes) * bool(stamps))]
+    if not stamps:
+        return []
+    fields: list[dict[str, Any]] = [{} for _ in range(math.prod(sizes))]
     for name, (values, unit) in stamps.items():
-        field, symbol = STAMP_FIELDS[name], SYMBOLS.get(unit or "", _REFERENCE_FRAME)
+        field = STAMP_FIELDS[name]
+        symbol = SYMBOLS.get(unit or "", _REFERENCE_FRAME)
         at_first_pixel = values[tuple(slice(0, length) for length in shape)]
         for own, value in zip(fields, np.broadcast_to(at_first_pixel, shape).flat, strict=True):
             if math.isfinite(value):
@@ -146,8 +153,10 @@ def _annotate(ome: model.OME, image: model.Image, stack: Stack, order: PlaneOrde
         )
     if not set(stack.stamps) & set("XYZ"):  # the planes' positions then give the origin
         stack = replace(stack, origin={a: at for a, at in stack.origin.items() if a == "T"})
-    text = json.dumps(annex.describe(stack, _ANNEXED if _needs_annex(stack) else ()))
-    if _needs_annex(stack) or order.guests:
+    text = json.dumps(
+        extra_metadata.describe(stack, _EXTRA_FIELDS if _needs_extra_metadata(stack) else ())
+    )
+    if _needs_extra_metadata(stack) or order.guests:
         first.append(model.CommentAnnotation(id="Annotation:hush", namespace=KEY, value=text))
     image.annotation_refs = [
         *(model.AnnotationRef(id=each.id) for each in first),
@@ -158,7 +167,7 @@ def _annotate(ome: model.OME, image: model.Image, stack: Stack, order: PlaneOrde
         ome.structured_annotations = annotations
 
 
-def _needs_annex(stack: Stack) -> bool:
+def _needs_extra_metadata(stack: Stack) -> bool:
     return bool(
         stack.direction is not None
         or stack.patient_space
@@ -169,7 +178,7 @@ def _needs_annex(stack: Stack) -> bool:
 
 
 def to_xml(stack: Stack, order: PlaneOrder) -> str:
-    """`stack` has the axes of `order`, then Y, X and perhaps S."""
+    """The OME-XML of a stack that has the axes of `order`, then Y, X and perhaps S."""
     source: model.OME | None = stack.own.get("ome")
     sizes = {host: order.size(stack, host) for host in order.hosts}
     with quietly():
@@ -193,8 +202,11 @@ def to_xml(stack: Stack, order: PlaneOrder) -> str:
             ome = model.OME()
             image = model.Image(id="Image:0", name=_printable(stack.name) or KEY, pixels=pixels)
         else:
-            ome, image = source.model_copy(), source.images[0].model_copy(update={"pixels": pixels})
+            ome = source.model_copy()
+            image = source.images[0].model_copy(update={"pixels": pixels})
         _annotate(ome, image, stack, order)
         image.description = None if stack.record is None else json.dumps(stack.record)
-        ome.images, ome.uuid, ome.creator = [image], None, f"{KEY} {__version__}"
+        ome.images = [image]
+        ome.uuid = None
+        ome.creator = f"{KEY} {__version__}"
         return f'<?xml version="1.0" encoding="UTF-8"?>{ome_types.to_xml(ome, indent=0).strip()}'

@@ -8,7 +8,8 @@ import numpy as np
 import tifffile
 
 from ..stack import Stack
-from ..units import SYMBOLS
+from ..units import SYMBOLS, unit_name
+from .tags import SIGNED_OFFSET, ImageJ, has_signed_calibration
 
 AXES = "TZCYXS"
 LARGEST = 2**32 - 2**25  # bytes; ImageJ reads no BigTIFF
@@ -18,22 +19,21 @@ _KEPT_IN_DESCRIPTION = ("mode", "loop", "fps", "min", "max")
 
 
 def is_wanted(path: Path, stack: Stack) -> bool:
-    """An ImageJ file comes back as one, unless the name asks for plain OME-TIFF."""
+    """Whether to write a hyperstack: for an ImageJ source, unless the name asks for OME."""
     return "imagej" in stack.own and not path.stem.lower().endswith(".ome")
 
 
 def obstacle(stack: Stack, dtype: np.dtype[Any]) -> str | None:
+    """What keeps the stack from being a hyperstack, in words; None if nothing does."""
     if any(stack.length(a) > 1 for a in set(stack.axes) - set(AXES)):
         return f"the axes {stack.axes}"
-    if (
-        stack.length("S") not in (1, 3)
-        or (stack.length("S") == 3 and dtype.name != "uint8")
-        or dtype.name not in _DTYPES
-    ):
+    is_grey = stack.length("S") == 1 and dtype.name in _DTYPES
+    is_rgb = stack.length("S") == 3 and dtype.name == "uint8"
+    if not (is_grey or is_rgb):
         return f"{dtype} pixels of this kind"
-    return (
-        "a file of over 4 GiB" if math.prod(stack.data.shape) * dtype.itemsize > LARGEST else None
-    )
+    if math.prod(stack.data.shape) * dtype.itemsize > LARGEST:
+        return "a file of over 4 GiB"
+    return None
 
 
 def _unit(name: str) -> str:
@@ -56,43 +56,72 @@ def _calibration(stack: Stack) -> dict[str, object]:
     }
 
 
-def tags(stack: Stack, source_axes: str) -> dict[str, Any]:
-    """For tifffile's writer, beside the OME description. `stack` has `AXES`, perhaps without S."""
-    source, planes = stack.own["imagej"], math.prod(map(stack.length, "TZC"))
+def _other_units(source: ImageJ, steps: dict[str, float]) -> dict[str, object]:
+    """The fields for axes whose unit is of another kind than X's."""
+    fields: dict[str, object] = {"spacing": steps["Z"]} if "Z" in steps else {}
+    for a in map(str.lower, steps):
+        fields[f"{a}unit"] = _unit(unit_name(str(source[f"{a}unit"])) or "pixel")
+        if f"{a}origin" in source:
+            fields[f"{a}origin"] = source[f"{a}origin"]
+    return fields
+
+
+def _kept_metadata(source: ImageJ, stack: Stack, source_axes: str) -> ImageJ:
     kept = {name: source[name] for name in _KEPT if name in source}
     labels = np.ravel(kept.pop("Labels", ())).tolist()
-    if len(labels) == planes:  # they follow their planes if the axes were renamed
+    if len(labels) == math.prod(map(stack.length, "TZC")):
+        # They follow their planes if the axes were renamed.
         order = [a for a in source_axes if a in "TZC"]
-        numbers = np.arange(planes).reshape([stack.length(a) for a in order])
-        kept["Labels"] = [
-            labels[i] for i in numbers.transpose([order.index(a) for a in "TZC" if a in order]).flat
-        ]
+        numbers = np.arange(len(labels)).reshape([stack.length(a) for a in order])
+        numbers = numbers.transpose([order.index(a) for a in "TZC" if a in order])
+        kept["Labels"] = [labels[i] for i in numbers.flat]
     if int(source.get("channels", 1)) != stack.length("C"):
-        kept = {name: value for name, value in kept.items() if name not in ("Ranges", "LUTs")}
+        kept.pop("Ranges", None)
+        kept.pop("LUTs", None)
+    return kept
+
+
+def _with_true_ranges(source: ImageJ, dtype: np.dtype[Any]) -> ImageJ:
+    """The display ranges of signed 16-bit values count from -32768, which suits no other type."""
+    if not has_signed_calibration(source):
+        return source
+    if dtype.name == "int16":  # ImageJ finds its own
+        return {name: value for name, value in source.items() if name not in ("min", "max")}
+    names = source.keys() & {"min", "max", "Ranges"}
+    return source | {name: np.add(source[name], SIGNED_OFFSET).tolist() for name in names}
+
+
+def _colour_map(stack: Stack) -> list[tuple[object, ...]]:
+    """The tag that colours a single channel, if that is not plain grey."""
+    if len(stack.channels) != 1 or "S" in stack.axes:
+        return []
+    (channel,) = stack.channels
+    if channel.lut:
+        table = np.array(channel.lut).T
+    elif channel.colour and channel.colour != (255, 255, 255):
+        table = np.outer(channel.colour, np.linspace(0, 1, 256))
+    else:
+        return []
+    return [("ColorMap", "H", 768, (np.rint(table).astype(int).ravel() << 8).tolist(), False)]
+
+
+def tags(stack: Stack, source_axes: str) -> dict[str, Any]:
+    """The arguments for tifffile's writer. `stack` has `AXES`, perhaps without S."""
+    source = _with_true_ranges(stack.own["imagej"], stack.data.dtype)
+    other_steps = source.get("other_steps", {})
+    kept = _kept_metadata(source, stack, source_axes)
     fields = {name: source[name] for name in _KEPT_IN_DESCRIPTION if name in source}
-    fields |= _calibration(stack)
-    if stack.data.dtype.name == "int16" and "c0" in source:  # its ranges count from -32768
-        fields = {name: value for name, value in fields.items() if name not in ("min", "max")}
+    fields |= _calibration(stack) | _other_units(source, other_steps)
     description = tifffile.imagej_description(
         stack.data.shape, stack.axes, rgb="S" in stack.axes, **fields
     )
-    described = "ImageDescription", "s", 0, description, True
-    result: dict[str, Any] = {"extratags": [described, *tifffile.imagej_metadata_tag(kept, "<")]}
-    if "X" in stack.spacing:
-        result |= {
-            "resolution": [1 / stack.spacing.get(a, stack.spacing["X"]) for a in "XY"],
-            "resolutionunit": "NONE",
-        }
-    channel = stack.channels[0] if len(stack.channels) == 1 else None
-    if (
-        channel
-        and "LUTs" not in kept
-        and "S" not in stack.axes
-        and (channel.lut or channel.colour not in (None, (255,) * 3))
-    ):
-        ramp = np.outer(channel.colour or (), np.linspace(0, 1, 256))
-        table = np.array(channel.lut).T if channel.lut else ramp
-        result["extratags"].append(
-            ("ColorMap", "H", 768, (np.rint(table).astype(int).ravel() << 8).tolist(), False)
-        )
-    return result
+    extra: list[object] = [("ImageDescription", "s", 0, description, True)]
+    extra += tifffile.imagej_metadata_tag(kept, "<")
+    if "LUTs" not in kept:
+        extra += _colour_map(stack)
+    arguments: dict[str, Any] = {"extratags": extra}
+    steps = stack.spacing | other_steps
+    if "X" in steps:
+        arguments["resolution"] = [1 / steps.get(a, steps["X"]) for a in "XY"]
+        arguments["resolutionunit"] = "NONE"
+    return arguments

@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 
 from .. import units
-from ..stack import Channel, Stack, Stamps, along, as_colour, usable_sizes
+from ..stack import ChannelInfo, Stack, Stamps, along, as_colour, usable_sizes
 
 Info = dict[str, Any]  # as tifffile gives it
 _SMALLEST_STEP = 1e-12  # metres; a single plane has a Z step of 1e-19
 
 
-def _channels(info: Info, count: int) -> tuple[Channel, ...]:
+def _channels(info: Info, count: int) -> tuple[ChannelInfo, ...]:
     shown = info.get("ChannelColors") or {}
-    names, colours = shown.get("ColorNames", ()), shown.get("Colors", ())
+    names = shown.get("ColorNames", ())
+    colours = shown.get("Colors", ())
     bands = np.reshape(info.get("ChannelWavelength", ()), (-1, 2))
     return tuple(
-        Channel(
+        ChannelInfo(
             name=names[c] if c < len(names) else "",
             colour=as_colour(colours[c]) if c < len(colours) else None,
             emission=(round(1e9 * float(bands[c].mean()), 3) or None) if c < len(bands) else None,
@@ -37,6 +38,7 @@ def _origin(info: Info, part: int) -> dict[str, float]:
 
 
 def described(stack: Stack, info: Info, part: int) -> Stack:
+    """`stack` with the calibration, times and channels of the `part`-th scene of an LSM."""
     sizes = {a: info[f"VoxelSize{a}"] for a in "ZYX" if a in stack.axes}
     metres = {a: size for a, size in sizes.items() if size > _SMALLEST_STEP}
     times = np.array(info.get("TimeStamps", ()), float)

@@ -62,11 +62,14 @@ class _Pages(PlaneArray):
 
     def _read_plane(self, index: tuple[int, ...], part: Key) -> Pixels:
         number, sample = divmod(self._number(index), self._per_page)
-        page, plane = self._pages[number], self._empty(part)
-        keyframe, (rows, columns, *samples) = self._keyframe(page), part
+        page = self._pages[number]
+        plane = self._empty(part)
+        keyframe = self._keyframe(page)
+        rows, columns, *samples = part
         height = keyframe.tilelength or min(keyframe.rowsperstrip, keyframe.imagelength)
         width = keyframe.tilewidth or keyframe.imagewidth
-        down, across = -(-keyframe.imagelength // height), -(-keyframe.imagewidth // width)
+        down = math.ceil(keyframe.imagelength / height)
+        across = math.ceil(keyframe.imagewidth / width)
         with open(page.path, "rb") as file:
             for top in range(rows.start // height * height, rows.stop, height):
                 for left in range(columns.start // width * width, columns.stop, width):
@@ -82,16 +85,18 @@ class _Pages(PlaneArray):
         return plane
 
 
-class _Whole(LazyArray):
+class _WholeSeries(LazyArray):
     """For small images and rare layouts, which tifffile reads at once."""
 
-    kind, in_parts = "TIFF", False
+    kind = "TIFF"
+    in_parts = False
 
     def __init__(
         self, reopen: OpenSeries, shape: tuple[int, ...], dtype: np.dtype[np.generic], part: int
     ) -> None:
         super().__init__(shape, dtype, shape)
-        self._reopen, self._part = reopen, part
+        self._reopen = reopen
+        self._part = part
 
     def _read(self, box: Key) -> Pixels:
         with self._reopen() as series:
@@ -127,6 +132,7 @@ def in_parts(
 def pixels_of(
     series: tifffile.TiffPageSeries, reopen: OpenSeries, shape: tuple[int, ...], part: int = 0
 ) -> LazyArray:
+    """The `part`-th image of this shape in a series, read in pieces where that pays."""
     _check_codec(series.keyframe)
     is_raw = not series.is_multifile and series.dataoffset is not None
     if is_raw or series.nbytes > lazy.IN_MEMORY:
@@ -134,4 +140,4 @@ def pixels_of(
         if found is not None:
             return found
     lazy.require_memory(series.nbytes, "convert it to OME-Zarr")
-    return _Whole(reopen, shape, series.dtype, part)
+    return _WholeSeries(reopen, shape, series.dtype, part)

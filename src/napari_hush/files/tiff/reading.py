@@ -11,6 +11,7 @@ from typing import NamedTuple
 import tifffile
 
 from ...compute.arrays.axes import default_axes
+from ...words import listed
 from ..lazy import LazyArray
 from ..ome.outline import Outline, outline_of
 from ..refusals import COPY_AGAIN, Refusal, check_claim, cut_short
@@ -85,8 +86,8 @@ def _open_plain(path: Path) -> Iterator[list[tifffile.TiffPageSeries]]:
 
 @contextlib.contextmanager
 def _open_series(path: Path, index: int) -> Iterator[tifffile.TiffPageSeries]:
-    with _open_plain(path) as listed:
-        yield listed[0 if listed[0].kind == "lsm" else index]
+    with _open_plain(path) as found:
+        yield found[0 if found[0].kind == "lsm" else index]
 
 
 def _scene_rank(series: tifffile.TiffPageSeries) -> int:
@@ -95,20 +96,17 @@ def _scene_rank(series: tifffile.TiffPageSeries) -> int:
 
 
 def scenes(path: Path) -> list[Scene]:
+    """The images in a TIFF, or in the OME-TIFF set that it belongs to."""
     if ome := _ome_set(path):
-        return [
-            Scene(
-                path,
-                i,
-                image.name,
-                tuple(dict.fromkeys((*_members(path, ome, i), ome.metadata_path))),
-            )
-            for i, image in enumerate(ome.outline.images)
-        ]
-    with _open_plain(path) as listed:
-        if rank := _scene_rank(listed[0]):
-            return [Scene(path, i) for i in range(math.prod(listed[0].shape[:rank]))]
-        return [Scene(path, i, each.name, _files_of(each)) for i, each in enumerate(listed)]
+        in_set = []
+        for i, image in enumerate(ome.outline.images):
+            files = dict.fromkeys((*_members(path, ome, i), ome.metadata_path))
+            in_set.append(Scene(path, i, image.name, tuple(files)))
+        return in_set
+    with _open_plain(path) as found:
+        if rank := _scene_rank(found[0]):
+            return [Scene(path, i) for i in range(math.prod(found[0].shape[:rank]))]
+        return [Scene(path, i, each.name, _files_of(each)) for i, each in enumerate(found)]
 
 
 def _files_of(series: tifffile.TiffPageSeries) -> tuple[Path, ...]:
@@ -118,7 +116,8 @@ def _files_of(series: tifffile.TiffPageSeries) -> tuple[Path, ...]:
 
 def _axes(series: tifffile.TiffPageSeries) -> str:
     """tifffile calls unnamed axes I or Q, and also takes other planes for samples."""
-    page, axes = series.keyframe, str(series.axes)
+    page = series.keyframe
+    axes = str(series.axes)
     if series.kind != "ome":
         axes = axes.replace("I", "?").replace("Q", "?")
     if "S" in axes:
@@ -132,10 +131,11 @@ def _axes(series: tifffile.TiffPageSeries) -> str:
     spare = [a for a in default_axes((9,) * 16)[::-1] if a not in axes]
     if series.kind == "ome":
         spare = [a for a in spare if a not in "TCZ"]
-    repeats = [a == "?" or a in axes[i + 1 :] for i, a in enumerate(axes)]
-    return "".join(
-        spare.pop(0) if new else a for a, new in zip(axes[::-1], repeats[::-1], strict=True)
-    )[::-1]
+    letters = list(axes)
+    for i in reversed(range(len(axes))):
+        if axes[i] == "?" or axes[i] in axes[i + 1 :]:
+            letters[i] = spare.pop(0)
+    return "".join(letters)
 
 
 def _levels(series: tifffile.TiffPageSeries) -> tuple[LazyArray, ...]:
@@ -162,10 +162,11 @@ def _read_ome(scene: Scene, ome: _Set) -> Stack:
     members = _members(scene.path, ome, scene.index)
     if missing := [member.name for member in members if not member.is_file()]:
         raise Refusal(
-            f"its set is incomplete: {', '.join(missing[:5])}{' and more' * (len(missing) > 5)} "
+            f"its set is incomplete: {listed(missing, 5)} "
             "cannot be found; put all files of the set in one folder, under their own names"
         )
-    image, stored = ome.outline.images[scene.index], sum(m.stat().st_size for m in members)
+    image = ome.outline.images[scene.index]
+    stored = sum(m.stat().st_size for m in members)
     check_claim(image.shape, 1, stored)
     if image.planes > max(stored // _LEAST_PAGE_BYTES, 2**12):
         raise Refusal(
@@ -175,18 +176,22 @@ def _read_ome(scene: Scene, ome: _Set) -> Stack:
     xml = ome.outline.alone(scene.index, ome.uuid)
     reopen = functools.partial(_open_ome, scene.path, xml)
     with reopen() as series:
-        plain, page, imagej = _stack(series, reopen), series.keyframe, series.parent.imagej_metadata
+        plain = _stack(series, reopen)
+        page = series.keyframe
+        imagej = series.parent.imagej_metadata
         stack = described(plain, xml)
         if page.resolutionunit == tifffile.RESUNIT.INCH:
             stack = tags.with_resolution(stack, page)
         stack = dataclasses.replace(stack, channels=stack.channels or plain.channels)
         if imagej:
-            channels, own = tags.imagej_channels(stack, imagej), stack.own | {"imagej": imagej}
+            channels = tags.imagej_channels(stack, imagej)
+            own = stack.own | {"imagej": tags.with_other_steps(stack, page, imagej)}
             stack = dataclasses.replace(stack, channels=channels, own=own)
     return stack
 
 
 def read(scene: Scene) -> Stack:
+    """One image of a TIFF, with what OME, ImageJ or its vendor says of it."""
     if ome := _ome_set(scene.path):
         return with_rows(_read_ome(scene, ome))
     reopen = functools.partial(_open_series, scene.path, scene.index)
@@ -201,7 +206,7 @@ def read(scene: Scene) -> Stack:
             return tags.with_imagej(stack, series.keyframe, file.imagej_metadata)
         stack = tags.with_resolution(stack, series.keyframe)
         stack = scanimage.described(stack, file) if series.kind == "scanimage" else stack
-        return with_rows(vendors.described(stack, file))
+        return with_rows(vendors.described(stack, series.keyframe))
 
 
 def stated_axes(path: Path, shape: tuple[int, ...]) -> str | None:

@@ -15,10 +15,14 @@ _COUNTED = ("ome", "imagej")
 
 
 def check_first_page(file: tifffile.TiffFile) -> None:
-    """A description is often stored last, and is then the first thing to be cut off."""
+    """Refuse a file that ends before its first page or that page's metadata.
+
+    A description is often stored last, and is then the first thing to be cut off.
+    """
     if not file.pages:
         raise cut_short("it ends before its first plane")
-    handle, layout = file.filehandle, file.tiff
+    handle = file.filehandle
+    layout = file.tiff
     handle.seek(file.pages.first.offset)
     (count,) = struct.unpack(layout.tagnoformat, handle.read(layout.tagnosize))
     for _ in range(count):
@@ -42,7 +46,8 @@ def _chain_is_broken(file: tifffile.TiffFile) -> bool:
 
 
 def _promised_planes(series: tifffile.TiffPageSeries) -> int:
-    page, file = series.keyframe, series.parent
+    page = series.keyframe
+    file = series.parent
     if series.kind == "ome":
         return 0
     if page.is_imagej and file.imagej_metadata:
@@ -78,7 +83,9 @@ def _check_pages(series: tifffile.TiffPageSeries) -> None:
 
 
 def check_series(series: tifffile.TiffPageSeries) -> None:
-    file, page = series.parent, series.keyframe
+    """Refuse a series that lacks planes or pixels that its file promises."""
+    file = series.parent
+    page = series.keyframe
     check_claim(series.shape, series.dtype.itemsize)
     found = series.size // page.size
     if series.is_multifile or series.kind in ("ome", "mmstack") or series.dataoffset is None:

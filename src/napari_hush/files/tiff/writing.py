@@ -13,16 +13,17 @@ from ..losses import Fact
 from ..ome.writing import PlaneOrder, to_xml
 from ..stack import Stack
 from ..streaming import Stream, as_dask
-from ..units import MICROMETRES
+from ..units import LENGTHS, TIMES, converted
 from . import hyperstacks
 
-_HOLDS = set(Fact) - {Fact.FLIPS, Fact.ROTATION, Fact.PATIENT, Fact.LUTS, Fact.LABELS, Fact.IMAGEJ}
+_HOLDS = set(Fact) - {Fact.FLIPS, Fact.ROTATION, Fact.PATIENT, Fact.LABELS}
+_ONLY_IN_HYPERSTACKS = {Fact.LUTS, Fact.IMAGEJ, Fact.MIXED_UNITS}
 _ORIENTATION_TAG = 274
 _LARGEST_CLASSIC = 2**31  # bytes; some readers take the 32-bit offsets as signed
 
 
 def stored_dtype(stack: Stack) -> np.dtype[Any]:
-    """OME has neither 16-bit floats nor 64-bit integers."""
+    """The type that the pixels get in OME, which lacks 16-bit floats and 64-bit integers."""
     dtype: np.dtype[Any] = np.dtype(stack.data.dtype).newbyteorder("=")
     if dtype.kind == "f":
         return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
@@ -41,10 +42,12 @@ def _is_hyperstack(path: Path, stack: Stack) -> bool:
 
 
 def check(path: Path, stack: Stack) -> list[str]:
+    """Refuse axes that OME has no room for, and say what else the file cannot hold."""
     PlaneOrder.of(stack)
-    holds, notes = _HOLDS, []
+    holds = _HOLDS - _ONLY_IN_HYPERSTACKS
+    notes = []
     if _is_hyperstack(path, stack):
-        holds = _HOLDS | {Fact.LUTS, Fact.IMAGEJ}
+        holds = _HOLDS
     elif hyperstacks.is_wanted(path, stack):
         obstacle = hyperstacks.obstacle(stack, stored_dtype(stack))
         notes.append(f"a hyperstack cannot hold {obstacle}, so open it in Fiji through Bio-Formats")
@@ -54,22 +57,27 @@ def check(path: Path, stack: Stack) -> list[str]:
             "OME-TIFF cannot hold 64-bit integers, so they are stored as float64, "
             "which is exact up to 2**53"
         )
-    if stack.unit and stack.unit not in MICROMETRES:
+    if Fact.TIME_STEP in losses.facts(stack) and stack.time_unit not in TIMES:
+        notes.append("OME-TIFF cannot hold a time step without a unit; write OME-Zarr to keep it")
+    if stack.unit and stack.unit not in LENGTHS:
         notes.append(f"OME-TIFF cannot hold its unit {stack.unit!r}; write OME-Zarr to keep it")
     return notes
 
 
 def _tags(stack: Stack) -> dict[str, Any]:
-    samples, picture = stack.length("S"), stack.picture
+    samples = stack.length("S")
+    picture = stack.picture
     grey = "miniswhite" if stack.white_is_zero else "minisblack"
     tags: dict[str, Any] = {"photometric": "rgb" if samples > 2 else grey}
     if samples > 1:
-        tags.update(planarconfig="contig", extrasamples=["unassalpha"] * (samples in (2, 4)))
+        has_alpha = samples in (2, 4)
+        tags.update(planarconfig="contig", extrasamples=["unassalpha"] if has_alpha else [])
     if picture.dpi:
         tags.update(resolution=picture.dpi, resolutionunit="INCH")
-    if stack.unit in MICROMETRES and {"X", "Y"} <= set(stack.spacing):
+    if stack.unit in LENGTHS and {"X", "Y"} <= set(stack.spacing):
         # For readers that know no OME.
-        per_centimetre = [1e4 / (stack.spacing[a] * MICROMETRES[stack.unit]) for a in "XY"]
+        centimetres = converted(stack.spacing, stack.unit, "centimeter")
+        per_centimetre = [1 / centimetres[a] for a in "XY"]
         if all(2**-20 < count < 2**31 for count in per_centimetre):
             tags.update(resolution=per_centimetre, resolutionunit="CENTIMETER")
     if picture.orientation != 1:
@@ -78,10 +86,13 @@ def _tags(stack: Stack) -> dict[str, Any]:
 
 
 def write(path: Path, stack: Stack, stream: Stream) -> None:
-    order, dtype, source_axes = PlaneOrder.of(stack), stored_dtype(stack), stack.axes
+    """Write OME-TIFF, which for an ImageJ source is a hyperstack as well."""
+    order = PlaneOrder.of(stack)
+    dtype = stored_dtype(stack)
+    source_axes = stack.axes
     if is_hyperstack := _is_hyperstack(path, stack):
         order = PlaneOrder("TZC", {})
-    samples = "S" * (stack.length("S") > 1)
+    samples = "S" if stack.length("S") > 1 else ""
     stack = stack.arranged(f"{order.axes}YX{samples}")
     if dtype.name != np.dtype(stack.data.dtype).name:
         data = stack.data if isinstance(stack.data, np.ndarray) else as_dask(stack.data)

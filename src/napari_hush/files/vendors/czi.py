@@ -12,7 +12,7 @@ from ...compute.arrays import Pixels
 from .. import handles, units
 from ..lazy import Key, PlaneArray
 from ..refusals import Refusal, check_claim, require
-from ..stack import Channel, Scene, Stack, Stamps, along, as_colour, usable_sizes
+from ..stack import ChannelInfo, Scene, Stack, Stamps, along, as_colour, usable_sizes
 
 File = Any  # a CziReader
 _ORDER = "BVIHRTCZ"
@@ -48,14 +48,18 @@ class _Planes(PlaneArray):
         samples = {_PIXEL_TYPES[name][1] for name in types}
         if len(samples) > 1:
             raise Refusal("it mixes grey and colour channels; export them apart in ZEN")
-        plane = (area.height, area.width, 3)[: 2 + (samples == {3})]
+        plane = (area.height, area.width, 3) if samples == {3} else (area.height, area.width)
         outer = [len(each) for each in indices.values() if len(each) > 1]
         dtype = np.result_type(*(_PIXEL_TYPES[name][0] for name in types))
         super().__init__((*outer, *plane), dtype, len(plane))
-        self._path, self._area, self._indices = path.resolve(), area, indices
+        self._path = path.resolve()
+        self._area = area
+        self._indices = indices
 
     def _read_plane(self, index: tuple[int, ...], part: Key) -> Pixels:
-        (rows, columns, *samples), area, chosen = part, self._area, iter(index)
+        rows, columns, *samples = part
+        area = self._area
+        chosen = iter(index)
         plane = {a: each[next(chosen) if len(each) > 1 else 0] for a, each in self._indices.items()}
         corner = area.left + columns.start, area.top + rows.start
         size = columns.stop - columns.start, rows.stop - rows.start
@@ -75,8 +79,10 @@ def _scene_element(root: Element, area: _Area) -> Element | None:
 
 
 def scenes(path: Path) -> list[Scene]:
+    """The scenes of a CZI file, with their names."""
     with handles.opened(_open, path) as file:
-        areas, root = _areas(file), ElementTree.fromstring(file.raw_metadata)
+        areas = _areas(file)
+        root = ElementTree.fromstring(file.raw_metadata)
     found = (_scene_element(root, area) for area in areas)
     return [Scene(path, i, "" if e is None else e.get("Name", "")) for i, e in enumerate(found)]
 
@@ -112,18 +118,22 @@ def _floats(text: str | None) -> list[float]:
         return []
 
 
-def _channels(root: Element, indices: list[int]) -> tuple[Channel, ...]:
+def _first_float(text: str | None) -> float:
+    return next(iter(_floats(text)), 0)
+
+
+def _channels(root: Element, indices: list[int]) -> tuple[ChannelInfo, ...]:
     stated = root.findall(f"{_IMAGE}/Dimensions/Channels/Channel")
     shown = root.findall("Metadata/DisplaySetting/Channels/Channel")
     channels = []
     for c in indices if max(indices) < len(stated) else ():
         colour = (c < len(shown) and shown[c].findtext("Color")) or stated[c].findtext("Color")
         emission, excitation = (
-            next(iter(_floats(stated[c].findtext(f"{name}Wavelength"))), 0) or None
+            _first_float(stated[c].findtext(f"{name}Wavelength")) or None
             for name in ("Emission", "Excitation")
         )
         rgb = as_colour(bytes.fromhex(colour[-6:])) if colour and colour[0] == "#" else None
-        channels.append(Channel(stated[c].get("Name", ""), rgb, emission, excitation))
+        channels.append(ChannelInfo(stated[c].get("Name", ""), rgb, emission, excitation))
     return tuple(channels)
 
 
@@ -140,8 +150,10 @@ def _origin(root: Element, area: _Area, spacing: dict[str, float]) -> dict[str, 
 
 
 def read(scene: Scene) -> Stack:
+    """One scene of a CZI file, with its tiles joined."""
     with handles.opened(_open, scene.path) as file:
-        area, root = _areas(file)[scene.index], ElementTree.fromstring(file.raw_metadata)
+        area = _areas(file)[scene.index]
+        root = ElementTree.fromstring(file.raw_metadata)
         indices = _indices(file, area)
         types = [file.get_channel_pixel_type(c) for c in indices["C"]]
     if unknown := set(types) - set(_PIXEL_TYPES):
@@ -150,9 +162,7 @@ def read(scene: Scene) -> Stack:
     check_claim(data.shape, data.dtype.itemsize, scene.path.stat().st_size)
     axes = ("".join(a for a in _ORDER if len(indices[a]) > 1) + "YXS")[: data.ndim]
     metres = {
-        a: next(
-            iter(_floats(root.findtext(f"Metadata/Scaling/Items/Distance[@Id='{a}']/Value"))), 0
-        )
+        a: _first_float(root.findtext(f"Metadata/Scaling/Items/Distance[@Id='{a}']/Value"))
         for a in "ZYX"
         if a in axes
     }

@@ -11,7 +11,7 @@ from ...compute.arrays import Pixels
 from .. import handles, units
 from ..lazy import Key, LazyArray
 from ..refusals import check_claim, cut_short, require
-from ..stack import Channel, Scene, Stack, Stamps, along, as_colour, usable_sizes
+from ..stack import ChannelInfo, Scene, Stack, Stamps, along, as_colour, usable_sizes
 
 Group = Any  # h5py's
 _FINEST = "DataSet/ResolutionLevel 0"
@@ -23,9 +23,15 @@ def _open(path: Path) -> Any:
 
 
 def _text(group: Group | None, name: str) -> str:
-    """Imaris stores each attribute as an array of characters."""
-    value = b"" if group is None else np.asarray(group.attrs.get(name, b"")).astype("S").tobytes()
-    return value.replace(b"\0", b"").decode("utf-8", "replace").strip()
+    """Imaris stores each attribute as an array of characters, in UTF-8 or Latin-1."""
+    value = b"" if group is None else group.attrs.get(name, b"")
+    if isinstance(value, str):
+        return value.strip()
+    encoded = np.asarray(value).astype("S").tobytes().replace(b"\0", b"").strip()
+    try:
+        return encoded.decode()
+    except UnicodeDecodeError:
+        return encoded.decode("latin-1")
 
 
 def _numbers(group: Group | None, name: str) -> list[float]:
@@ -52,17 +58,19 @@ class _Volumes(LazyArray):
 
 
 def scenes(path: Path) -> list[Scene]:
+    """The one image of an Imaris file."""
     require("h5py", "microscopes")
     return [Scene(path)]
 
 
-def _channel(group: Group | None) -> Channel:
-    colour, window = _numbers(group, "Color"), _numbers(group, "ColorRange")
+def _channel(group: Group | None) -> ChannelInfo:
+    colour = _numbers(group, "Color")
+    window = _numbers(group, "ColorRange")
     emission, excitation = (
         next(iter(_numbers(group, f"LSM{n}Wavelength")), 0) or None
         for n in ("Emission", "Excitation")
     )
-    return Channel(
+    return ChannelInfo(
         _text(group, "Name").replace("(name not specified)", ""),
         as_colour(np.rint(np.multiply(colour, 255))) if len(colour) == 3 else None,
         emission,
@@ -76,14 +84,17 @@ def _times(group: Group | None, count: int) -> dict[str, Stamps]:
         moments = [
             datetime.datetime.fromisoformat(_text(group, f"TimePoint{t + 1}")) for t in range(count)
         ]
-        if seconds := [(each - moments[0]).total_seconds() for each in moments] * (count > 1):
+        if count > 1:
+            seconds = [(each - moments[0]).total_seconds() for each in moments]
             return {"time": Stamps(along("T", seconds, "TCZYX"), "second")}
     return {}
 
 
 def read(scene: Scene) -> Stack:
+    """The finest level of an Imaris file, with its extents, channels and times."""
     with handles.opened(_open, scene.path) as file:
-        level, image = file[_FINEST], file.get("DataSetInfo/Image")
+        level = file[_FINEST]
+        image = file.get("DataSetInfo/Image")
         first = level["TimePoint 0/Channel 0"]
         # The stored volumes are padded to whole chunks.
         volume = [
@@ -102,7 +113,7 @@ def read(scene: Scene) -> Stack:
         spacing = usable_sizes(
             {a: (high - low) / volume["ZYX".index(a)] for a, (low, high) in ends.items()}
         )
-        return Stack(
+        stack = Stack(
             _Volumes(scene.path, shape, first["Data"]),
             "TCZYX",
             spacing,
@@ -110,5 +121,7 @@ def read(scene: Scene) -> Stack:
             channels=tuple(_channel(file.get(f"DataSetInfo/Channel {c}")) for c in range(shape[1])),
             origin={a: ends[a][0] + size / 2 for a, size in spacing.items()},
             stamps=_times(file.get("DataSetInfo/TimeInfo"), shape[0]),
-            notes=("its surfaces, spots and other objects are not kept",) * ("Scene8" in file),
         )
+        if "Scene8" in file:
+            return stack.noting("its surfaces, spots and other objects are not kept")
+        return stack

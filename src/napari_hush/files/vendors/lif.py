@@ -10,7 +10,7 @@ from .. import handles, units
 from ..lazy import Key, PlaneArray
 from ..refusals import Refusal, check_claim, check_length, cut_short, quietly, require
 from ..renaming import lettered, with_rows
-from ..stack import COLOURS, Channel, Scene, Stack, Stamps, flips_of, usable_sizes
+from ..stack import COLOURS, ChannelInfo, Scene, Stack, Stamps, flips_of, usable_sizes
 
 LifImage = Any
 _TILES = "M"
@@ -25,13 +25,15 @@ def _sizes(image: LifImage) -> dict[str, int]:
     return {name: length for name, length in image.sizes.items() if name != _TILES}
 
 
-class _Frames(PlaneArray):
+class _LifPixels(PlaneArray):
     kind = "LIF"
 
     def __init__(self, path: Path, image: LifImage, number: int, tile: int) -> None:
-        sizes, in_frame = _sizes(image), image.frames.frame_dims
+        sizes = _sizes(image)
+        in_frame = image.frames.frame_dims
         super().__init__(list(sizes.values()), image.dtype, len(in_frame))
-        self._path, self._image_number = path.resolve(), number
+        self._path = path.resolve()
+        self._image_number = number
         self._outer = [name for name in sizes if name not in in_frame]
         self._tile = {_TILES: tile} if _TILES in image.sizes else {}
 
@@ -49,6 +51,7 @@ def _tiles(file: Any) -> list[tuple[int, int]]:
 
 
 def scenes(path: Path) -> list[Scene]:
+    """Each image of a LIF file, and each tile of its mosaics."""
     with handles.opened(_open, path) as file, quietly():
         return [Scene(path, i, file.images[n].path) for i, (n, _) in enumerate(_tiles(file))]
 
@@ -66,7 +69,7 @@ def _check(image: LifImage, path: Path) -> None:
     check_length(image.nbytes, min(block.size, path.stat().st_size - block.offset))
 
 
-def _channels(image: LifImage) -> tuple[Channel, ...]:
+def _channels(image: LifImage) -> tuple[ChannelInfo, ...]:
     """A LIF names its channels by their lookup tables, and by dye if one was chosen."""
     listed = image.xml_element.findall(f"{_DESCRIPTION}/Channels/ChannelDescription")
     if "S" in image.sizes or len(listed) != image.sizes.get("C", 1):
@@ -76,8 +79,9 @@ def _channels(image: LifImage) -> tuple[Channel, ...]:
         properties = {
             p.findtext("Key"): p.findtext("Value") for p in element.iter("ChannelProperty")
         }
-        table, dye = element.get("LUTName", ""), properties.get("DyeName") or ""
-        channels.append(Channel(dye.rpartition("/")[2] or table, COLOURS.get(table.lower())))
+        table = element.get("LUTName", "")
+        dye = properties.get("DyeName") or ""
+        channels.append(ChannelInfo(dye.rpartition("/")[2] or table, COLOURS.get(table.lower())))
     return tuple(channels)
 
 
@@ -87,7 +91,8 @@ def _steps(image: LifImage) -> tuple[dict[str, float], dict[str, float]]:
     starts: dict[str, float] = {}
     for element in image.xml_element.iterfind(f"{_DESCRIPTION}/Dimensions/DimensionDescription"):
         letter = {"1": "X", "2": "Y", "3": "Z", "4": "T"}.get(element.get("DimID"), "")
-        wanted, count = "second" if letter == "T" else "micrometer", image.sizes.get(letter, 1)
+        wanted = "second" if letter == "T" else "micrometer"
+        count = image.sizes.get(letter, 1)
         unit = units.unit_name(element.get("Unit"))
         if count > 1:
             steps |= units.converted(
@@ -100,7 +105,8 @@ def _steps(image: LifImage) -> tuple[dict[str, float], dict[str, float]]:
 def _times(image: LifImage, tile: int) -> dict[str, Stamps]:
     """There is one stamp for each frame."""
     names = [name for name in image.sizes if name not in image.frames.frame_dims]
-    shape, stamps = [image.sizes[name] for name in names], image.timestamps
+    shape = [image.sizes[name] for name in names]
+    stamps = image.timestamps
     if stamps is None or len(stamps) != np.prod(shape) or len(stamps) < 2:
         return {}
     seconds = ((stamps - stamps.min()) / np.timedelta64(1, "s")).reshape(shape)
@@ -110,6 +116,7 @@ def _times(image: LifImage, tile: int) -> dict[str, Stamps]:
 
 
 def read(scene: Scene) -> Stack:
+    """One image or tile of a LIF file, with its steps, position and times."""
     with handles.opened(_open, scene.path) as file, quietly():
         number, tile = _tiles(file)[scene.index]
         image = file.images[number]
@@ -120,7 +127,7 @@ def read(scene: Scene) -> Stack:
             metres = {a: float(place[f"pos_{a.lower()}"]) for a in "XY"}
             origin |= units.converted(metres, "meter", "micrometer")
         stack = Stack(
-            _Frames(scene.path, image, number, tile),
+            _LifPixels(scene.path, image, number, tile),
             lettered("E" if name == "λ" else name for name in _sizes(image)),
             usable_sizes({a: abs(step) for a, step in steps.items()}),
             "micrometer",

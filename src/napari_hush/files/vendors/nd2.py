@@ -11,7 +11,7 @@ from .. import handles
 from ..lazy import Key, PlaneArray
 from ..refusals import check_claim, cut_short, quietly, require
 from ..renaming import lettered
-from ..stack import Channel, Scene, Stack, Stamps, as_colour, usable_sizes
+from ..stack import ChannelInfo, Scene, Stack, Stamps, as_colour, usable_sizes
 
 File = Any  # an nd2.ND2File
 _IN_FRAME = "CYXS"
@@ -33,14 +33,15 @@ def _frame_numbers(file: File, position: int) -> Any:
     return numbers[tuple(position if a == "P" else slice(None) for a in loops)]
 
 
-class _Frames(PlaneArray):
+class _Nd2Pixels(PlaneArray):
     kind = "ND2"
 
     def __init__(
         self, path: Path, numbers: Any, frame: dict[str, int], dtype: np.dtype[Any]
     ) -> None:
-        super().__init__((*numbers.shape, *frame.values()), dtype, 2 + ("S" in frame))
-        self._path, self._numbers = path.resolve(), numbers
+        super().__init__((*numbers.shape, *frame.values()), dtype, 3 if "S" in frame else 2)
+        self._path = path.resolve()
+        self._numbers = numbers
 
     def _read_plane(self, index: tuple[int, ...], part: Key) -> Pixels:
         loops = self._numbers.ndim
@@ -55,8 +56,10 @@ def _position_names(file: File) -> list[str]:
 
 
 def scenes(path: Path) -> list[Scene]:
+    """The stage positions of an ND2 file, with their names."""
     with handles.opened(_open, path) as file, quietly():
-        names, count = _position_names(file), file.sizes.get("P", 1)
+        names = _position_names(file)
+        count = file.sizes.get("P", 1)
     return [Scene(path, i, names[i] if len(names) == count else "") for i in range(count)]
 
 
@@ -71,10 +74,10 @@ def _check_whole(file: File, path: Path) -> None:
         raise cut_short(f"it holds {stored} of the {planned} frames that it promises")
 
 
-def _channels(file: File) -> tuple[Channel, ...]:
+def _channels(file: File) -> tuple[ChannelInfo, ...]:
     listed = [each.channel for each in file.metadata.channels or ()]
     return tuple(
-        Channel(
+        ChannelInfo(
             each.name or "",
             None if "S" in file.sizes else as_colour(each.color),
             each.emissionLambdaNm or None,
@@ -112,16 +115,18 @@ def _stamps(file: File, numbers: Any, rank: int) -> Iterator[tuple[str, Stamps]]
 
 
 def read(scene: Scene) -> Stack:
+    """One stage position of an ND2 file, with its channels and stamps."""
     with handles.opened(_open, scene.path) as file, quietly():
         _check_whole(file, scene.path)
         numbers = np.asarray(_frame_numbers(file, scene.index))
         frame = {a: file.sizes.get(a, 1) for a in _IN_FRAME if a in file.sizes or a in "YX"}
         axes = lettered([a for a in _loops(file) if a != "P"] + list(frame))
-        spacing, stamps = _spacing(file), dict(_stamps(file, numbers, len(axes)))
+        spacing = _spacing(file)
+        stamps = dict(_stamps(file, numbers, len(axes)))
         if "time" in stamps:  # a microscope may not keep up with the period that was asked for
             spacing.pop("T", None)
         return Stack(
-            _Frames(scene.path, numbers, frame, file.dtype),
+            _Nd2Pixels(scene.path, numbers, frame, file.dtype),
             axes,
             spacing,
             "micrometer",

@@ -7,12 +7,12 @@ from typing import Any
 
 from ..refusals import check_claim, quietly, require
 from ..renaming import lettered
-from ..stack import Channel, Scene, Stack, usable_sizes
+from ..stack import ChannelInfo, Scene, Stack, usable_sizes
 
 
 @functools.cache
 def endings() -> tuple[str, ...]:
-    """Those that the installed plugins claim; none without bioio."""
+    """The file endings that bioio's installed plugins claim; none without bioio."""
     if importlib.util.find_spec("bioio") is None:
         return ()
     with quietly():
@@ -26,26 +26,23 @@ def _open(path: Path) -> Any:
 
 
 def scenes(path: Path) -> list[Scene]:
+    """The scenes that bioio finds in a file."""
     return [Scene(path, i, str(name)) for i, name in enumerate(_open(path).scenes)]
 
 
 def read(scene: Scene) -> Stack:
+    """One scene through bioio, with its pixel size and its channels' names."""
     image = _open(scene.path)
     with quietly():
         image.set_scene(scene.index)
-        data, axes = image.dask_data, lettered(image.dims.order)
+        data = image.dask_data
+        axes = lettered(image.dims.order)
         sizes = usable_sizes(image.physical_pixel_sizes._asdict())
         names = [str(name) for name in image.channel_names]
     check_claim(data.shape, data.dtype.itemsize)
-    stack = Stack(
-        data,
-        axes,
-        sizes,
-        "micrometer" if sizes else None,
-        channels=()
-        if all(name.startswith("Channel:") for name in names)
-        else tuple(map(Channel, names)),
-    )
+    are_made_up = all(name.startswith("Channel:") for name in names)
+    channels = () if are_made_up else tuple(map(ChannelInfo, names))
+    stack = Stack(data, axes, sizes, "micrometer" if sizes else None, channels=channels)
     return stack.arranged("".join(a for a in axes if a in "YX" or stack.length(a) > 1)).noting(
         "it is read through bioio, so only its pixel size and its channels' names are kept"
     )

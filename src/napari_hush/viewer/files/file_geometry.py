@@ -29,7 +29,7 @@ def as_shown(stack: Stack) -> tuple[Stack, Matrix | None]:
 
 
 def placement_arguments(stack: Stack) -> Arguments:
-    """For a stack as `as_shown` gives it."""
+    """A layer's scale, position and units, for a stack as `as_shown` gives it."""
     axes = stack.axes.removesuffix("S")
     scale = np.array([stack.spacing.get(a, 1.0) for a in axes])
     translate = np.array([stack.origin.get(a, 0.0) for a in axes])
@@ -49,18 +49,17 @@ def placement_arguments(stack: Stack) -> Arguments:
         affine = np.eye(len(axes) + 1)
         affine[np.ix_(shown, shown)] = stack.direction[np.ix_(own, own)]
         signs = affine.diagonal()[:-1]
-        if (
-            not stack.patient_space
-            and np.allclose(np.abs(signs), 1)
-            and np.allclose(affine, np.diag([*signs, 1]))
-        ):
+        is_only_flipped = np.allclose(np.abs(affine), np.eye(len(affine)))
+        if is_only_flipped and not stack.patient_space:
             scale *= np.sign(signs)
         else:
-            arguments["affine"], translate = affine, np.linalg.solve(affine[:-1, :-1], translate)
+            arguments["affine"] = affine
+            translate = np.linalg.solve(affine[:-1, :-1], translate)
     return arguments | {"scale": scale.tolist(), "translate": translate.tolist()}
 
 
 def placement_document(placement: Placement) -> Document:
+    """A layer's placement as plain lists, which JSON can hold."""
     arguments = placement.arguments() | {"units": list(map(str, placement.units))}
     return {name: np.asarray(value).tolist() for name, value in arguments.items()}
 
@@ -87,7 +86,8 @@ def _without_axes(stack: Stack, remembered: Document) -> Stack:
 
 def _in_space(stack: Stack, world: Matrix, named: dict[str, str | None], turn: Matrix) -> Stack:
     factors = {a: units.ratio(named[a], stack.unit) for a in "XYZ" if a in named}
-    in_file, in_layer = ["XYZ".index(a) for a in factors], [stack.axes.index(a) for a in factors]
+    in_file = ["XYZ".index(a) for a in factors]
+    in_layer = [stack.axes.index(a) for a in factors]
     affine = stack.affine[:3]
     affine[np.ix_(in_file, [*in_file, -1])] = world[np.ix_(in_layer, [*in_layer, -1])]
     affine[in_file] *= [[factor or 1] for factor in factors.values()]

@@ -10,8 +10,8 @@ import numpy as np
 from napari.layers import Image
 
 from ...compute.arrays import checks
-from ...files import annex, formats
-from ...files.stack import COLOURS, Channel, Document, Stack, Stamps, channel_from_lut
+from ...files import extra_metadata, formats
+from ...files.stack import COLOURS, ChannelInfo, Document, Stack, Stamps, channel_from_lut
 from ...files.streaming import as_dask
 from ...files.tiff.writing import stored_dtype
 from ..layers.source import FROM_FILE, RECORD, SOURCE_DTYPE, Source, layer_data
@@ -34,10 +34,10 @@ def _colormap(layer: Image) -> str | Document:
     }
 
 
-def _shown_channel(layer: Image) -> Channel:
+def _shown_channel(layer: Image) -> ChannelInfo:
     lut = np.rint(255 * layer.colormap.map(np.linspace(0, 1, 256))[:, :3].T).astype(int)
     low, high = map(float, layer.contrast_limits)
-    return Channel(layer.name, channel_from_lut(lut).colour, window=(low, high))
+    return ChannelInfo(layer.name, channel_from_lut(lut).colour, window=(low, high))
 
 
 def _layer_document(layer: Image, source: Source, remembered: Document) -> Document:
@@ -57,7 +57,7 @@ def _with_remembered(stack: Stack, remembered: Document) -> Stack:
     if len(remembered.get("axes", "")) != len(stack.axes):
         return stack
     kept = {name: value for name, value in remembered.items() if name not in _GEOMETRY}
-    stack = annex.restore(stack, kept | {"axes": stack.axes})
+    stack = extra_metadata.restore(stack, kept | {"axes": stack.axes})
     then = remembered.get("origin", {})
     is_moved = not all(np.isclose(stack.origin.get(a, 0), then.get(a, 0)) for a in "XYZ")
     if is_moved and not remembered.get("turn"):
@@ -77,13 +77,15 @@ class Snapshot(NamedTuple):
     """What is saved of one layer."""
 
     stack: Stack
-    channel: Channel  # as the layer shows it
+    channel: ChannelInfo  # as the layer shows it
     inputs: tuple[Path, ...]  # files that must not be replaced by it
     source_dtype: str | None
 
     @classmethod
     def of(cls, layer: Image) -> "Snapshot":
-        rank, record = len(layer_data(layer).shape), layer.metadata.get(RECORD)
+        """Take what is needed from a layer, on the GUI thread."""
+        rank = len(layer_data(layer).shape)
+        record = layer.metadata.get(RECORD)
         axes = (record or {}).get("axes")
         source = Source.of(layer, axes if axes and len(axes) == rank else None)
         remembered = layer.metadata.get(FROM_FILE, {})
@@ -100,10 +102,11 @@ class Snapshot(NamedTuple):
 
 def _with_channel(snapshot: Snapshot, holds_channels: bool) -> Stack:
     """A layer's name and colormap stand for its channel's, for the sake of other programs."""
-    stack, shown = snapshot.stack, snapshot.channel
+    stack = snapshot.stack
+    shown = snapshot.channel
     if stack.length("C") > 1 or "S" in stack.axes or not holds_channels:
         return stack
-    (own,) = stack.channels or (Channel(),)
+    (own,) = stack.channels or (ChannelInfo(),)
     channel = own._replace(name=own.name or shown.name, colour=shown.colour, window=shown.window)
     return replace(stack, channels=(channel._replace(lut=None),))
 
@@ -119,7 +122,8 @@ def _joined(stacks: Sequence[Stack]) -> Stack:
             )
     axes = first.axes.replace("T", "TC") if first.axes[0] == "T" else f"C{first.axes}"
     stacks = [stack.arranged(axes) for stack in stacks]
-    arrays, at = [stack.data for stack in stacks], axes.index("C")
+    arrays = [stack.data for stack in stacks]
+    at = axes.index("C")
     names = [name for name in first.stamps if all(name in stack.stamps for stack in stacks)]
     return replace(
         stacks[0],
@@ -145,7 +149,9 @@ def _as_picture(stack: Stack, source_dtype: str | None) -> Stack:
 
 
 def stack_of(snapshots: Sequence[Snapshot], path: Path) -> Stack:
-    kind, is_one = formats.named_format(path), len(snapshots) == 1
+    """The stack to write for these layers, as the format that `path` names can take it."""
+    kind = formats.named_format(path)
+    is_one = len(snapshots) == 1
     stacks = [
         _with_channel(each, kind in (formats.TIFF, formats.ZARR) or not is_one)
         for each in snapshots

@@ -8,8 +8,8 @@ import numpy as np
 from napari.utils.notifications import show_warning
 
 from ...compute.arrays import Image
-from ...files import annex, formats, inputs, lazy
-from ...files.stack import COLOURS, Channel, Document, Matrix, Scene, Stack, Stamps
+from ...files import extra_metadata, formats, inputs, lazy, numbering
+from ...files.stack import COLOURS, ChannelInfo, Document, Matrix, Scene, Stack, Stamps
 from ...files.streaming import as_dask
 from ..layers.source import FROM_FILE, RECORD, STATED, LayerData
 from . import file_geometry
@@ -22,7 +22,8 @@ _MOST_SCENES = 24  # napari slows down with each layer, and a plate has thousand
 _MOST_CHANNELS = 64
 _MOST_ADDED = 7  # more channels are dimmed, since their sum would be white
 # Sides of a plane: the longest that needs no pyramid, and the longest that napari draws well.
-_SHORT_SIDE, _LONG_SIDE = 1024, 8192
+_SHORT_SIDE = 1024
+_LONG_SIDE = 8192
 _DIM = 128  # an 8-bit image whose brightest pixel is below this is stretched
 _COLORMAPS = {colour: name for name, colour in COLOURS.items()}
 
@@ -74,7 +75,7 @@ def _in_viewing_order(stack: Stack) -> Stack:
     return stack.arranged("".join(a for a in f"T{others}ZYXS" if a in stack.axes))
 
 
-def _look(stack: Stack, channel: Channel) -> Arguments:
+def _look(stack: Stack, channel: ChannelInfo) -> Arguments:
     look: Arguments = {}
     if channel.lut:
         look["colormap"] = {"colors": np.array(channel.lut) / 255, "name": "from file"}
@@ -86,14 +87,15 @@ def _look(stack: Stack, channel: Channel) -> Arguments:
         look["contrast_limits"] = list(channel.window)
     elif isinstance(stack.data, np.ndarray) and stack.data.dtype == np.uint8:
         # napari shows 8 bits from 0 to 255, on which a few photons are black.
-        is_dim = "S" not in stack.axes and 0 < stack.data.max() < _DIM
-        look |= {"contrast_limits": [0, int(stack.data.max())]} if is_dim else {}
+        brightest = int(stack.data.max())
+        if "S" not in stack.axes and 0 < brightest < _DIM:
+            look["contrast_limits"] = [0, brightest]
     return look
 
 
 def _layer(stack: Stack, sources: Sequence[Path], kind: str = "image") -> LayerData:
     shown, turn = file_geometry.as_shown(stack)
-    remembered = annex.describe(
+    remembered = extra_metadata.describe(
         shown,
         _REMEMBERED + _GEOMETRY,
         turn=None if turn is None else turn.tolist(),
@@ -117,7 +119,8 @@ def _saved_layers(stack: Stack, sources: Sequence[Path]) -> Iterator[LayerData]:
         if own.data.dtype.name == saved["stored_dtype"] != saved["dtype"]:
             own = replace(own, data=own.data.astype(saved["dtype"]))
         data, arguments, kind = _layer(own, sources)
-        place, memory = saved["placement"], saved["remembered"]
+        place = saved["placement"]
+        memory = saved["remembered"]
         if file_geometry.lie_alike(own, file_geometry.placed(own, place, memory)):
             arguments |= place | {"affine": np.array(place["affine"])}
             arguments["metadata"][FROM_FILE] |= dict.fromkeys(("turn",)) | memory
@@ -127,17 +130,18 @@ def _saved_layers(stack: Stack, sources: Sequence[Path]) -> Iterator[LayerData]:
 def _channel_layers(stack: Stack, name: str, sources: Sequence[Path]) -> Iterator[LayerData]:
     if stack.length("S") in (1, 2) and "S" in stack.axes:  # napari shows no grey with alpha
         stack = replace(stack, axes=stack.axes.replace("S", "A" if "C" in stack.axes else "C"))
-    stack, count = _in_viewing_order(stack), stack.length("C")
+    stack = _in_viewing_order(stack)
+    count = stack.length("C")
     if count > _MOST_CHANNELS:
         data, arguments, kind = _layer(stack, sources)
         yield data, arguments | {"name": name}, kind
         return
     for c in range(count):
-        own, channel = _channel(stack, c), stack.channels[c] if stack.channels else Channel()
+        own = _channel(stack, c)
+        channel = stack.channels[c] if stack.channels else ChannelInfo()
         data, arguments, kind = _layer(own, sources)
-        arguments["name"] = " ".join(
-            filter(None, (name, channel.name or f"channel {c}" * (count > 1)))
-        )
+        title = channel.name or (f"channel {c}" if count > 1 else "")
+        arguments["name"] = " ".join(filter(None, (name, title)))
         if count > 1:
             arguments |= {"blending": "additive", "opacity": min(_MOST_ADDED / count, 1)}
             arguments["colormap"] = list(COLOURS)[c % len(COLOURS)]
@@ -163,8 +167,10 @@ def _name(scene: Scene, is_one_of_several: bool) -> str:
 
 
 def scene_layers(scene: Scene, label: str, is_one_of_several: bool) -> list[LayerData]:
+    """The layers of one image: one for each channel, and its labels."""
     stack = formats.open_scene(scene)
-    stack = replace(stack, guessed_axes=stack.guessed_axes or scene.joined)
+    if scene.joined and not stack.guessed_axes and not numbering.stated_axis(scene):
+        stack = replace(stack, guessed_axes=scene.joined)
     for note in stack.notes:
         show_warning(f"{label}: {note}")
     stack = _with_pyramid(stack.in_common_units(), stays_lazy=is_one_of_several)
@@ -180,13 +186,14 @@ def _found(paths: Sequence[Path]) -> inputs.Inputs:
     if len(paths) == 1 and not inputs.is_folder(paths[0]):
         return inputs.find(paths[0])
     files = sorted(paths[0].iterdir()) if len(paths) == 1 else paths
-    files, found = [path for path in files if path.name[0] != "."], inputs.Inputs(stack_axis="Z")
+    files = [path for path in files if not path.name.startswith(".")]
+    found = inputs.Inputs()
     if dicom := [path for path in files if formats.format_of(path) is formats.DICOM]:
         found.add_dicom(dicom)
-    else:
+    elif axis := inputs.likely_stack_axis(files):
         planes = list(filter(inputs.is_plane_file, files))
-        is_timed = planes and formats.open_scene(formats.scenes(planes[0])[0]).length("Z") > 1
-        found.stack_axis = "T" if is_timed else "Z"
+        are_volumes = formats.open_scene(formats.scenes(planes[0])[0]).length("Z") > 1
+        found.counting = numbering.Counting("T" if are_volumes else axis)
         found.add_stacks(planes)
     return found
 

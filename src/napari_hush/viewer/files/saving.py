@@ -23,7 +23,8 @@ class Saving:
 
         layers = layer if isinstance(layer, list | tuple) else [layer]
         self._snapshots = [Snapshot.of(each) for each in layers]
-        self.path, self.overwrite = Path(path), overwrite
+        self.path = Path(path)
+        self.overwrite = overwrite
 
     def compute(self, context: RunContext = ALL_CORES) -> tuple[str, ...]:
         """Write the file, and say what its format cannot hold."""
@@ -53,7 +54,7 @@ def save_layer(
 
 
 def write_layers(path: str, layers: list[LayerData]) -> list[str]:
-    """For napari's File menu, whose dialog has already asked about replacing a file."""
+    """Write layers for napari's File menu, whose dialog has asked about replacing a file."""
     made = [Layer.create(*layer) for layer in layers]
     for layer in made:
         if layer.dtype == bool and not layer.multiscale:  # a mask, as napari's own writer takes it

@@ -7,7 +7,7 @@ from pathlib import Path
 
 @functools.lru_cache(maxsize=64)
 def axes_in(path: str, shape: tuple[int, ...]) -> str | None:
-    """Of a TIFF, from a look that is quick enough for the GUI thread."""
+    """The axes that a TIFF names, from a look that is quick enough for the GUI thread."""
     from ...files.tiff.reading import stated_axes
 
     with contextlib.suppress(Exception):  # the file may be gone or changed by now

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..storage import documents
-from .stack import Channel, Document, Stack, Stamps, as_colour
+from .stack import ChannelInfo, Document, Stack, Stamps, as_colour
 
-_FORMAT, _VERSION = "napari-hush image", 1
+_FORMAT = "napari-hush image"
+_VERSION = 1
 
 
-def _channel(fields: Document) -> Channel:
-    channel = Channel(**fields)
+def _channel(fields: Document) -> ChannelInfo:
+    channel = ChannelInfo(**fields)
     return channel._replace(
         colour=channel.colour and as_colour(channel.colour),
         window=channel.window and (channel.window[0], channel.window[1]),
@@ -64,7 +65,7 @@ _FIELDS = {
 
 
 def describe(stack: Stack, fields: Collection[str], **more: Any) -> Document:
-    """The stack's axes and these of its fields."""
+    """The document that holds the stack's axes and these of its fields."""
     document = {"format": _FORMAT, "version": _VERSION, "axes": stack.axes}
     document |= {"shape": [int(length) for length in stack.data.shape], **more}
     for name in fields:
@@ -75,22 +76,26 @@ def describe(stack: Stack, fields: Collection[str], **more: Any) -> Document:
     return plain
 
 
-def is_annex(document: object) -> bool:
+def is_extra_metadata(document: object) -> bool:
+    """Whether a document is one that `describe` has made."""
     return isinstance(document, dict) and document.get("format") == _FORMAT
 
 
-def merged_channels(own: tuple[Channel, ...], kept: tuple[Channel, ...]) -> tuple[Channel, ...]:
+def merged_channels(
+    own: tuple[ChannelInfo, ...], kept: tuple[ChannelInfo, ...]
+) -> tuple[ChannelInfo, ...]:
+    """The channels that a format states, with their blanks filled from those `kept`."""
     if len(own) != len(kept):
         return own or kept
     return tuple(
-        Channel(*(first or second for first, second in zip(a, b, strict=True)))  # type: ignore[arg-type]
+        ChannelInfo(*(first or second for first, second in zip(a, b, strict=True)))  # type: ignore[arg-type]
         for a, b in zip(own, kept, strict=True)
     )
 
 
 def restore(stack: Stack, document: Document | None) -> Stack:
     """`stack` with what the document adds, unless another program has since changed its shape."""
-    if document is None or not is_annex(document):
+    if document is None or not is_extra_metadata(document):
         return stack
     try:
         return _restore(stack, documents.body(document, _FORMAT, _VERSION))
@@ -99,6 +104,12 @@ def restore(stack: Stack, document: Document | None) -> Stack:
             "what napari-hush stored beside its metadata is damaged or from a later release, "
             "and is left out; upgrade napari-hush"
         )
+
+
+def _restored_stamps(stamps: Stamps, written_axes: str, axes: str) -> Stamps:
+    """In the shape for `axes`, which may have lost or gained axes of length 1."""
+    lengths = dict(zip(written_axes, stamps.values.shape, strict=False))
+    return stamps._replace(values=stamps.values.reshape([lengths.get(a, 1) for a in axes]))
 
 
 def _restore(stack: Stack, body: Document) -> Stack:
@@ -112,13 +123,8 @@ def _restore(stack: Stack, body: Document) -> Stack:
     fields = {name: _FIELDS[name].from_json(body[name]) for name in _FIELDS if name in body}
     if "stamps" in fields:
         fields["stamps"] = {
-            name: Stamps(
-                values.reshape(
-                    [values.shape[body["axes"].index(a)] if a in written else 1 for a in axes]
-                ),
-                unit,
-            )
-            for name, (values, unit) in fields["stamps"].items()
+            name: _restored_stamps(stamps, body["axes"], axes)
+            for name, stamps in fields["stamps"].items()
         }
     for name in fields.keys() & {"spacing", "origin"}:
         fields[name] |= getattr(stack, name)
