@@ -56,7 +56,8 @@ def test_sections_are_images_or_a_volume_in_the_output_too(name, group, flags, i
     with mrcfile.new(name, VOLUME) as file:
         file.voxel_size = (1, 2, 3)
         file.header.ispg = group
-    assert denoise(f"{name} b.mrc {flags}")[0] == denoise(f"{name} b.tif {flags}")[0] == 0
+    assert denoise(f"{name} b.mrc {flags}") == (0, "1 denoised\n")
+    assert denoise(f"{name} b.tif {flags}")[0] == 0
     assert mrcfile.validate("b.mrc", io.StringIO())
     with mrcfile.open("b.mrc") as file:
         assert (file.is_volume(), file.voxel_size.z) == (is_volume, 3)

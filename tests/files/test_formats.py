@@ -11,7 +11,7 @@ from PIL import Image
 
 from napari_hush.files import formats, lazy
 from napari_hush.files.records import read_record
-from napari_hush.files.stack import ChannelInfo, Stack
+from napari_hush.files.stack import ChannelMetadata, Stack
 from napari_hush.files.streaming import Stream
 from support.files import pixels
 from support.saving import save_array
@@ -45,14 +45,14 @@ def test_pixels_and_calibration_come_back(name, tmp_path):
 def test_channel_names_come_back(name, tmp_path):
     back = written(
         tmp_path / name,
-        Stack(pixels(9, 8, 2), "YXC", channels=(ChannelInfo("DAPI"), ChannelInfo("<α>"))),
+        Stack(pixels(9, 8, 2), "YXC", channels=(ChannelMetadata("DAPI"), ChannelMetadata("<α>"))),
     )
     assert (back.axes, back.channel_names) == ("CYX", ("DAPI", "<α>"))
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.zarr"])
 def test_a_single_channel_keeps_its_name(name, tmp_path):
-    back = written(tmp_path / name, Stack(pixels(9, 8), "YX", channels=(ChannelInfo("GFP"),)))
+    back = written(tmp_path / name, Stack(pixels(9, 8), "YX", channels=(ChannelMetadata("GFP"),)))
     assert back.channel_names == ("GFP",)
 
 

@@ -17,7 +17,7 @@ from PIL import Image, ImageCms
 from napari_hush.files import formats, lazy
 from napari_hush.files.refusals import Refusal
 from napari_hush.files.renaming import with_axes
-from napari_hush.files.stack import ChannelInfo, Stack, Stamps, along
+from napari_hush.files.stack import ChannelMetadata, Stack, Stamps, along
 from napari_hush.files.streaming import Stream
 from support.files import add_image, pixels
 
@@ -29,7 +29,7 @@ FULL = Stack(
     {"T": 5, "Z": 2, "Y": 0.25, "X": 0.5},
     "micrometer",
     "second",
-    (ChannelInfo("DAPI", (0, 0, 255), 461, 358, (5, 90)), ChannelInfo("<α>", (9, 8, 7))),
+    (ChannelMetadata("DAPI", (0, 0, 255), 461, 358, (5, 90)), ChannelMetadata("<α>", (9, 8, 7))),
     origin={"Z": -1, "Y": 2, "X": 3},
     direction=TURN,
     stamps={"time": Stamps(along("T", [0, 5, 11], "TZCYX"), "second")},
@@ -206,7 +206,7 @@ def test_imagej_keeps_its_luts_ranges_and_origin(tmp_path):
     assert "lookup tables" in write(formats.read(tmp_path / "a.tif"), tmp_path / "b.ome.tif")
     back = formats.read(tmp_path / "b.ome.tif")
     assert (back.channels[0], back.origin) == (
-        ChannelInfo(colour=(0, 255, 0), window=(2, 6)),
+        ChannelMetadata(colour=(0, 255, 0), window=(2, 6)),
         {"X": 2},
     )
     np.testing.assert_array_equal(back.channels[1].lut, luts[1].T)
@@ -217,7 +217,7 @@ def test_imagej_keeps_its_luts_ranges_and_origin(tmp_path):
     [
         ([RAMP] * 3, ((), False)),
         ([RAMP[::-1]] * 3, ((), True)),
-        ([RAMP, DARK, DARK], ((ChannelInfo(colour=(255, 0, 0)),), False)),
+        ([RAMP, DARK, DARK], ((ChannelMetadata(colour=(255, 0, 0)),), False)),
         ([RAMP * 7, RAMP, DARK], None),
     ],
     ids=["grey", "inverted", "red", "indices"],

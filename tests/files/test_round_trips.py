@@ -215,6 +215,7 @@ def test_scanimage_has_its_planes_and_may_be_split(settings, axes, shape, tmp_pa
     stack = formats.read(tmp_path / "a.tif")
     assert stack.axes == axes
     np.testing.assert_array_equal(stack.data, pages.reshape(*shape, 8, 9))
+    assert stack.spacing.get("Z") == (2 if "Z" in axes else None)
 
 
 @pytest.mark.parametrize("ending", ["nrrd", "nhdr", "mha", "mhd"])

@@ -12,7 +12,7 @@ from pylibCZIrw import czi
 
 from napari_hush.files import formats
 from napari_hush.files.refusals import Refusal
-from napari_hush.files.stack import ChannelInfo, Stack
+from napari_hush.files.stack import ChannelMetadata, Stack
 from napari_hush.files.tiff import lsm
 from napari_hush.files.vendors import nd2
 from support.files import pixels, save_czi, save_lif
@@ -124,7 +124,7 @@ def test_nd2(tmp_path, monkeypatch):
         "TCYX",
         {"T": 1, "Y": 0.2, "X": 0.2},
     )
-    assert stack.channels[1] == ChannelInfo("GFP", (9, 8, 7), 525)
+    assert stack.channels[1] == ChannelMetadata("GFP", (9, 8, 7), 525)
     assert stack.origin == {"X": 100, "Y": 5, "Z": 6}
     assert_read_in_parts(stack, data[:, 1])
     file.attributes.sequenceCount = 5
@@ -142,7 +142,7 @@ def test_lsm():
     }
     stack = lsm.described(Stack(pixels(3, 1, 8, 9), "TZYX"), info, part=1)
     assert (stack.spacing, stack.origin["X"]) == ({"Y": 0.1, "X": 0.1}, 1000)
-    assert stack.channels == (ChannelInfo("Ch1", (0, 255, 0), 510),)
+    assert stack.channels == (ChannelMetadata("Ch1", (0, 255, 0), 510),)
     assert stack.stamps["time"].values.ravel().tolist() == [0, 2, 5]
 
 

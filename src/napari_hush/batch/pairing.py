@@ -160,9 +160,10 @@ def _strangers(folder: Path, outputs: set[Path]) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
         if path.name.startswith(".") or path in outputs:
             continue
-        yield from (
-            _strangers(path, outputs) if is_folder(path) and not path.is_symlink() else [path]
-        )
+        if is_folder(path) and not path.is_symlink():
+            yield from _strangers(path, outputs)
+        else:
+            yield path
 
 
 def account_for_output_folder(

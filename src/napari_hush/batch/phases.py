@@ -86,7 +86,7 @@ def _on_grid_of(magnitudes: Stack, phases: Stack) -> Image:
     flipped = ["XYZ"[column] for column in np.flatnonzero(steps.min(axis=0) < 0)]
     turned = Stack(phases.data, phases.axes.translate(str.maketrans(renaming)))
     if any(turned.length(a) != magnitudes.length(a) for a in turned.axes):
-        return phases.data  # its shape is refused
+        raise Refusal(f"it covers another part of the patient than the phases do; {_SAME_SCAN}")
     data = turned.arranged(magnitudes.axes).data
     data = data if isinstance(data, np.ndarray) else as_dask(data)
     return data[tuple(slice(None, None, -1 if a in flipped else 1) for a in magnitudes.axes)]

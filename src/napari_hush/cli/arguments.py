@@ -265,7 +265,7 @@ def box_from(text: str) -> tuple[slice, slice] | None:
 
 
 def _implied_method(options: argparse.Namespace) -> type[Method]:
-    """Collaborative was once the default, so its flags choose it without --method."""
+    """The recommended method, or Collaborative if only that has the flags given."""
     given = [name for name in _method_flags() if getattr(options, name) is not None]
     for method in (RECOMMENDED, Collaborative):
         if set(given) <= {spec.name for spec in parameters_of(method)}:

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..storage import documents
-from .stack import ChannelInfo, Document, Stack, Stamps, as_colour
+from .stack import ChannelMetadata, Document, Stack, Stamps, as_colour
 
 _FORMAT = "napari-hush image"
 _VERSION = 1
 
 
-def _channel(fields: Document) -> ChannelInfo:
-    channel = ChannelInfo(**fields)
+def _channel(fields: Document) -> ChannelMetadata:
+    channel = ChannelMetadata(**fields)
     return channel._replace(
         colour=channel.colour and as_colour(channel.colour),
         window=channel.window and (channel.window[0], channel.window[1]),
@@ -82,13 +82,13 @@ def is_extra_metadata(document: object) -> bool:
 
 
 def merged_channels(
-    own: tuple[ChannelInfo, ...], kept: tuple[ChannelInfo, ...]
-) -> tuple[ChannelInfo, ...]:
+    own: tuple[ChannelMetadata, ...], kept: tuple[ChannelMetadata, ...]
+) -> tuple[ChannelMetadata, ...]:
     """The channels that a format states, with their blanks filled from those `kept`."""
     if len(own) != len(kept):
         return own or kept
     return tuple(
-        ChannelInfo(*(first or second for first, second in zip(a, b, strict=True)))  # type: ignore[arg-type]
+        ChannelMetadata(*(first or second for first, second in zip(a, b, strict=True)))  # type: ignore[arg-type]
         for a, b in zip(own, kept, strict=True)
     )
 

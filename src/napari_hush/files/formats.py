@@ -195,7 +195,8 @@ def size_in_words(nbytes: float) -> str:
     """A number of bytes as people say it, such as "1.5 GiB"."""
     power = min(int(max(nbytes, 1)).bit_length() - 1, 40) // 10
     unit = ("bytes", "KiB", "MiB", "GiB", "TiB")[power]
-    return f"{nbytes / 2 ** (10 * power):,.{int(power > 0)}f} {unit}"
+    decimals = 1 if power else 0
+    return f"{nbytes / 1024**power:,.{decimals}f} {unit}"
 
 
 def check_writable(path: Path, stack: Stack, named: Path | None = None) -> list[str]:

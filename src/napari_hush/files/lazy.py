@@ -26,7 +26,9 @@ _LONGEST_ROW = 2**16  # bytes; up to here, reading whole rows is quicker than se
 
 def as_slices(key: Index, shape: Sequence[int]) -> tuple[Key, tuple[int | slice, ...]]:
     """The box that holds `array[key]`, and the index that then takes the result from the box."""
-    parts = () if key is Ellipsis else key if isinstance(key, tuple) else (key,)
+    if key is Ellipsis:
+        key = ()
+    parts = key if isinstance(key, tuple) else (key,)
     box: list[slice] = []
     finish: list[int | slice] = []
     for part, length in zip((*parts, *[slice(None)] * len(shape)), shape, strict=False):

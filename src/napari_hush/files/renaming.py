@@ -7,6 +7,7 @@ from ..compute.arrays.axes import Layout
 from .refusals import Refusal
 from .stack import Stack
 
+GIVE_AXES = "give --axes"  # in a note that is settled once the user has done so
 _SPACE = set("ZYX")
 _SPARE_LETTERS = "ABDFGJKLNOUVWEHIMPQR"
 
@@ -15,12 +16,11 @@ def lettered(names: Iterable[str]) -> str:
     """One letter for each of a file's axes. Those that we do not know get letters of no meaning."""
     names = list(names)
     spare = (letter for letter in _SPARE_LETTERS if letter not in names)
-    return "".join(
-        name
-        if len(name) == 1 and "A" <= name <= "Z" and name not in names[i + 1 :]
-        else next(spare)
-        for i, name in enumerate(names)
-    )
+    letters = ""
+    for i, name in enumerate(names):
+        is_usable = len(name) == 1 and "A" <= name <= "Z" and name not in names[i + 1 :]
+        letters += name if is_usable else next(spare)
+    return letters
 
 
 def _renamed(stack: Stack, axes: str) -> Stack:
@@ -88,12 +88,14 @@ def with_guess_noted(stack: Stack) -> Stack:
     other = "" if "T" in stack.axes else f" {stack.axes.replace('Z', 'T')}"
     return stack.noting(
         f"it does not name its axes, so they are taken for {stack.axes} and filtered along Z as a "
-        f"volume; if that is time, give --axes{other}"
+        f"volume; if that is time, {GIVE_AXES}{other}"
     )
 
 
 def with_axes(stack: Stack, axes: str | None) -> Stack:
     """`stack` with the axes that the user names, if any."""
-    stack = replace(stack, guessed_axes="") if axes else stack
+    if axes:
+        notes = tuple(note for note in stack.notes if GIVE_AXES not in note)
+        stack = replace(stack, guessed_axes="", notes=notes)
     axes = Layout.of(stack.data.shape, axes or stack.axes).axes
     return _renamed(stack, _as_nifti_axes(stack, axes) if "nifti" in stack.own else axes)

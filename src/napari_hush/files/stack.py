@@ -54,7 +54,7 @@ class Scene:
         return tuple(dict.fromkeys((*self.files, self.path / self.part)))
 
 
-class ChannelInfo(NamedTuple):
+class ChannelMetadata(NamedTuple):
     """What a file says of one channel: its name, its light and how it is shown."""
 
     name: str = ""
@@ -90,7 +90,7 @@ class Stack:
     spacing: dict[str, float] = field(default_factory=dict)  # by letter; only what is stated
     unit: str | None = None
     time_unit: str | None = None  # of T in `spacing` and `origin`
-    channels: tuple[ChannelInfo, ...] = ()
+    channels: tuple[ChannelMetadata, ...] = ()
     origin: dict[str, float] = field(default_factory=dict)  # of the first pixel's centre
     # Columns: a step of length 1 along X, Y and Z in the world. None if they are the world's own.
     direction: Matrix | None = None
@@ -262,15 +262,15 @@ def flips_of(steps: Mapping[str, float]) -> Matrix | None:
     return np.diag(signs) if min(signs) < 0 else None
 
 
-def channel_from_lut(lut: NDArray[np.integer[Any]]) -> ChannelInfo:
+def channel_from_lut(lut: NDArray[np.integer[Any]]) -> ChannelMetadata:
     """The channel that a lookup table of shape (3, levels), with values to 255, shows."""
     ramp = lut[:, -1:] * np.linspace(0, 1, lut.shape[1])
     if np.abs(lut - ramp).max() <= 1.5:
-        return ChannelInfo(colour=as_colour(lut[:, -1]))
+        return ChannelMetadata(colour=as_colour(lut[:, -1]))
     # Tables such as "Fire" end in white, and are known by their most vivid colour.
     vividness = np.ptp(lut.astype(int), axis=0)
     colour = lut[:, vividness.argmax()] if vividness.any() else (255, 255, 255)
-    return ChannelInfo(colour=as_colour(colour), lut=tuple(map(as_colour, lut.T)))
+    return ChannelMetadata(colour=as_colour(colour), lut=tuple(map(as_colour, lut.T)))
 
 
 def as_colour(values: Any) -> Colour:

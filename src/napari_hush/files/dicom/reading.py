@@ -11,7 +11,7 @@ import numpy as np
 from .. import mri
 from ..refusals import Refusal, quietly, reading
 from ..stack import (
-    ChannelInfo,
+    ChannelMetadata,
     Matrix,
     Scene,
     Stack,
@@ -236,14 +236,14 @@ def _diffusion(volume: series.Volume) -> Matrix | None:
     return table if table is not None and table[:, 0].any() else None
 
 
-def _window(dataset: Dataset, frame: int) -> tuple[ChannelInfo, ...]:
+def _window(dataset: Dataset, frame: int) -> tuple[ChannelMetadata, ...]:
     centre, width = (
         number(np.ravel(find(dataset, "FrameVOILUTSequence", name, frame))[:1])
         for name in ("WindowCenter", "WindowWidth")
     )
     if centre is None or width is None or width <= 0:
         return ()
-    return (ChannelInfo(window=(centre - width / 2, centre + width / 2)),)
+    return (ChannelMetadata(window=(centre - width / 2, centre + width / 2)),)
 
 
 def _volume(dataset: Dataset, frames: list[DicomFrame]) -> series.Volume:

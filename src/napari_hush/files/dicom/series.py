@@ -106,7 +106,9 @@ def _spacing_notes(slices: list[DicomFrame], depths: Matrix) -> list[str]:
         return []
     # Scanners number their slices without gaps, also where they change the step on purpose.
     numbers = np.abs(np.diff([frame.instance or 0 for frame in slices]))
-    for at in np.flatnonzero((steps > _GAP * usual) & ((numbers > numbers.min()) | (numbers == 0))):
+    is_gap = (steps > _GAP * usual) & ((numbers > numbers.min()) | (numbers == 0))
+    if is_gap.any():
+        at = is_gap.argmax()
         raise _missing(
             f"there is a gap of {steps[at]:.4g} mm after {depths[at]:.6g} mm, "
             f"where others are {usual:.4g} mm apart"

@@ -46,9 +46,8 @@ def check(path: Path, stack: Stack) -> list[str]:
     """Refuse what cannot be written as DICOM. A DICOM source loses nothing."""
     frames = _frames(stack)
     dataset = read_header(frames[0].path)
-    is_mapped = dataset.PhotometricInterpretation == "PALETTE COLOR" or dataset.get(
-        "ModalityLUTSequence"
-    )
+    has_palette = dataset.PhotometricInterpretation == "PALETTE COLOR"
+    is_mapped = has_palette or dataset.get("ModalityLUTSequence")
     if is_mapped or "PixelData" not in dataset or dataset.BitsAllocated not in (8, 16, 32):
         raise Refusal("its kind of pixels cannot be written as DICOM; write TIFF or NIfTI instead")
     if is_folder(stack) and path.suffix.lower() in (".dcm", ".dicom", ".ima"):

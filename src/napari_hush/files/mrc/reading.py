@@ -15,6 +15,7 @@ from ...storage import documents
 from ..embedding import KEY, is_our_record, parse_record
 from ..lazy import RawArray, require_memory
 from ..refusals import COPY_AGAIN, Refusal, check_claim, check_length, quietly, require
+from ..renaming import GIVE_AXES
 from ..stack import Document, Matrix, Scene, Stack, usable_sizes
 
 Header = Any  # a NumPy record
@@ -175,6 +176,6 @@ def read(scene: Scene) -> Stack:
     if axes == "TYX" and not names_images(path):
         return stack.noting(
             "its header calls it a stack of images, so each is denoised on its own; "
-            "give --axes ZYX if it is a volume"
+            f"{GIVE_AXES} ZYX if it is a volume"
         )
     return stack

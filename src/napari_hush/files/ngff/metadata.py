@@ -12,7 +12,7 @@ from ...compute.arrays import Image
 from .. import units
 from ..refusals import Refusal, quietly
 from ..renaming import lettered
-from ..stack import ChannelInfo, Document, Matrix, Stack, as_colour, flips_of, usable_sizes
+from ..stack import ChannelMetadata, Document, Matrix, Stack, as_colour, flips_of, usable_sizes
 
 _TYPES = {"T": "time", "C": "channel", "S": "channel", "Z": "space", "Y": "space", "X": "space"}
 _WHITE = (255, 255, 255)
@@ -62,8 +62,8 @@ def _full_range(dtype: np.dtype[Any]) -> tuple[float, float]:
     return (np.iinfo(dtype).min, np.iinfo(dtype).max) if dtype.kind in "iu" else (0, 1)
 
 
-def _channel(entry: Document, dtype: np.dtype[Any]) -> ChannelInfo:
-    channel = ChannelInfo(name=str(entry.get("label") or ""))
+def _channel(entry: Document, dtype: np.dtype[Any]) -> ChannelMetadata:
+    channel = ChannelMetadata(name=str(entry.get("label") or ""))
     with contextlib.suppress(KeyError, TypeError, ValueError, IndexError):
         channel = channel._replace(colour=as_colour(bytes.fromhex(entry["color"].lstrip("#"))))
     with contextlib.suppress(KeyError, TypeError, ValueError):
@@ -109,9 +109,8 @@ def described(data: Image, attributes: Document) -> Stack:
     listed = _axes(image, len(data.shape))
     stack = _placed(Stack(data, _letters(listed)), image, listed)
     shown = (attributes.get("omero") or {}).get("channels") or []
-    padded: list[Document] = (
-        [*shown, *[{}] * stack.length("C")][: stack.length("C")] if shown else []
-    )
+    count = stack.length("C") if shown else 0
+    padded: list[Document] = [shown[c] if c < len(shown) else {} for c in range(count)]
     return dataclasses.replace(
         stack,
         channels=tuple(_channel(entry, data.dtype) for entry in padded),
@@ -165,9 +164,11 @@ def _omero(stack: Stack) -> Document | None:
     low, high = _full_range(np.dtype(stack.data.dtype))
     channels = stack.channels
     if stack.white_is_zero and not channels:  # only a channel can say so
-        channels = (ChannelInfo(),) * stack.length("C")
+        channels = (ChannelMetadata(),) * stack.length("C")
+    if not channels or "S" in stack.axes:
+        return None
     entries = []
-    for channel in channels if "S" not in stack.axes else ():
+    for channel in channels:
         start, end = channel.window or (low, high)
         window = v04.OmeroWindow(min=min(low, start), max=max(high, end), start=start, end=end)
         entries.append(
@@ -178,7 +179,7 @@ def _omero(stack: Stack) -> Document | None:
                 inverted=stack.white_is_zero or None,
             )
         )
-    return v04.Omero(channels=entries).model_dump(exclude_none=True) if entries else None
+    return v04.Omero(channels=entries).model_dump(exclude_none=True)
 
 
 def attributes_of(stack: Stack, levels: int, zarr_format: int) -> Document:

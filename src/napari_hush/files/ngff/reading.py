@@ -83,10 +83,12 @@ def _images(root: Path, part: PurePosixPath) -> Iterator[PurePosixPath]:
     if node is None or stores.is_array(node) or "multiscales" in attributes:
         yield part
         return
-    listed = _listed_parts(attributes) or (stores.LAYOUT in attributes and _series(root / part))
-    for name in listed or [
-        p.name for p in stores.children(root / part) if p.name not in ("OME", "tables")
-    ]:
+    listed = _listed_parts(attributes)
+    if not listed and stores.LAYOUT in attributes:
+        listed = _series(root / part)
+    if not listed:
+        listed = [p.name for p in stores.children(root / part) if p.name not in ("OME", "tables")]
+    for name in listed:
         yield from _images(root, part / name)
 
 

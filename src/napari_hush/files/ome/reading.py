@@ -11,7 +11,7 @@ from ome_types import model
 from .. import extra_metadata, units
 from ..embedding import KEY, parse_record
 from ..refusals import quietly
-from ..stack import ChannelInfo, Stack, Stamps, as_colour, usable_sizes
+from ..stack import ChannelMetadata, Stack, Stamps, as_colour, usable_sizes
 from .outline import local_name
 
 # The name of each stamp, and of its field in a plane.
@@ -41,15 +41,17 @@ def _is_valid(name: str, value: str) -> bool:
         return False
 
 
+def _as_symbol(unit: str) -> str:
+    return units.SYMBOLS.get(units.unit_name(unit) or "", unit)
+
+
 def _essentials(xml: str) -> str:
     """Without all that microscopes commonly get wrong, such as a pixel size of 0."""
     root = ElementTree.fromstring(xml)
     for element in root.iter():
         element[:] = [child for child in element if local_name(child) in _ESSENTIAL]
         element.attrib = {
-            name: units.SYMBOLS.get(units.unit_name(value) or "", value)
-            if "Unit" in name
-            else value
+            name: _as_symbol(value) if "Unit" in name else value
             for name, value in element.items()
             if name.startswith(_ESSENTIAL[local_name(element)]) and _is_valid(name, value)
         }
@@ -93,10 +95,10 @@ def _nanometres(channel: model.Channel, field: str) -> float | None:
     return found.get(field)
 
 
-def channel_of(channel: model.Channel) -> ChannelInfo:
+def channel_of(channel: model.Channel) -> ChannelMetadata:
     """The name, colour and wavelengths that an OME channel states."""
     is_coloured = "color" in channel.model_fields_set
-    return ChannelInfo(
+    return ChannelMetadata(
         name=channel.name or "",
         colour=as_colour(channel.color.as_rgb_tuple(alpha=False)) if is_coloured else None,
         emission=_nanometres(channel, "emission_wavelength"),
@@ -127,7 +129,9 @@ def _stamps(pixels: model.Pixels, stack: Stack) -> Iterator[tuple[str, Stamps]]:
 
 def _stage_label(image: model.Image, unit: str | None) -> dict[str, float]:
     origin: dict[str, float] = {}
-    for a in "xyz" if image.stage_label else "":
+    if image.stage_label is None:
+        return origin
+    for a in "xyz":
         if (at := getattr(image.stage_label, a)) is not None:
             origin |= units.converted({a.upper(): at}, _unit(image.stage_label, a), unit)
     return origin
@@ -156,9 +160,9 @@ def described(stack: Stack, xml: str) -> Stack:
         record=parse_record(image.description),
         own=stack.own | {"ome": ome},
     )
-    for annotation in (
-        ome.structured_annotations.comment_annotations if ome.structured_annotations else ()
-    ):
+    if not ome.structured_annotations:
+        return stack
+    for annotation in ome.structured_annotations.comment_annotations:
         if annotation.namespace == KEY:
             stack = extra_metadata.restore(stack, parse_record(annotation.value))
     return stack

@@ -13,7 +13,7 @@ from ..._version import __version__
 from .. import extra_metadata
 from ..embedding import KEY, parse_record
 from ..refusals import Refusal, quietly
-from ..stack import ChannelInfo, Stack
+from ..stack import ChannelMetadata, Stack
 from ..units import LENGTHS, SYMBOLS, TIMES
 from .reading import STAMP_FIELDS, channel_of
 
@@ -83,7 +83,7 @@ def _calibration(stack: Stack) -> dict[str, Any]:
     return fields
 
 
-def _channel(channel: ChannelInfo, source: model.Channel | None) -> model.Channel:
+def _channel(channel: ChannelMetadata, source: model.Channel | None) -> model.Channel:
     """The source's own, with its detector and light path, if that still says the same."""
     if source is not None and channel_of(source) == channel._replace(window=None, lut=None):
         return source
@@ -97,7 +97,7 @@ def _channel(channel: ChannelInfo, source: model.Channel | None) -> model.Channe
 
 
 def _channels(stack: Stack, count: int, source: model.Image | None) -> list[model.Channel]:
-    channels = stack.channels if len(stack.channels) == count else (ChannelInfo(),) * count
+    channels = stack.channels if len(stack.channels) == count else (ChannelMetadata(),) * count
     fits = source is not None and len(source.pixels.channels) == count
     return [
         _channel(channel, source.pixels.channels[c] if source and fits else None).model_copy(

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from .. import units
-from ..stack import ChannelInfo, Stack, Stamps, along, as_colour, usable_sizes
+from ..stack import ChannelMetadata, Stack, Stamps, along, as_colour, usable_sizes
 
 Info = dict[str, Any]  # as tifffile gives it
 _SMALLEST_STEP = 1e-12  # metres; a single plane has a Z step of 1e-19
 
 
-def _channels(info: Info, count: int) -> tuple[ChannelInfo, ...]:
+def _channels(info: Info, count: int) -> tuple[ChannelMetadata, ...]:
     shown = info.get("ChannelColors") or {}
     names = shown.get("ColorNames", ())
     colours = shown.get("Colors", ())
     bands = np.reshape(info.get("ChannelWavelength", ()), (-1, 2))
     return tuple(
-        ChannelInfo(
+        ChannelMetadata(
             name=names[c] if c < len(names) else "",
             colour=as_colour(colours[c]) if c < len(colours) else None,
             emission=(round(1e9 * float(bands[c].mean()), 3) or None) if c < len(bands) else None,

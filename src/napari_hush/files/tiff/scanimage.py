@@ -118,7 +118,7 @@ def described(stack: Stack, file: tifffile.TiffFile) -> Stack:
             f"all but its first {len(depths)} planes were taken as the objective flew back"
         )
     steps: dict[str, float | None] = {}
-    if "Z" in stack.axes and stack.unit and len(depths) > 1 and np.ptp(np.diff(depths)) < 1e-6:
+    if "Z" in stack.axes and len(depths) > 1 and np.ptp(np.diff(depths)) < 1e-6:
         stack = stack.in_units("micrometer", None)
         steps["Z"] = abs(depths[1] - depths[0])
     if "T" in stack.axes:

@@ -10,7 +10,7 @@ from tifffile import PHOTOMETRIC, RESUNIT
 from .. import units
 from ..lazy import Converted
 from ..refusals import Refusal
-from ..stack import ChannelInfo, PictureTags, Stack, channel_from_lut, usable_sizes
+from ..stack import ChannelMetadata, PictureTags, Stack, channel_from_lut, usable_sizes
 
 _JPEG = (6, 7, 33003, 33005, 34712)  # these decoders turn YCbCr into RGB
 SIGNED_OFFSET = -32768  # ImageJ's calibration for signed 16-bit values
@@ -23,7 +23,7 @@ def _with_lut(stack: Stack, lut: Any, is_imagej: bool) -> Stack:
     lut = lut >> 8 if lut.max() > 255 else lut
     channel = channel_from_lut(lut)
     reverse = channel_from_lut(lut[:, ::-1])
-    if reverse == ChannelInfo(colour=(255, 255, 255)):
+    if reverse == ChannelMetadata(colour=(255, 255, 255)):
         return dataclasses.replace(stack, white_is_zero=True)
     is_level = (np.abs(lut - np.linspace(0, 255, lut.shape[1])) <= 1.5).all(axis=0)
     if channel.lut and not is_imagej and is_level.mean() >= _MOSTLY_GREY:
@@ -36,7 +36,7 @@ def _with_lut(stack: Stack, lut: Any, is_imagej: bool) -> Stack:
             "its pixels are indices into a palette; convert it to grey or RGB, "
             "for instance with Image > Type in Fiji"
         )
-    is_grey = channel == ChannelInfo(colour=(255, 255, 255))
+    is_grey = channel == ChannelMetadata(colour=(255, 255, 255))
     if is_grey or stack.length("C") > 1:
         return stack
     return dataclasses.replace(stack, channels=(channel,))
@@ -83,7 +83,7 @@ def _imagej_names(imagej: ImageJ, count: int) -> list[str]:
     return labels[:count] if labels == labels[:count] * (len(labels) // count) else [""] * count
 
 
-def imagej_channels(stack: Stack, imagej: ImageJ) -> tuple[ChannelInfo, ...]:
+def imagej_channels(stack: Stack, imagej: ImageJ) -> tuple[ChannelMetadata, ...]:
     """The channels with the names, lookup tables and display ranges that ImageJ keeps."""
     count = stack.length("C")
     luts = np.array(imagej.get("LUTs", ()), int).reshape(-1, 3, 256)
@@ -91,7 +91,7 @@ def imagej_channels(stack: Stack, imagej: ImageJ) -> tuple[ChannelInfo, ...]:
     offset = SIGNED_OFFSET if has_signed_calibration(imagej) else 0
     channels = []
     for c, name in enumerate(_imagej_names(imagej, count)):
-        channel = stack.channels[c] if stack.channels else ChannelInfo()
+        channel = stack.channels[c] if stack.channels else ChannelMetadata()
         if len(luts) == count:
             shown = channel_from_lut(luts[c])
             channel = channel._replace(colour=channel.colour or shown.colour, lut=shown.lut)

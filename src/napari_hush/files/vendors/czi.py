@@ -12,7 +12,7 @@ from ...compute.arrays import Pixels
 from .. import handles, units
 from ..lazy import Key, PlaneArray
 from ..refusals import Refusal, check_claim, require
-from ..stack import ChannelInfo, Scene, Stack, Stamps, along, as_colour, usable_sizes
+from ..stack import ChannelMetadata, Scene, Stack, Stamps, along, as_colour, usable_sizes
 
 File = Any  # a CziReader
 _ORDER = "BVIHRTCZ"
@@ -122,18 +122,20 @@ def _first_float(text: str | None) -> float:
     return next(iter(_floats(text)), 0)
 
 
-def _channels(root: Element, indices: list[int]) -> tuple[ChannelInfo, ...]:
+def _channels(root: Element, indices: list[int]) -> tuple[ChannelMetadata, ...]:
     stated = root.findall(f"{_IMAGE}/Dimensions/Channels/Channel")
     shown = root.findall("Metadata/DisplaySetting/Channels/Channel")
+    if max(indices) >= len(stated):
+        return ()
     channels = []
-    for c in indices if max(indices) < len(stated) else ():
+    for c in indices:
         colour = (c < len(shown) and shown[c].findtext("Color")) or stated[c].findtext("Color")
         emission, excitation = (
             _first_float(stated[c].findtext(f"{name}Wavelength")) or None
             for name in ("Emission", "Excitation")
         )
         rgb = as_colour(bytes.fromhex(colour[-6:])) if colour and colour[0] == "#" else None
-        channels.append(ChannelInfo(stated[c].get("Name", ""), rgb, emission, excitation))
+        channels.append(ChannelMetadata(stated[c].get("Name", ""), rgb, emission, excitation))
     return tuple(channels)
 
 

@@ -11,7 +11,7 @@ from ...compute.arrays import Pixels
 from .. import handles, units
 from ..lazy import Key, LazyArray
 from ..refusals import check_claim, cut_short, require
-from ..stack import ChannelInfo, Scene, Stack, Stamps, along, as_colour, usable_sizes
+from ..stack import ChannelMetadata, Scene, Stack, Stamps, along, as_colour, usable_sizes
 
 Group = Any  # h5py's
 _FINEST = "DataSet/ResolutionLevel 0"
@@ -63,14 +63,14 @@ def scenes(path: Path) -> list[Scene]:
     return [Scene(path)]
 
 
-def _channel(group: Group | None) -> ChannelInfo:
+def _channel(group: Group | None) -> ChannelMetadata:
     colour = _numbers(group, "Color")
     window = _numbers(group, "ColorRange")
     emission, excitation = (
         next(iter(_numbers(group, f"LSM{n}Wavelength")), 0) or None
         for n in ("Emission", "Excitation")
     )
-    return ChannelInfo(
+    return ChannelMetadata(
         _text(group, "Name").replace("(name not specified)", ""),
         as_colour(np.rint(np.multiply(colour, 255))) if len(colour) == 3 else None,
         emission,

@@ -10,7 +10,7 @@ from .. import handles, units
 from ..lazy import Key, PlaneArray
 from ..refusals import Refusal, check_claim, check_length, cut_short, quietly, require
 from ..renaming import lettered, with_rows
-from ..stack import COLOURS, ChannelInfo, Scene, Stack, Stamps, flips_of, usable_sizes
+from ..stack import COLOURS, ChannelMetadata, Scene, Stack, Stamps, flips_of, usable_sizes
 
 LifImage = Any
 _TILES = "M"
@@ -69,7 +69,7 @@ def _check(image: LifImage, path: Path) -> None:
     check_length(image.nbytes, min(block.size, path.stat().st_size - block.offset))
 
 
-def _channels(image: LifImage) -> tuple[ChannelInfo, ...]:
+def _channels(image: LifImage) -> tuple[ChannelMetadata, ...]:
     """A LIF names its channels by their lookup tables, and by dye if one was chosen."""
     listed = image.xml_element.findall(f"{_DESCRIPTION}/Channels/ChannelDescription")
     if "S" in image.sizes or len(listed) != image.sizes.get("C", 1):
@@ -81,7 +81,9 @@ def _channels(image: LifImage) -> tuple[ChannelInfo, ...]:
         }
         table = element.get("LUTName", "")
         dye = properties.get("DyeName") or ""
-        channels.append(ChannelInfo(dye.rpartition("/")[2] or table, COLOURS.get(table.lower())))
+        channels.append(
+            ChannelMetadata(dye.rpartition("/")[2] or table, COLOURS.get(table.lower()))
+        )
     return tuple(channels)
 
 

@@ -11,7 +11,7 @@ from .. import handles
 from ..lazy import Key, PlaneArray
 from ..refusals import check_claim, cut_short, quietly, require
 from ..renaming import lettered
-from ..stack import ChannelInfo, Scene, Stack, Stamps, as_colour, usable_sizes
+from ..stack import ChannelMetadata, Scene, Stack, Stamps, as_colour, usable_sizes
 
 File = Any  # an nd2.ND2File
 _IN_FRAME = "CYXS"
@@ -74,16 +74,18 @@ def _check_whole(file: File, path: Path) -> None:
         raise cut_short(f"it holds {stored} of the {planned} frames that it promises")
 
 
-def _channels(file: File) -> tuple[ChannelInfo, ...]:
+def _channels(file: File) -> tuple[ChannelMetadata, ...]:
     listed = [each.channel for each in file.metadata.channels or ()]
+    if len(listed) != file.sizes.get("C", 1):
+        return ()
     return tuple(
-        ChannelInfo(
+        ChannelMetadata(
             each.name or "",
             None if "S" in file.sizes else as_colour(each.color),
             each.emissionLambdaNm or None,
             each.excitationLambdaNm or None,
         )
-        for each in (listed if len(listed) == file.sizes.get("C", 1) else ())
+        for each in listed
     )
 
 
@@ -110,8 +112,9 @@ def _stamps(file: File, numbers: Any, rank: int) -> Iterator[tuple[str, Stamps]]
     if min(seconds) >= 0:
         yield "time", Stamps(np.reshape(seconds, shape), "second")
     places = np.array([tuple(frame.position.stagePositionUm) for frame in frames], float)
-    for a, values in zip("XYZ", places.T, strict=True) if places.any() else ():
-        yield a, Stamps(values.reshape(shape), "micrometer")
+    if places.any():
+        for a, values in zip("XYZ", places.T, strict=True):
+            yield a, Stamps(values.reshape(shape), "micrometer")
 
 
 def read(scene: Scene) -> Stack:

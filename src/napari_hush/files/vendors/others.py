@@ -7,7 +7,7 @@ from typing import Any
 
 from ..refusals import check_claim, quietly, require
 from ..renaming import lettered
-from ..stack import ChannelInfo, Scene, Stack, usable_sizes
+from ..stack import ChannelMetadata, Scene, Stack, usable_sizes
 
 
 @functools.cache
@@ -41,7 +41,7 @@ def read(scene: Scene) -> Stack:
         names = [str(name) for name in image.channel_names]
     check_claim(data.shape, data.dtype.itemsize)
     are_made_up = all(name.startswith("Channel:") for name in names)
-    channels = () if are_made_up else tuple(map(ChannelInfo, names))
+    channels = () if are_made_up else tuple(map(ChannelMetadata, names))
     stack = Stack(data, axes, sizes, "micrometer" if sizes else None, channels=channels)
     return stack.arranged("".join(a for a in axes if a in "YX" or stack.length(a) > 1)).noting(
         "it is read through bioio, so only its pixel size and its channels' names are kept"

@@ -11,7 +11,7 @@ from napari.layers import Image
 
 from ...compute.arrays import checks
 from ...files import extra_metadata, formats
-from ...files.stack import COLOURS, ChannelInfo, Document, Stack, Stamps, channel_from_lut
+from ...files.stack import COLOURS, ChannelMetadata, Document, Stack, Stamps, channel_from_lut
 from ...files.streaming import as_dask
 from ...files.tiff.writing import stored_dtype
 from ..layers.source import FROM_FILE, RECORD, SOURCE_DTYPE, Source, layer_data
@@ -34,10 +34,10 @@ def _colormap(layer: Image) -> str | Document:
     }
 
 
-def _shown_channel(layer: Image) -> ChannelInfo:
+def _shown_channel(layer: Image) -> ChannelMetadata:
     lut = np.rint(255 * layer.colormap.map(np.linspace(0, 1, 256))[:, :3].T).astype(int)
     low, high = map(float, layer.contrast_limits)
-    return ChannelInfo(layer.name, channel_from_lut(lut).colour, window=(low, high))
+    return ChannelMetadata(layer.name, channel_from_lut(lut).colour, window=(low, high))
 
 
 def _layer_document(layer: Image, source: Source, remembered: Document) -> Document:
@@ -77,7 +77,7 @@ class Snapshot(NamedTuple):
     """What is saved of one layer."""
 
     stack: Stack
-    channel: ChannelInfo  # as the layer shows it
+    channel: ChannelMetadata  # as the layer shows it
     inputs: tuple[Path, ...]  # files that must not be replaced by it
     source_dtype: str | None
 
@@ -106,7 +106,7 @@ def _with_channel(snapshot: Snapshot, holds_channels: bool) -> Stack:
     shown = snapshot.channel
     if stack.length("C") > 1 or "S" in stack.axes or not holds_channels:
         return stack
-    (own,) = stack.channels or (ChannelInfo(),)
+    (own,) = stack.channels or (ChannelMetadata(),)
     channel = own._replace(name=own.name or shown.name, colour=shown.colour, window=shown.window)
     return replace(stack, channels=(channel._replace(lut=None),))
 

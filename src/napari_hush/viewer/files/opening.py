@@ -9,7 +9,7 @@ from napari.utils.notifications import show_warning
 
 from ...compute.arrays import Image
 from ...files import extra_metadata, formats, inputs, lazy, numbering
-from ...files.stack import COLOURS, ChannelInfo, Document, Matrix, Scene, Stack, Stamps
+from ...files.stack import COLOURS, ChannelMetadata, Document, Matrix, Scene, Stack, Stamps
 from ...files.streaming import as_dask
 from ..layers.source import FROM_FILE, RECORD, STATED, LayerData
 from . import file_geometry
@@ -75,7 +75,7 @@ def _in_viewing_order(stack: Stack) -> Stack:
     return stack.arranged("".join(a for a in f"T{others}ZYXS" if a in stack.axes))
 
 
-def _look(stack: Stack, channel: ChannelInfo) -> Arguments:
+def _look(stack: Stack, channel: ChannelMetadata) -> Arguments:
     look: Arguments = {}
     if channel.lut:
         look["colormap"] = {"colors": np.array(channel.lut) / 255, "name": "from file"}
@@ -138,7 +138,7 @@ def _channel_layers(stack: Stack, name: str, sources: Sequence[Path]) -> Iterato
         return
     for c in range(count):
         own = _channel(stack, c)
-        channel = stack.channels[c] if stack.channels else ChannelInfo()
+        channel = stack.channels[c] if stack.channels else ChannelMetadata()
         data, arguments, kind = _layer(own, sources)
         title = channel.name or (f"channel {c}" if count > 1 else "")
         arguments["name"] = " ".join(filter(None, (name, title)))
@@ -150,7 +150,9 @@ def _channel_layers(stack: Stack, name: str, sources: Sequence[Path]) -> Iterato
 
 def _labels(stack: Stack, name: str) -> Iterator[LayerData]:
     folder = stack.own.get("labels")
-    for scene in inputs.find(folder).scenes if folder else ():
+    if folder is None:
+        return
+    for scene in inputs.find(folder).scenes:
         labels = _with_pyramid(formats.open_scene(scene).in_common_units(), stays_lazy=True)
         if labels.data.dtype.kind in "iu":
             data, arguments, kind = _layer(
