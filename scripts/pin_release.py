@@ -16,7 +16,6 @@ import napari
 import npe2
 import numpy as np
 import tifffile
-from magicgui.widgets import Container
 
 import napari_hush as hush
 from napari_hush.cli import main
@@ -34,23 +33,12 @@ def write_json(name, document):
     Path(name).write_text(json.dumps(document, indent=1, sort_keys=True) + "\n", "utf-8")
 
 
-def write_surface(offered, docks):
-    classes = {command.id: command.python_name for command in offered.commands}
-    described = {
-        each.display_name: {
-            "class": classes[each.command],
-            "controls": surface.controls_of(dock),
-            "attributes": sorted(
-                name for name in set(dir(dock)) - set(dir(Container())) if name[0] != "_"
-            ),
-        }
-        for each, dock in zip(offered.widgets, docks.values(), strict=True)
-    }
+def write_surface(offered):
     write_json(
         "surface.json",
         {
-            "commands": list(classes),
-            "docks": described,
+            "commands": [each.id for each in offered.commands],
+            "docks": [each.display_name for each in offered.widgets],
             "flags": surface.flags(),
             "names": surface.names(),
             "samples": [each.key for each in offered.sample_data],
@@ -74,7 +62,7 @@ def write_stored(viewer, docks):
     for name, result in made.items():
         write_json(f"{name}.json", result.metadata["napari-hush"])
     for title, dock in docks.items():
-        if hasattr(dock, "save_settings"):
+        if hasattr(dock, "more"):  # which has Save settings
             dock.save_settings(f"dock-{title.lower().replace(' ', '-')}.json")
     return layer
 
@@ -94,7 +82,7 @@ def pin(folder):
     docks = {t: viewer.window.add_plugin_dock_widget("napari-hush", t)[1] for t in titles}
     folder.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as draft, chdir(draft):
-        write_surface(offered, docks)
+        write_surface(offered)
         write_newest_versions(viewer, write_stored(viewer, docks))
         for path in Path().iterdir():
             if not (folder / path.name).exists():

@@ -44,7 +44,7 @@ def viewer(make_napari_viewer, monkeypatch):
     import npe2
 
     # Or every dock that is opened would compile its method, used or not.
-    monkeypatch.setattr("napari_hush.widgets.parts.running.WarmUp.once", lambda *_: None)
+    monkeypatch.setattr("napari_hush.widgets.parts.warm_up.WarmUp.once", lambda *_: None)
     # napari's fixture hides installed plugins.
     plugins = npe2.PluginManager.instance()
     if "napari-hush" not in plugins:

@@ -8,9 +8,21 @@ from pathlib import Path
 
 import numpy as np
 
-from .sources import ACTIN, CHROMOSOMES, COUNTS, HEAD, MITOCHONDRIA, NUCLEUS, SINOGRAM, SPOTS, save
+from .sources import (
+    ACTIN,
+    CHROMOSOMES,
+    COUNTS,
+    HEAD,
+    MITOCHONDRIA,
+    NUCLEUS,
+    SINOGRAM,
+    SPOTS,
+    Source,
+    save,
+)
 
 _SIZE = 1180, 660
+_SIMULATED = Source("", "simulated by napari-hush")
 
 
 def _wait(condition=None, seconds=0.8):
@@ -23,6 +35,14 @@ def _wait(condition=None, seconds=0.8):
             time.sleep(0.01)
 
 
+def _flashing_nuclei():
+    """Labels on three nuclei of the sample movie, each in the frame in which it lights up."""
+    from napari_hush.samples import movie_light
+
+    rises = np.diff(movie_light(), axis=0)
+    return sum(number * (rises[frame] > 0.5) for number, frame in enumerate((6, 13, 20), 1))
+
+
 class _Scene:
     def __init__(self, data, source, title):
         import napari
@@ -32,7 +52,10 @@ class _Scene:
         for panel in ("dockLayerControls", "dockLayerList"):
             getattr(viewer.window._qt_viewer, panel).hide()
         viewer.canvas.overlays.scale_bar.update({"visible": True, "gridded": True})
-        self.layers = viewer.open(data / source.path, plugin="napari-hush")
+        if source is None:
+            self.layers = viewer.open_sample("napari-hush", "movie")
+        else:
+            self.layers = viewer.open(data / source.path, plugin="napari-hush")
         viewer.layers.selection = self.layers
         self.dock = viewer.window.add_plugin_dock_widget("napari-hush", title)[1]
         _wait()
@@ -57,14 +80,14 @@ def _scene(data, name, source, title, *others):
     _wait()
     pixels = scene.viewer.screenshot(canvas_only=False, flash=False)
     scene.viewer.close()
-    save(pixels, name, source, *others)
+    save(pixels, name, source or _SIMULATED, *others)
 
 
 def denoise(data, name):
     with _scene(data, name, ACTIN, "Denoise") as scene:
         scene.stretch()
         scene.layers[0].colormap = "inferno"
-        scene.run(scene.dock.side_by_side)
+        scene.run(scene.dock.results.views.beside)
 
 
 def stack(data, name):
@@ -72,32 +95,45 @@ def stack(data, name):
         scene.stretch(0.999)
         for layer, colour in zip(scene.layers, ("magenta", "green"), strict=True):
             layer.colormap = colour
-        scene.run(scene.dock.side_by_side)
+        scene.run(scene.dock.results.views.beside)
 
 
 def time_lapse(data, name):
     with _scene(data, name, COUNTS, "Denoise") as scene:
         scene.stretch(0.99)
         scene.layers[0].colormap = "green"
-        scene.run(scene.dock.side_by_side)
+        scene.run(scene.dock.results.views.beside)
+
+
+def trace(data, name):
+    with _scene(data, name, None, "Denoise") as scene:
+        (movie,) = scene.layers
+        movie.colormap = "green"
+        outlines = scene.viewer.add_labels(_flashing_nuclei(), scale=movie.scale[1:], units="um")
+        outlines.contour = 1
+        scene.run()
+        scene.viewer.layers.selection = [outlines]
+        traces = scene.dock.results.trace
+        traces.button.native.click()
+        _wait(lambda: traces.traced)
 
 
 def mri_and_ct(data, name):
     with _scene(data, name, HEAD, "Denoise") as scene:
         scene.layers[0].contrast_limits = 0, 70
-        scene.run(scene.dock.side_by_side)
+        scene.run(scene.dock.results.views.beside)
         scene.viewer.scene.camera.zoom *= 1.7
 
 
 def removed(data, name):
     with _scene(data, name, CHROMOSOMES, "Denoise") as scene:
         scene.stretch()
-        scene.run(scene.dock.show_removed)
+        scene.run(scene.dock.results.views.removed)
 
 
 def repair(data, name):
     with _scene(data, name, SINOGRAM, "Repair defects") as scene:
-        scene.run(scene.dock.side_by_side)
+        scene.run(scene.dock.results.views.beside)
 
 
 def focus(data, name):
@@ -123,8 +159,10 @@ def compare(data, name):
     with _scene(data, name, ACTIN, "Compare") as scene:
         scene.stretch()
         (second,) = scene.viewer.open(data / ACTIN.path.replace("raw", "gt"), plugin="napari-hush")
-        second.name, scene.layers[0].colormap = "actin, second half of the photons", "inferno"
-        scene.dock.image.value, scene.dock.choices.repeat.value = scene.layers[0], second
+        second.name = "actin, second half of the photons"
+        scene.layers[0].colormap = "inferno"
+        scene.dock.targets.image.value = scene.layers[0]
+        scene.dock.choices.repeat.value = second
         scene.run()
 
 
@@ -145,5 +183,17 @@ def folder(data, name):
             _wait(lambda: scene.viewer.canvas.grid.enabled)
 
 
-_TASKS = (denoise, stack, time_lapse, mri_and_ct, removed, repair, focus, noise, compare, folder)
+_TASKS = (
+    denoise,
+    stack,
+    time_lapse,
+    trace,
+    mri_and_ct,
+    removed,
+    repair,
+    focus,
+    noise,
+    compare,
+    folder,
+)
 MAKERS = {f"dock-{task.__name__.replace('_', '-')}": task for task in _TASKS}

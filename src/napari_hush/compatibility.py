@@ -8,20 +8,23 @@ from napari.layers import Layer
 
 
 def camera_of(viewer: ViewerModel) -> Any:
+    """Find the viewer's camera, which newer releases keep in its scene."""
     return viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
 
 
 def grid_of(viewer: ViewerModel) -> Any:
+    """Find the settings of the viewer's grid, which newer releases keep in its canvas."""
     return viewer.canvas.grid if hasattr(viewer, "canvas") else viewer.grid
 
 
 def canvas_size(viewer: ViewerModel) -> tuple[int, int]:
-    """In pixels of the screen: the height, then the width."""
+    """Give the canvas's height and width, in pixels of the screen."""
     height, width = viewer.canvas.size if hasattr(viewer, "canvas") else viewer._canvas_size
     return height, width
 
 
 def is_locked(layer: Layer) -> bool:
+    """Tell whether the user has locked a layer, in releases that can."""
     return bool(getattr(layer, "locked", False))
 
 
@@ -33,6 +36,7 @@ def sliced_array(request: Any) -> Any:
 
 
 def with_sliced_array(request: Any, array: object) -> Any:
+    """Give a request for a slice that reads `array` in place of `sliced_array`."""
     if hasattr(request, "data_at_data_level"):
         return dataclasses.replace(request, data_at_data_level=array)
     if request.multiscale:

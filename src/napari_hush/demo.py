@@ -33,13 +33,13 @@ def _has_display() -> bool:
 
 
 def write_picture(path: Path, panels: dict[str, Any], overwrite: bool) -> None:
+    """Write a PNG with a panel for each title, of an image and its contrast limits."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(4.2 * len(panels), 4.5), layout="constrained")
-    for axis, (title, (image, limits)) in zip(
-        figure.subplots(1, len(panels)), panels.items(), strict=True
-    ):
-        axis.imshow(image, cmap="gray", vmin=limits[0], vmax=limits[1])
+    for axis, title in zip(figure.subplots(1, len(panels)), panels, strict=True):
+        image, (darkest, brightest) = panels[title]
+        axis.imshow(image, cmap="gray", vmin=darkest, vmax=brightest)
         axis.set_title(title)
         axis.set_axis_off()
     with documents.whole_or_nothing(path, overwrite) as draft:
@@ -47,23 +47,25 @@ def write_picture(path: Path, panels: dict[str, Any], overwrite: bool) -> None:
 
 
 def _free_name() -> Path:
-    names = (Path(f"napari-hush-demo{f'-{n}' if n > 1 else ''}.png") for n in itertools.count(1))
+    numbered = (Path(f"napari-hush-demo-{number}.png") for number in itertools.count(2))
+    names = itertools.chain([Path("napari-hush-demo.png")], numbered)
     return next(name for name in names if not os.path.lexists(name))
 
 
 def open_viewer() -> Any:
-    """A viewer with the sample, and the Denoise dock at work. It ends side by side."""
+    """Open a viewer with the sample, and the Denoise dock at work. It ends side by side."""
     import napari
 
     viewer = napari.Viewer(title="napari-hush demo")
     viewer.open_sample("napari-hush", "cells")
     _, widget = viewer.window.add_plugin_dock_widget("napari-hush", "Denoise")
-    widget.side_by_side.native.click()
+    widget.results.views.beside.native.click()
     widget.run()
     return viewer
 
 
 def run(output: Path | None, overwrite: bool) -> int:
+    """Show the demo in a window, or write it as a picture, and give the exit code."""
     if output is None and _has_display():
         import napari
 
@@ -76,7 +78,8 @@ def run(output: Path | None, overwrite: bool) -> int:
     clean, noisy = samples.clean_and_noisy_cells()
     noise = estimate_noise(noisy)
     result = denoise(noisy, noise=noise)
-    before, after = (psnr(image, clean, peak_of(clean)) for image in (noisy, result))
+    before = psnr(noisy, clean, peak_of(clean))
+    after = psnr(result, clean, peak_of(clean))
     limits = samples.cells()[0][1]["contrast_limits"]
     panels = {
         f"Noisy: {before:.1f} dB": (noisy, limits),

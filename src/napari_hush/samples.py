@@ -23,23 +23,26 @@ def _recorded(light: Floats, photons: float, seed: int = 0) -> Any:
 
 def _cells(side: int) -> Floats:
     shape = (side, side)
-    light = phantoms.nuclei(shape, side**2 // 12000, 30, 3) + 0.45 * phantoms.filaments(
-        shape, side // 10
-    )
+    nuclei = phantoms.nuclei(shape, side**2 // 12000, 30, 3)
+    filaments = phantoms.filaments(shape, side // 10)
+    light = nuclei + 0.45 * filaments
     return np.asarray(0.04 + light)
 
 
 def clean_and_noisy_cells() -> tuple[Floats, Any]:
+    """Give the truth of the sample of cells, and its recording."""
     light = _cells(512)
     return CAMERA.offset + CAMERA.gain * 15 * light, _recorded(light, 15)
 
 
 def cells() -> Layers:
+    """Make nuclei and filaments, as a camera records them in dim light."""
     look = {"scale": (0.2, 0.2), "units": "um", "contrast_limits": (380, 620)}
     return [(clean_and_noisy_cells()[1], {"name": "cells (simulated noise)", **look}, "image")]
 
 
 def photograph() -> Layers:
+    """Make a colour photograph with Gaussian noise, over its hidden original."""
     from skimage.data import astronaut
 
     clean = astronaut()
@@ -51,9 +54,10 @@ def photograph() -> Layers:
 
 
 def volume() -> Layers:
+    """Make a stack with a channel of nuclei and a dimmer one of filaments."""
     shape = (40, 160, 160)
     channels = [(phantoms.nuclei(shape, 12, 16), 20), (phantoms.filaments(shape, 60), 8)]
-    data = np.stack([_recorded(0.05 + light, n, n) for light, n in channels])
+    data = np.stack([_recorded(0.05 + light, photons, seed=photons) for light, photons in channels])
     look = {
         "scale": (1, 0.3, 0.3, 0.3),
         "units": ("pixel", "um", "um", "um"),
@@ -66,7 +70,9 @@ def volume() -> Layers:
 
 def movie_light() -> Floats:
     """Fibres that drift slowly, and nuclei that flash one after another and fade."""
-    frames, side, fading = 32, 160, 4
+    frames = 32
+    side = 160
+    fading = 4  # frames
     fibres = phantoms.filaments((side + frames, side + frames), 24)
     nuclei = np.stack([phantoms.nuclei((side, side), 1, 11, seed) for seed in range(8)])
     since = np.arange(frames)[:, None] - 3.5 * np.arange(len(nuclei))
@@ -76,6 +82,7 @@ def movie_light() -> Floats:
 
 
 def movie() -> Layers:
+    """Make a dim time-lapse of `movie_light`."""
     look = {
         "scale": (0.5, 0.2, 0.2),
         "units": ("s", "um", "um"),
@@ -87,6 +94,7 @@ def movie() -> Layers:
 
 
 def focus_stack() -> Layers:
+    """Make a stack through the focus, which is sharpest at plane 9."""
     light = _cells(320)
     data = np.stack([_recorded(add_blur(light, 0.9 * abs(z - 9)), 100, z) for z in range(17)])
     look = {"scale": (0.5, 0.2, 0.2), "units": "um", "axis_labels": tuple("ZYX")}

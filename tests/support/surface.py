@@ -1,4 +1,4 @@
-"""What a program can rely on, as plain data: names, arguments, flags and controls."""
+"""What a program can rely on, as plain data: names, arguments and flags."""
 
 import argparse
 import dataclasses
@@ -52,12 +52,3 @@ def flags():
         }
         for command, own in commands.choices.items()
     }
-
-
-def controls_of(widget):
-    """The names of all the controls in a dock, folded away or not."""
-    from qtpy.QtWidgets import QWidget
-
-    natives = widget.native.findChildren(QWidget)
-    controls = (getattr(native, "_magic_widget", None) for native in natives)
-    return sorted({control.name for control in controls if control is not None} - {""})

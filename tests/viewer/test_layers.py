@@ -50,8 +50,10 @@ def test_a_region_limits_the_change(kind, lazy, model, clean):
         region = model.add_labels(inside.astype(np.uint8) * 3, scale=(2, 2))
     else:
         region = model.add_shapes([[[40, 60], [80, 120]]], shape_type="rectangle")
-    result = np.asarray(denoise_layer(model, layer, hush.NLMeans(), axes="TYX", region=region).data)
-    full = hush.denoise(movie, hush.NLMeans(), axes="TYX")
+    result = np.asarray(
+        denoise_layer(model, layer, hush.NLMeans(), axes="TYX", frames=1, region=region).data
+    )
+    full = hush.denoise(movie, hush.NLMeans(), axes="TYX", frames=1)
     np.testing.assert_array_equal(result[:, 21:40, 31:60], full[:, 21:40, 31:60])
     np.testing.assert_array_equal(result[:, ~inside], movie[:, ~inside])
 

@@ -19,7 +19,7 @@ from qtpy.QtCore import QTimer
 
 from napari_hush.compatibility import camera_of
 from napari_hush.viewer.layers.origins import Role, is_workable, origin_of
-from napari_hush.widgets.parts.running import WarmUp
+from napari_hush.widgets.parts.warm_up import WarmUp
 
 PATIENCE = 120  # seconds; enough for a first compile
 
@@ -85,12 +85,14 @@ class User:
             self.dock.preview.value = not self.dock.preview.value
 
     def flip(self):
-        if hasattr(self.dock, "flip"):
-            self.dock.flip()
+        if hasattr(self.dock, "results"):
+            self.dock.results.flip()
 
     def look(self):
-        if hasattr(self.dock, "flip"):
-            self.random.choice([self.dock.side_by_side, self.dock.show_removed]).native.click()
+        if hasattr(self.dock, "results"):
+            results = self.dock.results
+            buttons = [results.views.beside, results.views.removed, results.trace.button]
+            self.random.choice(buttons).native.click()
 
     def run(self):
         self.dock.run_button.native.click()
@@ -113,7 +115,9 @@ class User:
 
     def check(self):
         dock = self.dock
-        assert all(layer in self.viewer.layers and is_workable(layer) for layer in dock._layers())
+        assert all(
+            layer in self.viewer.layers and is_workable(layer) for layer in dock.targets.chosen
+        )
         assert dock.run_button.enabled != dock.is_running
         assert "Failed" not in dock.status.value, dock.status.value
 

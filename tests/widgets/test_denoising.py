@@ -5,15 +5,21 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from qtpy.QtWidgets import QAbstractButton
+from qtpy.QtWidgets import QAbstractButton, QWidget
 
 import napari_hush as hush
 from napari_hush.compatibility import camera_of, canvas_size
+from napari_hush.compute.methods.contract import Method
+from napari_hush.compute.methods.contract import method as as_method
+from napari_hush.compute.methods.extras import Extra, ExtraImage
+from napari_hush.compute.methods.parameters import parameter, parameters_of
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files import formats
 from napari_hush.records.settings import from_document, load_settings, save_settings
 from napari_hush.viewer import save_layer
-from napari_hush.widgets.parts import controls
+from napari_hush.widgets.docks.denoise import DenoiseWidget
+from napari_hush.widgets.parts import fields
+from napari_hush.widgets.parts.controls import holds_a_value
 from support import movies, noisy
 from support.layers import AWKWARD, LOOK, assert_overlays
 from support.runs import options_of
@@ -39,9 +45,9 @@ def test_the_result_lies_on_its_source_and_records_itself(
 ):
     source = viewer.add_image(stack.copy(), **AWKWARD, **LOOK)
     widget = open_widget(title)
-    assert widget.axes.value == "ZYX"
-    widget.extras["removed"].value = True
-    assert "times lower" in press_run(widget) and "Gaussian noise" in widget._status.details.value
+    assert widget.targets.letters.value == "ZYX"
+    widget.choice.extras["removed"].value = True
+    assert "times lower" in press_run(widget) and "Gaussian noise" in widget.messages.details.value
     _, result, removed = viewer.layers
     assert [layer.visible for layer in viewer.layers] == [False, True, True]
     record = result.metadata["napari-hush"]
@@ -75,18 +81,19 @@ def test_the_preview_equals_the_full_run_and_follows_the_view(
         source.corner_pixels = np.array([[0, 20, 30], [0, 69, 99]])
         return np.array_equal(np.asarray(viewer.layers[-1].data), part)
 
-    widget.frames.value, widget.preview.value = False, True
+    widget.frames.tick.value, widget.preview.value = False, True
     for frame, strength in ((1, 1.0), (2, 0.6)):
         for passing in (0.1, 1.7, strength):
             widget.strength.value = passing
         viewer.dims.set_point(0, source.data_to_world((frame, 0, 0))[0])
-        spacing = widget._denoising(source).settings.spacing
-        full = hush.denoise(movie, METHODS[title](), axes="TYX", strength=strength, spacing=spacing)
+        spacing = widget.denoising(source).settings.spacing
+        options = {"axes": "TYX", "strength": strength, "spacing": spacing, "frames": 1}
+        full = hush.denoise(movie, METHODS[title](), **options)
         part = full[frame : frame + 1, 20:70, 30:100]
         wait(functools.partial(is_shown, part))
         assert len(viewer.layers) == 2
         assert_overlays(viewer.layers[-1], source, (frame, 20, 30))
-    assert [layer for layer in widget.image.choices if layer] == [source]
+    assert [layer for layer in widget.targets.image.choices if layer] == [source]
     widget.preview.value = False
     assert list(viewer.layers) == [source]
 
@@ -101,6 +108,7 @@ def test_the_preview_reads_little_of_a_huge_stack(viewer, open_widget, wait):
     huge = da.map_blocks(frame, chunks=((1,) * 200_000, 256, 256), meta=np.empty((0, 0, 0), "f4"))
     viewer.add_image(huge, contrast_limits=(-20, 20), axis_labels=tuple("tyx"))
     widget = open_widget("Non-local means")
+    widget.frames.tick.value = False
     widget.preview.value = True
     wait(lambda: len(viewer.layers) == 2)
     assert viewer.layers[1].data.std() < 2 and len(threads) < 200
@@ -131,7 +139,7 @@ def test_the_rgb_flag_decides(rgb, axes, viewer, open_widget, press_run, clean):
     source = viewer.add_image(image, rgb=rgb)
     widget = open_widget("Wavelet MRF")
     press_run(widget)
-    assert widget.axes.value == axes and viewer.layers[1].rgb == rgb
+    assert widget.targets.letters.value == axes and viewer.layers[1].rgb == rgb
     assert viewer.layers[1].contrast_limits == source.contrast_limits
     np.testing.assert_array_equal(
         viewer.layers[1].data, hush.denoise(image, hush.WaveletMRF(), axes=axes)
@@ -149,7 +157,7 @@ def test_a_lazy_pyramid_gives_its_finest_level_lazily_and_saves(
     expected = hush.denoise(picture, hush.NLMeans())
     assert isinstance(viewer.layers[1].data, da.Array)
     np.testing.assert_array_equal(viewer.layers[1].data, expected)
-    widget.save_result(tmp_path / "result.tif")
+    widget.results.saver.save(tmp_path / "result.tif")
     wait(lambda: not widget.is_running)
     assert "Saved" in widget.status.value
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "result.tif").squeeze(), expected)
@@ -159,12 +167,12 @@ def test_an_example_and_its_coarser_copy(viewer, open_widget, press_run, picture
     example = viewer.add_image(np.kron(clean, np.ones((2, 2))), name="example")
     source = viewer.add_image(picture, scale=(0.3, 0.3), translate=(5, 6))
     widget = open_widget("Non-local means")
-    widget._examples["example"].value = example
-    widget.parameters["scale"].value = 2
-    widget.extras["coarser_example"].value = True
+    widget.choice.example = example
+    widget.choice.parameters["scale"].value = 2
+    widget.choice.extras["coarser_example"].value = True
     widget.noise.set(20.0)
     press_run(widget)
-    assert "deviation 20" in widget._status.details.value
+    assert "deviation 20" in widget.messages.details.value
     result, coarser = viewer.layers[2:]
     np.testing.assert_allclose(coarser.data, clean)
     assert_overlays(coarser, source)
@@ -188,7 +196,7 @@ def test_every_setting_survives_saving(viewer, open_widget, picture, tmp_path):
 def test_text_in_a_number_field_is_named(viewer, open_widget, press_run, picture):
     viewer.add_image(picture)
     widget = open_widget("Non-local means")
-    widget.parameters["h"].value = "1,5"
+    widget.choice.parameters["h"].value = "1,5"
     assert "Smoothing h must be a number" in press_run(widget)
 
 
@@ -198,7 +206,7 @@ def test_wavelet_bands_are_browsable_and_the_curves_follow(
     source = viewer.add_image(stack, **AWKWARD)
     widget = open_widget("Wavelet MRF")
     for name in ("masks", "shrinkage", "details"):
-        widget.extras[name].value = True
+        widget.choice.extras[name].value = True
     press_run(widget)
     bands = viewer.layers[2:]
     assert [layer.visible for layer in bands] == [False, False, False, True]
@@ -206,7 +214,7 @@ def test_wavelet_bands_are_browsable_and_the_curves_follow(
     for layer in bands:
         assert layer.data.shape == (4, 3, *stack.shape) and layer.data.any()
         assert_overlays(layer, source)
-    controls.write(widget.parameters["beta"], 0.0)
+    fields.write(widget.choice.parameters["beta"], 0.0)
     wait(lambda: widget.curves.figure)
     wait(lambda: len({tuple(line.get_ydata()) for line in widget.curves.figure.axes[0].lines}) == 1)
 
@@ -241,9 +249,9 @@ def test_axes_come_from_the_file_and_are_saved_only_if_chosen(viewer, open_widge
     tifffile.imwrite(tmp_path / "a.tif", planes, imagej=True, metadata={"axes": "ZCYX"})
     viewer.open(tmp_path / "a.tif", plugin="napari")
     widget = open_widget("Denoise")
-    assert widget.axes.value == "ZCYX"
+    assert widget.targets.letters.value == "ZCYX"
     for typed, saved in (("ZCYX", None), ("TCYX", "TCYX")):
-        widget.axes.value = typed
+        widget.targets.letters.value = typed
         widget.save_settings(tmp_path / "settings.json", overwrite=True)
         assert load_settings(tmp_path / "settings.json").axes == saved
 
@@ -274,12 +282,16 @@ def test_a_saved_layer_keeps_its_time_step_and_origin(viewer, stack, tmp_path):
     assert back.origin == {"T": 0, "Y": 50, "X": 70}
 
 
-def test_denoise_offers_neighbouring_frames_for_a_movie(viewer, open_widget, stack, tmp_path):
+@every_method
+def test_neighbouring_frames_are_the_default_for_a_movie(
+    title, viewer, open_widget, stack, tmp_path
+):
     viewer.add_image(stack)
-    widget = open_widget("Denoise")
-    assert widget.frames.native.isHidden() and "frames=1" in widget.python()
-    widget.axes.value = "TYX"
-    assert not widget.frames.native.isHidden() and "frames='auto'" in widget.python()
+    widget = open_widget(title)
+    assert widget.frames.tick.native.isHidden() and "frames=" not in widget.python()
+    assert widget.for_files().frames == Settings().frames
+    widget.targets.letters.value = "TYX"
+    assert not widget.frames.tick.native.isHidden() and "frames='auto'" in widget.python()
     save_settings(Settings(widget.method(), frames=3), tmp_path / "a.json")
     widget.load_settings(tmp_path / "a.json")
     assert "frames=3" in widget.python()
@@ -288,7 +300,7 @@ def test_denoise_offers_neighbouring_frames_for_a_movie(viewer, open_widget, sta
 def test_the_status_says_when_frames_were_denoised_alone(viewer, open_widget, press_run):
     viewer.add_image(movies.noisy(movies.unrelated(8)), axis_labels=("t", "y", "x"))
     widget = open_widget("Non-local means")
-    widget.frames.value = True
+    widget.frames.tick.value = True
     assert "each was denoised alone" in press_run(widget)
 
 
@@ -298,14 +310,14 @@ def test_neighbouring_frames_reach_the_preview_and_the_run(
     viewer.add_image(stack, axis_labels=tuple("tyx"))
     widget = open_widget("Non-local means")
     expected = hush.denoise(stack, hush.NLMeans(), axes="TYX", frames="auto")
-    widget.frames.value = widget.preview.value = True
+    widget.frames.tick.value = widget.preview.value = True
     for strength in (0.5, 1):
         widget.strength.value = strength
         wait(lambda: "preview shows" in widget.status.value)
     np.testing.assert_array_equal(viewer.layers[-1].data[0], expected[1])
     press_run(widget)
-    np.testing.assert_array_equal(widget.result.data, expected)
-    assert widget.result.metadata["napari-hush"]["frames"] == "auto"
+    np.testing.assert_array_equal(widget.results.leading.data, expected)
+    assert widget.results.leading.metadata["napari-hush"]["frames"] == "auto"
 
 
 def test_denoise_says_what_it_chose_and_keeps_collaborative_in_reach(
@@ -313,14 +325,15 @@ def test_denoise_says_what_it_chose_and_keeps_collaborative_in_reach(
 ):
     viewer.add_image(picture, name="a")
     widget = open_widget("Denoise")
-    status, (chosen,) = press_run(widget), widget.result.metadata["napari-hush"]["chosen"]
-    assert chosen not in status and f"Auto chose {chosen}." in widget._status.details.value
-    assert widget.result.name == "a denoised"
-    widget.parameters["group_size"].value = 16
+    status, (chosen,) = press_run(widget), widget.results.leading.metadata["napari-hush"]["chosen"]
+    assert chosen not in status and f"Auto chose {chosen}." in widget.messages.details.value
+    assert widget.results.leading.name == "a denoised"
+    widget.choice.menu.value = "collaborative"
+    widget.choice.parameters["group_size"].value = 16
     press_run(widget)
     assert [layer.name for layer in viewer.layers] == ["a", "a denoised (Collaborative)"]
     np.testing.assert_array_equal(
-        widget.result.data, hush.denoise(picture, hush.Collaborative(group_size=16))
+        widget.results.leading.data, hush.denoise(picture, hush.Collaborative(group_size=16))
     )
     for method in (
         hush.Auto(),
@@ -331,4 +344,64 @@ def test_denoise_says_what_it_chose_and_keeps_collaborative_in_reach(
         save_settings(Settings(method), tmp_path / "settings.json", overwrite=True)
         widget.load_settings(tmp_path / "settings.json")
         assert widget.method() == method
-    assert controls.read(widget.parameters["search_radius"]) is None
+
+
+def shown_controls(widget):
+    natives = (
+        each for each in widget.native.findChildren(QWidget) if each.isVisibleTo(widget.native)
+    )
+    controls = (getattr(native, "_magic_widget", None) for native in natives)
+    return {each.name for each in controls if each is not None and holds_a_value(each)}
+
+
+def test_more_settings_begins_with_the_chosen_methods_controls_alone(viewer, open_widget, picture):
+    viewer.add_image(picture)
+    widget = open_widget("Denoise")
+    always = shown_controls(widget) - {spec.name for spec in parameters_of(hush.Auto)}
+    widget.more.fold.button.native.click()
+    for chosen in (hush.Auto, hush.Collaborative, hush.Auto):
+        widget.choice.menu.value = chosen._name
+        own = {spec.name for spec in parameters_of(chosen)}
+        assert shown_controls(widget) == always | own | {"method"}
+
+
+def test_no_control_switches_the_method(viewer, open_widget, picture):
+    viewer.add_image(picture)
+    widget = open_widget("Denoise")
+    widget.choice.menu.value = "collaborative"
+    radius = widget.choice.parameters["search_radius"]
+    widget.choice.menu.value = "auto"
+    radius.value = 5
+    assert widget.method() == hush.Auto()
+
+
+def test_a_methods_fields_and_extras_become_controls(viewer, press_run, picture):
+    @as_method
+    class Quick(Method):
+        _name = "quick"
+        _title = "Quick"
+        _extras = (Extra("error", "Add the error", ""),)
+        fast: bool = parameter(False, "Fast", "")
+
+        def _fit(self, channel):
+            return hush.NLMeans()._fit(channel)
+
+        def _extra_images(self, names, run):
+            return [
+                ExtraImage(name, np.full(picture.shape, self.fast * 1.0), "measure", "YX")
+                for name in names
+            ]
+
+    class QuickWidget(DenoiseWidget):
+        methods = (Quick, hush.Collaborative)
+
+    viewer.add_image(picture, name="a")
+    widget = QuickWidget(viewer)
+    viewer.window.add_dock_widget(widget)
+    widget.more.open("Layers")
+    assert "error" in shown_controls(widget) and widget.choice.parameters["fast"].text == "Fast"
+    widget.choice.parameters["fast"].value = widget.choice.extras["error"].value = True
+    press_run(widget)
+    assert viewer.layers["a error"].data.all()
+    widget.choice.menu.value = "collaborative"
+    assert "error" not in shown_controls(widget) and "error" not in widget.python()

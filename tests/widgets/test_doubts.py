@@ -18,13 +18,13 @@ WARNINGS += [advice.other_shape((1, 1, 9, 9), (1, 1, 8, 8))]
 
 
 def press(dock, text):
-    (button,) = (b for b in dock._status.remedies if b.text == text and not b.native.isHidden())
+    (button,) = (b for b in dock.messages.remedies if b.text == text and not b.native.isHidden())
     button.native.click()
 
 
 def test_no_warning_names_a_keyword(viewer, open_widget, picture):
     picture[[20, 50, 70], [30, 90, 15]] = 3000
-    status = open_widget("Denoise")._status
+    status = open_widget("Denoise").messages
     for warning in (*WARNINGS, *hush.estimate_noise(picture).warnings):
         status.say("", [warning])
         assert not re.search(r'["=]|--|give the|name th|the strength', status.warnings.value)
@@ -47,10 +47,10 @@ def test_a_remedy_is_one_click(viewer, open_widget, wait, picture):
         (advice.TEXTURE, "Treat it as speckle", "noise", "speckle"),
         (advice.MOVED, "Estimate it from the image", "noise", None),
     ):
-        dock._status.say("", [warning])
+        dock.messages.say("", [warning])
         press(dock, button)
         wait(lambda: not dock.is_running)
-        assert dock.result.metadata["napari-hush"][field] == value
+        assert dock.results.leading.metadata["napari-hush"][field] == value
 
 
 @pytest.mark.parametrize("title", ["Non-local means", "Noise"])
@@ -60,11 +60,13 @@ def test_a_box_counts_in_the_plane_where_it_is_drawn(title, viewer, open_widget,
         planes, axis_labels=tuple("tyx"), scale=(2, 0.5, 0.5), translate=(0, 9, 9)
     )
     dock = open_widget(title)
-    dock._status.say("", [advice.TEXTURE])
+    if title != "Noise":
+        dock.frames.tick.value = False
+    dock.messages.say("", [advice.TEXTURE])
     press(dock, "Draw a box on an empty area")
     wait(lambda: len(viewer.layers) == 2)
     box = viewer.layers[1]
-    assert box.mode == "add_rectangle" and dock.image.value is source
+    assert box.mode == "add_rectangle" and dock.targets.image.value is source
     assert "Draw a box" in press_run(dock)
     box.add_rectangles(np.array([[1, 1, 1], [1, 1, 120], [1, 20, 120], [1, 20, 1]]))
     press_run(dock)
@@ -98,7 +100,7 @@ def test_another_recording_serves_the_preview_the_run_and_saved_settings(
     wait(lambda: "preview shows" in dock.status.value)
     np.testing.assert_array_equal(viewer.layers[-1].data, expected)
     press_run(dock)
-    np.testing.assert_array_equal(dock.result.data, expected)
+    np.testing.assert_array_equal(dock.results.leading.data, expected)
     dock.save_settings(tmp_path / "settings.json")
     assert load_settings(tmp_path / "settings.json").noise == model
 
@@ -106,11 +108,15 @@ def test_another_recording_serves_the_preview_the_run_and_saved_settings(
 def test_compare_is_judged_by_a_second_recording(viewer, open_widget, press_run, clean):
     second = viewer.add_image(noisy(clean[:64, :64], 20, 2), scale=(0.1, 0.1), units="um")
     viewer.add_image(noisy(clean[:64, :64], 20, 1), scale=(0.1, 0.1), units="um")
+    viewer.window.resize(1366, 768)
+    viewer.window._qt_window.show()
     dock = open_widget("Compare")
     dock.choices.repeat.value = second
     status, best = press_run(dock), max(dock.table.rows, key=lambda row: row["gain"])
     assert re.search(rf"{best['name']}.* gains {best['gain']:.1f} dB.* 0\.\d+ .m before", status)
     assert dock.table.rows[0]["name"] == "Auto"
+    native = dock.table.view.native
+    assert native.horizontalHeader().length() <= native.viewport().width()
     table = dock.table.view
     assert set(table["detail lost"]) <= {"little", "some", "much"} and "dB" in table["gain"][0]
     titles = viewer.layers[-1].data

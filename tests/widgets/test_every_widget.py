@@ -8,7 +8,7 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
-from napari_hush.widgets.parts import controls, running
+from napari_hush.widgets.parts import fields, runner
 
 TITLES = [
     "Denoise",
@@ -51,7 +51,7 @@ def test_without_a_layer_it_says_so(title, open_widget, press_run):
 def test_bad_axes_are_named_and_nothing_is_added(title, viewer, open_widget, press_run, picture):
     viewer.add_image(picture)
     widget = open_widget(title)
-    widget.axes.value = "ZYX"
+    widget.targets.letters.value = "ZYX"
     assert "axes 'ZYX'" in press_run(widget)
     assert len(viewer.layers) == 1 and widget.run_button.enabled
 
@@ -65,7 +65,7 @@ def test_an_interrupted_run_leaves_nothing(title, interruption, viewer, open_wid
     wait(gate.reached.is_set)
     assert not widget.run_button.enabled
     if interruption == "cancel":
-        widget.cancel_button.native.click()
+        widget.runner.cancel_button.native.click()
     elif interruption == "remove layer":
         viewer.layers.remove(layer)
     else:
@@ -79,7 +79,7 @@ def test_an_interrupted_run_leaves_nothing(title, interruption, viewer, open_wid
 def test_it_says_when_it_is_compiling(title, viewer, open_widget, wait, picture, monkeypatch):
     gate = Gate(picture)
     viewer.add_image(gate, contrast_limits=(0, 255))
-    monkeypatch.setattr(running, "is_compiling", lambda: True)
+    monkeypatch.setattr(runner, "is_compiling", lambda: True)
     widget = open_widget(title)
     widget.run()
     wait(lambda: "Compiling" in widget.status.value)
@@ -100,8 +100,8 @@ def test_copied_python_repeats_the_run(title, viewer, open_widget, press_run, pi
     press_run(widget)
     model = getattr(widget, "model", None)
     made = [np.array(layer.data) for layer in viewer.layers[1:]]
-    widget.image.value = viewer.layers[name]
-    widget.more[1].copy_python.native.click()
+    widget.targets.image.value = viewer.layers[name]
+    widget.more.copy_python.native.click()
     space = {"viewer": viewer}
     exec(QApplication.clipboard().text(), space)
     repeated = viewer.layers[1 + len(made) :]
@@ -123,14 +123,14 @@ def test_settings_come_back_and_are_not_overwritten(title, viewer, open_widget, 
     }.get(title, lambda: (widget.strength, 0.73))()
     if title == "Repair defects":
         widget.mode.value, widget.kinds["pickup"].value = "ticked", True
-    default = controls.read(control)
-    controls.write(control, value)
+    default = fields.read(control)
+    fields.write(control, value)
     script = widget.python()
     widget.save_settings(path)
     assert json.loads(path.read_text())["version"] >= 1
     with pytest.raises(FileExistsError):
         widget.save_settings(path)
-    controls.write(control, default)
+    fields.write(control, default)
     assert widget.python() != script
     path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n"))
     widget.load_settings(path)

@@ -84,7 +84,7 @@ def test_cancel_leaves_only_whole_files(dock, folder, wait, press_run, monkeypat
     monkeypatch.setattr(jobs.Prepared, "denoise", held_up)
     dock.run()
     wait(lambda: reached.is_set() and states(dock).get("a.tif") == "denoised")
-    dock.cancel_button.native.click()
+    dock.runner.cancel_button.native.click()
     assert not dock.is_running
     wait(lambda: not any(each.name.startswith("napari-hush") for each in threading.enumerate()))
     written = {path.name for path in folder.with_name("in denoised").rglob("*") if path.is_file()}

@@ -8,7 +8,7 @@ import napari_hush as hush
 from napari_hush.compare import add_blur
 from napari_hush.compatibility import camera_of, canvas_size
 from napari_hush.compute.methods.catalogue import METHODS
-from napari_hush.widgets.parts import controls
+from napari_hush.widgets.parts import fields
 from napari_hush.words import plain_number
 from support import noisy
 from support.layers import AWKWARD, assert_overlays
@@ -25,7 +25,7 @@ def test_noise_plots_each_channel(viewer, open_widget, press_run, clean):
     )
     widget = open_widget("Noise")
     assert press_run(widget).startswith("Found Gaussian noise")
-    assert "Channel 2: No noise" in widget._status.details.value
+    assert "Channel 2: No noise" in widget.messages.details.value
     fitted = [line.get_ydata().mean() for line in widget.levels.figure.axes[0].lines[::2]]
     assert fitted == pytest.approx([10, 30], rel=0.15)
 
@@ -36,7 +36,7 @@ def test_blur_finds_the_focus_and_goes_there(viewer, open_widget, press_run, cle
     widget = open_widget("Blur estimate")
     widget.maps.value = True
     viewer.dims.set_point(0, source.data_to_world((0, 0, 0))[0])
-    status, details = press_run(widget), widget._status.details.value
+    status, details = press_run(widget), widget.messages.details.value
     assert status.startswith("Sharp at its best plane, 2 (score 1.") and "lower score" in status
     assert "μm" in details.casefold() and "1 of 5 cannot be judged" in details
     assert source.world_to_data(viewer.dims.point)[0] == pytest.approx(2)
@@ -91,8 +91,8 @@ def test_a_click_on_a_sweep_applies_the_value(viewer, open_widget, press_run, pi
     choices = widget.choices
     choices.experiment.value, choices.method.value = "sweep", "wavelet-mrf"
     choices.parameter.value, choices.count.value = "beta", 3
-    controls.write(choices.first, 0)
-    controls.write(choices.last, 1)
+    fields.write(choices.first, 0)
+    fields.write(choices.last, 1)
     assert "estimated error" in press_run(widget)
     widget.plot.on_click(0.6)
     assert open_widget("Wavelet MRF").method() == hush.WaveletMRF(beta=0.5)
@@ -116,9 +116,9 @@ def test_simulation_is_seeded(viewer, open_widget, press_run, clean):
     source = viewer.add_image(clean)
     widget = open_widget("Compare")
     widget.choices.experiment.value = "simulate"
-    widget.keep.value = True
+    widget.outputs.keep.value = True
     for seed in (1, 1, 2):
-        widget.image.value, widget.choices.seed.value = source, seed
+        widget.targets.image.value, widget.choices.seed.value = source, seed
         press_run(widget)
     first, same, other = (layer.data for layer in viewer.layers[1:])
     assert np.array_equal(first, same) and not np.array_equal(first, other)
@@ -160,7 +160,7 @@ def test_a_new_grid_replaces_the_last_and_shows_single_pixels(
         > min(canvas_size(viewer)) / 2
     )
     viewer.layers.selection = [titles]
-    assert widget.image.value is denoise.image.value is source
+    assert widget.targets.image.value is denoise.targets.image.value is source
     press_run(open_widget("Non-local means"))
     assert camera_of(viewer).center[-2:] == pytest.approx(source.extent.world.mean(axis=0))
 
@@ -215,7 +215,7 @@ def test_noise_that_varies_by_place_is_mapped(lazy, viewer, open_widget, press_r
     wait(lambda: noise_map._data_view.any())
     np.testing.assert_allclose(noise_map._data_view[:, 20:-20], level[:, 20:-20], rtol=0.25)
     assert_overlays(noise_map, source)
-    assert noise_map.colorbar.visible and widget.image.value is source
+    assert noise_map.colorbar.visible and widget.targets.image.value is source
 
 
 @pytest.mark.parametrize("title", ["Non-local means", "Noise", "Blur estimate", "Compare"])

@@ -13,24 +13,24 @@ def dock(open_widget):
 
 
 def copied(dock):
-    assert not dock.methods_button.native.isHidden()
+    assert not dock.results.methods_button.native.isHidden()
     QApplication.clipboard().clear()
-    dock.methods_button.native.click()
+    dock.results.methods_button.native.click()
     return QApplication.clipboard().text()
 
 
 def test_it_describes_the_result_and_not_the_controls(viewer, dock, press_run, picture, tmp_path):
     viewer.add_image(picture)
-    assert dock.methods_button.native.isHidden()
+    assert dock.results.methods_button.native.isHidden()
     press_run(dock)
     dock.strength.value = 0.5
     text = copied(dock)
-    assert text == hush.methods_paragraph(dock.result.metadata["napari-hush"])
+    assert text == hush.methods_paragraph(dock.results.leading.metadata["napari-hush"])
     assert "non-local means" in text and "multiplied" not in text
 
-    save_layer(dock.result, tmp_path / "result.ome.tif")
+    save_layer(dock.results.leading, tmp_path / "result.ome.tif")
     viewer.layers.clear()
-    assert dock.methods_button.native.isHidden()
+    assert dock.results.methods_button.native.isHidden()
     viewer.open(tmp_path / "result.ome.tif", plugin="napari-hush")
     assert copied(dock) == text
 

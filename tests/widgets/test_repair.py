@@ -21,21 +21,21 @@ def test_denoising_names_a_defect_and_repairs_it_with_one_tick(
 ):
     source = viewer.add_image(faulty)
     widget = open_widget("Non-local means")
-    wait(lambda: widget._offer.found.value == "Found hot pixels.")
-    widget.repair.value = widget.preview.value = True
+    wait(lambda: widget.repair.found.value == "Found hot pixels.")
+    widget.repair.tick.value = widget.preview.value = True
     expected = hush.denoise(faulty, hush.NLMeans(), repair="auto")
     for strength in (0.5, 1):
         widget.strength.value, source.corner_pixels = strength, np.array([[0, 0], faulty.shape])
         wait(lambda: "preview shows" in widget.status.value)
     np.testing.assert_array_equal(viewer.layers[-1].data, expected)
-    assert "hot pixels" in press_run(widget) and widget.result.data.max() < 300
-    np.testing.assert_array_equal(widget.result.data, expected)
-    assert widget.result.metadata["napari-hush"]["repairs"][0]["kind"] == "hot pixels"
+    assert "hot pixels" in press_run(widget) and widget.results.leading.data.max() < 300
+    np.testing.assert_array_equal(widget.results.leading.data, expected)
+    assert widget.results.leading.metadata["napari-hush"]["repairs"][0]["kind"] == "hot pixels"
     save_settings(Settings(hush.NLMeans(), repair=("rows",)), tmp_path / "settings.json")
     widget.load_settings(tmp_path / "settings.json")
     assert "repair=('rows',)" in widget.python()
     viewer.add_image(faulty.clip(0, 255))
-    assert widget._offer.found.value == ""
+    assert widget.repair.found.value == ""
 
 
 @pytest.mark.parametrize("lazy", [False, True])

@@ -11,12 +11,13 @@ from qtpy.QtWidgets import QFileDialog, QLabel
 
 import napari_hush as hush
 from napari_hush.compute.pipeline import previews
+from napari_hush.viewer import save_layer
 from napari_hush.widgets.parts import preview as live
-from napari_hush.widgets.parts import running
+from napari_hush.widgets.parts import warm_up
 from napari_hush.widgets.parts.choices import axes
 from support import noisy
 
-WARM_UP = running.WarmUp.once  # the viewer fixture turns it off
+WARM_UP = warm_up.WarmUp.once  # the viewer fixture turns it off
 
 
 @pytest.fixture
@@ -41,7 +42,7 @@ def caption(viewer):
 
 
 def test_all_channels_take_one_run_and_are_shown_alone(viewer, channels, dock, press_run):
-    dock.all_channels.native.click()
+    dock.targets.all_channels.native.click()
     assert press_run(dock).endswith(" times lower in 2 channels.")
     names = [f"{name} denoised (Non-local means)" for name in "ab"]
     assert shown(viewer) == names
@@ -50,10 +51,10 @@ def test_all_channels_take_one_run_and_are_shown_alone(viewer, channels, dock, p
         np.testing.assert_array_equal(result.data, hush.denoise(source.data, hush.NLMeans()))
         assert result.blending == source.blending and result in viewer.layers.selection
     viewer.layers[names[0]].contrast_limits = (10, 90)
-    dock.flip_button.native.click()
+    dock.results.flip_button.native.click()
     assert shown(viewer) == ["a", "b"] and channels[0].contrast_limits == [10, 90]
-    assert dock.flip_button.text == "Show after"
-    dock.flip_button.native.click()
+    assert dock.results.flip_button.text == "Show after"
+    dock.results.flip_button.native.click()
     assert shown(viewer) == names
 
 
@@ -63,7 +64,7 @@ def test_one_channel_does_not_hide_the_others(viewer, channels, dock, press_run,
     wait(lambda: shown(viewer) == ["a", "a preview", "b"])
     viewer.layers.selection = channels[1:]
     wait(lambda: shown(viewer) == ["a", "b preview"])
-    dock.flip()
+    dock.results.flip()
     wait(lambda: shown(viewer) == ["a", "b"])
     dock.preview.value = False
     assert list(viewer.layers) == channels and shown(viewer) == ["a", "b"]
@@ -82,11 +83,13 @@ def test_trying_again_replaces_the_result_unless_it_is_kept(viewer, dock, press_
         "a",
         "a denoised (Non-local means, strength 1.3)",
     ]
-    dock.result.name = "mine"
+    dock.results.leading.name = "mine"
     press_run(dock)
-    dock.keep.value = True
+    dock.outputs.keep.value = True
     press_run(dock)
-    assert len(viewer.layers) == 4 and dock.image.value is source and len(shown(viewer)) == 1
+    assert (
+        len(viewer.layers) == 4 and dock.targets.image.value is source and len(shown(viewer)) == 1
+    )
 
 
 def test_docks_follow_the_selection_but_not_to_a_fresh_result(
@@ -96,37 +99,48 @@ def test_docks_follow_the_selection_but_not_to_a_fresh_result(
     noise = open_widget("Noise")
     viewer.layers.selection = [first]
     press_run(dock)
-    result = dock.result
+    result = dock.results.leading
     assert (
-        dock.image.value is noise.image.value is open_widget("Blur estimate").image.value is first
+        dock.targets.image.value
+        is noise.targets.image.value
+        is open_widget("Blur estimate").targets.image.value
+        is first
     )
     viewer.add_labels(np.zeros(picture.shape, np.uint8))
-    assert dock.image.value is first and dock.status.value
+    assert dock.targets.image.value is first and dock.status.value
     viewer.layers.selection = [second]
-    assert dock.image.value is second and dock.result is None and not dock.status.value
+    assert (
+        dock.targets.image.value is second
+        and dock.results.leading is None
+        and not dock.status.value
+    )
     viewer.layers.selection = [result]
-    assert dock.image.value is first and noise.image.value is result
-    dock.image.value = result
-    assert dock._layers() == [result]
-    dock.image.value = first
+    assert dock.targets.image.value is first and noise.targets.image.value is result
+    dock.targets.image.value = result
+    assert dock.targets.chosen == [result]
+    dock.targets.image.value = first
     viewer.layers.remove(second)
     viewer.layers.remove(first)
-    assert dock.image.value is None
+    assert dock.targets.image.value is None
 
 
 def test_only_the_result_that_is_there_is_saved(viewer, dock, press_run, wait, picture, tmp_path):
     source = viewer.add_image(picture)
     press_run(dock)
-    viewer.layers.remove(dock.result)
-    assert source.visible and dock.status.value == "" and dock.save_button.native.isHidden()
-    dock.save_result(tmp_path / "a.tif")
+    viewer.layers.remove(dock.results.leading)
+    assert (
+        source.visible and dock.status.value == "" and dock.results.saver.button.native.isHidden()
+    )
+    dock.results.saver.save(tmp_path / "a.tif")
     assert "no result" in dock.status.value and not list(tmp_path.iterdir())
     dock.strength.value = 0.5
     press_run(dock)
-    dock.save_result(tmp_path / "a.tif")
+    dock.results.saver.save(tmp_path / "a.tif")
     wait(lambda: not dock.is_running)
-    assert dock.status.value.startswith(f"Saved {dock.result.name} to ")
-    np.testing.assert_array_equal(tifffile.imread(tmp_path / "a.tif").squeeze(), dock.result.data)
+    assert dock.status.value.startswith(f"Saved {dock.results.leading.name} to ")
+    np.testing.assert_array_equal(
+        tifffile.imread(tmp_path / "a.tif").squeeze(), dock.results.leading.data
+    )
 
 
 def test_a_lazy_result_is_never_computed_on_the_gui_thread(
@@ -138,7 +152,9 @@ def test_a_lazy_result_is_never_computed_on_the_gui_thread(
 
     movie, threads, gate = noisy([clean] * 3, 20), set(), threading.Event()
     viewer.add_image(da.from_array(movie, (1, -1, -1)), axis_labels=tuple("tyx"))
-    expected, denoise_box = hush.denoise(movie, hush.NLMeans(), axes="TYX"), Plan.denoise_box
+    dock.frames.tick.value = False
+    expected = hush.denoise(movie, hush.NLMeans(), axes="TYX", frames=1)
+    denoise_box = Plan.denoise_box
 
     def held_up(*arguments):
         threads.add(threading.current_thread())
@@ -148,7 +164,7 @@ def test_a_lazy_result_is_never_computed_on_the_gui_thread(
 
     monkeypatch.setattr(Plan, "denoise_box", held_up)
     press_run(dock)
-    result = dock.result
+    result = dock.results.leading
     wait(lambda: "you see the original" in caption(viewer))
     np.testing.assert_array_equal(result._data_view, movie[1])
     gate.set()
@@ -188,8 +204,8 @@ def test_a_slow_preview_shows_a_marked_draft_first(viewer, dock, wait, clean, mo
 
 @pytest.mark.parametrize("title", ["Non-local means", "Blur estimate"])
 def test_an_open_dock_compiles_before_run(title, viewer, open_widget, wait, picture, monkeypatch):
-    monkeypatch.setattr(running, "_DONE", done := set())
-    monkeypatch.setattr(running.WarmUp, "once", WARM_UP)
+    monkeypatch.setattr(warm_up, "_DONE", done := set())
+    monkeypatch.setattr(warm_up.WarmUp, "once", WARM_UP)
     viewer.add_image(picture)
     widget = open_widget(title)
     wait(lambda: done)
@@ -206,23 +222,60 @@ def test_a_picture_saves_as_png_and_channels_as_one_file(
     for layers in (channels, [viewer.add_image(picture.clip(0, 255).astype(np.uint8), name="c")]):
         viewer.layers.selection = layers
         press_run(dock)
-        dock.save_button.native.click()
+        dock.results.saver.button.native.click()
         wait(lambda: not dock.is_running)
     (both,), (png,) = tmp_path.glob("*.ome.tif"), tmp_path.glob("c denoised*.png")
     expected = [hush.denoise(layer.data, hush.NLMeans()) for layer in channels]
     np.testing.assert_array_equal(tifffile.imread(both).squeeze(), expected)
-    np.testing.assert_array_equal(iio.imread(png), dock.result.data.round().clip(0, 255))
+    np.testing.assert_array_equal(iio.imread(png), dock.results.leading.data.round().clip(0, 255))
 
 
 def test_axes_are_menus_in_words_and_a_guess_is_named(viewer, open_widget, dock):
     viewer.add_image(np.zeros((40, 2, 16, 16)), axis_labels=tuple("tcyx"))
-    menus = dock._menus
+    menus = dock.targets.axes_menus
     assert [menu.current_choice for menu in menus.menus] == ["Time (40)", "Channel (2)"]
     assert menus.guess.value == ""
     viewer.add_image(np.zeros((40, 16, 16)))
     assert menus.guess.value.startswith("Depth (40) is a guess")
     menus.menus[0].native.setCurrentText("Time (40)")
-    assert dock.axes.value == open_widget("Noise").axes.value == "TYX" and menus.guess.value == ""
+    assert (
+        dock.targets.letters.value == open_widget("Noise").targets.letters.value == "TYX"
+        and menus.guess.value == ""
+    )
+
+
+@pytest.mark.parametrize("reader", ["napari", "napari-hush"])
+@pytest.mark.parametrize("is_named", [False, True])
+def test_a_files_axis_is_called_a_guess_unless_the_file_names_it(
+    reader, is_named, viewer, dock, tmp_path
+):
+    stated = {"imagej": True, "metadata": {"axes": "ZYX"}} if is_named else {"metadata": None}
+    tifffile.imwrite(tmp_path / "a.tif", np.zeros((30, 16, 16), "u2"), **stated)
+    viewer.open(tmp_path / "a.tif", plugin=reader)
+    menus = dock.targets.axes_menus
+    assert menus.menus[0].current_choice == "Depth (30)"
+    assert menus.guess.value.startswith("Depth (30) is a guess") != is_named
+    assert menus.guess.native.isHidden() == is_named
+
+
+@pytest.mark.parametrize("reader", [None, "napari", "napari-hush"])
+def test_a_result_is_said_to_be_denoised_already(
+    reader, viewer, dock, press_run, wait, picture, tmp_path
+):
+    viewer.add_image(picture)
+    assert "already" not in press_run(dock)
+    result = dock.results.leading
+    if reader is None:
+        dock.targets.image.value = result
+    else:
+        save_layer(result, tmp_path / "a.ome.tif")
+        viewer.layers.clear()
+        (result,) = viewer.open(tmp_path / "a.ome.tif", plugin=reader)
+    dock.preview.value = True
+    wait(lambda: "preview shows" in dock.status.value)
+    assert f"{result.name} is already denoised." in dock.status.value
+    assert press_run(dock) == f"{result.name} is already denoised."
+    assert "second pass" in dock.warnings.value and dock.messages.remedies.native.isHidden()
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ def save(dock, wait, tmp_path, monkeypatch):
             return str(tmp_path / name.format(suggestion)), chosen
 
         monkeypatch.setattr(QFileDialog, "getSaveFileName", dialog)
-        dock.save_button.native.click()
+        dock.results.saver.button.native.click()
         wait(lambda: not dock.is_running)
         return sorted(path.name for path in tmp_path.iterdir())
 
@@ -102,8 +102,8 @@ def test_the_calibration_comes_from_the_file_that_naparis_reader_opened(
     (source,) = viewer.open(path, plugin="napari")
     assert "taken from the file" in press_run(dock)
     expected = hush.denoise(stack, hush.NLMeans(), spacing=(2, 0.25, 0.25))
-    np.testing.assert_array_equal(dock.result.data, expected)
-    assert_overlays(dock.result, source)
+    np.testing.assert_array_equal(dock.results.leading.data, expected)
+    assert_overlays(dock.results.leading, source)
     path.unlink()
     saved = formats.read(tmp_path / save("TIFF")[0])
     assert (saved.spacing, saved.unit) == ({"Z": 2, "Y": 0.25, "X": 0.25}, "micrometer")

@@ -11,7 +11,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QTabBar, QTextBrowser
 
 from napari_hush.compatibility import camera_of, grid_of
-from napari_hush.widgets.parts import running
+from napari_hush.widgets.parts import time_left
+from napari_hush.widgets.parts.job import DockJob
 from support import noisy
 
 TITLES = [
@@ -58,14 +59,14 @@ def halves(viewer):
 
 @pytest.mark.parametrize("end", ["button", "close", "grid", "new layer"])
 def test_side_by_side_leaves_the_view_as_it_was(end, viewer, dock):
-    grid_of(viewer).stride, dock.result.contrast_limits = -1, (20, 90)
+    grid_of(viewer).stride, dock.results.leading.contrast_limits = -1, (20, 90)
     before = view_of(viewer)
-    dock.side_by_side.native.click()
+    dock.results.views.beside.native.click()
     results = [f"{name} denoised (Non-local means)" for name in "ab"]
     assert halves(viewer) == [["a", "b"], results, []]
     assert viewer.layers["b"].contrast_limits == [20, 90]
     if end == "button":
-        dock.side_by_side.native.click()
+        dock.results.views.beside.native.click()
     elif end == "close":
         viewer.window.remove_dock_widget(dock.native)
     elif end == "grid":
@@ -73,19 +74,19 @@ def test_side_by_side_leaves_the_view_as_it_was(end, viewer, dock):
     else:
         viewer.layers.remove(viewer.add_image(np.zeros((4, 4))))
         viewer.layers.selection = before[-1]
-    assert view_of(viewer) == before and not dock.side_by_side.native.isChecked()
+    assert view_of(viewer) == before and not dock.results.views.beside.native.isChecked()
 
 
 def test_both_halves_keep_one_brightness_and_follow_the_next_run(viewer, dock, press_run):
-    dock.side_by_side.native.click()
-    dock.result.gamma = 0.5
+    dock.results.views.beside.native.click()
+    dock.results.leading.gamma = 0.5
     assert viewer.layers["b"].gamma == 0.5
     dock.strength.value = 0.5
     press_run(dock)
     assert halves(viewer)[1] == [
         f"{name} denoised (Non-local means, strength 0.5)" for name in "ab"
     ]
-    dock.flip()
+    dock.results.flip()
     assert not grid_of(viewer).enabled
     assert [x.name for x in viewer.layers if x.visible] == ["other", "a", "b", "labels"]
 
@@ -93,14 +94,17 @@ def test_both_halves_keep_one_brightness_and_follow_the_next_run(viewer, dock, p
 def test_one_click_shows_what_was_removed(viewer, dock, wait):
     before = view_of(viewer)
     for _ in range(2):
-        dock.show_removed.native.click()
+        dock.results.views.removed.native.click()
         wait(lambda: grid_of(viewer).enabled)
-        assert (
-            halves(viewer)[1] == ["a removed noise", "b removed noise"] and len(viewer.layers) == 8
-        )
+        # Each channel has a row, and its grain is grey: blended, two would be a flat colour.
+        shown = [layer for layer in viewer.layers if layer.visible]
+        assert (grid_of(viewer).shape, grid_of(viewer).stride) == ((2, 2), 1)
+        assert shown == viewer.layers[:4] and len(viewer.layers) == 8
+        assert [layer.name for layer in shown[1::2]] == ["a removed noise", "b removed noise"]
+        assert {(x.colormap.name, x.blending) for x in shown[1::2]} == {("gray", "translucent")}
         removed = viewer.layers["b removed noise"].data
-        np.testing.assert_array_equal(removed, viewer.layers["b"].data - dock.result.data)
-        dock.show_removed.native.click()
+        np.testing.assert_array_equal(removed, viewer.layers["b"].data - dock.results.leading.data)
+        dock.results.views.removed.native.click()
         assert view_of(viewer) == before
 
 
@@ -108,17 +112,20 @@ def test_the_status_is_measured_and_the_method_is_a_detail(viewer, open_widget, 
     viewer.add_image(picture)
     dock = open_widget("Denoise")
     assert re.fullmatch(r"Noise is about [\d.]+ times lower\.", press_run(dock))
-    assert "Auto chose" in dock._status.details.value and dock.choice.current_choice == "Auto"
+    assert "Auto chose" in dock.messages.details.value and dock.choice.menu.current_choice == "Auto"
     dock.strength.value = 0.1
     assert press_run(dock) == "Little was removed."
 
 
 def test_the_time_left_follows_the_pace_and_leaves_out_compiling(monkeypatch):
     monkeypatch.setattr(
-        running, "time", SimpleNamespace(monotonic=iter([0, 9, 30, 31, 34, 35]).__next__)
+        time_left, "time", SimpleNamespace(monotonic=iter([0, 9, 30, 31, 34, 35]).__next__)
     )
-    clock, states = running.Clock(), [(0, False), (0, True), (1, False), (2, False), (2, False)]
-    told = [clock.remaining(done, 10, is_compiling) for done, is_compiling in states]
+    clock, states = (
+        time_left.TimeLeft(),
+        [(0, False), (0, True), (1, False), (2, False), (2, False)],
+    )
+    told = [clock.seconds(done, 10, is_compiling) for done, is_compiling in states]
     assert told == [None, None, None, 16, 15]
 
 
@@ -130,7 +137,7 @@ def test_a_long_run_says_how_long(viewer, open_widget, wait):
         watch.cancel.wait(60)
 
     dock = open_widget("Noise")
-    dock._start(lambda: running.Job(work, print))
+    dock.start(lambda: DockJob(work, print))
     wait(lambda: re.fullmatch(r"Working… about \d+ (s|min) left\.", dock.status.value))
     dock.cancel()
 

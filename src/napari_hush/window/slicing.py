@@ -27,19 +27,21 @@ _CACHE_SHARE = 1 / 16  # of the machine's memory, for one layer
 _POLL_MS = 30
 
 
-class _Window:
+class _DeferredPart:
     """A part of an array that narrows when it is indexed, and is read when NumPy asks."""
 
     def __init__(
         self, sides: tuple[range | int, ...], read: Callable[[Part], Pixels], dtype: DTypeLike
     ) -> None:
-        self._sides, self._read, self.dtype = sides, read, dtype
+        self._sides = sides
+        self._read = read
+        self.dtype = dtype
         self.shape = tuple(len(side) for side in sides if isinstance(side, range))
 
-    def __getitem__(self, key: tuple[slice | int, ...]) -> "_Window":
+    def __getitem__(self, key: tuple[slice | int, ...]) -> "_DeferredPart":
         indices = iter(key)
         sides = (s[next(indices, slice(None))] if isinstance(s, range) else s for s in self._sides)
-        return _Window(tuple(sides), self._read, self.dtype)
+        return _DeferredPart(tuple(sides), self._read, self.dtype)
 
     def __array__(self, dtype: object = None, copy: object = None) -> Pixels:
         sides = (s if isinstance(s, range) else range(s, s + 1) for s in self._sides)
@@ -52,10 +54,12 @@ class _StandIn(NamedTuple):
 
 
 class BackgroundSlices:
-    """Until a slice is ready, the layer shows `original` there, or nothing, and says so."""
+    """Slices a lazy layer on a thread. Meanwhile it shows `original`, or nothing, and says so."""
 
     def __init__(self, viewer: Viewer, layer: Layer, original: Image | None) -> None:
-        self._viewer, self._layer, self._original = viewer, layer, original
+        self._viewer = viewer
+        self._layer = layer
+        self._original = original
         self._data = layer.data[0] if layer.multiscale else layer.data
         self._cache = ChunkCache(self._data, int(_CACHE_SHARE * psutil.virtual_memory().total))
         self._wanted: Part | None = None
@@ -74,8 +78,8 @@ class BackgroundSlices:
         if sliced_array(request) is not self._data:  # an overview, or other data by now
             self._rest()
             return request
-        window = _Window(tuple(map(range, self._data.shape)), self._read, self._data.dtype)
-        return with_sliced_array(request, window)
+        deferred = _DeferredPart(tuple(map(range, self._data.shape)), self._read, self._data.dtype)
+        return with_sliced_array(request, deferred)
 
     def _read(self, part: Part) -> Pixels:
         values = self._cache.read(part)
@@ -112,7 +116,8 @@ class BackgroundSlices:
             self._layer.refresh()
             return
         if self._task is not None and self._task.is_done:
-            task, self._task = self._task, None
+            task = self._task
+            self._task = None
             if task.error is not None and not task.cancel.is_set():
                 self._timer.stop()
                 self._say(f"This is not the result, which could not be computed: {task.error}")
@@ -120,8 +125,9 @@ class BackgroundSlices:
         self._compute(missing)
         self._show_original(part)
         share = 1 - len(missing) / len(self._cache.chunks_of(part))
-        meanwhile = "; until then you see the original" * self._shows_original
-        self._say(f"Computing this view of the result{f' ({share:.0%})' * (share > 0)}{meanwhile}…")
+        progress = f" ({share:.0%})" if share > 0 else ""
+        meanwhile = "; until then you see the original" if self._shows_original else ""
+        self._say(f"Computing this view of the result{progress}{meanwhile}…")
 
     def _compute(self, missing: list[Chunk]) -> None:
         if self._task is None:
@@ -131,7 +137,8 @@ class BackgroundSlices:
             self._task.cancel.set()
 
     def _show_original(self, part: Part) -> None:
-        original, held = self._original, self._stand_in
+        original = self._original
+        held = self._stand_in
         if original is None or self._shows_original:
             return
         if held is None or (held.part != part and held.task.is_done):

@@ -24,7 +24,9 @@ class _QuickSwitching:
     """Has Python switch between threads more often, for as long as any task runs."""
 
     def __init__(self) -> None:
-        self._lock, self._tasks, self._usual = threading.Lock(), 0, 0.0
+        self._lock = threading.Lock()
+        self._tasks = 0
+        self._usual = 0.0
 
     def __enter__(self) -> None:
         with self._lock:
@@ -44,6 +46,8 @@ _QUICK_SWITCHING = _QuickSwitching()
 
 
 class Task(Generic[Result]):
+    """Work that starts at once on a thread of its own, with its progress and its `cancel`."""
+
     def __init__(self, work: Work[Result]) -> None:
         # napari's kernels too, which the first Shapes layer needs.
         compile_in_background("napari_hush.compute", "napari.layers.shapes")
@@ -68,10 +72,11 @@ class Task(Generic[Result]):
 
     @property
     def is_done(self) -> bool:
+        """Whether the work has ended, with a result or an error."""
         return not self._thread.is_alive()
 
     def outcome(self) -> Result:
-        """Of a task that is done: its result, or its error raised here."""
+        """Give the result of a task that is done, or raise its error here."""
         if self.error is not None:
             raise self.error
         return cast(Result, self.result)

@@ -17,13 +17,13 @@ _rearranging = 0
 
 
 def is_rearranging() -> bool:
-    """Whether a change of the selection is our own doing."""
+    """Tell whether a change of the selection is our own doing."""
     return _rearranging > 0
 
 
 @contextlib.contextmanager
 def keeping_selection(viewer: ViewerModel) -> Iterator[list[Layer]]:
-    """Gives the list of layers that are selected afterwards."""
+    """Restore the selection afterwards, from the list that it yields and that may be edited."""
     global _rearranging
     selected = list(viewer.layers.selection)
     _rearranging += 1
@@ -54,24 +54,29 @@ def watch(viewer: ViewerModel) -> None:
 
 def _uncover_source(event: Event) -> None:
     """Deleting the result that is shown must not leave an empty canvas."""
-    removed, origin = event.value, origin_of(event.value)
+    removed = event.value
+    origin = origin_of(removed)
     if origin is None or origin.role not in (Role.DENOISED, Role.PROCESSED):
         return
-    source, layers = origin.source(), event.source
-    if removed.visible and source is not None and source in layers and not is_rearranging():
-        others = (origin_of(layer) for layer in layers if layer.visible)
-        if not any(o and o.source() is source and o.role is not Role.AID for o in others):
-            set_visible(source, True)
+    layers = event.source
+    source = origin.source()
+    if not removed.visible or source is None or source not in layers or is_rearranging():
+        return
+    shown = [origin_of(layer) for layer in layers if layer.visible]
+    if not any(each and each.source() is source and each.role is not Role.AID for each in shown):
+        set_visible(source, True)
 
 
 def _age_deselected(event: Event) -> None:
-    for layer in () if is_rearranging() else event.removed:
+    if is_rearranging():
+        return
+    for layer in event.removed:
         if origin := origin_of(layer):
             origin.is_fresh = False
 
 
 def create(viewer: ViewerModel, made: LayerData, source: Layer, role: Role) -> Layer:
-    """A layer that is not yet in the viewer. In a window, a lazy one is computed on threads."""
+    """Make a layer for the viewer. In a window, a lazy one is computed on threads."""
     data, arguments, kind = made
     finest = data[0] if arguments.get("multiscale") else data
     if not (_has_window(viewer) and checks.is_dask(finest)):
@@ -106,7 +111,8 @@ def insert(
     """Put a layer into the list, by default on top. A result is selected in its source's place."""
     watch(viewer)
     mark(layer, role, source, maker)
-    point, rank = viewer.dims.point, viewer.dims.ndim
+    point = viewer.dims.point
+    rank = viewer.dims.ndim
     with keeping_selection(viewer) as selected:
         replaced = {*versions_of(viewer, source), *made_from(viewer, source, Role.AID)}
         layers = viewer.layers
@@ -139,7 +145,8 @@ def add_layers(
 
 def place_of_version(viewer: ViewerModel, source: Layer) -> int:
     """The highest place in the list at which a layer blends with the others as `source` does."""
-    layers, own = viewer.layers, versions_of(viewer, source)
+    layers = viewer.layers
+    own = versions_of(viewer, source)
     if source not in layers:
         return len(layers)
     for index in range(layers.index(source) + 1, len(layers)):
@@ -158,7 +165,7 @@ def show_in_place(viewer: ViewerModel, layer: Layer, source: Layer, role: Role, 
 
 
 def remove(viewer: ViewerModel, layers: list[Layer]) -> None:
-    """In one go, because napari collects all of Python's garbage each time."""
+    """Remove layers in one go, because napari collects all of Python's garbage each time."""
     present = [layer for layer in layers if layer in viewer.layers]
     if not present:
         return

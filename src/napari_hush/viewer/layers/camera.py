@@ -8,8 +8,16 @@ from napari.layers import Layer
 
 from ...compatibility import camera_of, canvas_size
 from ...compute.arrays import Floats
+from .source import layer_data, position_in
 
-_USUAL_SHARE, _MOST = 0.95, 0.65
+_USUAL_SHARE = 0.95  # of the canvas, that a layer fills
+_MOST = 0.65  # of a layer's side; with less in view, the user has zoomed in
+
+
+def _shown_sides(viewer: ViewerModel, corners: Floats) -> Floats | None:
+    """The corners of a box along the last two axes in view; None if it lacks one of them."""
+    shown = [axis - viewer.dims.ndim for axis in viewer.dims.displayed[-2:]]
+    return corners[:, shown] if min(shown) >= -corners.shape[1] else None
 
 
 def zoom_to(
@@ -22,22 +30,30 @@ def zoom_to(
 
     `size` is that of a part of the canvas, in pixels of the screen.
     """
-    dims, camera = viewer.dims, camera_of(viewer)
-    shown = [axis - dims.ndim for axis in dims.displayed]
-    if dims.ndisplay == 2 and min(shown) >= -corners.shape[1]:
-        low, high = corners[:, shown]
-        camera.center = tuple((low + high) / 2)
-        camera.zoom = share * float(
-            np.min(np.divide(size or canvas_size(viewer), np.maximum(high - low, 1e-30)))
-        )
+    sides = _shown_sides(viewer, corners)
+    if viewer.dims.ndisplay != 2 or sides is None:
+        return
+    low, high = sides
+    filling_zooms = np.divide(size or canvas_size(viewer), np.maximum(high - low, 1e-30))
+    camera = camera_of(viewer)
+    camera.center = tuple((low + high) / 2)
+    camera.zoom = share * float(filling_zooms.min())
 
 
 def go_to(viewer: ViewerModel, layer: Layer, index: Sequence[int]) -> None:
     """Move the sliders to an index of `layer`."""
-    dims, world = viewer.dims, layer.data_to_world(index)
+    dims = viewer.dims
+    world = layer.data_to_world(index)
     for axis in dims.not_displayed:
         if axis >= dims.ndim - layer.ndim:
             dims.set_point(axis, world[axis - dims.ndim])
+
+
+def go_along(viewer: ViewerModel, layer: Layer, axis: int, step: float) -> None:
+    """Move the slider of one of the layer's axes to the nearest index."""
+    index = position_in(viewer, layer)
+    index[axis] = int(np.clip(round(step), 0, layer_data(layer).shape[axis] - 1))
+    go_to(viewer, layer, index)
 
 
 def look_at_plane(viewer: ViewerModel, layer: Layer, share: float) -> None:
@@ -50,21 +66,23 @@ def look_at_plane(viewer: ViewerModel, layer: Layer, share: float) -> None:
 
 
 def shows_most_of(viewer: ViewerModel, layer: Layer) -> bool:
-    """Whether the user has not zoomed in on it. A dock may have taken a part of the canvas."""
-    shown = [axis - viewer.dims.ndim for axis in viewer.dims.displayed[-2:]]
-    if min(shown) < -layer.ndim:
+    """Tell that the user has not zoomed in on it. A dock may have taken a part of the canvas."""
+    sides = _shown_sides(viewer, layer.extent.world)
+    if sides is None:
         return False
-    sides = np.ptp(layer.extent.world[:, shown], axis=0)
-    return bool((_MOST * sides * camera_of(viewer).zoom <= canvas_size(viewer)).all())
+    on_screen = np.ptp(sides, axis=0) * camera_of(viewer).zoom
+    return bool((_MOST * on_screen <= canvas_size(viewer)).all())
 
 
 def bring_into_view(viewer: ViewerModel, layer: Layer) -> None:
     """Go back to a layer if none of it is on the canvas, as after a comparison."""
-    dims, camera, corners = viewer.dims, camera_of(viewer), layer.extent.world
-    shown = [axis - dims.ndim for axis in dims.displayed]
-    if dims.ndisplay == 2 and min(shown) >= -layer.ndim:
-        low, high = corners[:, shown]
-        centre = np.array(camera.center[-2:])
-        reach = np.divide(canvas_size(viewer), 2 * camera.zoom)
-        if (high > low).all() and ((centre + reach < low) | (centre - reach > high)).any():
-            zoom_to(viewer, corners)
+    sides = _shown_sides(viewer, layer.extent.world)
+    if viewer.dims.ndisplay != 2 or sides is None:
+        return
+    low, high = sides
+    camera = camera_of(viewer)
+    centre = np.array(camera.center[-2:])
+    reach = np.divide(canvas_size(viewer), 2 * camera.zoom)
+    is_outside = ((centre + reach < low) | (centre - reach > high)).any()
+    if is_outside and (high > low).all():
+        zoom_to(viewer, layer.extent.world)

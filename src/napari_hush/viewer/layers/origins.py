@@ -19,6 +19,8 @@ from .source import RECORD
 
 
 class Role(enum.Enum):
+    """What one of our layers is for."""
+
     DENOISED = enum.auto()
     PROCESSED = enum.auto()  # another image to go on working with, such as a repaired one
     PREVIEW = enum.auto()
@@ -27,6 +29,8 @@ class Role(enum.Enum):
 
 @dataclass
 class Origin:
+    """How one of our layers came to be."""
+
     role: Role
     source: "weakref.ref[Layer]"
     maker: str  # the dock whose next run replaces it; empty for a script's layer
@@ -39,18 +43,25 @@ _ORIGINS: "weakref.WeakKeyDictionary[Layer, Origin]" = weakref.WeakKeyDictionary
 
 
 def mark(layer: Layer, role: Role, source: Layer, maker: str) -> None:
+    """Note that we have made `layer` from `source`."""
     serial = 1 + max((origin.serial for origin in _ORIGINS.values()), default=0)
     _ORIGINS[layer] = Origin(role, weakref.ref(source), maker, layer.name, serial)
 
 
 def origin_of(layer: Layer) -> Origin | None:
+    """Give a layer's origin; None for one of the user's own."""
     return _ORIGINS.get(layer)
 
 
-def is_workable(layer: Layer) -> bool:
-    """Whether it makes sense to denoise or to measure it."""
+def has_role(layer: Layer, *roles: Role) -> bool:
+    """Tell whether we made a layer in one of these roles."""
     origin = origin_of(layer)
-    return origin is None or origin.role in (Role.DENOISED, Role.PROCESSED)
+    return origin is not None and origin.role in roles
+
+
+def is_workable(layer: Layer) -> bool:
+    """Tell whether it makes sense to denoise or to measure a layer."""
+    return not has_role(layer, Role.PREVIEW, Role.AID)
 
 
 def made_from(viewer: ViewerModel, source: Layer, *roles: Role) -> list[Layer]:
@@ -66,7 +77,7 @@ def made_from(viewer: ViewerModel, source: Layer, *roles: Role) -> list[Layer]:
 def made_by(
     viewer: ViewerModel, maker: str, source: Layer | None, roles: Collection[Role]
 ) -> list[Layer]:
-    """What the next run of `maker` replaces. What the user has renamed or locked is theirs."""
+    """Give what the next run of `maker` replaces, but nothing that was renamed or locked."""
     return [
         layer
         for layer in viewer.layers
@@ -79,7 +90,7 @@ def made_by(
 
 
 def records_behind(layers: Iterable[Layer]) -> list[dict[str, Any]]:
-    """Those of the layers and of what they were made from, the earliest first."""
+    """Give the records of the layers and of what they were made from, the earliest first."""
     records: list[dict[str, Any]] = []
     generation = list(layers)
     while generation:

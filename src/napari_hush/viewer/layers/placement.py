@@ -9,7 +9,7 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """world = affine(rotate @ shear @ (scale * index) + translate)."""
+    """The map from pixels to the world: affine(rotate @ shear @ (scale * index) + translate)."""
 
     scale: Any
     translate: Any
@@ -21,23 +21,30 @@ class Placement:
 
     @classmethod
     def of(cls, layer: Any) -> "Placement":
+        """Copy the placement of a layer."""
         shear = np.array(layer.shear, float)
-        if shear.ndim == 1:
-            upper, shear = shear, np.eye(layer.ndim)
-            shear[np.triu_indices(layer.ndim, 1)] = upper
-        arrays = (np.array(v, float) for v in (layer.scale, layer.translate, layer.rotate))
-        scale, translate, rotate = arrays
-        affine = np.array(layer.affine.affine_matrix)
+        if shear.ndim == 1:  # the upper triangle
+            matrix = np.eye(layer.ndim)
+            matrix[np.triu_indices(layer.ndim, 1)] = shear
+            shear = matrix
         return cls(
-            scale, translate, rotate, shear, affine, tuple(layer.units), tuple(layer.axis_labels)
+            scale=np.array(layer.scale, float),
+            translate=np.array(layer.translate, float),
+            rotate=np.array(layer.rotate, float),
+            shear=shear,
+            affine=np.array(layer.affine.affine_matrix),
+            units=tuple(layer.units),
+            axis_labels=tuple(layer.axis_labels),
         )
 
     @property
     def ndim(self) -> int:
+        """The number of axes, without that of colours."""
         return len(self.scale)
 
     @property
     def is_calibrated(self) -> bool:
+        """Whether anyone has stated a scale, a transform or a unit."""
         is_plain = (self.scale == 1).all() and np.array_equal(self.affine, np.eye(self.ndim + 1))
         return not is_plain or any(str(unit) != "pixel" for unit in self.units)
 
@@ -46,7 +53,7 @@ class Placement:
         return self.rotate @ self.shear * self.scale
 
     def arguments(self) -> dict[str, Any]:
-        """For the constructor of a layer."""
+        """Give the keywords for the constructor of a layer."""
         is_upper = not np.tril(self.shear, -1).any()
         shear = self.shear[np.triu_indices(self.ndim, 1)] if is_upper else self.shear
         return {**vars(self), "shear": shear}
@@ -61,19 +68,19 @@ class Placement:
         return [float(f"{length:.12g}") for length in lengths * factors]
 
     def shifted(self, index: Sequence[float]) -> "Placement":
-        """For an array whose first pixel lies at `index` of this one."""
-        return replace(
-            self, translate=self.translate + self._linear @ np.array(index[: self.ndim], float)
-        )
+        """Place an array whose first pixel lies at `index` of this one."""
+        offset = self._linear @ np.array(index[: self.ndim], float)
+        return replace(self, translate=self.translate + offset)
 
     def stretched(self, factors: Sequence[float]) -> "Placement":
-        """For an array whose pixels each cover `factors` pixels of this one."""
+        """Place an array whose pixels each cover `factors` pixels of this one."""
         sizes = np.array(factors[: self.ndim], float)
         return replace(self.shifted(((sizes - 1) / 2).tolist()), scale=self.scale * sizes)
 
     def keep(self, axes: Sequence[int]) -> "Placement":
-        """For an array that has only these axes."""
-        square, framed = np.ix_(axes, axes), np.ix_([*axes, -1], [*axes, -1])
+        """Place an array that has only these axes."""
+        square = np.ix_(axes, axes)
+        framed = np.ix_([*axes, -1], [*axes, -1])
         return Placement(
             self.scale[list(axes)],
             self.translate[list(axes)],
@@ -85,7 +92,7 @@ class Placement:
         )
 
     def with_leading(self, *labels: str) -> "Placement":
-        """For an array with more axes in front, such as level and direction."""
+        """Place an array with more axes in front, such as level and direction."""
         count = len(labels)
 
         def framed(matrix: Any) -> Any:

@@ -1,7 +1,9 @@
 """A snapshot of an image layer, taken on the GUI thread, that any thread may then use."""
 
+import contextlib
 import functools
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ FROM_FILE = "napari-hush file"  # what the reader keeps there, for the writer
 STATED = ("modality", "guessed_axes")  # what the reader keeps there for the settings of a run
 SOURCE_DTYPE = "napari-hush source dtype"
 CALIBRATION = "napari-hush calibration"  # of the file behind a layer that has none itself
+_INHERITED = (FROM_FILE, SOURCE_DTYPE, CALIBRATION)
 _LARGEST_PLANE = 8192**2
 
 _WORDS = {
@@ -58,28 +61,38 @@ def layer_data(layer: Image) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
+def _with_colour(letters: str, layer: Image) -> str:
+    return f"{letters}S" if layer.rgb else letters
+
+
 def _stated_axes(layer: Image) -> str | None:
     """As a result's record or the TIFF says."""
-    shape, path = tuple(layer_data(layer).shape), str(layer.source.path)
+    shape = tuple(layer_data(layer).shape)
+    path = str(layer.source.path)
     axes = layer.metadata.get(RECORD, {}).get("axes")
     if axes is None and path.lower().endswith((".tif", ".tiff")):
         from ..files.stated import axes_in
 
         axes = axes_in(path, shape)
-    if axes and len(axes) == len(shape) and axes.endswith("YX" + "S" * bool(layer.rgb)):
+    if axes and len(axes) == len(shape) and axes.endswith(_with_colour("YX", layer)):
         return str(axes)
     return None
 
 
 def unlabelled_axes(layer: Image) -> str:
-    """What the axes are without labels."""
+    """Give the axes that the layer would have without its labels."""
     return _stated_axes(layer) or default_axes(layer_data(layer).shape, bool(layer.rgb))
 
 
 def _labelled_letters(layer: Image) -> str:
     """With ? where a label says nothing."""
-    words = (str(label).strip().lower() for label in layer.axis_labels)
-    return "".join(_WORDS.get(w, w.upper() if len(w) == 1 and w.isalpha() else "?") for w in words)
+    return "".join(_letter_for(str(label).strip().lower()) for label in layer.axis_labels)
+
+
+def _letter_for(word: str) -> str:
+    if len(word) == 1 and word.isalpha():
+        return word.upper()
+    return _WORDS.get(word, "?")
 
 
 def _name_an_image(letters: str) -> bool:
@@ -87,19 +100,29 @@ def _name_an_image(letters: str) -> bool:
     return is_plain and {"Y", "X"} <= set(letters) and len(set(letters) - {"S"}) == len(letters)
 
 
-def axes_are_guessed(layer: Image) -> bool:
-    """Whether `layer_axes` has only the shape to go by, for any axis but Y and X."""
-    pairs = zip(_labelled_letters(layer), layer_axes(layer), strict=False)
-    return any(own != used for own, used in pairs if used not in "YX") and not _stated_axes(layer)
+def guessed_axes(layer: Image) -> str:
+    """Give those letters of `layer_axes` that neither a label nor the layer's file has named.
+
+    Our reader labels every axis, so it also notes which of its labels are guesses.
+    """
+    axes = layer_axes(layer)
+    from_file = layer.metadata.get(FROM_FILE, {})
+    if axes == from_file.get("axes"):
+        return str(from_file.get("guessed_axes", ""))
+    if _stated_axes(layer):
+        return ""
+    pairs = zip(_labelled_letters(layer), axes, strict=False)
+    return "".join(used for labelled, used in pairs if used != labelled and used not in "YX")
 
 
 def stated_for(layer: Image, axes: str) -> dict[str, Any]:
-    """`STATED`, for a run that takes the layer to have `axes`."""
-    from_file, guessed = layer.metadata.get(FROM_FILE, {}), ""
+    """Give the settings in `STATED`, for a run that takes the layer to have `axes`."""
+    from_file = layer.metadata.get(FROM_FILE, {})
+    guessed = ""
     if axes == from_file.get("axes"):
         guessed = from_file.get("guessed_axes", "")
-    elif axes == layer_axes(layer) and axes_are_guessed(layer):
-        guessed = "".join(a for a in axes if a in "ZT" and a not in _labelled_letters(layer))
+    elif axes == layer_axes(layer):
+        guessed = "".join(letter for letter in guessed_axes(layer) if letter in "ZT")
     return {"modality": from_file.get("modality", ""), "guessed_axes": guessed}
 
 
@@ -107,18 +130,20 @@ def layer_axes(layer: Image) -> str:
     """The layer's axes, from its labels, and else from its file or its shape."""
     letters = _labelled_letters(layer)
     if _name_an_image(letters):
-        return letters + "S" * bool(layer.rgb)
+        return _with_colour(letters, layer)
     fallback = unlabelled_axes(layer)
     if "Y" not in letters and "X" not in letters and letters.endswith("??"):
         letters = letters[:-2] + "YX"
     letters = "".join(
         guess if own == "?" else own for own, guess in zip(letters, fallback, strict=False)
     )
-    return letters + "S" * bool(layer.rgb) if _name_an_image(letters) else fallback
+    return _with_colour(letters, layer) if _name_an_image(letters) else fallback
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
+    """An image layer as it was at one moment, and the making of layers that lie on it."""
+
     name: str
     data: Any
     layout: Layout
@@ -128,30 +153,50 @@ class Source:
     coarser_levels: list[Any]
     heritage: dict[str, Any]  # the metadata that a result keeps
     file: str  # from which another reader than ours has made the layer
+    record: dict[str, Any] | None  # of how the layer was made, if we made it
 
     @classmethod
     def of(cls, layer: Image, axes: str | None = None) -> "Source":
-        data, rgb = checks.as_image(layer_data(layer), f"Layer {layer.name!r}"), bool(layer.rgb)
+        """Take the snapshot, with the layer's own axes unless others are given."""
+        data = checks.as_image(layer_data(layer), f"Layer {layer.name!r}")
         axes = layer_axes(layer) if axes is None else axes
-        if rgb and len(axes) == layer.ndim:
-            axes += "S"
+        if len(axes) == layer.ndim:
+            axes = _with_colour(axes, layer)
         look = {name: getattr(layer, name) for name in _LOOK}
-        look.update(rgb=rgb, contrast_limits=list(layer.contrast_limits))
-        levels = list(layer.data)[1:] if layer.multiscale else []
-        inherited = FROM_FILE, SOURCE_DTYPE, CALIBRATION
-        kept = {key: layer.metadata[key] for key in inherited if key in layer.metadata}
-        heritage = {SOURCE_DTYPE: np.dtype(data.dtype).name} | kept
-        layout = Layout.of(data.shape, axes)
-        file = "" if FROM_FILE in kept else str(layer.source.path or "")
-        return cls(layer.name, data, layout, rgb, Placement.of(layer), look, levels, heritage, file)
+        look.update(rgb=bool(layer.rgb), contrast_limits=list(layer.contrast_limits))
+        inherited = {key: layer.metadata[key] for key in _INHERITED if key in layer.metadata}
+        return cls(
+            name=layer.name,
+            data=data,
+            layout=Layout.of(data.shape, axes),
+            rgb=bool(layer.rgb),
+            placement=Placement.of(layer),
+            look=look,
+            coarser_levels=list(layer.data)[1:] if layer.multiscale else [],
+            heritage={SOURCE_DTYPE: np.dtype(data.dtype).name} | inherited,
+            file="" if FROM_FILE in inherited else str(layer.source.path or ""),
+            record=layer.metadata.get(RECORD),
+        )
+
+    @functools.cached_property
+    def is_denoised(self) -> bool:
+        """Whether it is a result of denoising. Reading its file is too slow for the GUI thread."""
+        record = self.record
+        if record is None and self.file:
+            from ...files.records import read_record
+
+            with contextlib.suppress(ImportError):  # only the other reader knows the format
+                record = read_record(Path(self.file))
+        return isinstance(record, dict) and "assumed_noise" in record
 
     @property
     def axes(self) -> str:
+        """One letter for each axis of `data`."""
         return self.layout.axes
 
     @functools.cached_property
     def calibration(self) -> dict[str, Any] | None:
-        """That of its file, if the layer has none. Reading it is too slow for the GUI thread."""
+        """The scale and units in its file, if it has none. Too slow for the GUI thread."""
         if self.placement.is_calibrated:
             return None
         if self.file:
@@ -162,15 +207,16 @@ class Source:
 
     @property
     def true_placement(self) -> Placement:
-        """For filtering, measuring and saving. Layers must lie on their source, as it is shown."""
+        """The placement for filtering, measuring and saving, with the file's calibration."""
         if self.calibration is None:
             return self.placement
-        scale, units = self.calibration["scale"], map(Unit, self.calibration["units"])
-        return replace(self.placement, scale=np.array(scale), units=tuple(units))
+        scale = np.array(self.calibration["scale"])
+        units = tuple(map(Unit, self.calibration["units"]))
+        return replace(self.placement, scale=scale, units=units)
 
     @property
     def pixel_size(self) -> tuple[float, str]:
-        """Within a plane, and its unit."""
+        """The size of a pixel within a plane, and its unit."""
         sizes = dict(zip(self.axes, self.true_placement.pixel_sizes(), strict=False))
         unit = f"{self.true_placement.units[-1]:~}"
         return float(np.sqrt(sizes["Y"] * sizes["X"])), unit
@@ -187,7 +233,7 @@ class Source:
 
     @property
     def grey_placement(self) -> Placement:
-        """For arrays that have the image's axes without S."""
+        """The placement of arrays that have the image's axes without S."""
         return self.placement.keep([i for i in range(self.placement.ndim) if self.axes[i] != "S"])
 
     def image_layer(self, data: Any, suffix: str, **changes: Any) -> LayerData:
@@ -198,7 +244,8 @@ class Source:
     def result_layer(self, data: Any, suffix: str, record: dict[str, Any]) -> LayerData:
         """An `image_layer` that takes this one's place, in a saved file too."""
         metadata = self.heritage | {RECORD: record}
-        metadata |= {CALIBRATION: self.calibration} if self.calibration else {}
+        if self.calibration:
+            metadata[CALIBRATION] = self.calibration
         plane = self.layout.length("Y") * self.layout.length("X")
         if self.coarser_levels and plane > _LARGEST_PLANE:
             import dask.array as da
@@ -212,11 +259,10 @@ class Source:
 def position_in(viewer: Any, layer: Any) -> list[int]:
     """The index of the viewer's current point along each of the layer's axes."""
     point = np.rint(layer.world_to_data(viewer.dims.point))
-    return [
-        int(np.clip(at, 0, n - 1)) for at, n in zip(point, layer_data(layer).shape, strict=False)
-    ]
+    shape = layer_data(layer).shape
+    return [int(np.clip(at, 0, length - 1)) for at, length in zip(point, shape, strict=False)]
 
 
 def is_8_bit_picture(result: Image) -> bool:
-    """Whether it was made from one plane of 8 bits, as a PNG holds."""
+    """Tell whether a result was made from one plane of 8 bits, as a PNG holds."""
     return bool(result.metadata.get(SOURCE_DTYPE) == "uint8" and result.ndim == 2)

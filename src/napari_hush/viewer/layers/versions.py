@@ -9,11 +9,12 @@ from .origins import Role, made_from
 
 
 def versions_of(viewer: ViewerModel, source: Image) -> list[Image]:
-    """`source`, and then what was made to stand in for it, the latest last."""
+    """Give `source`, and then what was made to stand in for it, the latest last."""
     return [source, *made_from(viewer, source, Role.DENOISED, Role.PROCESSED, Role.PREVIEW)]
 
 
 def set_visible(layer: Layer, visible: bool) -> None:
+    """Show or hide a layer, at no cost if it is so already."""
     if layer.visible != visible:  # napari reads the slice anew each time that it is set
         layer.visible = visible
 
@@ -40,4 +41,5 @@ def _overlaps(layer: Layer, source: Image) -> bool:
 
 
 def hides_what_is_below(layer: Image) -> bool:
+    """Tell whether a layer covers those below it, and is not blended with them."""
     return bool(layer.opacity == 1 and layer.blending not in ("additive", "minimum"))

@@ -33,7 +33,7 @@ class BlurMeasuring:
         edge_fraction: float | None,
     ) -> None:
         self.source = Source.of(layer, axes)
-        self.reference = None if reference is None else layer_data(reference)
+        self.reference: Any = None if reference is None else layer_data(reference)
         self.options: dict[str, Any] = {"scales": scales, "edge_fraction": edge_fraction}
         named = {"reference": getattr(reference, "name", None), "axes": self.source.axes}
         self.record = record_of(BLUR, layer.name, **named, **self.options)
@@ -43,6 +43,7 @@ class BlurMeasuring:
         return measure(self.source.data, axes=self.source.axes, reference=self.reference, **options)
 
     def estimate(self, context: RunContext = ALL_CORES) -> BlurEstimate:
+        """Measure the blur of every plane."""
         return self._whole(estimate_blur, context)
 
     def rows(self, estimate: BlurEstimate) -> list[dict[str, Any]]:
@@ -51,7 +52,7 @@ class BlurMeasuring:
         return [{"layer": self.source.name, **row} for row in rows_in_units(estimate, size, unit)]
 
     def in_focus_layer(self, estimate: BlurEstimate) -> LayerData:
-        """Each stack's sharpest plane. It is as thick as the stack, so it shows at any depth."""
+        """Make a layer of each stack's sharpest plane, which shows at any depth of the stack."""
         source = self.source
         depths = [source.layout.length("Z") if letter == "Z" else 1 for letter in source.axes]
         return source.image_layer(
@@ -63,23 +64,31 @@ class BlurMeasuring:
 
     def plane_maps(self, point: list[int], cancel: threading.Event | None = None) -> BlurMaps:
         """The maps of the plane at `point`, with length 1 along the other axes."""
-        source, reference = self.source, self.reference
+        source = self.source
         place = zip(source.axes, point, strict=False)
-        key = {a: slice(at, at + 1) for a, at in place if a not in "YXS"}
-        if reference is not None:
-            plain = "".join(a for a in source.axes if a in "YXS")
-            per_channel = "".join(a for a in source.axes if a in "CYXS")
-            forms = {len(axes): axes for axes in (per_channel, plain, source.axes)}
-            own = forms.get(len(reference.shape), plain)
-            reference = reference[tuple(key.get(a, slice(None)) for a in own)]
-        plane = source.data[tuple(key.get(a, slice(None)) for a in source.axes)]
+        sides = {letter: slice(at, at + 1) for letter, at in place if letter not in "YXS"}
+
+        def cut(image: Any, axes: str) -> Any:
+            return image[tuple(sides.get(letter, slice(None)) for letter in axes)]
+
+        plane = cut(source.data, source.axes)
+        reference = None if self.reference is None else cut(self.reference, self._reference_axes())
         return blur_maps(
             plane, axes=source.axes, reference=reference, cancel=cancel, **self.options
         )
 
+    def _reference_axes(self) -> str:
+        """A reference has the image's axes, or a plane for each channel, or one plane."""
+        axes = self.source.axes
+        plane = "".join(letter for letter in axes if letter in "YXS")
+        per_channel = "".join(letter for letter in axes if letter in "CYXS")
+        by_rank = {len(form): form for form in (per_channel, plane, axes)}
+        return by_rank.get(len(self.reference.shape), plane)
+
     def map_layers(self, point: list[int], context: RunContext = ALL_CORES) -> list[LayerData]:
         """Maps of every plane; for a lazy or very large stack, of the plane at `point`."""
-        source, placement = self.source, self.source.placement
+        source = self.source
+        placement = source.placement
         if checks.is_lazy(source.data) or source.data.size > _MOST_MAPPED_PIXELS:
             maps = self.plane_maps(point, context.cancel)
             placement = placement.shifted(
@@ -115,14 +124,14 @@ def estimate_layer_blur(
     edge_fraction: float | None = None,
     maps: bool = False,
 ) -> BlurEstimate:
-    """`napari_hush.estimate_blur` of a layer, with an image layer as the optional reference.
+    """Run `napari_hush.estimate_blur` on a layer, with another as the optional reference.
 
     With `maps`, it adds the edge mask, the cone ratio and the local blur radius in the
     layer's units.
     """
-    job = BlurMeasuring(layer, axes, reference, scales, edge_fraction)
-    estimate = job.estimate()
+    run = BlurMeasuring(layer, axes, reference, scales, edge_fraction)
+    estimate = run.estimate()
     if maps:
-        for made in add_layers(viewer, job.map_layers(position_in(viewer, layer)), layer, Role.AID):
+        for made in add_layers(viewer, run.map_layers(position_in(viewer, layer)), layer, Role.AID):
             show_legend(made)
     return estimate

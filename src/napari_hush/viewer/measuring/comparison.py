@@ -18,7 +18,7 @@ from ..layers.adding import add_layers
 from ..layers.origins import Role
 from ..layers.regions import region_mask
 from ..layers.source import RECORD, LayerData, Source, position_in
-from .grid import Grid
+from .grid import PanelGrid
 
 _LARGEST_PLANE = 2048**2
 
@@ -26,8 +26,9 @@ _LARGEST_PLANE = 2048**2
 def plane_reader(
     viewer: ViewerModel, layer: Image, axes: str | None = None, region: Layer | None = None
 ) -> Callable[[], Pixels]:
-    """`current_plane`, to be read later on any thread."""
-    source, point = Source.of(layer, axes), position_in(viewer, layer)
+    """Prepare `current_plane`, to be read later on any thread."""
+    source = Source.of(layer, axes)
+    point = position_in(viewer, layer)
     mask = None if region is None else region_mask(region, layer, source)
 
     def read() -> Pixels:
@@ -40,9 +41,8 @@ def plane_reader(
             raise ValueError(f"A plane of {source.name!r} is over 2048²; choose a region.")
         key = tuple(sides[a] if a in "YXS" else point[i] for i, a in enumerate(layout.axes))
         present = [a for a in layout.axes if a in "YXS"]
-        return np.asarray(source.data[key]).transpose(
-            [present.index(a) for a in "YXS" if a in present]
-        )
+        order = [present.index(a) for a in "YXS" if a in present]
+        return np.asarray(source.data[key]).transpose(order)
 
     return read
 
@@ -60,18 +60,19 @@ def add_comparison(viewer: ViewerModel, layer: Image, comparison: Comparison) ->
     The layers are the results, what each removed (hidden), and the titles. For a `scale_sweep`,
     the differences are those between the same and the cross scale.
     """
-    return add_layers(viewer, Grid(comparison).layers(viewer, Source.of(layer)), layer, Role.AID)
+    made = PanelGrid(comparison).layers(viewer, Source.of(layer))
+    return add_layers(viewer, made, layer, Role.AID)
 
 
 def simulated_layer(
     source: Source, noise: float | NoiseModel, blur: float, blur_kind: str, seed: int
 ) -> LayerData:
+    """Make the layer of `add_simulated`, on any thread."""
     workers.require_memory(32 * math.prod(source.layout.shape), "Simulating this layer", "crop it")
     if not isinstance(noise, NoiseModel):
         noise = NoiseModel("gaussian", checks.number("noise", noise, 0))
-    data = add_noise(
-        add_blur(source.data, blur, blur_kind, axes=source.axes), noise, axes=source.axes, seed=seed
-    )
+    blurred = add_blur(source.data, blur, blur_kind, axes=source.axes)
+    data = add_noise(blurred, noise, axes=source.axes, seed=seed)
     asked = {"noise": to_document(noise), "blur": blur, "blur_kind": blur_kind, "seed": seed}
     record = record_of(SIMULATION, source.name, **asked)
     return source.image_layer(data, "(simulated)", metadata={RECORD: record})

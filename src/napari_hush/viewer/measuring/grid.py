@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
@@ -45,55 +46,64 @@ def title_picture(
 
 
 def best_row(comparison: Comparison) -> int:
-    """By the truth if it is known, and else by the estimated error."""
+    """Give the number of the best result, by the truth if it is known or else the error."""
     costs = [-row["psnr"] if "psnr" in row else row["estimated_error"] for row in comparison.rows]
     return int(np.argmin(np.nan_to_num(costs, nan=np.inf)))
 
 
-class Grid:
-    """It can be made on any thread."""
+def _paired_by_scale(comparison: Comparison) -> dict[str, Floats]:
+    """The results of a scale sweep, with both scales of one h beside each other."""
+
+    def place(row: dict[str, Any]) -> tuple[bool, float]:
+        return row["patches"].split(",")[0] != "own", row["value"]
+
+    names = [row["name"] for row in sorted(comparison.rows, key=place)]
+    return {name: comparison.results[name] for name in names}
+
+
+def _difference(panels: dict[str, Floats], name: str) -> Floats:
+    """What a result has removed, or in a scale sweep how its two scales differ."""
+    if "Noisy" in panels:
+        return panels["Noisy"] - panels[name]
+    return panels[name.replace("cross", "same")] - panels[name.replace("same", "cross")]
+
+
+class PanelGrid:
+    """The pictures of a comparison's results, differences and titles, made on any thread."""
 
     def __init__(self, comparison: Comparison) -> None:
-        rows, results = comparison.rows, comparison.results
-        is_scale_sweep = "patches" in rows[0]
-        panels = {"Noisy": comparison.noisy, **results}
-        self._columns = math.ceil(math.sqrt(len(panels)))
-        if is_scale_sweep:  # both scales of one h beside each other
-            ordered = sorted(
-                rows, key=lambda row: (row["patches"].split(",")[0] != "own", row["value"])
-            )
-            panels = {row["name"]: results[row["name"]] for row in ordered}
+        is_scale_sweep = "patches" in comparison.rows[0]
+        whole = {"Noisy": comparison.noisy, **comparison.results}
+        self._columns = math.ceil(math.sqrt(len(whole)))
+        if is_scale_sweep:
+            whole = _paired_by_scale(comparison)
             self._columns += self._columns % 2
         crop = most_detailed(comparison.noisy, max(_GRID_SIDE // self._columns, _SMALLEST_PANEL))
-        shown = {name: panel[crop] for name, panel in panels.items()}
-        differences = [
-            shown[name.replace("cross", "same")] - shown[name.replace("same", "cross")]
-            if is_scale_sweep
-            else shown["Noisy"] - panel
-            for name, panel in shown.items()
-        ]
+        panels = {name: panel[crop] for name, panel in whole.items()}
+        differences = [_difference(panels, name) for name in panels]
         self._reach = 3 * max(float(np.nanstd(each)) for each in differences) or 1.0
-        height, width = differences[0].shape[:2]
-        best = rows[best_row(comparison)]["name"]
-        titles = [f"★ {name}" if name == best else name for name in shown]
+
+        best = comparison.rows[best_row(comparison)]["name"]
+        titles = [f"★ {name}" if name == best else name for name in panels]
+        lines = 1
         if is_scale_sweep:  # too long for one line
             titles = [title.replace(", h", "\nh") for title in titles]
-        lines = 1 + is_scale_sweep
+            lines = 2
+
+        height, width = differences[0].shape[:2]
         self._title_height = max(round(lines * _TITLE_SHARE * width), 4)
         self._cell = np.array([height + self._title_height, width + _GAP])
-        self._pictures = self._lay_out(list(shown.values())), self._lay_out(differences)
-        cells = (divmod(number, self._columns) for number in range(len(titles)))
-        centres = [self._cell * cell + (self._title_height / 2, width / 2) for cell in cells]
+        self._results = self._lay_out(list(panels.values()))
+        self._differences = self._lay_out(differences)
+        cells = np.array([divmod(number, self._columns) for number in range(len(titles))])
+        centres = self._cell * cells + (self._title_height / 2, width / 2)
         self._titles, self._title_pixel = title_picture(
-            titles,
-            np.array(centres),
-            (self._title_height / lines, width),
-            self._pictures[0].shape[:2],
+            titles, centres, (self._title_height / lines, width), self._results.shape[:2]
         )
 
     def _lay_out(self, panels: Sequence[Floats]) -> Floats:
         """With NaN between the panels."""
-        cells = -(-len(panels) // self._columns), self._columns
+        cells = math.ceil(len(panels) / self._columns), self._columns
         picture = np.full((*self._cell * cells, *panels[0].shape[2:]), np.nan, np.float32)
         for number, panel in enumerate(panels):
             top, left = self._cell * divmod(number, self._columns)
@@ -103,11 +113,12 @@ class Grid:
     def layers(self, viewer: ViewerModel, source: Source) -> list[LayerData]:
         """The results, the differences and the titles, to the right of all other layers."""
         scale = np.array(source.placement.pixel_sizes()[-2:])
-        world, width = viewer.layers.extent.world, self._pictures[0].shape[1]
+        world = viewer.layers.extent.world
+        width = self._results.shape[1]
         corner = np.array([world[0, -2], world[1, -1] + scale[1] * width / 2])
         common = {"scale": scale, "translate": corner, "units": source.placement.units[-2:]}
         look = source.look | common | {"blending": "translucent", "opacity": 1.0}
-        look["rgb"] = self._pictures[0].ndim == 3
+        look["rgb"] = self._results.ndim == 3
         grey = {"colormap": "gray", "gamma": 1.0, "contrast_limits": (-self._reach, self._reach)}
         pixel = self._title_pixel
         heading = {
@@ -116,12 +127,8 @@ class Grid:
             "interpolation2d": "linear",
             "rgb": True,
         }
-        results, differences = (
-            np.nan_to_num(picture, nan=darkest)
-            for picture, darkest in zip(
-                self._pictures, (source.look["contrast_limits"][0], -self._reach), strict=True
-            )
-        )
+        results = np.nan_to_num(self._results, nan=source.look["contrast_limits"][0])
+        differences = np.nan_to_num(self._differences, nan=-self._reach)
         name = source.name
         return [
             (results, look | {"name": f"{name} results"}, "image"),

@@ -6,6 +6,6 @@ MAP_OPACITY = 0.35  # the specimen shows through
 
 
 def show_legend(layer: Layer) -> None:
-    """napari draws the colour bar of a map while that is visible."""
+    """Have napari draw the colour bar of a map while that is visible."""
     if isinstance(layer, Image):
         layer.colorbar.visible = True

@@ -24,18 +24,21 @@ _SHOWN_SHARE = 0.995
 
 
 class MeasuredNoise(NamedTuple):
+    """A layer's noise model, and the map of its level if one is to be shown."""
+
     model: NoiseModel
     maps: list[LayerData]  # one, or none
 
 
 def varies_by_place(model: NoiseModel) -> bool:
+    """Tell whether the noise's level depends on position in any channel."""
     return any(each.level_map is not None or each.local for each in (model, *model.channels))
 
 
 def measure_noise(
     source: Source, kind: str, noise_map: bool, evidence: Evidence | None
 ) -> MeasuredNoise:
-    """On any thread."""
+    """Estimate a layer's noise and make its map, on any thread."""
     given = evidence.keyword() if evidence else {}
     model = estimate_noise(source.data, axes=source.axes, kind=kind, **given)
     is_mapped = noise_map or varies_by_place(model)
@@ -70,7 +73,7 @@ def estimate_layer_noise(
     empty: Layer | None = None,
     noise_only: Image | None = None,
 ) -> NoiseModel:
-    """`napari_hush.estimate_noise` of a layer.
+    """Run `napari_hush.estimate_noise` on a layer.
 
     With `noise_map`, or if the level depends on position or frame, it adds the noise's
     deviation at each pixel as a layer. `empty` is a Labels or Shapes layer, whose shapes count

@@ -36,7 +36,7 @@ _MEASURED_SIDE = 192
 
 
 def with_example(method: Method, example: Image | None) -> Method:
-    """`method`, taking its patches from the layer `example`."""
+    """Give `method`, taking its patches from the layer `example`."""
     if example is None:
         return method
     if (name := method._example_name()) is None:
@@ -57,10 +57,14 @@ def _effects(
 
 
 class Denoised(NamedTuple):
+    """What the run on one layer has made and found."""
+
     result: LayerData
     extras: list[LayerData]  # hidden
     report: Report
     effects: list[Effect]  # on each channel
+    source: Source
+    is_second_pass: bool  # the source was denoised already
 
 
 class Denoising:
@@ -90,13 +94,17 @@ class Denoising:
 
     @property
     def settings(self) -> Settings:
-        """With the spacing, for which the layer's file may have to be read."""
+        """The settings with the spacing, for which the layer's file may have to be read."""
         return replace(self.asked, spacing=self.source.spacing)
 
     def compute(self, context: RunContext = ALL_CORES) -> Denoised:
-        source, settings, image = self.source, self.settings, self.source.data
+        """Denoise the layer, and make the data of its new layers."""
+        source = self.source
+        settings = self.settings
+        image = source.data
         require_room(image)
-        plan, mask = Plan(image, settings, context), self.mask and self.mask()
+        plan = Plan(image, settings, context)
+        mask = None if self.mask is None else self.mask()
         if mask is None:
             result = result_of(plan, image, context)
         else:
@@ -111,13 +119,15 @@ class Denoising:
         measured = _effects(plan, image, result, mask, context)
         effects = [effect._replace(span=min(effect.span, window)) for effect in measured]
         layer = source.result_layer(result, self._suffix(), record)
-        return Denoised(layer, extras, plan.report, effects)
+        return Denoised(layer, extras, plan.report, effects, source, source.is_denoised)
 
     def _suffix(self) -> str:
         """It tells a result from those of other methods and strengths."""
-        method, strength = self.asked.method, self.asked.strength
-        notes = [method._title] * (type(method) is not RECOMMENDED)
-        notes += [f"strength {strength:g}"] * (strength != 1)
+        notes = []
+        if type(self.asked.method) is not RECOMMENDED:
+            notes.append(self.asked.method._title)
+        if self.asked.strength != 1:
+            notes.append(f"strength {self.asked.strength:g}")
         return f"denoised ({', '.join(notes)})" if notes else "denoised"
 
 
@@ -162,11 +172,11 @@ def denoise_layer(
     method = RECOMMENDED() if method is None else method
     asked = Settings(method, axes, None, noise, strength, repair=repair, frames=frames)
     evidence = {"repeat": repeat, "empty": empty, "noise_only": noise_only}
-    job = Denoising(layer, asked, example, region, extras, **evidence)
-    made = job.compute()
+    made = Denoising(layer, asked, example, region, extras, **evidence).compute()
     advice.warn(made.report.warnings, stacklevel=2)
     masks = [extra for extra in made.extras if extra[2] == "labels"]
-    add_layers(viewer, [extra for extra in made.extras if extra[2] != "labels"], layer, Role.AID)
+    images = [extra for extra in made.extras if extra[2] != "labels"]
+    add_layers(viewer, images, layer, Role.AID)
     (result,) = add_layers(viewer, [made.result], layer, Role.DENOISED)
     add_layers(viewer, masks, layer, Role.AID)
     return result

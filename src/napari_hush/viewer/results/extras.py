@@ -14,11 +14,14 @@ _LAZY_REACH = 1 / 8  # of the contrast range, where the changes cannot be looked
 _SHOWN_SHARE = 0.99  # of the changes, that the contrast range holds
 _MOST_LOOKED_AT = 2**22
 _REMOVED = Extra(
-    "removed", "Add the removed noise", "Source minus result. It should show no structure."
+    "removed",
+    "Add a layer of what was removed",
+    "The image minus its result, which stays as it is. It should be plain grain.",
 )
 
 
 def extras_of(method: type[Method]) -> dict[str, Extra]:
+    """Give all that can be added beside a method's result, by name."""
     return {extra.name: extra for extra in (_REMOVED, *method._extras)}
 
 
@@ -28,6 +31,7 @@ def _own(extras: list[str]) -> list[str]:
 
 
 def check_extras(extras: Collection[str], method: Method) -> list[str]:
+    """Give the names as a list, or refuse one that the method cannot add."""
     extras = [extras] if isinstance(extras, str) else list(extras)
     for name in extras:
         checks.choice("extras", name, tuple(extras_of(type(method))))
@@ -38,38 +42,55 @@ def check_extras(extras: Collection[str], method: Method) -> list[str]:
 def extra_layers(
     extras: list[str], source: Source, method: Method, run: FittedRun, result: Image
 ) -> list[LayerData]:
-    layers = [removed_layer(source, result, "removed noise")] if _REMOVED.name in extras else []
-    images = method._extra_images(_own(extras), run) if _own(extras) else []
-    return layers + [_layer(source, image) for image in images]
+    """Make the hidden layers of the named extras."""
+    layers = []
+    if _REMOVED.name in extras:
+        layers.append(removed_layer(source, result, "removed noise"))
+    if own := _own(extras):
+        layers += [_layer(source, image) for image in method._extra_images(own, run)]
+    return layers
 
 
 def on_display(layers: list[LayerData]) -> list[LayerData]:
-    """With the last one visible. Each of the others would be covered by it."""
+    """Make the last layer visible. Each of the others would be covered by it."""
     return [
-        (data, look | {"visible": n == len(layers)}, kind)
-        for n, (data, look, kind) in enumerate(layers, 1)
+        (data, look | {"visible": number == len(layers)}, kind)
+        for number, (data, look, kind) in enumerate(layers, 1)
     ]
 
 
 def removed_layer(source: Source, result: Image, suffix: str) -> LayerData:
-    """Source minus result, hidden. Channels keep their colours, or they would cover each other."""
-    data, (low, high) = source.data, source.look["contrast_limits"]
+    """Make a hidden layer of source minus result, in which mid-grey means no change."""
+    data = source.data
     if checks.is_lazy(result):
         import dask.array as da
 
         data = da.asarray(data)
     with np.errstate(invalid="ignore"):  # infinity minus itself
         removed = (data - result).astype(result.dtype)
-    removed = removed[..., :3] if source.rgb else removed  # an alpha of zero would hide it
-    reach = _LAZY_REACH * (high - low)
-    if not checks.is_lazy(removed):
-        sizes = np.abs(removed.flat[:: removed.size // _MOST_LOOKED_AT | 1])
-        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
-        reach = float(np.quantile(sizes, _SHOWN_SHARE)) if sizes.size else reach
-    look = {"contrast_limits": (-reach, reach), "gamma": 1.0, "opacity": 1.0, "visible": False}
-    if source.look["blending"] != "additive":
-        look |= {"colormap": "gray", "blending": "translucent"}
-    return source.image_layer(removed, suffix, **look)
+    if source.rgb:
+        removed = removed[..., :3]  # an alpha of zero would hide it
+    reach = _usual_size(removed) or _LAZY_REACH * float(np.ptp(source.look["contrast_limits"]))
+    return source.image_layer(
+        removed,
+        suffix,
+        contrast_limits=(-reach, reach),
+        colormap="gray",
+        blending="translucent",
+        gamma=1.0,
+        opacity=1.0,
+        visible=False,
+    )
+
+
+def _usual_size(removed: Image) -> float | None:
+    """The size within which nearly all changes stay; None if there are none, or they are lazy."""
+    if checks.is_lazy(removed):
+        return None
+    odd_step = removed.size // _MOST_LOOKED_AT | 1
+    sizes = np.abs(removed.flat[::odd_step])
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    return float(np.quantile(sizes, _SHOWN_SHARE)) if sizes.size else None
 
 
 def _layer(source: Source, image: ExtraImage) -> LayerData:

@@ -13,7 +13,7 @@ from ...compute.pipeline.previews import Previews, draft_of
 from ...compute.pipeline.report import Report
 from ..layers import adding, versions
 from ..layers.origins import Role
-from ..layers.source import LayerData, layer_data, position_in
+from ..layers.source import LayerData, Source, layer_data, position_in
 from .denoising import Denoising
 
 _LARGEST_SIDE = 2048
@@ -23,7 +23,8 @@ _FIXED_AT_CREATION = ("rgb", "scale", "rotate", "shear", "affine", "units")
 
 def visible_part(viewer: ViewerModel, layer: Image) -> Part | None:
     """What the canvas shows of the layer's finest level, at most 2048 pixels a side."""
-    shape, point = layer_data(layer).shape, position_in(viewer, layer)
+    shape = layer_data(layer).shape
+    point = position_in(viewer, layer)
     shown = [axis - (viewer.dims.ndim - layer.ndim) for axis in viewer.dims.displayed]
     if viewer.dims.ndisplay != 2 or min(shown) < 0:
         return None
@@ -38,22 +39,28 @@ def visible_part(viewer: ViewerModel, layer: Image) -> Part | None:
     return tuple(part)
 
 
-class Picture(NamedTuple):
+class PreviewPicture(NamedTuple):
+    """One computed view, which waits to be shown."""
+
     preview: "Preview"
     layer: LayerData
     part: Part
     report: Report
     is_draft: bool
+    source: Source
+    is_second_pass: bool  # the source was denoised already
 
     def show(self) -> None:
+        """Put it into its preview's layer."""
         self.preview.show(self)
 
 
 class Preview:
-    """That of one source. `compute` is for any thread, and the rest for the GUI's."""
+    """The preview of one source. `compute` is for any thread, and the rest for the GUI's."""
 
     def __init__(self, viewer: ViewerModel, source: Image) -> None:
-        self._viewer, self._source = viewer, source
+        self._viewer = viewer
+        self._source = source
         self.layer: Image | None = None
         self.is_draft = False
         self._part: Part = ()
@@ -64,30 +71,41 @@ class Preview:
         self._shown: list[Image] | None = None
         self._shown_before: list[Image] = []
 
-    def compute(self, job: Denoising, part: Part, is_draft: bool, context: RunContext) -> Picture:
-        source = job.source
+    def compute(
+        self, run: Denoising, part: Part, is_draft: bool, context: RunContext
+    ) -> PreviewPicture:
+        """Denoise one part, exactly or by a quicker method."""
+        source = run.source
         with self._lock:
             if self._data is not source.data:
                 exact = Previews(source.data)
-                self._data, self._previews = source.data, (exact, Previews(exact.image))
+                self._data = source.data
+                self._previews = (exact, Previews(exact.image))
             previews = self._previews[is_draft]
-        settings = draft_of(job.settings, part) if is_draft else job.settings
+        settings = draft_of(run.settings, part) if is_draft else run.settings
         values, report = previews.part(settings, part, context)
-        if job.mask is not None:
-            inside = np.broadcast_to(job.mask(), source.layout.shape)[part]
+        if run.mask is not None:
+            inside = np.broadcast_to(run.mask(), source.layout.shape)[part]
             values = np.where(inside, values, previews.image[part]).astype(values.dtype)
         placement = source.placement.shifted(boxes.corner(part)).arguments()
-        layer = source.image_layer(values, "preview" + " (draft)" * is_draft, **placement)
-        return Picture(self, layer, part, report, is_draft)
+        layer = source.image_layer(
+            values, "preview (draft)" if is_draft else "preview", **placement
+        )
+        return PreviewPicture(self, layer, part, report, is_draft, source, source.is_denoised)
 
     @property
     def was_removed(self) -> bool:
+        """Whether the user has deleted its layer."""
         return self.layer is not None and self.layer not in self._viewer.layers
 
-    def show(self, picture: Picture) -> None:
-        viewer, source, (data, arguments, _) = self._viewer, self._source, picture.layer
+    def show(self, picture: PreviewPicture) -> None:
+        """Put a picture into the layer, which is made anew only if napari cannot change it so."""
+        viewer = self._viewer
+        source = self._source
+        data, arguments, _ = picture.layer
         made_with = repr([arguments[name] for name in _FIXED_AT_CREATION])
-        self._part, self.is_draft = picture.part, picture.is_draft
+        self._part = picture.part
+        self.is_draft = picture.is_draft
         if self.layer is not None and made_with == self._made_with:
             self.layer.data = data
             for name in ("translate", "name"):
@@ -109,7 +127,8 @@ class Preview:
         An additive preview would be summed onto its source, so it is shown alone, and only
         while it fills the view.
         """
-        layer, source = self.layer, self._source
+        layer = self.layer
+        source = self._source
         if layer is None:
             return
         self._follow_look(layer)

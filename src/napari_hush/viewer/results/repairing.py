@@ -18,6 +18,8 @@ from .extras import removed_layer
 
 
 class RepairLayers(NamedTuple):
+    """What the repair of one layer has made and found."""
+
     result: LayerData
     aids: list[LayerData]  # what was removed, and the mask
     defects: tuple[Defect, ...]
@@ -27,9 +29,11 @@ class Repairing:
     """One run. It is set up on the GUI thread, and can then be computed on any."""
 
     def __init__(self, layer: Image, repair: RepairChoice, axes: str | None) -> None:
-        self.source, self.repair = Source.of(layer, axes), check_repair(repair)
+        self.source = Source.of(layer, axes)
+        self.repair = check_repair(repair)
 
     def compute(self, context: RunContext = ALL_CORES) -> RepairLayers:
+        """Repair the layer, and make the data of its new layers."""
         source = self.source
         made = repair_image(source.data, self.repair, axes=source.axes, context=context)
         repairs = [defect.to_document() for defect in made.defects if defect.certain]

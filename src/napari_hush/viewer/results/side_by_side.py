@@ -1,8 +1,9 @@
 """Two groups of layers beside each other in napari's grid, with one zoom and one slice."""
 
+import enum
 import weakref
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.components import ViewerModel
@@ -17,13 +18,34 @@ _GAP = 6  # pixels of the screen
 _SHOWN: "weakref.WeakKeyDictionary[ViewerModel, SideBySide]" = weakref.WeakKeyDictionary()
 
 
+class Arrangement(enum.Enum):
+    """What the two halves of the canvas show."""
+
+    # The channels are blended in each half, and a layer has the brightness of its partner.
+    BEFORE_AND_AFTER = enum.auto()
+    # A row for each channel, since blended grain would hide what any one of them has lost.
+    AFTER_AND_REMOVED = enum.auto()
+
+
+class _Change(NamedTuple):
+    owner: object
+    name: str
+    old: Any
+    new: Any
+
+    @property
+    def still_holds(self) -> bool:
+        return np.array_equal(getattr(self.owner, self.name), self.new)
+
+
 def end_side_by_side(viewer: ViewerModel) -> None:
+    """Give the user's own view back, whichever dock has split the canvas."""
     if viewer in _SHOWN:
         _SHOWN[viewer].end()
 
 
 class SideBySide:
-    """It lasts until `end`, or until a layer comes or goes, and then undoes all that it has set.
+    """A split canvas, until `end` or until a layer comes or goes. Then all that it set is undone.
 
     What the user has changed meanwhile stays as they have made it.
     """
@@ -33,35 +55,62 @@ class SideBySide:
         viewer: ViewerModel,
         left: Sequence[Image],
         right: Sequence[Image],
-        is_linked: bool,
+        arrangement: Arrangement,
         ended: Callable[[], object],
     ) -> None:
-        """With `is_linked`, each layer has the brightness of its partner."""
         end_side_by_side(viewer)
         _SHOWN[viewer] = self
-        self._viewer, self._ended, self._order = weakref.proxy(viewer), ended, list(viewer.layers)
-        self._changes: list[tuple[object, str, Any, Any]] = []
-        self._partners = (
-            dict(zip((*left, *right), (*right, *left), strict=True)) if is_linked else {}
-        )
-        view, shown = camera_of(viewer), [*left, *right]
-        earlier = {name: getattr(view, name) for name in ("zoom", "center")}
-        was_whole = camera.shows_most_of(viewer, left[0])
+        self._viewer = weakref.proxy(viewer)
+        self._ended = ended
+        self._order = list(viewer.layers)
+        self._changes: list[_Change] = []
+        self._partners: dict[Image, Image] = {}
+
         for layer in self._order:
-            self._set(layer, visible=layer in shown)
-        for layer in left if is_linked else ():
-            self._set(layer, **{name: getattr(self._partners[layer], name) for name in _LINKED})
-        self._arrange(shown)
-        self._set(grid_of(viewer), stride=len(left), shape=(1, 2), spacing=_GAP, enabled=True)
+            self._set(layer, visible=layer in (*left, *right))
+        pairs = list(zip(left, right, strict=True))
+        if arrangement is Arrangement.BEFORE_AND_AFTER:
+            self._link(pairs)
+            self._split([*left, *right], rows=1)
+        else:
+            self._split([layer for pair in pairs for layer in pair], rows=len(pairs))
+        for event, handler in self._connections():
+            event.connect(handler, position="last")
+
+    def end(self) -> None:
+        """Undo the split, unless that has been done."""
+        for viewer in [viewer for viewer, shown in _SHOWN.items() if shown is self]:
+            del _SHOWN[viewer]
+            for event, handler in self._connections():
+                event.disconnect(handler)
+            for change in reversed([each for each in self._changes if each.still_holds]):
+                setattr(change.owner, change.name, change.old)
+            self._put_first(self._order)
+            self._ended()
+
+    def _link(self, pairs: list[tuple[Image, Image]]) -> None:
+        for left, right in pairs:
+            self._partners |= {left: right, right: left}
+            self._set(left, **{name: getattr(right, name) for name in _LINKED})
+
+    def _split(self, layers: list[Image], rows: int) -> None:
+        """Fill two columns with `layers`, in their order, and as many in each cell."""
+        viewer = self._viewer
+        view = camera_of(viewer)
+        earlier = {"zoom": view.zoom, "center": view.center}
+        was_whole = camera.shows_most_of(viewer, layers[0])
+        self._put_first(layers)
+        stride = len(layers) // (2 * rows)
+        self._set(grid_of(viewer), stride=stride, shape=(rows, 2), spacing=_GAP, enabled=True)
         view.update(earlier)
         if was_whole:
             height, width = canvas_size(viewer)
-            camera.zoom_to(viewer, left[0].extent.world, size=(height, (width - _GAP) // 2))
+            cell = ((height - _GAP * (rows - 1)) // rows, (width - _GAP) // 2)
+            camera.zoom_to(viewer, layers[0].extent.world, size=cell)
+        # To be undone last, since leaving the grid moves the camera.
         self._changes[:0] = [
-            (view, name, old, getattr(view, name)) for name, old in earlier.items()
+            _Change(view, name, old, getattr(view, name)) for name, old in earlier.items()
         ]
-        for event, handler in self._connections():
-            event.connect(handler, position="last")
 
     def _connections(self) -> list[tuple[Any, Callable[..., None]]]:
         events = self._viewer.layers.events
@@ -71,11 +120,12 @@ class SideBySide:
 
     def _set(self, owner: object, **values: Any) -> None:
         for name, value in values.items():
-            if not np.array_equal(old := getattr(owner, name), value):
+            old = getattr(owner, name)
+            if not np.array_equal(old, value):
                 setattr(owner, name, value)
-                self._changes.append((owner, name, old, value))
+                self._changes.append(_Change(owner, name, old, value))
 
-    def _arrange(self, first: Sequence[Layer]) -> None:
+    def _put_first(self, first: Sequence[Layer]) -> None:
         """The grid takes its cells from the order of the list."""
         layers = self._viewer.layers
         with adding.keeping_selection(self._viewer):
@@ -84,17 +134,7 @@ class SideBySide:
                     layers.move(layers.index(layer), place)
 
     def _follow(self, event: Event) -> None:
-        value, partner = getattr(event.source, event.type), self._partners[event.source]
+        value = getattr(event.source, event.type)
+        partner = self._partners[event.source]
         if getattr(partner, event.type) != value:
             setattr(partner, event.type, value)
-
-    def end(self) -> None:
-        for viewer in [viewer for viewer, shown in _SHOWN.items() if shown is self]:
-            del _SHOWN[viewer]
-            for event, handler in self._connections():
-                event.disconnect(handler)
-            unchanged = [c for c in self._changes if np.array_equal(getattr(c[0], c[1]), c[3])]
-            for owner, name, old, _ in reversed(unchanged):
-                setattr(owner, name, old)
-            self._arrange(self._order)
-            self._ended()

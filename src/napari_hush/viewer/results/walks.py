@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...compute.arrays import Floats
 from ...compute.methods.random_walks.inspect import Walks
 from ...compute.methods.random_walks.method import RandomWalks
 from ...compute.noise.assume import Noise
@@ -13,21 +14,26 @@ from ..layers.adding import add_layers
 from ..layers.origins import Role
 from ..layers.source import LayerData, Source
 
+_STUB = 0.1  # pixels
+
+
+def _line(path: Floats) -> Floats:
+    """A walk without its pauses. One that never moves gets a stub: napari draws no lone point."""
+    has_moved = np.diff(path, axis=0).any(axis=1)
+    line = np.vstack([path[:1], path[1:][has_moved]])
+    if len(line) == 1:
+        line = np.vstack([line, line])
+        line[1, -1] += _STUB
+    return line
+
 
 def walks_layer(source: Source, walks: Walks, flatten: bool) -> LayerData:
-    """The heaviest walk is drawn last. `flatten` projects walks onto their first plane."""
+    """Make a layer of paths, the heaviest on top. `flatten` keeps each in its first plane."""
     order = np.argsort(walks.weights, kind="stable")
     paths = walks.paths[order].astype(float)
     letters = source.axes.replace("S", "")
     if flatten and "Z" in letters:
         paths[..., letters.index("Z")] = paths[:, :1, letters.index("Z")]
-    lines = []
-    for path in paths:
-        line = path[np.concatenate([[True], np.diff(path, axis=0).any(axis=1)])]
-        # napari cannot draw a path of one point.
-        lines.append(
-            line if len(line) > 1 else np.vstack([line, line + 0.1 * np.eye(len(letters))[-1]])
-        )
     look = {
         "name": f"{source.name} walks",
         "shape_type": "path",
@@ -38,7 +44,7 @@ def walks_layer(source: Source, walks: Walks, flatten: bool) -> LayerData:
         "edge_width": 0.15,
         "opacity": 0.9,
     }
-    return lines, look | source.grey_placement.arguments(), "shapes"
+    return list(map(_line, paths)), look | source.grey_placement.arguments(), "shapes"
 
 
 def add_walks(

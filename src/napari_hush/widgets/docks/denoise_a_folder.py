@@ -1,4 +1,4 @@
-"""The "Denoise a folder" dock: the command's run, with a list in place of its log."""
+"""The "Denoise a folder" dock."""
 
 import queue
 from collections import Counter
@@ -13,20 +13,21 @@ from qtpy.QtGui import QDesktopServices
 
 from ...compute.arrays.context import RunContext
 from ...compute.pipeline.settings import Settings
-from ...records.settings import in_words, load_settings
+from ...records import settings as saved
+from ...storage.documents import FilePath
 from ...viewer.layers import adding, camera
 from ...viewer.layers.origins import Role, made_by, origin_of
 from ...viewer.layers.source import LayerData
-from ...viewer.results.side_by_side import end_side_by_side
+from ...viewer.results.side_by_side import Arrangement, end_side_by_side
 from ...window.task import Work
 from ...words import counted, listed
-from ..parts import controls
+from ..parts import controls, layout
 from ..parts.dock import Dock
-from ..parts.findings.listing import Line, Listing
-from ..parts.method_dock import TRIED
+from ..parts.findings.listing import FileLine, FileListing
+from ..parts.job import DockJob, Steps
 from ..parts.remedies import in_dock_words
-from ..parts.running import Job, Steps
-from ..parts.views import BEFORE_AND_AFTER, show_beside
+from ..parts.tried import TRIED
+from ..parts.views import show_beside
 
 if TYPE_CHECKING:
     from ..parts.folder_work import FolderWork
@@ -43,14 +44,31 @@ _FORMATS = {
 _REPORT = "report.html"
 _POLL_MS = 200
 _POLLS_AT_REST = 3  # before a folder is listed, since its name may still be being typed
+_MOST_PASSED_OVER = 20  # that are named
+_SHARED_LOOK = ("contrast_limits", "colormap", "blending")
+
+
+def _folder_in(field: widgets.FileEdit) -> Path | None:
+    """None for an empty field, whose own value would be the working folder."""
+    text = field.line_edit.value.strip()
+    return Path(text).expanduser() if text else None
 
 
 class FolderWidget(Dock):
-    _title = "Denoise a folder"
-    _page = "screens"
+    """Does what the command does, with a list of the files in place of its log."""
+
+    title = "Denoise a folder"
+    page = "screens"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
+        self._settings = Settings()
+        self._lines: queue.SimpleQueue[FileLine] = queue.SimpleQueue()  # from the threads
+        self._last_choices: tuple[object, ...] = ()
+        self._polls_at_rest = 0
+        self._is_listing = False
+        self._suggested_target = ""
+
         self.source = widgets.FileEdit(name="source", label="Folder", mode="d")
         self.target = widgets.FileEdit(name="target", label="Results in", mode="d")
         self.format = widgets.ComboBox(
@@ -60,50 +78,80 @@ class FolderWidget(Dock):
         self.axes.native.setPlaceholderText("each file's own")
         self.overwrite = widgets.CheckBox(name="overwrite", text="Replace existing results")
         self.report = widgets.CheckBox(name="report", text="Write a report", value=True)
+        self._form = layout.form(
+            self.source, self.target, self.format, self.axes, self.overwrite, self.report
+        )
         self.settings = controls.plain_label("settings")
+        load_button = controls.button(
+            "load", "Load settings…", lambda: self.ask_to_load("settings", self.load_settings)
+        )
+
+        self.listing = FileListing()
+        table = layout.column()
+        table.native.layout().addWidget(self.listing.view)
         self.about = controls.plain_label("about_file")
         self.open_button = controls.button(
             "open_result", "Open beside its source", self._open_result
         )
         self.report_button = controls.button("open_report", "Open the report", self._open_report)
-        self.listing, table = Listing(), controls.group(name="files")
-        table.native.layout().addWidget(self.listing.view)
+
+        self.source.changed.connect(self._suggest_target)
         self.listing.view.doubleClicked.connect(self._open_result)
         self.listing.view.selectionModel().currentChanged.connect(self._show_chosen)
-        choices = [self.source, self.target, self.format, self.axes, self.overwrite, self.report]
-        load = controls.button(
-            "load", "Load settings…", lambda: self._ask_to_read("settings", self.load_settings)
+        self.arrange(
+            top=[self._form, self.settings, load_button],
+            below=[table, self.about, layout.row(self.open_button, self.report_button)],
         )
-        opening = controls.group(self.open_button, self.report_button, horizontal=True)
-        self._fill([controls.group(*choices), self.settings, load], [table, self.about, opening])
-        self._choices, self._settings = choices, Settings()
-        self._lines: queue.SimpleQueue[Line] = queue.SimpleQueue()
-        self._wish: tuple[object, ...] = ()
-        self._rested, self._is_listing, self._suggested = 0, False, ""
-        self.source.changed.connect(self._suggest_target)
         self._timer = QTimer(self.native, interval=_POLL_MS, timeout=self._poll)
         self._timer.start()
+        self.on_close(self._timer.stop)
         self._poll()
 
-    def _leave(self) -> None:
-        self._timer.stop()
-        super()._leave()
+    # What the controls ask for
+
+    def load_settings(self, path: FilePath) -> None:
+        """Use saved settings, until others are tried in a denoising dock."""
+        TRIED[self.viewer] = saved.load_settings(path)
+
+    def save_settings(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the settings with which Run denoises, for the command."""
+        self._take_settings()
+        saved.save_settings(self._settings_with_axes(), path, overwrite=overwrite)
+
+    def _take_settings(self) -> None:
+        tried = TRIED.get(self.viewer, Settings())
+        if tried.axes != self._settings.axes:
+            self.axes.value = tried.axes or ""
+        self._settings = tried
+        described = saved.in_words(tried)
+        self.settings.value = f"Settings: {described}. To change them, try others in Denoise."
+
+    def _settings_with_axes(self) -> Settings:
+        return replace(self._settings, axes=self.axes.value.strip() or None)
+
+    def _choices(self) -> tuple[object, ...]:
+        return (self._settings, *(control.value for control in self._form))
 
     def _suggest_target(self) -> None:
-        source = self._folder(self.source)
-        if source and source.name and self.target.line_edit.value in ("", self._suggested):
+        source = _folder_in(self.source)
+        is_users_own = self.target.line_edit.value not in ("", self._suggested_target)
+        if source and source.name and not is_users_own:
             self.target.value = source.with_name(f"{source.name} denoised")
-            self._suggested = self.target.line_edit.value
+            self._suggested_target = self.target.line_edit.value
 
-    @staticmethod
-    def _folder(field: widgets.FileEdit) -> Path | None:
-        """An empty field would mean the working folder."""
-        text = field.line_edit.value.strip()
-        return Path(text).expanduser() if text else None
+    # Listing and running
 
-    def load_settings(self, path: Path | str) -> None:
-        """Until others are tried in a denoising dock."""
-        TRIED[self._viewer] = load_settings(path)
+    def run(self) -> None:
+        """Start denoising, also while the files are still being listed."""
+        self._stop_listing()
+        super().run()
+
+    def job(self) -> "DockJob[FolderWork]":
+        """List the files, and denoise those that are not yet done."""
+        self._take_settings()
+        self._last_choices = self._choices()
+        self._polls_at_rest = _POLLS_AT_REST  # so that they are not listed once more
+        return DockJob(self._work(only_lists=False), self._sum_up, "Denoising…")
 
     def _poll(self) -> None:
         """Show what the threads have told, and list the files anew once the choices are at rest."""
@@ -112,78 +160,71 @@ class FolderWidget(Dock):
         if self.is_running and not self._is_listing:
             return
         self._take_settings()
-        wish = (self._settings, *(choice.value for choice in self._choices))
-        self._wish, self._rested = wish, (self._rested + 1) * (wish == self._wish)
-        if self._rested == _POLLS_AT_REST and self._folder(self.source):
-            self._stop_listing()
-            self._is_listing = True
-            self._start(lambda: Job(self._work(is_run=False), self._listed, "Reading the files…"))
-            self.run_button.enabled = True
+        choices = self._choices()
+        self._polls_at_rest = self._polls_at_rest + 1 if choices == self._last_choices else 0
+        self._last_choices = choices
+        if self._polls_at_rest == _POLLS_AT_REST and _folder_in(self.source):
+            self._start_listing()
 
-    def _take_settings(self) -> None:
-        tried = TRIED.get(self._viewer, Settings())
-        if tried.axes != self._settings.axes:
-            self.axes.value = tried.axes or ""
-        self._settings = tried
-        self.settings.value = f"Settings: {in_words(tried)}. To change them, try others in Denoise."
+    def _start_listing(self) -> None:
+        self._stop_listing()
+        self._is_listing = True
+        self.start(lambda: DockJob(self._work(only_lists=True), self._sum_up, "Reading the files…"))
+        self.run_button.enabled = True
 
     def _stop_listing(self) -> None:
         if self._is_listing:
-            self._runner.close()
+            self.runner.close()
         self._is_listing = False
 
-    def run(self) -> None:
-        self._stop_listing()
-        super().run()
-
-    def _work(self, is_run: bool) -> "Work[FolderWork]":
-        source, target = self._folder(self.source), self._folder(self.target)
+    def _work(self, only_lists: bool) -> "Work[FolderWork]":
+        source = _folder_in(self.source)
+        target = _folder_in(self.target)
         if source is None or target is None:
             raise ValueError("Choose a folder of images, and one for the results.")
-        settings = replace(self._settings, axes=self.axes.value.strip() or None)
-        ending, report = self.format.value or None, target / _REPORT if self.report.value else None
-        overwrite, self._lines = self.overwrite.value, queue.SimpleQueue()
-        tell = self._lines.put  # a cancelled thread goes on telling the queue before
+        settings = self._settings_with_axes()
+        ending = self.format.value or None
+        report = target / _REPORT if self.report.value else None
+        overwrite = self.overwrite.value
+        self._lines = queue.SimpleQueue()  # a cancelled thread goes on telling the one before
+        tell = self._lines.put
         self.listing.clear()
 
         def work(context: RunContext) -> "FolderWork":
             from ...batch.folder import Order
             from ..parts.folder_work import FolderWork
 
-            folder = FolderWork(
-                Order(source, target, ending, report=report), settings, overwrite, tell
-            )
-            return folder.run(context) if is_run else folder.look(context)
+            order = Order(source, target, ending, report=report)
+            folder = FolderWork(order, settings, overwrite, tell)
+            return folder.look(context) if only_lists else folder.run(context)
 
         return work
 
-    def _job(self) -> "Job[FolderWork]":
-        self._take_settings()
-        self._wish = (self._settings, *(choice.value for choice in self._choices))
-        self._rested = _POLLS_AT_REST  # the run lists them
-        return Job(self._work(is_run=True), self._listed, "Denoising…")
-
-    def _listed(self, folder: "FolderWork") -> None:
+    def _sum_up(self, folder: "FolderWork") -> None:
         self._is_listing = False
         self._poll()
-        lines, batch = folder.lines.values(), folder.batch
-        states = [f"{count} {state}" for state, count in Counter(x.state for x in lines).items()]
-        sentence = f"{counted(len(lines), 'image')}: {listed(states)}."
+        lines = folder.lines.values()
+        counts = Counter(line.state for line in lines)
+        states = listed(f"{count} {state}" for state, count in counts.items())
+        sentence = f"{counted(len(lines), 'image')}: {states}."
         if warned := sum(bool(line.warnings) for line in lines):
             sentence += f" Click those with a ⚠ ({warned}) to read why."
-        others = listed((path.name for path in batch.found.passed_over), 20)
-        warnings = (f"{path}: {text}" for path, text in batch.warnings)
-        self._status.say(sentence, warnings, f"Passed over: {others}" * bool(others))
+        warnings = [f"{path}: {text}" for path, text in folder.batch.warnings]
+        others = listed((path.name for path in folder.batch.found.passed_over), _MOST_PASSED_OVER)
+        self.messages.say(sentence, warnings, f"Passed over: {others}" if others else "")
+
+    # Looking at results
 
     def _show_chosen(self) -> None:
-        line, target = self.listing.chosen or Line(""), self._folder(self.target)
+        line = self.listing.chosen or FileLine("")
         warnings = dict.fromkeys(f"⚠ {in_dock_words(text)[0]}" for text in line.warnings)
         self.about.value = "\n".join(filter(None, (line.description, *warnings)))
         self.open_button.enabled = line.job is not None and line.job.target.exists()
+        target = _folder_in(self.target)
         self.report_button.enabled = target is not None and (target / _REPORT).is_file()
 
     def _open_report(self) -> None:
-        if target := self._folder(self.target):
+        if target := _folder_in(self.target):
             QDesktopServices.openUrl(QUrl.fromLocalFile(str((target / _REPORT).absolute())))
 
     def _open_result(self) -> None:
@@ -191,34 +232,38 @@ class FolderWidget(Dock):
         line = self.listing.chosen
         if line is None or line.job is None:
             return
+        job = line.job
 
-        def work(_: RunContext) -> tuple[list[LayerData], list[LayerData]]:
+        def read(_: RunContext) -> tuple[list[LayerData], list[LayerData]]:
             from ..parts.folder_work import source_and_result
 
             return source_and_result(job)
 
-        job = line.job
-        self._runner.aside(work, lambda layers: self._show(*layers), is_asked_for=True)
+        self.runner.aside(read, lambda layers: self._show_pair(*layers), is_asked_for=True)
 
-    def _show(self, before: list[LayerData], after: list[LayerData]) -> Steps:
-        """In place of the pair that was opened before."""
-        viewer, sources, results = self._viewer, [], []
-        end_side_by_side(viewer)
-        earlier = made_by(viewer, self._title, None, [Role.DENOISED])
-        origins = (origin.source() for origin in map(origin_of, earlier) if origin)
-        for layer in [*earlier, *origins]:
-            adding.remove(viewer, [layer])
-            yield
+    def _show_pair(self, before: list[LayerData], after: list[LayerData]) -> Steps:
+        yield from self._remove_earlier_pair()
+        sources = []
         for data, arguments, _ in before:
-            sources.append(viewer.add_image(data, **arguments))
+            sources.append(self.viewer.add_image(data, **arguments))
             yield
+        results = []
         for source, (data, arguments, kind) in zip(sources, after, strict=True):
-            look = {
-                name: getattr(source, name) for name in ("contrast_limits", "colormap", "blending")
-            }
-            made = data, arguments | look | {"name": f"{source.name} denoised"}, kind
-            results.append(adding.create(viewer, made, source, Role.DENOISED))
-            adding.show_in_place(viewer, results[-1], source, Role.DENOISED, self._title)
+            look = {name: getattr(source, name) for name in _SHARED_LOOK}
+            look["name"] = f"{source.name} denoised"
+            result = adding.create(
+                self.viewer, (data, arguments | look, kind), source, Role.DENOISED
+            )
+            adding.show_in_place(self.viewer, result, source, Role.DENOISED, self.title)
+            results.append(result)
             yield
-        camera.zoom_to(viewer, sources[0].extent.world)
-        show_beside(viewer, sources, results, BEFORE_AND_AFTER, lambda: None)
+        camera.zoom_to(self.viewer, sources[0].extent.world)
+        show_beside(self.viewer, sources, results, Arrangement.BEFORE_AND_AFTER)
+
+    def _remove_earlier_pair(self) -> Steps:
+        end_side_by_side(self.viewer)
+        results = made_by(self.viewer, self.title, None, [Role.DENOISED])
+        sources = [origin.source() for origin in map(origin_of, results) if origin]
+        for layer in [*results, *sources]:
+            adding.remove(self.viewer, [layer])
+            yield

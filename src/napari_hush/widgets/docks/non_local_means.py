@@ -1,9 +1,12 @@
 """The "Non-local means" dock."""
 
 from ...compute.methods.nl_means.method import NLMeans
-from ..parts.method_dock import MethodDock
+from .denoise import DenoiseWidget
 
 
-class NLMeansWidget(MethodDock):
-    _method = NLMeans
-    _page = "nl-means"
+class NLMeansWidget(DenoiseWidget):
+    """The Denoise dock, for non-local means."""
+
+    title = NLMeans._title
+    page = "nl-means"
+    methods = (NLMeans,)

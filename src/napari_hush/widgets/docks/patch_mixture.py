@@ -1,9 +1,12 @@
 """The "Patch mixture" dock."""
 
 from ...compute.methods.patch_mixture.method import PatchMixture
-from ..parts.method_dock import MethodDock
+from .denoise import DenoiseWidget
 
 
-class PatchMixtureWidget(MethodDock):
-    _method = PatchMixture
-    _page = "patch-mixture"
+class PatchMixtureWidget(DenoiseWidget):
+    """The Denoise dock, for the mixture of patch classes."""
+
+    title = PatchMixture._title
+    page = "patch-mixture"
+    methods = (PatchMixture,)

@@ -1,28 +1,37 @@
-"""The "Repair defects" dock, for hot pixels, lines, pickup and scan offset without denoising."""
+"""The "Repair defects" dock."""
 
 from magicgui import widgets
 from napari import Viewer
+from napari.layers import Image
 
 from ...compute.arrays import checks
 from ...compute.pipeline.previews import warm_up_image
 from ...compute.repairs.contract import KINDS, RepairChoice
 from ...compute.repairs.find import repair_image
 from ...viewer.layers.origins import Role
+from ...viewer.layers.source import layer_data
 from ...viewer.results.repairing import Repairing, RepairLayers
 from ..parts import code, controls
 from ..parts.choices import defects
-from ..parts.result_dock import Made, ResultDock
-from ..parts.running import Job, Steps, in_turn
+from ..parts.dock import Dock
+from ..parts.job import DockJob, Steps, in_turn
+from ..parts.more import MoreSettings
+from ..parts.outputs import Outputs
+from ..parts.results import Made, Results
+from ..parts.targets import Targets
 
 
-class RepairWidget(ResultDock):
-    _title = defects.DOCK
-    _page = "defects"
-    _role = Role.PROCESSED
-    _own_roles = (Role.DENOISED, Role.PROCESSED)
+class RepairWidget(Dock):
+    """Repairs hot pixels, lines, pickup and scan offset in the selected layers, and no more."""
+
+    title = defects.DOCK
+    page = "defects"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
+        self.targets = Targets(self, several=True, own_roles=(Role.DENOISED, Role.PROCESSED))
+        self.outputs = Outputs(self, self.targets)
+        self.results = Results(self, self.targets, self.outputs, Role.PROCESSED)
         self.mode = controls.menu(
             "mode",
             "Repair",
@@ -33,48 +42,61 @@ class RepairWidget(ResultDock):
             kind: widgets.CheckBox(name=kind.replace(" ", "_"), text=kind.capitalize())
             for kind in KINDS
         }
-        self._stored = [self.mode, *self.kinds.values()]
-        self._arrange(self._stored, [self.keep], [self._result_buttons])
-        self.mode.changed.connect(self._show_kinds)
-        self._show_kinds()
-
-    def _get_ready(self) -> None:
-        super()._get_ready()
-        self._warm_up.once(self._title, lambda *_: repair_image(warm_up_image()))
+        self.stored = [self.mode, *self.kinds.values()]
+        self.more = MoreSettings(
+            self, {"Layers": [self.outputs.keep, self.targets.letters]}, self.python
+        )
+        self.settings_changed.connect(self._show_kinds)
+        self.arrange(
+            top=self.targets.controls,
+            settings=self.stored,
+            below=[*self.results.controls, *self.more.controls],
+        )
 
     def _show_kinds(self) -> None:
         for box in self.kinds.values():
             box.visible = self.mode.value == "ticked"
 
     def _repair(self) -> RepairChoice:
+        if self.mode.value == "auto":
+            return "auto"
         ticked = tuple(kind for kind, box in self.kinds.items() if box.value)
-        if self.mode.value == "ticked" and not ticked:
+        if not ticked:
             raise ValueError("Tick at least one kind of defect.")
-        return ticked if self.mode.value == "ticked" else "auto"
+        return ticked
 
     def python(self) -> str:
-        function, repair = "hush.viewer.repair_layer", self._repair()
+        """Write the script that does what Run does."""
+        function = "hush.viewer.repair_layer"
         return code.results(
-            code.call(function, code.VIEWER, layer, repair, axes=self._axes(layer))
-            for layer in self._chosen_layers()
+            code.call(function, code.VIEWER, layer, self._repair(), axes=self.targets.axes(layer))
+            for layer in self.targets.layers()
         )
 
-    def _job(self) -> Job[list[RepairLayers]]:
-        layers = self._chosen_layers()
-        jobs = [Repairing(layer, self._repair(), self._axes(layer)) for layer in layers]
+    def get_ready(self) -> None:
+        """Compile the search for defects."""
+        self.results.get_ready()
+        self.warm_up.once(self.title, lambda _: repair_image(warm_up_image()))
 
-        def add(made: list[RepairLayers]) -> Steps:
-            # Frames of a lazy layer that were not examined may yet hold a cosmic ray.
-            changed = [
-                Made(layer, each.result, each.aids)
-                for layer, job, each in zip(layers, jobs, made, strict=True)
-                if defects.kinds_of(each.defects) or checks.is_lazy(job.source.data)
-            ]
-            added = yield from self._add_results(changed)
-            found = [defect for each in made for defect in each.defects]
-            kinds = defects.kinds_of(found)
-            sentence = f"Repaired {kinds}." if kinds else "Found nothing to repair."
-            sentence += " A hidden layer marks the pixels that were replaced." * bool(kinds)
-            self._conclude(sentence, defects.doubts(found), "\n".join(map(str, found)), of=added)
+    def job(self) -> DockJob[list[RepairLayers]]:
+        """Repair each chosen layer in turn."""
+        layers = self.targets.layers()
+        runs = [Repairing(layer, self._repair(), self.targets.axes(layer)) for layer in layers]
+        work = in_turn([run.compute for run in runs])
+        return DockJob(work, lambda made: self._show(layers, made), "Repairing…")
 
-        return Job(in_turn([job.compute for job in jobs]), add, "Repairing…")
+    def _show(self, layers: list[Image], made: list[RepairLayers]) -> Steps:
+        # Frames of a lazy layer that were not examined may yet hold a cosmic ray.
+        changed = [
+            Made(layer, each.result, each.aids)
+            for layer, each in zip(layers, made, strict=True)
+            if defects.kinds_of(each.defects) or checks.is_lazy(layer_data(layer))
+        ]
+        added = yield from self.results.add(changed)
+        found = [defect for each in made for defect in each.defects]
+        if kinds := defects.kinds_of(found):
+            sentence = f"Repaired {kinds}. A hidden layer marks the pixels that were replaced."
+        else:
+            sentence = "Found nothing to repair."
+        details = "\n".join(map(str, found))
+        self.outputs.conclude(sentence, defects.left_alone(found), details, of=added)

@@ -11,47 +11,54 @@ class Code(str):
     """Text that is source already."""
 
 
+VIEWER = Code("viewer")  # the one in napari's console
+
+
 def literal(value: Any) -> str:
+    """Write the expression that gives `value`."""
     if isinstance(value, Code):
         return value
     if isinstance(value, Layer):
         return f"viewer.layers[{value.name!r}]"
     if dataclasses.is_dataclass(value):
-        fields = {
-            f.name: getattr(value, f.name)
-            for f in dataclasses.fields(value)
-            if getattr(value, f.name) != f.default
-        }
-        fields.pop("measured", None)  # for plots only
-        return call(f"hush.{type(value).__name__}", **fields)
+        return call(f"hush.{type(value).__name__}", **_changed_fields(value))
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{name!r}: {literal(each)}' for name, each in value.items())}}}"
+        entries = ", ".join(f"{name!r}: {literal(each)}" for name, each in value.items())
+        return f"{{{entries}}}"
     if isinstance(value, tuple | list):
-        return f"({', '.join(map(literal, value))}{',' * (len(value) == 1)})"
+        items = ", ".join(map(literal, value))
+        return f"({items},)" if len(value) == 1 else f"({items})"
     return repr(value)
 
 
+def _changed_fields(value: Any) -> dict[str, Any]:
+    return {
+        field.name: getattr(value, field.name)
+        for field in dataclasses.fields(value)
+        if getattr(value, field.name) != field.default and field.name != "measured"  # for plots
+    }
+
+
 def call(function: str, *arguments: Any, **options: Any) -> Code:
-    """Options that are None or empty are left out."""
+    """Write a call, without the options that are None or empty."""
     given = {name: value for name, value in options.items() if value is not None and value != ()}
-    named = (f"{name}={literal(value)}" for name, value in given.items())
-    return Code(f"{function}({', '.join([*map(literal, arguments), *named])})")
+    named = [f"{name}={literal(value)}" for name, value in given.items()]
+    listing = ", ".join([*map(literal, arguments), *named])
+    return Code(f"{function}({listing})")
 
 
 def script(*lines: str) -> str:
-    """The lines, after the imports that they use. `viewer` is the one in napari's console."""
+    """Put the imports that they use before these lines."""
     body = "\n".join(lines)
-    modules = [
-        f"import napari_hush.{name}\n" for name in ("compare", "viewer") if f"hush.{name}." in body
-    ]
-    return f"import napari_hush as hush\n{''.join(modules)}\n{body}\n"
-
-
-VIEWER = Code("viewer")
+    imports = ["import napari_hush as hush"]
+    for module in ("compare", "viewer"):
+        if f"hush.{module}." in body:
+            imports.append(f"import napari_hush.{module}")
+    return "\n".join([*imports, "", body, ""])
 
 
 def results(calls: Iterable[Code]) -> str:
-    """The script that makes one call, or one for each of several layers."""
+    """Write the script that makes one call, or one for each of several layers."""
     first, *others = calls
     if not others:
         return script(f"result = {first}")

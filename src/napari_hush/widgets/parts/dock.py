@@ -1,128 +1,194 @@
-"""What every dock has: Run and Cancel, a status, and its page of the manual."""
+"""The frame that every dock fills: Run and Cancel, its messages, and its page of the manual.
+
+To add a dock, write one class in `docks/` and list it in `napari.yaml`::
+
+    class MeanWidget(Dock):
+        title = "Mean"
+        page = "mean"
+
+        def __init__(self, napari_viewer):
+            super().__init__(napari_viewer)
+            self.targets = Targets(self)
+            self.arrange(top=self.targets.controls)
+
+        def job(self):
+            source = Source.of(self.targets.layer())
+            return DockJob(lambda context: source.data.mean(), self._show)
+
+        def _show(self, mean):
+            self.messages.say(f"The mean is {mean:g}.")
+
+The other parts are optional. Each takes the dock, and offers controls for `arrange`:
+
+    Targets       which layers Run takes, and their axes
+    Outputs       adds a run's layers, replaces the earlier ones, and says how the run ended
+    Results       shows, traces and saves results that stand in for their sources
+    LivePreview   denoises what is in view
+    MoreSettings  the folded settings, with Copy Python, Save and Load
+"""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar
 
 from magicgui import widgets
 from magicgui.widgets import Widget
 from napari import Viewer
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QTabBar, QWidget
+from psygnal import Signal
 
+from ...storage import documents
+from ...storage.documents import FilePath
 from ...viewer.layers import adding
-from . import controls, manual
-from .running import Job, Runner
-from .status import Status
-
-
-class Docking(QObject):
-    """Opens the widget as a tab beside our others, and tells it when its dock is closed."""
-
-    def __init__(self, native: QWidget, leave: Callable[[], None]) -> None:
-        super().__init__(native)
-        self._leave = leave
-        # The dock joins the window only after the widget has joined the dock.
-        self._soon = QTimer(self, interval=0, singleShot=True, timeout=self._join_tabs)
-        native.installEventFilter(self)
-
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        is_moved = event.type() == QEvent.Type.ParentChange
-        # napari closes a dock by taking the widget out of it.
-        if event.type() == QEvent.Type.Close or (is_moved and watched.parent() is None):
-            self._leave()
-        elif is_moved:
-            self._soon.start()
-        return False
-
-    def _join_tabs(self) -> None:
-        dock = self.parent().parent()
-        window = dock.parent() if isinstance(dock, QDockWidget) else None
-        if not isinstance(window, QMainWindow) or dock.isFloating():
-            return
-        dock.setWindowTitle(dock.windowTitle().removesuffix(" (napari-hush)"))  # that of its tab
-        for other in window.findChildren(QDockWidget):
-            docking = other.findChild(Docking)  # one that has yet to join would begin a second row
-            is_ours = other is not dock and docking is not None and not docking._soon.isActive()
-            is_docked = not other.isHidden() and not other.isFloating()
-            if (
-                is_ours
-                and is_docked
-                and window.dockWidgetArea(other) == window.dockWidgetArea(dock)
-            ):
-                window.tabifyDockWidget(other, dock)
-                dock.show()
-                dock.raise_()
-                break
-        for tabs in window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
-            tabs.setElideMode(Qt.TextElideMode.ElideNone)  # or many docks would read "De…" and "C…"
-            tabs.setUsesScrollButtons(True)
+from . import controls, dialogs, layout, manual, stored
+from .docking import Docking
+from .job import DockJob
+from .messages import Messages
+from .runner import Runner
+from .warm_up import WarmUp
 
 
 class Dock(widgets.Container):
-    """Subclasses make their controls, call `_fill`, and give `_job`."""
+    """A panel of napari's window that does one job at a time, off the GUI thread."""
 
-    _title: ClassVar[str]
-    _page: ClassVar[str]  # of the manual
+    title: ClassVar[str]  # as in napari.yaml
+    page: ClassVar[str]  # of the manual
+
+    opened = Signal()  # the controls are in place, so they may now be shown and hidden
+    starting = Signal()  # a job is about to be prepared
+    settings_changed = Signal()
 
     def __init__(self, viewer: Viewer) -> None:
         super().__init__(labels=False)
         # Not napari's proxy, through which no layer is identical to itself.
-        self._viewer = getattr(viewer, "__wrapped__", viewer)
-        self._status = Status()
-        self._runner = Runner(self.native, self._status, self.run)
-        self.status, self.warnings = self._status.sentence, self._status.warnings
-        self.run_button, self.cancel_button = self._runner.run_button, self._runner.cancel_button
-        self.progress = self._runner.progress
-        self.manual = controls.button(
-            "manual", "Manual", lambda: manual.show_page(self.native, self._page)
+        self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self.stored: Sequence[Widget] = ()  # the controls that Save settings keeps
+        self._closing = contextlib.ExitStack()
+
+        self.messages = Messages()
+        self.status = self.messages.sentence
+        self.warnings = self.messages.warnings
+
+        self.runner = Runner(self.native, self.messages)
+        self.run_button = controls.button("run_button", "Run", self.run)
+        self.runner.state_changed.connect(self._enable_run)
+        self.on_close(self.runner.close)
+
+        self.warm_up = WarmUp(self.native, self.runner, self.get_ready)
+        self.on_close(self.warm_up.timer.stop)
+
+        self.manual = controls.link(
+            "manual", "Manual", lambda: manual.show_page(self.native, self.page)
         )
-        self.manual.native.setStyleSheet(controls.FLAT + "; text-decoration: underline")
 
-    def _fill(self, above: list[Widget], below: list[Widget]) -> None:
-        """What stands above Run, and what stands below the status."""
-        buttons = controls.group(self.run_button, self.cancel_button, horizontal=True)
-        members = (*above, buttons, self.progress, *self._status.controls, *below, self.manual)
-        self._body = controls.group(*members, labels=False)
-        self.native.layout().addWidget(controls.scrolling(self._body))
-        adding.watch(self._viewer)
-        self._docking = Docking(self.native, self._leave)
+    def job(self) -> DockJob[Any]:
+        """Read the controls and the layers, and give what Run is to do with them."""
+        raise NotImplementedError
 
-    def reset_choices(self, *_: object) -> None:
-        """napari calls this when layers change."""
-        with contextlib.suppress(RuntimeError):  # Qt has deleted the dock with its window
-            self._body.reset_choices()
+    def get_ready(self) -> None:
+        """Start compiling what Run will need, through `warm_up.once`."""
 
-    def _leave(self) -> None:
-        self._runner.close()
+    def arrange(
+        self,
+        top: Sequence[Widget] = (),
+        settings: Sequence[Widget] = (),
+        below: Sequence[Widget] = (),
+    ) -> None:
+        """Lay out the dock: `top`, the labelled `settings`, Run, the messages, and `below`."""
+        self._body = layout.column(
+            *top,
+            *layout.labelled_rows(settings),
+            layout.row(self.run_button, self.runner.cancel_button),
+            self.runner.progress,
+            *self.messages.controls,
+            *below,
+            self.manual,
+        )
+        self.native.layout().addWidget(layout.scrolling(self._body))
+        self.docking = Docking(self.native, self._closing.close)
+        adding.watch(self.viewer)
+        self.watch(settings)
+        self.opened.emit()
 
-    def _open_dock(self, title: str) -> Any:
-        dock, widget = self._viewer.window.add_plugin_dock_widget("napari-hush", title, tabify=True)
+    @property
+    def is_running(self) -> bool:
+        """Whether a job is at work, or its result is still being shown."""
+        return self.runner.is_running
+
+    def run(self) -> None:
+        """Start the dock's job. It goes on while Qt's event loop runs."""
+        self.start(self.job)
+
+    def start(self, prepare: Callable[[], DockJob[Any]]) -> None:
+        """Start any job, unless one is running. Bad input is named in the status."""
+        if not self.is_running:
+            self.starting.emit()
+            with self.runner.reporting():
+                self.runner.start(prepare())
+
+    def cancel(self, reason: str = "Cancelled.") -> None:
+        """Stop the job and drop its result."""
+        self.runner.cancel(reason)
+
+    def _enable_run(self) -> None:
+        self.run_button.enabled = not self.is_running
+
+    def watch(self, settings: Iterable[Widget]) -> None:
+        """Call `note_change` whenever one of these controls gets another value."""
+        for control in filter(controls.holds_a_value, settings):
+            control.changed.connect(self.note_change)
+
+    def note_change(self) -> None:
+        """Clear the messages, which were about other settings, and tell the parts."""
+        self.warm_up.timer.start()
+        if not self.is_running:
+            self.messages.say()
+        self.settings_changed.emit()
+
+    def save_settings(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the values of the `stored` controls to a JSON file."""
+        documents.write_json(path, stored.to_document(self.title, self.stored), overwrite)
+
+    def load_settings(self, path: FilePath) -> None:
+        """Set the controls from a file of `save_settings`."""
+        documents.read_json(path, self.restore)
+        self.messages.say(f"Loaded the settings from {path}")
+
+    def restore(self, document: Any) -> None:
+        """Set the controls from the content of such a file."""
+        stored.restore(document, self.title, self.stored)
+
+    def ask_to_load(self, what: str, read: Callable[[str], object]) -> None:
+        """Let the user choose a JSON file, and give its path to `read`."""
+        if path := dialogs.ask_to_open(self.native, f"Load {what}", dialogs.JSON):
+            with self.runner.reporting():
+                read(path)
+
+    def ask_to_save(
+        self, what: str, pattern: str, suggestion: str, write: Callable[..., object]
+    ) -> None:
+        """Let the user name a file, and agree to replace it, and give its path to `write`."""
+        if path := dialogs.ask_to_save(self.native, f"Save {what}", pattern, suggestion):
+            with self.runner.reporting():
+                write(path, overwrite=True)
+                self.messages.say(f"Saved {what} to {path}")
+
+    def open_dock(self, title: str) -> Any:
+        """Bring another of our docks to the front, and give its widget."""
+        dock, widget = self.viewer.window.add_plugin_dock_widget("napari-hush", title, tabify=True)
         dock.show()
         dock.raise_()
         return widget
 
-    def _ask_to_read(self, what: str, read: Callable[[str], object]) -> None:
-        if path := controls.ask_path(self.native, f"Load {what}", "JSON (*.json)"):
-            with self._runner.reporting():
-                read(path)
+    def listen(self, event: Any, handler: Callable[..., object]) -> None:
+        """Connect to one of napari's events for as long as the dock is open."""
+        event.connect(handler)
+        self.on_close(lambda: event.disconnect(handler))
 
-    def _job(self) -> Job[Any]:
-        raise NotImplementedError
+    def on_close(self, action: Callable[[], object]) -> None:
+        """Call `action` when the dock closes. The last one that was given comes first."""
+        self._closing.callback(action)
 
-    @property
-    def is_running(self) -> bool:
-        return self._runner.is_running
-
-    def run(self) -> None:
-        """Start the work. It goes on while Qt's event loop runs."""
-        self._start(self._job)
-
-    def _start(self, prepare: Callable[[], Job[Any]]) -> None:
-        if not self.is_running:
-            with self._runner.reporting():
-                self._runner.start(prepare())
-
-    def cancel(self, reason: str = "Cancelled.") -> None:
-        """Stop the work and drop its result."""
-        self._runner.cancel(reason)
+    def reset_choices(self, *_: object) -> None:
+        """Refill the menus of layers. napari calls this when layers change."""
+        with contextlib.suppress(RuntimeError):  # Qt has deleted the dock with its window
+            self._body.reset_choices()

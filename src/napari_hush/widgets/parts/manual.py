@@ -7,13 +7,16 @@ from qtpy.QtGui import QImage
 from qtpy.QtWidgets import QTextBrowser, QWidget
 
 _PACKAGE = Path(__file__).parents[2]
-_WIDTH, _HEIGHT, _MARGIN = 920, 720, 30
+_WIDTH = 920
+_HEIGHT = 720
+_MARGIN = 30
 
 
 def page_path(page: str) -> Path:
-    """In a checkout, the pages are still where they are written."""
+    """Find a page in the package, or in a checkout where the pages are written."""
     installed = _PACKAGE / "manual"
-    return (installed if installed.is_dir() else _PACKAGE.parents[1] / "docs") / f"{page}.md"
+    folder = installed if installed.is_dir() else _PACKAGE.parents[1] / "docs"
+    return folder / f"{page}.md"
 
 
 class _Manual(QTextBrowser):
@@ -33,6 +36,7 @@ class _Manual(QTextBrowser):
 
 
 def show_page(dock: QWidget, page: str) -> None:
+    """Open a page in the dock's own window for the manual."""
     manual = dock.findChild(_Manual) or _Manual(dock)
     manual.setSource(QUrl.fromLocalFile(str(page_path(page))))
     manual.show()

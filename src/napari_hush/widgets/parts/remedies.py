@@ -7,6 +7,8 @@ from ...compute.noise import advice
 
 
 class Remedy(NamedTuple):
+    """What a user can do about a warning: the text of its button, and a sentence on it."""
+
     button: str
     hint: str
 
@@ -51,10 +53,11 @@ _CONTROLS = {
 
 
 def in_dock_words(text: str, offered: Collection[Remedy] = ()) -> tuple[str, list[Remedy]]:
-    """With the hints for those of its remedies that the dock offers, and those remedies."""
+    """Reword a warning with hints for the `offered` remedies, and give those that apply."""
     for start, remedies in _REMEDIES.items():
         if start in text:
-            finding = text[: f"{text} ".index(". ", text.index(start)) + 1]
+            full_stop = f"{text} ".index(". ", text.index(start))
+            finding = text[: full_stop + 1]
             own = [remedy for remedy in remedies if remedy in offered]
             return " ".join([finding, *(remedy.hint for remedy in own)]), own
     for flag, control in _CONTROLS.items():

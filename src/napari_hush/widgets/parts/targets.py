@@ -1,106 +1,131 @@
-"""The layers that a dock works on: those that are selected, or what they were made from."""
+"""The top of a dock: which layers Run takes, and what their axes are."""
 
-from collections.abc import Callable
+from napari.layers import Image
+from psygnal import Signal
 
-from napari.components import ViewerModel
-from napari.layers import Image, Layer
-
-from ...viewer.layers.adding import is_rearranging
-from ...viewer.layers.origins import Role, is_workable, origin_of
+from ...viewer.layers.origins import Role
 from ...viewer.layers.source import layer_data
-from . import controls
+from . import controls, layout, remedies
+from .choices import defects
+from .choices.axes import AxesMenus, axes_of
+from .dock import Dock
+from .selection import ImageSelection
+
+
+def _all(layers: list[Image]) -> str:
+    return "both" if len(layers) == 2 else f"all {len(layers)}"
 
 
 class Targets:
-    """`box` names the leading layer. A selected layer in one of `own_roles` means its source."""
+    """The layers that a dock works on. A job stops when one of its own is removed.
 
-    def __init__(
-        self, viewer: ViewerModel, own_roles: tuple[Role, ...], changed: Callable[[], None]
-    ) -> None:
-        self._viewer, self._own_roles, self._changed = viewer, own_roles, changed
-        self.layers: list[Image] = []
-        self.box = controls.layer_box(
-            viewer, "image", "Image", Image, "It follows the selection in the layer list."
-        )
-        self._leading: Image | None = None
-        self._is_setting = False
-        self.box.changed.connect(self._chosen)
+    With `several`, Run takes all the selected layers, and else the one in the menu. A selected
+    layer in one of `own_roles` means its source.
+    """
 
-    def connect(self) -> None:
-        self._viewer.layers.selection.events.changed.connect(self._selection_changed)
-        self._viewer.layers.events.removed.connect(self._layer_removed)
-        self._take(self._selected() or self._topmost())
+    changed = Signal()  # other layers are meant now, or their pixels are new
 
-    def disconnect(self) -> None:
-        self._viewer.layers.selection.events.changed.disconnect(self._selection_changed)
-        self._viewer.layers.events.removed.disconnect(self._layer_removed)
+    def __init__(self, dock: Dock, several: bool = False, own_roles: tuple[Role, ...] = ()) -> None:
+        self._dock = dock
+        self._takes_several = several
+        self._observed: list[Image] = []
+        self.in_job: list[Image] = []  # those of the latest job
 
-    def _meant_by(self, layer: Layer | None) -> Image | None:
-        if not isinstance(layer, Layer) or layer not in self._viewer.layers:
-            return None
-        origin = origin_of(layer)
-        if origin is None:
-            return layer if isinstance(layer, Image) else None
-        if is_workable(layer) and not origin.is_fresh and origin.role not in self._own_roles:
-            return layer
-        source = origin.source()
-        return source if source is not None and source in self._viewer.layers else None
-
-    def _selected(self) -> list[Image]:
-        meant = {self._meant_by(layer) for layer in self._viewer.layers.selection}
-        return [layer for layer in self._viewer.layers if layer in meant]
-
-    def _topmost(self) -> list[Image]:
-        layers = self._viewer.layers
-        return [each for each in layers if isinstance(each, Image) and not origin_of(each)][-1:]
-
-    def _selection_changed(self) -> None:
-        if not is_rearranging() and not self._is_setting and (selected := self._selected()):
-            self._take(selected)
-
-    def _layer_removed(self) -> None:
-        remaining = [layer for layer in self.layers if layer in self._viewer.layers]
-        if remaining != self.layers:
-            self._take(remaining or self._selected() or self._topmost())
-
-    def _take(self, layers: list[Image]) -> None:
-        leading = self._leading if self._leading in layers else layers[-1] if layers else None
-        is_new = (layers, leading) != (self.layers, self._leading)
-        self.layers, self._leading = layers, leading
-        self._is_setting = True
-        try:
-            self.box.reset_choices()
-            self.box.value = leading
-        finally:
-            self._is_setting = False
-        if is_new:
-            self._changed()
-
-    def _chosen(self) -> None:
-        """The menu can name any image, a result too."""
-        chosen = self.box.value
-        has_gone = self._leading is not None and self._leading not in self._viewer.layers
-        if self._is_setting or has_gone or chosen is self._leading:
-            return
-        self._take([] if chosen is None else [chosen])
-        if chosen is not None:
-            self._is_setting = True
-            try:
-                self._viewer.layers.selection = [chosen]
-            finally:
-                self._is_setting = False
-
-    def channels(self) -> list[Image]:
-        """The leading layer and the other channels of its picture, which napari keeps as layers."""
-        leading = self._leading
-        if leading is None or origin_of(leading):
-            return self.layers
-        alike = [
-            layer
-            for layer in self._viewer.layers
-            if isinstance(layer, Image)
-            and not origin_of(layer)
-            and layer_data(layer).shape == layer_data(leading).shape
-            and layer.source.path == leading.source.path
+        self._selection = ImageSelection(dock, own_roles)
+        self.image = self._selection.menu
+        self.axes_menus = AxesMenus()
+        self.letters = self.axes_menus.letters
+        self.others = controls.plain_label("others")
+        self.all_channels = controls.button("all_channels", "", self._select_channels)
+        self.controls = [
+            layout.form(self.image, self.axes_menus.row),
+            self.axes_menus.guess,
+            self.others,
+            self.all_channels,
         ]
-        return alike if any(layer.blending == "additive" for layer in alike) else self.layers
+
+        for remedy in (remedies.REPAIR, remedies.INSIST):
+            dock.messages.actions[remedy] = lambda: dock.open_dock(defects.DOCK)
+        events = dock.viewer.layers.events
+        for event in (events.inserted, events.removed, events.renamed):
+            dock.listen(event, self._layer_list_changed)
+        dock.watch([self.letters])
+        dock.opened.connect(self._begin)
+        dock.starting.connect(self._note_job)
+        dock.on_close(lambda: self._observe([]))
+
+    @property
+    def leading(self) -> Image | None:
+        """The layer that the menu names."""
+        return self.image.value
+
+    @property
+    def chosen(self) -> list[Image]:
+        """All that Run would take, which may be none."""
+        if self.leading is None:
+            return []
+        return self._selection.layers if self._takes_several else [self.leading]
+
+    def layer(self) -> Image:
+        """Give the leading layer, or tell the user that there is none."""
+        if self.leading is None:
+            raise ValueError("There is no image layer; open an image first, or select one.")
+        return self.leading
+
+    def layers(self) -> list[Image]:
+        """Give all that Run takes, or tell the user that there is none."""
+        return self.chosen or [self.layer()]
+
+    def axes(self, layer: Image | None = None) -> str | None:
+        """Give a layer's axes. The menus hold for every layer of the leading one's shape."""
+        if layer is None or layer_data(layer).shape == layer_data(self.layer()).shape:
+            return str(self.letters.value).strip() or None
+        return axes_of(layer)
+
+    def is_long(self, layer: Image, letter: str) -> bool:
+        """Tell whether a layer has more than one step along the axis of this letter."""
+        axes = (self.axes(layer) or axes_of(layer)).upper()
+        lengths = dict(zip(axes, layer_data(layer).shape, strict=False))
+        return bool(lengths.get(letter, 1) > 1)
+
+    def _begin(self) -> None:
+        self._selection.begin()
+        self._selection.changed.connect(self._update)
+        self._update()
+
+    def _note_job(self) -> None:
+        self.in_job = self.chosen
+
+    def _update(self) -> None:
+        if self._observed != self.chosen:
+            self._observe(self.chosen)
+        self.axes_menus.show(self.leading)
+        self._show_others()
+        self.changed.emit()
+        self._dock.note_change()
+
+    def _observe(self, layers: list[Image]) -> None:
+        for layer in self._observed:
+            layer.events.data.disconnect(self._update)
+            layer.events.axis_labels.disconnect(self._update)
+        self._observed = layers
+        for layer in layers:
+            layer.events.data.connect(self._update)
+            layer.events.axis_labels.connect(self._update)
+
+    def _layer_list_changed(self) -> None:
+        if any(layer not in self._dock.viewer.layers for layer in self.in_job):
+            self.in_job = []
+            self._dock.cancel("Stopped, because the layer was removed.")
+        self._dock.reset_choices()
+        self._show_others()
+
+    def _show_others(self) -> None:
+        self.others.value = f"Run takes {_all(self.chosen)} selected layers."
+        self.others.visible = len(self.chosen) > 1
+        channels = self._selection.channels()
+        self.all_channels.text = f"Select {_all(channels)} channels"
+        self.all_channels.visible = self._takes_several and not set(channels) <= set(self.chosen)
+
+    def _select_channels(self) -> None:
+        self._dock.viewer.layers.selection = self._selection.channels()

@@ -3,6 +3,7 @@
 import weakref
 from collections.abc import Callable
 
+from magicgui.widgets import PushButton
 from napari import Viewer
 from napari.layers import Image
 
@@ -10,88 +11,129 @@ from ...viewer.layers import adding
 from ...viewer.layers.origins import Role
 from ...viewer.layers.source import LayerData, Source, layer_data
 from ...viewer.results.extras import removed_layer
-from ...viewer.results.side_by_side import SideBySide
+from ...viewer.results.side_by_side import Arrangement, SideBySide
 from ...window.canvas import set_caption
 from . import controls
-from .running import Runner
+from .dock import Dock
 
-BEFORE_AND_AFTER = "Left: before. Right: after."
-_AFTER_AND_REMOVED = "Left: after. Right: what was removed."
+_CAPTIONS = {
+    Arrangement.BEFORE_AND_AFTER: "Left: before. Right: after.",
+    Arrangement.AFTER_AND_REMOVED: "Left: after. Right: what was removed.",
+}
 
 
 def show_beside(
-    viewer: Viewer, left: list[Image], right: list[Image], caption: str, ended: Callable[[], object]
+    viewer: Viewer,
+    left: list[Image],
+    right: list[Image],
+    arrangement: Arrangement,
+    ended: Callable[[], object] = lambda: None,
 ) -> SideBySide:
+    """Split the canvas, under a caption that says which half is which."""
+
     def end() -> None:
         set_caption(viewer, SideBySide, "")
         ended()
 
-    view = SideBySide(viewer, left, right, caption == BEFORE_AND_AFTER, end)
-    set_caption(viewer, SideBySide, caption)
+    view = SideBySide(viewer, left, right, arrangement, end)
+    set_caption(viewer, SideBySide, _CAPTIONS[arrangement])
     return view
 
 
-class Views:
-    """A button that is down says which view is wanted, also of the next run's results."""
+class ViewButtons:
+    """Side by side and Show removed. The one that is down also holds for the next run's results.
 
-    def __init__(
-        self, viewer: Viewer, runner: Runner, maker: str, results: Callable[[], dict[Image, Image]]
-    ) -> None:
-        """`results` gives each source's."""
-        self._viewer, self._runner, self._maker, self._results = viewer, runner, maker, results
-        self.beside = controls.button("side_by_side", "Side by side", lambda: self._pressed(0))
-        self.removed = controls.button("show_removed", "Show removed", lambda: self._pressed(1))
-        self._buttons = self.beside.native, self.removed.native
-        for button in self._buttons:
-            button.setCheckable(True)
+    `pairs` gives the result of each source.
+    """
+
+    def __init__(self, dock: Dock, pairs: Callable[[], dict[Image, Image]]) -> None:
+        self._dock = dock
+        self._pairs = pairs
         self._view: SideBySide | None = None
-        self._layers: weakref.WeakKeyDictionary[Image, Image] = weakref.WeakKeyDictionary()
+        self._removed_from: weakref.WeakKeyDictionary[Image, Image] = weakref.WeakKeyDictionary()
+        self.beside = controls.toggle(
+            "side_by_side",
+            "Side by side",
+            lambda: self._switch_from(self.removed),
+            "Show the image beside its result.",
+        )
+        self.removed = controls.toggle(
+            "show_removed",
+            "Show removed",
+            lambda: self._switch_from(self.beside),
+            "Show the result beside what was removed, which should be plain grain.",
+        )
+        dock.on_close(self.end)
 
-    def _pressed(self, number: int) -> None:
-        self._buttons[1 - number].setChecked(False)
-        self.show_wanted()
+    def refresh(self) -> None:
+        """Show the buttons if there is a result."""
+        self.beside.visible = self.removed.visible = bool(self._pairs())
 
-    def end(self) -> None:
+    def show_wanted(self) -> None:
+        """Show the view whose button is down."""
         self.pause()
-        for button in self._buttons:
-            button.setChecked(False)
+        pairs = self._pairs()
+        if pairs and self.beside.native.isChecked():
+            self._show(list(pairs), list(pairs.values()), Arrangement.BEFORE_AND_AFTER)
+        elif pairs and self.removed.native.isChecked():
+            self._show_removed(pairs)
+
+    def press_removed(self) -> None:
+        """Put Show removed down, as a click would."""
+        if not self.removed.native.isChecked():
+            self.removed.native.click()
 
     def pause(self) -> None:
-        view, self._view = self._view, None
+        """Give the user's own view back, and leave the buttons as they are."""
+        view = self._view
+        self._view = None
         if view is not None:
             view.end()
 
-    def show_wanted(self) -> None:
+    def end(self) -> None:
+        """Give the user's own view back, and release the buttons."""
         self.pause()
-        results = self._results()
-        if results and self.beside.native.isChecked():
-            self._show(list(results), list(results.values()), BEFORE_AND_AFTER)
-        elif results and self.removed.native.isChecked():
-            self._show_removed(results)
+        self.beside.native.setChecked(False)
+        self.removed.native.setChecked(False)
 
-    def _show(self, left: list[Image], right: list[Image], caption: str) -> None:
-        self._view = show_beside(self._viewer, left, right, caption, self._ended)
+    def _switch_from(self, other: PushButton) -> None:
+        other.native.setChecked(False)
+        self.show_wanted()
+
+    def _show(self, left: list[Image], right: list[Image], arrangement: Arrangement) -> None:
+        self._view = show_beside(self._dock.viewer, left, right, arrangement, self._ended)
 
     def _ended(self) -> None:
         if self._view is not None:  # by something else than a pause
             self.end()
 
-    def _show_removed(self, results: dict[Image, Image]) -> None:
-        viewer = self._viewer
+    def _show_removed(self, pairs: dict[Image, Image]) -> None:
+        present = list(self._dock.viewer.layers)
         lacking = {
-            s: r for s, r in results.items() if self._layers.get(r) not in list(viewer.layers)
+            source: result
+            for source, result in pairs.items()
+            if self._removed_from.get(result) not in present
         }
-        if not lacking:
-            shown = list(results.values())
-            self._show(shown, [self._layers[result] for result in shown], _AFTER_AND_REMOVED)
+        if lacking:
+            self._add_removed(lacking)
             return
-        pairs = [(Source.of(source), layer_data(result)) for source, result in lacking.items()]
+        results = list(pairs.values())
+        removed = [self._removed_from[result] for result in results]
+        self._show(results, removed, Arrangement.AFTER_AND_REMOVED)
+
+    def _add_removed(self, pairs: dict[Image, Image]) -> None:
+        viewer = self._dock.viewer
+        arrays = [(Source.of(source), layer_data(result)) for source, result in pairs.items()]
+
+        def subtract(_: object) -> list[LayerData]:
+            return [removed_layer(source, result, "removed noise") for source, result in arrays]
 
         def add(made: list[LayerData]) -> None:
-            for (source, result), layer in zip(lacking.items(), made, strict=True):
+            for (source, result), data in zip(pairs.items(), made, strict=True):
                 if result in viewer.layers:
-                    self._layers[result] = adding.create(viewer, layer, source, Role.AID)
-                    adding.insert(viewer, self._layers[result], source, Role.AID, self._maker)
+                    layer = adding.create(viewer, data, source, Role.AID)
+                    self._removed_from[result] = layer
+                    adding.insert(viewer, layer, source, Role.AID, self._dock.title)
             self.show_wanted()
 
-        self._runner.aside(lambda _: [removed_layer(*pair, "removed noise") for pair in pairs], add)
+        self._dock.runner.aside(subtract, add)

@@ -6,10 +6,16 @@ from magicgui import widgets
 from napari.layers import Image
 
 from ....compute.arrays.axes import SPARE_LETTERS
-from ....viewer.layers.source import axes_are_guessed, layer_axes, layer_data
+from ....viewer.layers.source import (
+    FROM_FILE,
+    guessed_axes,
+    layer_axes,
+    layer_data,
+    unlabelled_axes,
+)
 from ....words import listed
-from .. import controls
-from ..status import warning_label
+from .. import layout
+from ..messages import warning_label
 
 _WORDS = {"T": "Time", "Z": "Depth", "C": "Channel", "Y": "Height", "X": "Width", "S": "Colour"}
 _MOST_COLOURS = 4
@@ -19,6 +25,7 @@ _CHOSEN: "weakref.WeakKeyDictionary[Image, str]" = weakref.WeakKeyDictionary()
 
 
 def axes_of(layer: Image) -> str:
+    """Give the axes that the user has chosen for a layer in any dock, or else its own."""
     chosen = _CHOSEN.get(layer, "")
     return chosen if len(chosen) == len(layer_data(layer).shape) else layer_axes(layer)
 
@@ -34,34 +41,40 @@ def _named(letter: str, length: int) -> str:
 
 def _entries(layer: Image) -> list[list[tuple[str, str]]]:
     """The words and the letters in each menu."""
-    letters, shape = axes_of(layer), layer_data(layer).shape[: layer.ndim]
+    letters = axes_of(layer)
+    shape = layer_data(layer).shape[: layer.ndim]
     # Height and width go without saying, unless the last axis may well be something else.
-    is_plain = letters[: layer.ndim].endswith("YX") and (
-        layer.ndim == 2 or shape[-1] > _MOST_COLOURS
-    )
+    could_be_colour = layer.ndim > 2 and shape[-1] <= _MOST_COLOURS
+    is_plain = letters[: layer.ndim].endswith("YX") and not could_be_colour
     spare = next(letter for letter in SPARE_LETTERS if letter not in letters)
     menus = []
     for own, length in zip(letters, shape[:-2] if is_plain else shape, strict=False):
-        offered = "TZC" if is_plain else "TZCYX" + "S" * (length <= _MOST_COLOURS and not layer.rgb)
-        every = dict.fromkeys(offered + own + spare * (own in _WORDS))
-        menus.append([(_named(letter, length), letter) for letter in every])
+        offered = "TZC" if is_plain else "TZCYX"
+        if not is_plain and length <= _MOST_COLOURS and not layer.rgb:
+            offered += "S"
+        offered += own + spare if own in _WORDS else own
+        menus.append([(_named(letter, length), letter) for letter in dict.fromkeys(offered)])
     return menus
 
 
 def _guess(layer: Image) -> str:
-    pairs = zip(axes_of(layer), layer_data(layer).shape, strict=True)
-    unsure = [
-        _named(letter, length) for letter, length in pairs if length > 1 and letter not in "YXS"
-    ]
-    if not unsure or layer in _CHOSEN or not axes_are_guessed(layer):
+    """The warning on axes that nobody has named or confirmed."""
+    if layer in _CHOSEN:
         return ""
-    verb = "are" if unsure[1:] else "is"
-    return f"{listed(unsure)} {verb} a guess; the image names no axes. Check before you run."
+    lengths = dict(zip(layer_axes(layer), layer_data(layer).shape, strict=True))
+    unsure = [
+        _named(letter, lengths[letter]) for letter in guessed_axes(layer) if lengths[letter] > 1
+    ]
+    if not unsure:
+        return ""
+    verb = "are" if len(unsure) > 1 else "is"
+    return f"{listed(unsure)} {verb} a guess; the image does not say. Check before you run."
 
 
 def _with_letter(letters: str, axis: int, new: str) -> str:
     """The axis that had that letter gets this one's, and an image always keeps a Y and an X."""
-    old, changed = letters[axis], list(letters)
+    old = letters[axis]
+    changed = list(letters)
     changed[axis] = new
     if new in letters:
         changed[letters.index(new)] = old
@@ -71,12 +84,13 @@ def _with_letter(letters: str, axis: int, new: str) -> str:
         if not heirs:
             return letters
         first, second = sorted((other, heirs[-1]))
-        changed[first], changed[second] = "Y", "X"
+        changed[first] = "Y"
+        changed[second] = "X"
     return "".join(changed)
 
 
 class AxesMenus:
-    """`letters` holds the choice. The menus show it, and change it."""
+    """A menu for each axis. They show and change `letters`, which holds the choice."""
 
     def __init__(self) -> None:
         self.letters = widgets.LineEdit(
@@ -86,8 +100,8 @@ class AxesMenus:
             "and C, T and other letters are taken one by one.",
         )
         self.menus: list[widgets.ComboBox] = []
-        self.row = controls.group(name="axes_menus")
-        self.row.labels, self.row.label = False, "Axes"
+        self.row = layout.column()
+        self.row.label = "Axes"
         self.guess = warning_label("axes_guess")
         self._layer: Image | None = None
         self._entries: list[list[tuple[str, str]]] = []
@@ -95,15 +109,27 @@ class AxesMenus:
         self.letters.changed.connect(self._typed)
 
     def show(self, layer: Image | None) -> None:
-        self._layer, self._is_showing = layer, True
+        """Show the axes of this layer."""
+        self._layer = layer
+        self._is_showing = True
         try:
             self.letters.value = "" if layer is None else axes_of(layer)
             self._fill_menus()
         finally:
             self._is_showing = False
 
+    def for_files(self) -> str | None:
+        """Give the letters if the user has said them. A mere prefill must not override a file's."""
+        layer = self._layer
+        letters = str(self.letters.value).strip() or None
+        if layer is None or letters != layer_axes(layer):
+            return letters
+        is_prefill = FROM_FILE in layer.metadata or letters == unlabelled_axes(layer)
+        return None if is_prefill else letters
+
     def _typed(self) -> None:
-        layer, letters = self._layer, self.letters.value.strip().upper()
+        layer = self._layer
+        letters = self.letters.value.strip().upper()
         if self._is_showing or layer is None:
             return
         if _can_be_axes(letters, len(layer_data(layer).shape)):

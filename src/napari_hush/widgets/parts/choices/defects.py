@@ -7,21 +7,22 @@ from ....compute.repairs.screening import screen_defects
 from ....viewer.layers.source import Source
 from ....words import listed
 from .. import controls
+from ..messages import warning_label
 from ..remedies import LEFT_AS_IT_IS
-from ..running import Runner
-from ..status import warning_label
+from ..runner import Runner
 
 DOCK = "Repair defects"
 _WORDS = {"rows": "striped rows", "columns": "striped columns", "pickup": "electrical pickup"}
 
 
 def kinds_of(defects: Iterable[Defect]) -> str:
-    """Those that are certain, such as "hot pixels and striped rows"; empty for none."""
+    """List the defects that are certain, such as "hot pixels and striped rows"; or none."""
     found = {defect.kind for defect in defects if defect.certain}
     return listed(_WORDS.get(kind, kind) for kind in KINDS if kind in found)
 
 
-def doubts(defects: Iterable[Defect]) -> list[str]:
+def left_alone(defects: Iterable[Defect]) -> list[str]:
+    """Give a warning for each defect that was too uncertain to repair."""
     return [f"{LEFT_AS_IT_IS}{defect}." for defect in defects if not defect.certain]
 
 
@@ -36,6 +37,7 @@ class RepairOffer:
             "Repair detector defects",
             "Hot pixels, stripes, pickup and scan offset, before the noise is measured.",
         )
+        self.controls = [self.found, self.tick]
         self._choice: RepairChoice = "auto"  # loaded settings may name kinds
         self._looked_at: object = None
         self.tick.changed.connect(self._ticked)
@@ -44,16 +46,21 @@ class RepairOffer:
         self._choice = "auto"
 
     def get(self) -> str | tuple[str, ...] | None:
+        """Give the `repair` of `denoise`."""
         return check_repair(self._choice) if self.tick.value else None
 
     def set(self, repair: RepairChoice) -> None:
-        self.tick.value, self._choice = repair is not None, repair or "auto"
+        """Show the `repair` of loaded settings."""
+        self.tick.value = repair is not None
+        self._choice = repair or "auto"
 
     def forget(self) -> None:
+        """Hide what was found in other layers."""
         self._looked_at = None
         self.show([])
 
     def look(self, sources: list[Source]) -> None:
+        """Screen these layers on a thread, unless they were the last to be screened."""
         key = [(id(source.data), source.axes) for source in sources]
         if key == self._looked_at:
             return
@@ -69,6 +76,7 @@ class RepairOffer:
         self._runner.aside(work, finish)
 
     def show(self, defects: list[Defect]) -> None:
+        """Name the kinds of these defects above the tick."""
         kinds = kinds_of(defects)
         self.found.value = f"Found {kinds}." if kinds else ""
         self.found.tooltip = "\n".join(map(str, defects))

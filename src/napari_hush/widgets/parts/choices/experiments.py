@@ -14,9 +14,9 @@ from ....compute.experiments import comparisons as experiments
 from ....compute.methods.catalogue import METHODS
 from ....compute.methods.parameters import Parameter, parameters_of
 from ....compute.noise.model import NoiseModel
-from .. import controls
+from .. import controls, fields
 
-TITLES = {
+_TITLES = {
     "methods": "All methods",
     "sweep": "Sweep a parameter",
     "scales": "Same and cross scale",
@@ -29,43 +29,58 @@ _NOISES = [
     ("Speckle: looks", "speckle"),
     ("Rician: sigma", "rician"),
 ]
+_AMOUNT_FIELDS = {"poisson-gaussian": "gain", "speckle": "looks"}  # and else sigma
+_STRENGTHS = (0.4, 1.6)
 
 
 @dataclass(frozen=True)
-class Call:
-    """A function of `napari_hush.compare`, without its image. `planes` are layers to read."""
+class ExperimentCall:
+    """A function of `napari_hush.compare`, without its image. Of `layers` it gets a plane each."""
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
     options: dict[str, Any]
-    planes: dict[str, Any]
+    layers: dict[str, Any]
+
+
+def _number(name: str, label: str, value: str, tooltip: str) -> fields.NumberField:
+    return fields.NumberField("", name=name, label=label, value=value, tooltip=tooltip)
+
+
+def _suggested_range(spec: Parameter | None) -> tuple[float | None, float | None]:
+    """Around the default; none for an automatic value that depends on the image."""
+    if spec is None:
+        return _STRENGTHS
+    if spec.kind == "int":
+        last = max(2 * (spec.default or 0), 4 * spec.low, 7)
+        return max(spec.low, 1), min(last, spec.high)
+    return (None, None) if spec.optional else (0, min(2 * spec.default, spec.high))
 
 
 class ExperimentControls:
-    def __init__(self, viewer: ViewerModel) -> None:
-        def number(name: str, label: str, value: str, tooltip: str) -> Any:
-            return controls.NumberField("", name=name, label=label, value=value, tooltip=tooltip)
+    """The menu of experiments, and the controls of each."""
 
+    def __init__(self, viewer: ViewerModel) -> None:
         self.experiment = controls.menu(
             "experiment",
             "Experiment",
-            [(t, k) for k, t in TITLES.items()],
+            [(title, name) for name, title in _TITLES.items()],
             "Experiments run on the current plane.",
         )
-        self.reference = controls.layer_box(
+        self.reference = controls.layer_menu(
             viewer, "reference", "Clean reference", Image, "Gives PSNR and SSIM."
         )
-        self.repeat = controls.layer_box(
+        self.repeat = controls.layer_menu(
             viewer,
             "repeat",
             "Second recording",
             Image,
             "Of the same field with the same settings. It gives each method's real gain.",
         )
-        self.region = controls.layer_box(
+        self.region = controls.layer_menu(
             viewer, "region", "Only around", (Labels, Shapes), "Crop to the box around this layer."
         )
-        self.example = controls.layer_box(
+        self.example = controls.layer_menu(
             viewer, "example", "Unrelated example", Image, "Also take patches from this image."
         )
         self.method = controls.menu(
@@ -80,19 +95,22 @@ class ExperimentControls:
             lambda _: experiments.sweepable(METHODS[self.method.value]),
             "What to vary.",
         )
-        self.first = number("first", "From", "0.4", "The first value.")
-        self.last = number("last", "To", "1.6", "The last value.")
+        self.first = _number("first", "From", "0.4", "The first value.")
+        self.last = _number("last", "To", "1.6", "The last value.")
         self.count = widgets.SpinBox(
             name="count", label="Values", value=7, min=2, max=30, tooltip="How many values to try."
         )
         self.noise_kind = controls.menu(
             "noise_kind", "Noise", _NOISES, "The kind of noise, and what its amount means."
         )
-        self.amount = number("amount", "Amount", "20", "0 for no noise.")
+        self.amount = _number("amount", "Amount", "20", "0 for no noise.")
         self.blur_kind = controls.menu("blur_kind", "Blur", BLUR_KINDS, "The shape of the blur.")
-        self.blur = number("blur", "Blur size", "0", "Radius, deviation or length, in pixels.")
+        self.blur = _number("blur", "Blur size", "0", "Radius, deviation or length, in pixels.")
         self.seed = widgets.SpinBox(
-            name="seed", label="Seed", max=2**31 - 1, tooltip="One seed gives one result."
+            name="seed",
+            label="Seed",
+            max=fields.LARGEST_INTEGER,
+            tooltip="One seed gives one result.",
         )
         sweep = [self.method, self.parameter, self.first, self.last, self.count]
         simulate = [self.noise_kind, self.amount, self.blur_kind, self.blur, self.seed]
@@ -105,13 +123,14 @@ class ExperimentControls:
             "simulate": simulate,
         }
         self.stored = [self.experiment, *sweep, *simulate]
-        self.all = [self.experiment, *sweep, *judges, self.region, self.example, *simulate]
+        self.controls = [self.experiment, *sweep, *judges, self.region, self.example, *simulate]
         self.experiment.changed.connect(self.show_needed)
         self.method.changed.connect(lambda: self.parameter.reset_choices())
         self.parameter.changed.connect(self._suggest_range)
 
     def show_needed(self) -> None:
-        for control in self.all[1:]:
+        """Show the chosen experiment's controls alone."""
+        for control in self.controls[1:]:
             control.visible = any(control is each for each in self._shown[self.experiment.value])
 
     def _swept(self) -> Parameter | None:
@@ -120,48 +139,47 @@ class ExperimentControls:
         return next((spec for spec in specs if spec.name == self.parameter.value), None)
 
     def _suggest_range(self) -> None:
-        """Around the default; none for an automatic value that depends on the image."""
-        spec = self._swept()
-        ends: tuple[Any, ...] = (0.4, 1.6)
-        if spec is not None and spec.kind == "int":
-            ends = max(spec.low, 1), min(max(2 * (spec.default or 0), 4 * spec.low, 7), spec.high)
-        elif spec is not None:
-            ends = (None, None) if spec.optional else (0, min(2 * spec.default, spec.high))
+        ends = _suggested_range(self._swept())
         for field, end in zip((self.first, self.last), ends, strict=True):
             field.value = "" if end is None else f"{end:g}"
 
     def _sweep_values(self) -> list[float]:
-        first, last = self.first.number(), self.last.number()
+        first = self.first.number()
+        last = self.last.number()
         if first is None or last is None or not np.isfinite([first, last]).all():
             raise ValueError("Give the first and the last value of the sweep.")
+        values = np.linspace(first, last, self.count.value).tolist()
         spec = self._swept()
-        values = np.linspace(first, last, self.count.value)
-        whole = spec is not None and spec.kind == "int"
-        return list(
-            dict.fromkeys(round(v) if whole else float(f"{v:.4g}") for v in values.tolist())
-        )
+        if spec is not None and spec.kind == "int":
+            rounded = [round(value) for value in values]
+        else:
+            rounded = [float(f"{value:.4g}") for value in values]
+        return list(dict.fromkeys(rounded))
 
-    def call(self, method: Any) -> Call:
-        """For every experiment but "simulate". `method` is the one to sweep."""
-        planes = {"reference": self.reference.value, "repeat": self.repeat.value}
-        name = self.experiment.value
-        if name == "sweep":
-            return Call(
-                experiments.sweep, (method, self.parameter.value, self._sweep_values()), {}, planes
-            )
-        if name == "scales":
-            return Call(experiments.scale_sweep, (), {}, planes | {"example": self.example.value})
-        if name == "distances":
-            return Call(experiments.patch_distances, (), {"seed": self.seed.value}, {})
-        methods = {cls._title: cls() for cls in METHODS.values()}
-        return Call(experiments.compare_methods, (methods,), {}, planes)
+    def call(self, method: Any) -> ExperimentCall:
+        """Give the call of any experiment but "simulate". `method` is the one to sweep."""
+        judges = {"reference": self.reference.value, "repeat": self.repeat.value}
+        match self.experiment.value:
+            case "sweep":
+                arguments = (method, self.parameter.value, self._sweep_values())
+                return ExperimentCall(experiments.sweep, arguments, {}, judges)
+            case "scales":
+                layers = judges | {"example": self.example.value}
+                return ExperimentCall(experiments.scale_sweep, (), {}, layers)
+            case "distances":
+                options = {"seed": self.seed.value}
+                return ExperimentCall(experiments.patch_distances, (), options, {})
+            case _:
+                methods = {cls._title: cls() for cls in METHODS.values()}
+                return ExperimentCall(experiments.compare_methods, (methods,), {}, judges)
 
     def simulation(self) -> dict[str, Any]:
-        kind, amount = self.noise_kind.value, self.amount.number() or 0.0
-        field: dict[str, Any] = {
-            {"poisson-gaussian": "gain", "speckle": "looks"}.get(kind, "sigma"): amount
-        }
-        noise = NoiseModel(kind, **field) if amount else 0.0
+        """Give the keywords of `add_simulated`."""
+        kind = self.noise_kind.value
+        noise: NoiseModel | float = 0.0
+        if amount := self.amount.number():
+            field: dict[str, Any] = {_AMOUNT_FIELDS.get(kind, "sigma"): amount}
+            noise = NoiseModel(kind, **field)
         return {
             "noise": noise,
             "blur": self.blur.number() or 0.0,

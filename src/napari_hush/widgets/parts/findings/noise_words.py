@@ -3,97 +3,153 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from napari.layers import Layer
-
-from ....compute.arrays import Image
+from ....compute.arrays import Image, checks
 from ....compute.experiments.effect import Effect
 from ....compute.noise.model import NoiseModel, noise_name
 from ....compute.pipeline.estimate import estimate_noise
 from ....compute.pipeline.report import Report, remarks_on
 from ....compute.repairs.screening import with_warning
 from ....viewer.layers.source import Source
-from ....words import counted
+from ....viewer.measuring.noise import varies_by_place
+from ....viewer.results.denoising import Denoised
+from ....viewer.results.preview import PreviewPicture
+from ....words import counted, duration, listed, plain_number
 from ..choices import defects
-from ..status import short_names
+from ..messages import Wording, short_names
+
+_LAZY = "That is in the middle; the rest is computed as you browse, or when you save."
+_SECOND_PASS = "A second pass may remove detail. For a smoother result, start from the recording."
+
+_Finished = Sequence[Denoised] | Sequence[PreviewPicture]  # one for each layer
+
+
+def after_run(made: Sequence[Denoised], seconds: float) -> Wording:
+    """Word the end of a run on several layers."""
+    sources = [each.source for each in made]
+    reports = [each.report for each in made]
+    effects = [effect for each in made for effect in each.effects]
+    is_lazy = any(checks.is_lazy(source.data) for source in sources)
+    sentences = _already_denoised(made) or _outcome(reports, effects, is_lazy)
+    sentences += _on_spacing(sources)
+    details = _details(made)
+    if not is_lazy:
+        details += f"\nIt took {duration(seconds)}."
+    return Wording(" ".join(sentences), _warnings(made), details)
+
+
+def after_preview(made: Sequence[PreviewPicture]) -> Wording:
+    """Word a preview that is exact."""
+    reports = [each.report for each in made]
+    has_noise = noise_name(report.noise for report in reports)
+    shown = (
+        "The preview shows the result." if has_noise else "The preview shows the result, a copy."
+    )
+    sentence = " ".join([shown, *_already_denoised(made), *_remarks(reports)])
+    return Wording(sentence, _warnings(made), _details(made))
+
+
+def after_estimate(model: NoiseModel) -> Wording:
+    """Word the noise that was measured."""
+    sentence = "Found no noise."
+    if name := noise_name([model]):
+        sizes = listed(plain_number(channel.sigma) for channel in model.channels or (model,))
+        varies = ", which varies from place to place" if varies_by_place(model) else ""
+        sentence = f"Found {name} with a typical deviation of {sizes}{varies}."
+    return Wording(sentence, Report(model).warnings, described(model))
 
 
 def noise_warnings(image: Image, axes: str | None) -> tuple[str, ...]:
-    """For work that estimates the noise on its own, and does not hand out the model."""
+    """Give the warnings for work that estimates the noise itself, and keeps the model."""
     return Report(estimate_noise(image, axes=axes)).warnings
 
 
 def described(model: NoiseModel) -> str:
-    """Without its warnings, which a dock words in its own way."""
+    """Describe a model without its warnings, which a dock words in its own way."""
     channels = tuple(replace(each, warnings=()) for each in model.channels)
     return str(replace(model, warnings=(), channels=channels))
 
 
-def previewed(reports: Sequence[Report]) -> str:
-    found = noise_name(report.noise for report in reports)
-    return _with_remarks(f"The preview shows the result{'' if found else ', a copy'}.", reports)
+def _already_denoised(made: _Finished) -> list[str]:
+    names = [each.source.name for each in made if each.is_second_pass]
+    if not names:
+        return []
+    return [f"{listed(names)} {'are' if len(names) > 1 else 'is'} already denoised."]
 
 
-def _measured(effects: Sequence[Effect]) -> str:
+def _outcome(reports: Sequence[Report], effects: Sequence[Effect], is_lazy: bool) -> list[str]:
+    repaired = defects.kinds_of(defect for report in reports for defect in report.repaired)
+    if not noise_name(report.noise for report in reports) and not repaired:
+        return ["Found no noise, so the result is a copy."]
+    sentences = [_effect(effects)]
+    if is_lazy:
+        sentences.append(_LAZY)
+    if repaired:
+        sentences.append(f"Repaired {repaired}.")
+    return sentences + _remarks(reports)
+
+
+def _effect(effects: Sequence[Effect]) -> str:
     clear = sorted(each for each in effects if not each.is_little)
     if not clear or len(effects) == 1:
         return f"{effects[0]}."
     times = " to ".join(dict.fromkeys((clear[0].times, clear[-1].times)))
-    rest = f", and little was removed from {len(effects) - len(clear)}" * (
-        len(clear) < len(effects)
-    )
-    return f"Noise is about {times} times lower in {counted(len(clear), 'channel')}{rest}."
+    sentence = f"Noise is about {times} times lower in {counted(len(clear), 'channel')}"
+    if others := len(effects) - len(clear):
+        sentence += f", and little was removed from {others}"
+    return f"{sentence}."
 
 
-def outcome(reports: list[Report], effects: Sequence[Effect], is_lazy: bool) -> str:
-    repaired = defects.kinds_of(defect for report in reports for defect in report.repaired)
-    if not noise_name(report.noise for report in reports) and not repaired:
-        return "Found no noise, so the result is a copy."
-    lazy = " That is in the middle; the rest is computed as you browse, or when you save."
-    done = _measured(effects) + lazy * is_lazy
-    return _with_remarks(done + f" Repaired {repaired}." * bool(repaired), reports)
+def _remarks(reports: Sequence[Report]) -> list[str]:
+    return list(remarks_on(tuple(each for report in reports for each in report.frame_by_frame)))
 
 
-def _with_remarks(text: str, reports: Sequence[Report]) -> str:
-    alone = tuple(each for report in reports for each in report.frame_by_frame)
-    return " ".join([text, *remarks_on(alone)])
-
-
-def on_spacing(sources: Sequence[Source]) -> str:
+def _on_spacing(sources: Sequence[Source]) -> list[str]:
     """For layers that have no pixel size of their own, where that matters."""
     if any(source.calibration for source in sources):
-        return " The pixel size was taken from the file."
-    is_missed = (s.layout.length("Z") > 1 and not s.placement.is_calibrated for s in sources)
-    return " The pixel size is missing, so planes count as one pixel apart." * any(is_missed)
+        return ["The pixel size was taken from the file."]
+    if any(each.layout.length("Z") > 1 and not each.placement.is_calibrated for each in sources):
+        return ["The pixel size is missing, so planes count as one pixel apart."]
+    return []
 
 
-def _warnings(report: Report) -> list[str]:
-    """Without that on defects, which the dock names beside its offer to repair them."""
-    return [
-        *replace(report, noise=with_warning(report.noise, ())).warnings,
-        *defects.doubts(report.unrepaired),
+def _prefixes(made: _Finished) -> list[str]:
+    """What tells a line about one layer from those about the others."""
+    if len(made) == 1:
+        return [""]
+    return [f"{name}: " for name in short_names([each.source.name for each in made])]
+
+
+def _warnings(made: _Finished) -> list[str]:
+    """Those that all layers share, and then each one's own. No advice suits a second pass."""
+    of_each = [
+        [_SECOND_PASS] if each.is_second_pass else _warnings_of(each.report) for each in made
     ]
-
-
-def _details(report: Report) -> str:
-    is_several = len(report.choices) > 1
-    choices = (each and each.replace("PatchMixture", "Patch mixture") for each in report.choices)
-    chosen = [
-        f"Auto chose {choice}{f' for channel {c}' * is_several}."
-        for c, choice in enumerate(choices)
-        if choice
+    shared = [text for text in of_each[0] if all(text in texts for texts in of_each)]
+    own = [
+        prefix + text
+        for prefix, texts in zip(_prefixes(made), of_each, strict=True)
+        for text in texts
+        if text not in shared
     ]
-    repaired = [f"Repaired {defect}." for defect in report.repaired]
-    return "\n".join([described(report.noise), *chosen, *repaired])
+    return shared + own
 
 
-def findings(layers: Sequence[Layer], reports: Sequence[Report]) -> tuple[list[str], str]:
-    """The warnings and the details of one report for each layer."""
-    names = [
-        f"{name}: " * (len(layers) > 1) for name in short_names([each.name for each in layers])
-    ]
-    texts = [_warnings(report) for report in reports]
-    shared = [text for text in texts[0] if all(text in others for others in texts)]
-    pairs = zip(names, texts, strict=False)
-    own = [name + text for name, each in pairs for text in each if text not in shared]
-    details = (name + _details(report) for name, report in zip(names, reports, strict=False))
-    return shared + own, "\n".join(details)
+def _warnings_of(report: Report) -> list[str]:
+    # Without the one on defects, which the dock names beside its offer to repair them.
+    on_noise = replace(report, noise=with_warning(report.noise, ())).warnings
+    return [*on_noise, *defects.left_alone(report.unrepaired)]
+
+
+def _details(made: _Finished) -> str:
+    texts = [_details_of(each.report) for each in made]
+    return "\n".join(prefix + text for prefix, text in zip(_prefixes(made), texts, strict=True))
+
+
+def _details_of(report: Report) -> str:
+    lines = [described(report.noise)]
+    for channel, choice in enumerate(report.choices):
+        if choice:
+            where = f" for channel {channel}" if len(report.choices) > 1 else ""
+            lines.append(f"Auto chose {choice.replace('PatchMixture', 'Patch mixture')}{where}.")
+    lines += [f"Repaired {defect}." for defect in report.repaired]
+    return "\n".join(lines)

@@ -2,39 +2,37 @@
 
 import importlib
 from collections.abc import Callable
-from types import ModuleType
 from typing import Any
 
 from magicgui import widgets
 from napari.components import ViewerModel
+from napari.utils.theme import get_theme
 
 COLOURS = ("#4cb3ff", "#ffb347", "#7ddc8a", "#ff7b9c", "#c9a0ff", "#e6e65c")
 
 
-def load_plotting() -> list[ModuleType]:
+def load_plotting() -> None:
     """Import matplotlib. It takes half a second, so the work that precedes a plot does it."""
-    return [
-        importlib.import_module(f"matplotlib.{n}") for n in ("figure", "backends.backend_qtagg")
-    ]
+    importlib.import_module("matplotlib.figure")
+    importlib.import_module("matplotlib.backends.backend_qtagg")
 
 
 class Plot(widgets.Container):
-    """Hidden, and without matplotlib loaded, until something is drawn."""
+    """One pair of axes, hidden and without matplotlib loaded until something is drawn."""
 
     def __init__(self, viewer: ViewerModel, name: str, height: int = 190) -> None:
         super().__init__(name=name, labels=False, visible=False)
         self.margins = (0, 0, 0, 0)
-        self._viewer, self._height = viewer, height
+        self._viewer = viewer
+        self._height = height
         self.figure: Any = None
         self.on_click: Callable[[float], object] | None = None
 
     def axes(self, x_label: str, y_label: str) -> Any:
-        """Fresh axes. Call `finish` after drawing on them."""
-        from napari.utils.theme import get_theme
-
+        """Give fresh axes. Call `finish` after drawing on them."""
         if self.figure is None:
             self._add_canvas()
-        ink = get_theme(self._viewer.theme).text.as_hex()
+        ink = self._ink()
         self.figure.clear()
         axes = self.figure.add_subplot(facecolor="none")
         axes.set_prop_cycle(color=COLOURS)
@@ -43,15 +41,20 @@ class Plot(widgets.Container):
         axes.set_ylabel(y_label, color=ink, fontsize=8, parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)
         axes.spines[["left", "bottom"]].set_color(ink)
-        self._ink = ink
         return axes
 
     def finish(self) -> None:
+        """Add the legend, and show the plot."""
         axes = self.figure.axes[0]
         if axes.get_legend_handles_labels()[0]:
-            axes.legend(fontsize=7, frameon=False, labelcolor=self._ink)
+            legend = axes.legend(fontsize=7, frameon=False, labelcolor=self._ink())
+            for text in legend.get_texts():  # they may hold the names of layers
+                text.set_parse_math(False)
         self.visible = True
         self.figure.canvas.draw_idle()
+
+    def _ink(self) -> str:
+        return str(get_theme(self._viewer.theme).text.as_hex())
 
     def _add_canvas(self) -> None:
         from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
