@@ -176,7 +176,8 @@ def test_a_lazy_movie_is_traced_off_the_gui_thread_and_can_be_interrupted(
     viewer.add_image(lazy, axis_labels=tuple("tyx"), contrast_limits=(0, 400))
     dock, trace = denoised()
     result = dock.results.leading
-    wait(lambda: np.array_equal(result._data_view, result.data[2]) and is_quiet())
+    pixels = np.asarray(result.data)
+    wait(lambda: np.array_equal(result._data_view, pixels[2]) and is_quiet())
     released.clear()
     trace.button.native.click()
     wait(reached.is_set)
@@ -193,7 +194,7 @@ def test_a_lazy_movie_is_traced_off_the_gui_thread_and_can_be_interrupted(
         viewer.layers.remove(result)
     wait(lambda: is_quiet() and not trace.runner.is_running)
     if interruption is None:
-        expected = np.asarray(result.data)[:, :4, :4].mean(axis=(1, 2))
+        expected = pixels[:, :4, :4].mean(axis=(1, 2))
         np.testing.assert_allclose(trace.traced[0].after, [expected], rtol=1e-5)
     else:
         assert not trace.traced

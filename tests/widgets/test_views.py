@@ -1,6 +1,7 @@
 """Seeing what happened: before beside after, what was removed, the time left, and the manual."""
 
 import re
+import textwrap
 import time
 from types import SimpleNamespace
 
@@ -11,8 +12,11 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QTabBar, QTextBrowser
 
 from napari_hush.compatibility import camera_of, grid_of
+from napari_hush.viewer.layers.source import Source
+from napari_hush.widgets.parts import dock as frame
 from napari_hush.widgets.parts import time_left
 from napari_hush.widgets.parts.job import DockJob
+from napari_hush.widgets.parts.targets import Targets
 from support import noisy
 
 TITLES = [
@@ -140,6 +144,16 @@ def test_a_long_run_says_how_long(viewer, open_widget, wait):
     dock.start(lambda: DockJob(work, print))
     wait(lambda: re.fullmatch(r"Working… about \d+ (s|min) left\.", dock.status.value))
     dock.cancel()
+
+
+def test_the_example_of_how_to_add_a_dock_works(viewer, press_run):
+    example = textwrap.dedent(frame.__doc__.split("::\n")[1].split("The other parts")[0])
+    names = {"Dock": frame.Dock, "DockJob": DockJob, "Source": Source, "Targets": Targets}
+    exec(example, names)
+    viewer.add_image(np.full((8, 8), 3.5))
+    widget = names["MeanWidget"](viewer)
+    viewer.window.add_dock_widget(widget)
+    assert press_run(widget) == "The mean is 3.5."
 
 
 def test_each_dock_has_a_readable_tab_and_its_page_of_the_manual(viewer, open_widget, wait):

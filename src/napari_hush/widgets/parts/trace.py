@@ -71,6 +71,8 @@ class TracePanel:
         self._edits = EditWatcher(self._trace_anew, ("data", "paint"))
         self.regions.changed.connect(self._trace_anew)
         self.plot.on_click = self._go_to
+        self.runner.state_changed.connect(self._hide_stale_plot)
+        targets.changed.connect(self._trace_anew)
         dock.on_close(self._stop)
 
     @property
@@ -122,7 +124,7 @@ class TracePanel:
 
     def _stop(self) -> None:
         self._resting.stop()
-        self.runner.cancel()
+        self.runner.cancel("")
         self._edits.follow([])
 
     def _trace_anew(self) -> None:
@@ -136,9 +138,14 @@ class TracePanel:
             self._resting.start()
 
     def _trace(self) -> None:
-        self.plot.visible = False
         with self.runner.reporting():
             self.runner.start(self._job())
+        self._hide_stale_plot()
+
+    def _hide_stale_plot(self) -> None:
+        """It stays while the next is being made, or the dock would jump at each click."""
+        if not self.runner.is_running and not self.traced:
+            self.plot.visible = False
 
     def _job(self) -> DockJob[list[Traced]]:
         where = self._position if self.regions.value is None else self.regions.value
