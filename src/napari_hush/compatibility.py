@@ -29,7 +29,7 @@ def is_locked(layer: Layer) -> bool:
 
 
 def sliced_array(request: Any) -> Any:
-    """The array, or the level of a pyramid, that one of napari's requests for a slice reads."""
+    """Find the array, or the level of a pyramid, that a request for a slice reads."""
     if hasattr(request, "data_at_data_level"):
         return request.data_at_data_level
     return request.data[_level(request)] if request.multiscale else request.data
@@ -40,7 +40,9 @@ def with_sliced_array(request: Any, array: object) -> Any:
     if hasattr(request, "data_at_data_level"):
         return dataclasses.replace(request, data_at_data_level=array)
     if request.multiscale:
-        array = [array if i == _level(request) else each for i, each in enumerate(request.data)]
+        levels = list(request.data)
+        levels[_level(request)] = array
+        array = levels
     return dataclasses.replace(request, data=array)
 
 

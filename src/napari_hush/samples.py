@@ -69,7 +69,7 @@ def volume() -> Layers:
 
 
 def movie_light() -> Floats:
-    """Fibres that drift slowly, and nuclei that flash one after another and fade."""
+    """Draw fibres that drift slowly, and nuclei that flash one after another and fade."""
     frames = 32
     side = 160
     fading = 4  # frames

@@ -144,7 +144,7 @@ def add_layers(
 
 
 def place_of_version(viewer: ViewerModel, source: Layer) -> int:
-    """The highest place in the list at which a layer blends with the others as `source` does."""
+    """Find the highest place in the list at which a layer blends as `source` does."""
     layers = viewer.layers
     own = versions_of(viewer, source)
     if source not in layers:

@@ -65,7 +65,7 @@ def is_workable(layer: Layer) -> bool:
 
 
 def made_from(viewer: ViewerModel, source: Layer, *roles: Role) -> list[Layer]:
-    """The viewer's layers that were made from `source` in these roles, the latest last."""
+    """Give the viewer's layers that were made from `source` in these roles, the latest last."""
     found = [
         layer
         for layer in viewer.layers

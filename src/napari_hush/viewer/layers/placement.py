@@ -59,7 +59,7 @@ class Placement:
         return {**vars(self), "shear": shear}
 
     def pixel_sizes(self) -> list[float]:
-        """The length of a step along each axis; lengths are all in the last axis's unit."""
+        """Give the size of a step along each axis, with lengths in the last axis's unit."""
         lengths = np.linalg.norm(self.affine[:-1, :-1] @ self._linear, axis=0)
         last = self.units[-1]
         factors = [

@@ -56,7 +56,7 @@ def _require_image(layer: Any) -> None:
 
 
 def layer_data(layer: Image) -> Any:
-    """The layer's array, unread; the finest level of a multiscale layer."""
+    """Give the layer's array, unread; of a multiscale layer, the finest level."""
     _require_image(layer)
     return layer.data[0] if layer.multiscale else layer.data
 
@@ -127,7 +127,7 @@ def stated_for(layer: Image, axes: str) -> dict[str, Any]:
 
 
 def layer_axes(layer: Image) -> str:
-    """The layer's axes, from its labels, and else from its file or its shape."""
+    """Give the layer's axes, from its labels, and else from its file or its shape."""
     letters = _labelled_letters(layer)
     if _name_an_image(letters):
         return _with_colour(letters, layer)
@@ -237,12 +237,12 @@ class Source:
         return self.placement.keep([i for i in range(self.placement.ndim) if self.axes[i] != "S"])
 
     def image_layer(self, data: Any, suffix: str, **changes: Any) -> LayerData:
-        """A layer that lies on this one and looks like it."""
+        """Make a layer that lies on this one and looks like it."""
         look = {**self.look, **self.placement.arguments(), "name": f"{self.name} {suffix}"}
         return data, look | changes, "image"
 
     def result_layer(self, data: Any, suffix: str, record: dict[str, Any]) -> LayerData:
-        """An `image_layer` that takes this one's place, in a saved file too."""
+        """Make an `image_layer` that takes this one's place, in a saved file too."""
         metadata = self.heritage | {RECORD: record}
         if self.calibration:
             metadata[CALIBRATION] = self.calibration
@@ -257,7 +257,7 @@ class Source:
 
 
 def position_in(viewer: Any, layer: Any) -> list[int]:
-    """The index of the viewer's current point along each of the layer's axes."""
+    """Give the index of the viewer's current point along each of the layer's axes."""
     point = np.rint(layer.world_to_data(viewer.dims.point))
     shape = layer_data(layer).shape
     return [int(np.clip(at, 0, length - 1)) for at, length in zip(point, shape, strict=False)]

@@ -47,7 +47,7 @@ class BlurMeasuring:
         return self._whole(estimate_blur, context)
 
     def rows(self, estimate: BlurEstimate) -> list[dict[str, Any]]:
-        """The table of planes, with the radius in the layer's units too."""
+        """Give a row for each plane, with the radius in the layer's units too."""
         size, unit = self.source.pixel_size
         return [{"layer": self.source.name, **row} for row in rows_in_units(estimate, size, unit)]
 
@@ -63,7 +63,7 @@ class BlurMeasuring:
         )
 
     def plane_maps(self, point: list[int], cancel: threading.Event | None = None) -> BlurMaps:
-        """The maps of the plane at `point`, with length 1 along the other axes."""
+        """Map the plane at `point`, with length 1 along the other axes."""
         source = self.source
         place = zip(source.axes, point, strict=False)
         sides = {letter: slice(at, at + 1) for letter, at in place if letter not in "YXS"}
@@ -86,7 +86,7 @@ class BlurMeasuring:
         return by_rank.get(len(self.reference.shape), plane)
 
     def map_layers(self, point: list[int], context: RunContext = ALL_CORES) -> list[LayerData]:
-        """Maps of every plane; for a lazy or very large stack, of the plane at `point`."""
+        """Make layers of every plane's maps; of a lazy or huge stack, only that at `point`."""
         source = self.source
         placement = source.placement
         if checks.is_lazy(source.data) or source.data.size > _MOST_MAPPED_PIXELS:

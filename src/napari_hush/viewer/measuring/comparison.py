@@ -50,7 +50,7 @@ def plane_reader(
 def current_plane(
     viewer: ViewerModel, layer: Image, *, axes: str | None = None, region: Layer | None = None
 ) -> Pixels:
-    """The plane that the viewer is at, cropped to the box around a Labels or Shapes layer."""
+    """Read the plane in view, cropped to the box around a Labels or Shapes layer."""
     return plane_reader(viewer, layer, axes, region)()
 
 

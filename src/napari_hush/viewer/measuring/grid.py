@@ -23,7 +23,7 @@ _GAP = 3
 def title_picture(
     titles: list[str], places: Floats, panel: tuple[float, float], extent: tuple[int, ...]
 ) -> tuple[Pixels, float]:
-    """An RGBA picture of `extent`, and the size of its pixels.
+    """Draw titles into an RGBA picture of `extent`, and give it with the size of its pixels.
 
     Each title is centred on its place and fits into `panel`; all three are (rows, columns).
     """
@@ -111,7 +111,7 @@ class PanelGrid:
         return picture
 
     def layers(self, viewer: ViewerModel, source: Source) -> list[LayerData]:
-        """The results, the differences and the titles, to the right of all other layers."""
+        """Make the layers of results, differences and titles, to the right of all others."""
         scale = np.array(source.placement.pixel_sizes()[-2:])
         world = viewer.layers.extent.world
         width = self._results.shape[1]

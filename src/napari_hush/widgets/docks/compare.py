@@ -231,10 +231,10 @@ class CompareWidget(Dock):
         )
         if swept is not None:
             self._draw_sweep(comparison, swept)
-        yield from self.table.make_room()
-        camera.look_at_plane(self.viewer, titles, _GRID_SHARE)
         sentence = words.verdict(comparison, made.pixel_size)
         self.outputs.conclude(sentence, comparison.warnings, words.MEANINGS)
+        yield from self.table.make_room()
+        camera.look_at_plane(self.viewer, titles, _GRID_SHARE)
 
     def _draw_sweep(self, comparison: Comparison, swept: _Swept) -> None:
         rows = comparison.rows

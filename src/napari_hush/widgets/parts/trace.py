@@ -55,6 +55,8 @@ class TracePanel:
             (Labels, Shapes),
             "Each shape or label gets a trace. Without a layer, click on the image.",
         )
+        self.regions.null_string = "Where you click"
+        self.regions.reset_choices()
         self.plot = Plot(dock.viewer, "traces", _PLOT_HEIGHT)
         self.save_button = controls.button("save_traces", "Save traces as CSV…", self._ask_to_save)
         self.panel = layout.column(
