@@ -22,6 +22,7 @@ from .sources import (
 )
 
 _SIZE = 1180, 660
+_FLASHING_NUCLEUS = 0, 64, 138  # in the sample movie
 _SIMULATED = Source("", "simulated by napari-hush")
 
 
@@ -33,14 +34,6 @@ def _wait(condition=None, seconds=0.8):
         while not (reached() if reached else time.monotonic() > end):
             QApplication.processEvents()
             time.sleep(0.01)
-
-
-def _flashing_nuclei():
-    """Labels on three nuclei of the sample movie, each in the frame in which it lights up."""
-    from napari_hush.samples import movie_light
-
-    rises = np.diff(movie_light(), axis=0)
-    return sum(number * (rises[frame] > 0.5) for number, frame in enumerate((6, 13, 20), 1))
 
 
 class _Scene:
@@ -109,10 +102,8 @@ def trace(data, name):
     with _scene(data, name, None, "Denoise") as scene:
         (movie,) = scene.layers
         movie.colormap = "green"
-        outlines = scene.viewer.add_labels(_flashing_nuclei(), scale=movie.scale[1:], units="um")
-        outlines.contour = 1
-        scene.run()
-        scene.viewer.layers.selection = [outlines]
+        scene.run(scene.dock.results.views.beside)
+        scene.viewer.cursor.position = movie.data_to_world(_FLASHING_NUCLEUS)
         traces = scene.dock.results.trace
         traces.button.native.click()
         _wait(lambda: traces.traced)

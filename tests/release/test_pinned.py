@@ -62,7 +62,7 @@ def test_an_output_opens_with_its_calibration_channels_and_record(path):
 
 def test_each_dock_loads_its_settings_and_saves_them_again(open_widget, tmp_path):
     for release in RELEASES:
-        for title in load(release / "surface.json")["docks"].keys() - {"Denoise a folder"}:
+        for title in set(load(release / "surface.json")["docks"]) - {"Denoise a folder"}:
             path, dock = (
                 release / f"dock-{title.lower().replace(' ', '-')}.json",
                 open_widget(title),

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import weakref
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
@@ -31,9 +32,10 @@ class _JobAtWork(NamedTuple):
     time_left: TimeLeft
 
 
-def _cancel_all(tasks: list[Task[Any]], *_: object) -> None:
-    for task in tasks:
-        task.cancel.set()
+def _cancel_all(tasks: list[weakref.ref[Task[Any]]], *_: object) -> None:
+    for reference in tasks:
+        if (task := reference()) is not None:
+            task.cancel.set()
 
 
 def _finishing(task: Task[Result], finish: Callable[[Result], object]) -> Steps:
@@ -56,7 +58,8 @@ class Runner:
         self.cancel_button.visible = False
         self._at_work: _JobAtWork | None = None
         self._showing: Steps | None = None
-        self._tasks: list[Task[Any]] = []
+        # Weak, since Qt may destroy the dock while the garbage collector takes them apart.
+        self._tasks: list[weakref.ref[Task[Any]]] = []
         self._timer = QTimer(native, interval=POLL_MS, timeout=self._poll)
         native.destroyed.connect(functools.partial(_cancel_all, self._tasks))
 
@@ -89,8 +92,8 @@ class Runner:
     def background(self, work: Work[Result]) -> Task[Result]:
         """Start work that the caller polls. It is cancelled when the dock goes."""
         task = Task(work)
-        self._tasks[:] = [each for each in self._tasks if not each.is_done]
-        self._tasks.append(task)
+        self._tasks[:] = [each for each in self._tasks if each() is not None]
+        self._tasks.append(weakref.ref(task))
         return task
 
     def aside(
