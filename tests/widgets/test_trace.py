@@ -156,7 +156,7 @@ def test_both_traces_of_each_channel_are_saved_and_nothing_is_overwritten(
 
 @pytest.mark.parametrize("interruption", ["cancel", "button", "remove result", "close dock", None])
 def test_a_lazy_movie_is_traced_off_the_gui_thread_and_can_be_interrupted(
-    interruption, viewer, denoised, wait, movie
+    interruption, viewer, denoised, wait, movie, request
 ):
     reached, released = threading.Event(), threading.Event()
     readers = set()
@@ -175,6 +175,8 @@ def test_a_lazy_movie_is_traced_off_the_gui_thread_and_can_be_interrupted(
     lazy = da.from_array(movie, (1, -1, -1)).map_blocks(read, meta=movie[:0, :0, :0])
     viewer.add_image(lazy, axis_labels=tuple("tyx"), contrast_limits=(0, 400))
     dock, trace = denoised()
+    dock.warm_up.timer.stop()  # or its look for defects might be the first to read
+    request.addfinalizer(released.set)
     result = dock.results.leading
     pixels = np.asarray(result.data)
     wait(lambda: np.array_equal(result._data_view, pixels[2]) and is_quiet())
