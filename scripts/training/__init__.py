@@ -1,1 +1,1 @@
-"""Generated images with a known truth, and the training of the networks on them."""
+"""The generator of training images, and the training of the network."""

@@ -81,8 +81,10 @@ class Canvas:
 
     def directed(self, along, across):
         """Stretched in one direction of the plane."""
-        (z, y, x), angle = self.frequencies, self.random.uniform(0, np.pi)
-        cos, sin = np.float32(np.cos(angle)), np.float32(np.sin(angle))
+        (z, y, x) = self.frequencies
+        angle = self.random.uniform(0, np.pi)
+        cos = np.float32(np.cos(angle))
+        sin = np.float32(np.sin(angle))
         squares = (along * (y * cos + x * sin)) ** 2 + across**2 * ((y * sin - x * cos) ** 2 + z**2)
         return self.field(np.exp(-2 * np.pi**2 * squares))
 

@@ -7,6 +7,10 @@ from scipy import ndimage
 
 from . import spectra
 from .canvas import Canvas, blur, log_uniform, pick
+from .scenes.microscopy import specimen
+
+# Ranges of the brightest part over its noise, with the relative chance of each.
+CONTRASTS = {(0.7, 4): 2.2, (4, 30): 5.5, (30, 200): 2.2, (200, 2000): 0.5}
 
 
 @dataclass
@@ -19,6 +23,7 @@ class Session:
     # "correlated", "uneven" and the like are steps; "rician", "speckle" and "log-speckle" are laws.
     facts: set = field(default_factory=set)
     alike: float = 0.0  # the correlation of the noise between planes
+    contrasts: dict = field(default_factory=CONTRASTS.copy)
 
     @property
     def shape(self):
@@ -39,9 +44,7 @@ class Session:
 
     def contrast(self):
         """The brightest part over its noise: from hardly visible to almost noiseless."""
-        return self.between(
-            *pick(self.random, {(0.7, 4): 2, (4, 30): 5, (30, 200): 3, (200, 2000): 0.4})
-        )
+        return self.between(*pick(self.random, self.contrasts))
 
     def colouring(self, share, kind=None):
         """A function that correlates white noise; with a chance of `share`, within planes too."""
@@ -59,7 +62,8 @@ class Session:
         """A factor on the noise; with a chance of `share`, one that depends on the place."""
         if not self.chance(share):
             return np.float32(1)
-        random, (height, width) = self.random, self.scene.shape[2:]
+        random = self.random
+        (height, width) = self.scene.shape[2:]
         kind = pick(random, {"smooth": 4, "mosaic": 3, "anatomy": 1})
         if kind == "mosaic":
             tiles = [
@@ -94,7 +98,8 @@ def photons(session, multiplied=False):
         counts = (random.gamma(counts * stages) / stages).astype("f4")
         read = session.between(0.01, 1.5)
     colour = session.colouring(0.3)
-    shot, read = counts - light * exposure, read * session.white()
+    shot = counts - light * exposure
+    read = read * session.white()
     noise = colour(shot + read) if session.chance(0.6) else colour(shot) + read
     return light, noise / exposure
 
@@ -122,7 +127,8 @@ def gaussian(session):
 
 def colour_camera(session):
     """Developed from a colour mosaic: a grain in the brightness, and a coarser one in colour."""
-    random, (y, x) = session.random, spectra.frequencies(session.shape)
+    random = session.random
+    (y, x) = spectra.frequencies(session.shape)
 
     def grain(white, width):
         gain = np.hypot(
@@ -131,10 +137,8 @@ def colour_camera(session):
         return spectra.filtered(white, (gain / np.sqrt(np.mean(gain**2))).astype("f4"))
 
     width = random.uniform(0.4, 1.2)
-    shared, own = (
-        grain(session.white()[:, :, :1], width),
-        grain(session.white(), width * random.uniform(1, 2.2)),
-    )
+    shared = grain(session.white()[:, :, :1], width)
+    own = grain(session.white(), width * random.uniform(1, 2.2))
     session.facts.add("correlated")
     level = (session.scene + 0.2) ** random.uniform(-0.4, 0.3)
     return session.scene * session.between(6, 120), (shared + session.between(0.3, 2) * own) * level
@@ -177,7 +181,8 @@ def magnitude(session):
 
 def coherent(session):
     """Ultrasound, radar and OCT: intensity, amplitude or their logarithm."""
-    random, looks = session.random, session.between(1, 14) if session.chance(0.6) else 1
+    random = session.random
+    looks = session.between(1, 14) if session.chance(0.6) else 1
     colour = session.colouring(
         0.55, pick(random, {spectra.blurred: 3, spectra.scan_line: 1, spectra.zero_filled: 1})
     )
@@ -195,10 +200,13 @@ def coherent(session):
 
 def ct(session):
     """Filtered back-projection: each ray leaves a streak, the stronger the more it has lost."""
-    random, (*outer, height, width) = session.random, session.shape
+    random = session.random
+    (*outer, height, width) = session.shape
     y, x = np.ogrid[-height / 2 : height / 2, -width / 2 : width / 2]
-    bins, views = height + width + 4, int(max(height, width) * random.uniform(0.7, 1.4))
-    angles, step = np.arange(views) * np.pi / views, log_uniform(random, 0.75, 1.4)
+    bins = height + width + 4
+    views = int(max(height, width) * random.uniform(0.7, 1.4))
+    angles = np.arange(views) * np.pi / views
+    step = log_uniform(random, 0.75, 1.4)
     # Rays are three to a detector, so that back-projection need not interpolate.
     rays = [(3 * (y * np.cos(a) + x * np.sin(a)) / step + 1.5 * bins).astype(int) for a in angles]
     body = np.minimum(session.scene[0, 0], np.quantile(session.scene, 0.98)).ravel() + 1e-6
@@ -222,7 +230,8 @@ def ct(session):
 
 def pet(session):
     """Iterative reconstruction: the noise follows the uptake, and both are then smoothed."""
-    random, width = session.random, session.between(0.6, 1.6)
+    random = session.random
+    width = session.between(0.6, 1.6)
     uptake = blur(session.scene, width) + session.between(0.001, 0.1)
     grain = blur(session.white(), width * random.uniform(0.6, 1))
     grain = spectra.alike_along_z(random, grain / grain.std(), random.uniform(0.3, 0.88))
@@ -233,7 +242,8 @@ def pet(session):
 
 def tomogram(session):
     """Electron tomography: a faint specimen, a ramp across the tilt axis, and a missing wedge."""
-    random, (y, x) = session.random, spectra.frequencies(session.shape)
+    random = session.random
+    (y, x) = spectra.frequencies(session.shape)
     y, x = (y, x) if session.chance(0.5) else (x, y)
     edge = 0.5 - 0.5 * np.tanh((abs(x) - random.uniform(0.6, 1.2)) / 0.05)
     gain = (abs(x) + session.between(0.003, 0.1)) ** random.uniform(0.3, 1) * edge + 0 * y
@@ -243,16 +253,51 @@ def tomogram(session):
     return -session.scene * session.between(0.5, 8), noise
 
 
+def ratio(session):
+    """A ratio or a lifetime, which is the noisier the less light there was."""
+    light = specimen(session.plane)[0] + session.between(0.01, 0.5)
+    signal = session.scene + session.random.normal(0, 0.5) * light.clip(0, 1)
+    return signal * session.between(1, 15), session.white() * (light / light.mean()) ** np.float32(
+        -0.5
+    )
+
+
+def mosaic_camera(session):
+    """Photons behind a mosaic of filters, interpolated, mixed into colours and gamma-coded."""
+    random = session.random
+    (y, x) = np.indices(session.scene.shape[2:]) % 2
+    sites = np.stack([(y == 0) & (x == 0), y != x, (y == 1) & (x == 1)]).astype("f4")
+    light = (session.scene + 0.03) ** 2.2
+    full = session.between(15, 3000)
+    variance = (
+        (light + session.between(0.005, 0.3))
+        / full
+        * np.float32([random.uniform(1, 2.5), 1, random.uniform(1, 2.5)])[:, None, None]
+    )
+    raw = session.white() * np.sqrt(variance) * sites
+    width = random.uniform(0.5, 0.9)
+    noise = blur(raw, width) / blur(sites, width)
+    noise += random.uniform(0.2, 1) * ((raw - noise) * sites).sum(2, keepdims=True)
+    noise += random.uniform(0, 1) * (noise - noise.mean(2, keepdims=True))
+    toe = session.between(0.003, 0.05)
+    signal, seen = (
+        ((each.clip(0) + toe) ** (1 / 2.2)).astype("f4") for each in (light, light + noise)
+    )
+    return 100 * signal, 100 * (seen - signal)
+
+
+# With the relative chance of each.
 DETECTORS = {
-    photons: 22,
-    emccd: 8,
+    photons: 32,
+    emccd: 12,
     sparse_photons: 5,
-    gaussian: 24,
-    colour_camera: 5,
+    gaussian: 28,
+    colour_camera: 3,
     any_curve: 5,
-    magnitude: 21,
-    coherent: 9,
-    ct: 10,
+    magnitude: 16,
+    coherent: 6,
+    ct: 7,
     pet: 3.5,
     tomogram: 2,
+    ratio: 3,
 }

@@ -11,12 +11,29 @@ from scipy import ndimage
 
 from . import spectra
 from .canvas import above, blur
+from .scenes.tools import warp
 
 _LAWS = {"rician", "speckle", "log-speckle"}
 
 
 def _deviation(values):
     return max(float(np.nanstd(values[1] - values[0])), 1e-9)
+
+
+def saturated(session, values):
+    """The brightest parts are overexposed."""
+    return np.minimum(values, np.quantile(values[1], 1 - session.between(0.003, 0.3)))
+
+
+def scan_jitter(session, values):
+    """The beam starts each row a little early or late."""
+    shaken = values.copy()
+    size = session.between(0.15, 1.5)
+    for index in np.ndindex(values.shape[:3]):
+        flow = np.zeros((2, values.shape[3], 1))
+        flow[1] = size * session.random.standard_normal(flow.shape[1:])
+        shaken[index] += warp(values[0][index[1:]], flow) - values[0][index[1:]]
+    return shaken
 
 
 def uneven_dark(session, values):
@@ -41,7 +58,8 @@ def line_noise(session, values):
 
 def defects(session, values):
     """Stripes and hot pixels that are the same in every recording, and so are not noise."""
-    random, (height, width) = session.random, values.shape[-2:]
+    random = session.random
+    (height, width) = values.shape[-2:]
     if session.chance(0.5):
         pattern = (random.random((height, width)) < session.between(2e-4, 3e-3)) * random.uniform(
             5, 50, (height, width)
@@ -96,7 +114,8 @@ def deskewed(session, values):
     """Each row slides by a fraction of a pixel more than the last; rotation does the like."""
     height, width = values.shape[-2:]
     places = np.arange(width) + session.between(0.01, 1) * np.arange(height)[:, None]
-    left, share = np.floor(places).astype(int), (places % 1).astype("f4")
+    left = np.floor(places).astype(int)
+    share = (places % 1).astype("f4")
     rows = np.arange(height)[:, None]
     slid = (
         values[..., rows, left % width] * (1 - share)
@@ -140,7 +159,8 @@ def rounded(session, values):
 
 
 def jpeg(session, values):
-    random, (height, width) = session.random, values.shape[-2:]
+    random = session.random
+    (height, width) = values.shape[-2:]
     session.facts -= _LAWS
     values = np.nan_to_num(values - np.nanmin(values))
     step = max(np.quantile(values[1], 0.999) / 255, _deviation(values) / session.between(3, 25))
@@ -181,6 +201,8 @@ def masked(session, values):
 
 # In the order in which they happen, with the chance of each.
 STEPS = {
+    scan_jitter: 0.012,
+    saturated: 0.04,
     uneven_dark: 0.08,
     line_noise: 0.09,
     defects: 0.06,
@@ -202,5 +224,6 @@ def draw_steps(random, in_colour=False):
     steps = [step for step, chance in STEPS.items() if random.random() < chance]
     if in_colour and random.random() < 0.4:
         steps = [step for step in steps if step not in (jpeg, masked)] + [chroma_smoothed]
-        steps += [jpeg] * (random.random() < 0.75)
+        if random.random() < 0.75:
+            steps.append(jpeg)
     return steps

@@ -21,16 +21,15 @@ def scan_line(random, y, x):
     along = x if random.random() < 0.7 else y
     if random.random() < 0.4:
         return _gaussian(log_uniform(random, 0.2, 1.5), along)
-    first, second = (
-        random.uniform(-0.2, 0.85) * random.uniform(0.3, 1),
-        random.uniform(-0.3, 0) * (random.random() < 0.3),
-    )
+    first = random.uniform(-0.2, 0.85) * random.uniform(0.3, 1)
+    second = random.uniform(-0.3, 0) * (random.random() < 0.3)
     delay = np.exp(1j * np.pi * along)
     return 1 / abs(1 - first * delay - second * delay**2)
 
 
 def zero_filled(random, y, x):
-    edge, softness = random.uniform(0.35, 1.1), log_uniform(random, 0.01, 0.2)
+    edge = random.uniform(0.35, 1.1)
+    softness = log_uniform(random, 0.01, 0.2)
     y = y * random.choice([1, 1, random.uniform(0.5, 1.4)])
     reach = np.hypot(y, x) if random.random() < 0.4 else np.maximum(abs(y), abs(x))
     return 0.5 - 0.5 * np.tanh((reach - edge) / softness)
@@ -44,7 +43,8 @@ def ramp(random, y, x):
 
 
 def sharpened(random, y, x):
-    width, radius = log_uniform(random, 0.2, 1), np.hypot(y, x)
+    width = log_uniform(random, 0.2, 1)
+    radius = np.hypot(y, x)
     return _gaussian(width, radius) * (
         1 - random.uniform(0.2, 0.9) * _gaussian(log_uniform(random, 0.7, 2.5), radius)
     )

@@ -1,0 +1,1 @@
+"""The network that reads the noise and removes it. It knows nothing of the pipeline."""
