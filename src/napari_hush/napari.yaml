@@ -60,7 +60,8 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.tf2", "*.zarr", "*.nii", "*.nii.gz", "*.dcm",
-         "*.dicom", "*.ima", "*.mrc", "*.mrcs", "*.rec", "*.st", "*.ali", "*.map", "*.lsm", "*.stk",
+         "*.dicom", "*.ima", "*.mrc", "*.mrcs", "*.map.gz", "*.mrc.gz", "*.mrcs.gz",
+         "*.rec", "*.st", "*.ali", "*.map", "*.lsm", "*.stk",
          "*.svs", "*.ndpi", "*.qptiff", "*.ims", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.nd2",
          "*.czi", "*.lif"]
   writers:

@@ -12,7 +12,7 @@ from training.cases import KINDS, draw_case
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_finite_input_gives_finite_output(kind):
-    image = draw_case(list(KINDS).index(kind), (4, 1, 56, 56), kind, recordings=1).image()
+    image = draw_case(list(KINDS).index(kind), kind, (4, 56, 56), "T", recordings=1).image()
     model = hush.estimate_noise(image, axes="TYX")
     for name, method in METHODS.items():
         for frames in (1, "auto"):

@@ -13,6 +13,7 @@ ROOT = Path(compute.__file__).parent
 ORDER = [
     "arrays",
     "kernels",
+    "network",
     "noise",
     "repairs",
     "methods",

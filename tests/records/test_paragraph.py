@@ -17,7 +17,6 @@ from napari_hush.compute.repairs import contract as repairs
 from napari_hush.compute.repairs.contract import Defect
 from napari_hush.records.results import denoising_record
 from napari_hush.records.settings import to_document
-from support.runs import plan_for
 
 RELEASE = Path(__file__).parents[1] / "release/0.1.0"
 WHITE = hush.NoiseModel("gaussian", 7.0)
@@ -55,21 +54,20 @@ def test_parameters_strength_example_and_region_are_stated():
         assert words in text and words not in described(record())[0]
 
 
-def test_what_auto_chose_is_told_for_each_channel():
+def test_what_an_earlier_auto_chose_is_told_for_each_channel():
     choices = ("PatchMixture", "40% PatchMixture and 60% Collaborative", None, "PatchMixture")
-    text, references = described(record(hush.Auto(), Report(WHITE, choices=choices)))
+    text, references = described(record(hush.Auto()) | {"chosen": choices, "parameters": {}})
     assert "[1]) for the 1st channel and the 4th channel; a blend, with weights of 40%" in text
     assert "60% for collaborative" in text and "no filtering for the 3rd channel" in text
     assert "Houdard" in references and "Dabov" in references
 
 
-def test_only_what_auto_really_ran_is_cited(picture):
-    report = plan_for(picture, hush.Auto(), noise=20).report
-    text, references = described(record(hush.Auto(), report, noise=20))
-    (choice,) = report.choices
-    assert ("Houdard" in references) == ("PatchMixture" in choice)
-    assert ("Dabov" in references) == ("Collaborative" in choice)
-    assert "It chose" in text and "specified as Gaussian" in text
+@pytest.mark.parametrize("kind", ["poisson-gaussian", "rician"])
+def test_the_network_is_named_and_said_to_stabilise_nothing(kind):
+    report = Report(hush.NoiseModel(kind, 7, gain=2))
+    text, references = described(record(hush.Auto(fast=True), report))
+    assert "network" in text and "fast = True" in text and "It chose" not in text
+    assert not references and ("bias" in text) == (kind == "rician")
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -30,7 +30,7 @@ def test_version_1_loads_from_any_editor(tmp_path, encoding):
         hush.NLMeans(patch_radius=2, h=12.5, weights="paper"),
         hush.NoiseModel("rician", 4),
     )
-    expected = Settings(method, "ZYX", (2, 0.5, 0.5), noise, 0.8, "Zellkern é")
+    expected = Settings(method, "ZYX", (2, 0.5, 0.5), noise, 0.8, "Zellkern é", frames=1)
     assert load_settings(tmp_path / "s.json") == expected
 
 
@@ -41,13 +41,13 @@ def test_settings_and_records_come_back(tmp_path, method, noise):
     save_settings(settings, tmp_path / "s.json")
     assert load_settings(tmp_path / "s.json") == settings
     record = json.loads(json.dumps(denoising_record(settings, "cells", Report(hush.NoiseModel()))))
-    assert from_document(record) == settings
+    assert from_document(record) == settings.with_frames_for("YX")
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 4}, "upgrade"),
+        ({"version": 5}, "upgrade"),
         ({"method": "magic"}, "method must be one of"),
         ({"parameters": {"example": [[1]]}}, "'example' is not known"),
         ({"parameters": {"h": -1}}, "h must be"),

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 import napari_hush as hush
-from napari_hush.compute.methods.contract import Method, method
+from napari_hush.compute.methods.contract import StabilisedMethod, method
 from napari_hush.compute.methods.filters import Filter
 
 
@@ -29,7 +29,7 @@ def spy():
     channels, blocks = [], []
 
     @method
-    class Spy(Method):
+    class Spy(StabilisedMethod):
         _name = _title = "spy"
 
         def _fit(self, channel):

@@ -65,7 +65,8 @@ def run_jobs(
                     done.append(finished.job.target)
                 yield finished
     finally:
-        documents.remove_drafts(done, (job.target for job in jobs), str(stream.run))
+        targets = (path for job in jobs for path in (job.target, job.error_target) if path)
+        documents.remove_drafts(done, targets, str(stream.run))
 
 
 class Order(NamedTuple):
@@ -78,6 +79,7 @@ class Order(NamedTuple):
     stack: str | None = None  # the axis along which numbered files are joined
     report: Path | None = None
     stack_number: int | None = None  # which number in their names counts along it, from 1
+    error: Path | bool = False  # where the maps of the error go; True puts each beside its result
 
 
 def find_inputs(
@@ -140,7 +142,11 @@ class Batch:
         self.found = found
         ending = _ending(order.format)
         self.jobs, self._plates = pairing.pair_up(found, source, target, ending, order.scene)
-        outputs = [job.named for job in self.jobs]
+        if order.error and self.jobs:
+            request.settings.require_error()
+            place = order.error if isinstance(order.error, Path) else None
+            self.jobs = pairing.with_error_maps(self.jobs, target, place)
+        outputs = [path for job in self.jobs for path in job.outputs]
         if order.report:
             outputs.append(order.report)
         read = (*found.paths, *phases.magnitude_files(found.scenes), *also_read)

@@ -12,13 +12,10 @@ import numpy as np
 from ..compute.arrays import Image, checks
 from ..compute.arrays.axes import Layout
 from ..compute.arrays.sampling import Sample
-from ..compute.pipeline.complex import ComplexPlan
-from ..compute.pipeline.denoise import result_of
-from ..compute.pipeline.lazy import lazy_result
-from ..compute.pipeline.plan import Plan
 from ..compute.pipeline.report import remarks_on
+from ..compute.pipeline.run import AnyPlan, make_plan, run_plan
 from ..compute.pipeline.settings import Settings
-from ..compute.pipeline.tiles import denoise_part
+from ..compute.pipeline.tiles import Outputs
 from ..files import formats
 from ..files.lazy import LazyArray, cached
 from ..files.records import open_result, read_record
@@ -26,7 +23,7 @@ from ..files.refusals import Refusal, reading
 from ..files.renaming import with_axes, with_guess_noted
 from ..files.stack import Scene, Stack
 from ..files.streaming import Stream
-from ..records.results import denoising_record
+from ..records.results import ERROR_MAP, denoising_record
 from ..records.settings import to_document
 from ..storage import documents
 from . import phases, sidecars
@@ -53,11 +50,17 @@ class Job(NamedTuple):
     label: str  # names the input in messages
     store: Path | None = None  # the plate that the target lies in
     is_dicom: bool = False  # the target is a folder for a series
+    error_target: Path | None = None  # for the map of the expected error
 
     @property
     def named(self) -> Path:
         """The output that the user sees."""
         return self.store or self.target
+
+    @property
+    def outputs(self) -> list[Path]:
+        """All that the user sees of it: the result, and the map of its error."""
+        return [self.named, self.error_target] if self.error_target else [self.named]
 
     @property
     def typed(self) -> Path:
@@ -124,18 +127,28 @@ def _widest_dtype(job: Job, wanted: str, stack: Stack) -> np.dtype[Any]:
     return own if is_picture and own.kind in "iu" else checks.result_dtype(own)
 
 
-def _output_dtype(job: Job, wanted: str, stack: Stack, plan: Plan | ComplexPlan) -> np.dtype[Any]:
+def _output_dtype(job: Job, wanted: str, stack: Stack, plan: AnyPlan) -> np.dtype[Any]:
     own = np.dtype(stack.data.dtype).newbyteorder("=")
     dtype = _widest_dtype(job, wanted, stack)
     levels = [model.sigma for model in plan.report.noise.channels or (plan.report.noise,)]
     if dtype.kind in "iu" and not np.can_cast(own, dtype):
         _refuse_clipping(stack, dtype, _CLIPPED_BEYOND * max(levels))
+    if wanted == "auto" and dtype.kind == "f":  # the plan knows whether float32 holds the values
+        dtype = np.promote_types(dtype, np.finfo(plan.dtype).dtype)
     is_fine = any(0 < sigma < _LEAST_NOISE_TO_ROUND for sigma in levels)
     return own if wanted == "auto" and own.kind in "iu" and not is_fine else dtype
 
 
 def _blank_like(stack: Stack, dtype: np.dtype[Any]) -> Stack:
     return dataclasses.replace(stack, data=LazyArray(stack.data.shape, dtype, stack.data.shape))
+
+
+def _error_stack(errors: Stack) -> Stack:
+    """The source's range of display would show its errors as black."""
+    channels = tuple(each._replace(window=None) for each in errors.channels)
+    return dataclasses.replace(
+        errors, channels=channels, layers=(), white_is_zero=False, is_phase=False
+    )
 
 
 def _source_name(scene: Scene) -> str:
@@ -171,13 +184,19 @@ class Prepared:
             spacing=request.settings.spacing or stack.pixel_size,
             modality=stack.modality,
             guessed_axes=stack.guessed_axes,
-        )
+        ).with_frames_for(stack.axes)
         self._magnitudes: Stack | None = None  # that belong to an input of phases
         if self.settings.strength and phases.wraps(stack):
             self._protect_phases()
-        self.is_done = not request.overwrite and self._is_done()
+        targets = filter(None, (job.target, job.error_target))
+        self._missing = [path for path in targets if request.overwrite or not self._is_done(path)]
+        self.is_done = not self._missing
         blank = _blank_like(stack, _widest_dtype(job, request.dtype, stack))
         self.losses = [] if self.is_done else formats.check_writable(job.target, blank, job.typed)
+        if job.error_target in self._missing and job.error_target:
+            formats.check_writable(
+                job.error_target, _error_stack(_blank_like(stack, np.dtype("f4")))
+            )
 
     def _protect_phases(self) -> None:
         """Wrapped phases are denoised with their magnitudes, as complex numbers, or not at all."""
@@ -187,9 +206,8 @@ class Prepared:
             self.settings = dataclasses.replace(self.settings, strength=0.0, repair=None)
             self.stack = self.stack.noting(_WRAPPED_PHASES)
 
-    def _is_done(self) -> bool:
+    def _is_done(self, target: Path) -> bool:
         """Refuses an output that exists and may be anything else."""
-        target = self.job.target
         if not os.path.lexists(target):
             return False
         record = read_record(target)
@@ -201,26 +219,28 @@ class Prepared:
         asked = documents.plain(to_document(self.settings)) | {"dtype": self.request.dtype}
         is_alike = all(record.get(name) == asked[name] for name in asked.keys() - {"version"})
         is_alike &= record.get("modality", "") == self.settings.modality
+        is_alike &= record.get("holds") == (None if target == self.job.target else ERROR_MAP)
         if is_alike and self._fingerprint.matches(record.get("source_digest")):
             return True
         raise FileExistsError(
             f"{target} exists and is not this result; use --overwrite to replace it"
         )
 
-    def _result(self, plan: Plan, stack: Stack, stream: Stream) -> Image:
-        pixels = stack.data
+    def _streamed(self, plan: AnyPlan, pixels: Image, stream: Stream) -> Image:
+        """The pixels as a lazy array, wherever the result is best written piece by piece."""
+        axes = self.stack.axes
         if isinstance(pixels, LazyArray):
             # A method that needs the cache's room also far outlasts the decoding.
             is_worthwhile = stream.client is None and plan.tile_bytes <= LazyArray.cache_bytes
             together = "SZYX" if self.settings.frames == 1 else "TSZYX"
-            pixels = cached(pixels, stack.axes, together) if is_worthwhile else pixels
-            return lazy_result(plan, pixels)
+            return cached(pixels, axes, together) if is_worthwhile else pixels
+        if checks.is_lazy(pixels):
+            return pixels
         if stream.client is not None:
-            chunks = tuple(_SENT_CHUNK.get(letter, 1) for letter in stack.axes)
-            return lazy_result(plan, da.from_array(pixels, chunks, name=False))
-        if "T" in stack.axes and pixels.nbytes > _SHORT_MOVIE_BYTES:
-            return lazy_result(plan, da.from_array(pixels, -1, name=False))
-        return denoise_part(plan, pixels, context=stream)
+            return da.from_array(pixels, tuple(_SENT_CHUNK.get(a, 1) for a in axes), name=False)
+        if "T" in axes and pixels.nbytes > _SHORT_MOVIE_BYTES:
+            return da.from_array(pixels, -1, name=False)
+        return pixels
 
     def _complex_scan(self, stack: Stack) -> phases.ComplexScan | None:
         """The input joined with its other half, if it is the magnitudes or the phases of a pair."""
@@ -233,20 +253,21 @@ class Prepared:
 
     def _denoised(
         self, stack: Stack, scan: phases.ComplexScan | None, stream: Stream
-    ) -> tuple[Image, Plan | ComplexPlan]:
-        settings = self.settings
-        if scan is None and stack.data.dtype.kind != "c":
-            plan = Plan(stack.data, settings, stream)
-            plan.dtype = _output_dtype(self.job, self.request.dtype, stack, plan)
-            return self._result(plan, stack, stream), plan
+    ) -> tuple[Outputs, AnyPlan]:
         pixels = stack.data if scan is None else scan.pixels
-        both = ComplexPlan(pixels, settings, stream)
-        result = both.result(result_of, stream)
+        plan = make_plan(pixels, self.settings, stream)
+        dtype = _output_dtype(self.job, self.request.dtype, stack, plan)
         if scan is None:
-            return result, both
+            plan.dtype = dtype
+        with_error = self.job.error_target in self._missing
+        outputs = run_plan(
+            plan, self._streamed(plan, pixels, stream), stream, with_error=with_error
+        )
+        if scan is None:
+            return outputs, plan
         gives_phases = self.request.phases is None
-        half = phases.phases_of(result, stack.data) if gives_phases else abs(result)
-        return _cast(half, _output_dtype(self.job, self.request.dtype, stack, both)), both
+        half = phases.phases_of(outputs.result, stack.data) if gives_phases else abs(outputs.result)
+        return outputs._replace(result=_cast(half, dtype)), plan
 
     def write_sidecars(self) -> list[str]:
         """Put the input's sidecars beside the output, and give any warnings."""
@@ -265,18 +286,22 @@ class Prepared:
         scan = self._complex_scan(stack)
         if scan is not None:
             stack = stack.noting(*scan.notes)
-        result, plan = self._denoised(stack, scan, stream)
+        (result, error), plan = self._denoised(stack, scan, stream)
         if not checks.is_lazy(result):
             stream = dataclasses.replace(stream, progress=None)
-        job.target.parent.mkdir(parents=True, exist_ok=True)
-        losses = formats.write(
-            job.target,
-            dataclasses.replace(stack, data=result),
-            denoising_record(settings, _source_name(job.scene), plan.report) | made_from,
-            stream,
-            request.overwrite,
-            job.typed,
-        )
+        record = denoising_record(settings, _source_name(job.scene), plan.report) | made_from
+        losses = []
+        if job.target in self._missing:
+            job.target.parent.mkdir(parents=True, exist_ok=True)
+            denoised = dataclasses.replace(stack, data=result)
+            losses = formats.write(
+                job.target, denoised, record, stream, request.overwrite, job.typed
+            )
+        if error is not None and job.error_target:
+            job.error_target.parent.mkdir(parents=True, exist_ok=True)
+            errors = _error_stack(dataclasses.replace(stack, data=error))
+            record = record | {"holds": ERROR_MAP}
+            formats.write(job.error_target, errors, record, stream, request.overwrite)
         losses += self.write_sidecars()
         report = plan.report  # now with all the hot pixels counted
         warnings = (*stack.notes, *report.warnings, *remarks_on(report.frame_by_frame), *losses)

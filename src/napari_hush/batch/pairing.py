@@ -1,5 +1,6 @@
 """Give each input an output. No output may replace an input or another output."""
 
+import os
 import re
 import sys
 import unicodedata
@@ -108,7 +109,7 @@ def _ignores_case(path: Path) -> bool:
 
 
 def _refuse_clashes(jobs: list[Job]) -> None:
-    names = [str(job.target) for job in jobs]
+    names = [os.path.abspath(job.target) for job in jobs]
     if jobs and _ignores_case(jobs[0].target):  # and then, on macOS, how an accent is encoded
         names = [unicodedata.normalize("NFD", name).casefold() for name in names]
     uses = Counter(names)
@@ -156,6 +157,32 @@ def pair_up(
     return Pairing(jobs, [Plate(*paths, tuple(each)) for paths, each in parts.items()])
 
 
+def _error_name(job: Job) -> Path:
+    """Pictures and DICOM hold no fractions, and a plate holds only its own images."""
+    path = _suffixed(job.store, _scene_suffix(job.scene, 0)) if job.store else job.target
+    stem, ending = formats.split_name(path.name)
+    if job.is_dicom:
+        return path.with_name(f"{path.name}.tif")
+    if formats.named_format(path) in (formats.PICTURE, formats.DICOM):
+        return path.with_name(f"{stem}.tif")
+    return path.with_name(stem + ending)
+
+
+def with_error_maps(jobs: list[Job], target: Path, place: Path | None) -> list[Job]:
+    """Give each job a file for its error: beside its result, or at `place`, a file or a folder."""
+    if place is None:
+        paths = [_suffixed(_error_name(job), "error") for job in jobs]
+    elif formats.ending_of(place) is None:
+        root = target.parent if formats.ending_of(target) or jobs[0].target == target else target
+        paths = [place / _error_name(job).relative_to(root) for job in jobs]
+    elif len(jobs) == 1:
+        paths = [place]
+    else:
+        raise ValueError(f"--error {place} names one file, for {len(jobs)} images; name a folder.")
+    _refuse_clashes([*jobs, *(job._replace(target=p) for job, p in zip(jobs, paths, strict=True))])
+    return [job._replace(error_target=path) for job, path in zip(jobs, paths, strict=True)]
+
+
 def _strangers(folder: Path, outputs: set[Path]) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
         if path.name.startswith(".") or path in outputs:
@@ -173,6 +200,11 @@ def account_for_output_folder(
 
     An output folder inside the input folder is not searched, but it may hold raw images.
     """
-    inputs.passed_over += _strangers(folder, {job.named for job in jobs})
-    existing = [job.target for job in jobs if overwrite and job.target.exists()]
+    inputs.passed_over += _strangers(folder, {path for job in jobs for path in job.outputs})
+    existing = [
+        path
+        for job in jobs
+        for path in (job.target, job.error_target)
+        if overwrite and path and path.exists()
+    ]
     refuse_replacing(existing, (path for path in existing if read_record(path) is None))

@@ -105,7 +105,7 @@ def _add_common_denoise_flags(group: _Group) -> None:
     group.add_argument(
         "--frames",
         metavar="N",
-        help="use neighbouring frames of a time-lapse: an odd number, or auto; default: 1",
+        help="how many frames of a time-lapse are used together: an odd number; default: auto",
     )
     group.add_argument(
         "--repair",
@@ -155,6 +155,15 @@ def _add_denoise(command: argparse.ArgumentParser) -> None:
     _add_path(evidence, "--noise-only", "FILE", "in a recording without a specimen")
     output = command.add_argument_group("the output")
     _add_path(output, "--report", "HTML", "one page that shows how each image came out")
+    output.add_argument(
+        "--error",
+        type=Path,
+        nargs="?",
+        const=True,
+        default=False,
+        metavar="FILE",
+        help="also write each pixel's expected error: beside the result, or to this file or folder",
+    )
     output.add_argument(
         "--format",
         choices=FORMATS,

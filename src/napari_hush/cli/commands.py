@@ -128,6 +128,7 @@ def _batch(options: Namespace) -> Batch:
         stack=options.stack,
         stack_number=options.stack_number,
         report=options.report,
+        error=options.error,
     )
     request = Request(settings, options.dtype, options.overwrite, digest, phases.stack)
     files = [path for extra in extras for path in extra.files]

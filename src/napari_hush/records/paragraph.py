@@ -1,10 +1,10 @@
 """The methods paragraph for a paper, from the records of results."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeGuard
 
+from ..compute.methods.contract import RawMethod
 from ..compute.methods.parameters import plain_parameters
 from ..compute.noise import model as noise_model
 from ..compute.noise.model import NoiseModel
@@ -17,14 +17,14 @@ from .results import RECORD_VERSION, REPAIR
 from .settings import from_document
 
 _METHODS = {
-    "auto": "its automatic choice of method",
+    "auto": "a convolutional network that was trained on generated images alone",
     "patch-mixture": "a Gaussian mixture model of the image's own patches, based on {mixture}",
     "collaborative": "collaborative filtering of similar patches, based on {bm3d ridge}",
     "nl-means": "non-local means, based on {nl_means scales}",
     "wavelet-mrf": "shrinkage of undecimated wavelet coefficients, based on {wavelets}",
     "random-walks": "averaging along random walks, based on {walks}",
 }
-# What `Auto` chooses from, by the names that it records.
+# Before 0.4.0, Auto chose among these, and recorded their names and shares.
 _CHOICES = {
     "Network": "a small convolutional network trained on generated images alone",
     "PatchMixture": "a Gaussian mixture model of the image's own patches (based on {mixture})",
@@ -63,6 +63,15 @@ _EVIDENCE = {
 _FAINTEST_CORRELATION = 0.05  # between neighbours, that is worth a mention
 
 
+_Blend = tuple[tuple[str, str], ...]  # the share and the name of each part; a lone one has no share
+
+
+def _blend(label: str | None) -> _Blend:
+    """From a record's words, such as "40% Network and 60% Collaborative"."""
+    parts = (part.rpartition(" ") for part in label.split(" and ")) if label else ()
+    return tuple((share, name) for share, _, name in parts)
+
+
 @dataclass(frozen=True)
 class _Step:
     """One record, read. That of a repair alone has neither `settings` nor `noise`."""
@@ -73,7 +82,7 @@ class _Step:
     unrepaired: tuple[Defect, ...] = ()
     settings: Settings | None = None
     noise: NoiseModel | None = None
-    choices: tuple[str | None, ...] = ()
+    choices: tuple[_Blend, ...] = ()  # for each channel
     has_region: bool = False
     frame_by_frame: tuple[bool, ...] = ()
     evidence: str | None = None
@@ -94,7 +103,7 @@ class _Step:
             step,
             settings=from_document(record),
             noise=noise_model.from_document(record["assumed_noise"]),
-            choices=tuple(record.get("chosen") or ()),
+            choices=tuple(map(_blend, record.get("chosen") or ())),
             evidence=record.get("evidence"),
             has_region=record.get("region") is not None,
             frame_by_frame=tuple(map(bool, record.get("frame_by_frame") or ())),
@@ -140,8 +149,9 @@ def _by_channel(steps: list[_Step], texts: list[list[str]], colours: bool = Fals
         axes = (step.settings and step.settings.axes) or ""
         word = "colour component" if colours and "S" in axes else "channel"
         for number, text in enumerate(own, 1):
-            parts = [f"the {_ordinal(number)} {word}"] * (len(own) > 1)
-            parts += [f'"{step.source}"'] * (len(steps) > 1)
+            parts = [f"the {_ordinal(number)} {word}"] if len(own) > 1 else []
+            if len(steps) > 1:
+                parts.append(f'"{step.source}"')
             places.setdefault(text, []).append(" of ".join(parts))
     if len(places) == 1:
         return next(iter(places))
@@ -167,14 +177,18 @@ def _method(settings: Settings, cite: Citations) -> str:
     given = [f"{name} = {value}" for name, value in values.items() if value is not None]
     if len(given) < len(values):
         given.append("other parameters automatic" if given else "automatic parameters")
-    return cite.fill(_METHODS[settings.method._name]) + f" ({', '.join(given)})" * bool(given)
+    return _with_remarks(cite.fill(_METHODS[settings.method._name]), given)
 
 
-def _choice(choice: str | None, cite: Citations) -> str:
-    if choice is None:
-        return "no filtering"
-    text = re.sub("|".join(_CHOICES), lambda name: cite.fill(_CHOICES[name[0]]), choice)
-    return f"a blend, with weights of {text.replace('% ', '% for ')}" if "%" in choice else text
+def _with_remarks(text: str, remarks: list[str]) -> str:
+    return f"{text} ({', '.join(remarks)})" if remarks else text
+
+
+def _choice(blend: _Blend, cite: Citations) -> str:
+    texts = [(share, cite.fill(_CHOICES.get(name, "an unknown method"))) for share, name in blend]
+    if len(texts) > 1:
+        return f"a blend, with weights of {listed(f'{share} for {text}' for share, text in texts)}"
+    return texts[0][1] if texts else "no filtering"
 
 
 def _is_noisy(model: NoiseModel) -> bool:
@@ -186,17 +200,18 @@ def _noise(model: NoiseModel) -> str:
         return "no noise"
     neighbours = [*model.correlation[0][1:2], *(row[0] for row in model.correlation[1:2])]
     is_correlated = max(map(abs, [*neighbours, model.plane_correlation])) >= _FAINTEST_CORRELATION
-    traits = ["correlated between neighbouring pixels"] * is_correlated
+    traits = ["correlated between neighbouring pixels"] if is_correlated else []
     if varies := noise_model.variation(model):
         traits.append(f"its level varying {varies}")
     levels = {name: float(f"{getattr(model, name):.3g}") for name in _LEVELS}
     text = _NOISES[model.kind].format(offset=float(f"{model.offset:.4g}"), **levels)
-    return text + f" ({', '.join(traits)})" * bool(traits)
+    return _with_remarks(text, traits)
 
 
 def _extent(settings: Settings, steps: list[_Step], cite: Citations) -> Iterator[str]:
     """Which pixels were used together, and which were changed."""
-    axes, alone = settings.axes or "", [step.frame_by_frame or (False,) for step in steps]
+    axes = settings.axes or ""
+    alone = [step.frame_by_frame or (False,) for step in steps]
     if "Z" in axes:
         yield "Stacks were filtered in three dimensions."
     if settings.frames != 1 and not all(map(all, alone)):
@@ -222,17 +237,21 @@ def _extent(settings: Settings, steps: list[_Step], cite: Citations) -> Iterator
 
 def _sentences(steps: list[_Step], named: bool, cite: Citations) -> Iterator[str]:
     """For steps that have the same settings."""
-    first, subject = steps[0], _subject(steps, named)
-    software, settings = f"napari-hush {first.release}", first.settings
+    first = steps[0]
+    subject = _subject(steps, named)
+    software = f"napari-hush {first.release}"
+    settings = first.settings
     noises = [step.noise.channels or (step.noise,) for step in steps if step.noise]
     models = [model for channels in noises for model in channels if _is_noisy(model)]
     if settings is None or settings.strength == 0 or not models:
         yield f"{subject} processed with {software}, without denoising."
         yield from _repairs(steps)
         return
-    yield f"{subject} denoised with {software}, using {_method(settings, cite)}."
-    if any(any(step.choices) for step in steps):
-        choices = [[_choice(each, cite) for each in step.choices or (None,)] for step in steps]
+    has_chosen = any(any(step.choices) for step in steps)
+    method = "its automatic choice of method" if has_chosen else _method(settings, cite)
+    yield f"{subject} denoised with {software}, using {method}."
+    if has_chosen:
+        choices = [[_choice(each, cite) for each in step.choices or ((),)] for step in steps]
         yield f"It chose {_by_channel(steps, choices)}."
     yield from _repairs(steps)
     how = "estimated from the data" if settings.estimates_noise else "specified"
@@ -243,6 +262,8 @@ def _sentences(steps: list[_Step], named: bool, cite: Citations) -> Iterator[str
         yield f"The assumed noise level was multiplied by {settings.strength:g}."
     if not settings.method._ignores_noise():
         kinds = dict.fromkeys(model.kind for model in models)
+        if isinstance(settings.method, RawMethod) and not has_chosen:  # nothing was stabilised
+            kinds = {kind: None for kind in kinds if kind == "rician"}
         yield from (cite.fill(_TREATMENTS[kind]) for kind in kinds if kind in _TREATMENTS)
     yield from _extent(settings, steps, cite)
 

@@ -11,14 +11,15 @@ from ..compute.pipeline.settings import Settings
 from ..storage import documents
 from ..storage.documents import FilePath
 
-_FORMAT, VERSION = "napari-hush settings", 3
-_PLAIN_VERSION = 2  # without `SOURCE_KEYS`, so that earlier releases can read it
+_FORMAT = "napari-hush settings"
+VERSION = 4
 SOURCE_KEYS = ("modality", "guessed_axes", "evidence")
 _RECORD_KEYS = ("napari_hush", "source", "assumed_noise", "region", "source_digest", "dtype")
-_REPORT_KEYS = ("chosen", "frame_by_frame", "repairs", "unrepaired")
+_REPORT_KEYS = ("chosen", "frame_by_frame", "repairs", "unrepaired", "holds")
 
 
 def to_document(settings: Settings) -> dict[str, Any]:
+    """The settings as plain values for JSON, with their format and version."""
     noise: Any = settings.noise
     if isinstance(noise, NoiseModel):
         noise = noise_model.to_document(noise)
@@ -26,7 +27,7 @@ def to_document(settings: Settings) -> dict[str, Any]:
         noise = float(noise)
     return {
         "format": _FORMAT,
-        "version": _PLAIN_VERSION,
+        "version": VERSION,
         "method": settings.method._name,
         "parameters": plain_parameters(settings.method),
         "example": settings.example,
@@ -45,7 +46,8 @@ def from_document(document: object) -> Settings:
     own = documents.body(to_document(Settings()), _FORMAT, VERSION)
     documents.check_keys(fields, (*own, *_RECORD_KEYS, *SOURCE_KEYS, *_REPORT_KEYS))
     method = METHODS[checks.choice("method", fields.get("method"), tuple(METHODS))]
-    parameters, spacing = fields.get("parameters", {}), fields.get("spacing")
+    parameters = fields.get("parameters", {})
+    spacing = fields.get("spacing")
     documents.check_keys(parameters, list(plain_parameters(method())))
     for name in ("axes", "example"):
         if not isinstance(fields.get(name), str | None):
@@ -63,17 +65,21 @@ def from_document(document: object) -> Settings:
         noise = checks.number("noise", noise, 0)
     plain = ("axes", "strength", "example", "repair", "frames")
     given = {name: fields[name] for name in plain if name in fields}
+    given.setdefault("frames", 1)  # version 1 knew no neighbouring frames
     return Settings(method(**parameters), spacing=spacing, noise=noise, **given)
 
 
 def in_words(settings: Settings) -> str:
     """Such as "Auto, strength 1.2, with repairs"."""
-    method, noise = settings.method, settings.noise
+    method = settings.method
+    noise = settings.noise
     defaults = plain_parameters(type(method)())
     changed = (f"{k} {v}" for k, v in plain_parameters(method).items() if v != defaults[k])
     parts = [method._title, *changed, f"strength {settings.strength:g}"]
-    parts += ["with neighbouring frames"] * (settings.frames != 1)
-    parts += ["with repairs"] * bool(settings.repair)
+    if settings.frames not in (None, 1):
+        parts.append("with neighbouring frames")
+    if settings.repair:
+        parts.append("with repairs")
     if settings.evidence or not settings.estimates_noise:
         parts.append("with the noise given")
     elif noise in noise_model.NAMES:
@@ -82,8 +88,10 @@ def in_words(settings: Settings) -> str:
 
 
 def save_settings(settings: Settings, path: FilePath, *, overwrite: bool = False) -> None:
+    """Write them as JSON. An existing file is kept unless `overwrite` is set."""
     documents.write_json(path, to_document(settings), overwrite)
 
 
 def load_settings(path: FilePath) -> Settings:
+    """Read settings, or the record of a result, that any release has written."""
     return documents.read_json(path, from_document)

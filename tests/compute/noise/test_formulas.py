@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import napari_hush as hush
+from napari_hush.compute.methods.safeguard.means import lost_from_means
 from napari_hush.compute.noise.colours import ColourBasis
 from napari_hush.compute.noise.correlation import Correlation
 from napari_hush.compute.noise.simulate import add_noise
-from napari_hush.compute.stages import stabilising
 from support.spy import handed_over
 
 SIDES = [np.array([rho, 1, rho]) for rho in (0.1, 0.25, 0.45)]
@@ -54,10 +54,10 @@ def test_the_colour_basis_whitens_the_noise_and_can_be_undone(correlation):
 @pytest.mark.parametrize("share_of_holes", [0, 0.4])
 def test_lost_light_is_given_back_in_proportion_to_the_noise(share_of_holes):
     random, shape = np.random.default_rng(0), (1, 40, 44)
-    raw, weight = random.uniform(0.5, 2, (2, *shape)).astype("f4")
+    weight = random.uniform(0.5, 2, shape).astype("f4")
     holes = random.random(shape) < share_of_holes
-    restored = stabilising.restore_flux(np.where(holes, 99, raw), raw - 0.3 * weight, weight, holes)
-    np.testing.assert_allclose(restored[~holes], raw[~holes], atol=1e-5)
+    lost = lost_from_means(np.where(holes, 99, 0.3 * weight), weight, holes, (1, 16, 16))
+    np.testing.assert_allclose(lost[~holes], 0.3 * weight[~holes], atol=1e-5)
 
 
 @pytest.mark.parametrize("photons", [0.3, 2, 50])

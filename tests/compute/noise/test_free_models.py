@@ -47,7 +47,7 @@ def test_neither_depends_on_tiles_or_chunks(model, assert_seamless):
 
 
 @pytest.mark.parametrize("model", [FALLING, hush.NoiseModel(sigma=6, local=True)])
-def test_only_these_are_stored_as_version_3(model):
+def test_both_are_stored_and_come_back(model):
     document = json.loads(json.dumps(to_document(model)))
-    assert document["version"] == 3 > to_document(hush.NoiseModel(sigma=6))["version"]
+    assert document["version"] == 3
     assert from_document(document) == model

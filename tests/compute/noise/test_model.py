@@ -28,7 +28,7 @@ def test_version_1_loads_from_any_editor(tmp_path, encoding, newline):
     (tmp_path / "n.json").write_text(VERSION_1, encoding, newline=newline)
     model = NoiseModel.load(tmp_path / "n.json")
     assert model.deviation(108) == 5
-    assert to_document(model) == json.loads(VERSION_1)
+    assert to_document(model).items() >= (json.loads(VERSION_1) | {"version": 3}).items()
 
 
 def test_a_saved_estimate_denoises_as_the_blind_call_does(tmp_path, clean):
@@ -38,8 +38,10 @@ def test_a_saved_estimate_denoises_as_the_blind_call_does(tmp_path, clean):
     loaded = NoiseModel.load(tmp_path / "n.json")
     assert loaded == model
     np.testing.assert_array_equal(
-        hush.denoise(stack, axes="CYX", noise=loaded), hush.denoise(stack, axes="CYX")
+        *(hush.denoise(stack, hush.NLMeans(), axes="CYX", noise=each) for each in (loaded, None))
     )
+    told, blind = (hush.denoise(stack, axes="CYX", noise=each) for each in (loaded, None))
+    assert ((told - blind).std(axis=(1, 2)) < [0.5, 2]).all()
     with pytest.raises(ValueError, match="2 channels"):
         hush.denoise(clean, noise=loaded)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from napari_hush import NoiseModel
+from napari_hush.compute.noise import rice
 from napari_hush.compute.noise.stabilise import stabiliser_for
 
 COUNT = 200_000
@@ -54,6 +55,8 @@ def test_the_mean_on_the_bent_scale_gives_the_true_intensity(name):
     stabiliser = stabiliser_for(model, values, 1, False)
     stabilised = stabiliser.forward(values)
     result = stabiliser.apply_change(values, stabilised.mean() - stabilised)
+    if model.kind == "rician":  # its floor is subtracted afterwards
+        result = result - model.sigma * rice.bias_at(result / model.sigma)
     np.testing.assert_allclose(result, truth, atol=0.04 * values.std())
 
 

@@ -62,3 +62,17 @@ def test_the_command_takes_complex_pixels_or_a_file_of_phases(scan, turn, tmp_pa
     np.testing.assert_array_equal(both, hush.denoise(measured, METHOD))
     np.testing.assert_allclose(size, abs(both), atol=0.1)
     assert main(["denoise", "both.nii", "a.tif"]) == 1
+
+
+@pytest.mark.parametrize("rough", [np.s_[:], np.s_[:, :48]], ids=["all", "half"])
+@pytest.mark.parametrize("method", [METHOD, hush.Auto()], ids=lambda method: method._name)
+@pytest.mark.parametrize("is_speckle", [False, True])
+def test_a_rough_phase_keeps_its_magnitude(rough, method, is_speckle):
+    random = np.random.default_rng(0)
+    truth = (150 + 200 * blobs(96)).astype(complex)
+    truth[rough] *= np.exp(2j * np.pi * random.random(truth[rough].shape))
+    if is_speckle:
+        truth[rough] *= random.rayleigh(0.8, truth[rough].shape)
+    measured = truth + random.normal(0, 5, truth.shape) + 1j * random.normal(0, 5, truth.shape)
+    result = hush.denoise(measured, method)
+    assert abs(result[rough]).mean() == pytest.approx(abs(measured[rough]).mean(), rel=0.03)

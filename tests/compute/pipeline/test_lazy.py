@@ -57,7 +57,7 @@ def test_only_a_bounded_sample_is_read_until_it_is_computed():
         return np.random.default_rng(block_id[0]).normal(size=(1, 128, 128))
 
     stack = da.map_blocks(plane, chunks=((1,) * 5000, 128, 128), meta=np.empty((0, 0, 0)))
-    result = hush.denoise(stack, hush.NLMeans(), axes="TYX", dtype="int8")
+    result = hush.denoise(stack, hush.NLMeans(), axes="TYX", frames=1, dtype="int8")
     assert len(reads) <= 64 and result.dtype == np.int8
     reads.clear()
     result[77].compute()

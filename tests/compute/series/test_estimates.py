@@ -10,7 +10,7 @@ from napari_hush.compute.series import motion
 from napari_hush.compute.series.level import LevelRule
 from napari_hush.compute.series.low_rank import estimate as low_rank
 from napari_hush.compute.series.low_rank.shrinkage import smoothed
-from napari_hush.compute.series.pattern import pattern_variance
+from napari_hush.compute.series.pattern import PatchPowers
 from napari_hush.compute.series.spectra import PatchSpectrum
 from support import movies
 
@@ -71,7 +71,14 @@ def test_traces_that_change_in_every_frame_are_left():
 def test_a_pattern_is_told_from_a_still_specimen(pattern, specimen):
     fixed = pattern**0.5 * normal(128, 128, seed=1) + specimen * movies.texture((128, 128), 2) / 20
     clip = (fixed + normal(20, 1, 128, 128)).astype("f4")
-    assert pattern_variance([clip], SPECTRUM) == pytest.approx(pattern, abs=0.02)
+    assert PatchPowers.of([clip], SPECTRUM).pattern_variance() == pytest.approx(pattern, abs=0.02)
+
+
+def test_noise_that_is_coarser_than_its_model_raises_the_spectrum():
+    white = normal(6, 1, 128, 128)
+    clip = white + 0.5 * np.roll(white, 1, axis=-1)
+    powers = np.square(PatchPowers.of([clip], SPECTRUM).measured_spectrum().deviations)
+    assert powers.reshape(16, 16).mean(axis=0)[[1, 8, 15]] == pytest.approx([2, 1.25, 1], abs=0.15)
 
 
 def paths_in(movie):

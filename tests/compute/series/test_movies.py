@@ -316,3 +316,19 @@ def test_what_cannot_use_time_says_so(options, reason):
 def test_settings_keep_the_frames(frames, tmp_path):
     save_settings(Settings(METHOD, frames=frames), tmp_path / "settings.json")
     assert load_settings(tmp_path / "settings.json").frames == frames
+
+
+def test_the_default_keeps_fine_anatomy_that_every_frame_shows():
+    truth = np.stack([noisy(np.full((64, 64), 100.0), 3 * SIGMA, seed=9)] * 12)
+    assert errors(hush.denoise(noisy(truth), axes="TYX"), truth).max() < 0.45 * SIGMA
+
+
+def test_neighbouring_frames_are_the_default_wherever_they_can_be_used():
+    movie = noisy(movies.still(5, (24, 24)))
+    np.testing.assert_array_equal(
+        hush.denoise(movie, QUICK, axes="TYX"), run(movie, QUICK, noise=None)
+    )
+    formula = hush.NLMeans(weights="paper", h=10)
+    np.testing.assert_array_equal(
+        hush.denoise(movie, formula, axes="TYX"), hush.denoise(movie, formula, axes="TYX", frames=1)
+    )

@@ -74,10 +74,12 @@ class HoleRule:
         rows = crops[..., :: max(crops.shape[-2] // _ROWS, 1), :]
         finite = rows[np.isfinite(rows)]
         if finite.size == 0 or finite.min() == finite.max():
-            finite, rows = crops[np.isfinite(crops)], crops
+            finite = crops[np.isfinite(crops)]
+            rows = crops
         if finite.size == 0 or finite.min() == finite.max():
             return cls()
-        lowest, highest = float(finite.min()), float(finite.max())
+        lowest = float(finite.min())
+        highest = float(finite.max())
         flat = flat_areas(crops)
         if flat is not None and _thins_out(crops, flat, lowest):
             return cls(darkness=lowest)
@@ -103,7 +105,8 @@ class HoleRule:
 def find_holes(rules: Sequence[HoleRule], colours: Floats) -> Mask | None:
     """The holes in (samples, ..., Y, X), with a rule for each colour; None if there are none."""
     holes = np.zeros(colours.shape, bool)
-    most_tint, own = rules[0].most_tint, colours[: len(rules)]
+    most_tint = rules[0].most_tint
+    own = colours[: len(rules)]
     if most_tint is None:
         for target, rule, colour in zip(holes, rules, own, strict=False):
             if (found := rule.find(colour)) is not None:

@@ -20,7 +20,8 @@ _SECOND_LOOKS = 3
 _ENOUGH = 1 / 16  # of the pixels must be measurements, or the image gets a second look
 _FEWEST_FRAMES = 16  # that a long series is sampled at, to follow a level that drifts
 _DEPTH = 8  # planes in a crop
-_SIDE, _PLANE_SIDE = 64, 128  # of a crop from a volume, and from a plane
+_SIDE = 64  # of a crop from a volume
+_PLANE_SIDE = 128  # and from a plane
 _EXACTLY_GREY = 0.6  # of the pixels; colour overlays may cover the rest
 _NEARLY_GREY = 0.9  # the same where lossy compression has tinted the grey
 _SLIGHT_TINT = 2.5 / 255  # of the range: what such compression leaves in most pixels
@@ -28,6 +29,8 @@ _CLEAR_TINT = 4  # times as much is an overlay
 
 
 class Place(NamedTuple):
+    """Where a crop was taken."""
+
     volume: Index
     box: Box
 
@@ -48,6 +51,7 @@ class FrameAxis(NamedTuple):
         return cls(layout.outer.index(letter), layout.length(letter))
 
     def number(self, volume: Index) -> int:
+        """Which frame a volume is."""
         return 0 if self.place is None else volume[self.place]
 
     def beside(self, volume: Index) -> Index:
@@ -68,9 +72,11 @@ class Sample:
     volume: Triple  # the shape of one frame
     repeats: Floats | None  # like `crops`: the same places in a neighbouring frame, or NaN
     is_drawing: bool  # labels, a mask or another picture that was never measured
+    largest: float  # the size of the value that is furthest from zero, holes included
 
     @classmethod
     def take(cls, image: Image, layout: Layout, channel: int, pixels: int = _PIXELS) -> "Sample":
+        """Read about so many pixels of one channel."""
         places, everything = _choose_places(layout, channel, 0, pixels)
         raw = _read(image, layout, places)
         rules, crops = _masked(raw)
@@ -79,9 +85,11 @@ class Sample:
             if np.isfinite(crops).sum() > _ENOUGH * pixels:
                 break
             more = _choose_places(layout, channel, look, pixels)[0]
-            places, raw = places + more, np.concatenate([raw, _read(image, layout, more)])
+            places = places + more
+            raw = np.concatenate([raw, _read(image, layout, more)])
             rules, crops = _masked(raw)
-        frames, repeats = FrameAxis.of(layout), None
+        frames = FrameAxis.of(layout)
+        repeats = None
         if frames.length > 1:
             some = np.linspace(0, len(places) - 1, min(len(places), _MOST_REPEATS)).astype(int)
             beside = [Place(frames.beside(places[i].volume), places[i].box) for i in some]
@@ -96,6 +104,7 @@ class Sample:
             volume=layout.volume,
             repeats=repeats,
             is_drawing=is_drawing(raw),
+            largest=max(abs(float(raw.min())), abs(float(raw.max()))),
         )
 
     def of_other(self, image: Image, layout: Layout) -> "Sample":
@@ -105,7 +114,8 @@ class Sample:
 
     def inside(self, image: Image, layout: Layout, mask: Mask) -> "Sample":
         """Crops of the same channel from where `mask` is true, with holes where it is not."""
-        channel, shape = layout.channel(self.places[0].volume), self.crops.shape[2:]
+        channel = layout.channel(self.places[0].volume)
+        shape = self.crops.shape[2:]
         volumes = [index for index in layout.indices() if layout.channel(index) == channel]
         sides = [
             [slice(min(at, n - side), min(at + side, n)) for at in range(0, n, side)]
@@ -131,6 +141,11 @@ class Sample:
     def origins(self) -> Integers:
         """The frame, plane, row and column at which each crop begins."""
         return np.array([(self.frames.number(at), *corner(box)) for at, box in self.places])
+
+
+def sampled_pixels(image: Image, layout: Layout, channel: int) -> Pixels:
+    """The crops of a sample as they are in the image, of any dtype."""
+    return _read(image, layout, _choose_places(layout, channel, 0, _PIXELS)[0])
 
 
 def _masked(raw: Pixels) -> tuple[tuple[HoleRule, ...], Floats]:
@@ -159,7 +174,8 @@ def _most_tint(crops: Floats) -> float | None:
     if not pixels.size:
         return None
     # A black or a white background is grey in any picture, and so is what is nearly black.
-    lowest, highest = pixels.min(), pixels.max()
+    lowest = pixels.min()
+    highest = pixels.max()
     slight = _SLIGHT_TINT * (highest - lowest)
     tints = tint(pixels)
     telling = (pixels.max(axis=0) > lowest + _CLEAR_TINT * slight) & (pixels.min(axis=0) < highest)
@@ -198,7 +214,8 @@ def _choose_places(
     jitter = np.random.default_rng(look).random(count)
     places = []
     for i in range(count):
-        first, last = total * i // count, total * (i + 1) // count
+        first = total * i // count
+        last = total * (i + 1) // count
         cell = [int(c) for c in np.unravel_index(first + int(jitter[i] * (last - first)), grid)]
         index = tuple(channel if a == "C" else c for a, c in zip(layout.outer, cell, strict=False))
         starts = [

@@ -16,8 +16,8 @@ from ..arrays.context import ONE_THREAD
 from ..arrays.holes import HoleRule
 from ..arrays.sampling import Sample
 from ..noise.assume import Noise, check_noise
+from ..noise.estimate.cells import Crops
 from ..noise.estimate.channel import estimate_colour
-from ..noise.estimate.readings import Crops
 from ..noise.model import NoiseModel
 from ..repairs.plan import RepairPlan
 from ..repairs.views import RepairedView

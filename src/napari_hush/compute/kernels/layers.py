@@ -1,163 +1,222 @@
-"""The layers of small convolutional networks. A pixel's result does not depend on the tile."""
+"""Convolutions over (planes, Y, X, channels). A pixel's result does not depend on the tile."""
 
-import functools
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Float32s, Floats
+from ..arrays import Float32s, Floats, Integers
 from . import simd
 from .jit import helper, kernel, subroutine
 from .simd import LANES, Vector, fma, load, maximum, splat, store
 
-_PIXELS = LANES // 2  # of a row at once; with two vectors each, their sums fill half the registers
+# Of a row at once. With two vectors each, their sums fill most of the registers.
+_PIXELS = 12 if LANES > 8 else 6
+_WIDTH_STEP = 32  # a layer's outputs are stored in whole pairs of the longest vectors
 _NO_FLOOR = np.float32(-np.inf)
-WIDTH_STEP = 32  # a layer's outputs are stored in whole pairs of the longest vectors
 
 
 class Layer(NamedTuple):
-    """A convolution over (images, Y, X, channels), with zeros beyond the edges."""
+    """The weights of one convolution."""
 
-    weights: Float32s  # (side, side, inputs, outputs)
+    weights: Float32s  # (groups of 2 * LANES outputs, side, side, inputs, 2 * LANES)
     bias: Float32s
-    stride: int
+    floor: np.float32  # the least result: 0 if the layer is rectified
 
     @classmethod
-    def of(cls, weights: Float32s, bias: Float32s, stride: int = 1) -> "Layer":
-        """The outputs are padded with zeros to a multiple of `WIDTH_STEP`."""
-        outputs = len(bias)
-        wide = simd.aligned_zeros(*weights.shape[:3], -(-outputs // WIDTH_STEP) * WIDTH_STEP)
-        offsets = simd.aligned_zeros(wide.shape[3])
-        wide[..., :outputs], offsets[:outputs] = weights, bias
-        return cls(wide, offsets, stride)
-
-    def __call__(
-        self, values: Floats, *, rectify: bool = False, onto: Float32s | None = None
-    ) -> Float32s:
-        """With `rectify`, negative results become 0. `onto` gets the result added, in place."""
-        return self._run(None, values, rectify, onto)
-
-    def then(self, back: "Layer", values: Float32s, *, onto: Float32s | None = None) -> Float32s:
-        """`back(self(values, rectify=True), onto=onto)`, for a `back` of side 1.
-
-        What lies between the two never leaves the cache. `onto` may be `values`.
-        """
-        return self._run(back, values, True, onto)
-
-    def _run(
-        self, back: "Layer | None", values: Floats, rectify: bool, onto: Float32s | None
-    ) -> Float32s:
-        count, height, width, inputs = values.shape
-        side, _, expected, hidden = self.weights.shape
-        assert inputs == expected, (inputs, expected)
-        shape = (count, height // self.stride, width // self.stride, len((back or self).bias))
-        target = simd.aligned_empty(*shape) if onto is None else onto
-        scratch = _Scratch(
-            simd.aligned_zeros(
-                side, simd.whole_vectors((width + side + _PIXELS * self.stride) * inputs + LANES)
-            ),
-            simd.aligned_zeros(1, (shape[2] + _PIXELS) * hidden if back else 0),
+    def of(cls, weights: Floats, bias: Floats, *, rectified: bool = False) -> "Layer":
+        """From (side, side, inputs, outputs). More outputs, all zero, fill up the last vectors."""
+        spare = -len(bias) % _WIDTH_STEP
+        wide = np.pad(weights, [(0, 0)] * 3 + [(0, spare)])
+        grouped = np.moveaxis(wide.reshape(*wide.shape[:3], -1, 2 * LANES), 3, 0)
+        layer = cls(
+            simd.aligned_empty(*grouped.shape),
+            simd.aligned_zeros(len(bias) + spare),
+            np.float32(0) if rectified else _NO_FLOOR,
         )
-        source = np.ascontiguousarray(values, np.float32)
-        floor = np.float32(0) if rectify else _NO_FLOOR
-        _convolve(target, source, self, back or self, scratch, floor, onto is not None)
-        return target
+        layer.weights[...] = grouped
+        layer.bias[: len(bias)] = bias
+        return layer
 
 
-class _Scratch(NamedTuple):
-    rows: Float32s  # the rows under the window, in turns, with zeros at their ends
-    hidden: Float32s  # one row between two layers; empty if there is only one
+class Operand(NamedTuple):
+    """An array, and the plane, row and column in it that belong to the target's first pixel."""
+
+    values: Float32s
+    plane: int
+    row: int
+    column: int
 
 
-@functools.cache
-def load_layers(path: Path) -> dict[str, Layer]:
-    """By name, from a file that the training has written."""
-    with np.load(path) as stored:
-        names = [key.removesuffix(".bias") for key in stored if key.endswith(".bias")]
-        parts = {n: [stored[f"{n}.{part}"] for part in Layer._fields] for n in names}
-    return {name: Layer.of(w, bias, int(stride)) for name, (w, bias, stride) in parts.items()}
+class Convolution(NamedTuple):
+    """One or two layers, and how their result is laid out."""
+
+    first: Layer
+    second: Layer  # of side 1; it counts only if `is_double`
+    is_double: bool
+    stride: int
+    spread: int  # each result is unfolded into a square of pixels of this side
+    borrowed: int  # so many channels come from the plane before, and as many from the next
 
 
-_Sums = tuple[Vector, Vector, Vector, Vector, Vector, Vector, Vector, Vector]
+class Scratch(NamedTuple):
+    """Rows that stay in the cache."""
+
+    window: Float32s  # those under the first layer, in turns
+    hidden: Float32s  # between the two layers
+    result: Float32s
+
+    @classmethod
+    def of(cls, convolution: Convolution, width: int) -> "Scratch":
+        """For rows of `width` results, before they are unfolded."""
+        first, second, _, stride, _, _ = convolution
+        side, inputs = first.weights.shape[2:4]
+        room = width + _PIXELS
+        return cls(
+            simd.aligned_zeros(side, simd.whole_vectors((room * stride + side) * inputs)),
+            simd.aligned_zeros(1, room * len(first.bias)),
+            simd.aligned_zeros(1, room * len(second.bias)),
+        )
+
+
+_Sums = tuple[Vector, Vector, Vector, Vector, Vector, Vector]
 
 
 @helper
-def _summed(sums: _Sums, w0: Vector, w1: Vector, row: Float32s, at: int, step: int) -> _Sums:
-    """Two vectors of sums for each of four pixels, with one more term."""
-    a, b = row[np.uint64(at)], row[np.uint64(at + step)]
-    c, d = row[np.uint64(at + 2 * step)], row[np.uint64(at + 3 * step)]
+def _summed(sums: _Sums, low: Vector, high: Vector, row: Float32s, at: int, step: int) -> _Sums:
+    """Two vectors of sums for each of three pixels, with one more term."""
+    a = row[np.uint64(at)]
+    b = row[np.uint64(at + step)]
+    c = row[np.uint64(at + 2 * step)]
     return (
-        fma(w0, a, sums[0]), fma(w1, a, sums[1]), fma(w0, b, sums[2]), fma(w1, b, sums[3]),
-        fma(w0, c, sums[4]), fma(w1, c, sums[5]), fma(w0, d, sums[6]), fma(w1, d, sums[7]),
+        fma(low, a, sums[0]), fma(high, a, sums[1]),
+        fma(low, b, sums[2]), fma(high, b, sums[3]),
+        fma(low, c, sums[4]), fma(high, c, sums[5]),
     )  # fmt: skip
 
 
 @helper
-def _put(
-    target: Float32s, at: int, step: int, count: int, sums: _Sums, floor: float, add: bool
-) -> None:
-    for n, total in enumerate(sums):
-        if n // 2 < count:
-            place, result = at + n // 2 * step + n % 2 * LANES, maximum(total, splat(floor))
-            store(target, place, result + load(target, place) if add else result)
+def _put(target: Float32s, at: int, step: int, sums: _Sums, floor: float) -> None:
+    for number, total in enumerate(sums):
+        store(target, at + number // 2 * step + number % 2 * LANES, maximum(total, splat(floor)))
 
 
 @subroutine
 def _convolve_row(
-    target: Float32s, width: int, rows: Float32s, first: int, layer: Layer, floor: float, add: bool
+    target: Float32s, width: int, rows: Float32s, top: int, layer: Layer, stride: int
 ) -> None:
-    """One flat row of `width` pixels, from the `rows` in turns, beginning with `first`."""
-    weights, (side, _, inputs, outputs) = layer.weights, layer.weights.shape
-    run, step = side * inputs, layer.stride * inputs  # a row of the window is contiguous
-    for out in range(0, outputs, 2 * LANES):
-        b0, b1 = load(layer.bias, out), load(layer.bias, out + LANES)
+    """One flat row of `width` pixels, from the `rows` in turns, beginning with `top`."""
+    weights = layer.weights
+    groups, side, _, inputs, _ = weights.shape
+    outputs = len(layer.bias)
+    run = side * inputs  # a row of the window is contiguous
+    step = stride * inputs
+    for group in range(groups):
+        first_output = group * 2 * LANES
+        low_bias = load(layer.bias, first_output)
+        high_bias = load(layer.bias, first_output + LANES)
         for x in range(0, width, _PIXELS):
-            near = far = (b0, b1, b0, b1, b0, b1, b0, b1)
-            at = out
+            a = b = c = d = (low_bias, high_bias, low_bias, high_bias, low_bias, high_bias)
+            at = first_output * side * run
             for number in range(side):
-                row = rows[(first + number) % side]
+                row = rows[(top + number) % side]
                 for i in range(x * step, x * step + run):
-                    w0, w1 = load(weights, at), load(weights, at + LANES)
-                    at += outputs
-                    near = _summed(near, w0, w1, row, i, step)
-                    if _PIXELS > 4:
-                        far = _summed(far, w0, w1, row, i + 4 * step, step)
-            _put(target, x * outputs + out, outputs, width - x, near, floor, add)
-            if _PIXELS > 4:
-                _put(target, (x + 4) * outputs + out, outputs, width - x - 4, far, floor, add)
+                    low = load(weights, at)
+                    high = load(weights, at + LANES)
+                    at += 2 * LANES
+                    a = _summed(a, low, high, row, i, step)
+                    b = _summed(b, low, high, row, i + 3 * step, step)
+                    if _PIXELS > 6:
+                        c = _summed(c, low, high, row, i + 6 * step, step)
+                        d = _summed(d, low, high, row, i + 9 * step, step)
+            place = x * outputs + first_output
+            _put(target, place, outputs, a, layer.floor)
+            _put(target, place + 3 * outputs, outputs, b, layer.floor)
+            if _PIXELS > 6:
+                _put(target, place + 6 * outputs, outputs, c, layer.floor)
+                _put(target, place + 9 * outputs, outputs, d, layer.floor)
+
+
+@helper
+def _fetch_row(
+    row: Float32s, source: Float32s, planes: Integers, y: int, left: int, count: int, borrowed: int
+) -> None:
+    """Copy `count` pixels from `left` on, with zeros beyond the edges.
+
+    `planes` are the one before, the one after, and the row's own.
+    """
+    _, height, width, channels = source.shape
+    for x in range(count):
+        is_inside = 0 <= y < height and 0 <= left + x < width
+        for part in range(3):
+            start = ((planes[part] * height + y) * width + left + x) * channels
+            stop = channels if part == 2 else (part + 1) * borrowed
+            # A last vector that is too long is overwritten by the next part, or the next pixel.
+            for channel in range(part * borrowed, stop, LANES):
+                values = load(source, start + channel) if is_inside else splat(0)
+                store(row, x * channels + channel, values)
+
+
+@helper
+def _store_rows(
+    target: Float32s, plane: int, y: int, result: Float32s, spread: int, residual: Operand
+) -> None:
+    """Unfold one row of results into `spread` rows of the target, and add the residual."""
+    _, height, width, channels = target.shape
+    _, other_height, other_width, _ = residual.values.shape
+    run = spread * channels
+    for down in range(spread):
+        row = y * spread + down
+        start = (plane * height + row) * width * channels
+        other_row = (residual.plane + plane) * other_height + residual.row + row
+        other_start = (other_row * other_width + residual.column) * channels
+        for x in range(width // spread):
+            for i in range(0, run, LANES):
+                values = load(result, (x * spread + down) * run + i)
+                if other_width:
+                    values += load(residual.values, other_start + x * run + i)
+                store(target, start + x * run + i, values)
 
 
 @kernel
-def _convolve(
+def convolve(
     target: Float32s,
-    source: Float32s,
-    layer: Layer,
-    back: Layer,
-    scratch: _Scratch,
-    floor: float,
-    add: bool,
+    source: Operand,
+    residual: Operand,
+    neighbours: Integers,
+    convolution: Convolution,
+    scratch: Scratch,
+    start: int,
+    stop: int,
 ) -> None:
-    """One layer, or two if `scratch` has room between them.
+    """Compute some rows of a convolution, with zeros beyond the edges of the source.
 
-    target, source : (images, Y, X, channels), contiguous; they may be one array
-    layer, back : the first, and the second if there is one
-    scratch : see its class
-    floor : the least result of the first layer
-    add : whether the result is added to `target`, or replaces it
+    residual : is added to the result, unless its array is empty
+    neighbours : for each plane of the target, the source's plane before, the next, and its own
+    start, stop : the rows, counted through all planes and before they are unfolded
     """
-    side, stride, width = len(layer.weights), layer.stride, target.shape[2]
-    margin, length = (side - stride) // 2, source.shape[2] * source.shape[3]
-    start = np.uint64(margin * source.shape[3])
-    for image in range(len(target)):
-        for y in range(target.shape[1]):
-            for number in range(y * stride + (side - stride if y else 0), y * stride + side):
-                row, inside = scratch.rows[number % side], 0 <= number - margin < source.shape[1]
-                values = source[image, number - margin if inside else 0].flat
-                for i in range(np.uint64(length)):
-                    row[start + i] = values[i] if inside else 0
-            if scratch.hidden.size:
-                _convolve_row(scratch.hidden, width, scratch.rows, y * stride, layer, floor, False)
-                _convolve_row(target[image, y], width, scratch.hidden, 0, back, _NO_FLOOR, add)
-            else:
-                _convolve_row(target[image, y], width, scratch.rows, y * stride, layer, floor, add)
+    first, second, is_double, stride, spread, borrowed = convolution
+    side = first.weights.shape[1]
+    height = target.shape[1] // spread
+    width = target.shape[2] // spread
+    margin = (side - stride) // 2
+    count = (width - 1) * stride + side
+    for number in range(start, stop):
+        plane, y = divmod(number, height)
+        top = y * stride
+        fetched = 0 if y == 0 or number == start else side - stride
+        for row in range(top + fetched, top + side):
+            _fetch_row(
+                scratch.window[row % side],
+                source.values,
+                neighbours[plane],
+                source.row + row - margin,
+                source.column - margin,
+                count,
+                borrowed,
+            )
+        result = scratch.hidden
+        _convolve_row(result, width, scratch.window, top, first, stride)
+        if is_double:
+            result = scratch.result
+            _convolve_row(result, width, scratch.hidden, np.int64(0), second, np.int64(1))
+        _store_rows(target, plane, y, result, spread, residual)

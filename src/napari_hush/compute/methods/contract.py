@@ -8,9 +8,10 @@ from typing import ClassVar, Self, TypeVar, dataclass_transform
 
 from ..arrays import Image
 from .channel_info import ChannelInfo
-from .extras import Extra, ExtraImage, FittedRun
+from .extras import ERROR, Extra, ExtraImage, FittedRun
 from .filters import Filter
 from .parameters import parameters_of
+from .raw_channel import RawChannel
 
 
 class Method(ABC):
@@ -24,8 +25,10 @@ class Method(ABC):
         for spec in parameters_of(type(self)):
             object.__setattr__(self, spec.name, spec.check(getattr(self, spec.name)))
 
-    @abstractmethod
-    def _fit(self, channel: ChannelInfo) -> Filter: ...
+    @classmethod
+    def _states_error(cls) -> bool:
+        """Whether its filter gives the expected error of each pixel."""
+        return ERROR in cls._extras
 
     def _example(self) -> Image | None:
         """The method's parameter of the kind "image", which its filter gets as `Block.example`."""
@@ -50,6 +53,20 @@ class Method(ABC):
     def _ignores_noise(self) -> bool:
         """Whether the settings are a complete formula, to be applied to the values as they are."""
         return False
+
+
+class StabilisedMethod(Method):
+    """A method for finite values whose noise has deviation 1 everywhere."""
+
+    @abstractmethod
+    def _fit(self, channel: ChannelInfo) -> Filter: ...
+
+
+class RawMethod(Method):
+    """A method for the values as they were recorded, with NaN in holes."""
+
+    @abstractmethod
+    def _fit(self, channel: RawChannel) -> Filter: ...
 
 
 _M = TypeVar("_M", bound=Method)

@@ -17,6 +17,13 @@ class Extra(NamedTuple):
     doc: str
 
 
+ERROR = Extra(
+    "error",
+    "Add a layer of the expected error",
+    "How far each pixel is likely to be from the truth.",
+)
+
+
 @dataclass(frozen=True)
 class ExtraImage:
     """One that was made, with what is needed to lay it over the image.

@@ -2,21 +2,34 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ..arrays import Box, Floats, Stop, Triple, boxes
+from ..arrays.context import RunContext
 from ..noise.tangent import Measurements
 
 
 @dataclass(frozen=True)
 class Block:
-    """A tile and its halo, cut off where the image ends. All values are finite."""
+    """A tile and its halo, cut off where the image ends.
 
-    values: Floats  # (colours, Z, Y, X), float32
+    For a `StabilisedMethod`, all values are finite float32.
+    """
+
+    values: Floats  # (colours, Z, Y, X)
     box: Box  # where `values` lies in the volume
     core: Box  # the part of the volume to denoise
     stop: Stop
     example: Floats | None = None  # the method's example image, on `Filter.example_box`
     measurements: Measurements | None = None  # None if the intensity scale is straight
+    noise_left: Floats | None = None  # a factor on the model's deviation, if frames were merged
+    frame: int = 0
+    threads: int | None = 1  # that the filter may use
+
+    @property
+    def context(self) -> RunContext:
+        """The threads that the filter may use, and what stops them."""
+        return RunContext(self.threads, stop=self.stop)
 
     @property
     def inner(self) -> Box:
@@ -29,7 +42,15 @@ class Block:
         return replace(self, values=self.values_on(box), box=box, core=core)
 
     def values_on(self, box: Box) -> Floats:
+        """A view of the values in `box`."""
         return boxes.crop(self.values, self.box, box)
+
+
+class Estimate(NamedTuple):
+    """Denoised values as (colours, Z, Y, X), and the expected error of each if that is known."""
+
+    values: Floats
+    errors: Floats | None = None
 
 
 class Filter(ABC):
@@ -40,11 +61,15 @@ class Filter(ABC):
     seconds_per_pixel: float  # rough, on one core; for refusing hopeless settings
     bytes_per_pixel: float  # of a block, halo included
     remedy: str  # which settings make it cheaper
-    choice: str | None = None  # what it stands for, in words, if the method chose among others
+    shares_threads = False  # whether it spreads one block over `Block.threads`
 
     @abstractmethod
     def apply(self, block: Block) -> Floats:
         """The denoised core: (colours, Z, Y, X)."""
+
+    def estimate(self, block: Block) -> Estimate:
+        """`apply`, with the errors if the filter knows them."""
+        return Estimate(self.apply(block))
 
     def example_box(self, core: Box) -> Box:
         """The part of the method's example image that `core` needs."""

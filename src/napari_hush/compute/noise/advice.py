@@ -31,12 +31,16 @@ PERSISTENT = (
     "detail. If it is a pattern of the detector, subtract a dark frame or give the noise."
 )
 MOVED = (
-    "The two recordings differ by more than their noise, so the level may be too high and detail "
-    "may be erased. Use recordings of a still specimen, or align them first."
+    "The two recordings differ by more than their noise, so some noise may remain. "
+    "Use recordings of a still specimen, or align them first."
 )
 LOG_COMPRESSED = (
     "This speckle has been compressed for display, and is treated as such. Name the kind "
     '"log-speckle" for such pictures.'
+)
+LOOKS_RICIAN = (
+    "This looks like magnitude MRI, whose noise makes dark parts too bright. That floor is kept, "
+    'since nothing says what the image is; to subtract it, name the kind "rician".'
 )
 OTHER_SHAPE = "The model's map of the noise level is for "
 DEFECTS = "Detector defects were found: "

@@ -61,7 +61,8 @@ def unbend(result: Floats, intensities: Floats, changes: Floats, gaps: Floats, l
     result : gets the intensities that lie `changes` away from `intensities` on that scale
     gaps : what a bright mean has lost there, for each pixel or as one value for all
     """
-    each, first = len(gaps) > 1, gaps[0]
+    each = len(gaps) > 1
+    first = gaps[0]
     for i in range(len(result)):
         bent = _bent(intensities[i], law) + changes[i]
         rise = (_ZERO if bent < 0 else bent) * (law.gain * _HALF)

@@ -7,7 +7,7 @@ from ..arrays.axes import Layout
 from ..arrays.context import RunContext
 from ..arrays.sampling import Sample
 from . import advice
-from .estimate.channel import ChannelNoise, estimate_channel, given_noise
+from .estimate.channel import ChannelNoise, estimate_channel
 from .model import KINDS, NoiseModel
 
 Noise = float | str | NoiseModel | None
@@ -31,14 +31,13 @@ def check_noise(noise: object, layout: Layout) -> str | NoiseModel:
 def assume_noise(
     noise: str | NoiseModel, sample: Sample, channel: int, context: RunContext, modality: str = ""
 ) -> ChannelNoise:
+    """The channel's part of a given model, or else an estimate of the named kind."""
     if isinstance(noise, str):
         return estimate_channel(sample, noise, context, modality=modality)
     colours = len(sample.rules)
     models = noise.channels[channel * colours : (channel + 1) * colours] or (noise,) * colours
     fitted = tuple(_for_extent(model, sample.extent) for model in models)
-    return given_noise(
-        sample, fitted, 1.0 if sample.grey else models[0].colour_correlation, context
-    )
+    return ChannelNoise(fitted, 1.0 if sample.grey else models[0].colour_correlation)
 
 
 def _for_extent(model: NoiseModel, extent: tuple[int, ...]) -> NoiseModel:
@@ -54,9 +53,9 @@ def _for_extent(model: NoiseModel, extent: tuple[int, ...]) -> NoiseModel:
 def combine(channels: list[ChannelNoise]) -> NoiseModel:
     """One model for a whole image, with `channels` filled if they differ."""
     models = [
-        dataclasses.replace(model, colour_correlation=correlation)
-        for colours, correlation, _ in channels
-        for model in colours
+        dataclasses.replace(model, colour_correlation=channel.colour_correlation)
+        for channel in channels
+        for model in channel.models
     ]
     if all(model == models[0] for model in models):
         return models[0]

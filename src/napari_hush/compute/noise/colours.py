@@ -21,7 +21,8 @@ class ColourBasis(NamedTuple):
         """For unit noise that has this correlation between any two colours."""
         variances = [1 + (colours - 1) * correlation] + [1 - correlation] * (colours - 1)
         kept = 1 if correlation >= _GREY else colours
-        basis, deviations = cosines(colours)[:kept], np.sqrt(variances)[:kept, None]
+        basis = cosines(colours)[:kept]
+        deviations = np.sqrt(variances)[:kept, None]
         return cls((basis / deviations).astype("f4"), (basis * deviations).T.astype("f4"))
 
     def forward(self, colours: Floats) -> Floats:

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from .model import NoiseModel
 
-_NEAREST_CUT, _FURTHEST_PLANE = 3, 32  # the range of lags at which the table ends along Z
+_NEAREST_CUT = 3  # the least lag at which the table ends along Z
+_FURTHEST_PLANE = 32  # and the greatest
 _NEGLIGIBLE = 0.01  # it ends where the correlation falls below this
 _LEAST_POWER = 1e-3  # of white noise's, so that no band is trusted without limit
 
@@ -84,7 +85,8 @@ class Correlation:
 def _weigh(table: Floats, banks: Sequence[Floats]) -> Floats:
     """The sum over all lags of `table` times the autocorrelation of each separable filter."""
     for bank in banks:
-        reach, centre = len(table) // 2, bank.shape[1] - 1
+        reach = len(table) // 2
+        centre = bank.shape[1] - 1
         overlaps = np.pad([np.correlate(taps, taps, "full") for taps in bank], ((0,), (reach,)))
         table = np.tensordot(table, overlaps[:, centre : centre + 2 * reach + 1], (0, 1))
     return table

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...storage import documents
 from ...words import listed
-from ..arrays import Floats, checks
+from ..arrays import Box, Floats, boxes, checks
 from . import rice
 from .level_map import LevelMap
 
@@ -26,8 +26,8 @@ NAMES = {
 }
 Table = tuple[tuple[float, ...], ...]
 
-_FORMAT, _VERSION = "napari-hush noise model", 3
-_LAGS_OF_VERSION_1 = 6  # a longer table is a whole spectrum
+_FORMAT = "napari-hush noise model"
+_VERSION = 3
 _MOST_LAGS = 33
 
 
@@ -153,6 +153,12 @@ class NoiseModel:
             return np.asarray(self.sigma * np.sqrt(rice.variance_at(above / self.sigma)))
         return np.full(above.shape, self.sigma)
 
+    def _map_factors(self, frame: int, box: Box) -> Floats:
+        """The factors of `level_map` on one box of one frame, as (Z, Y, X); 1 without a map."""
+        if self.level_map is None:
+            return np.broadcast_to(np.float32(1), boxes.size(box))
+        return self.level_map.factors(frame, box)
+
     def __str__(self) -> str:
         if self.channels:
             return "\n".join(f"Channel {c}: {model}" for c, model in enumerate(self.channels))
@@ -195,7 +201,9 @@ def noise_name(models: Iterable[NoiseModel]) -> str:
 
 def variation(model: NoiseModel) -> str:
     """Such as "2-fold along Z"; empty if the level depends on the intensity alone."""
-    ways = (str(model.level_map or ""), "from place to place" * model.local)
+    ways = [str(model.level_map)] if model.level_map else []
+    if model.local:
+        ways.append("from place to place")
     return " and ".join(filter(None, ways))
 
 
@@ -237,30 +245,20 @@ def _table(name: str, rows: object) -> Table:
     return tuple(map(tuple, table.tolist()))
 
 
-def _oldest_version(model: NoiseModel) -> int:
-    if model.curve or model.local:
-        return 3
-    return 2 if model.level_map or max(np.shape(model.correlation)) > _LAGS_OF_VERSION_1 else 1
-
-
 def to_document(model: NoiseModel) -> dict[str, object]:
-    """In the oldest version that can hold the model, so that earlier releases can read it."""
-    fields = documents.plain(dataclasses.asdict(model))
-    for own in (fields, *fields["channels"]):
-        for name in ("level_map", "curve", "local"):
-            if not own[name]:
-                del own[name]
-    version = max(map(_oldest_version, (model, *model.channels)))
-    return {"format": _FORMAT, "version": version, **fields}
+    """The model as plain values for JSON, with its format and version."""
+    return {"format": _FORMAT, "version": _VERSION, **documents.plain(dataclasses.asdict(model))}
 
 
 def from_document(document: object) -> NoiseModel:
+    """The model in a document of any version."""
     return _from_fields(documents.body(document, _FORMAT, _VERSION))
 
 
 def _from_fields(fields: dict[str, Any]) -> NoiseModel:
     documents.check_keys(fields, [field.name for field in dataclasses.fields(NoiseModel)])
-    channels, level_map = fields.get("channels", []), fields.get("level_map")
+    channels = fields.get("channels", [])
+    level_map = fields.get("level_map")
     if not isinstance(channels, list):
         raise ValueError(f"channels must be a list of models, not {channels!r}.")
     if level_map is not None:

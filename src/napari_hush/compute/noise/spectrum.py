@@ -8,6 +8,7 @@ from ..arrays import Floats
 NODES = np.array([0, 0.06, 0.125, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1])
 _LAGS = 16  # as far as the nodes resolve
 _TAPER = 9.0  # pixels; a table that ended abruptly would have negative power somewhere
+_WINDOW_TAPER = 6.0  # pixels
 _WHITE = 0.03  # weaker correlations change no result, and white noise has faster filters
 _NEGLIGIBLE = 0.005  # a table of correlations ends where they stay below this
 
@@ -49,15 +50,22 @@ def covariance_of(spectrum: Floats) -> Floats:
     return np.asarray(np.einsum("ya,ab,xb->yx", basis, spectrum, basis))
 
 
-def power_in(spectrum: Floats, basis: Floats, taps: Floats) -> Floats:
-    """[row, column]: of the noise less its smoothing by `taps`, in products of `basis` rows."""
-    frequencies = (np.arange(64) + 0.5) / 64
-    waves, tents = np.exp(1j * np.pi * np.outer(np.arange(32), frequencies)), _tents(frequencies)
-    passed = np.abs(np.einsum("t,tf->f", taps, waves[: len(taps)]))
-    seen = np.abs(np.einsum("bt,tf->bf", basis, waves[: basis.shape[1]])) ** 2 / len(frequencies)
-    power = np.einsum("ay,ax->yx", tents, np.einsum("ab,bx->ax", spectrum, tents))
-    power *= np.square(1 - np.outer(passed, passed))
-    return np.asarray(np.einsum("ay,yb->ab", seen, np.einsum("yx,bx->yb", power, seen)))
+def covariance_in_windows(periodogram: Floats) -> Floats:
+    """[dy, dx]: the correlation of noise that has this `rfft2` periodogram in Hann windows."""
+    from scipy import fft
+
+    side = len(periodogram)
+    window = np.hanning(side + 2)[1:-1]
+    overlaps = np.correlate(window, window, "full")[side - 1 :][: side // 2]
+    seen = np.fft.irfft2(periodogram)
+    lags = np.arange(side // 2)
+    table = (seen[lags] + seen[-lags])[:, lags] / np.outer(overlaps, overlaps)
+    # At long lags the windows hardly overlap, and show only the errors of the periodogram.
+    taper = np.exp(-((lags / _WINDOW_TAPER) ** 4))
+    table = np.pad(table * np.outer(taper, taper), (0, _LAGS + 1 - len(table)))
+    # Undoing the windows can leave a frequency with less than no power.
+    table = fft.idctn(fft.dctn(table, 1).clip(0), 1)[:_LAGS, :_LAGS]
+    return np.asarray(table / table[0, 0])
 
 
 def correlation_table(covariance: Floats, shape: tuple[int, ...]) -> Floats:

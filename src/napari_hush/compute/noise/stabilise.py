@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..kernels.jit import Kernel
-from . import anscombe, rice
+from . import anscombe
 from .model import NoiseModel
 
 _SPECKLE_FLOOR = 0.05  # of the typical intensity
@@ -27,9 +27,11 @@ class Stabiliser:
     is_curved = False
 
     def __init__(self, centre: float, unit: float, strength: float) -> None:
-        self.centre, self.unit, self.strength = centre, unit, strength
+        self.centre = centre
+        self.unit = unit
+        self.strength = strength
         # Little is averaged at a low strength, so there is little bias to undo.
-        self.averaged = min(strength, 1.0) ** 2
+        self.averaged: Floats | float = min(strength, 1.0) ** 2
         self.factors: Floats | float = 1.0
 
     def with_map(self, factors: Floats | None) -> Self:
@@ -40,12 +42,19 @@ class Stabiliser:
         local.factors = factors
         return local
 
+    def after_merging(self, noise_left: Floats) -> Self:
+        """For means of frames, which have this share of the noise, and so less of a bias."""
+        local = copy.copy(self)
+        local.averaged = self.averaged * np.square(noise_left)
+        return local
+
     @property
     def scale(self) -> Floats | float:
         """The noise that is to count as 1, in units of the law's deviation."""
         return self.strength * self.factors
 
     def forward(self, raw: Floats) -> Floats:
+        """The stabilised values."""
         values = raw - self.centre
         values /= self.unit * self.scale
         return values
@@ -61,20 +70,6 @@ class Stabiliser:
     def tangent(self, raw: Floats, change: Floats) -> tuple[Floats, Floats]:
         """The noise that `change` removes, on the scale's tangent at the estimate; its variance."""
         return -change, np.ones_like(change)
-
-
-class _Rician(Stabiliser):
-    """The level varies too little to matter, but the mean magnitude overstates the amplitude."""
-
-    def __init__(self, model: NoiseModel, centre: float, strength: float) -> None:
-        super().__init__(centre, model.sigma, strength)
-        self.offset = model.offset
-
-    def apply_change(self, raw: Floats, change: Floats) -> Floats:
-        mean = super().apply_change(raw, change)
-        sigma = self.unit * self.factors
-        bias = rice.bias_at((mean - self.offset) / sigma) * (sigma * self.averaged)
-        return mean - bias.astype(mean.dtype)
 
 
 class _Anscombe(Stabiliser):
@@ -131,11 +126,12 @@ class _Logarithm(Stabiliser):
         from scipy.special import digamma, polygamma
 
         super().__init__(centre, unit, strength)
-        self.offset, looks = model.offset, model.looks
+        self.offset = model.offset
+        looks = model.looks
         self.typical = unit * math.sqrt(looks)
         self.deviation = math.sqrt(polygamma(1, looks))  # of the logarithm
         looks = max(looks, _FEWEST_LOOKS)
-        self.gap = self.averaged * (math.log(looks) - float(digamma(looks)))  # of its mean
+        self.gap = math.log(looks) - float(digamma(looks))  # of its mean
 
     def weight(self, intensity: Floats) -> Floats:
         return np.asarray(np.maximum((intensity - self.offset) / self.typical, 0) + _SPECKLE_FLOOR)
@@ -145,7 +141,7 @@ class _Logarithm(Stabiliser):
 
     def apply_change(self, raw: Floats, change: Floats) -> Floats:
         level = self.weight(raw) * np.exp(change * (self.deviation * self.scale)) - _SPECKLE_FLOOR
-        unbiased = self.typical * math.e ** (self.gap * self.factors**2)
+        unbiased = self.typical * math.e ** (self.averaged * self.gap * self.factors**2)
         return np.asarray(np.maximum(level, 0) * unbiased + self.offset)
 
     def tangent(self, raw: Floats, change: Floats) -> tuple[Floats, Floats]:
@@ -171,7 +167,8 @@ class _Curve(Stabiliser):
         self.deviations = (own - _STEEPEST * np.abs(steps[:, None] - steps)).max(axis=1)
         rises = 2 * np.diff(steps) / (self.deviations[1:] + self.deviations[:-1])
         # Summed from the inner end, where the precision is needed.
-        self.steps, self.bent = steps, np.concatenate([[-rises[0], 0], rises[1:].cumsum()])
+        self.steps = steps
+        self.bent = np.concatenate([[-rises[0], 0], rises[1:].cumsum()])
         self.bent -= np.interp(0, steps, self.bent)
 
     def _bend(self, raw: Floats) -> Floats:
@@ -196,7 +193,8 @@ class _Curve(Stabiliser):
 def _through(values: Floats, xs: Floats, ys: Floats) -> Floats:
     """Linear interpolation, whose first and last pieces go on for ever."""
     slopes = np.diff(ys) / np.diff(xs)
-    below, above = np.minimum(values - xs[0], 0), np.maximum(values - xs[-1], 0)
+    below = np.minimum(values - xs[0], 0)
+    above = np.maximum(values - xs[-1], 0)
     return np.asarray(np.interp(values, xs, ys) + below * slopes[0] + above * slopes[-1])
 
 
@@ -209,13 +207,13 @@ def stabiliser_for(
     # One of the values themselves, so that subtracting it loses no precision.
     centre = float(values[len(values) // 2]) if len(values) else 0.0
     unit = float(model.deviation(values).mean()) if len(values) else model.sigma
-    if strength == 0 or (unit == 0 and not linear):
+    if unit == 0 and not linear:
         return None
     if linear:
         spread = float(np.abs(values - centre).mean()) if len(values) else 0.0
         return Stabiliser(centre, spread or 1.0, strength)
     if model.kind == "rician":
-        return _Rician(model, centre, strength)
+        return Stabiliser(centre, model.sigma, strength)  # its level varies too little to matter
     if model.kind == "poisson-gaussian" and model.gain:
         return _Anscombe(model, centre, unit, strength)
     if model.kind == "curve":

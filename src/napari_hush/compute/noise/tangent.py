@@ -4,7 +4,7 @@ Stabilising bends the scale, and averaging on a bent scale wastes photons. A fil
 first estimate can average on the scale's tangent there instead.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,8 @@ LARGEST_VALUE = 1e12  # in noise deviations; sums of squares must stay finite in
 
 
 class Linearised(NamedTuple):
+    """Values on the tangent, whose noise is no longer quite even."""
+
     values: Floats  # (colours, Z, Y, X)
     variances: Floats  # of their noise: (Z, Y, X)
 
@@ -36,7 +38,8 @@ class Measurements:
         """`stabilised`, on the tangent at `estimate`. Both cover `box`."""
         result = Linearised(np.empty_like(estimate), np.empty(estimate.shape[1:], np.float32))
         for z in range(estimate.shape[1]):  # a whole volume would need a dozen copies at once
-            own, plane = slice(z, z + 1), slice(box[0].start + z, box[0].start + z + 1)
+            own = slice(z, z + 1)
+            plane = slice(box[0].start + z, box[0].start + z + 1)
             result.values[:, own], result.variances[own] = self._linearise_plane(
                 stabilised[:, own], estimate[:, own], (plane, *box[1:])
             )
@@ -59,27 +62,3 @@ class Measurements:
             variances[c] = np.where(missing, 1, variance)
         residuals = residuals if self.basis is None else self.basis.forward(residuals)
         return Linearised(estimate + residuals, variances.mean(axis=0))
-
-
-@dataclass(frozen=True, kw_only=True)
-class MergedMeasurements(Measurements):
-    """A frame that stayed alone is linearised as usual; merged noise is too small to be bent."""
-
-    plain: Measurements  # of the stabilised values that `offsets` count from
-    offsets: Floats  # to the merged values; on `box`, like `scales`
-    scales: Floats  # the deviation that a filter sees as 1
-
-    @classmethod
-    def of(cls, plain: Measurements, offsets: Floats, scales: Floats) -> "MergedMeasurements":
-        return cls(**vars(plain), plain=replace(plain, basis=None), offsets=offsets, scales=scales)
-
-    def linearise(self, stabilised: Floats, estimate: Floats, box: Box) -> Linearised:
-        offsets, scales = (boxes.crop(each, self.box, box) for each in (self.offsets, self.scales))
-        change: Floats = estimate - stabilised
-        change = change if self.basis is None else self.basis.back(change)
-        whole = offsets + change * scales
-        values, variances = self.plain.linearise(np.zeros_like(whole), whole, box)
-        alone = np.minimum(scales, 1) ** 2
-        correction: Floats = alone * ((values - whole) / scales + change)
-        correction = correction if self.basis is None else self.basis.forward(correction)
-        return Linearised(stabilised + correction, 1 + alone.mean(axis=0) * (variances - 1))

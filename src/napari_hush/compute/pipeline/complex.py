@@ -6,42 +6,24 @@ Both have Gaussian noise, so no Rician floor arises.
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
 from ..arrays import Image, blas, checks
 from ..arrays.axes import Layout, default_axes
 from ..arrays.context import RunContext
-from ..arrays.sampling import Sample
-from ..kernels.filters import gaussian_taps, smooth
+from ..arrays.sampling import Sample, sampled_pixels
 from ..noise.assume import check_noise, combine
 from ..noise.estimate.channel import ChannelNoise, estimate_channel
 from ..noise.model import NoiseModel
+from . import phase
 from .plan import Plan
 from .settings import Settings
+from .tiles import Outputs
 
-Complexes = NDArray[np.complexfloating[Any, Any]]
-
-# Within a plane, since each slice of a diffusion scan has a phase of its own.
-_RADIUS = 6
-_TAPS = [np.ones(1), gaussian_taps(2.5, _RADIUS), gaussian_taps(2.5, _RADIUS)]
 _KINDS = ("auto", "gaussian", "rician")
-
-
-def _turns(values: Complexes, plane: tuple[int, int]) -> Complexes:
-    """The local phase as numbers of size 1. A pixel has no say in its own, or noise adds up."""
-    planes = np.moveaxis(values, plane, (-2, -1))
-    flat = np.where(np.isfinite(planes), planes, 0).reshape(-1, *planes.shape[-2:])
-    own = np.float32(_TAPS[1][_RADIUS] ** 2)
-    real, imaginary = (
-        smooth(part, _TAPS, "constant") - own * part.astype("f4") for part in (flat.real, flat.imag)
-    )
-    size = np.hypot(real, imaginary)
-    turns = np.where(size > 0, real, 1) + 1j * imaginary
-    turns /= np.where(size > 0, size, 1)
-    return np.asarray(np.moveaxis(turns.reshape(planes.shape), (-2, -1), plane), values.dtype)
+_ROUNDING = 1e-5  # of the magnitude; less than this across the phase is no measurement
 
 
 def _gaussian(model: NoiseModel) -> NoiseModel:
@@ -51,16 +33,21 @@ def _gaussian(model: NoiseModel) -> NoiseModel:
     return dataclasses.replace(model, kind="gaussian", offset=0.0, channels=channels)
 
 
-def _estimate(parts: tuple[Image, Image], layout: Layout, context: RunContext) -> NoiseModel:
+def _estimate(along: Image, across: Image, layout: Layout, context: RunContext) -> NoiseModel:
     """Across the phase, where no anatomy is in the way; along it only if that part is empty."""
 
     def of(part: Image, channel: int) -> ChannelNoise:
         return estimate_channel(Sample.take(part, layout, channel), "gaussian", context)
 
-    across = [of(parts[1], c) for c in range(layout.length("C"))]
-    return combine(
-        [each if each.models[0].sigma else of(parts[0], c) for c, each in enumerate(across)]
-    )
+    noises = [of(across, c) for c in range(layout.length("C"))]
+    return combine([own if own.models[0].sigma else of(along, c) for c, own in enumerate(noises)])
+
+
+def _refuse_what_is_real(settings: Settings) -> None:
+    if settings.repair is not None:
+        raise ValueError("Defects cannot be repaired in a complex image; leave out repair.")
+    if settings.evidence:
+        raise ValueError("The noise of a complex image is measured across its phase alone.")
 
 
 class ComplexPlan:
@@ -70,46 +57,61 @@ class ComplexPlan:
     def __init__(
         self, image: Image, settings: Settings, context: RunContext, dtype: DTypeLike | None = None
     ) -> None:
-        wide = np.dtype(image.dtype).itemsize > 8
-        self.dtype = np.dtype((np.complex128 if wide else np.complex64) if dtype is None else dtype)
+        self.dtype = (
+            np.promote_types(image.dtype, np.complex64) if dtype is None else np.dtype(dtype)
+        )
         if self.dtype.kind != "c":
             raise TypeError(f"dtype must be complex for a complex image, not {self.dtype}.")
-        if settings.repair is not None:
-            raise ValueError("Defects cannot be repaired in a complex image; leave out repair.")
-        if settings.evidence:
-            raise ValueError("The noise of a complex image is measured across its phase alone.")
-        layout = Layout.of(image.shape, settings.axes or default_axes(image.shape, False))
+        _refuse_what_is_real(settings)
+        axes = settings.axes or default_axes(image.shape, False)
+        self.layout = layout = Layout.of(image.shape, axes)
         noise = check_noise(settings.noise, layout)
         if isinstance(noise, str):
             checks.choice("noise", noise, _KINDS)
-        plane = layout.axes.index("Y"), layout.axes.index("X")
+        crops = np.stack([sampled_pixels(image, layout, c) for c in range(layout.length("C"))])
+        self._unit = float(np.abs(crops[np.isfinite(crops)]).max(initial=0)) or 1.0
+        self._noise = max(phase.noise_across(own, self._unit) for own in crops)
+        parts = self._split(image)[1:]
+        model = _estimate(*parts, layout, context) if isinstance(noise, str) else _gaussian(noise)
+        settings = dataclasses.replace(settings, axes=layout.axes, noise=model)
+        self._plans = [Plan(part, settings, context) for part in parts]
+        self.report = self._plans[0].report
+        self.tile_bytes = self._plans[0].tile_bytes
+
+    def _split(self, image: Image) -> tuple[Image, Image, Image]:
+        """The local phase, and the parts along it and across it."""
+        plane = self.layout.axes.index("Y"), self.layout.axes.index("X")
+        arguments = {"plane": plane, "unit": self._unit, "noise": self._noise}
         if checks.is_lazy(image):
             import dask.array as da
 
             if not checks.is_dask(image):
                 image = da.from_array(image, image.chunks or "auto", name=False)
-            depth = {axis: min(_RADIUS, layout.shape[axis] - 1) for axis in plane}
-            self._turns = image.map_overlap(
-                _turns, depth, "none", dtype=image.dtype, meta=image._meta, plane=plane
+            depth = {axis: min(phase.REACH, self.layout.shape[axis] - 1) for axis in plane}
+            turns = image.map_overlap(
+                phase.local_phase, depth, "none", dtype=image.dtype, meta=image._meta, **arguments
             )
         else:
-            self._turns = _turns(image, plane)
+            turns = phase.local_phase(image, plane, self._unit, self._noise)
         with np.errstate(invalid="ignore"):
-            turned = image * self._turns.conj()
-        self._image, self._parts = image, (turned.real, turned.imag)
-        model = (
-            _estimate(self._parts, layout, context) if isinstance(noise, str) else _gaussian(noise)
-        )
-        settings = dataclasses.replace(settings, axes=layout.axes, noise=model)
-        self._plans = [Plan(part, settings, context) for part in self._parts]
-        self.report = self._plans[0].report
+            turned = image * turns.conj()
+            across = turned.imag * ~(abs(turned.imag) < _ROUNDING * abs(turned.real))
+        return turns, turned.real, across
 
-    def result(
-        self, denoised: Callable[[Plan, Image, RunContext], Image], context: RunContext
-    ) -> Image:
-        """`denoised` gives the result of one part. Holes keep their very values."""
+    def outputs(
+        self, image: Image, run: Callable[[Plan, Image, RunContext], Outputs], context: RunContext
+    ) -> Outputs:
+        """`run` gives the outputs of one part. Holes keep their very values."""
+        turns, *parts = self._split(image)
         halves = context.part(0, 2), context.part(1, 2)
-        along, across = map(denoised, self._plans, self._parts, halves)
+        along, across = map(run, self._plans, parts, halves)
         with np.errstate(invalid="ignore"):
-            result = (along + 1j * across) * self._turns
-        return np.where(np.isfinite(self._image), result, self._image).astype(self.dtype)
+            result = (along.result + 1j * across.result) * turns
+        if checks.is_lazy(image):
+            import dask.array as da
+
+            image = da.asarray(image)
+        result = np.where(np.isfinite(image), result, image).astype(self.dtype)
+        if along.error is None or across.error is None:
+            return Outputs(result)
+        return Outputs(result, np.hypot(along.error, across.error))

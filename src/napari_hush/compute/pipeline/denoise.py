@@ -1,13 +1,11 @@
 """The public entry to every method."""
 
-import math
 import threading
 from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ..arrays import Image, checks, workers
+from ..arrays import Image, checks
 from ..arrays.axes import named_axes
 from ..arrays.context import Progress, RunContext, thread_count
 from ..methods.catalogue import RECOMMENDED
@@ -16,10 +14,8 @@ from ..noise import advice
 from ..noise.assume import Noise
 from ..repairs.contract import RepairChoice
 from ..series.windows import Frames
-from .complex import ComplexPlan
-from .plan import Plan
+from .run import make_plan, require_room, run_plan
 from .settings import Settings
-from .tiles import denoise_part
 
 
 def denoise(
@@ -31,7 +27,8 @@ def denoise(
     noise: Noise = None,
     strength: float = 1.0,
     repair: RepairChoice = None,
-    frames: Frames = 1,
+    frames: Frames | None = None,
+    return_error: bool = False,
     dtype: DTypeLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -54,19 +51,23 @@ def denoise(
         The pixel size along each of Z, Y and X that the image has, in the order of `axes`.
     noise : float, str or NoiseModel, optional
         The deviation of white Gaussian noise in the image's units, the kind of noise to
-        estimate, or a model. Estimated from the image by default.
+        estimate, or a model. Estimated from the image by default. The floor of Rician noise is
+        subtracted only if you name that kind.
     strength : float
         Multiplies the assumed noise: above 1 is smoother, and 0 changes nothing.
     repair : "auto" or list of str, optional
         Detector defects to repair first. "auto" repairs what `find_defects` is certain of.
         A list of "hot pixels", "rows", "columns", "pickup" and "scan offset" repairs only
         those, and also where they could be the specimen. By default nothing is repaired.
-    frames : int or "auto"
+    frames : int or "auto", optional
         Use neighbouring frames along the axis T: an odd number of them, centred on each frame,
-        or as many as help. The default, 1, denoises each frame alone.
+        or as many as help. 1 denoises each frame alone. By default it is "auto" if there is
+        such an axis.
+    return_error : bool
+        Also return the expected error of each pixel. Only `Auto` knows it.
     dtype : dtype, optional
-        Of the result, rounded and clipped. By default float32, or float64 for float64.
-        A complex image gives a complex result.
+        Of the result, rounded and clipped. By default float32, or float64 for float64 and for
+        integers beyond a million. A complex image gives a complex result.
     threads : int, optional
         All available cores by default. The result does not depend on it.
     progress : callable, optional
@@ -79,6 +80,9 @@ def denoise(
     array
         Of the image's shape and in its units. A dask or zarr array gives a lazy dask
         array, whose threads and progress are dask's.
+    array, if `return_error` is set
+        Like the result: the root mean square by which each pixel is expected to miss the truth.
+        It is 0 where the image is left as it is, and NaN where that is not finite.
 
     Warns
     -----
@@ -99,26 +103,10 @@ def denoise(
     context = RunContext(thread_count(threads), progress, cancel)
     method = RECOMMENDED() if method is None else method
     settings = Settings(method, axes, spacing, noise, strength, repair=repair, frames=frames)
-    is_complex = np.dtype(pixels.dtype).kind == "c"
-    require_room(pixels, None if is_complex else dtype)
-    plan = (ComplexPlan if is_complex else Plan)(pixels, settings, context, dtype)
+    if checks.flag("return_error", return_error):
+        settings.require_error()
+    require_room(pixels, dtype)
+    plan = make_plan(pixels, settings, context, dtype)
     advice.warn(plan.report.warnings, stacklevel=2)
-    if isinstance(plan, ComplexPlan):
-        return plan.result(result_of, context)
-    return result_of(plan, pixels, context)
-
-
-def require_room(image: Image, dtype: DTypeLike | None = None) -> None:
-    """Refuse, before any work, a result that would not fit in memory."""
-    if not checks.is_lazy(image):
-        needed = math.prod(image.shape) * checks.result_dtype(image.dtype, dtype).itemsize
-        workers.require_memory(needed, "The result", "pass a dask array to work chunk by chunk")
-
-
-def result_of(plan: Plan, image: Image, context: RunContext) -> Image:
-    """The whole result: lazy if `image` is, and in memory otherwise."""
-    if checks.is_lazy(image):
-        from .lazy import lazy_result
-
-        return lazy_result(plan, image)
-    return denoise_part(plan, image, context=context)
+    result, error = run_plan(plan, pixels, context, with_error=return_error)
+    return (result, error) if return_error else result

@@ -13,7 +13,7 @@ from ..arrays.context import ALL_CORES
 from ..arrays.sampling import Sample
 from ..noise.assume import check_noise, combine
 from ..noise.estimate import evidence
-from ..noise.estimate.channel import Estimate, Witness, estimate_channel
+from ..noise.estimate.channel import ColourEstimate, NoiseReference, estimate_channel
 from ..noise.model import KINDS, NoiseModel
 from ..repairs.screening import screen_defects, with_warning
 from .settings import Settings
@@ -39,7 +39,8 @@ def estimate_noise(
     axes : str, optional
         As for `denoise`.
     kind : {"auto", "gaussian", "poisson-gaussian", "speckle", "log-speckle", "rician", "curve"}
-        The law to fit. "auto" takes the simplest one that explains the measurements.
+        The law to fit. "auto" takes the simplest one that explains the measurements, but
+        never "rician": `denoise` subtracts that noise's floor, so only you can name it.
     repeat : array, optional
         A second recording of the same still specimen, of the same shape. The noise is then
         measured in their difference, which no texture can mislead.
@@ -84,7 +85,8 @@ def noise_to_assume(image: Image, layout: Layout, settings: Settings) -> str | N
 
 
 def _estimate(image: Image, layout: Layout, kind: str, **given: Image) -> NoiseModel:
-    context, found = ALL_CORES, []
+    context = ALL_CORES
+    found = []
     for channel in range(layout.length("C")):
         sample = Sample.take(image, layout, channel)
         if not given:
@@ -100,7 +102,7 @@ def _estimate(image: Image, layout: Layout, kind: str, **given: Image) -> NoiseM
                 "a larger area that is neither masked nor clipped."
             )
         measured = dataclasses.replace(sample, is_drawing=False)
-        found.append(estimate_channel(measured, kind, context, Witness(other, measure)))
+        found.append(estimate_channel(measured, kind, context, NoiseReference(other, measure)))
     return combine(found)
 
 
@@ -113,7 +115,8 @@ def _of_repeat(repeat: Image, sample: Sample, image: Image, layout: Layout) -> S
 
 def _of_empty(empty: Image, sample: Sample, image: Image, layout: Layout) -> Sample:
     if isinstance(empty, tuple) and all(isinstance(side, slice) for side in empty):
-        box, empty = empty, np.zeros(layout.volume[1:], bool)
+        box = empty
+        empty = np.zeros(layout.volume[1:], bool)
         empty[box] = True
         empty = empty if layout.axes.index("Y") < layout.axes.index("X") else empty.T
     return sample.inside(image, layout, _empty_mask(empty, layout))
@@ -135,7 +138,7 @@ def _of_scan(scan: Image, sample: Sample, image: Image, layout: Layout) -> Sampl
 
 
 # For each kind: what takes its sample, and what measures the noise there.
-_EVIDENCE: dict[str, tuple[Callable[..., Sample], Callable[..., Estimate]]] = {
+_EVIDENCE: dict[str, tuple[Callable[..., Sample], Callable[..., ColourEstimate]]] = {
     "repeat": (_of_repeat, evidence.from_repeat),
     "empty": (_of_empty, evidence.from_empty),
     "noise_only": (_of_scan, functools.partial(evidence.from_empty, is_whole=True)),

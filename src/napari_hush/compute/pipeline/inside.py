@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from ..arrays import Box, Image, Index, Part, Stop, boxes, checks
+from ..arrays import Box, Image, Index, Part, boxes, checks
 from ..arrays.axes import named_axes
 from ..arrays.context import Progress, RunContext
 from ..methods.filters import Block, Filter
@@ -16,7 +16,7 @@ from ..methods.random_walks.method import RandomWalks
 from ..methods.wavelets.inspect import WaveletBands, collect_bands
 from ..methods.wavelets.method import WaveletMRF
 from ..noise.assume import Noise
-from .channel import Channel
+from .channel import FittedChannel
 from .plan import Plan
 from .settings import Settings
 from .tiles import for_each_tile
@@ -28,9 +28,12 @@ class Inspection:
     def __init__(
         self, plan: Plan, image: Image, settings: Settings, context: RunContext | None
     ) -> None:
-        self.image, self.layout, self.spacing = image, plan.layout, settings.spacing
+        self.image = image
+        self.layout = plan.layout
+        self.spacing = settings.spacing
         self.filters = [channel.filter for channel in plan.active]
-        self._plan, self._context = plan, context
+        self._plan = plan
+        self._context = context
 
     @classmethod
     def of(cls, image: ArrayLike, settings: Settings, context: RunContext | None) -> "Inspection":
@@ -41,9 +44,9 @@ class Inspection:
     def visit(self, look: Callable[[Filter, Index, Block], None], part: Part | None = None) -> None:
         read = functools.partial(self.layout.read, self._plan.repaired(self.image))
 
-        def work(channel: Channel | None, index: Index, tile: Box, stop: Stop) -> None:
+        def work(channel: FittedChannel | None, index: Index, tile: Box, own: RunContext) -> None:
             if channel is not None:
-                look(channel.filter, index, channel.prepare(read, index, tile, stop)[1])
+                look(channel.filter, index, channel.prepare(read, index, tile, own)[1])
 
         part = boxes.whole(self.layout.shape) if part is None else part
         for_each_tile(self._plan, part, work, self._context)

@@ -8,39 +8,53 @@ import dask.array as da
 import numpy as np
 from dask.array.overlap import ensure_minimum_chunksize, overlap
 
-from ..arrays import Box, Image, Index, Part, Pixels, Triple, boxes, checks
+from ..arrays import Box, Image, Index, Mask, Part, Pixels, Triple, boxes, checks
 from ..arrays.axes import SPACE
 from .plan import Plan
-from .tiles import denoise_tiles
+from .tiles import Outputs, denoise_tiles
 
 _CHUNK_PIXELS = 2**23  # 32 MiB of float32 for each task
 _SMALLEST_SIDE = 256  # below this, the halo and dask's own work outweigh the filter's
 _DEPTH_IN_HALOS = 4  # a thinner chunk would work mostly on its halo
+_SIDE_IN_HALOS = 3
 _DEEPEST = 64  # planes; bounds what one plane on screen has to wait for
 
 Chunks = tuple[tuple[int, ...], ...]
 
 
-def lazy_result(plan: Plan, image: Image) -> Image:
-    """The denoised image as a dask array. Nothing is read until it is computed."""
-    layout, image = plan.layout, plan.repaired(image)
+def lazy_outputs(
+    plan: Plan, image: Image, with_error: bool = False, region: Mask | None = None
+) -> Outputs:
+    """The outputs as dask arrays. Nothing is read until one of them is computed."""
+    result = _lazy_output(plan, image, is_error=False)
+    error = _lazy_output(plan, image, is_error=True) if with_error else None
+    if region is None:
+        return Outputs(result, error)
+    result = da.where(region, result, da.asarray(image).astype(plan.dtype))
+    return Outputs(result, None if error is None else da.where(region, error, 0))
+
+
+def _lazy_output(plan: Plan, image: Image, is_error: bool) -> Image:
+    layout = plan.layout
+    image = plan.repaired(image)
+    dtype = plan.error_dtype if is_error else plan.dtype
     chunks = _work_chunks(plan, image)
     starts = tuple(np.cumsum((0, *sizes)).tolist() for sizes in chunks)
     arguments: dict[str, Any] = {
         "chunks": chunks,
-        "dtype": plan.dtype,
-        "meta": np.empty((0,) * len(chunks), plan.dtype),
+        "dtype": dtype,
+        "meta": np.empty((0,) * len(chunks), dtype),
         "name": f"hush-denoise-{uuid.uuid4().hex}",
     }
     if not checks.is_dask(image):
         # Each task reads its own halo from the store, so no chunk waits in memory for another.
-        return da.map_blocks(_ChunkTask(plan, starts, image), **arguments)
+        return da.map_blocks(_ChunkTask(plan, starts, image, is_error), **arguments)
     reach = dict(zip(SPACE, plan.reach, strict=True))
     depth = {
         a: reach.get(name, 0) if len(chunks[a]) > 1 else 0 for a, name in enumerate(layout.axes)
     }
     haloed = overlap(_with_whole_windows(plan, image, chunks), depth, boundary="none")
-    return da.map_blocks(_ChunkTask(plan, starts, None), haloed, **arguments)
+    return da.map_blocks(_ChunkTask(plan, starts, None, is_error), haloed, **arguments)
 
 
 def _work_chunks(plan: Plan, image: Image) -> Chunks:
@@ -52,7 +66,8 @@ def _work_chunks(plan: Plan, image: Image) -> Chunks:
     sides = {name: sizes.get(name, 1) for name in SPACE}
     halo = plan.usual_reach[0]
     depth = min(max(_DEPTH_IN_HALOS * halo, plan.tile[0]), _DEEPEST) if halo else 1
-    smallest = {"Z": depth, "Y": _SMALLEST_SIDE, "X": _SMALLEST_SIDE}
+    side = max(_SMALLEST_SIDE, min(_SIDE_IN_HALOS * plan.halo[2], plan.tile[2]))
+    smallest = {"Z": depth, "Y": side, "X": side}
     for name in SPACE:
         sides[name] = min(sides[name] * -(-smallest[name] // sides[name]), layout.length(name))
     # Rows are cut last, since files hold them in one piece.
@@ -86,7 +101,8 @@ def _with_whole_windows(plan: Plan, image: Image, chunks: Chunks) -> Image:
     """`image` in `chunks`, each with all the frames that its own are merged with."""
     if plan.timeline is None:
         return image.rechunk(chunks)
-    axis, parts = plan.layout.axes.index("T"), []
+    axis = plan.layout.axes.index("T")
+    parts = []
     for _, span in plan.timeline.schedule.windows:
         frames = image[(slice(None),) * axis + (slice(span.start, span.stop),)]
         parts.append(frames.rechunk((*chunks[:axis], (len(span),), *chunks[axis + 1 :])))
@@ -94,15 +110,23 @@ def _with_whole_windows(plan: Plan, image: Image, chunks: Chunks) -> Image:
 
 
 class _ChunkTask:
-    def __init__(self, plan: Plan, starts: tuple[list[int], ...], store: Image | None) -> None:
-        self.plan, self.starts, self.store = plan, starts, store
+    def __init__(
+        self, plan: Plan, starts: tuple[list[int], ...], store: Image | None, is_error: bool
+    ) -> None:
+        self.plan = plan
+        self.starts = starts  # of the chunks, along each axis
+        self.store = store  # the image, if each task reads it for itself
+        self.is_error = is_error
 
     def __call__(self, haloed: Pixels | None = None, block_id: tuple[int, ...] = ()) -> Pixels:
         """`haloed` is the chunk with its halo, if dask has put them together."""
-        plan, layout, store = self.plan, self.plan.layout, self.store
+        plan = self.plan
+        layout = plan.layout
+        store = self.store
         part = tuple(slice(s[i], s[i + 1]) for s, i in zip(self.starts, block_id, strict=True))
         if store is None:
-            loaded, values = self._needed(part, plan.reach), np.asarray(haloed)
+            loaded = self._needed(part, plan.reach)
+            values = np.asarray(haloed)
         else:
             loaded = self._needed(part, plan.usual_reach)
             values = np.asarray(store[loaded])
@@ -114,10 +138,12 @@ class _ChunkTask:
                 values = np.asarray(store[loaded])
             return layout.arrange(values[layout.key(index, wanted, within=loaded)])
 
-        return denoise_tiles(plan, read, part, None)
+        result, error = denoise_tiles(plan, read, part, None, self.is_error)
+        return np.asarray(error if self.is_error else result)
 
     def _needed(self, part: Part, reach: Triple) -> Part:
-        layout, timeline = self.plan.layout, self.plan.timeline
+        layout = self.plan.layout
+        timeline = self.plan.timeline
         sides = dict(zip(layout.axes, part, strict=True))
         sides.update(zip(SPACE, boxes.grow(layout.box(part), reach, layout.volume), strict=True))
         if timeline is not None:

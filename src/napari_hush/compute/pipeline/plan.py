@@ -1,27 +1,41 @@
 """Everything about a run that is decided once: axes, repairs, noise and fitted filters."""
 
 import math
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import DTypeLike
 
-from ..arrays import Box, Image, Index, Pixels, Stop, Triple, blas, boxes, checks, workers
+from ..arrays import Box, Image, Index, Pixels, Triple, blas, boxes, checks, workers
 from ..arrays.axes import Layout
 from ..arrays.context import ALL_CORES, RunContext
-from ..arrays.sampling import Sample
+from ..arrays.sampling import FrameAxis, Sample
+from ..methods.filters import Estimate
 from ..noise.assume import assume_noise, combine
+from ..noise.estimate.channel import ChannelNoise
 from ..noise.model import NoiseModel
 from ..repairs.plan import RepairPlan, plan_repairs
 from ..repairs.screening import defects_beside, with_warning
 from ..repairs.views import repaired_view
-from ..series.plan import Series, largest_tile, plan_timeline, window_bytes
-from .channel import Channel, Geometry, Reader, fit_channel
+from ..series.plan import Series
+from ..series.timeline import frame_bytes, largest_tile, plan_timeline
+from .channel import BoxReader, ChannelGeometry, FittedChannel
 from .estimate import noise_to_assume
+from .fitting import ChannelFit
 from .report import Report
 from .settings import Settings
 
 _SLOW_PIXEL = 1e-4  # seconds; a hundred times any default
 _LONGEST = 3600.0  # seconds on one core
 _IDLE_TILE = (8, 512, 512)  # for merely copying, where there is no noise
+_FINE_IN_FLOAT32 = 2**20  # above this, it keeps no more than eighths of a count
+
+
+class ImageFindings(NamedTuple):
+    """What a plan has found in an image, which holds for any method and strength."""
+
+    repairs: RepairPlan | None
+    noises: list[ChannelNoise]
 
 
 class Plan:
@@ -34,58 +48,64 @@ class Plan:
         settings: Settings,
         context: RunContext = ALL_CORES,
         dtype: DTypeLike | None = None,
-        repairs: RepairPlan | None = None,
+        known: ImageFindings | None = None,
     ) -> None:
-        """`repairs` may be those that another plan has found in this image."""
+        """`known` may be the `findings` of another plan for this image, noise and repair."""
         self.layout = layout = Layout.of(image.shape, settings.axes)
         self.dtype = checks.result_dtype(image.dtype, dtype)
+        self.error_dtype = checks.result_dtype(image.dtype)
+        settings = settings.with_frames_for(layout.axes)
         geometry = self._lay_out(settings)
-        noise = noise_to_assume(image, layout, settings)
-        self.repairs = repairs or plan_repairs(image, layout, settings.repair, context.cancel)
+        noise = "auto" if known else noise_to_assume(image, layout, settings)
+        repairs = (
+            known.repairs if known else plan_repairs(image, layout, settings.repair, context.cancel)
+        )
+        self.findings = ImageFindings(repairs, [])
         image = self.repaired(image)
-        assumed = self._fit_channels(image, settings, noise, geometry, context)
-        self._report = self._first_report(image, settings, assumed)
-        self._refuse_hopeless_settings()
-
-    def _lay_out(self, settings: Settings) -> Geometry:
-        """In space, in time, and beside the method's example."""
-        layout, method = self.layout, settings.method
-        spacing = layout.relative_spacing(settings.spacing)
-        self.timeline = plan_timeline(settings.frames, method, layout, spacing)
-        self.example = example = method._example()
-        self.example_layout = own = None if example is None else _example_layout(example, layout)
-        return Geometry(layout.volume, spacing, own.volume if own else None)
-
-    def _fit_channels(
-        self,
-        image: Image,
-        settings: Settings,
-        noise: str | NoiseModel,
-        geometry: Geometry,
-        context: RunContext,
-    ) -> NoiseModel:
-        """Gives the noise that they have assumed."""
-        self.channels: list[Channel | None] = []  # None where there is no noise to remove
-        layout, timeline = self.layout, self.timeline
-        assumed = []
+        self.channels: list[FittedChannel | None] = []  # None where there is no noise to remove
         for c in range(layout.length("C")):
             context.check()
             sample = Sample.take(image, layout, c)
-            assumed.append(assume_noise(noise, sample, c, context, settings.modality))
-            series = timeline and Series(image, layout, c, timeline, geometry.spacing, context)
-            self.channels.append(
-                fit_channel(settings, sample, assumed[-1], geometry, series, context)
+            if dtype is None and _needs_float64(image.dtype, sample):
+                self.dtype = np.dtype(np.float64)
+            own = (
+                known.noises[c]
+                if known
+                else assume_noise(noise, sample, c, context, settings.modality)
             )
-        return combine(assumed)
+            self.findings.noises.append(own)
+            series = self.timeline and Series(
+                image, layout, c, self.timeline, geometry.spacing, context
+            )
+            self.channels.append(
+                ChannelFit(settings, sample, own, geometry, context).fitted(series)
+            )
+        self._report = self._first_report(image, settings, combine(self.findings.noises))
+        self._refuse_hopeless_settings()
+
+    def _lay_out(self, settings: Settings) -> ChannelGeometry:
+        """In space, in time, and beside the method's example."""
+        layout = self.layout
+        spacing = layout.relative_spacing(settings.spacing)
+        self.timeline = plan_timeline(settings.frames or 1, settings.method, layout, spacing)
+        self.example = settings.method._example()
+        self.example_layout = (
+            None if self.example is None else _example_layout(self.example, layout)
+        )
+        example_volume = self.example_layout.volume if self.example_layout else None
+        return ChannelGeometry(layout.volume, spacing, FrameAxis.of(layout), example_volume)
 
     def _first_report(self, image: Image, settings: Settings, noise: NoiseModel) -> Report:
-        left = defects_beside(self.repairs, image, self.layout) if settings.estimates_noise else ()
+        repairs = self.findings.repairs
+        left = defects_beside(repairs, image, self.layout) if settings.estimates_noise else ()
+        uses_frames = self.timeline is not None and settings.strength > 0
         return Report(
             with_warning(noise, left),
             unrepaired=left,
-            choices=tuple(None if each is None else each.filter.choice for each in self.channels),
+            frames=settings.frames or 1,
             frame_by_frame=tuple(
-                bool(self.timeline and each and not each.merges_frames) for each in self.channels
+                uses_frames and each is not None and not each.merges_frames
+                for each in self.channels
             ),
             uses_noise=not settings.method._ignores_noise(),
         )
@@ -93,16 +113,17 @@ class Plan:
     @property
     def report(self) -> Report:
         """Ask after the work: hot pixels are counted as the frames are repaired."""
-        if self.repairs is None:
-            return self._report
-        return self._report.with_defects(self.repairs.defects)
+        repairs = self.findings.repairs
+        return self._report if repairs is None else self._report.with_defects(repairs.defects)
 
     def repaired(self, image: Image) -> Image:
         """The image as every later step reads it."""
-        return image if self.repairs is None else repaired_view(self.repairs, image)
+        repairs = self.findings.repairs
+        return image if repairs is None else repaired_view(repairs, image)
 
     @property
-    def active(self) -> list[Channel]:
+    def active(self) -> list[FittedChannel]:
+        """The channels that have noise to remove."""
         return [channel for channel in self.channels if channel is not None]
 
     @property
@@ -127,25 +148,36 @@ class Plan:
         return tuple(map(min, tile, largest_tile(self.layout.volume))) if self.timeline else tile
 
     @property
+    def shares_threads(self) -> bool:
+        """Whether one tile can keep all threads busy, so that none is cut up for their sake."""
+        return bool(self.timeline) or any(channel.filter.shares_threads for channel in self.active)
+
+    @property
     def tile_bytes(self) -> float:
         """A generous estimate of the memory that one thread needs."""
         return max(map(self._tile_bytes, self.active), default=0)
 
-    def _tile_bytes(self, channel: Channel) -> float:
-        return _filter_bytes(channel) + window_bytes(
-            self.timeline, self.layout, channel.geometry.spacing
-        )
+    def _tile_bytes(self, channel: FittedChannel) -> float:
+        frames = self.timeline.schedule.longest if self.timeline else 0
+        return _filter_bytes(channel) + frames * frame_bytes(self.layout, channel.geometry.spacing)
 
-    def channel_at(self, index: Index) -> Channel | None:
+    def channel_at(self, index: Index) -> FittedChannel | None:
+        """The channel to which a volume belongs."""
         return self.channels[self.layout.channel(index)]
 
     def denoise_box(
-        self, channel: Channel | None, read: Reader, index: Index, box: Box, stop: Stop
-    ) -> Pixels:
+        self,
+        channel: FittedChannel | None,
+        read: BoxReader,
+        index: Index,
+        box: Box,
+        context: RunContext,
+    ) -> Estimate:
         """One box of the result, as (colours, Z, Y, X). `channel` is the one at `index`."""
-        if channel is None:
-            return checks.cast(checks.as_float(read(index, box)), self.dtype)
-        return checks.cast(channel.denoise(read, index, box, stop, self._read_example), self.dtype)
+        if channel is not None:
+            return channel.denoise(read, index, box, context, self._read_example)
+        values = checks.as_float(read(index, box))
+        return Estimate(values, np.where(np.isfinite(values), np.float32(0), np.nan))
 
     def _read_example(self, index: Index, box: Box) -> Pixels:
         assert self.example_layout is not None
@@ -165,9 +197,16 @@ class Plan:
             workers.require_memory(needed, "One tile with these settings", fitted.remedy)
 
 
-def _filter_bytes(channel: Channel) -> float:
-    fitted, volume = channel.filter, channel.geometry.volume
-    block = boxes.grow(boxes.whole(fitted.tile), [2 * h for h in fitted.halo], volume)
+def _needs_float64(dtype: np.dtype[Any], sample: Sample) -> bool:
+    """Whether these are whole numbers that float32 would round coarsely."""
+    return np.dtype(dtype).kind in "iu" and sample.largest > _FINE_IN_FLOAT32
+
+
+def _filter_bytes(channel: FittedChannel) -> float:
+    fitted = channel.filter
+    block = boxes.grow(
+        boxes.whole(fitted.tile), [2 * h for h in fitted.halo], channel.geometry.volume
+    )
     return fitted.bytes_per_pixel * math.prod(map(int, boxes.size(block)))
 
 

@@ -11,9 +11,7 @@ from ..arrays.context import ALL_CORES, RunContext
 from ..arrays.recent import Recent
 from ..methods.nl_means.method import NLMeans
 from ..methods.parameters import plain_parameters
-from ..noise.model import NoiseModel
-from ..repairs.plan import RepairPlan
-from .plan import Plan
+from .plan import ImageFindings, Plan
 from .report import Report
 from .settings import Settings
 from .tiles import denoise_part
@@ -28,8 +26,11 @@ class Remembered:
     """A lazy array that keeps its latest reads, so that moving a slider reads no disk."""
 
     def __init__(self, image: Image) -> None:
-        self.shape, self.dtype, self.chunks = tuple(image.shape), image.dtype, None
-        self._image, self._reads = image, Recent[Pixels](_REMEMBERED_BYTES, lambda p: p.nbytes)
+        self.shape = tuple(image.shape)
+        self.dtype = image.dtype
+        self.chunks = None
+        self._image = image
+        self._reads = Recent[Pixels](_REMEMBERED_BYTES, lambda p: p.nbytes)
 
     def __getitem__(self, key: tuple[int | slice, ...]) -> Pixels:
         return self._reads.get(repr(key), lambda: np.array(self._image[key]))
@@ -44,26 +45,24 @@ class Previews:
     def __init__(self, image: Image) -> None:
         is_slow = checks.is_lazy(image) and not isinstance(image, Remembered)
         self.image = Remembered(image) if is_slow else image
-        self._known: dict[object, tuple[NoiseModel, RepairPlan | None]] = {}
+        self._known: dict[object, ImageFindings] = {}
         self._fitted: tuple[object, Plan] | None = None
 
     def _plan(self, settings: Settings, context: RunContext) -> Plan:
         method = settings.method
-        asked = settings.axes, settings.noise, settings.evidence, settings.frames, settings.repair
+        asked = settings.axes, settings.noise, settings.evidence, settings.modality, settings.repair
         fit = type(method), plain_parameters(method), id(method._example())
-        key = asked, fit, settings.spacing, settings.strength
+        key = asked, fit, settings.spacing, settings.strength, settings.frames
         if self._fitted is None or self._fitted[0] != key:
-            noise, repairs = self._known.get(asked, (None, None))
-            if noise is not None:
-                settings = dataclasses.replace(settings, noise=noise, evidence=None)
-            plan = Plan(self.image, settings, context, repairs=repairs)
-            self._known[asked], self._fitted = (plan.report.noise, plan.repairs), (key, plan)
+            plan = Plan(self.image, settings, context, known=self._known.get(asked))
+            self._known[asked] = plan.findings
+            self._fitted = key, plan
         return self._fitted[1]
 
     def part(
         self, settings: Settings, part: Part, context: RunContext = ALL_CORES
     ) -> tuple[Pixels, Report]:
-        """It equals that part of the full run."""
+        """One part of the result, which equals that part of the full run."""
         plan = self._plan(settings, context)
         return denoise_part(plan, self.image, part, context), plan.report
 

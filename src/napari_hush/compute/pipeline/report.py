@@ -4,14 +4,17 @@ from dataclasses import dataclass, replace
 
 from ..noise.model import NoiseModel
 from ..repairs.contract import Defect
+from ..series.windows import Frames
 
 
 @dataclass(frozen=True)
 class Report:
+    """The findings of one plan."""
+
     noise: NoiseModel  # as assumed, whether estimated or given
     repaired: tuple[Defect, ...] = ()
     unrepaired: tuple[Defect, ...] = ()  # not asked for, or not `certain`
-    choices: tuple[str | None, ...] = ()  # for each channel, what a method that chooses has run
+    frames: Frames = 1  # as asked for, or as the default came out
     # For each channel, whether neighbouring frames were asked for and had too little in common.
     frame_by_frame: tuple[bool, ...] = ()
     uses_noise: bool = True  # not where the settings are a complete formula

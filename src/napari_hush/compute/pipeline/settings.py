@@ -1,13 +1,14 @@
 """All that is asked of one run, as the one object that travels with it."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..arrays import Image, checks
 from ..methods.catalogue import RECOMMENDED
 from ..methods.contract import Method
 from ..noise.assume import Noise
 from ..repairs.contract import RepairChoice, check_repair
+from ..series.timeline import obstacle_to_frames
 from ..series.windows import Frames, check_frames
 
 LARGEST_STRENGTH = 100
@@ -22,6 +23,7 @@ class Evidence:
     identity: Hashable = None  # differs whenever the value does
 
     def keyword(self) -> dict[str, Image]:
+        """As an argument of `estimate_noise`."""
         return {self.kind: self.value() if callable(self.value) else self.value}
 
 
@@ -36,7 +38,7 @@ class Settings:
     strength: float = 1.0
     example: str | None = None
     repair: RepairChoice = None
-    frames: Frames = 1
+    frames: Frames | None = None  # None until `with_frames_for` has decided
     evidence: Evidence | None = None
     # What the source's file says, or fails to say. A record keeps it, and saved settings do not.
     modality: str = field(default="", compare=False)
@@ -51,7 +53,7 @@ class Settings:
             raise ValueError("The noise cannot both be given and be measured; leave one out.")
         checked = {
             "strength": checks.number("strength", self.strength, 0, LARGEST_STRENGTH),
-            "frames": check_frames(self.frames),
+            "frames": None if self.frames is None else check_frames(self.frames),
             "repair": check_repair(self.repair),
         }
         for name, value in checked.items():
@@ -59,4 +61,24 @@ class Settings:
 
     @property
     def estimates_noise(self) -> bool:
+        """Whether the level of the noise is left to the estimate."""
         return isinstance(self.noise, str | None)
+
+    @property
+    def states_noise(self) -> bool:
+        """Whether the user has said what the noise is. "rician" speaks only of the floor."""
+        return self.evidence is not None or self.noise not in (None, "auto", "rician")
+
+    def with_frames_for(self, axes: str) -> "Settings":
+        """Unless the user has chosen, neighbouring frames are used wherever they can be."""
+        if self.frames is not None:
+            return self
+        is_possible = "T" in axes.upper() and not obstacle_to_frames(self.method)
+        return replace(self, frames="auto" if is_possible else 1)
+
+    def require_error(self) -> None:
+        """Refuse to go on if the method has no map of its error."""
+        if not self.method._states_error():
+            raise ValueError(
+                f"{type(self.method).__name__} has no map of its error; use Auto, which has one."
+            )

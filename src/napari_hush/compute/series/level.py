@@ -15,7 +15,7 @@ _LEAST = 0.01
 _MOST = 4.0  # parallel MRI, against a model of one level
 _MOST_IF_FEW = 1.5  # a few frames cannot show that what differs is noise
 _FEW = 16  # frames
-_DOUBT = 2.0  # standard errors by which a level must differ from the model's
+_SIGNIFICANT = 2.0  # standard errors by which a level must differ from the model's
 _ROUNDS = 3
 
 
@@ -47,7 +47,7 @@ class LevelRule(NamedTuple):
             level = np.where(count > 0, power / np.maximum(count, 1), level).clip(_LEAST)
         # Where most frames differ in their own way, fine detail may be changing too.
         most = np.where(2 * count <= freedom, 1, np.where(freedom < _FEW, _MOST_IF_FEW, _MOST))
-        doubt = _DOUBT * np.sqrt(2 / (np.maximum(count, 1) * pixels))
+        margin = _SIGNIFICANT * np.sqrt(2 / (np.maximum(count, 1) * pixels))
         excess = np.log(np.minimum(level, most))
-        excess *= np.maximum(1 - doubt**2 / np.maximum(excess**2, 1e-12), 0)
+        excess *= np.maximum(1 - margin**2 / np.maximum(excess**2, 1e-12), 0)
         return np.asarray(np.exp(excess), np.float32)

@@ -2,30 +2,37 @@
 
 import itertools
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Box, Float32s, Integers, Triple, blas, boxes
+from ..arrays import Box, Float32s, Integers, Mask, Triple, blas, boxes
 from ..arrays.context import RunContext
 from ..kernels.filters import gaussian_taps, local_mean
+from ..methods.safeguard import events
+from ..noise.correlation import Correlation
+from ..noise.model import NoiseModel
 from . import motion
 from .level import LevelRule
 from .low_rank import estimate as low_rank
-from .low_rank import heights
-from .patches import Grid, add_patches, cut, every_corner
+from .patches import PatchGrid, add_patches, cut, every_corner
+from .pattern import PatchPowers
 from .spectra import PatchSpectrum
-from .windows import Window
+from .windows import LONGEST, MergeWindow
 
 _BATCH_VALUES = 2**17  # of one batch of patches: more leave the cache, and fewer wait for Python
 _LEAST_BATCH = 16  # patches
 _ASSUMED = 0.87  # of the variance that is left; overlapping patches average some of it away
 _NEARLY_WHITE = 1.3  # coarser noise is seldom known well enough to assume less of it
+_LONGEST_EVENT = 16  # frames
+_WHITE_SPREAD = 0.3  # of the deviations of a spectrum
 _FOLLOWED_WEIGHT = 30.0  # where a patch was followed, those in place only fill the gaps
 # A change that is too faint to be found in a patch can be plain in the mean of a large area.
 _LARGE_REACH = (0, 20, 20)
 _LARGE_AREA = [gaussian_taps(16.0, radius) for radius in _LARGE_REACH]
-RIM = boxes.added(heights.REACH, _LARGE_REACH)
+RIM = boxes.added(events.FIT_REACH, _LARGE_REACH)
 
 
 class Clip(NamedTuple):
@@ -34,13 +41,15 @@ class Clip(NamedTuple):
     values: Float32s
     frames: range
     box: Box
+    copied: dict[int, Mask]  # where a frame repeats its neighbour towards the core, and is a hole
 
     def during(self, frames: range) -> Float32s:
+        """The values of these frames."""
         return self.values[frames.start - self.frames.start : frames.stop - self.frames.start]
 
 
 class Merged(NamedTuple):
-    """Ending in (frames, Z, Y, X). Both mean nothing in holes."""
+    """Merged frames, as arrays that end in (frames, Z, Y, X). Both mean nothing in holes."""
 
     values: Float32s
     deviations: Float32s  # of the noise that is left
@@ -49,12 +58,12 @@ class Merged(NamedTuple):
 class _Stacks(NamedTuple):
     """Patches to be estimated over one window."""
 
-    window: Window
+    window: MergeWindow
     paths: Integers  # the corner of each in the volume, in each frame of the span
     weight: float
 
 
-def reach_of(grid: Grid) -> Triple:
+def reach_of(grid: PatchGrid) -> Triple:
     """How far beyond a box its merged frames depend on the image."""
     depth, side, _ = grid.patch
     in_plane = side // 2 + motion.FURTHEST + motion.REACH
@@ -62,19 +71,37 @@ def reach_of(grid: Grid) -> Triple:
 
 
 class Merger(NamedTuple):
-    grid: Grid
+    """What merges the frames of one colour."""
+
+    grid: PatchGrid
     spectrum: PatchSpectrum
     rule: LevelRule
+    search: events.EventSearch
     pattern: float = 0.0  # the variance that is the same in every frame
+
+    @classmethod
+    def of(cls, grid: PatchGrid, model: NoiseModel) -> "Merger":
+        """For noise of this model, once it is stabilised."""
+        spectrum = PatchSpectrum.of(grid.patch, Correlation.of(model))
+        in_plane = Correlation.of(replace(model, plane_correlation=0.0))
+        search = events.EventSearch.of(in_plane, LONGEST, _LONGEST_EVENT)
+        return cls(grid, spectrum, LevelRule(bool(model.measured)), search)
+
+    def informed_by(self, clips: Iterable[Clip]) -> "Merger":
+        """With what these clips of the series show of its noise."""
+        powers = PatchPowers.of((clip.values for clip in clips), self.spectrum)
+        # One frame shows well that noise is white, but only roughly how it is coloured.
+        is_rough = self.rule.measured and np.ptp(self.spectrum.deviations) > _WHITE_SPREAD
+        spectrum = powers.measured_spectrum() if is_rough else self.spectrum
+        return self._replace(spectrum=spectrum, pattern=powers.pattern_variance())
 
     @blas.single_threaded()
     def merge(
-        self, clip: Clip, window: Window, box: Box, context: RunContext, strength: float = 1.0
+        self, clip: Clip, window: MergeWindow, box: Box, context: RunContext, strength: float = 1.0
     ) -> Merged:
         """The core of `window` on `box`, valid `RIM` inside its edges.
 
-        `clip` holds the span, as far as `reach_of` says. The values are in units of `strength`
-        times the noise, and the deviations in units of the noise.
+        `clip` holds the span, as far as `reach_of` says. Below a `strength` of 1, some noise stays.
         """
         sums = np.zeros((3, len(window.core), *boxes.size(box)), np.float32)
         in_place = self.grid.corners(box)[:, None]
@@ -84,31 +111,40 @@ class Merger(NamedTuple):
         outer, inner = context.shared_by(len(layers))
         for stacks in list(outer.map(lambda at: self._followed(clip, *at, box, inner), layers)):
             self._add(sums, window.core, box, clip, stacks, context)
-        measured = boxes.crop(clip.during(window.core), clip.box, box)
         sums[1:] /= sums[0]
-        baseline = heights.Baseline.of(sums[1], measured)
+        merged = Merged(sums[1], sums[2])
+        measured = boxes.crop(clip.during(window.core), clip.box, box)
+        planes, rows, columns = boxes.relative(box, boxes.corner(clip.box))
+        wanted = (_within(window.core, window.span), rows, columns)
+        for z, plane in enumerate(range(planes.start, planes.stop)):
+            found = self.search.find(clip.during(window.span)[:, plane], wanted, context)
+            merged.values[:, z] += found.lost_from(measured[:, z] - merged.values[:, z])
 
         def finish(frame: int) -> None:
-            (values, deviations), holes = sums[1:, frame], np.isnan(measured[frame])
-            values += baseline.lost_from(values, measured[frame], holes)
-            values += local_mean(measured[frame] - values, holes, _LARGE_AREA)
-            if strength < 1:  # some of the noise is to stay
+            values, deviations = sums[1:, frame]
+            values += local_mean(measured[frame] - values, np.isnan(measured[frame]), _LARGE_AREA)
+            if strength < 1:
                 values += (1 - strength**2) * (measured[frame] - values)
                 deviations += (1 - strength**2) * np.maximum(1 - deviations, 0)
-            values /= strength
 
         context.for_each(finish, range(len(window.core)))
-        return Merged(sums[1], sums[2])
+        for number, frame in enumerate(window.core):
+            if frame in clip.copied:
+                where = boxes.crop(clip.copied[frame], clip.box, box)
+                sums[1:, number, where] = sums[1:, number - 1, where]
+        return merged
 
     def _followed(
-        self, clip: Clip, window: Window, z: int, box: Box, context: RunContext
+        self, clip: Clip, window: MergeWindow, z: int, box: Box, context: RunContext
     ) -> _Stacks:
         """The moving patches that come by `box`, of those that begin in the plane `z`."""
-        grid, origin = self.grid, np.array(boxes.corner(clip.box))
+        grid = self.grid
+        origin = np.array(boxes.corner(clip.box))
         near = [slice(side.start - motion.FURTHEST, side.stop + motion.FURTHEST) for side in box]
         # Those beyond the edges of the image bring what drifts into it.
         starts = every_corner(*(grid.starts(a, near[a], beyond_edges=True) for a in (1, 2)))
-        centres, plane = starts + np.array(grid.patch[1:]) / 2, np.array(grid.volume[1:])
+        centres = starts + np.array(grid.patch[1:]) / 2
+        plane = np.array(grid.volume[1:])
         layer = clip.during(window.span)[:, z - origin[0] :][:, : grid.patch[0]]
         frames = layer.sum(axis=1) / np.float32(math.sqrt(layer.shape[1]))
         moving, shifts = motion.follow(frames, origin[1:], plane, centres, context)
@@ -126,7 +162,9 @@ class Merger(NamedTuple):
         stacks: _Stacks,
         context: RunContext,
     ) -> None:
-        (core, span), patch, taper = stacks.window, self.grid.patch, self.grid.taper
+        core, span = stacks.window
+        patch = self.grid.patch
+        taper = self.grid.taper
         batch = max(_BATCH_VALUES // (len(span) * taper.size), _LEAST_BATCH)
         during_core = _within(core, span)
         assumed = _ASSUMED if self.spectrum.deviations.max() < _NEARLY_WHITE else 1.0

@@ -26,7 +26,8 @@ _FURTHEST = 14
 _BLUR = [gaussian_taps(0.8, radius) for radius in (0, 2, 2)]
 _BORDER = _SIDE // 2 + _FURTHEST + len(_BLUR[1]) // 2 + 1
 # The weights have long tails, so that a square with an empty middle follows its surroundings.
-_SEARCH_DECAY, _REFINING_DECAY = 10.0, 4.0
+_SEARCH_DECAY = 10.0
+_REFINING_DECAY = 4.0
 
 FURTHEST = _BIN * _FURTHEST  # pixels that a patch can move from the middle frame
 REACH = _BIN * (_NODE_STRIDE + _BORDER + 1)  # how far from its centre a patch's path is decided
@@ -34,8 +35,9 @@ REACH = _BIN * (_NODE_STRIDE + _BORDER + 1)  # how far from its centre a patch's
 _LEAST_SAVING = 0.12  # in the mean logarithm of the variances; following noise saves up to 0.1
 _VARIANCE_FLOOR = 0.01  # a third of what binning and blurring leave of the noise
 _ROUNDS = 2
-# Penalties on a path's acceleration and speed, and on each step of the gradient method.
-_STIFFNESS, _DRAG, _DAMPING = 5.0, 0.1, 0.1
+_STIFFNESS = 5.0  # the penalty on a path's acceleration
+_DRAG = 0.1  # on its speed
+_DAMPING = 0.1  # and on each step of the gradient method
 _SMOOTH = 0.5  # the mean squared acceleration that rounding gives to a smooth path
 _LEAST_SUPPORT = 0.2  # of a patch's weights on the nodes around it must be on moving ones
 _LEAST_TRAVEL = 2  # pixels; less is served better by a long window in place
@@ -43,6 +45,8 @@ _BATCH = 32  # squares
 
 
 class Paths(NamedTuple):
+    """Which patches move, and where to."""
+
     moving: Mask  # for each patch
     shifts: Integers  # of those that move: (patches, frames, 2), from the middle frame
 
@@ -68,7 +72,8 @@ def follow(
     moves, shifts = (np.concatenate(each) for each in zip(*batches, strict=True))
 
     below = np.floor(on_lattice).astype(int)
-    support, sums = np.zeros(len(centres)), np.zeros((len(centres), len(frames), 2))
+    support = np.zeros(len(centres))
+    sums = np.zeros((len(centres), len(frames), 2))
     for offset in np.ndindex(2, 2):
         nodes = np.ravel_multi_index(tuple((below + offset - first).T), shape, mode="clip")
         weights = (1 - np.abs(on_lattice - below - offset)).prod(axis=1) * moves[nodes]
@@ -86,7 +91,8 @@ def _binned(frames: Float32s, start: Integers, shape: Integers) -> Float32s:
     binned = np.full((len(frames), *shape), np.nan, np.float32)
     if (high <= low).any():
         return binned
-    (top, left), (bottom, right) = start + _BIN * low, start + _BIN * high
+    (top, left) = start + _BIN * low
+    (bottom, right) = start + _BIN * high
     rows = frames[:, top:bottom:2, left:right] + frames[:, top + 1 : bottom : 2, left:right]
     means = (rows[..., ::2] + rows[..., 1::2]) / 4
     holes = ~np.isfinite(means)
@@ -106,7 +112,8 @@ def _follow(binned: Float32s, corners: Integers) -> tuple[Mask, Float32s]:
     weights = _weights(_SEARCH_DECAY) / _weights(_SEARCH_DECAY).sum()
     steps = np.zeros((len(corners), len(binned), 2), np.int64)
     search(binned, corners, weights, _STEP, _FURTHEST, np.empty_like(weights), steps)
-    shifts, moves = steps.astype(np.float32), np.asarray(steps.any(axis=(1, 2)))
+    shifts = steps.astype(np.float32)
+    moves = np.asarray(steps.any(axis=(1, 2)))
     if moves.any():
         # A cell that fires lures a square away too, but is described more briefly in place.
         in_place = _disorder(_squares(binned, corners[moves], 0 * shifts[moves]), weights)
@@ -137,7 +144,8 @@ def _squares(binned: Float32s, corners: Integers, shifts: Float32s) -> _Squares:
 
 def _disorder(squares: _Squares, weights: Float32s) -> Floats:
     """The mean logarithm of the variances of the squares' principal time courses."""
-    count, flat = squares.changes.shape[1], weights.ravel()
+    count = squares.changes.shape[1]
+    flat = weights.ravel()
     # Leaving the image must not count as a good match.
     filled = np.maximum(np.einsum("stp,p->st", squares.present.astype(np.float32), flat), 1e-6)
     covariances = gram(squares.changes, flat) / np.sqrt(filled[:, None] * filled[..., None])

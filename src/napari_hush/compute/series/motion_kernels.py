@@ -17,7 +17,8 @@ _LEAST_OVERLAP = 0.1  # of the weights; a match on less is chance
 @helper
 def _mismatch(frames: Float32s, at: int, template: Float32s, weights: Float32s) -> float:
     """The weighted variance of the difference, which a change of brightness leaves alone."""
-    side, width = len(weights), frames.shape[2]
+    side = len(weights)
+    width = frames.shape[2]
     total = first = second = splat(0)
     for row in range(side):
         for column in range(0, side, LANES):
@@ -36,10 +37,12 @@ def _mismatch(frames: Float32s, at: int, template: Float32s, weights: Float32s) 
 
 @helper
 def _blend(template: Float32s, frames: Float32s, at: int, share: float) -> None:
-    side, width = len(template), frames.shape[2]
+    side = len(template)
+    width = frames.shape[2]
     for row in range(side):
         for column in range(0, side, LANES):
-            new, old = load(frames, at + row * width + column), load(template, row * side + column)
+            new = load(frames, at + row * width + column)
+            old = load(template, row * side + column)
             old = if_less(abs(old), _FINITE, old, new)
             mixed = if_less(abs(new), _FINITE, fma(new - old, share, old), old)
             store(template, row * side + column, new if share == 1 else mixed)
@@ -69,16 +72,21 @@ def search(
             _blend(template, frames, middle * height * width + corner, 1.0)
             for lag in range(1, count - middle if direction == 1 else middle + 1):
                 t = middle + direction * lag
-                last_y, last_x = shifts[i, t - direction, 0], shifts[i, t - direction, 1]
-                due_y, due_x = last_y * (1 + 1 / lag), last_x * (1 + 1 / lag)
-                origin, best = t * height * width + corner, _FINITE
-                shifts[i, t, 0], shifts[i, t, 1] = last_y, last_x
+                last_y, last_x = shifts[i, t - direction]
+                due_y = last_y * (1 + 1 / lag)
+                due_x = last_x * (1 + 1 / lag)
+                origin = t * height * width + corner
+                best = _FINITE
+                shifts[i, t, 0] = last_y
+                shifts[i, t, 1] = last_x
                 for y in range(max(last_y - step, -furthest), min(last_y + step, furthest) + 1):
                     for x in range(max(last_x - step, -furthest), min(last_x + step, furthest) + 1):
                         cost = _mismatch(frames, origin + y * width + x, template, weights)
                         cost *= 1 + _SWERVE * math.sqrt((y - due_y) ** 2 + (x - due_x) ** 2)
                         if cost < best:
-                            best, shifts[i, t, 0], shifts[i, t, 1] = cost, y, x
+                            best = cost
+                            shifts[i, t, 0] = y
+                            shifts[i, t, 1] = x
                 found = origin + shifts[i, t, 0] * width + shifts[i, t, 1]
                 _blend(template, frames, found, 1 / min(lag + 1, _MEMORY))
 
@@ -93,13 +101,16 @@ def interpolate(frames: Float32s, corners: Integers, shifts: Float32s, squares: 
     side = squares.shape[2]
     for i in range(len(corners)):
         for t in range(count):
-            y, x = math.floor(shifts[i, t, 0]), math.floor(shifts[i, t, 1])
-            down, right = np.float32(shifts[i, t, 0] - y), np.float32(shifts[i, t, 1] - x)
+            y = math.floor(shifts[i, t, 0])
+            x = math.floor(shifts[i, t, 1])
+            down = np.float32(shifts[i, t, 0] - y)
+            right = np.float32(shifts[i, t, 1] - x)
             corner = (t * height + corners[i, 0] + y) * width + corners[i, 1] + x
             for row in range(side):
                 for column in range(0, side, LANES):
                     at = corner + row * width + column
-                    upper, lower = load(frames, at), load(frames, at + width)
+                    upper = load(frames, at)
+                    lower = load(frames, at + width)
                     upper = fma(load(frames, at + 1) - upper, right, upper)
                     lower = fma(load(frames, at + width + 1) - lower, right, lower)
                     target = ((i * count + t) * side + row) * side + column

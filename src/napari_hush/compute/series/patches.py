@@ -8,24 +8,26 @@ import numpy as np
 from ..arrays import Box, Float32s, Integers, Spacing, Triple
 from ..kernels.jit import kernel
 
-_FLAT, _THICK = (1, 16, 16), (4, 6, 6)
+_FLAT = (1, 16, 16)
+_THICK = (4, 6, 6)
 _COARSEST_Z = 2.5  # planes that are further apart, in pixels, share too little
 
 
-class Grid(NamedTuple):
+class PatchGrid(NamedTuple):
     """Patches that overlap by half. They are placed in the volume, not in a tile."""
 
     patch: Triple
     volume: Triple
 
     @classmethod
-    def of(cls, volume: Triple, spacing: Spacing) -> "Grid":
+    def of(cls, volume: Triple, spacing: Spacing) -> "PatchGrid":
         thick = volume[0] >= _THICK[0] and spacing[0] < _COARSEST_Z * max(spacing[1:])
         return cls(_THICK if thick else _FLAT, volume)
 
     def starts(self, axis: int, side: slice, *, beyond_edges: bool = False) -> Integers:
         """Where the patches that overlap `side` begin along one axis."""
-        size, stride = self.patch[axis], max(self.patch[axis] // 2, 1)
+        size = self.patch[axis]
+        stride = max(self.patch[axis] // 2, 1)
         starts = np.arange(((side.start - size) // stride + 1) * stride, side.stop + size, stride)
         if not beyond_edges:
             starts = np.unique(starts.clip(0, max(self.volume[axis] - size, 0)))
@@ -43,6 +45,7 @@ class Grid(NamedTuple):
 
 
 def every_corner(*starts: Integers) -> Integers:
+    """All combinations of the starts along each axis, as (corners, axes)."""
     return np.stack(np.meshgrid(*starts, indexing="ij"), -1).reshape(-1, len(starts))
 
 
@@ -52,11 +55,13 @@ def _cut(frames: Float32s, paths: Integers, stacks: Float32s) -> None:
     depth, height, width = stacks.shape[2:]
     for i in range(len(paths)):
         for t in range(len(frames)):
-            z, y, x = paths[i, t, 0], paths[i, t, 1], paths[i, t, 2]
-            left, right = max(-x, 0), min(width, frames.shape[3] - x)
+            z, y, x = paths[i, t]
+            left = max(-x, 0)
+            right = min(width, frames.shape[3] - x)
             for dz in range(max(-z, 0), min(depth, frames.shape[1] - z)):
                 for dy in range(max(-y, 0), min(height, frames.shape[2] - y)):
-                    source, target = frames[t, z + dz, y + dy, x + left :], stacks[i, t, dz, dy]
+                    source = frames[t, z + dz, y + dy, x + left :]
+                    target = stacks[i, t, dz, dy]
                     for dx in range(right - left):
                         target[np.uint64(left + dx)] = source[dx]
 
@@ -89,13 +94,15 @@ def add_patches(
     depth, height, width = weights.shape
     for i in range(len(paths)):
         for t in range(paths.shape[1]):
-            z, y, x = paths[i, t, 0], paths[i, t, 1], paths[i, t, 2]
-            left, right = max(-x, 0), min(width, sums.shape[4] - x)
+            z, y, x = paths[i, t]
+            left = max(-x, 0)
+            right = min(width, sums.shape[4] - x)
             for dz in range(max(-z, 0), min(depth, sums.shape[2] - z)):
                 for dy in range(max(-y, 0), min(height, sums.shape[3] - y)):
                     rows = sums[:, first + t, z + dz, y + dy]
                     for dx in range(left, right):
-                        own, at = np.uint64(dx), np.uint64(x + dx)  # no test for wrapping round
+                        own = np.uint64(dx)  # no test for wrapping round
+                        at = np.uint64(x + dx)
                         weight = weights[dz, dy, own]
                         rows[0, at] += weight
                         rows[1, at] += weight * values[i, t, dz, dy, own]

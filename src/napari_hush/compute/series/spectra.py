@@ -109,7 +109,8 @@ class _Transforms(NamedTuple):
 
 @functools.cache
 def _transforms(patch: Triple) -> _Transforms:
-    bases, poolings = [cosines(side) for side in patch], [pooling(side, 1.0) for side in patch]
+    bases = [cosines(side) for side in patch]
+    poolings = [pooling(side, 1.0) for side in patch]
     shares = (np.square(matrix).sum(axis=1) for matrix in poolings)
     return _Transforms(
         forward=Separable.of(bases),

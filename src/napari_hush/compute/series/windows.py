@@ -14,6 +14,7 @@ _FOLLOWED = 16  # frames; a moving specimen has changed or left by then
 
 
 def check_frames(frames: object) -> Frames:
+    """`frames` as "auto" or a plain odd number, or an error."""
     if isinstance(frames, str) and frames == "auto":
         return "auto"
     wanted = f'frames must be an odd number of frames, such as 5, or "auto", not {frames!r}.'
@@ -24,22 +25,24 @@ def check_frames(frames: object) -> Frames:
     return int(frames)
 
 
-class Window(NamedTuple):
+class MergeWindow(NamedTuple):
+    """Frames that are merged together."""
+
     core: range  # the frames that are estimated
     span: range  # the frames that they are estimated from
 
-    def short_windows(self) -> list["Window"]:
+    def short_windows(self) -> list["MergeWindow"]:
         """The core in windows that are short enough to follow motion through."""
         if len(self.span) <= _FOLLOWED + _FOLLOWED // 4:
             return [self]
         cores = _even_runs(self.core, _FOLLOWED // 2)
-        return [Window(core, _around(core, _FOLLOWED, self.span)) for core in cores]
+        return [MergeWindow(core, _around(core, _FOLLOWED, self.span)) for core in cores]
 
 
 class Schedule(NamedTuple):
     """The windows of a series, in order. Their cores hold each frame once."""
 
-    windows: tuple[Window, ...]
+    windows: tuple[MergeWindow, ...]
 
     @classmethod
     def of(cls, count: int, frames: Frames, longest: int = LONGEST) -> "Schedule":
@@ -47,21 +50,21 @@ class Schedule(NamedTuple):
         series = range(count)
         reach = count if frames == "auto" else frames // 2
         if count <= min(longest, reach + 1):
-            return cls((Window(series, series),))
+            return cls((MergeWindow(series, series),))
         if reach >= longest:
             cores = _even_runs(series, longest - 2 * (longest // _MARGIN_SHARE))
-            return cls(tuple(Window(core, _around(core, longest, series)) for core in cores))
+            return cls(tuple(MergeWindow(core, _around(core, longest, series)) for core in cores))
         windows = []
         for core in _even_runs(series, max(min(2 * reach + 1, longest) // _CORE_SHARE, 1)):
             allowed = range(max(core[-1] - reach, 0), min(core[0] + reach + 1, count))
-            windows.append(Window(core, _around(core, longest, allowed)))
+            windows.append(MergeWindow(core, _around(core, longest, allowed)))
         return cls(tuple(windows))
 
     @property
     def longest(self) -> int:
         return max(len(window.span) for window in self.windows)
 
-    def window_of(self, frame: int) -> Window:
+    def window_of(self, frame: int) -> MergeWindow:
         return self.windows[bisect.bisect(self.windows, frame, key=lambda w: w.core.start) - 1]
 
 

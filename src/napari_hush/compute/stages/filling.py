@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Float32s, Floats, Mask, Triple
 from ..kernels.jit import kernel
-from .stage import Location, Source, Stage, Tile
+from .stage import Location, Stage, Tile, TileSource
 
 FILL_REACH = 16  # holes are filled this far from the nearest measurement
 MIRROR_DEPTH = 8  # pixels; a deeper mirror would carry distant structures to the edge
@@ -62,12 +62,14 @@ def fill(values: Floats, holes: Mask, reach: tuple[int, ...]) -> None:
 
 
 class Filling(Stage):
+    """The filter gets finite values, which look like measurements wherever it can see them."""
+
     def __init__(self, halo: Triple) -> None:
         """`halo` is the filter's: it sees no deeper into a hole."""
         self.depth = tuple(min(side, FILL_REACH) for side in halo)
         self.rare_reach = tuple(depth + MIRROR_DEPTH if depth else 0 for depth in self.depth)
 
-    def forward(self, source: Source, location: Location) -> Tile:
+    def forward(self, source: TileSource, location: Location) -> Tile:
         tile = source(location)
         if tile.holes is None:
             return replace(tile, before=tile)
@@ -76,4 +78,6 @@ class Filling(Stage):
         assert wide.holes is not None
         fill(wide.values, wide.holes, self.depth)
         box = location.box
-        return Tile(wide.values_on(box), location, wide.holes_on(box), wide.measurements, wide)
+        return Tile(
+            wide.values_on(box), location, wide.holes_on(box), wide.measurements, before=wide
+        )

@@ -4,50 +4,56 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Box, Floats, Mask, boxes
+from ..arrays import Box, Floats, boxes
 from ..arrays.sampling import FrameAxis
 from ..kernels.filters import gaussian_taps, local_mean
-from ..noise.reader.local import REACH, LocalLevels
-from .stage import Location, Source, Stage, Tile
+from ..methods.filters import Estimate
+from ..noise import local
+from ..noise.local import LocalLevels
+from .stage import Location, Stage, Tile, TileSource
 
-_BACKGROUND = [gaussian_taps(5.0, radius) for radius in (0, 12, 12)]
-BACKGROUND_REACH = tuple(len(taps) // 2 for taps in _BACKGROUND)
-
-
-def levelled(values: Floats, scales: Floats, holes: Mask | None) -> Floats:
-    """Only detail is divided by `scales`: whole intensities would show the scales' own edges."""
-    values = values if holes is None else np.where(holes, np.nan, values)
-    background = local_mean(values, ~np.isfinite(values), _BACKGROUND)
-    return (values - background) / scales + background
+_BACKGROUND_REACH = (0, 12, 12)
+_BACKGROUND = [gaussian_taps(5.0, radius) for radius in _BACKGROUND_REACH]
 
 
 @dataclass(frozen=True, kw_only=True)
-class LevelledTile(Tile):
+class _LevelledTile(Tile):
     scales: Floats  # the deviation that has become 1
 
 
 class Levelling(Stage):
-    """It follows `Stabilising`, and reads the noise in what that was given."""
+    """It follows `Stabilising`. The level is what merging has left, or else it is read here."""
 
-    reach = REACH
+    def __init__(self, levels: LocalLevels | None, frames: FrameAxis) -> None:
+        self.levels = levels
+        self.frames = frames
+        self.reach = _BACKGROUND_REACH if levels is None else local.REACH
 
-    def __init__(self, levels: LocalLevels, frames: FrameAxis) -> None:
-        self.levels, self.frames = levels, frames
+    def _scales(self, stabilised: Tile) -> Floats:
+        if self.levels is None:
+            assert stabilised.noise_left is not None
+            return stabilised.noise_left
+        location = stabilised.location
+        frame = self.frames.number(location.index)
+        return self.levels.factors(stabilised.source.values, location.box, frame)
 
-    def forward(self, source: Source, location: Location) -> LevelledTile:
+    def forward(self, source: TileSource, location: Location) -> Tile:
         wide = source(location.grown(self.reach))
-        raw, box, measurements = wide.before, wide.location.box, wide.measurements
-        assert raw is not None
-        intensities = raw.values if raw.holes is None else np.where(raw.holes, np.nan, raw.values)
-        scales = self.levels.factors(intensities, box, self.frames.number(location.index))
+        scales = self._scales(wide)
+        measurements = wide.measurements
         if measurements is not None:
             pairs = zip(scales, measurements.factors, strict=True)
             factors = tuple(own if mapped is None else own * mapped for own, mapped in pairs)
             measurements = replace(measurements, factors=factors)
-        values = boxes.crop(levelled(wide.values, scales, wide.holes), box, location.box)
-        holes, scales = wide.holes_on(location.box), boxes.crop(scales, box, location.box)
-        return LevelledTile(values, location, holes, measurements, wide, scales=scales)
+        # Only detail is divided: whole intensities would show the scales' own edges.
+        values = wide.values if wide.holes is None else np.where(wide.holes, np.nan, wide.values)
+        background = local_mean(values, ~np.isfinite(values), _BACKGROUND)
+        values = (values - background) / scales + background
+        values, scales = (boxes.crop(a, wide.location.box, location.box) for a in (values, scales))
+        holes = wide.holes_on(location.box)
+        return _LevelledTile(values, location, holes, measurements, before=wide, scales=scales)
 
-    def inverse(self, made: Tile, before: Tile, answer: Floats, box: Box) -> Floats:
-        assert isinstance(made, LevelledTile)
-        return answer * boxes.crop(made.scales, made.location.box, box)
+    def inverse(self, made: Tile, estimate: Estimate, box: Box) -> Estimate:
+        assert isinstance(made, _LevelledTile)
+        change = made.change_to(estimate, box) * boxes.crop(made.scales, made.location.box, box)
+        return Estimate(made.source.values_on(box) + change)

@@ -123,7 +123,9 @@ def stated_for(layer: Image, axes: str) -> dict[str, Any]:
         guessed = from_file.get("guessed_axes", "")
     elif axes == layer_axes(layer):
         guessed = "".join(letter for letter in guessed_axes(layer) if letter in "ZT")
-    return {"modality": from_file.get("modality", ""), "guessed_axes": guessed}
+    # The floor of a magnitude image must not be subtracted from its result again.
+    is_result = bool(layer.metadata.get(RECORD, {}).get("strength"))
+    return {"modality": "" if is_result else from_file.get("modality", ""), "guessed_axes": guessed}
 
 
 def layer_axes(layer: Image) -> str:

@@ -14,13 +14,13 @@ from ...compute.arrays.context import ALL_CORES, RunContext
 from ...compute.experiments.effect import Effect, effects_on
 from ...compute.methods.catalogue import METHODS, RECOMMENDED
 from ...compute.methods.contract import Method
+from ...compute.methods.extras import ERROR
 from ...compute.noise import advice
 from ...compute.noise.assume import Noise
-from ...compute.pipeline.denoise import require_room, result_of
 from ...compute.pipeline.inside import Inspection
-from ...compute.pipeline.parts import denoise_region
 from ...compute.pipeline.plan import Plan
 from ...compute.pipeline.report import Report
+from ...compute.pipeline.run import make_plan, require_room, run_plan
 from ...compute.pipeline.settings import Settings
 from ...compute.pipeline.tiles import denoise_part
 from ...compute.repairs.contract import RepairChoice
@@ -103,18 +103,19 @@ class Denoising:
         settings = self.settings
         image = source.data
         require_room(image)
-        plan = Plan(image, settings, context)
+        plan = make_plan(image, settings, context)
+        assert isinstance(plan, Plan)  # napari has no layers of complex numbers
         mask = None if self.mask is None else self.mask()
-        if mask is None:
-            result = result_of(plan, image, context)
-        else:
-            result = denoise_region(plan, image, mask, context)
+        with_error = ERROR.name in self.extras
+        outputs = run_plan(plan, image, context, with_error=with_error, region=mask)
+        result = outputs.result
         run = Inspection(plan, image, settings, context)
-        extras = extra_layers(self.extras, source, settings.method, run, result)
+        extras = extra_layers(self.extras, source, settings.method, run, outputs)
         context.check()
         record = denoising_record(settings, source.name, plan.report) | {"region": self.region_name}
         for _, arguments, _ in extras:
-            arguments["metadata"] = {**arguments.get("metadata", {}), RECORD: dict(record)}
+            metadata = arguments.get("metadata", {})
+            arguments["metadata"] = metadata | {RECORD: record | metadata.get(RECORD, {})}
         window = float(np.ptp(source.look["contrast_limits"]))  # in CT, a small part of the range
         measured = _effects(plan, image, result, mask, context)
         effects = [effect._replace(span=min(effect.span, window)) for effect in measured]
@@ -139,7 +140,7 @@ def denoise_layer(
     axes: str | None = None,
     noise: Noise = None,
     strength: float = 1.0,
-    frames: Frames = 1,
+    frames: Frames | None = None,
     repair: RepairChoice = None,
     example: Image | None = None,
     region: Layer | None = None,
@@ -164,7 +165,8 @@ def denoise_layer(
     region : Labels or Shapes, optional
         Outside it the result equals the source.
     extras : collection of str
-        More layers: "removed" for any method; "coarser_example" for `NLMeans`; and
+        More layers: "removed" for any method; "error" for `Auto`;
+        "coarser_example" for `NLMeans`; and
         "masks", "shrinkage" and "details" for `WaveletMRF`.
     repeat, empty, noise_only : layer, optional
         Where to measure the noise, as for `estimate_layer_noise`.

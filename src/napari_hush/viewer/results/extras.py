@@ -6,8 +6,11 @@ import numpy as np
 
 from ...compute.arrays import Image, checks
 from ...compute.methods.contract import Method
-from ...compute.methods.extras import Extra, ExtraImage, FittedRun
-from ..layers.source import LayerData, Source
+from ...compute.methods.extras import ERROR, Extra, ExtraImage, FittedRun
+from ...compute.pipeline.settings import Settings
+from ...compute.pipeline.tiles import Outputs
+from ...records.results import ERROR_MAP
+from ..layers.source import RECORD, LayerData, Source
 
 _MASK_OPACITY = 0.5
 _LAZY_REACH = 1 / 8  # of the contrast range, where the changes cannot be looked at beforehand
@@ -27,25 +30,29 @@ def extras_of(method: type[Method]) -> dict[str, Extra]:
 
 def _own(extras: list[str]) -> list[str]:
     """Those that the method itself makes."""
-    return [name for name in extras if name != _REMOVED.name]
+    return [name for name in extras if name not in (_REMOVED.name, ERROR.name)]
 
 
 def check_extras(extras: Collection[str], method: Method) -> list[str]:
     """Give the names as a list, or refuse one that the method cannot add."""
     extras = [extras] if isinstance(extras, str) else list(extras)
     for name in extras:
+        if name == ERROR.name:
+            Settings(method).require_error()
         checks.choice("extras", name, tuple(extras_of(type(method))))
     method._check_extras(_own(extras))
     return extras
 
 
 def extra_layers(
-    extras: list[str], source: Source, method: Method, run: FittedRun, result: Image
+    extras: list[str], source: Source, method: Method, run: FittedRun, outputs: Outputs
 ) -> list[LayerData]:
     """Make the hidden layers of the named extras."""
     layers = []
     if _REMOVED.name in extras:
-        layers.append(removed_layer(source, result, "removed noise"))
+        layers.append(removed_layer(source, outputs.result, "removed noise"))
+    if outputs.error is not None:
+        layers.append(_error_layer(source, outputs.error))
     if own := _own(extras):
         layers += [_layer(source, image) for image in method._extra_images(own, run)]
     return layers
@@ -80,6 +87,23 @@ def removed_layer(source: Source, result: Image, suffix: str) -> LayerData:
         gamma=1.0,
         opacity=1.0,
         visible=False,
+    )
+
+
+def _error_layer(source: Source, error: Image) -> LayerData:
+    if source.rgb:
+        error = error[..., :3]  # an alpha of zero would hide it
+    top = _usual_size(error) or _LAZY_REACH / 2 * float(np.ptp(source.look["contrast_limits"]))
+    return source.image_layer(
+        error,
+        ERROR_MAP,
+        contrast_limits=(0, top),
+        colormap="magma",
+        blending="translucent",
+        gamma=1.0,
+        opacity=1.0,
+        visible=False,
+        metadata={RECORD: {"holds": ERROR_MAP}},
     )
 
 

@@ -229,7 +229,8 @@ class DenoiseWidget(Dock):
             remedies.LOOK: self._look_at_removed,
             remedies.BOX: self.noise.evidence.draw,
             remedies.SCAN: self.noise.evidence.ask_for_scan,
-            remedies.SPECKLE: self._retry_as_speckle,
+            remedies.SPECKLE: lambda: self._retry_as("speckle"),
+            remedies.RICIAN: lambda: self._retry_as("rician"),
             remedies.ESTIMATE: self._retry_estimating,
             remedies.ENTER: self._ask_for_deviation,
         }
@@ -242,8 +243,8 @@ class DenoiseWidget(Dock):
         self._set_strength(round(factor * self.strength.value, 2))
         self._retry()
 
-    def _retry_as_speckle(self) -> None:
-        self.noise.kind.value = "speckle"
+    def _retry_as(self, kind: str) -> None:
+        self.noise.kind.value = kind
         self._retry()
 
     def _retry_estimating(self) -> None:

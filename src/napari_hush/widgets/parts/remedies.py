@@ -18,6 +18,7 @@ WEAKER = Remedy("Lower Strength", "If you can see the specimen there, lower Stre
 LOOK = Remedy("Look at what was removed", "Press Show removed.")
 BOX = Remedy("Draw a box on an empty area", "An empty area settles the doubt; see Measure in.")
 SPECKLE = Remedy("Treat it as speckle", "If the grain is speckle, choose Estimate as speckle.")
+RICIAN = Remedy("Subtract the floor", "If it is magnitude MRI, choose Estimate as Rician.")
 SCAN = Remedy(
     "Choose a noise-only scan", "If it is the detector's, choose a scan under Measure in."
 )
@@ -34,6 +35,7 @@ _REMEDIES = {
     advice.TEXTURE: (STRONGER, BOX, SPECKLE),
     advice.MAY_ERASE: (LOOK, WEAKER, BOX),
     advice.PERSISTENT: (SCAN,),
+    advice.LOOKS_RICIAN: (RICIAN,),
     advice.DRAWING: (ENTER,),
     advice.MOVED: (ESTIMATE,),
     advice.LOG_COMPRESSED: (),

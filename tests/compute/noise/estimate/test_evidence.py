@@ -109,3 +109,25 @@ def test_a_scan_has_one_channel_or_the_images():
     assert [each.sigma for each in model.channels] == pytest.approx([4, 9], rel=0.1)
     with pytest.raises(ValueError, match="as many channels"):
         hush.estimate_noise(image, axes="CYX", noise_only=np.concatenate([scan, scan]))
+
+
+@pytest.mark.parametrize("factor", [16, 2, 1 / 256])
+def test_a_repeat_on_another_scale_is_refused(factor):
+    scene = 100 + 300 * blobs(96)
+    with pytest.raises(ValueError, match="same scale"):
+        hush.estimate_noise(noisy(scene, 10), repeat=factor * noisy(scene, 10, seed=1))
+
+
+def test_a_specimen_that_has_moved_does_not_raise_the_level():
+    scene = 600 * blobs(128)
+    model = hush.estimate_noise(noisy(scene, 5), repeat=noisy(np.roll(scene, 9, 1), 5, seed=1))
+    assert model.sigma < 6.5
+
+
+@pytest.mark.parametrize(("height", "width"), [(300, 3), (60, 1.5), (-200, 4), (3000, 0.5)])
+def test_a_spot_in_the_empty_area_does_not_count(height, width):
+    y, x = np.indices((96, 96))
+    spot = height * np.exp(-((y - 20) ** 2 + (x - 60) ** 2) / (2 * width**2))
+    model = hush.estimate_noise(noisy(500 + spot, 10), empty=np.s_[0:40, 40:80])
+    assert model.deviation(500) == pytest.approx(10, rel=0.1)
+    assert np.abs(np.ravel(model.correlation)[1:]).max(initial=0) < 0.15

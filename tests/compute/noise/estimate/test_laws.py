@@ -7,6 +7,7 @@ from skimage import data
 
 import napari_hush as hush
 from napari_hush import NoiseModel
+from napari_hush.compute.noise import advice
 from napari_hush.compute.noise.simulate import add_noise
 from support import noisy, psnr
 
@@ -30,6 +31,9 @@ def scene():
 @pytest.mark.parametrize("named", [False, True])
 def test_each_kind_is_recognised_and_measured(scene, model, named):
     found = hush.estimate_noise(add_noise(scene, model), kind=model.kind if named else "auto")
+    if model.kind == "rician" and not named:  # it is only offered
+        assert found.kind != "rician" and found.warnings == (advice.LOOKS_RICIAN,)
+        return
     assert found.kind == model.kind
     number = {"poisson-gaussian": "gain", "speckle": "looks"}.get(model.kind, "sigma")
     assert getattr(found, number) == pytest.approx(getattr(model, number), rel=0.1)
@@ -39,7 +43,8 @@ def test_each_kind_is_recognised_and_measured(scene, model, named):
 @every_model
 def test_estimating_costs_little_against_knowing(scene, model):
     image = add_noise(scene, model)
-    blind, known = (psnr(hush.denoise(image, noise=noise), scene) for noise in (None, model))
+    unknown = "rician" if model.kind == "rician" else None
+    blind, known = (psnr(hush.denoise(image, noise=noise), scene) for noise in (unknown, model))
     assert blind > known - 0.3 > psnr(image, scene) + 3
 
 

@@ -1,1 +1,1 @@
-"""The recommended method, which chooses between the others."""
+"""The recommended method: the network, and what it gives back afterwards."""

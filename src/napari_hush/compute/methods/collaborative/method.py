@@ -1,14 +1,14 @@
 """The settings of collaborative filtering."""
 
 from ..channel_info import ChannelInfo
-from ..contract import Method, method
+from ..contract import StabilisedMethod, method
 from ..filters import Filter
 from ..parameters import parameter
 from .filter import CollaborativeFilter
 
 
 @method
-class Collaborative(Method):
+class Collaborative(StabilisedMethod):
     """Gather similar patches and estimate each group jointly, twice.
 
     References

@@ -7,7 +7,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from ..channel_info import ChannelInfo
-from ..contract import Method, method
+from ..contract import StabilisedMethod, method
 from ..extras import Extra, ExtraImage, FittedRun
 from ..filters import Filter
 from ..parameters import parameter
@@ -18,7 +18,7 @@ from .within import SameScaleFilter
 
 
 @method
-class NLMeans(Method):
+class NLMeans(StabilisedMethod):
     """Non-local means: each pixel becomes a weighted mean of pixels with similar surroundings.
 
     Radii are in pixels of the finest axis and follow `spacing` along the others.

@@ -4,7 +4,7 @@ from typing import Literal
 
 from ..channel_info import ChannelInfo
 from ..collaborative.filter import CollaborativeFilter
-from ..contract import Method, method
+from ..contract import StabilisedMethod, method
 from ..filters import Filter
 from ..parameters import parameter
 from ..safeguard.filter import SafeguardedFilter
@@ -14,7 +14,7 @@ from .sample import PatchSample
 
 
 @method
-class PatchMixture(Method):
+class PatchMixture(StabilisedMethod):
     """Learn what the image's own patches look like, and give each its most plausible content.
 
     A mixture of Gaussians is fitted to a bounded sample of noisy patches, and each patch is

@@ -3,14 +3,14 @@
 from typing import Literal
 
 from ..channel_info import ChannelInfo
-from ..contract import Method, method
+from ..contract import StabilisedMethod, method
 from ..filters import Filter
 from ..parameters import parameter
 from .filter import WalkFilter, WalkSettings
 
 
 @method
-class RandomWalks(Method):
+class RandomWalks(StabilisedMethod):
     """Average along random walks that follow the image's structure, kept by a particle filter.
 
     References

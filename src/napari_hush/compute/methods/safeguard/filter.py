@@ -22,7 +22,8 @@ class SafeguardedFilter(Filter):
     """A learned prior can miss what was not in its sample, and any filter dims rare spots."""
 
     def __init__(self, channel: ChannelInfo, inner: Filter) -> None:
-        self.shape, self.inner = channel.shape, inner
+        self.shape = channel.shape
+        self.inner = inner
         self.templates = spots.templates_for(channel.correlation)
         # Wilson and Hilferty's approximation of a chi-squared quantile.
         spread = channel.correlation.relative_deviation(_ENERGY_TAPS) / 3
@@ -30,7 +31,8 @@ class SafeguardedFilter(Filter):
         self.margin = boxes.largest(_ENERGY_REACH, spots.REACH)
         self.depth = (spots.DEPTH * (self.shape[0] > 1), 0, 0)
         self.halo = boxes.largest(boxes.added(inner.halo, self.margin), self.depth)
-        self.tile, self.remedy = inner.tile, inner.remedy
+        self.tile = inner.tile
+        self.remedy = inner.remedy
         self.seconds_per_pixel = inner.seconds_per_pixel
         self.bytes_per_pixel = inner.bytes_per_pixel + _BYTES_PER_VALUE * channel.colours
 
@@ -40,7 +42,8 @@ class SafeguardedFilter(Filter):
         result = self.inner.apply(dataclasses.replace(block, core=wide))
         energy = smooth(np.square(noisy - result), _ENERGY_TAPS, "symmetric")
         deep = boxes.grow(wide, self.depth, self.shape)
-        around, first = block.values_on(deep)[0], wide[0].start - deep[0].start
+        around = block.values_on(deep)[0]
+        first = wide[0].start - deep[0].start
         result[0] += spots.lost_from_spots(result[0], around, first, self.templates)
         if energy.max() > self.most_noise:
             result += (noisy - result) * (1 - (self.most_noise / energy.clip(self.most_noise)) ** 2)

@@ -24,19 +24,23 @@ DEPTH = 4  # planes on each side, in the measurements
 _PROFILES = {1e-3: 0, 0.8: 1, 1.6: 2}
 _MIRRORED = 3  # pixels from an edge, within which a spot overlaps its mirror image
 _LEAST_PEAK = 0.25  # of a candidate above its surroundings in the result, in deviations
-# The match of the measurements with a spot, in deviations of that match. Pure noise reaches the
-# first in about one of 100,000 pixels, and the second in one of 10,000,000.
-_DOUBTFUL, _CERTAIN = 4.2, 5.2
+# The match of the measurements with a spot, in deviations of that match.
+_DOUBTFUL = 4.2  # pure noise reaches it in about one of 100,000 pixels
+_CERTAIN = 5.2  # and this in one of 10,000,000
 _TALLEST_DOUBTFUL = 0.5  # deviations; what a doubtful spot has beyond this is spread out
-# The share of the result's variance near a peak that a round spot explains. Below the first, it
-# is part of a larger structure, which the filter knows better.
-_CROWDED, _ALONE = 0.4, 0.6
+# The share of the result's variance near a peak that a round spot explains.
+_CROWDED = 0.4  # below this it is part of a larger structure, which the filter knows better
+_ALONE = 0.6
 _WIDEST_APERTURE = 3.0  # pixels; a wider one would gather more noise than spot
-_DISC, _APERTURE = 3.0, 2.2  # in widths: the surroundings, and the Gaussian that sums a spot
+_DISC = 3.0  # widths; the surroundings of a spot
+_APERTURE = 2.2  # widths; the Gaussian that sums it
 
 
 class Templates(NamedTuple):
-    """For each width. Windows are (2 * _RADIUS + 1, MOST_LANES), with the centre at _RADIUS."""
+    """A spot of each width, and what judges it.
+
+    Windows are (2 * _RADIUS + 1, MOST_LANES), with the centre at _RADIUS.
+    """
 
     shapes: Float32s  # the spot less its mean on the disc, of norm 1
     discs: Float32s  # 1 on the spot and its surroundings
@@ -48,6 +52,7 @@ class Templates(NamedTuple):
 
 
 def templates_for(correlation: Correlation) -> Templates:
+    """The matched filters for spots under noise of this correlation."""
     squares = np.square(np.indices((2 * _RADIUS + 1,) * 2) - _RADIUS).sum(axis=0)
     widths = np.array(_WIDTHS)[:, None, None]
 
@@ -65,7 +70,8 @@ def templates_for(correlation: Correlation) -> Templates:
     shapes /= np.sqrt(total(shapes**2))
     apertures = np.exp(-squares / (2 * np.minimum(_APERTURE * widths, _WIDEST_APERTURE) ** 2))
     y, x = np.indices(shapes.shape[1:]).reshape(2, -1)
-    covariance, flat = correlation.at(0, y[:, None] - y, x[:, None] - x), shapes.reshape(-1, len(y))
+    covariance = correlation.at(0, y[:, None] - y, x[:, None] - x)
+    flat = shapes.reshape(-1, len(y))
     planes = np.arange(2 * DEPTH + 1)
     return Templates(
         shapes=window(shapes),
@@ -86,7 +92,8 @@ def _match(plane: Float32s, corner: int, level: float, window: Float32s) -> tupl
         for column in range(0, MOST_LANES, LANES):
             values = load(plane, corner + row * plane.shape[1] + column) - level
             weighted = values * load(window, row * MOST_LANES + column)
-            first, second = first + weighted, fma(weighted, values, second)
+            first = first + weighted
+            second = fma(weighted, values, second)
     return lane_sum(first), lane_sum(second)
 
 
@@ -108,10 +115,51 @@ def _is_peak(result: Float32s, y: int, x: int) -> bool:
     if peak - _ring(result, y, x) < _LEAST_PEAK:
         return False
     for i in range(1, 5):  # of equal neighbours, the first is the peak
-        dy, dx = (i + 1) // 3, (i + 1) % 3 - 1
+        dy, column = divmod(i + 1, 3)
+        dx = column - 1
         if result[y - dy, x - dx] >= peak or result[y + dy, x + dx] > peak:
             return False
     return True
+
+
+@helper
+def _best_match(
+    around: Float32s,
+    own: int,
+    corner: int,
+    level: float,
+    profiles: Float32s,
+    templates: Templates,
+    scores: Float32s,
+) -> tuple[float, int]:
+    """The score of the best width in the spot's own plane, or of its best profile; that width."""
+    best = 0.0
+    width = 0
+    for w in range(len(templates.shapes)):
+        score = _match(around[own], corner, level, templates.shapes[w])[0]
+        if score > best * templates.deviations[w]:
+            best = score / templates.deviations[w]
+            width = w
+    for z in range(len(around)):
+        scores[z] = _match(around[z], corner, level, templates.shapes[width])[0]
+    for profile in profiles:
+        total = 0.0
+        for z in range(len(around)):
+            total += profile[z] * scores[z]
+        best = max(best, total / templates.deviations[width])
+    return best, width
+
+
+@helper
+def _aloneness(
+    result: Float32s, corner: int, level: float, templates: Templates, width: int
+) -> float:
+    """From 0 for a peak in a larger structure, to 1 for a round spot on its own."""
+    match = _match(result, corner, level, templates.shapes[width])[0]
+    total, squares = _match(result, corner, level, templates.discs[width])
+    variance = max(squares - total * total / templates.areas[width], 1e-12)
+    alone: float = _ramp(match**2 / variance, _CROWDED, _ALONE)
+    return alone
 
 
 @kernel
@@ -135,40 +183,28 @@ def _stamp_spots(
     templates : see the class
     scores : scratch, one for each plane of `around`
     """
-    noisy = around[own]
     for y in range(_RADIUS, len(result) - _RADIUS):
         for x in range(_RADIUS, _RADIUS + length):
             if not _is_peak(result, y, x):
                 continue
-            corner, level = (y - _RADIUS) * result.shape[1] + x - _RADIUS, result[y, x]
-            best, width = 0.0, 0
-            for w in range(len(templates.shapes)):
-                score = _match(noisy, corner, level, templates.shapes[w])[0]
-                if score > best * templates.deviations[w]:
-                    best, width = score / templates.deviations[w], w
-            for z in range(len(around)):
-                scores[z] = _match(around[z], corner, level, templates.shapes[width])[0]
-            for profile in profiles:
-                total = 0.0
-                for z in range(len(around)):
-                    total += profile[z] * scores[z]
-                best = max(best, total / templates.deviations[width])
+            corner = (y - _RADIUS) * result.shape[1] + x - _RADIUS
+            level = result[y, x]
+            score, width = _best_match(around, own, corner, level, profiles, templates, scores)
             # Near an edge, the mirror image counts the same noise twice.
             near_y = min(y - _RADIUS, len(result) - _RADIUS - 1 - y) < _MIRRORED
             near_x = min(x - _RADIUS, _RADIUS + length - 1 - x) < _MIRRORED
-            best /= np.sqrt((1 + near_y) * (1 + near_x))
-            if best <= _DOUBTFUL and result[y, x] - _ring(result, y, x) <= _TALLEST_DOUBTFUL:
-                continue
-            match = _match(result, corner, level, templates.shapes[width])[0]
-            total, squares = _match(result, corner, level, templates.discs[width])
-            variance = max(squares - total * total / templates.areas[width], 1e-12)
-            alone = _ramp(match**2 / variance, _CROWDED, _ALONE)
+            score /= np.sqrt((1 + near_y) * (1 + near_x))
+            excess = 0.0
+            if score <= _DOUBTFUL:
+                excess = level - _ring(result, y, x) - _TALLEST_DOUBTFUL
+                if excess <= 0:
+                    continue
+            alone = _aloneness(result, corner, level, templates, width)
             aperture = templates.apertures[width]
-            lost = _match(noisy, corner, level, aperture)[0]
+            lost = _match(around[own], corner, level, aperture)[0]
             lost -= _match(result, corner, level, aperture)[0]
-            lost *= alone * _ramp(best, _DOUBTFUL, _CERTAIN)
-            excess = max(result[y, x] - _ring(result, y, x) - _TALLEST_DOUBTFUL, 0.0)
-            excess *= alone * (best <= _DOUBTFUL)
+            lost *= alone * _ramp(score, _DOUBTFUL, _CERTAIN)
+            excess *= alone
             spread = excess * (_WIDTHS[width] / _WIDTHS[-1]) ** 2
             for i in range(2 * _RADIUS + 1 if alone else 0):
                 for j in range(2 * _RADIUS + 1):
@@ -200,8 +236,10 @@ def lost_from_spots(result: Floats, noisy: Floats, first: int, templates: Templa
     estimated, measured = (padded(each, margin, margin, "symmetric") for each in (result, noisy))
     added = aligned_zeros(*estimated.shape)
     for z, planes in enumerate(zip(added, estimated, strict=True), first):
-        low, high = max(z - DEPTH, 0), min(z + DEPTH + 1, len(noisy))
+        low = max(z - DEPTH, 0)
+        high = min(z + DEPTH + 1, len(noisy))
         profiles = _profiles(templates, np.arange(low, high) - z)
-        around, scores = measured[low:high], np.empty(high - low, np.float32)
+        around = measured[low:high]
+        scores = np.empty(high - low, np.float32)
         _stamp_spots(*planes, around, z - low, profiles, result.shape[2], templates, scores)
     return added[:, _RADIUS:-_RADIUS, _RADIUS : _RADIUS + result.shape[2]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ..channel_info import ChannelInfo
-from ..contract import Method, method
+from ..contract import StabilisedMethod, method
 from ..extras import ExtraImage, FittedRun
 from ..filters import Filter
 from .filter import WaveletFilter
@@ -18,7 +18,7 @@ _CURVES_END = 2.2  # just past the widest transition, which ends at twice the th
 
 
 @method
-class WaveletMRF(WaveletSettings, Method):
+class WaveletMRF(WaveletSettings, StabilisedMethod):
     """Wavelet shrinkage that keeps connected clusters of coefficients and drops isolated ones.
 
     References

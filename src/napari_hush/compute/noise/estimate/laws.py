@@ -12,15 +12,15 @@ from ..model import NoiseModel
 
 _RANGES = 20
 _FEWEST_IN_RANGE = 4  # cells
-_SHARED_DOUBT = 0.7  # of a cell's doubt does not average out, as alike cells are misread alike
+_SHARED_UNCERTAINTY = 0.7  # of a cell's does not average out, as alike cells are misread alike
 # What a law must gain in misfit to be preferred to one level throughout.
-_PRICES = {"gaussian": 0, "poisson-gaussian": 0.4, "speckle": 0.4, "rician": -0.3}
+_PRICES = {"gaussian": 0, "poisson-gaussian": 0.4, "speckle": 0.4}
 _LIKELY = 0.35  # a lower chance from the network raises a law's price, and a higher one lowers it
 _EVIDENT = 0.7  # a chance, for a name that no curve supports
 _PRICE_OF_SURPRISE = 0.35  # for each factor of e in that chance
-_BACKGROUND = 1.5  # sigmas; the mean of an empty magnitude image is 1.25
 _PRICE_OF_A_CURVE = 1.2
-_ABOVE, _BELOW = 0.7, 2.0
+_ABOVE = 0.7
+_BELOW = 2.0
 _TEXTURE = 0.22  # a logarithm; texture that passes for noise seldom adds more
 _STIFFNESS = 30.0  # of a curve: the inverse of how far its logarithm may bend from range to range
 _HIGHEST_PHOTON = 12  # deviations; a lone photon in a cell stands at 8
@@ -32,7 +32,7 @@ def _widths(gaps: Floats) -> Floats:
     return np.where(gaps > 0, _ABOVE, _BELOW)
 
 
-class Points(NamedTuple):
+class LevelPoints(NamedTuple):
     """One for each range of intensities, which count from the sample's lowest."""
 
     means: Floats
@@ -41,7 +41,7 @@ class Points(NamedTuple):
     shares: Floats  # of the say in a fit; they add up to 1
 
     @classmethod
-    def of(cls, means: Floats, logs: Floats, weights: Floats, known: Floats) -> "Points":
+    def of(cls, means: Floats, logs: Floats, weights: Floats, known: Floats) -> "LevelPoints":
         """From flat arrays of cells. The ranges lie between equal counts and equal widths."""
         order = np.argsort(means.round(2), kind="stable")  # so that rounding decides nothing
         ranked = means.round(2)[order]
@@ -55,7 +55,7 @@ class Points(NamedTuple):
             np.add.reduceat(each[order], edges)
             for each in (weights, known, weights * means, weights * logs)
         )
-        errors = np.sqrt(counts / total * (_SHARED_DOUBT**2 + 1 / counts))
+        errors = np.sqrt(counts / total * (_SHARED_UNCERTAINTY**2 + 1 / counts))
         return cls(mean / total, log / total, errors, np.sqrt(counts) / np.sqrt(counts).sum())
 
     def misfit(self, logs: Floats) -> Floats:
@@ -69,7 +69,8 @@ class Points(NamedTuple):
     def best(self, variances: Floats) -> tuple[int, float]:
         """The best of several curves, each known up to a factor, and that factor."""
         curves = np.log(np.maximum(variances, 1e-30)) / 2
-        gaps, weights = self.logs - curves, self.shares / self.errors**2
+        gaps = self.logs - curves
+        weights = self.shares / self.errors**2
         level = (weights * gaps).sum(axis=1, keepdims=True) / weights.sum()
         for _ in range(8):
             weights = self.shares / (self.errors**2 + ((gaps - level) / _widths(gaps - level)) ** 2)
@@ -78,47 +79,49 @@ class Points(NamedTuple):
         return best, math.exp(2 * level[best, 0])
 
     def logs_of(self, model: NoiseModel) -> Floats:
+        """What a model says at these intensities."""
         return np.log(np.maximum(model.deviation(self.means), 1e-15))
 
 
-class Evidence(NamedTuple):
-    """What the choice of a law rests on."""
+class LawEvidence(NamedTuple):
+    """What the choice of a law rests on, beside the points."""
 
-    points: Points
     chances: dict[str, float]  # that the network gives to the laws that a curve does not reveal
     zero: float  # where the image's own zero lies
     photon: float | None  # the height of one, if the values are plain counts
 
 
-def _gaussian(points: Points) -> NoiseModel:
+def _gaussian(points: LevelPoints) -> NoiseModel:
     return NoiseModel("gaussian", math.sqrt(points.best(np.ones((1, len(points.means))))[1]))
 
 
-def _photons(points: Points) -> NoiseModel:
-    dark, (darkest, strongest) = points.means[0], np.exp([points.logs[0], points.logs.max()])
+def _photons(points: LevelPoints) -> NoiseModel:
+    dark = points.means[0]
+    darkest, strongest = np.exp([points.logs[0], points.logs.max()])
     span = max(points.means[-1] - dark, darkest)
     roots = dark - np.geomspace(darkest**2 / (_HIGHEST_PHOTON * strongest), 100 * span, 300)
     best, gain = points.best(points.means - roots[:, None])
     # One image cannot tell an offset from read noise: the darkest level stands in for it.
-    root, offset = roots[best], dark
+    root = roots[best]
+    offset = dark
     if root > -0.5 * gain and offset < _NO_PHOTON * gain:
         offset = max(root, 0.0)
     read_noise = math.sqrt(gain * max(offset - root, 0))
     return NoiseModel("poisson-gaussian", gain=gain, offset=offset, read_noise=read_noise)
 
 
-def _speckle(points: Points, zeros: Floats) -> NoiseModel:
+def _speckle(points: LevelPoints, zeros: Floats) -> NoiseModel:
     best, factor = points.best((points.means - zeros[:, None]) ** 2)
     return NoiseModel("speckle", looks=1 / factor, offset=float(zeros[best]))
 
 
-def _rician(points: Points, zero: float) -> NoiseModel:
+def _rician(points: LevelPoints, zero: float) -> NoiseModel:
     sigmas = np.exp(np.linspace(points.logs.min() - 0.2, points.logs.max() + 0.5, 400))[:, None]
     logs = np.log(sigmas**2 * rice.variance_at((points.means - zero) / sigmas)) / 2
     return NoiseModel("rician", float(sigmas[points.misfit(logs).argmin(), 0]), offset=zero)
 
 
-def _curve(points: Points) -> NoiseModel:
+def _curve(points: LevelPoints) -> NoiseModel:
     """Whittaker's smoother: each point pulls by its precision, against a penalty on bending."""
     count = len(points.means)
     bending = _STIFFNESS * np.diff(np.eye(count), 2, axis=0)
@@ -131,9 +134,9 @@ def _curve(points: Points) -> NoiseModel:
     return NoiseModel("curve", curve=np.stack([means, np.exp(logs[first])], axis=1).tolist())
 
 
-def fit_law(evidence: Evidence, kind: str) -> NoiseModel:
+def fit_law(points: LevelPoints, evidence: LawEvidence, kind: str) -> NoiseModel:
     """The model of the named kind, or of the simplest kind that fits if that is "auto"."""
-    points, zero = evidence.points, min(evidence.zero, 0.0)
+    zero = min(evidence.zero, 0.0)
     if evidence.photon and kind in ("auto", "poisson-gaussian"):
         return NoiseModel("poisson-gaussian", gain=evidence.photon)
     match kind:
@@ -147,28 +150,24 @@ def fit_law(evidence: Evidence, kind: str) -> NoiseModel:
             return _rician(points, zero)
         case "curve":
             return _curve(points)
-    chances = evidence.chances
+    return _simplest_law(points, evidence.chances)
+
+
+def _simplest_law(points: LevelPoints, chances: dict[str, float]) -> NoiseModel:
+    is_compressed = chances.get("log-speckle", 0) > _EVIDENT
     laws = {
-        "gaussian": fit_law(
-            evidence, "log-speckle" if chances.get("log-speckle", 0) > _EVIDENT else "gaussian"
-        ),
+        "gaussian": replace(_gaussian(points), kind="log-speckle" if is_compressed else "gaussian"),
         "poisson-gaussian": _photons(points),
     }
-    # Speckle and magnitudes come close to zero, so the lowest value stands in for it.
-    if chances:
+    if chances:  # speckle comes close to zero, so the lowest value stands in for it
         laws["speckle"] = _speckle(points, -points.means[0] * np.linspace(0, 2, 60) ** 2)
-        if points.means[0] < _BACKGROUND * (rician := _rician(points, 0.0)).sigma:
-            laws["rician"] = rician
-    cost, law = _cheapest(evidence, laws)
-    curve = _curve(points)
-    return law if cost < points.misfit(points.logs_of(curve)) + _PRICE_OF_A_CURVE else curve
 
-
-def _cheapest(evidence: Evidence, laws: dict[str, NoiseModel]) -> tuple[float, NoiseModel]:
     def cost(name: str) -> float:
-        surprise = math.log(_LIKELY / max(evidence.chances.get(name, _LIKELY), 1e-6))
-        misfit = evidence.points.misfit(evidence.points.logs_of(laws[name]))
-        return float(misfit) + _PRICES[name] + _PRICE_OF_SURPRISE * surprise
+        surprise = math.log(_LIKELY / max(chances.get(name, _LIKELY), 1e-6))
+        misfit = float(points.misfit(points.logs_of(laws[name])))
+        return misfit + _PRICES[name] + _PRICE_OF_SURPRISE * surprise
 
-    name = min(laws, key=cost)
-    return cost(name), laws[name]
+    cheapest = min(laws, key=cost)
+    curve = _curve(points)
+    is_named = cost(cheapest) < points.misfit(points.logs_of(curve)) + _PRICE_OF_A_CURVE
+    return laws[cheapest] if is_named else curve

@@ -1,7 +1,7 @@
 """A map of the level over position and frame, from what the law leaves unexplained.
 
 Each part is a weighted local mean of the logarithms, and is kept only if it stands out from the
-doubt of the readings.
+uncertainty of the readings.
 """
 
 from typing import NamedTuple
@@ -16,28 +16,28 @@ _OWN_NODES = 32  # a series or a stack up to this long has a node for each frame
 _WIDTH = 0.5  # of the neighbourhood of a node, in nodes
 _FAR = (3.0, 0.004)  # a wider, fainter neighbourhood fills the gaps between crops
 _LEAST_SPREAD = 0.1  # of the logarithms; one level costs next to nothing up to it
-_UNEXPECTED_SPREAD = 0.27  # a patch of fine texture can make up less
-_LEAST_EVIDENCE = 1.0  # their mean square, in doubts
+_LEAST_EVIDENCE = 1.0  # their mean square, in uncertainties
 _WIDEST = 5.0  # the largest logarithm of a factor
 
 
 class Residuals(NamedTuple):
-    """Flat arrays of cells."""
+    """What a law leaves unexplained, as flat arrays of cells."""
 
     logs: Floats  # of the deviation over the law's
     weights: Floats
     known: Floats
     positions: Floats  # [cell, axis]: the frame, plane, row and column, as shares of the extent
-    is_uneven: bool  # whether the network expects the level to change within a plane
 
-    def stands_out(self, part: Floats, in_plane: bool) -> bool:
+    def stands_out(self, part: Floats) -> bool:
+        """Whether these logarithms of factors vary enough to matter, and more than by error."""
         squares = float((self.weights * part * part).sum())
-        spread = _UNEXPECTED_SPREAD if in_plane and not self.is_uneven else _LEAST_SPREAD
-        least = max(spread**2 * self.weights.sum(), _LEAST_EVIDENCE * self.known.sum())
+        least = max(_LEAST_SPREAD**2 * self.weights.sum(), _LEAST_EVIDENCE * self.known.sum())
         return bool(squares > least)
 
 
 class FittedMap(NamedTuple):
+    """A map, if one stands out, and what it says of the cells that it was fitted to."""
+
     level_map: LevelMap | None
     logs: Floats  # of its factor in each cell
 
@@ -78,6 +78,7 @@ def _part(
 
 
 def fit_map(cells: Residuals, extent: tuple[int, ...]) -> FittedMap:
+    """Fit the factors over the frames, along Z and across the plane, each to what is left."""
     frames, depth = (n if n <= _OWN_NODES else _NODES for n in extent[:2])
     rows, columns = (min(_NODES, n // 8 + 1) for n in extent[2:])
     own = [0.3 if n <= _OWN_NODES else _WIDTH for n in extent[:2]]
@@ -86,10 +87,12 @@ def fit_map(cells: Residuals, extent: tuple[int, ...]) -> FittedMap:
         "depth": ({1: depth, 0: 1}, own[1]),
         "plane": ({2: rows, 3: columns}, _WIDTH),
     }
-    total, parts = np.zeros(len(cells.logs)), {}
+    total = np.zeros(len(cells.logs))
+    parts = {}
     for name, (nodes, width) in grids.items():
         grid, in_cells = _part(cells, cells.logs - total, nodes, width)
-        if cells.stands_out(in_cells, name == "plane"):
+        if cells.stands_out(in_cells):
             factors = spline_nodes(np.exp(grid)) if name == "plane" else np.exp(grid[:, 0])
-            total, parts[name] = total + in_cells, factors.round(3).tolist()
+            parts[name] = factors.round(3).tolist()
+            total = total + in_cells
     return FittedMap(LevelMap(extent, **parts) if parts else None, total)

@@ -16,15 +16,15 @@ import numpy as np
 from ...arrays import Floats, Mask
 from ..level import LevelRule
 from ..spectra import PatchSpectrum, gram
-from .shrinkage import TINY, doubted, firm, noise_edge, optimal_gain, smoothed, wiener_gain
+from .shrinkage import TINY, firm, noise_edge, optimal_gain, smoothed, wiener_gain, with_margin
 
-# The weight of a frequency that shows no change, in the search for time courses. The second
-# part is divided among the frames, since a few cannot show where the changes are.
-_QUIET_WEIGHT, _UNSURE_WEIGHT = 0.02, 2.5
-_CHANGE_DOUBT = 1.0  # standard errors by which its power must exceed the noise to weigh more
+# The weight of a frequency that shows no change, in the search for time courses.
+_QUIET_WEIGHT = 0.02
+_UNSURE_WEIGHT = 2.5  # more, divided among the frames: a few cannot show where the changes are
+_CHANGE_MARGIN = 1.0  # standard errors by which its power must exceed the noise to weigh more
 # The power to which the optimal gain is raised, with few and with many frames. Events, which are
 # to keep their height, stand out less among many.
-_SOFTENED_FREEDOM, _SOFTENING = (3, 7), (1.0, 0.5)
+_SOFTENING = {3: 1.0, 7: 0.5}
 _EDGE_MARGIN = 1.25  # small matrices of noise overshoot the edge of large ones
 
 
@@ -44,7 +44,8 @@ class Changes(NamedTuple):
         counts = present.sum(axis=1, keepdims=True, dtype=np.float32)
         if present.all():
             means = stacks.sum(axis=1, keepdims=True) / counts
-            changes, shares = stacks - means, np.ones(stacks.shape[:2], np.float32)
+            changes = stacks - means
+            shares = np.ones(stacks.shape[:2], np.float32)
         else:
             present_twice = present & (counts > 1)
             counts = np.maximum(counts, 1)
@@ -58,6 +59,8 @@ class Changes(NamedTuple):
 
 
 class Components(NamedTuple):
+    """The principal components of the changes, and how far each is believed."""
+
     courses: Floats  # (patches, frames, components), orthonormal before they are smoothed
     pictures: Floats  # (patches, components, pixels), as coefficients
     trust: Floats  # (patches, components): 0 for those that noise could have made, up to 1
@@ -65,7 +68,8 @@ class Components(NamedTuple):
 
     @classmethod
     def of(cls, changes: Changes, spectrum: PatchSpectrum, rule: LevelRule) -> "Components":
-        freedom, weights = changes.freedom, _search_weights(changes, spectrum, rule)
+        freedom = changes.freedom
+        weights = _search_weights(changes, spectrum, rule)
         pixels = changes.filled / np.square(weights).sum(axis=1, keepdims=True)
         aspect = freedom / pixels
         powers, courses = np.linalg.eigh(gram(changes.coefficients, weights[:, None]))
@@ -75,7 +79,7 @@ class Components(NamedTuple):
         fine_pixels = float(spectrum.fine.sum()) * changes.filled
         level = rule.measure(strengths, fine_powers, freedom, fine_pixels)
         found = strengths > _EDGE_MARGIN * level
-        softening = np.interp(freedom, _SOFTENED_FREEDOM, _SOFTENING).astype(np.float32)
+        softening = np.interp(freedom, list(_SOFTENING), list(_SOFTENING.values())).astype("f4")
         trust = firm(optimal_gain(powers / level, aspect) ** softening) * found
         # Scaled by this, a course has unit noise.
         heights = np.sqrt(np.maximum(powers / level - 1 - aspect, TINY) * pixels)[found][:, None]
@@ -88,7 +92,7 @@ def _search_weights(changes: Changes, spectrum: PatchSpectrum, rule: LevelRule) 
     """Time courses are sought where the changes are: mostly at low spatial frequencies."""
     power = np.square(changes.coefficients).sum(axis=1) / changes.freedom
     level = rule.first_guess(_mean_over(power, spectrum.fine)[:, None])
-    noise = doubted(level, changes.freedom * spectrum.pooled_counts, _CHANGE_DOUBT)
+    noise = with_margin(level, changes.freedom * spectrum.pooled_counts, _CHANGE_MARGIN)
     weights = wiener_gain(spectrum.pooled(power), noise)
     weights += _QUIET_WEIGHT + _UNSURE_WEIGHT / changes.freedom
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))

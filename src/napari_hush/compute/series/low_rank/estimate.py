@@ -16,11 +16,11 @@ from ...kernels.bases import cosines
 from ..level import LevelRule
 from ..spectra import PatchSpectrum, pooling, projected
 from .components import Changes, Components
-from .shrinkage import doubted, firm, optimal_gain, wiener_gain
+from .shrinkage import firm, optimal_gain, wiener_gain, with_margin
 
 _PICTURE_NOISE = 1.8  # the power that a frequency of a faint picture must exceed
-_REST_DOUBT = 2.0  # standard errors by which the power of the rest must exceed its noise
-_SHIFT_DOUBT = 3.5  # likewise for a shift
+_REST_MARGIN = 3.0  # standard errors by which the power of the rest must exceed its noise
+_SHIFT_MARGIN = 3.5  # likewise for a shift
 _TIME_POOLING = 1.5  # frequencies
 _LEAST_REST = 0.05  # of the noise
 # Frames are left alone gradually, between these ratios of what their changes and they themselves
@@ -31,7 +31,9 @@ _FLAT = 0.01  # the variance of detail that is too faint to have a shape
 _LEAST_SIZE = 3.0  # coefficients; a patch with next to no detail is best averaged
 
 
-class Estimate(NamedTuple):
+class PatchEstimate(NamedTuple):
+    """Some frames of each patch, with less noise."""
+
     values: Floats  # (patches, frames, pixels)
     shares: Floats  # of the noise's variance that is left in each of those values
     levels: Floats  # that variance before, in each patch
@@ -53,7 +55,8 @@ class _Signal(NamedTuple):
         """`variations` are those of each patch's mean picture."""
         found = parts.trust > 0
         patch = np.nonzero(found)[0]
-        trust, level = parts.trust[found][:, None], parts.level[patch]
+        trust = parts.trust[found][:, None]
+        level = parts.level[patch]
         # What the mean picture explains needs no noise of its own.
         known = projected(parts.pictures[found], variations[patch])
         novel = parts.pictures[found] - known
@@ -68,17 +71,23 @@ class _Signal(NamedTuple):
             *np.zeros((2, *parts.pictures.shape), np.float32),
             *np.zeros((3, *found.shape), np.float32),
         )
-        signal.pictures[found], signal.clean[found] = known + novel * gains, clean
-        signal.kept[found], signal.sizes[found] = kept[:, 0], _size(clean, level, spectrum)
+        signal.pictures[found] = known + novel * gains
+        signal.clean[found] = clean
+        signal.kept[found] = kept[:, 0]
+        signal.sizes[found] = _size(clean, level, spectrum)
         signal.used[found] = (1 - (1 - gains) ** 2).mean(axis=1)
         return signal
 
 
-def estimate(stacks: Floats, wanted: slice, spectrum: PatchSpectrum, rule: LevelRule) -> Estimate:
+def estimate(
+    stacks: Floats, wanted: slice, spectrum: PatchSpectrum, rule: LevelRule
+) -> PatchEstimate:
     """The `wanted` frames of (patches, frames, pixels), which has NaN in its holes."""
     changes = Changes.of(stacks, spectrum)
     parts = Components.of(changes, spectrum, rule)
-    coefficients, freedom, level = changes.coefficients, changes.freedom, parts.level
+    coefficients = changes.coefficients
+    freedom = changes.freedom
+    level = parts.level
     mean = spectrum.forward(changes.means)[:, 0]
     mean[:, 0] = 0
     lasting = wiener_gain(spectrum.pooled(np.square(mean)), _PICTURE_NOISE * level / (freedom + 1))
@@ -98,21 +107,22 @@ def estimate(stacks: Floats, wanted: slice, spectrum: PatchSpectrum, rule: Level
     values = changes.means + spectrum.back(result / changes.scales[:, wanted])
     leverages = np.einsum("ptc,pc->pt", np.square(courses), np.square(signal.kept))
     shares = np.minimum(1 / changes.counts + leverages[..., None], 1)
-    return Estimate(values, shares + alone**2 * (1 - shares), level[:, 0])
+    return PatchEstimate(values, shares + alone**2 * (1 - shares), level[:, 0])
 
 
 def _trembling(rest: Floats, shifts: Floats, freedom: Floats, level: Floats) -> Floats:
     """The part of `rest` that `shifts` explain. Since they are known, a fainter one is found."""
     amounts = np.einsum("ptf,psf->pts", rest, shifts)
     powers = np.square(amounts).sum(axis=1) / freedom
-    gains = firm(wiener_gain(powers, doubted(level, freedom, _SHIFT_DOUBT)))
+    gains = firm(wiener_gain(powers, with_margin(level, freedom, _SHIFT_MARGIN)))
     return np.asarray((amounts * gains[:, None]) @ shifts)
 
 
 def _fullness(detail: Floats, spectrum: PatchSpectrum) -> Floats:
     """1 for patches that texture fills, and a tenth for one lone spot: 3 over the kurtosis."""
     squares = np.square(spectrum.back(detail), dtype=float)
-    second, fourth = squares.mean(axis=1), np.square(squares).mean(axis=1)
+    second = squares.mean(axis=1)
+    fourth = np.square(squares).mean(axis=1)
     return np.asarray(np.minimum(3 * (second + _FLAT) ** 2 / (fourth + 3 * _FLAT**2), 1))
 
 
@@ -148,11 +158,12 @@ def _unrelatedness(
 def _filtered(rest: Floats, wanted: slice, level: Floats, spectrum: PatchSpectrum) -> Floats:
     """What a Wiener filter in space and time finds in `rest`, whose mean over time is zero."""
     count = rest.shape[1]
-    basis, in_time = cosines(count).astype(np.float32), pooling(count, _TIME_POOLING).copy()
+    basis = cosines(count).astype(np.float32)
+    in_time = pooling(count, _TIME_POOLING).copy()
     in_time[:, 0] = 0
     in_time /= in_time.sum(axis=1, keepdims=True)
     coefficients = basis @ rest
     powers = spectrum.pooled(in_time @ np.square(coefficients))
     pooled_counts = np.outer(1 / np.square(in_time).sum(axis=1), spectrum.pooled_counts)
-    noise = doubted(level[..., None], pooled_counts, _REST_DOUBT)
+    noise = with_margin(level[..., None], pooled_counts, _REST_MARGIN)
     return basis.T[wanted] @ (coefficients * wiener_gain(powers, noise)).astype(np.float32)

@@ -24,10 +24,11 @@ def optimal_gain(powers: Floats, aspect: Floats) -> Floats:
 
 
 def wiener_gain(powers: Floats, noise: Floats) -> Floats:
+    """The share of these powers that exceeds the noise."""
     return np.asarray(np.maximum(1 - noise / np.maximum(powers, TINY), 0))
 
 
-def doubted(noise: Floats, count: Floats, errors: float) -> Floats:
+def with_margin(noise: Floats, count: Floats, errors: float) -> Floats:
     """The power that lies so many standard errors above a mean of `count` squares of noise."""
     return np.asarray(noise * (1 + errors * np.sqrt(2 / count)))
 
@@ -42,10 +43,12 @@ def smoothed(traces: Floats) -> Floats:
     count = traces.shape[1]
     if count < _SHORTEST or len(traces) == 0:
         return traces
-    coarse, details = np.concatenate([traces, traces[:, ::-1]], axis=1), []
+    coarse = np.concatenate([traces, traces[:, ::-1]], axis=1)
+    details = []
     for lag in (2**scale for scale in range(_SCALES)):
         later = np.roll(coarse, -lag, axis=1)
-        coarse, detail = (coarse + later) / 2, (coarse - later) / 2
+        detail = (coarse - later) / 2
+        coarse = (coarse + later) / 2
         power = np.square(detail) * (2 * lag)
         local = (np.roll(power, 1, axis=1) + 2 * power + np.roll(power, -1, axis=1)) / 4
         typical = np.median(power, axis=1, keepdims=True) / _MEDIAN_SQUARE

@@ -147,9 +147,5 @@ def _details(made: _Finished) -> str:
 
 def _details_of(report: Report) -> str:
     lines = [described(report.noise)]
-    for channel, choice in enumerate(report.choices):
-        if choice:
-            where = f" for channel {channel}" if len(report.choices) > 1 else ""
-            lines.append(f"Auto chose {choice.replace('PatchMixture', 'Patch mixture')}{where}.")
     lines += [f"Repaired {defect}." for defect in report.repaired]
     return "\n".join(lines)

@@ -1,0 +1,141 @@
+"""The network as a filter on blocks of raw values."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Box, Floats, Triple, boxes
+from ...network.bands import GRID, Planes, levels_of
+from ...network.filter import Size, filtered
+from ...network.reader import Overview
+from ...network.survey import Group, are_colours_alike, groups_of, survey
+from ...noise.pixels import MEAN_REACH, deviations_at
+from ..filters import Block, Estimate, Filter
+from ..raw_channel import RawChannel
+from .restoring import Restorer
+
+_TILE_PIXELS = 2**20  # the halo then adds little, and a tile takes about 0.5 GB
+_DEEPEST_TILE = 32
+_SECONDS_PER_PIXEL = 3e-6
+_BYTES_PER_VALUE = 350
+_MERGED_ROOM = 1.3  # by which the noise of merged frames may exceed what their differences show
+_FEWEST_PIXELS = 100  # that the network has learned to read; of fewer, less is removed
+
+
+def _groups(crops: Floats, channel: RawChannel) -> list[Group]:
+    """Dyes that were saved as colours have nothing to tell each other, and are taken one by one."""
+    colours = list(range(crops.shape[1]))
+    if channel.is_grey:
+        colours = [len(colours) // 2]
+    colours = [colour for colour in colours if np.isfinite(crops[:, colour]).any()]
+    if len(colours) > 1 and not are_colours_alike(crops[:, colours]):
+        return [group for colour in colours for group in groups_of([colour], channel.shape[0])]
+    return groups_of(colours, channel.shape[0])
+
+
+def _tile_for(shape: Triple, colours: int) -> Triple:
+    depth = min(shape[0], _DEEPEST_TILE)
+    side = math.isqrt(_TILE_PIXELS // (depth if depth > 1 else colours))
+    side = max(side, 256)
+    return depth, side, side
+
+
+class NetworkFilter(Filter):
+    """What the network pools over the image is fixed here, so that no tile differs from another."""
+
+    remedy = "give fewer threads"
+    shares_threads = True
+
+    def __init__(self, channel: RawChannel, size: Size) -> None:
+        self.size = size
+        self.shape = channel.shape
+        self.is_grey = channel.is_grey
+        self.strength = channel.strength
+        self.models = channel.models
+        self.is_told = channel.is_noise_given
+        self.restorer = Restorer(channel.shape, channel.models[0])
+        colours = len(channel.models)
+        crops = np.stack([block.values for block in channel.sample])
+        self.overviews = {
+            group: self._overview(group, crops, channel) for group in _groups(crops, channel)
+        }
+        # Below a strength of 1, part of the result is taken: that can only remove less.
+        self.share = min(channel.strength, 1) ** 2
+        if not self.is_told:
+            self.share *= min(np.isfinite(crops).any(axis=1).sum() / _FEWEST_PIXELS, 1)
+        planes, pixels = size.reach
+        self._reach = (planes if self.shape[0] > 1 else 0, pixels + GRID - 1, pixels + GRID - 1)
+        self.halo = boxes.added(self.restorer.reach, self._reach, MEAN_REACH)
+        self.tile = _tile_for(self.shape, colours)
+        self.seconds_per_pixel = _SECONDS_PER_PIXEL
+        self.bytes_per_pixel = _BYTES_PER_VALUE * (colours if self.shape[0] == 1 else 1)
+
+    def _overview(self, group: Group, crops: Floats, channel: RawChannel) -> Overview:
+        deviations = None
+        if self.is_told:
+            deviations = group.planes(np.stack([self._deviations(b) for b in channel.sample]))
+        elif group in channel.overviews:
+            return channel.overviews[group]
+        return survey(group.planes(crops), group.relation, channel.context, deviations).overview
+
+    def _deviations(self, block: Block) -> Floats:
+        """At each pixel, by the models and by what merging has measured and left."""
+        deviations = deviations_at(self.models, block.values, block.box, block.frame)
+        return deviations if block.noise_left is None else deviations * block.noise_left
+
+    def apply(self, block: Block) -> Floats:
+        return self.estimate(block).values
+
+    def estimate(self, block: Block) -> Estimate:
+        values = block.values_on(block.core)
+        changes, errors = np.zeros((2, *values.shape))
+        deviations = (
+            self._deviations(block) if self.is_told or block.noise_left is not None else None
+        )
+        for group in self.overviews:
+            colours = slice(None) if self.is_grey else list(group.colours)
+            changes[colours], errors[colours] = self._denoise(group, block, deviations)
+        return Estimate((values + changes).astype(values.dtype), errors)
+
+    def _denoise(self, group: Group, block: Block, deviations: Floats | None) -> Estimate:
+        """The change and its error on the core, for the colours of one group."""
+        overview = self.overviews[group]
+        units = overview.units
+        wide = boxes.grow(block.core, self.restorer.reach, self.shape)
+        shown = _on_grid(boxes.grow(wide, self._reach, self.shape), block.box)
+        values = group.planes(block.values_on(shown))
+        if deviations is not None:
+            deviations = group.planes(boxes.crop(deviations, block.box, shown))
+        linked = np.full(len(values), bool(group.relation))
+        planes = Planes.of(values, units, linked, deviations if self.is_told else None)
+        most = None
+        if deviations is not None and not self.is_told:  # what stays in all frames is no noise
+            most = levels_of(_MERGED_ROOM * deviations / units.grain, planes.known)
+        core = boxes.relative(wide, boxes.corner(shown))
+        if group.relation == "S":
+            core = (slice(0, len(values)), *core[1:])
+        found = filtered(
+            planes, overview, core, self.size, block.context, max(self.strength, 1), most
+        )
+
+        def by_colour(each: Floats) -> Floats:
+            return each.reshape(len(group.colours), -1, *each.shape[1:])
+
+        grains = by_colour(np.where(planes.known > 0, planes.values, np.nan))
+        change, error, deviation = map(by_colour, found)
+        for colour, recorded in enumerate(grains):
+            around = replace(block, values=recorded, box=shown, core=wide)
+            change[colour] = self.restorer.restored(around, change[colour], deviation[colour])
+        if self.share < 1:
+            kept = (1 - self.share) ** 2 * np.maximum(np.square(deviation) - np.square(error), 0)
+            error = np.sqrt(np.square(error) + kept)
+        change, error = (boxes.crop(each, wide, block.core) for each in (change, error))
+        grain = np.float64(units.grain)
+        return Estimate(change * (self.share * grain), error * grain)
+
+
+def _on_grid(box: Box, within: Box) -> Box:
+    """`box`, less what lies before the first corner of the network's grid."""
+    planes, *sides = boxes.overlap(box, within)
+    return planes, *(slice(side.start + -side.start % GRID, side.stop) for side in sides)

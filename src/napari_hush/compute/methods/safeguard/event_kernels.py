@@ -1,0 +1,183 @@
+"""Kernels that search a row of frames for events. What is missing is NaN."""
+
+import numpy as np
+
+from ...arrays import Float32s, Integers
+from ...kernels.jit import helper, kernel
+from ...kernels.simd import LANES, Vector, fma, if_less, load, maximum, minimum, splat, sqrt, store
+
+_FINITE = 1e30
+_TINY = 1e-20
+_ROOM = 1.5  # by which a few pixels may overstate a variance before that counts
+_TRIMMED = 1.5  # times the mean step; a longer step between frames is an event's
+_TRIMMED_STEP = 1.25  # the mean of such steps in unit noise, and its chance error
+# The score that the trace as a whole must reach, by its power, to have begun and to have finished
+# lending weight to its single events; and that weight.
+_QUIET = 4.1
+_ACTIVE = 4.9
+_ACTIVE_BONUS = 2.4
+_FEWEST_FOR_ACTIVITY = 16  # frames; events cannot recur in fewer
+
+
+@helper
+def _if_known(value: Vector, then: Vector) -> Vector:
+    chosen: Vector = if_less(abs(value), _FINITE, then, 0)
+    return chosen
+
+
+@helper
+def _mean(frames: Float32s, at: int, start: int, stop: int) -> tuple[Vector, Vector]:
+    """The mean of the known values in these frames, and how many there are."""
+    total = count = splat(0)
+    for t in range(start, stop):
+        value = load(frames, t * frames.shape[1] + at)
+        total += _if_known(value, value)
+        count += _if_known(value, splat(1))
+    return total / maximum(count, splat(1)), count
+
+
+@helper
+def _remove_trend(departures: Float32s, traces: Float32s, at: int, start: int, stop: int) -> Vector:
+    """Fill `departures` with the trace less its best straight line. Gives the frames' count."""
+    count: Vector
+    mean, count = _mean(traces, at, start, stop)
+    middle = splat(0)
+    for t in range(start, stop):
+        middle += _if_known(load(traces, t * traces.shape[1] + at), splat(t - start))
+    middle = middle / maximum(count, splat(1))
+    products = squares = splat(0)
+    for t in range(start, stop):
+        excess = load(traces, t * traces.shape[1] + at) - mean
+        lag = _if_known(excess, splat(t - start) - middle)
+        products = fma(lag, _if_known(excess, excess), products)
+        squares = fma(lag, lag, squares)
+    slope = products / maximum(squares, splat(1))
+    for t in range(start, stop):
+        excess = load(traces, t * traces.shape[1] + at) - mean
+        store(departures, t * LANES, excess - slope * (splat(t - start) - middle))
+    return count
+
+
+@helper
+def _roughness(departures: Float32s, start: int, stop: int) -> Vector:
+    """The variance that the usual step between frames stands for."""
+    limit = splat(_FINITE)
+    usual: Vector = splat(0)
+    for _ in range(2):
+        total = count = splat(0)
+        for t in range(start + 1, stop):
+            step = abs(load(departures, t * LANES) - load(departures, (t - 1) * LANES))
+            total += _if_known(step, minimum(step, limit))
+            count += _if_known(step, splat(1))
+        usual = total / maximum(count, splat(1))
+        limit = usual * _TRIMMED
+    return usual * usual / _TRIMMED_STEP**2
+
+
+@helper
+def _activity(departures: Float32s, start: int, stop: int, length: int, variance: Vector) -> Vector:
+    """The score of the power in all runs of `length` frames, whose noise has this `variance`."""
+    power = splat(0)
+    runs = stop - start - length + 1
+    for first in range(start, start + runs):
+        mean = _mean(departures, 0, first, first + length)[0]
+        power = fma(mean, mean, power)
+    # Fisher's approximation of a chi-squared, with a fourth root for its long tail.
+    ratio = power / (variance * runs)
+    score: Vector = (sqrt(sqrt(ratio)) - 1) * np.sqrt(8.0 * runs / length)
+    return score
+
+
+@kernel
+def score_events(
+    scores: Float32s,
+    traces: Float32s,
+    variances: Float32s,
+    first: int,
+    reach: int,
+    gains: Float32s,
+    departures: Float32s,
+) -> None:
+    """Score each pixel by the best run of frames that it lies in, in deviations of the noise.
+
+    scores : (frames, pixels), from the frame `first` on; the pixels are whole vectors
+    traces, variances : (all frames, pixels): local means, and the variance of their noise
+    reach : how many frames on each side give the baseline
+    gains : on that variance, for the mean of 1, 2, 4 and so on frames
+    departures : scratch of (all frames, LANES)
+    """
+    for at in range(0, scores.shape[1], LANES):
+        start = stop = 0
+        count = usual = bonus = splat(0)
+        for t in range(first, first + len(scores)):
+            if (start, stop) != (max(t - reach, 0), min(t + reach + 1, len(traces))):
+                start = max(t - reach, 0)
+                stop = min(t + reach + 1, len(traces))
+                count = _remove_trend(departures, traces, at, start, stop)
+                usual = maximum(_mean(variances, at, start, stop)[0], splat(_TINY))
+                usual = maximum(usual, _roughness(departures, start, stop))
+                activity = splat(0)
+                for power, gain in enumerate(gains):
+                    if max(8 << power, _FEWEST_FOR_ACTIVITY) <= stop - start:
+                        own = _activity(departures, start, stop, 1 << power, usual * gain)
+                        activity = maximum(own, activity)
+                bonus = minimum(
+                    maximum((activity - _QUIET) / (_ACTIVE - _QUIET), splat(0)), splat(1)
+                )
+            best = splat(0)
+            for power, gain in enumerate(gains):
+                length = 1 << power
+                unexplained = maximum(1 - length / maximum(count, splat(1)), splat(0.5))
+                for begin in range(max(t - length + 1, start), min(t, stop - length) + 1):
+                    total = local = splat(0)
+                    for u in range(begin, begin + length):
+                        total += load(departures, u * LANES)
+                        local += load(variances, u * variances.shape[1] + at)
+                    # A lone photon or a spike brings its own variance along, and so scores low.
+                    variance = maximum(local / (length * _ROOM), usual) * gain * unexplained
+                    best = maximum(total * total / (variance * length**2), best)
+            store(scores, (t - first) * scores.shape[1] + at, fma(bonus, _ACTIVE_BONUS, sqrt(best)))
+
+
+@helper
+def _is_peak(scores: Float32s, y: int, x: int, radius: int) -> bool:
+    """Of equal neighbours, the first is the peak."""
+    for row in range(max(y - radius, 0), min(y + radius + 1, len(scores))):
+        for column in range(max(x - radius, 0), min(x + radius + 1, scores.shape[1])):
+            other = scores[row, column]
+            if other > scores[y, x] or (other == scores[y, x] and (row, column) < (y, x)):
+                return False
+    return True
+
+
+@kernel
+def stamp_peaks(
+    shapes: Float32s,
+    trusted: Float32s,
+    scores: Float32s,
+    trust: Float32s,
+    sizes: Integers,
+    stamps: Float32s,
+    radii: Integers,
+) -> None:
+    """Add a stamp to `shapes` at each peak of the scores, and its trusted share to `trusted`.
+
+    shapes, trusted, scores, trust : (Y, X)
+    sizes : (Y, X): which stamp each score belongs to
+    stamps : (sizes, side): their profiles
+    radii : within which a peak of each size must be the highest
+    """
+    height, width = scores.shape
+    half = stamps.shape[1] // 2
+    for y in range(height):
+        for x in range(width):
+            size = sizes[y, x]
+            if trust[y, x] == 0 or not (
+                _is_peak(scores, y, x, 1) and _is_peak(scores, y, x, radii[size])
+            ):
+                continue
+            for row in range(max(y - half, 0), min(y + half + 1, height)):
+                for column in range(max(x - half, 0), min(x + half + 1, width)):
+                    value = stamps[size, row - y + half] * stamps[size, column - x + half]
+                    shapes[row, column] += value
+                    trusted[row, column] += value * trust[y, x]

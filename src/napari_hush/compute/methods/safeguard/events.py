@@ -1,0 +1,145 @@
+"""Give events their full height back.
+
+Any estimate that borrows from neighbouring frames or planes shrinks what is faint and brief. So the
+recording is searched with matched filters over place, size and duration. Where it shows what noise
+could not have made, what was removed is fitted again, frame by frame and without shrinking.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Box, Float32s, Floats, Integers, boxes
+from ...arrays.context import RunContext
+from ...kernels.filters import gaussian_taps, local_mean, smooth
+from ...kernels.simd import LANES, aligned_empty, aligned_zeros, whole_vectors
+from ...noise.correlation import Correlation
+from .event_kernels import score_events, stamp_peaks
+
+_WIDTHS = (1.2, 2.0, 3.2, 5.0)  # deviations of an event, in pixels
+_RADIUS = 12
+_TAPS = [gaussian_taps(width, min(round(2.5 * width), _RADIUS)) for width in _WIDTHS]
+_PEAK_RADII = np.ceil(1.5 * np.array(_WIDTHS)).astype(np.int64)
+_STAMPS = np.exp(
+    -0.5 * np.square(np.arange(-_RADIUS, _RADIUS + 1) / np.c_[list(_WIDTHS)]), dtype="f4"
+)
+_STAMPS *= _STAMPS > 1e-3
+# These pass noise, and next to nothing of a specimen: not what stays, nor what is smooth. The finer
+# one sees a lone photon at its own pixel, but is blind to noise that is coarse.
+_FINE_FILTER = [np.array([1.0, -2, 1])] * 3
+_COARSE_FILTER = [np.array([1.0, -2, 1]), np.array([1.0, 0, -1]), np.array([1.0, 0, -1])]
+_LEAST_FINE_POWER = 0.3  # of what white noise has
+_FIT = [gaussian_taps(6.0, radius) for radius in (0, 10, 10)]
+# Scores, in deviations: from where an event is given back in part, and from where in full.
+_POSSIBLE = 5.0
+_CERTAIN = 5.6
+
+FIT_REACH = (0, 10, 10)  # in what was removed
+SEARCH_REACH = 2 * _RADIUS + int(_PEAK_RADII[-1]) + 1  # pixels beyond that, in the recording
+_PART_SIDE = 192  # pixels; it bounds the memory of a search
+
+
+class Events(NamedTuple):
+    """Arrays of (frames, Y, X)."""
+
+    shapes: Floats  # a Gaussian of height 1 for each event
+    trusted: Floats  # the same, each times the share of it that is given back
+
+    def lost_from(self, removed: Floats) -> Floats:
+        """What to add to a result from which this was `removed`; valid `FIT_REACH` inside."""
+        lost = np.zeros(removed.shape, np.float32)
+        for frame in np.flatnonzero(self.shapes.any(axis=(1, 2))):
+            shapes = self.shapes[frame]
+            known = np.isfinite(removed[frame])
+            # Wider than the shapes, so that an event of another shape keeps its sum too.
+            aperture = np.sqrt(shapes) * known
+            parts = aperture * np.stack([np.where(known, removed[frame], 0), shapes])
+            found, unit = smooth(parts, _FIT, "constant")
+            lost[frame] = self.trusted[frame] * found / np.maximum(unit, 1e-6)
+        return lost
+
+
+class EventSearch(NamedTuple):
+    """Matched filters for noise of one correlation."""
+
+    gains: Float32s  # [width, duration]: the variance of a mean, over what white noise would give
+    noise_filter: list[Floats]  # it shows the noise alone, at its own variance
+    reach: int  # frames on each side, from which the baseline is taken
+
+    @classmethod
+    def of(cls, correlation: Correlation, reach: int, longest: int) -> "EventSearch":
+        """For events of up to `longest` frames. `correlation` has the frames along its Z."""
+        lengths = 2 ** np.arange(longest.bit_length())
+        gains = [
+            [correlation.variance([np.full(n, 1 / n), taps, taps]) for n in lengths]
+            for taps in _TAPS
+        ]
+        in_white = np.array([np.square(taps).sum() ** 2 for taps in _TAPS])
+        relative = np.array(gains) / in_white[:, None]
+        in_plane = [np.ones(1), *_FINE_FILTER[1:]]
+        fine_power = correlation.variance(in_plane) / np.square(_FINE_FILTER[1]).sum() ** 2
+        along_time, *others = _FINE_FILTER if fine_power > _LEAST_FINE_POWER else _COARSE_FILTER
+        scale = correlation.variance([along_time, *others]) ** -0.5
+        return cls(relative.astype(np.float32), [scale * along_time, *others], reach)
+
+    def find(self, recorded: Floats, wanted: Box, context: RunContext) -> Events:
+        """Those in a box of (frames, Y, X), which has NaN in its holes.
+
+        They depend on `reach` + 1 frames on each side, and on `SEARCH_REACH` pixels.
+        """
+        found = Events(*np.zeros((2, *boxes.size(wanted)), np.float32))
+        margin = (self.reach + 1, SEARCH_REACH, SEARCH_REACH)
+
+        def search(part: Box) -> None:
+            searched = boxes.grow(part, margin, recorded.shape)
+            frames, rows, columns = boxes.relative(part, boxes.corner(searched))
+            own = self._stamped(recorded[searched], frames)
+            for target, values in zip(found, own, strict=True):
+                boxes.crop(target, wanted, part)[...] = values[:, rows, columns]
+
+        if min(recorded.shape) >= len(self.noise_filter[0]):
+            context.for_each(search, boxes.split(wanted, (len(recorded), _PART_SIDE, _PART_SIDE)))
+        return found
+
+    def _stamped(self, recorded: Floats, wanted: slice) -> Events:
+        scores, sizes = self._best_scores(recorded, wanted)
+        trust = ((scores - _POSSIBLE) / (_CERTAIN - _POSSIBLE)).clip(0, 1)
+        shapes, trusted = np.zeros((2, *scores.shape), np.float32)
+        for frame in zip(shapes, trusted, scores, trust, sizes, strict=True):
+            stamp_peaks(*frame, _STAMPS, _PEAK_RADII)
+        return Events(shapes, trusted)
+
+    def _best_scores(self, recorded: Floats, wanted: slice) -> tuple[Floats, Integers]:
+        """The score of the best width at each pixel, and which that is."""
+        holes = np.isnan(recorded)
+        with np.errstate(over="ignore", invalid="ignore"):
+            powers = np.square(smooth(recorded, self.noise_filter))
+        # On the outermost pixels, a mirror image would cancel the noise.
+        holes[:, [0, -1]] = holes[:, :, [0, -1]] = True
+        no_power = holes | ~np.isfinite(powers)
+        known = ~(holes[:1] if (holes == holes[0]).all() else holes) * np.float32(1)
+        best = np.zeros(recorded[wanted].shape, np.float32)
+        sizes = np.zeros(best.shape, np.int8)
+        for size, taps in enumerate(_TAPS):
+            in_plane = [np.ones(1), taps, taps]
+            traces = np.where(holes, np.nan, local_mean(recorded, holes, in_plane))
+            squares = [np.square(each) for each in in_plane]
+            variances = local_mean(powers, no_power, [each / each.sum() for each in squares])
+            # Beside an edge or a hole, a mean rests on fewer pixels.
+            present = np.maximum(smooth(known, in_plane, "constant"), 1e-3)
+            variances *= smooth(known, squares, "constant") / np.square(present)
+            variances[variances == 0] = np.nan
+            scores = self._scores(traces, variances, wanted, self.gains[size])
+            sizes[scores > best] = size
+            np.maximum(best, scores, out=best)
+        return best, sizes
+
+    def _scores(self, traces: Floats, variances: Floats, wanted: slice, gains: Float32s) -> Floats:
+        count, height, width = traces.shape
+        pixels = height * width
+        flat = aligned_zeros(2, count, whole_vectors(pixels))
+        flat[0, :, :pixels] = traces.reshape(count, -1)
+        flat[1, :, :pixels] = variances.reshape(count, -1)
+        scores = aligned_empty(wanted.stop - wanted.start, flat.shape[2])
+        score_events(scores, *flat, wanted.start, self.reach, gains, aligned_empty(count, LANES))
+        return scores[:, :pixels].reshape(-1, height, width)

@@ -1,0 +1,130 @@
+"""The steps between the network's convolutions, on (..., planes, Y, X)."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Float32s, Floats
+from ..kernels.filters import padded
+from ..kernels.jit import kernel
+from ..kernels.simd import LANES, aligned_empty, fma, if_less, load, maximum, splat, sqrt, store
+from ..kernels.simd.functions import log2
+
+_LEAST_WEIGHT = 16e-3  # of the 16 that the taps add up to
+_LOG_OF_TWO = math.log(2)
+
+
+@kernel
+def _known_mean(target: Float32s, values: Float32s, known: Float32s, step: int) -> None:
+    """All three have one shape, with a margin of `step` or more in which nothing is known."""
+    below = step * values.shape[2]
+    for at in range(below + step, values.size - below - step, LANES):
+        total = weights = splat(0)
+        for dy in range(-1, 2):
+            for dx in range(-1, 2):
+                there = at + dy * below + dx * step
+                weight = load(known, there) * np.float32((2 - abs(dy)) * (2 - abs(dx)))
+                total = fma(weight, load(values, there), total)
+                weights += weight
+        store(target, at, total / maximum(weights, splat(_LEAST_WEIGHT)))
+
+
+class KnownMeans:
+    """The à trous filter 1 2 1 over the known pixels of (planes, Y, X), on arrays with a margin."""
+
+    def __init__(self, known: Floats, largest_step: int) -> None:
+        self._margin = (0, largest_step, largest_step)
+        self._inner = tuple(slice(m, m + n) for m, n in zip(self._margin, known.shape, strict=True))
+        self.known = self.with_margin(known)
+
+    def with_margin(self, values: Floats) -> Floats:
+        """A copy in the layout that `mean` takes."""
+        return padded(values, self._margin, self._margin, "constant")
+
+    def without_margin(self, values: Floats) -> Floats:
+        """A view of the pixels themselves."""
+        return values[self._inner]
+
+    def mean(self, values: Floats, step: int) -> Floats:
+        """The weighted mean of each pixel and its eight neighbours at a distance of `step`."""
+        target = aligned_empty(*values.shape)
+        unwritten = step * values.shape[2] + step
+        target.ravel()[:unwritten] = target.ravel()[-unwritten:] = 0
+        _known_mean(target, values, self.known, step)
+        return target
+
+
+def cell_mean(values: Floats, known: Floats) -> Floats:
+    """The filter 1 2 1 over known neighbours, for any array of (planes, Y, X)."""
+    means = KnownMeans(known, 1)
+    return means.without_margin(means.mean(means.with_margin(values), 1))
+
+
+@kernel
+def _squash(values: Float32s, knee: float) -> None:
+    for at in range(0, len(values), LANES):
+        value = load(values, at) * np.float32(1 / knee)
+        size = log2(abs(value) + sqrt(fma(value, value, 1))) * np.float32(knee * _LOG_OF_TWO)
+        store(values, at, if_less(value, 0, -size, size))
+
+
+def squashed(values: Floats, unit: Floats | float, knee: float = 1.0) -> Float32s:
+    """knee * asinh(values / unit / knee): straight up to about `knee`, and logarithmic beyond."""
+    result = aligned_empty(*values.shape)
+    np.divide(values, unit, out=result)
+    _squash(result.ravel(), knee)
+    return result
+
+
+def pooled(values: Floats, factor: int) -> Floats:
+    """The means of squares of this side, summed in an order that does not depend on the shape."""
+    rows = values[..., ::factor, :].copy()
+    for first in range(1, factor):
+        rows += values[..., first::factor, :]
+    cells = rows[..., ::factor].copy()
+    for first in range(1, factor):
+        cells += rows[..., first::factor]
+    return cells / factor**2
+
+
+def enlarged(cells: Floats, factor: int) -> Floats:
+    """Bilinear interpolation between the middles of the cells, which is level beyond the last."""
+    for axis in (-1, -2):
+        count = cells.shape[axis]
+        places = ((np.arange(count * factor) + 0.5) / factor - 0.5).clip(0, count - 1)
+        before = places.astype(int)
+        shares = (places - before).astype(np.float32).reshape(-1, *[1] * (-1 - axis))
+        low = cells.take(before, axis)
+        cells = low + shares * (cells.take(before + 1, axis, mode="clip") - low)
+    return cells
+
+
+@kernel
+def _fold(target: Float32s, values: Float32s, first: int) -> None:
+    factor = values.shape[1] // target.shape[1]
+    for plane in range(len(target)):
+        for y in range(values.shape[1]):
+            for dx in range(factor):
+                channel = np.uint64(first + y % factor * factor + dx)
+                cells = target[plane, y // factor]
+                row = values[plane, y]
+                for x in range(len(cells)):
+                    cells[np.uint64(x), channel] = row[np.uint64(x * factor + dx)]
+
+
+def as_channels(parts: list[Floats], shape: tuple[int, ...], count: int) -> Float32s:
+    """(planes, rows, columns, `count`) from parts of that `shape`, or that broadcast to it.
+
+    A part with more pixels gives a channel for each pixel of a cell. Spare channels are zero.
+    """
+    target = aligned_empty(*shape, count)
+    first = 0
+    for part in parts:
+        factor = part.shape[1] // shape[1]
+        if factor > 1:
+            _fold(target, np.ascontiguousarray(part, np.float32), first)
+        else:
+            target[..., first] = part
+        first += max(factor, 1) ** 2
+    target[..., first:] = 0
+    return target

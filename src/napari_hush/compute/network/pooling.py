@@ -1,0 +1,58 @@
+"""How each place learns from like places in the whole image.
+
+Places sort themselves into a few slots. What the slots hold is pooled once, from a sample, and is
+then the same for every tile.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Float32s, Floats
+from ..kernels.layers import Layer
+from ..kernels.simd import aligned_empty
+from . import weights
+from .features import Features
+
+_SLOTS = 8
+_SLOT_SIZE = 24
+
+
+class Pool(NamedTuple):
+    """What one round of pooling has found."""
+
+    messages: Floats  # (slots, channels): what a place is told, by its share in each slot
+    summary: Floats  # of the whole image
+
+
+def _shares(read: Floats) -> Float32s:
+    """The softmax by which each place belongs to the slots."""
+    logits = read[..., :_SLOTS]
+    shares = aligned_empty(*logits.shape)
+    np.exp(logits - logits.max(axis=-1, keepdims=True), out=shares)
+    shares /= shares.sum(axis=-1, keepdims=True)
+    return shares
+
+
+def pool(name: str, features: Features, known: Floats) -> Pool:
+    """Pool `features`, whose cells count by the share of them that is `known`."""
+    read = features.then(weights.single(f"{name}.read")).values
+    read = read.reshape(-1, read.shape[-1])
+    gates = (1 + np.tanh(read[:, _SLOTS : 2 * _SLOTS] / 2)) / 2
+    contents = read[:, 2 * _SLOTS : 2 * _SLOTS + _SLOT_SIZE]
+    votes = _shares(read) * gates * (known.reshape(-1, 1) / (known.sum(dtype=float) + 1e-3))
+    fullness = votes.sum(axis=0) + 1e-3
+    slots = np.einsum("cs,cn->sn", votes, contents) / fullness[:, None]
+    description = np.concatenate([slots.ravel(), np.log(fullness) / 3 + 1])
+    summary = np.maximum(weights.dense(f"{name}.think", description), 0)
+    answers = slots + weights.dense(f"{name}.answer", summary).reshape(slots.shape)
+    written = weights.stored(f"{name}.write")[0][..., 0, 0]
+    return Pool(np.einsum("sn,cn->sc", answers, written), summary)
+
+
+def informed(name: str, features: Features, found: Pool) -> Features:
+    """`features`, with what their slots hold in the whole image."""
+    shares = _shares(features.then(weights.single(f"{name}.read")).values)
+    telling = Layer.of(found.messages[None, None], weights.stored(f"{name}.write")[1])
+    return replace(features, values=shares).then(weights.alone(telling), plus=features)

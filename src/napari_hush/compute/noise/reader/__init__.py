@@ -1,1 +1,0 @@
-"""A small network that reads the level and the spectrum of the noise from an image."""

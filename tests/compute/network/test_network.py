@@ -1,0 +1,71 @@
+"""The network against a plain version of itself, and what a pixel's result depends on."""
+
+import numpy as np
+import pytest
+from skimage import data
+
+from napari_hush.compute.arrays import boxes
+from napari_hush.compute.arrays.context import ONE_THREAD, RunContext
+from napari_hush.compute.network.bands import Planes
+from napari_hush.compute.network.filter import LARGE, SMALL, filtered
+from napari_hush.compute.network.survey import survey
+from napari_hush.compute.network.weights import PATH
+from reference.network import Network
+from support import noisy
+
+every_size = pytest.mark.parametrize("size", [LARGE, SMALL], ids=lambda size: size.name)
+
+
+def picture(shape):
+    return noisy(np.broadcast_to(data.camera()[100:, 100:][: shape[1], : shape[2]], shape), 15)
+
+
+def run(values, overview, size, core=None, context=ONE_THREAD, deviations=None):
+    linked = np.full(len(values), bool(overview.relation))
+    planes = Planes.of(values, overview.units, linked, deviations)
+    return filtered(planes, overview, core or boxes.whole(values.shape), size, context)
+
+
+@every_size
+@pytest.mark.parametrize(
+    ("count", "relation", "sigma"), [(2, None, None), (3, "Z", None), (3, "S", 12), (2, "T", None)]
+)
+def test_it_is_the_plain_network(size, count, relation, sigma):
+    values = picture((count, 24, 40))
+    values[0, 5:8, 3:30] = np.nan
+    deviations = sigma and np.full(values.shape, float(sigma))
+    crops = values[None] if relation else values[:, None]
+    found = survey(crops, relation, ONE_THREAD, deviations)
+    units = found.overview.units
+    grains = units.express(values).astype(float)
+    plain = Network(grains, units, relation, sigma and sigma / units.grain)
+    np.testing.assert_allclose(found.levels.reshape(plain.levels.shape), plain.levels, atol=2e-3)
+    np.testing.assert_allclose(np.log(found.overview.spectrum).ravel(), plain.facts[4:], atol=2e-3)
+    ours = run(values, found.overview, size, deviations=deviations)
+    known = np.isfinite(values)
+    for own, expected in zip(ours[:2], plain.filter(size.name), strict=True):
+        np.testing.assert_allclose(own[known], expected[known], atol=5e-3)
+
+
+@every_size
+def test_nothing_beyond_the_stated_reach_matters(size):
+    depth, pixels = size.reach
+    for shape, core, beyond in (
+        (
+            (1, 8, 320),
+            np.s_[0:1, 0:8, 160:168],
+            np.s_[..., np.r_[: 160 - pixels, 168 + pixels : 320]],
+        ),
+        ((19, 8, 8), np.s_[9:10, 0:8, 0:8], np.r_[: 9 - depth, 10 + depth : 19]),
+    ):
+        values = picture(shape)
+        overview = survey(values[None], "Z", ONE_THREAD).overview
+        whole = run(values, overview, size, context=RunContext(3))
+        values[beyond] = 0
+        for part, of_whole in zip(run(values, overview, size, core), whole, strict=True):
+            np.testing.assert_array_equal(part, of_whole[core])
+
+
+def test_the_weights_are_the_only_ones_and_small():
+    assert list(PATH.parents[2].rglob("*.npz")) == [PATH]
+    assert PATH.stat().st_size < 6e6
