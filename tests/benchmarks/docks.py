@@ -136,12 +136,13 @@ def session(window, clean):
     window.run(denoise)
     window.run(denoise)
     yield "Run on them, twice"
-    for button in (denoise.side_by_side, denoise.show_removed, denoise.show_removed):
+    views = denoise.results.views
+    for button in (views.beside, views.removed, views.removed):
         button.native.click()
         window.rest(1)
     yield "Side by side, and Show removed"
     with tempfile.TemporaryDirectory() as folder:
-        denoise.save_result(Path(folder) / "result.ome.tif")
+        denoise.results.saver.save(Path(folder) / "result.ome.tif")
         window.wait(lambda: not denoise.is_running)
     yield "Save the results"
     with tempfile.TemporaryDirectory() as folder:

@@ -134,7 +134,7 @@ def _output_dtype(job: Job, wanted: str, stack: Stack, plan: AnyPlan) -> np.dtyp
     if dtype.kind in "iu" and not np.can_cast(own, dtype):
         _refuse_clipping(stack, dtype, _CLIPPED_BEYOND * max(levels))
     if wanted == "auto" and dtype.kind == "f":  # the plan knows whether float32 holds the values
-        dtype = np.promote_types(dtype, np.finfo(plan.dtype).dtype)
+        dtype = np.promote_types(dtype, np.empty(0, plan.dtype).real.dtype)
     is_fine = any(0 < sigma < _LEAST_NOISE_TO_ROUND for sigma in levels)
     return own if wanted == "auto" and own.kind in "iu" and not is_fine else dtype
 

@@ -53,7 +53,7 @@ def run_plan(
     """
     if isinstance(plan, ComplexPlan):
         return plan.outputs(image, functools.partial(run_plan, with_error=with_error), context)
-    part = None if region is None else _bounding_part(region, plan.layout.shape)
+    part = None if region is None else bounding_part(region, plan.layout.shape)
     if checks.is_lazy(image):
         from .lazy import lazy_outputs
 
@@ -69,7 +69,8 @@ def run_plan(
     return outputs
 
 
-def _bounding_part(mask: Mask, shape: tuple[int, ...]) -> Part:
+def bounding_part(mask: Mask, shape: tuple[int, ...]) -> Part:
+    """The smallest part of `shape` that holds `mask`, whose axes of length 1 are broadcast."""
     if not mask.any():
         raise ValueError("region covers no pixel of the image; draw or paint it on the image.")
     sides = []

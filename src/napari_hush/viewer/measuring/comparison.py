@@ -12,7 +12,7 @@ from ...compute.blur.models import add_blur
 from ...compute.experiments.trial import Comparison
 from ...compute.noise.model import NoiseModel, to_document
 from ...compute.noise.simulate import add_noise
-from ...compute.pipeline.parts import bounding_part
+from ...compute.pipeline.run import bounding_part
 from ...records.results import SIMULATION, record_of
 from ..layers.adding import add_layers
 from ..layers.origins import Role

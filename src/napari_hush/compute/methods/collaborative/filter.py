@@ -68,7 +68,6 @@ class CollaborativeFilter(Filter):
         *,
         search_radius: int | None = None,
         group_size: int | None = None,
-        ridge_factor: float = 1.0,
     ) -> None:
         self.shape = channel.shape
         self.correlation = channel.correlation
@@ -95,7 +94,7 @@ class CollaborativeFilter(Filter):
 
         self.second = make_pass(window=second_window, members=members, staggered=True)
         self.estimated = min(members, tuning.estimated)
-        self.ridge = tuning.ridge * ridge_factor
+        self.ridge = tuning.ridge
         self.correlation_scale = min(
             _LARGEST_CORRELATION_SCALE,
             _SHORT_OF_SINGULAR / (1 - min(channel.correlation.least_power(), 0)),

@@ -53,7 +53,7 @@ def _anisotropy(channel: ChannelInfo) -> float:
     return channel.spacing[0] / max(channel.spacing[1:])
 
 
-def has_close_planes(channel: ChannelInfo) -> bool:
+def _has_close_planes(channel: ChannelInfo) -> bool:
     """Whether the planes are close enough for patches that are as deep as wide."""
     return _anisotropy(channel) < _CUBE_ANISOTROPY
 
@@ -81,7 +81,7 @@ def _geometry_for_planes(channel: ChannelInfo) -> SearchGeometry:
         return _STACKED_SQUARES
     if depth < _ENOUGH_PLANES:
         return _THIN_SLABS
-    if not has_close_planes(channel):
+    if not _has_close_planes(channel):
         return _SLABS
     return _SPARSE_CUBES if channel.merged_frames >= _MANY_FRAMES else _CUBES
 

@@ -71,7 +71,8 @@ def _roughness(departures: Float32s, start: int, stop: int) -> Vector:
             count += _if_known(step, splat(1))
         usual = total / maximum(count, splat(1))
         limit = usual * _TRIMMED
-    return usual * usual / _TRIMMED_STEP**2
+    deviation = usual / _TRIMMED_STEP
+    return deviation * deviation
 
 
 @helper

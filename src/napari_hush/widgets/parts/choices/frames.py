@@ -45,9 +45,10 @@ class FramesChoice:
             is_chosen = self._targets.is_long(layer, "T")
         if not is_chosen:
             return {}
-        return {"frames": (fields.read(self.count) or "auto") if self.tick.value else 1}
+        frames = fields.read(self.count) if self.tick.value else 1
+        return {"frames": frames} if frames else {}
 
-    def set(self, frames: Frames) -> None:
+    def set(self, frames: Frames | None) -> None:
         """Show the `frames` of loaded settings."""
         self._is_loaded = True
         self.tick.value = frames != 1
