@@ -17,13 +17,13 @@ _TOLD_ERROR = 0.04  # of the logarithm of that noise
 # How planes are related and how many there are, with the relative chance of each.
 _ROWS = {
     (None, 1): 78,
-    ("S", 3): 5,
-    ("Z", 3): 2,
-    ("Z", 6): 2.5,
+    ("S", 3): 7,
+    ("Z", 3): 3,
+    ("Z", 6): 4,
     ("Z", 11): 2.5,
     ("T", 2): 0.7,
-    ("T", 5): 1.8,
-    ("T", 12): 2.4,
+    ("T", 5): 1,
+    ("T", 12): 0.7,
 }
 
 

@@ -41,19 +41,20 @@ _USUAL_SCENES = {
     detectors.sparse_photons: _LIGHT,
     detectors.colour_camera: _PICTURES,
     detectors.mosaic_camera: _PICTURES,
-    detectors.magnitude: {cortex: 5, anatomy: 3, plain: 1},
+    detectors.magnitude: {cortex: 5, anatomy: 3, plain: 3},
     detectors.ct: {trunk: 6, anatomy: 1, plain: 1, leaves: 1},
     detectors.pet: {cortex: 1, anatomy: 1},
     detectors.coherent: {layers: 3, leaves: 1, anatomy: 1, plain: 1},
     detectors.tomogram: {specimen: 1},
+    detectors.scanning_beam: {lattice: 5, transmitted: 1, tissue: 1, specimen: 1},
 }
 _CAMERAS = {detectors.colour_camera: 1, detectors.mosaic_camera: 1}
 
 # Fine detail under little noise is where a denoiser does harm, so it has a share of its own.
-_DELICATE_SHARE = 0.2
-_DELICATE_PLANES = {pelt: 6, ridges: 3, litter: 1.5, texture: 1, leaves: 1, coarse_anatomy: 1.5}
+_DELICATE_SHARES = {None: 0.14, "Z": 0.25}  # by the relation of the planes
+_DELICATE_PLANES = {pelt: 7, ridges: 2.5, litter: 1.5, texture: 1, leaves: 1, coarse_anatomy: 1.5}
 _DELICATE_DETECTORS = {detectors.gaussian: 7, detectors.photons: 2}
-_DELICATE_CONTRASTS = {(15, 40): 2, (40, 150): 3}
+_DELICATE_CONTRASTS = {(7, 15): 1, (15, 40): 2, (40, 150): 3}
 
 _FLAT = (tissue, lattice, fringes, layers, leaves)  # these draw a single plane
 _HEADS = (cortex, anatomy, coarse_anatomy)
@@ -116,10 +117,10 @@ class Case(NamedTuple):
 
 def draw_recipe(random, relation, detector=None):
     """`relation` says how the planes are related: "Z", "T", "S" for colours, or None."""
-    if detector is None and relation in (None, "Z") and random.random() < _DELICATE_SHARE:
+    if detector is None and random.random() < _DELICATE_SHARES.get(relation, 0):
         scene = coarse_anatomy if relation else pick(random, _DELICATE_PLANES)
         return Recipe(scene, pick(random, _DELICATE_DETECTORS), [], _DELICATE_CONTRASTS)
-    is_camera = relation == "S" and random.random() < 0.6
+    is_camera = relation == "S" and random.random() < 0.7
     detector = detector or pick(random, _CAMERAS if is_camera else DETECTORS)
     is_usual = detector in _USUAL_SCENES and random.random() < 0.7
     scene = pick(random, _USUAL_SCENES[detector] if is_usual else SCENES)
@@ -127,7 +128,7 @@ def draw_recipe(random, relation, detector=None):
     if random.random() < 0.35:  # most files hold what the detector gave
         kept = (processing.scan_jitter, processing.saturated, processing.masked, processing.rounded)
         steps = [step for step in steps if step in kept]
-    if scene is lattice and random.random() < 0.2:
+    if random.random() < (0.7 if detector is detectors.scanning_beam else 0.2 * (scene is lattice)):
         steps.insert(0, processing.scan_jitter)
     if scene is cortex and processing.masked not in steps and random.random() < 0.25:
         steps.append(processing.masked)

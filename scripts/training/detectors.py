@@ -122,7 +122,15 @@ def sparse_photons(session):
 
 def gaussian(session):
     signal = session.scene * session.contrast() * (-1 if session.chance(0.2) else 1)
-    return signal, session.colouring(0.42)(session.white()) * session.levels(0.2)
+    return signal, session.colouring(0.42)(session.white()) * session.levels(0.12)
+
+
+def scanning_beam(session):
+    """An electron or laser beam whose current wanders along each row, and anew in the next."""
+    gain = spectra.draw_gain(session.random, session.shape, spectra.jitter)
+    signal = session.scene * session.between(2, 30)
+    session.facts.add("correlated")
+    return -signal if session.chance(0.5) else signal, spectra.filtered(session.white(), gain)
 
 
 def colour_camera(session):
@@ -292,7 +300,7 @@ DETECTORS = {
     emccd: 12,
     sparse_photons: 5,
     gaussian: 28,
-    colour_camera: 3,
+    colour_camera: 4,
     any_curve: 5,
     magnitude: 16,
     coherent: 6,
@@ -300,4 +308,5 @@ DETECTORS = {
     pet: 3.5,
     tomogram: 2,
     ratio: 3,
+    scanning_beam: 7,
 }

@@ -154,9 +154,11 @@ def grain(canvas):
 def _fine_grain(canvas):
     """Of deviation 1, and nearly as fine as white noise."""
     random = canvas.random
-    kind = pick(random, {"hairs": 3, "flat": 3, "stripes": 2, "surface": 2})
+    kind = pick(random, {"hairs": 3, "flat": 3, "white": 2, "stripes": 2, "surface": 2})
     if kind == "flat":
         return canvas.fractal(random.uniform(0.05, 0.7))
+    if kind == "white":  # what is left of any fine texture once pixels are skipped
+        return random.standard_normal(canvas.shape, "f4")
     if kind == "surface":
         return surface_texture(canvas)
     if kind == "stripes":

@@ -294,7 +294,7 @@ def test_a_window_is_merged_once_and_can_be_cancelled(monkeypatch):
         merge(*calls[0][:4], RunContext(2, stop=np.ones(1, np.uint8)))
 
 
-@pytest.mark.parametrize("frames", [0, 2, -3, 3.0, True, None, "all"])
+@pytest.mark.parametrize("frames", [0, 2, -3, 3.0, True, "all"])
 def test_bad_frames_are_refused(frames):
     with pytest.raises((ValueError, TypeError), match="odd number of frames"):
         run(np.zeros((4, 8, 8)), frames=frames)

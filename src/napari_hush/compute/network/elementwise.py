@@ -48,9 +48,10 @@ class KnownMeans:
     def mean(self, values: Floats, step: int) -> Floats:
         """The weighted mean of each pixel and its eight neighbours at a distance of `step`."""
         target = aligned_empty(*values.shape)
-        unwritten = step * values.shape[2] + step
-        target.ravel()[:unwritten] = target.ravel()[-unwritten:] = 0
         _known_mean(target, values, self.known, step)
+        # These lie in the margin, and may hold anything; a NaN would spread from there.
+        ends = step * values.shape[2] + step
+        target.ravel()[:ends] = target.ravel()[-ends:] = 0
         return target
 
 

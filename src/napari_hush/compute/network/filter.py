@@ -15,6 +15,7 @@ from .reader import Overview, Reading, read, region_around
 
 _INPUTS = 32
 _KNEE = 4.0  # deviations; larger detail is compressed
+_LARGEST = 8  # times the local detail
 _WIDEST_LEVEL = 7.0  # the logarithm of a deviation in grains, either way
 
 
@@ -63,7 +64,12 @@ def filtered(
     region = read_pixels.shrunk(0, CELL // 2)
     pixels = region.inside
     deviation = np.exp(boxes.crop(levels, read_pixels.inside, pixels))
-    assumed = deviation * np.float32(strength)
+    # No noise is larger than all that the image holds. The filter would invent what is missing.
+    units = overview.units
+    largest = np.maximum(
+        _LARGEST * bands.energy[pixels], units.express(np.array(units.greatest)) / 2
+    )
+    assumed = np.minimum(deviation * np.float32(strength), largest)
     scaled = [squashed(detail[pixels], assumed, _KNEE) for detail in bands.details]
     parts = [
         *scaled[:3],

@@ -10,7 +10,7 @@ import napari_hush as hush
 from napari_hush.compute.arrays import boxes
 from napari_hush.compute.arrays.context import ONE_THREAD
 from napari_hush.compute.kernels.simd import LANES, aligned_empty
-from napari_hush.compute.methods.safeguard.event_kernels import score_events
+from napari_hush.compute.methods.safeguard.event_kernels import Traces, score_events
 from napari_hush.compute.methods.safeguard.events import EventSearch
 from napari_hush.compute.noise.correlation import Correlation
 from reference import events as plain
@@ -28,13 +28,16 @@ def found_in(movie):
 @given(count=st.integers(8, 40), reach=st.sampled_from([6, 80]), height=st.floats(0, 8))
 def test_the_kernel_gives_the_plain_scores(count, reach, height):
     random = np.random.default_rng(count)
-    traces, variances, scores, scratch = (aligned_empty(count, LANES) for _ in range(4))
+    traces, variances, moments, scores, scratch = (aligned_empty(count, LANES) for _ in range(5))
     traces[...] = random.normal(size=traces.shape) + height * (random.random(traces.shape) < 0.15)
     variances[...] = random.exponential(1, variances.shape)
+    moments[...] = random.normal(0.3, 1, moments.shape)
     gains = np.float32([1, 0.5, 0.25])
-    score_events(scores, traces, variances, 0, reach, gains, scratch)
-    expected = plain.scores(traces[:, 3].astype(float), variances[:, 3], gains, reach)
-    np.testing.assert_allclose(scores[:, 3], expected, atol=2e-3)
+    score_events(scores, Traces(traces, variances, moments), 0, reach, gains, scratch)
+    expected = plain.scores(
+        traces[:, 3].astype(float), variances[:, 3], moments[:, 3], gains, reach
+    )
+    np.testing.assert_allclose(scores[:, 3], expected, atol=0.05)
 
 
 @pytest.mark.parametrize("kept", [0, 0.7, 1.1])

@@ -1,7 +1,6 @@
 """How fine the detail is that a channel shows above its noise."""
 
 import dataclasses
-import enum
 
 import numpy as np
 
@@ -25,22 +24,13 @@ _CHANCE = 5  # deviations of a mean of squares, which no coefficient reaches by 
 _FEWEST = 16  # patches to judge by
 
 
-class Detail(enum.Enum):
-    """How fine the finest structure is that stands above the noise."""
-
-    SOFT = enum.auto()  # dim or out of focus: large patches hold all that can be recovered
-    SHARP = enum.auto()  # small patches add to that
-    BRIGHT = enum.auto()  # sharp, and well above the noise in much of the image
-    FULL = enum.auto()  # up to the pixel's own scale, as in photographs
-
-
-def measure_detail(channel: ChannelInfo, sample: PatchSample) -> Detail:
-    """Judge a channel's detail from the spectra of its patches of most contrast."""
+def has_sharp_detail(channel: ChannelInfo, sample: PatchSample) -> bool:
+    """Whether small patches add to large ones, by the spectra of the patches of most contrast."""
     fine, coarse = (PatchScale.of(channel, finest_width(channel) << level) for level in (0, 1))
     apart = dataclasses.replace(fine, grid=dataclasses.replace(fine.grid, stride=fine.grid.side))
     drawn = sample.draw(apart, seed=0)
     if len(drawn.sums) < _FEWEST:  # tiny, or far above its noise
-        return Detail.FULL
+        return True
     noise = np.maximum(np.diag(fine.noise_covariance(channel.correlation)), LEAST_NOISE)
     power = np.square(drawn.coefficients, dtype=float) / noise[:, None]
     radii = np.linalg.norm(fine.kept[:, 1:] / (coarse.band * fine.grid.side), axis=1)
@@ -55,16 +45,17 @@ def measure_detail(channel: ChannelInfo, sample: PatchSample) -> Detail:
     ring = (radii >= _MIDDLE_RING[0]) & (radii < _MIDDLE_RING[1]) & brightness
     beyond = radii >= 1
     if not (ring.any() and (beyond & brightness).any()):
-        return Detail.SHARP
+        return True
     # Where the noise has little power, even a multiple of it is no detail worth the name.
     weights = np.minimum(noise, 1)
-    if (signal(_BUSIEST)[0] * weights)[beyond & brightness].mean() > _FULL_BAND:
-        return Detail.FULL
-    if signal(_BUSIEST)[0][ring].mean() > _BRIGHT_RING:
-        return Detail.BRIGHT
+    busy = signal(_BUSIEST)[0]
     strongest = max(
         ((excess - _CHANCE * np.sqrt(2 / count)) * weights)[beyond].max()
         for excess, count in map(signal, _STRATA)
     )
-    sharp = strongest > _SHARP_COEFFICIENT or signal(_BRIGHTEST)[0][ring].mean() > _SHARP_RING
-    return Detail.SHARP if sharp else Detail.SOFT
+    return bool(
+        (busy * weights)[beyond & brightness].mean() > _FULL_BAND
+        or busy[ring].mean() > _BRIGHT_RING
+        or strongest > _SHARP_COEFFICIENT
+        or signal(_BRIGHTEST)[0][ring].mean() > _SHARP_RING
+    )

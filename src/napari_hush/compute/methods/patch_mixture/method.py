@@ -8,7 +8,7 @@ from ..contract import StabilisedMethod, method
 from ..filters import Filter
 from ..parameters import parameter
 from ..safeguard.filter import SafeguardedFilter
-from .bandwidth import Detail, measure_detail
+from .bandwidth import has_sharp_detail
 from .filter import learn_filter
 from .sample import PatchSample
 
@@ -53,7 +53,7 @@ class PatchMixture(StabilisedMethod):
     def _fit(self, channel: ChannelInfo) -> Filter:
         sample = PatchSample.of(channel.sample())
         sharp = self.small_patches == "always" or (
-            self.small_patches == "auto" and measure_detail(channel, sample) != Detail.SOFT
+            self.small_patches == "auto" and has_sharp_detail(channel, sample)
         )
         mixture = learn_filter(channel, sample, sharp=sharp, classes=self.classes, seed=self.seed)
         fitted = mixture or CollaborativeFilter(channel)

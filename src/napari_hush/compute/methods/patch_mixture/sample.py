@@ -52,11 +52,6 @@ class NoiseCurve(NamedTuple):
         means = sums / np.diff(starts, append=count)
         return cls(means[0], np.maximum(means[1], _LEAST_VARIANCE))
 
-    @property
-    def is_measured(self) -> bool:
-        """Whether the noise follows the intensity, as that of photons does."""
-        return len(self.levels) > 1
-
     def deviations(self, grid: PatchGrid, sums: Floats) -> Floats:
         """The deviation of the noise in patches that have these first coefficients."""
         levels = self.levels * math.sqrt(math.prod(grid.side))

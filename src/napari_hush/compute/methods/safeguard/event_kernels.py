@@ -1,14 +1,17 @@
 """Kernels that search a row of frames for events. What is missing is NaN."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Float32s, Integers
 from ...kernels.jit import helper, kernel
 from ...kernels.simd import LANES, Vector, fma, if_less, load, maximum, minimum, splat, sqrt, store
+from ...kernels.simd.functions import exp2, log2
 
 _FINITE = 1e30
 _TINY = 1e-20
-_ROOM = 1.5  # by which a few pixels may overstate a variance before that counts
+_LEAST_SKEW = 0.02
 _TRIMMED = 1.5  # times the mean step; a longer step between frames is an event's
 _TRIMMED_STEP = 1.25  # the mean of such steps in unit noise, and its chance error
 # The score that the trace as a whole must reach, by its power, to have begun and to have finished
@@ -17,6 +20,14 @@ _QUIET = 4.1
 _ACTIVE = 4.9
 _ACTIVE_BONUS = 2.4
 _FEWEST_FOR_ACTIVITY = 16  # frames; events cannot recur in fewer
+
+
+class Traces(NamedTuple):
+    """Arrays of (frames, pixels), where the pixels are whole vectors."""
+
+    means: Float32s  # local ones
+    variances: Float32s  # of their noise
+    moments: Float32s  # its third
 
 
 @helper
@@ -89,55 +100,80 @@ def _activity(departures: Float32s, start: int, stop: int, length: int, variance
     return score
 
 
+@helper
+def _bonus(
+    departures: Float32s, start: int, stop: int, variance: Vector, skew: Vector, gains: Float32s
+) -> Vector:
+    """What is added to each score of a trace that shows activity as a whole."""
+    activity = splat(0)
+    for power, gain in enumerate(gains):
+        length = 1 << power
+        if max(8 * length, _FEWEST_FOR_ACTIVITY) <= stop - start:
+            own = _activity(departures, start, stop, length, variance * gain)
+            activity = maximum(own / fma(skew, skew / length, 1), activity)
+    share = minimum(maximum((activity - _QUIET) / (_ACTIVE - _QUIET), splat(0)), splat(1))
+    bonus: Vector = share * _ACTIVE_BONUS
+    return bonus
+
+
+@helper
+def _as_normal(score: Vector, skew: Vector) -> Vector:
+    """The normal score that is as rare as a positive one, in noise of this `skew`.
+
+    It is Wilson and Hilferty's cube root. The few photons that meet by chance then score low.
+    """
+    skew = maximum(skew, splat(_LEAST_SKEW))
+    root = exp2(log2(fma(score, skew / 2, 1)) / 3)
+    normal: Vector = minimum(score, (root - 1) * 6 / skew + skew / 6)
+    return normal
+
+
+@helper
+def _best_run(
+    departures: Float32s, t: int, start: int, stop: int, length: int, sign: float
+) -> Vector:
+    """The largest mean, times `sign`, of the runs of `length` frames that hold the frame `t`."""
+    best: Vector = splat(0)
+    for first in range(max(t - length + 1, start), min(t, stop - length) + 1):
+        total = splat(0)
+        for frame in range(first, first + length):
+            total += load(departures, frame * LANES)
+        best = maximum(total * (sign / length), best)
+    return best
+
+
 @kernel
 def score_events(
-    scores: Float32s,
-    traces: Float32s,
-    variances: Float32s,
-    first: int,
-    reach: int,
-    gains: Float32s,
-    departures: Float32s,
+    scores: Float32s, traces: Traces, first: int, reach: int, gains: Float32s, departures: Float32s
 ) -> None:
-    """Score each pixel by the best run of frames that it lies in, in deviations of the noise.
+    """Score each pixel by the best run of frames that it lies in, in deviations of normal noise.
 
-    scores : (frames, pixels), from the frame `first` on; the pixels are whole vectors
-    traces, variances : (all frames, pixels): local means, and the variance of their noise
+    scores : (frames, pixels), from the frame `first` on
     reach : how many frames on each side give the baseline
-    gains : on that variance, for the mean of 1, 2, 4 and so on frames
+    gains : on the traces' variance, for the mean of 1, 2, 4 and so on frames
     departures : scratch of (all frames, LANES)
     """
     for at in range(0, scores.shape[1], LANES):
         start = stop = 0
-        count = usual = bonus = splat(0)
+        count = variance = skew = bonus = splat(0)
         for t in range(first, first + len(scores)):
-            if (start, stop) != (max(t - reach, 0), min(t + reach + 1, len(traces))):
+            if (start, stop) != (max(t - reach, 0), min(t + reach + 1, len(traces.means))):
                 start = max(t - reach, 0)
-                stop = min(t + reach + 1, len(traces))
-                count = _remove_trend(departures, traces, at, start, stop)
-                usual = maximum(_mean(variances, at, start, stop)[0], splat(_TINY))
-                usual = maximum(usual, _roughness(departures, start, stop))
-                activity = splat(0)
-                for power, gain in enumerate(gains):
-                    if max(8 << power, _FEWEST_FOR_ACTIVITY) <= stop - start:
-                        own = _activity(departures, start, stop, 1 << power, usual * gain)
-                        activity = maximum(own, activity)
-                bonus = minimum(
-                    maximum((activity - _QUIET) / (_ACTIVE - _QUIET), splat(0)), splat(1)
-                )
+                stop = min(t + reach + 1, len(traces.means))
+                count = _remove_trend(departures, traces.means, at, start, stop)
+                variance = maximum(_mean(traces.variances, at, start, stop)[0], splat(_TINY))
+                skew = _mean(traces.moments, at, start, stop)[0] / (variance * sqrt(variance))
+                variance = maximum(variance, _roughness(departures, start, stop) / gains[0])
+                bonus = _bonus(departures, start, stop, variance, skew, gains)
             best = splat(0)
             for power, gain in enumerate(gains):
                 length = 1 << power
                 unexplained = maximum(1 - length / maximum(count, splat(1)), splat(0.5))
-                for begin in range(max(t - length + 1, start), min(t, stop - length) + 1):
-                    total = local = splat(0)
-                    for u in range(begin, begin + length):
-                        total += load(departures, u * LANES)
-                        local += load(variances, u * variances.shape[1] + at)
-                    # A lone photon or a spike brings its own variance along, and so scores low.
-                    variance = maximum(local / (length * _ROOM), usual) * gain * unexplained
-                    best = maximum(total * total / (variance * length**2), best)
-            store(scores, (t - first) * scores.shape[1] + at, fma(bonus, _ACTIVE_BONUS, sqrt(best)))
+                deviation = sqrt(variance * gain * unexplained)
+                for sign in (1.0, -1.0):
+                    score = _best_run(departures, t, start, stop, length, sign) / deviation
+                    best = maximum(_as_normal(score, skew * (sign / np.sqrt(length))), best)
+            store(scores, (t - first) * scores.shape[1] + at, best + bonus)
 
 
 @helper

@@ -14,7 +14,7 @@ from ...arrays.context import RunContext
 from ...kernels.filters import gaussian_taps, local_mean, smooth
 from ...kernels.simd import LANES, aligned_empty, aligned_zeros, whole_vectors
 from ...noise.correlation import Correlation
-from .event_kernels import score_events, stamp_peaks
+from .event_kernels import Traces, score_events, stamp_peaks
 
 _WIDTHS = (1.2, 2.0, 3.2, 5.0)  # deviations of an event, in pixels
 _RADIUS = 12
@@ -24,23 +24,27 @@ _STAMPS = np.exp(
     -0.5 * np.square(np.arange(-_RADIUS, _RADIUS + 1) / np.c_[list(_WIDTHS)]), dtype="f4"
 )
 _STAMPS *= _STAMPS > 1e-3
-# These pass noise, and next to nothing of a specimen: not what stays, nor what is smooth. The finer
-# one sees a lone photon at its own pixel, but is blind to noise that is coarse.
-_FINE_FILTER = [np.array([1.0, -2, 1])] * 3
-_COARSE_FILTER = [np.array([1.0, -2, 1]), np.array([1.0, 0, -1]), np.array([1.0, 0, -1])]
-_LEAST_FINE_POWER = 0.3  # of what white noise has
+_BENDING = np.array([1.0, -2, 1])  # along time: it passes noise, and nothing that stays or drifts
+# Over these the noise's variance and its third moment are pooled, besides the frames.
+_VARIANCE_TAPS = [gaussian_taps(max(width / 2**0.5, 2), _RADIUS - 3) for width in _WIDTHS]
+_MOMENT_TAPS = _TAPS[-1]
+_LARGEST = 1e9  # its cube must stay finite in float32
 _FIT = [gaussian_taps(6.0, radius) for radius in (0, 10, 10)]
 # Scores, in deviations: from where an event is given back in part, and from where in full.
-_POSSIBLE = 5.0
-_CERTAIN = 5.6
+_POSSIBLE = 4.8
+_CERTAIN = 5.4
 
 FIT_REACH = (0, 10, 10)  # in what was removed
-SEARCH_REACH = 2 * _RADIUS + int(_PEAK_RADII[-1]) + 1  # pixels beyond that, in the recording
+SEARCH_REACH = 2 * _RADIUS + int(_PEAK_RADII[-1])  # pixels beyond that, in the recording
 _PART_SIDE = 192  # pixels; it bounds the memory of a search
 
 
+def _in_plane(taps: Floats) -> list[Floats]:
+    return [np.ones(1), taps, taps]
+
+
 class Events(NamedTuple):
-    """Arrays of (frames, Y, X)."""
+    """The events that were found, as arrays of (frames, Y, X)."""
 
     shapes: Floats  # a Gaussian of height 1 for each event
     trusted: Floats  # the same, each times the share of it that is given back
@@ -63,7 +67,7 @@ class EventSearch(NamedTuple):
     """Matched filters for noise of one correlation."""
 
     gains: Float32s  # [width, duration]: the variance of a mean, over what white noise would give
-    noise_filter: list[Floats]  # it shows the noise alone, at its own variance
+    bending_gain: float  # the variance of unit noise after `_BENDING`
     reach: int  # frames on each side, from which the baseline is taken
 
     @classmethod
@@ -76,11 +80,8 @@ class EventSearch(NamedTuple):
         ]
         in_white = np.array([np.square(taps).sum() ** 2 for taps in _TAPS])
         relative = np.array(gains) / in_white[:, None]
-        in_plane = [np.ones(1), *_FINE_FILTER[1:]]
-        fine_power = correlation.variance(in_plane) / np.square(_FINE_FILTER[1]).sum() ** 2
-        along_time, *others = _FINE_FILTER if fine_power > _LEAST_FINE_POWER else _COARSE_FILTER
-        scale = correlation.variance([along_time, *others]) ** -0.5
-        return cls(relative.astype(np.float32), [scale * along_time, *others], reach)
+        bending_gain = correlation.variance([_BENDING, np.ones(1), np.ones(1)])
+        return cls(relative.astype(np.float32), bending_gain, reach)
 
     def find(self, recorded: Floats, wanted: Box, context: RunContext) -> Events:
         """Those in a box of (frames, Y, X), which has NaN in its holes.
@@ -97,7 +98,7 @@ class EventSearch(NamedTuple):
             for target, values in zip(found, own, strict=True):
                 boxes.crop(target, wanted, part)[...] = values[:, rows, columns]
 
-        if min(recorded.shape) >= len(self.noise_filter[0]):
+        if len(recorded) >= len(_BENDING):
             context.for_each(search, boxes.split(wanted, (len(recorded), _PART_SIDE, _PART_SIDE)))
         return found
 
@@ -112,34 +113,42 @@ class EventSearch(NamedTuple):
     def _best_scores(self, recorded: Floats, wanted: slice) -> tuple[Floats, Integers]:
         """The score of the best width at each pixel, and which that is."""
         holes = np.isnan(recorded)
-        with np.errstate(over="ignore", invalid="ignore"):
-            powers = np.square(smooth(recorded, self.noise_filter))
-        # On the outermost pixels, a mirror image would cancel the noise.
-        holes[:, [0, -1]] = holes[:, :, [0, -1]] = True
-        no_power = holes | ~np.isfinite(powers)
         known = ~(holes[:1] if (holes == holes[0]).all() else holes) * np.float32(1)
+        bends = smooth(recorded, [_BENDING, np.ones(1), np.ones(1)]).clip(-_LARGEST, _LARGEST)
+        no_bend = np.isnan(bends)
+        powers = np.square(bends) / np.float32(self.bending_gain)
+        cubes = np.square(bends) * bends / np.float32(np.sum(_BENDING**3))
+        moments = local_mean(cubes, no_bend, _in_plane(_MOMENT_TAPS))
         best = np.zeros(recorded[wanted].shape, np.float32)
         sizes = np.zeros(best.shape, np.int8)
         for size, taps in enumerate(_TAPS):
-            in_plane = [np.ones(1), taps, taps]
-            traces = np.where(holes, np.nan, local_mean(recorded, holes, in_plane))
-            squares = [np.square(each) for each in in_plane]
-            variances = local_mean(powers, no_power, [each / each.sum() for each in squares])
             # Beside an edge or a hole, a mean rests on fewer pixels.
-            present = np.maximum(smooth(known, in_plane, "constant"), 1e-3)
-            variances *= smooth(known, squares, "constant") / np.square(present)
-            variances[variances == 0] = np.nan
-            scores = self._scores(traces, variances, wanted, self.gains[size])
+            present, squares, cubed = (
+                smooth(known, _in_plane(taps**n), "constant") for n in (1, 2, 3)
+            )
+            present = np.maximum(present, 1e-3)
+            means = local_mean(recorded, holes, _in_plane(taps))
+            variances = local_mean(powers, no_bend, _in_plane(_VARIANCE_TAPS[size]))
+            parts = (
+                np.where(holes, np.nan, means),
+                np.where(no_bend, np.nan, variances * (squares / present**2)),
+                np.where(no_bend, np.nan, moments * (cubed / present**3)),
+            )
+            scores = self._scores(Traces(*map(_flat, parts)), wanted, self.gains[size])
+            scores = scores[:, : holes[0].size].reshape(best.shape)
             sizes[scores > best] = size
             np.maximum(best, scores, out=best)
         return best, sizes
 
-    def _scores(self, traces: Floats, variances: Floats, wanted: slice, gains: Float32s) -> Floats:
-        count, height, width = traces.shape
-        pixels = height * width
-        flat = aligned_zeros(2, count, whole_vectors(pixels))
-        flat[0, :, :pixels] = traces.reshape(count, -1)
-        flat[1, :, :pixels] = variances.reshape(count, -1)
-        scores = aligned_empty(wanted.stop - wanted.start, flat.shape[2])
-        score_events(scores, *flat, wanted.start, self.reach, gains, aligned_empty(count, LANES))
-        return scores[:, :pixels].reshape(-1, height, width)
+    def _scores(self, traces: Traces, wanted: slice, gains: Float32s) -> Floats:
+        count, pixels = traces.means.shape
+        scores = aligned_empty(wanted.stop - wanted.start, pixels)
+        score_events(scores, traces, wanted.start, self.reach, gains, aligned_empty(count, LANES))
+        return scores
+
+
+def _flat(frames: Floats) -> Float32s:
+    """As (frames, pixels), in whole vectors."""
+    flat = aligned_zeros(len(frames), whole_vectors(frames[0].size))
+    flat[:, : frames[0].size] = frames.reshape(len(frames), -1)
+    return flat
