@@ -92,9 +92,10 @@ def test_a_lost_worker_loses_no_file_and_no_chunk(client, screen, tmp_path, clea
     save_array(tmp_path / "in.zarr", movie, axes="TYX")
     monkeypatch.setattr(lazy, "IN_MEMORY", 0)
     for name in ("a.zarr", "a.tif"):
-        assert denoise(client, tmp_path / "in.zarr", tmp_path / name) == 0
+        assert denoise(client, tmp_path / "in.zarr", tmp_path / name, "--frames", 1) == 0
         np.testing.assert_array_equal(
-            formats.read(tmp_path / name).data[...], hush.denoise(movie, hush.NLMeans(), axes="TYX")
+            formats.read(tmp_path / name).data[...],
+            hush.denoise(movie, hush.NLMeans(), axes="TYX", frames=1),
         )
     callbacks = client.run(lambda: repr(gc.callbacks)).values()
     assert not victims and (sys.version_info >= (3, 12) or "GCDiagnosis" not in "".join(callbacks))

@@ -271,7 +271,7 @@ def test_windows_follow_the_spacing(method):
     volume = np.stack([200 * phantoms.nuclei((48, 48), 5, 8, seed) for seed in range(6)])
     image = noisy(volume, 15)
     thick = hush.denoise(image, method, spacing=(5, 1, 1), noise=15)
-    planes = hush.denoise(image, method, axes="TYX", noise=15)
+    planes = hush.denoise(image, method, axes="TYX", noise=15, frames=1)
     for z in range(6):
         assert psnr(thick[z], volume[z]) > psnr(planes[z], volume[z]) - 1.5
     if not isinstance(method, hush.Auto):  # the network learns from the data how alike planes are

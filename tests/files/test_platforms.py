@@ -87,7 +87,7 @@ def test_an_output_that_is_open_elsewhere_is_refused_before_the_work(
     held = tmp_path / name / "zarr.json" if name == "out.zarr" else tmp_path / name
     if sys.platform != "win32":
         monkeypatch.setattr(documents, "_is_held", lambda path: held.is_relative_to(path.resolve()))
-    for work in ("napari_hush.batch.jobs.Plan", "napari_hush.cli.commands.estimate_blur"):
+    for work in ("napari_hush.batch.jobs.make_plan", "napari_hush.cli.commands.estimate_blur"):
         monkeypatch.setattr(work, lambda *_, **__: pytest.fail("The work began."))
     with held.open("rb"):
         assert main([*words.split(), "--overwrite"]) != 0

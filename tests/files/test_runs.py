@@ -138,7 +138,7 @@ def test_a_dry_run_says_what_it_understood_and_writes_nothing(denoise, tmp_path)
 
 
 def test_what_cannot_be_written_is_refused_before_the_work(denoise, tmp_path, monkeypatch):
-    monkeypatch.setattr(batch, "Plan", None)
+    monkeypatch.setattr(batch, "make_plan", None)
     tifffile.imwrite("a.tif", pixels(5, 8, 9))
     tifffile.imwrite("b.tif", pixels(8, 9))
     assert "holds one plane" in denoise("a.tif a.png")[1]
@@ -176,7 +176,7 @@ def test_any_change_is_noticed_even_behind_an_old_date(change, denoise, tmp_path
     ("flags", "recorded"),
     [
         ("--frames 3", {"frames": 3}),
-        ("--frames auto", {"frames": "auto"}),
+        ("--frames 1", {"frames": 1}),
         ("--repair auto", {"repair": "auto"}),
         ("--repair rows hot-pixels", {"repair": ["hot pixels", "rows"]}),
         ("--repair rows,columns", {"repair": ["rows", "columns"]}),
@@ -207,8 +207,8 @@ def save_screen(folder, count):
 
 
 def test_small_files_run_side_by_side(denoise, tmp_path, monkeypatch):
-    meeting, plan = threading.Barrier(2, timeout=30), batch.Plan
-    monkeypatch.setattr(batch, "Plan", lambda *a, **k: (meeting.wait(), plan(*a, **k))[1])
+    meeting, plan = threading.Barrier(2, timeout=30), batch.make_plan
+    monkeypatch.setattr(batch, "make_plan", lambda *a, **k: (meeting.wait(), plan(*a, **k))[1])
     save_screen(tmp_path / "in", 4)
     assert "4 denoised" in denoise("in out --threads 2")[1]
 

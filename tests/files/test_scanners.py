@@ -236,7 +236,7 @@ def test_the_modality_reaches_the_record(denoise, tmp_path):
     save_dicom(tmp_path / "a.dcm", pixels(8, 9), Modality="US")
     assert denoise("a.dcm a.tif")[0] == 0
     record = formats.read(tmp_path / "a.tif").record
-    assert (record["modality"], record["version"]) == ("US", 3)
+    assert (record["modality"], record["version"]) == ("US", 4)
 
 
 @pytest.mark.parametrize("intercept", [0, -1024])

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import napari_hush as hush
+from napari_hush.compute.methods.filters import Estimate
 from napari_hush.compute.pipeline.plan import Plan
 from napari_hush.files import formats
 from napari_hush.files.lazy import CachedChunks
@@ -63,12 +64,12 @@ def test_threads_never_overwrite_each_other(tmp_path, name, rows):
 def test_cancelling_stops_a_lazy_chunk_midway(tmp_path, monkeypatch):
     cancel, tiles = threading.Event(), []
 
-    def wait_for_stop(self, channel, read, index, box, stop):
+    def wait_for_stop(self, channel, read, index, box, context):
         tiles.append(box)
         cancel.set()
         for _ in range(2000):
-            time.sleep(0 if stop[0] else 0.002)
-        return 0
+            time.sleep(0 if context.stop[0] else 0.002)
+        return Estimate(np.zeros(1))
 
     monkeypatch.setattr(Plan, "denoise_box", wait_for_stop)
     result = hush.denoise(da.random.default_rng(0).random((1024, 1024)), hush.NLMeans(), noise=1)

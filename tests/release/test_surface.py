@@ -17,11 +17,16 @@ RELEASES = {
 }
 
 
+# The one default that has changed, with its upgrade step in the changelog.
+CHANGED = {("frames", "KEYWORD_ONLY", "1"): ["frames", "KEYWORD_ONLY", "None"]}
+
+
 def released(part):
     return [(version, name) for version, own in RELEASES.items() for name in own[part]]
 
 
 def assert_accepts_the_same_calls(now, then):
+    then = [CHANGED.get(tuple(argument), argument) for argument in then]
     positional = [[a for a in each if a[1] != "KEYWORD_ONLY"] for each in (now, then)]
     assert positional[0][: len(positional[1])] == positional[1]
     assert [argument for argument in then if argument not in now] == []

@@ -29,5 +29,5 @@ def test_a_stack_does_about_as_well_as_its_planes_or_better(method, depth, coars
     clean = 120 * phantoms.nuclei((32, 64, 64), 4)[2::coarse][:depth]
     image = noisy(clean, 25)
     together = hush.denoise(image, method, axes="ZYX", spacing=(coarse, 1, 1), noise=25)
-    apart = hush.denoise(image, method, axes="TYX", noise=25)
+    apart = hush.denoise(image, method, axes="TYX", noise=25, frames=1)
     assert psnr(together, clean) > psnr(apart, clean) - 0.5

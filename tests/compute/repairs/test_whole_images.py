@@ -68,7 +68,7 @@ def test_only_the_named_kinds_are_repaired_and_the_record_says_so():
     assert record["repair"] == ["hot pixels", "pickup"]
     assert [each["kind"] for each in record["repairs"]] == ["hot pixels"]
     assert [each["kind"] for each in record["unrepaired"]] == ["rows"]
-    assert from_document(record) == settings
+    assert from_document(record) == settings.with_frames_for("YX")
 
 
 def test_the_report_counts_a_cosmic_ray_in_any_frame():

@@ -53,7 +53,7 @@ def levels_of(deviations: Floats, known: Floats) -> Floats:
     variances = np.square(whole_cells(deviations.clip(max=_WILD**2).astype(np.float32), GRID))
     shares = pooled(known, CELL)
     means = pooled(np.where(known > 0, variances, 0), CELL) / np.maximum(shares, 1e-3)
-    return np.asarray(np.log(cell_mean(means, shares) + 1e-6) / 2)
+    return np.asarray(np.log(cell_mean(means, shares) + 1e-20) / 2)
 
 
 def whole_cells(values: Floats, side: int) -> Floats:

@@ -16,7 +16,9 @@ from .reader import Overview, Reading, read, region_around
 _INPUTS = 32
 _KNEE = 4.0  # deviations; larger detail is compressed
 _LARGEST = 8  # times the local detail
-_WIDEST_LEVEL = 7.0  # the logarithm of a deviation in grains, either way
+_WIDEST_LEVEL = 7.0  # the logarithm of a deviation in grains
+_LEAST_LEVEL = -20.0
+_UNTRAINED = 80  # deviations; the filter has seen next to no detail that is stronger
 
 
 class Size(NamedTuple):
@@ -39,6 +41,12 @@ class Filtered(NamedTuple):
     error: Floats  # the expected error of their sum
     deviation: Floats  # of the noise, as read or told
 
+    def in_part(self, share: Floats | float) -> "Filtered":
+        """With only this share of the change, and the error that this leaves."""
+        removed = np.maximum(np.square(self.deviation) - np.square(self.error), 0)
+        error = np.sqrt(np.square(self.error) + np.square(1 - share) * removed)
+        return Filtered(self.change * share, error, self.deviation)
+
 
 def filtered(
     planes: Planes,
@@ -59,7 +67,7 @@ def filtered(
     levels = reading.levels if planes.told is None else planes.told[reading.region.inside]
     if most is not None:
         levels = np.minimum(levels, most[reading.region.inside])
-    levels = enlarged(levels.clip(-_WIDEST_LEVEL, _WIDEST_LEVEL), CELL)
+    levels = enlarged(levels.clip(_LEAST_LEVEL, _WIDEST_LEVEL), CELL)
     read_pixels = reading.region.finer(CELL)
     region = read_pixels.shrunk(0, CELL // 2)
     pixels = region.inside
@@ -81,6 +89,7 @@ def filtered(
     ]
     cells = region.coarser(2)
     inputs = as_channels(parts, boxes.size(cells.inside), _INPUTS)
+    contrast = bands.energy[core] / boxes.crop(assumed, pixels, core)
     del bands, parts  # the U-Net needs the room
     last = _u_net(replace(reading.hints[0], values=inputs, region=cells), reading, size)
     assert boxes.contains(last.region.box, core)
@@ -89,7 +98,8 @@ def filtered(
         change = change + gain * boxes.crop(band, pixels, core)
     assumed = boxes.crop(assumed, pixels, core)
     error = np.exp((error - 1).clip(-9, 2))
-    return Filtered(change * assumed, error * assumed, boxes.crop(deviation, pixels, core))
+    found = Filtered(change * assumed, error * assumed, boxes.crop(deviation, pixels, core))
+    return found.in_part(1 / (1 + (contrast.clip(max=1e6) / _UNTRAINED) ** 4))
 
 
 def _u_net(inputs: Features, reading: Reading, size: Size) -> Features:

@@ -30,7 +30,7 @@ def test_it_beats_the_other_methods(clean):
 
 def test_a_volume_gains_from_its_depth(clean_volume):
     image = noisy(clean_volume, 25)
-    whole, planes = (hush.denoise(image, axes=axes, noise=25) for axes in ("ZYX", "TYX"))
+    whole, planes = (hush.denoise(image, axes=axes, noise=25, frames=1) for axes in ("ZYX", "TYX"))
     assert psnr(whole, clean_volume) > psnr(planes, clean_volume) + 1
 
 

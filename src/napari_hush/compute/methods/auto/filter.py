@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Box, Floats, Triple, boxes
 from ...network.bands import GRID, Planes, levels_of
-from ...network.filter import Size, filtered
+from ...network.filter import Filtered, Size, filtered
 from ...network.reader import Overview
 from ...network.survey import Group, are_colours_alike, groups_of, survey
 from ...noise.pixels import MEAN_REACH, deviations_at
@@ -127,12 +127,9 @@ class NetworkFilter(Filter):
         for colour, recorded in enumerate(grains):
             around = replace(block, values=recorded, box=shown, core=wide)
             change[colour] = self.restorer.restored(around, change[colour], deviation[colour])
-        if self.share < 1:
-            kept = (1 - self.share) ** 2 * np.maximum(np.square(deviation) - np.square(error), 0)
-            error = np.sqrt(np.square(error) + kept)
-        change, error = (boxes.crop(each, wide, block.core) for each in (change, error))
+        taken = Filtered(change, error, deviation).in_part(self.share)
         grain = np.float64(units.grain)
-        return Estimate(change * (self.share * grain), error * grain)
+        return Estimate(*(boxes.crop(each, wide, block.core) * grain for each in taken[:2]))
 
 
 def _on_grid(box: Box, within: Box) -> Box:
