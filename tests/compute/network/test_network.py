@@ -54,7 +54,7 @@ def test_nothing_beyond_the_stated_reach_matters(size):
         (
             (1, 8, 320),
             np.s_[0:1, 0:8, 160:168],
-            np.s_[..., np.r_[: 160 - pixels, 168 + pixels : 320]],
+            np.s_[..., np.r_[: 160 - pixels, 176 + pixels : 320]],
         ),
         ((19, 8, 8), np.s_[9:10, 0:8, 0:8], np.r_[: 9 - depth, 10 + depth : 19]),
     ):

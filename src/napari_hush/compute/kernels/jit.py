@@ -32,6 +32,7 @@ _SHARED_FILES = (
     "bases.py",
     "patches.py",
     "simd/*.py",
+    "../network/products.py",
     "../methods/collaborative/groups.py",
     "../methods/wavelets/neighbours.py",
 )

@@ -8,7 +8,8 @@ from ..arrays import Floats, Integers, Mask
 from .elementwise import KnownMeans, cell_mean, pooled
 from .units import Units
 
-GRID = 8  # pixels; the network's coarsest cells. A tile's corner must lie on them
+GRID = 8  # pixels; the network's coarsest cells
+ALIGNMENT = 2 * GRID  # those are computed in pairs, so a tile's corner must be a multiple of this
 CELL = 4  # pixels; the noise is read for squares of this side
 BANDS_REACH = (1, 16)  # planes, and pixels rounded up to a cell
 _STEPS = (1, 2, 4, 8)
@@ -40,6 +41,10 @@ class Planes(NamedTuple):
         neighbours = np.stack([own - follows, own + np.roll(follows, -1), own], axis=1)
         told = None if deviations is None else levels_of(deviations / units.grain, known)
         return cls(np.where(is_known, grains, 0), known, neighbours, told)
+
+    def equals(self, other: "Planes") -> bool:
+        """Whether the network would make the same of both."""
+        return all(map(np.array_equal, self, other))  # type: ignore[arg-type]
 
     @property
     def links(self) -> list[Floats]:

@@ -1,5 +1,8 @@
 """Feature maps that know where they are valid, so that each layer computes no more than it must."""
 
+import functools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,12 +10,12 @@ import numpy as np
 from ..arrays import Box, Float32s, Integers, Triple, boxes
 from ..arrays.context import RunContext, thread_count
 from ..kernels import simd
-from ..kernels.layers import Convolution, Operand, Scratch, convolve
-from . import weights
+from .layers import LayerScratch, Operand, Pointwise, ResidualBlock, apply_block, apply_pointwise
+from .products import Matrices
 
 _NO_RESIDUAL = Operand(np.zeros((0, 0, 0, 0), np.float32), 0, 0, 0)
-_CELLS_AT_ONCE = 2**14  # some milliseconds of work, after which a cancel is noticed
-_FEWEST_CELLS = 2**9  # that are worth a thread
+_LEAST_WORK = 2**25  # multiplications that are worth a thread
+_MOST_WORK = 2**30  # after these, in about 20 ms, a cancel is noticed
 
 
 @dataclass(frozen=True)
@@ -59,41 +62,47 @@ class Features:
     context: RunContext
 
     def then(
-        self,
-        convolution: Convolution,
-        plus: "Features | None" = None,
-        within: Region | None = None,
+        self, layer: Pointwise, plus: "Features | None" = None, within: Region | None = None
     ) -> "Features":
-        """The result of a convolution, with `plus` added. `within` asks for only a part."""
-        first, second, _, stride, spread, borrowed = convolution
-        rim = (first.weights.shape[1] - stride) // 2
-        cells = within or self.region.shrunk(1 if borrowed else 0, rim).coarser(stride)
-        region = cells.finer(spread)
-        target = simd.aligned_empty(*boxes.size(region.inside), len(second.bias) // spread**2)
-        source = self._operand(cells.finer(stride))
+        """The result of a layer, with `plus` added. `within` asks for only a part."""
+        cells = within or self.region.coarser(layer.stride)
+        region = cells.finer(layer.spread)
+        channels = len(layer.matrices.bias) // layer.spread**2
+        target = simd.aligned_empty(*boxes.size(region.inside), channels)
+        source = self._operand(cells.finer(layer.stride))
         residual = _NO_RESIDUAL if plus is None else plus._operand(region)
-        neighbours = self.neighbours[region.inside[0]] - self.region.inside[0].start
-        planes, height, width = boxes.size(cells.inside)
-
-        def compute(rows: Box) -> None:
-            scratch = Scratch.of(convolution, width)
-            start = rows[0].start
-            stop = rows[0].stop
-            convolve(target, source, residual, neighbours, convolution, scratch, start, stop)
-
-        runs = _runs_of_rows(planes * height, width, thread_count(self.context.threads))
-        self.context.shared_by(len(runs))[0].for_each(compute, runs)
+        work = functools.partial(apply_pointwise, target, source, residual, layer)
+        self._share_out(work, layer.matrices, math.prod(boxes.size(cells.inside)))
         return replace(self, values=target, region=region)
 
-    def block(self, name: str, *, across: bool = False) -> "Features":
-        """A residual block: 3 x 3, rectified, 1 x 1, added."""
-        return self.then(weights.double(f"{name}.wide", f"{name}.back", across=across), plus=self)
+    def through(self, block: ResidualBlock) -> "Features":
+        """The result of a residual block."""
+        region = self.region.shrunk(1 if block.borrowed else 0, 1)
+        planes, height, width = boxes.size(region.inside)
+        target = simd.aligned_empty(planes, height, width, self.values.shape[3])
+        neighbours = self.neighbours[region.inside[0]] - self.region.inside[0].start
+        # Squares are counted from the region's own corner, which lies alike in every tile.
+        _, top, left = (-(min(start, 0) % 2) for start in boxes.corner(region.box))
+        rows = (height - top + 1) // 2
+        columns = (width - left + 1) // 2
+        grid = (rows, columns, top, left)
+        work = functools.partial(
+            apply_block, target, self._operand(region), neighbours, block, grid
+        )
+        self._share_out(work, block.wide, planes * rows * columns)
+        return replace(self, values=target, region=region)
 
     def _operand(self, region: Region) -> Operand:
         place = boxes.relative(region.inside, boxes.corner(self.region.inside))
         return Operand(self.values, *boxes.corner(place))
 
-
-def _runs_of_rows(rows: int, width: int, threads: int) -> list[Box]:
-    even_share = max(-(-rows // threads), _FEWEST_CELLS // width)
-    return boxes.split((slice(0, rows),), (max(min(even_share, _CELLS_AT_ONCE // width), 1),))
+    def _share_out(
+        self, work: Callable[[LayerScratch, int, int], None], matrices: Matrices, count: int
+    ) -> None:
+        """Call `work` on the threads, for runs of places that add up to `count`."""
+        cost = 2 * matrices.pairs.size
+        even_share = -(-count // thread_count(self.context.threads))
+        length = min(max(even_share, _LEAST_WORK // cost), _MOST_WORK // cost)
+        runs = [run for (run,) in boxes.split((slice(0, count),), (length,))]
+        context = self.context.shared_by(len(runs))[0]
+        context.for_each(lambda run: work(LayerScratch.of(matrices), run.start, run.stop), runs)

@@ -8,10 +8,10 @@ import numpy as np
 from ..arrays import Box, Floats, boxes
 from ..arrays.context import RunContext
 from . import weights
-from .bands import CELL, Bands, Planes
+from .bands import CELL, Planes
 from .elementwise import as_channels, enlarged, pooled, squashed
 from .features import Features
-from .reader import Overview, Reading, read, region_around
+from .reader import FULL_REACH, Overview, Reading, read_around
 
 _INPUTS = 32
 _KNEE = 4.0  # deviations; larger detail is compressed
@@ -27,10 +27,10 @@ class Size(NamedTuple):
     name: str
     falling: tuple[int, ...]  # the blocks at a half, a quarter and an eighth of the size
     rising: tuple[int, ...]  # and those on the way back
-    reach: tuple[int, int]  # planes and pixels, from a core on the grid
+    reach: tuple[int, int]  # planes and pixels, from an aligned core
 
 
-LARGE = Size("large", falling=(1, 2, 3), rising=(2, 2), reach=(7, 112))
+LARGE = Size("large", falling=(1, 2, 3), rising=(2, 2), reach=FULL_REACH)
 SMALL = Size("small", falling=(1, 1, 2), rising=(1, 2), reach=(7, 96))
 
 
@@ -62,8 +62,7 @@ def filtered(
     `strength` multiplies the deviation that the filter is given. `most` limits the level that is
     read, and is like `planes.told`.
     """
-    bands = Bands.of(planes, overview.units)
-    reading = read(planes, bands, overview, region_around(core, planes, size.reach), context)
+    _, bands, reading = read_around(core, size.reach, planes, overview, context)
     levels = reading.levels if planes.told is None else planes.told[reading.region.inside]
     if most is not None:
         levels = np.minimum(levels, most[reading.region.inside])
@@ -105,22 +104,24 @@ def filtered(
 def _u_net(inputs: Features, reading: Reading, size: Size) -> Features:
     """For each pixel: a gain for each band, a remainder, and the logarithm of the error."""
     name = f"filters.{size.name}"
-    features = inputs.then(weights.single(f"{name}.first"))
+    features = inputs.then(weights.pointwise(f"{name}.first"))
     features = _blocks(features, f"{name}.falling.0", size.falling[0])
     skips = []
     for level, hint in enumerate(reading.hints):
         skips.append(features)
-        features = features.then(weights.single(f"{name}.downs.{level}", stride=2))
-        hinting = weights.single(f"{name}.hints.{level}")
+        features = features.then(weights.pointwise(f"{name}.downs.{level}"))
+        hinting = weights.pointwise(f"{name}.hints.{level}")
         features = hint.then(hinting, plus=features, within=features.region)
         features = _blocks(features, f"{name}.falling.{level + 1}", size.falling[level + 1])
     for level in (1, 0):
-        features = features.then(weights.single(f"{name}.ups.{level}", spread=2), plus=skips.pop())
+        features = features.then(
+            weights.pointwise(f"{name}.ups.{level}", spread=2), plus=skips.pop()
+        )
         features = _blocks(features, f"{name}.rising.{level}", size.rising[level])
-    return features.then(weights.single(f"{name}.last", spread=2))
+    return features.then(weights.pointwise(f"{name}.last", spread=2))
 
 
 def _blocks(features: Features, name: str, count: int) -> Features:
     for number in range(count):
-        features = features.block(f"{name}.{number}", across=number == 0)
+        features = features.through(weights.block(f"{name}.{number}", across=number == 0))
     return features

@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Float32s, Floats
-from ..kernels.layers import Layer
-from ..kernels.simd import aligned_empty
+from ..kernels.simd import aligned_zeros
 from . import weights
 from .features import Features
+from .layers import Pointwise
+from .products import WIDTH_STEP
 
 _SLOTS = 8
 _SLOT_SIZE = 24
+_WIDEST_LOGIT = 80  # its exponential fits into float32
 
 
 class Pool(NamedTuple):
@@ -29,15 +31,13 @@ class Pool(NamedTuple):
 def _shares(read: Floats) -> Float32s:
     """The softmax by which each place belongs to the slots."""
     logits = read[..., :_SLOTS]
-    shares = aligned_empty(*logits.shape)
-    np.exp(logits - logits.max(axis=-1, keepdims=True), out=shares)
-    shares /= shares.sum(axis=-1, keepdims=True)
-    return shares
+    odds = np.exp(logits.clip(-_WIDEST_LOGIT, _WIDEST_LOGIT))
+    return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
 
 
 def pool(name: str, features: Features, known: Floats) -> Pool:
     """Pool `features`, whose cells count by the share of them that is `known`."""
-    read = features.then(weights.single(f"{name}.read")).values
+    read = features.then(weights.pointwise(f"{name}.read")).values
     read = read.reshape(-1, read.shape[-1])
     gates = (1 + np.tanh(read[:, _SLOTS : 2 * _SLOTS] / 2)) / 2
     contents = read[:, 2 * _SLOTS : 2 * _SLOTS + _SLOT_SIZE]
@@ -53,6 +53,7 @@ def pool(name: str, features: Features, known: Floats) -> Pool:
 
 def informed(name: str, features: Features, found: Pool) -> Features:
     """`features`, with what their slots hold in the whole image."""
-    shares = _shares(features.then(weights.single(f"{name}.read")).values)
-    telling = Layer.of(found.messages[None, None], weights.stored(f"{name}.write")[1])
-    return replace(features, values=shares).then(weights.alone(telling), plus=features)
+    shares = aligned_zeros(*features.values.shape[:3], WIDTH_STEP)
+    shares[..., :_SLOTS] = _shares(features.then(weights.pointwise(f"{name}.read")).values)
+    telling = Pointwise.of(found.messages[None, None], weights.stored(f"{name}.write")[1])
+    return replace(features, values=shares).then(telling, plus=features)

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Box, Floats, boxes
 from ..arrays.context import RunContext
 from . import weights
-from .bands import BANDS_REACH, CELL, GRID, Bands, Planes
+from .bands import ALIGNMENT, BANDS_REACH, CELL, GRID, Bands, Planes
 from .elementwise import as_channels, cell_mean, pooled, squashed
 from .features import Features, Region
 from .pooling import Pool, informed, pool
@@ -17,7 +17,9 @@ from .units import Units
 # How a row of planes is related: in depth, in time, or as colours.
 RELATIONS = ("Z", "T", "S")
 LAWS = ("rician", "speckle", "log-speckle")  # whose odds the network gives
-READER_REACH = (2, 56)  # planes and pixels, from a core on the grid to its levels
+# Planes, and pixels in multiples of `ALIGNMENT`, that an aligned core depends on.
+READER_REACH = (2, 64)  # for its levels
+FULL_REACH = (7, 112)  # for what the large filter makes of it
 _SPECTRUM_SIDE = 16
 _INPUTS = 128
 _ROUNDS = 2
@@ -29,6 +31,7 @@ class Overview(NamedTuple):
     units: Units
     relation: str | None  # one of `RELATIONS`; None if each plane stands alone
     pools: tuple[Pool, ...] = ()
+    seen: "Seen | None" = None  # a small image is its own sample, and need not be read twice
 
     @property
     def spectrum(self) -> Floats:
@@ -61,10 +64,21 @@ class Reading(NamedTuple):
     hints: tuple[Features, Features]  # for the filter, at a quarter and an eighth of the size
 
 
+class Seen(NamedTuple):
+    """Planes, and all that the reader has made of them."""
+
+    planes: Planes
+    bands: Bands
+    reading: Reading
+
+
 def region_around(core: Box, planes: Planes, reach: tuple[int, int]) -> Region:
-    """The pixels on which the cells of the grid that touch `core` depend."""
+    """The pixels on which `core`, widened to multiples of `ALIGNMENT`, depends."""
     depth, *sides = core
-    cells = (slice(side.start - side.start % GRID, side.stop + -side.stop % GRID) for side in sides)
+    cells = (
+        slice(side.start - side.start % ALIGNMENT, side.stop + -side.stop % ALIGNMENT)
+        for side in sides
+    )
     box = boxes.widen((depth, *cells), (reach[0], reach[1], reach[1]))
     return Region(box, planes.values.shape)
 
@@ -93,7 +107,7 @@ def _inputs(planes: Planes, bands: Bands, overview: Overview, cells: Region) -> 
     return as_channels(parts, energy.shape, _INPUTS)
 
 
-def read(
+def _read(
     planes: Planes,
     bands: Bands,
     overview: Overview,
@@ -108,22 +122,38 @@ def read(
     cells = region.shrunk(*BANDS_REACH).coarser(CELL)
     inputs = _inputs(planes, bands, overview, cells)
     quarter = Features(np.asarray(inputs, np.float32), cells, planes.neighbours, context)
-    quarter = quarter.then(weights.double("reader.first", "reader.second"))
-    quarter = quarter.block("reader.before", across=True)
-    eighth = quarter.then(weights.single("reader.down", stride=2)).block("reader.blocks.0")
+    quarter = quarter.then(weights.pointwise("reader.first", rectified=True))
+    quarter = quarter.then(weights.pointwise("reader.second"))
+    quarter = quarter.through(weights.block("reader.before", across=True))
+    eighth = quarter.then(weights.pointwise("reader.down")).through(
+        weights.block("reader.blocks.0")
+    )
     for number in range(_ROUNDS):
         found = overview.pools[number] if pool_of is None else pool_of(number, eighth)
         eighth = informed(f"reader.contexts.{number}", eighth, found)
-        eighth = eighth.block(f"reader.blocks.{number + 1}")
-    quarter = eighth.then(weights.single("reader.up", spread=2), plus=quarter).block("reader.after")
-    maps = quarter.then(weights.single("reader.last")).values
+        eighth = eighth.through(weights.block(f"reader.blocks.{number + 1}"))
+    quarter = eighth.then(weights.pointwise("reader.up", spread=2), plus=quarter).through(
+        weights.block("reader.after")
+    )
+    maps = quarter.then(weights.pointwise("reader.last")).values
     usual = cell_mean(np.log(pooled(bands.energy, CELL)), np.ceil(pooled(planes.known, CELL)))
     levels = usual[quarter.region.inside] + maps[..., 0]
     uncertainties = np.exp((maps[..., 1] - 1).clip(-3.5, 2))
     return Reading(levels, uncertainties, quarter.region, (quarter, eighth))
 
 
-def read_sample(planes: Planes, blank: Overview, context: RunContext) -> tuple[Overview, Reading]:
+def read_around(
+    core: Box, reach: tuple[int, int], planes: Planes, overview: Overview, context: RunContext
+) -> Seen:
+    """Read the noise as far as `reach` around `core`."""
+    if overview.seen is not None and overview.seen.planes.equals(planes):
+        return overview.seen
+    bands = Bands.of(planes, overview.units)
+    region = region_around(core, planes, reach)
+    return Seen(planes, bands, _read(planes, bands, overview, region, context))
+
+
+def read_sample(planes: Planes, blank: Overview, context: RunContext) -> tuple[Overview, Seen]:
     """Read all of `planes`, and fill a `blank` overview with their pools."""
     known = pooled(planes.known, GRID)
     pools: list[Pool] = []
@@ -132,7 +162,7 @@ def read_sample(planes: Planes, blank: Overview, context: RunContext) -> tuple[O
         pools.append(pool(f"reader.contexts.{number}", features, known))
         return pools[-1]
 
-    region = region_around(boxes.whole(planes.values.shape), planes, READER_REACH)
+    region = region_around(boxes.whole(planes.values.shape), planes, FULL_REACH)
     bands = Bands.of(planes, blank.units)
-    reading = read(planes, bands, blank, region, context, pool_of)
-    return blank._replace(pools=tuple(pools)), reading
+    reading = _read(planes, bands, blank, region, context, pool_of)
+    return blank._replace(pools=tuple(pools)), Seen(planes, bands, reading)

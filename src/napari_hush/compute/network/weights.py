@@ -1,4 +1,4 @@
-"""The trained weights, as convolutions. They come from `scripts/training/train.py`."""
+"""The trained weights, as layers. They come from `scripts/training/train.py`."""
 
 import functools
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Floats
-from ..kernels.layers import Convolution, Layer
+from .layers import Pointwise, ResidualBlock
 
 PATH = Path(__file__).with_name("weights.npz")
 
@@ -24,27 +24,23 @@ def dense(name: str, vector: Floats) -> Floats:
     return np.asarray(np.einsum("oi,i->o", weights, vector) + bias)
 
 
-def _layer(name: str, spread: int = 1, *, rectified: bool = False) -> Layer:
+def _convolution(name: str) -> tuple[Floats, Floats]:
     weights, bias = stored(name)
+    return weights.transpose(2, 3, 1, 0), bias
+
+
+@functools.cache
+def pointwise(name: str, spread: int = 1, *, rectified: bool = False) -> Pointwise:
+    """A stored layer, which may halve the size or, with a `spread` of 2, double it."""
+    weights, bias = _convolution(name)
     # The outputs for one pixel of an unfolded square must lie side by side.
     order = np.arange(len(bias)).reshape(-1, spread**2).T.ravel()
-    return Layer.of(weights[order].transpose(2, 3, 1, 0), bias[order], rectified=rectified)
-
-
-def alone(layer: Layer, stride: int = 1, spread: int = 1) -> Convolution:
-    """A convolution of one layer."""
-    return Convolution(layer, layer, False, stride, spread, 0)
+    return Pointwise.of(weights[..., order], bias[order], spread, rectified=rectified)
 
 
 @functools.cache
-def single(name: str, stride: int = 1, spread: int = 1) -> Convolution:
-    """A stored layer, which may halve or double the size."""
-    return alone(_layer(name, spread), stride, spread)
-
-
-@functools.cache
-def double(first: str, second: str, *, across: bool = False) -> Convolution:
-    """A rectified layer, then one of side 1. `across` takes half the inputs from other planes."""
-    wide = _layer(first, rectified=True)
-    borrowed = wide.weights.shape[3] // 4 if across else 0
-    return Convolution(wide, _layer(second), True, 1, 1, borrowed)
+def block(name: str, *, across: bool = False) -> ResidualBlock:
+    """A stored block. `across` takes half of its inputs from the neighbouring planes."""
+    wide = _convolution(f"{name}.wide")
+    borrowed = wide[0].shape[2] // 4 if across else 0
+    return ResidualBlock.of(wide, _convolution(f"{name}.back"), borrowed)

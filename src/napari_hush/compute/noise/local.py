@@ -7,15 +7,15 @@ import numpy as np
 from ..arrays import Box, Floats, boxes
 from ..arrays.context import ONE_THREAD, RunContext
 from ..arrays.sampling import Sample
-from ..network.bands import CELL, GRID, Bands, Planes
+from ..network.bands import ALIGNMENT, CELL, Planes
 from ..network.elementwise import cell_mean, enlarged, pooled
-from ..network.reader import READER_REACH, Overview, read, region_around
+from ..network.reader import READER_REACH, Overview, read_around
 from ..network.survey import Group, groups_of, has_variation, survey
 from .estimate.channel import ChannelNoise
 from .model import NoiseModel
 
 # The reader's own, a cell that the box's edge cuts, the smoothing, and the interpolation.
-REACH = (READER_REACH[0], *[READER_REACH[1] + GRID + 2 * CELL] * 2)
+REACH = (READER_REACH[0], *[READER_REACH[1] + ALIGNMENT + 2 * CELL] * 2)
 _PRIOR_UNCERTAINTY = 0.5  # of the model's own level, to which uncertain readings give way
 _WIDEST = 2.5  # the largest logarithm of a factor
 
@@ -45,8 +45,8 @@ class LocalLevels(NamedTuple):
 
         They are valid `REACH` inside `box`.
         """
-        top = box[1].start % GRID
-        left = box[2].start % GRID
+        top = box[1].start % ALIGNMENT
+        left = box[2].start % ALIGNMENT
         margins = ((0, 0), (0, 0), (top, 0), (left, 0))
         on_grid = np.pad(colours, margins, constant_values=np.nan)
         maps = np.stack([model._map_factors(frame, box) for model in self.models])
@@ -60,8 +60,8 @@ class LocalLevels(NamedTuple):
     def _read(self, group: Group, overview: Overview, values: Floats, maps: Floats) -> Floats:
         units = overview.units
         planes = Planes.of(values, units, np.ones(len(values), bool))
-        region = region_around(boxes.whole(values.shape), planes, READER_REACH)
-        reading = read(planes, Bands.of(planes, units), overview, region, ONE_THREAD)
+        whole = boxes.whole(values.shape)
+        reading = read_around(whole, READER_REACH, planes, overview, ONE_THREAD).reading
         known = pooled(planes.known, CELL)
         means = cell_mean(pooled(planes.values, CELL) / np.maximum(known, 1e-3), known)
         by_colour = np.split(units.dark + units.grain * means.astype(float), len(group.colours))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Box, Floats, Triple, boxes
-from ...network.bands import GRID, Planes, levels_of
+from ...network.bands import ALIGNMENT, Planes, levels_of
 from ...network.filter import Filtered, Size, filtered
 from ...network.reader import Overview
 from ...network.survey import Group, are_colours_alike, groups_of, survey
@@ -65,7 +65,11 @@ class NetworkFilter(Filter):
         if not self.is_told:
             self.share *= min(np.isfinite(crops).any(axis=1).sum() / _FEWEST_PIXELS, 1)
         planes, pixels = size.reach
-        self._reach = (planes if self.shape[0] > 1 else 0, pixels + GRID - 1, pixels + GRID - 1)
+        self._reach = (
+            planes if self.shape[0] > 1 else 0,
+            pixels + ALIGNMENT - 1,
+            pixels + ALIGNMENT - 1,
+        )
         self.halo = boxes.added(self.restorer.reach, self._reach, MEAN_REACH)
         self.tile = _tile_for(self.shape, colours)
         self.seconds_per_pixel = _SECONDS_PER_PIXEL
@@ -103,7 +107,7 @@ class NetworkFilter(Filter):
         overview = self.overviews[group]
         units = overview.units
         wide = boxes.grow(block.core, self.restorer.reach, self.shape)
-        shown = _on_grid(boxes.grow(wide, self._reach, self.shape), block.box)
+        shown = _aligned(boxes.grow(wide, self._reach, self.shape), block.box)
         values = group.planes(block.values_on(shown))
         if deviations is not None:
             deviations = group.planes(boxes.crop(deviations, block.box, shown))
@@ -132,7 +136,7 @@ class NetworkFilter(Filter):
         return Estimate(*(boxes.crop(each, wide, block.core) * grain for each in taken[:2]))
 
 
-def _on_grid(box: Box, within: Box) -> Box:
-    """`box`, less what lies before the first corner of the network's grid."""
+def _aligned(box: Box, within: Box) -> Box:
+    """`box`, less what lies before the first corner at which the network may begin."""
     planes, *sides = boxes.overlap(box, within)
-    return planes, *(slice(side.start + -side.start % GRID, side.stop) for side in sides)
+    return planes, *(slice(side.start + -side.start % ALIGNMENT, side.stop) for side in sides)
