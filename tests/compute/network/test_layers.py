@@ -11,17 +11,17 @@ from napari_hush.compute.arrays.context import ONE_THREAD
 from napari_hush.compute.kernels.simd import aligned_empty
 from napari_hush.compute.network.features import Features, Region
 from napari_hush.compute.network.layers import Pointwise, ResidualBlock
+from napari_hush.compute.network.slabs import Slabs
 from reference.layers import convolved
 
 
-def features_of(values):
+def features_of(values, thickness=9):
     """Valid throughout, with each plane between the one before and the next."""
-    own = np.arange(len(values))
-    neighbours = np.stack([own - 1, own + 1, own], axis=1).clip(0, own[-1])
+    slabs = Slabs.of(np.ones(len(values), bool), thickness)
     stored = aligned_empty(*values.shape)
     stored[...] = values
-    region = Region(boxes.widen(boxes.whole(values.shape[:3]), (8, 8, 8)), values.shape[:3])
-    return Features(stored, region, neighbours, ONE_THREAD)
+    region = Region(boxes.widen(boxes.whole(values.shape[1:3]), (8, 8)), values.shape[1:3])
+    return Features(lambda slab: stored[slabs.planes(slab)], region, slabs, ONE_THREAD)
 
 
 def assert_close(found, sums, lowest=-np.inf):
@@ -46,7 +46,7 @@ def test_a_pointwise_layer_is_a_convolution(stride, shape, outputs, rectified, s
     weights = random.standard_normal((stride, stride, shape[3], outputs))
     bias = size * random.random(outputs)
     sums = convolved(values, weights, bias, stride)
-    found = features_of(values).then(Pointwise.of(weights, bias, rectified=rectified)).values
+    found = features_of(values).then(Pointwise.of(weights, bias, rectified=rectified)).values(0)
     assert_close(found[..., :outputs], sums, 0 if rectified else -np.inf)
     assert not found[..., outputs:].any()
 
@@ -54,12 +54,17 @@ def test_a_pointwise_layer_is_a_convolution(stride, shape, outputs, rectified, s
 def test_the_largest_sums_do_not_overflow():
     values = np.full((1, 1, 1, 384), -3, "f4")
     layer = Pointwise.of(np.ones((1, 1, 384, 32)), np.zeros(32))
-    np.testing.assert_allclose(features_of(values).then(layer).values, -3 * 384, rtol=2e-3)
+    np.testing.assert_allclose(features_of(values).then(layer).values(0), -3 * 384, rtol=2e-3)
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=20)
-@given(height=st.integers(1, 7), width=st.integers(1, 30), shrunk=st.integers(0, 1))
-def test_a_block_borrows_from_other_planes_and_adds_its_own_input(height, width, shrunk):
+@given(
+    height=st.integers(1, 7),
+    width=st.integers(1, 30),
+    shrunk=st.integers(0, 1),
+    thickness=st.integers(1, 3),
+)
+def test_a_block_borrows_from_other_planes_and_adds_its_own_input(height, width, shrunk, thickness):
     random = np.random.default_rng(0)
     values = random.standard_normal((3, height, width, 32), "f4")
     first, second = (
@@ -67,6 +72,7 @@ def test_a_block_borrows_from_other_planes_and_adds_its_own_input(height, width,
     )
     mixed = [values[[0, 0, 1], ..., :8], values[[1, 2, 2], ..., 8:16], values[..., 16:]]
     expected = values + convolved(convolved(np.concatenate(mixed, 3), *first).clip(0), *second)
-    features = features_of(values)
-    features = replace(features, region=features.region.shrunk(0, shrunk))
-    assert_close(features.through(ResidualBlock.of(first, second, 8)).values, expected)
+    features = features_of(values, thickness)
+    features = replace(features, region=features.region.shrunk(shrunk))
+    found = features.through(ResidualBlock.of(first, second, 8))
+    assert_close(np.concatenate(list(map(found.values, found.slabs.covering()))), expected)

@@ -7,6 +7,7 @@ from skimage import data
 from napari_hush.compute.arrays import boxes
 from napari_hush.compute.arrays.context import ONE_THREAD, RunContext
 from napari_hush.compute.network.bands import Planes
+from napari_hush.compute.network.features import Features
 from napari_hush.compute.network.filter import LARGE, SMALL, filtered
 from napari_hush.compute.network.survey import survey
 from napari_hush.compute.network.weights import PATH
@@ -64,6 +65,35 @@ def test_nothing_beyond_the_stated_reach_matters(size):
         values[beyond] = 0
         for part, of_whole in zip(run(values, overview, size, core), whole, strict=True):
             np.testing.assert_array_equal(part, of_whole[core])
+
+
+@every_size
+def test_streaming_changes_no_value_and_computes_no_plane_twice(size, monkeypatch):
+    values = picture((20, 16, 24))
+    overview = survey(values[None, :8], "Z", ONE_THREAD).overview
+    planes = Planes.of(values, overview.units, np.ones(len(values), bool))
+    places = []
+    share_out = Features._share_out
+
+    def counting(features, work, matrices, count):
+        places.append(count)
+        share_out(features, work, matrices, count)
+
+    def in_slabs_of(thickness, core):
+        places.clear()
+        cut = planes._replace(slabs=planes.slabs._replace(thickness=thickness))
+        return filtered(cut, overview, core, size, ONE_THREAD), sum(places)
+
+    monkeypatch.setattr(Features, "_share_out", counting)
+    whole = boxes.whole(values.shape)
+    expected, work = in_slabs_of(len(values), whole)
+    for thickness in (1, 3):
+        found, own_work = in_slabs_of(thickness, whole)
+        np.testing.assert_array_equal(found, expected)
+        assert own_work == work
+    found, own_work = in_slabs_of(1, (slice(9, 10), *whole[1:]))
+    np.testing.assert_array_equal(found, np.array(expected)[:, 9:10])
+    assert own_work < work / 2
 
 
 def test_the_weights_are_the_only_ones_and_small():

@@ -52,9 +52,9 @@ def relative(box: Box, origin: Sequence[int]) -> Box:
 
 
 def crop(values: NDArray[_Scalar], box: Box, part: Box) -> NDArray[_Scalar]:
-    """A view of `part`, where the last three axes of `values` cover `box`."""
-    z, y, x = relative(part, corner(box))
-    return values[..., z, y, x]
+    """A view of `part`, where the last axes of `values` cover `box`."""
+    leading = (slice(None),) * (values.ndim - len(box))
+    return values[leading + relative(part, corner(box))]
 
 
 def added(*margins: Sequence[int]) -> Triple:

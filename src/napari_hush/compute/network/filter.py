@@ -1,19 +1,22 @@
 """The second half of the network: a U-Net that removes the noise, and says what error is left."""
 
-from dataclasses import replace
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Box, Floats, boxes
+from ..arrays import Box, Float32s, Floats, boxes
 from ..arrays.context import RunContext
 from . import weights
 from .bands import CELL, Planes
 from .elementwise import as_channels, enlarged, pooled, squashed
-from .features import Features
+from .features import Features, Region
 from .reader import FULL_REACH, Overview, Reading, read_around
+from .slabs import Stream, remembered
+from .units import Units
 
 _INPUTS = 32
+_SKIPPED_SLABS = (4, 2)  # the way down and up again looks a slab further at each size
 _KNEE = 4.0  # deviations; larger detail is compressed
 _LARGEST = 8  # times the local detail
 _WIDEST_LEVEL = 7.0  # the logarithm of a deviation in grains
@@ -62,43 +65,83 @@ def filtered(
     `strength` multiplies the deviation that the filter is given. `most` limits the level that is
     read, and is like `planes.told`.
     """
-    _, bands, reading = read_around(core, size.reach, planes, overview, context)
-    levels = reading.levels if planes.told is None else planes.told[reading.region.inside]
+    reading = read_around(core, size.reach[1], planes, overview, context)
+    slabs = reading.planes.slabs
+    region = reading.region.finer(CELL).shrunk(CELL // 2)
+    scaling = functools.partial(_scaled, reading, overview.units, region, strength, most)
+    scaled = remembered(scaling, size.reach[0] - 1)
+    inputs = functools.partial(_inputs, reading, scaled, region)
+    last = _u_net(Features(inputs, region.coarser(2), slabs, context), reading, size)
+    assert boxes.contains(last.region.box, core[1:])
+    found = Filtered(*(np.empty(boxes.size(core), np.float32) for _ in Filtered._fields))
+    for slab in slabs.covering(core[0]):
+        outputs = np.moveaxis(last.values(slab), -1, 0)
+        own = _combined(
+            boxes.crop(outputs, last.region.inside, core[1:]), scaled(slab), region, core
+        )
+        box = (slabs.planes(slab), *core[1:])
+        part = boxes.overlap(box, core)
+        for target, values in zip(found, own, strict=True):
+            boxes.crop(target, core, part)[...] = boxes.crop(values, box, part)
+    return found
+
+
+class _Scaled(NamedTuple):
+    """A slab in the units of its noise, as arrays of (planes, Y, X) on the filter's region."""
+
+    details: list[Floats]
+    contrast: Floats  # the local size of the finest of them, before they were compressed
+    assumed: Floats  # the deviation that is their unit
+    deviation: Floats  # as read or told
+
+
+def _scaled(
+    reading: Reading, units: Units, region: Region, strength: float, most: Floats | None, slab: int
+) -> _Scaled:
+    levels = reading.levels(slab).logs
+    bands = reading.bands(slab)
+    own = reading.planes.slabs.planes(slab)
+    if reading.planes.told is not None:
+        levels = reading.region.cut(reading.planes.told[own])
     if most is not None:
-        levels = np.minimum(levels, most[reading.region.inside])
+        levels = np.minimum(levels, reading.region.cut(most[own]))
     levels = enlarged(levels.clip(_LEAST_LEVEL, _WIDEST_LEVEL), CELL)
-    read_pixels = reading.region.finer(CELL)
-    region = read_pixels.shrunk(0, CELL // 2)
-    pixels = region.inside
-    deviation = np.exp(boxes.crop(levels, read_pixels.inside, pixels))
+    deviation = np.exp(boxes.crop(levels, reading.region.finer(CELL).inside, region.inside))
+    energy = region.cut(bands.energy)
     # No noise is larger than all that the image holds. The filter would invent what is missing.
-    units = overview.units
-    largest = np.maximum(
-        _LARGEST * bands.energy[pixels], units.express(np.array(units.greatest)) / 2
-    )
+    largest = np.maximum(_LARGEST * energy, units.express(np.array(units.greatest)) / 2)
     assumed = np.minimum(deviation * np.float32(strength), largest)
-    scaled = [squashed(detail[pixels], assumed, _KNEE) for detail in bands.details]
+    details = [squashed(region.cut(detail), assumed, _KNEE) for detail in bands.details]
+    return _Scaled(details, energy / assumed, assumed, deviation)
+
+
+def _inputs(reading: Reading, scaled: Stream[_Scaled], region: Region, slab: int) -> Float32s:
+    details, contrast, _, _ = scaled(slab)
+    log_contrast = pooled(np.log(contrast), 2)
     parts = [
-        *scaled[:3],
-        *scaled[4:],
-        *(mark[pixels] for mark in bands.marks),
-        pooled(scaled[3], 2),
-        pooled(np.log(bands.energy[pixels] / assumed), 2),
-        *(link[pixels[0]] for link in planes.links),
+        *details[:3],
+        *details[4:],
+        *map(region.cut, reading.bands(slab).marks),
+        pooled(details[3], 2),
+        log_contrast,
+        *reading.planes.slabs.links(slab),
     ]
-    cells = region.coarser(2)
-    inputs = as_channels(parts, boxes.size(cells.inside), _INPUTS)
-    contrast = bands.energy[core] / boxes.crop(assumed, pixels, core)
-    del bands, parts  # the U-Net needs the room
-    last = _u_net(replace(reading.hints[0], values=inputs, region=cells), reading, size)
-    assert boxes.contains(last.region.box, core)
-    *gains, change, error = boxes.crop(np.moveaxis(last.values, -1, 0), last.region.inside, core)
-    for gain, band in zip(gains, scaled, strict=True):
-        change = change + gain * boxes.crop(band, pixels, core)
-    assumed = boxes.crop(assumed, pixels, core)
+    return as_channels(parts, log_contrast.shape, _INPUTS)
+
+
+def _combined(outputs: Floats, scaled: _Scaled, region: Region, core: Box) -> Filtered:
+    """The result in the rows and columns of `core`, from the U-Net's `outputs` there."""
+
+    def on_core(values: Floats) -> Floats:
+        return boxes.crop(values, region.inside, core[1:])
+
+    *gains, change, error = outputs
+    for gain, detail in zip(gains, scaled.details, strict=True):
+        change = change + gain * on_core(detail)
+    assumed = on_core(scaled.assumed)
     error = np.exp((error - 1).clip(-9, 2))
-    found = Filtered(change * assumed, error * assumed, boxes.crop(deviation, pixels, core))
-    return found.in_part(1 / (1 + (contrast.clip(max=1e6) / _UNTRAINED) ** 4))
+    found = Filtered(change * assumed, error * assumed, on_core(scaled.deviation))
+    return found.in_part(1 / (1 + (on_core(scaled.contrast).clip(max=1e6) / _UNTRAINED) ** 4))
 
 
 def _u_net(inputs: Features, reading: Reading, size: Size) -> Features:
@@ -108,15 +151,13 @@ def _u_net(inputs: Features, reading: Reading, size: Size) -> Features:
     features = _blocks(features, f"{name}.falling.0", size.falling[0])
     skips = []
     for level, hint in enumerate(reading.hints):
-        skips.append(features)
-        features = features.then(weights.pointwise(f"{name}.downs.{level}"))
-        hinting = weights.pointwise(f"{name}.hints.{level}")
-        features = hint.then(hinting, plus=features, within=features.region)
+        skips.append(features.remembered(_SKIPPED_SLABS[level]))
+        features = skips[-1].then(weights.pointwise(f"{name}.downs.{level}"))
+        features = features.plus(weights.pointwise(f"{name}.hints.{level}"), hint)
         features = _blocks(features, f"{name}.falling.{level + 1}", size.falling[level + 1])
     for level in (1, 0):
-        features = features.then(
-            weights.pointwise(f"{name}.ups.{level}", spread=2), plus=skips.pop()
-        )
+        rising = weights.pointwise(f"{name}.ups.{level}", spread=2)
+        features = features.then(rising, plus=skips.pop())
         features = _blocks(features, f"{name}.rising.{level}", size.rising[level])
     return features.then(weights.pointwise(f"{name}.last", spread=2))
 

@@ -14,6 +14,8 @@ _PIXELS = 4 * _BATCH
 # Winograd's F(2 x 2, 3 x 3) gives a square of four results from 16 products in place of 36.
 _WEIGHT_TRANSFORM = np.array([[1, 0, 0], [0.5, 0.5, 0.5], [0.5, -0.5, 0.5], [0, 0, 1]])
 
+_Planes = tuple[Float32s, Float32s, Float32s]
+
 
 class Pointwise(NamedTuple):
     """A layer whose windows do not overlap."""
@@ -51,10 +53,9 @@ class ResidualBlock(NamedTuple):
 
 
 class Operand(NamedTuple):
-    """An array, and the plane, row and column in it that belong to the target's first pixel."""
+    """An array, and the row and column in it that belong to the target's first pixel."""
 
     values: Float32s
-    plane: int
     row: int
     column: int
 
@@ -81,7 +82,7 @@ class LayerScratch(NamedTuple):
 def _index(operand: Operand, plane: int, y: int, x: int) -> int:
     """The flat index of the operand's pixel that belongs to this one of the target."""
     _, height, width, channels = operand.values.shape
-    row = (operand.plane + plane) * height + operand.row + y
+    row = plane * height + operand.row + y
     index: int = (row * width + operand.column + x) * channels
     return index
 
@@ -114,7 +115,7 @@ def apply_pointwise(
     run = stride * source.values.shape[3]
     inputs = stride * run
     unfolded_run = spread * target.shape[3]
-    result = Operand(target, 0, 0, 0)
+    result = Operand(target, 0, 0)
     for first in range(start, stop, _PIXELS):
         count = min(_PIXELS, stop - first)
         first_place = place = _place_of(first, height, width)
@@ -158,12 +159,18 @@ def _next(place: tuple[int, int, int], height: int, width: int) -> tuple[int, in
 
 
 @helper
-def _gather(
-    window: Float32s, source: Float32s, planes: Integers, top: int, left: int, borrowed: int
-) -> None:
-    """Copy 4 x 4 pixels, with zeros beyond the edges. `planes` are before, after, and its own."""
-    _, height, width, channels = source.shape
-    plane_size = height * width * channels
+def _planes(slab: Float32s, beside: tuple[Float32s, Float32s], numbers: Integers) -> _Planes:
+    """The plane before, the next, and the own one. The first two may lie `beside` the slab."""
+    before = beside[0] if numbers[0] < 0 else slab[numbers[0]]
+    after = beside[1] if numbers[1] == len(slab) else slab[numbers[1]]
+    return before, after, slab[numbers[2]]
+
+
+@helper
+def _gather(window: Float32s, planes: _Planes, top: int, left: int, borrowed: int) -> None:
+    """Copy 4 x 4 pixels, with zeros beyond the edges."""
+    before, after, own = planes
+    height, width, channels = own.shape
     for n in range(16):
         y = top + (n >> 2)
         x = left + (n & 3)
@@ -171,12 +178,17 @@ def _gather(
             for channel in range(0, channels, LANES):
                 store(window, n * channels + channel, splat(0))
             continue
-        for part in range(0 if borrowed else 2, 3):
-            at = planes[part] * plane_size + (y * width + x) * channels
-            stop = channels if part == 2 else (part + 1) * borrowed
-            # A last vector that is too long is overwritten by the next part.
-            for channel in range(part * borrowed, stop, LANES):
-                store(window, n * channels + channel, load(source, at + channel))
+        at = (y * width + x) * channels
+        # A last vector that is too long is overwritten by the next part.
+        _copy(window, n * channels, before, at, 0, borrowed)
+        _copy(window, n * channels, after, at, borrowed, 2 * borrowed)
+        _copy(window, n * channels, own, at, 2 * borrowed, channels)
+
+
+@helper
+def _copy(target: Float32s, to: int, source: Float32s, at: int, start: int, stop: int) -> None:
+    for channel in range(start, stop, LANES):
+        store(target, to + channel, load(source, at + channel))
 
 
 _Four = tuple[Vector, Vector, Vector, Vector]
@@ -244,6 +256,7 @@ def _rectified_square(
 def apply_block(
     target: Float32s,
     source: Operand,
+    beside: tuple[Float32s, Float32s],
     neighbours: Integers,
     block: ResidualBlock,
     grid: tuple[int, int, int, int],
@@ -253,20 +266,22 @@ def apply_block(
 ) -> None:
     """Compute the squares of 2 x 2 results from `start` to `stop`, counted through all planes.
 
-    neighbours : for each plane of the target, the source's plane before, the next, and its own
+    beside : the planes just before and after those of the source
+    neighbours : for each plane, the number of the one before, of the next, and its own
     grid : the rows and columns of squares, and the row and column of the target where they begin
     """
     rows, columns, top, left = grid
     _, height, width, channels = target.shape
     hidden = len(block.wide.bias)
-    result = Operand(target, 0, 0, 0)
+    result = Operand(target, 0, 0)
     for first in range(start, stop, _BATCH):
         count = min(_BATCH, stop - first)
         first_place = place = _place_of(first, rows, columns)
         for n in range(count):
             y = source.row + top + 2 * place[1] - 1
             x = source.column + left + 2 * place[2] - 1
-            _gather(scratch.window, source.values, neighbours[place[0]], y, x, block.borrowed)
+            planes = _planes(source.values, beside, neighbours[place[0]])
+            _gather(scratch.window, planes, y, x, block.borrowed)
             _transform_window(scratch.values, scratch.window, channels)
             step = scratch.steps[n] = step_for(scratch.values, 0, 16 * channels)
             for part in range(16):

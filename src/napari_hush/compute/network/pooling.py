@@ -36,8 +36,8 @@ def _shares(read: Floats) -> Float32s:
 
 
 def pool(name: str, features: Features, known: Floats) -> Pool:
-    """Pool `features`, whose cells count by the share of them that is `known`."""
-    read = features.then(weights.pointwise(f"{name}.read")).values
+    """Pool `features` of one slab, whose cells count by the share of them that is `known`."""
+    read = features.then(weights.pointwise(f"{name}.read")).values(0)
     read = read.reshape(-1, read.shape[-1])
     gates = (1 + np.tanh(read[:, _SLOTS : 2 * _SLOTS] / 2)) / 2
     contents = read[:, 2 * _SLOTS : 2 * _SLOTS + _SLOT_SIZE]
@@ -53,7 +53,14 @@ def pool(name: str, features: Features, known: Floats) -> Pool:
 
 def informed(name: str, features: Features, found: Pool) -> Features:
     """`features`, with what their slots hold in the whole image."""
-    shares = aligned_zeros(*features.values.shape[:3], WIDTH_STEP)
-    shares[..., :_SLOTS] = _shares(features.then(weights.pointwise(f"{name}.read")).values)
+    features = features.remembered(1)
+    read = features.then(weights.pointwise(f"{name}.read"))
+
+    def shares(slab: int) -> Float32s:
+        own = _shares(read.values(slab))
+        widened = aligned_zeros(*own.shape[:3], WIDTH_STEP)
+        widened[..., :_SLOTS] = own
+        return widened
+
     telling = Pointwise.of(found.messages[None, None], weights.stored(f"{name}.write")[1])
-    return replace(features, values=shares).then(telling, plus=features)
+    return features.plus(telling, replace(features, values=shares))

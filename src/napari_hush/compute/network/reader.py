@@ -1,17 +1,20 @@
 """The first half of the network, which reads the level of the noise, its spectrum and its law."""
 
+import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Box, Floats, boxes
-from ..arrays.context import RunContext
+from ..arrays import Box, Float32s, Floats, boxes
+from ..arrays.context import ONE_THREAD, RunContext
 from . import weights
 from .bands import ALIGNMENT, BANDS_REACH, CELL, GRID, Bands, Planes
 from .elementwise import as_channels, cell_mean, pooled, squashed
 from .features import Features, Region
 from .pooling import Pool, informed, pool
+from .slabs import Stream, remembered
 from .units import Units
 
 # How a row of planes is related: in depth, in time, or as colours.
@@ -31,7 +34,7 @@ class Overview(NamedTuple):
     units: Units
     relation: str | None  # one of `RELATIONS`; None if each plane stands alone
     pools: tuple[Pool, ...] = ()
-    seen: "Seen | None" = None  # a small image is its own sample, and need not be read twice
+    reading: "Reading | None" = None  # a small image is its own sample, and need not be read twice
 
     @property
     def spectrum(self) -> Floats:
@@ -55,114 +58,125 @@ class Overview(NamedTuple):
         return weights.dense("reader.head", self.pools[-1].summary)
 
 
+class Levels(NamedTuple):
+    """Arrays of (planes, rows, columns) of cells."""
+
+    logs: Floats  # of the noise's deviation, in grains
+    uncertainties: Floats  # the mean error of those logarithms
+
+
 class Reading(NamedTuple):
-    """What the reader finds. The arrays are (planes, rows, columns) of cells on `region`."""
-
-    levels: Floats  # the logarithm of the noise's deviation, in grains
-    uncertainties: Floats  # the mean error of that logarithm
-    region: Region
-    hints: tuple[Features, Features]  # for the filter, at a quarter and an eighth of the size
-
-
-class Seen(NamedTuple):
-    """Planes, and all that the reader has made of them."""
+    """What the reader makes of some planes. Each stream is remembered until the filter needs it."""
 
     planes: Planes
-    bands: Bands
-    reading: Reading
+    bands: Stream[Bands]
+    levels: Stream[Levels]
+    region: Region  # of the levels
+    hints: tuple[Features, Features]  # for the filter, at a quarter and an eighth of the size
+
+    def all_levels(self) -> Levels:
+        """Those of all planes."""
+        slabs = map(self.levels, self.planes.slabs.covering())
+        return Levels(*map(np.concatenate, zip(*slabs, strict=True)))
+
+    def finished(self) -> "Reading":
+        """A reading of one slab that is only data: any thread may share it, and it pickles."""
+        levels = [self.levels(0)].__getitem__
+        bands = [self.bands(0)].__getitem__
+        quarter, eighth = (
+            replace(hint, values=[hint.values(0)].__getitem__, context=ONE_THREAD)
+            for hint in self.hints
+        )
+        return self._replace(bands=bands, levels=levels, hints=(quarter, eighth))
 
 
-def region_around(core: Box, planes: Planes, reach: tuple[int, int]) -> Region:
+def _region_around(core: Box, planes: Planes, reach: int) -> Region:
     """The pixels on which `core`, widened to multiples of `ALIGNMENT`, depends."""
-    depth, *sides = core
-    cells = (
-        slice(side.start - side.start % ALIGNMENT, side.stop + -side.stop % ALIGNMENT)
-        for side in sides
-    )
-    box = boxes.widen((depth, *cells), (reach[0], reach[1], reach[1]))
-    return Region(box, planes.values.shape)
+    sides = (slice(s.start - s.start % ALIGNMENT, s.stop + -s.stop % ALIGNMENT) for s in core[1:])
+    return Region(boxes.widen(tuple(sides), (reach, reach)), planes.grains.shape[1:])
 
 
-def _inputs(planes: Planes, bands: Bands, overview: Overview, cells: Region) -> Floats:
+def _inputs(
+    planes: Planes, stream: Stream[Bands], overview: Overview, cells: Region, slab: int
+) -> Float32s:
     """The bands, divided by their local size so that units do not matter."""
-    pixels = cells.finer(CELL).inside
-    relative = [squashed(detail[pixels], bands.energy[pixels]) for detail in bands.details]
+    bands = stream(slab)
+    cut = cells.finer(CELL).cut
+    relative = [squashed(cut(detail), cut(bands.energy)) for detail in bands.details]
     coarsest = pooled(relative.pop(3), CELL)
-    energy = np.log(pooled(bands.energy[pixels], CELL))
-    light = pooled(bands.light[pixels], CELL)
+    energy = np.log(pooled(cut(bands.energy), CELL))
+    light = pooled(cut(bands.light), CELL)
     span = overview.units.span
     told = planes.told
     flags = [overview.relation == each for each in RELATIONS] + [told is not None, np.log(span) / 3]
+    own = planes.slabs.planes(slab)
     parts = [
         *relative,
-        *(mark[pixels] for mark in bands.marks),
+        *map(cut, bands.marks),
         coarsest,
         energy,
         squashed(light, span / 2),
         squashed(light, 1.0) / 3,
-        np.zeros((1, 1, 1)) if told is None else told[cells.inside] - energy,
-        *(link[pixels[0]] for link in planes.links),
+        np.zeros((1, 1, 1)) if told is None else cells.cut(told[own]) - energy,
+        *planes.slabs.links(slab),
         *(np.full((1, 1, 1), flag) for flag in flags),
     ]
     return as_channels(parts, energy.shape, _INPUTS)
 
 
+def _levels(last: Features, stream: Stream[Bands], slab: int) -> Levels:
+    maps = last.values(slab)
+    bands = stream(slab)
+    usual = cell_mean(np.log(pooled(bands.energy, CELL)), np.ceil(pooled(bands.known, CELL)))
+    return Levels(last.region.cut(usual) + maps[..., 0], np.exp((maps[..., 1] - 1).clip(-3.5, 2)))
+
+
 def _read(
     planes: Planes,
-    bands: Bands,
     overview: Overview,
     region: Region,
     context: RunContext,
-    pool_of: Callable[[int, Features], Pool] | None = None,
+    pool_of: Callable[[int, Features], Pool],
 ) -> Reading:
-    """Read the noise in a `region` of pixels.
-
-    `pool_of` gives the pool of each round, in place of the overview's.
-    """
-    cells = region.shrunk(*BANDS_REACH).coarser(CELL)
-    inputs = _inputs(planes, bands, overview, cells)
-    quarter = Features(np.asarray(inputs, np.float32), cells, planes.neighbours, context)
+    """Read the noise in a `region` of pixels. `pool_of` gives the pool of each round."""
+    bands = remembered(functools.partial(Bands.of, planes, overview.units), 2)
+    cells = region.shrunk(BANDS_REACH).coarser(CELL)
+    inputs = functools.partial(_inputs, planes, bands, overview, cells)
+    quarter = Features(inputs, cells, planes.slabs, context)
     quarter = quarter.then(weights.pointwise("reader.first", rectified=True))
     quarter = quarter.then(weights.pointwise("reader.second"))
-    quarter = quarter.through(weights.block("reader.before", across=True))
-    eighth = quarter.then(weights.pointwise("reader.down")).through(
-        weights.block("reader.blocks.0")
-    )
+    quarter = quarter.through(weights.block("reader.before", across=True)).remembered(1)
+    eighth = quarter.then(weights.pointwise("reader.down"))
+    eighth = eighth.through(weights.block("reader.blocks.0")).remembered(1)
     for number in range(_ROUNDS):
-        found = overview.pools[number] if pool_of is None else pool_of(number, eighth)
-        eighth = informed(f"reader.contexts.{number}", eighth, found)
-        eighth = eighth.through(weights.block(f"reader.blocks.{number + 1}"))
-    quarter = eighth.then(weights.pointwise("reader.up", spread=2), plus=quarter).through(
-        weights.block("reader.after")
-    )
-    maps = quarter.then(weights.pointwise("reader.last")).values
-    usual = cell_mean(np.log(pooled(bands.energy, CELL)), np.ceil(pooled(planes.known, CELL)))
-    levels = usual[quarter.region.inside] + maps[..., 0]
-    uncertainties = np.exp((maps[..., 1] - 1).clip(-3.5, 2))
-    return Reading(levels, uncertainties, quarter.region, (quarter, eighth))
+        eighth = informed(f"reader.contexts.{number}", eighth, pool_of(number, eighth))
+        eighth = eighth.through(weights.block(f"reader.blocks.{number + 1}")).remembered(3)
+    quarter = eighth.then(weights.pointwise("reader.up", spread=2), plus=quarter)
+    quarter = quarter.through(weights.block("reader.after")).remembered(2)
+    levels = functools.partial(_levels, quarter.then(weights.pointwise("reader.last")), bands)
+    return Reading(planes, bands, remembered(levels, 1), quarter.region, (quarter, eighth))
 
 
 def read_around(
-    core: Box, reach: tuple[int, int], planes: Planes, overview: Overview, context: RunContext
-) -> Seen:
-    """Read the noise as far as `reach` around `core`."""
-    if overview.seen is not None and overview.seen.planes.equals(planes):
-        return overview.seen
-    bands = Bands.of(planes, overview.units)
-    region = region_around(core, planes, reach)
-    return Seen(planes, bands, _read(planes, bands, overview, region, context))
+    core: Box, reach: int, planes: Planes, overview: Overview, context: RunContext
+) -> Reading:
+    """Read the noise as far as `reach` pixels around `core`."""
+    if overview.reading is not None and overview.reading.planes.equals(planes):
+        return overview.reading
+    region = _region_around(core, planes, reach)
+    return _read(planes, overview, region, context, lambda number, _: overview.pools[number])
 
 
-def read_sample(planes: Planes, blank: Overview, context: RunContext) -> tuple[Overview, Seen]:
-    """Read all of `planes`, and fill a `blank` overview with their pools."""
-    known = pooled(planes.known, GRID)
+def read_sample(planes: Planes, blank: Overview, context: RunContext) -> tuple[Overview, Reading]:
+    """Read all of `planes` as one slab, and fill a `blank` overview with their pools."""
+    planes = planes._replace(slabs=planes.slabs._replace(thickness=len(planes.grains)))
+    known = pooled(planes.known(), GRID)
     pools: list[Pool] = []
 
     def pool_of(number: int, features: Features) -> Pool:
         pools.append(pool(f"reader.contexts.{number}", features, known))
         return pools[-1]
 
-    region = region_around(boxes.whole(planes.values.shape), planes, FULL_REACH)
-    bands = Bands.of(planes, blank.units)
-    reading = _read(planes, bands, blank, region, context, pool_of)
-    return blank._replace(pools=tuple(pools)), Seen(planes, bands, reading)
+    region = _region_around(boxes.whole(planes.grains.shape), planes, FULL_REACH[1])
+    reading = _read(planes, blank, region, context, pool_of)
+    return blank._replace(pools=tuple(pools)), reading.finished()

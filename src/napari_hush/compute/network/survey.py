@@ -91,9 +91,9 @@ def survey(
         deviations = deviations.reshape(planes.shape)
     units = Units.of(planes)
     shown = Planes.of(planes, units, linked, deviations)
-    overview, seen = read_sample(shown, Overview(units, relation), context)
+    overview, reading = read_sample(shown, Overview(units, relation), context)
     if len(crops) == 1:
-        overview = overview._replace(seen=seen)
-    reading = seen.reading
-    shape = (*crops.shape[:2], *reading.levels.shape[1:])
-    return Survey(overview, reading.levels.reshape(shape), reading.uncertainties.reshape(shape))
+        overview = overview._replace(reading=reading)
+    logs, uncertainties = reading.all_levels()
+    shape = (*crops.shape[:2], *logs.shape[1:])
+    return Survey(overview, logs.reshape(shape), uncertainties.reshape(shape))

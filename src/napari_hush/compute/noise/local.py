@@ -61,18 +61,18 @@ class LocalLevels(NamedTuple):
         units = overview.units
         planes = Planes.of(values, units, np.ones(len(values), bool))
         whole = boxes.whole(values.shape)
-        reading = read_around(whole, READER_REACH, planes, overview, ONE_THREAD).reading
-        known = pooled(planes.known, CELL)
-        means = cell_mean(pooled(planes.values, CELL) / np.maximum(known, 1e-3), known)
+        levels = read_around(whole, READER_REACH[1], planes, overview, ONE_THREAD).all_levels()
+        known = pooled(planes.known(), CELL)
+        means = cell_mean(pooled(planes.values(), CELL) / np.maximum(known, 1e-3), known)
         by_colour = np.split(units.dark + units.grain * means.astype(float), len(group.colours))
         laws = [
             self.models[c].deviation(own) for c, own in zip(group.colours, by_colour, strict=True)
         ]
         expected = np.log(np.maximum(np.concatenate(laws) / units.grain, 1e-6))
-        trust = 1 / (1 + np.square(reading.uncertainties / _PRIOR_UNCERTAINTY))
+        trust = 1 / (1 + np.square(levels.uncertainties / _PRIOR_UNCERTAINTY))
         excess, trust = (
             enlarged(each, CELL)[:, : values.shape[1], : values.shape[2]]
-            for each in (reading.levels - expected, trust * (known > 0))
+            for each in (levels.logs - expected, trust * (known > 0))
         )
         logs = (excess - np.log(maps)).clip(-_WIDEST, _WIDEST)
         return np.asarray(np.exp(trust * logs))

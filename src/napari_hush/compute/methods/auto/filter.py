@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Box, Floats, Triple, boxes
-from ...network.bands import ALIGNMENT, Planes, levels_of
+from ...network.bands import ALIGNMENT, Planes
 from ...network.filter import Filtered, Size, filtered
 from ...network.reader import Overview
 from ...network.survey import Group, are_colours_alike, groups_of, survey
@@ -15,10 +15,14 @@ from ..filters import Block, Estimate, Filter
 from ..raw_channel import RawChannel
 from .restoring import Restorer
 
-_TILE_PIXELS = 2**20  # the halo then adds little, and a tile takes about 0.5 GB
-_DEEPEST_TILE = 32
+_PLANE_SIDE = 1024  # of a tile; the halo then adds little
+_STACK_SIDE = 512  # about five planes of each layer are held at once
+_STACK_PIXELS = 2**23
+_DEEPEST_TILE = 128
 _SECONDS_PER_PIXEL = 3e-6
-_BYTES_PER_VALUE = 350
+_WORKING_BYTES = 400  # for each value in the planes that the network is working on
+_WORKING_PLANES = 3
+_HELD_BYTES = 25  # and for each of the whole block
 _MERGED_ROOM = 1.3  # by which the noise of merged frames may exceed what their differences show
 _FEWEST_PIXELS = 100  # that the network has learned to read; of fewer, less is removed
 
@@ -35,10 +39,11 @@ def _groups(crops: Floats, channel: RawChannel) -> list[Group]:
 
 
 def _tile_for(shape: Triple, colours: int) -> Triple:
-    depth = min(shape[0], _DEEPEST_TILE)
-    side = math.isqrt(_TILE_PIXELS // (depth if depth > 1 else colours))
-    side = max(side, 256)
-    return depth, side, side
+    if shape[0] == 1:
+        side = _PLANE_SIDE if colours == 1 else _STACK_SIDE
+        return 1, side, side
+    area = min(shape[1], _STACK_SIDE) * min(shape[2], _STACK_SIDE)
+    return min(shape[0], _STACK_PIXELS // area, _DEEPEST_TILE), _STACK_SIDE, _STACK_SIDE
 
 
 class NetworkFilter(Filter):
@@ -73,7 +78,8 @@ class NetworkFilter(Filter):
         self.halo = boxes.added(self.restorer.reach, self._reach, MEAN_REACH)
         self.tile = _tile_for(self.shape, colours)
         self.seconds_per_pixel = _SECONDS_PER_PIXEL
-        self.bytes_per_pixel = _BYTES_PER_VALUE * (colours if self.shape[0] == 1 else 1)
+        working = _WORKING_BYTES * min(_WORKING_PLANES / self.tile[0], colours)
+        self.bytes_per_pixel = working + _HELD_BYTES * colours
 
     def _overview(self, group: Group, crops: Floats, channel: RawChannel) -> Overview:
         deviations = None
@@ -115,7 +121,7 @@ class NetworkFilter(Filter):
         planes = Planes.of(values, units, linked, deviations if self.is_told else None)
         most = None
         if deviations is not None and not self.is_told:  # what stays in all frames is no noise
-            most = levels_of(_MERGED_ROOM * deviations / units.grain, planes.known)
+            most = planes.levels_of(deviations, units) + np.float32(math.log(_MERGED_ROOM))
         core = boxes.relative(wide, boxes.corner(shown))
         if group.relation == "S":
             core = (slice(0, len(values)), *core[1:])
@@ -126,7 +132,7 @@ class NetworkFilter(Filter):
         def by_colour(each: Floats) -> Floats:
             return each.reshape(len(group.colours), -1, *each.shape[1:])
 
-        grains = by_colour(np.where(planes.known > 0, planes.values, np.nan))
+        grains = by_colour(planes.grains)
         change, error, deviation = map(by_colour, found)
         for colour, recorded in enumerate(grains):
             around = replace(block, values=recorded, box=shown, core=wide)

@@ -50,7 +50,6 @@ def _mean(frames: Float32s, at: int, start: int, stop: int) -> tuple[Vector, Vec
 @helper
 def _remove_trend(departures: Float32s, traces: Float32s, at: int, start: int, stop: int) -> Vector:
     """Fill `departures` with the trace less its best straight line. Gives the frames' count."""
-    count: Vector
     mean, count = _mean(traces, at, start, stop)
     middle = splat(0)
     for t in range(start, stop):
@@ -66,7 +65,8 @@ def _remove_trend(departures: Float32s, traces: Float32s, at: int, start: int, s
     for t in range(start, stop):
         excess = load(traces, t * traces.shape[1] + at) - mean
         store(departures, t * LANES, excess - slope * (splat(t - start) - middle))
-    return count
+    known: Vector = count
+    return known
 
 
 @helper
