@@ -16,6 +16,8 @@ nav:
       - Denoise MRI and CT: mri-and-ct.md
       - Denoise a folder: screens.md
       - Check a result: trust.md
+      - Trace a region: trace.md
+      - Tell it about the noise: noise.md
       - Compare methods: choosing.md
       - Repair defects: defects.md
       - Find the focus: focus.md
@@ -27,7 +29,7 @@ nav:
       - Non-local means: nl-means.md
       - Wavelet MRF: wavelets.md
       - Random walks: random-walks.md
-      - Noise: noise.md
+      - How the noise is measured: noise-method.md
       - Neighbouring frames: series.md
       - The repairs: repairs.md
       - The blur measure: blur.md

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from PIL import Image
 from scipy import ndimage
+from transients import KINDS, kept_heights
 
 import napari_hush as hush
 from napari_hush.compute.methods.catalogue import METHODS
@@ -84,7 +85,8 @@ def auto(data, name):
     source = MITOCHONDRIA._replace(path="pairs/tirf_scmos/raw/actin.tif")
     raw, truth = source.read(data).data, tifffile.imread(data / source.path.replace("raw", "gt"))
     shown = {"Actin, TIRF: recorded": raw, "Collaborative": hush.denoise(raw, hush.Collaborative())}
-    shown["Auto"], part = hush.denoise(raw), np.s_[140:250, 140:250]
+    shown["Auto"] = hush.denoise(raw)
+    part = np.s_[140:250, 140:250]
     shown["The truth"] = np.polyval(np.polyfit(truth.ravel(), raw.ravel(), 1), truth)
     figure, axes = _panels(1, 4)
     for each, (title, image) in zip(axes, shown.items(), strict=True):
@@ -110,6 +112,19 @@ def defects(data, name):
     _save(figure, name, MITOCHONDRIA)
 
 
+def transients(data, name):
+    heights = np.arange(2, 13)
+    shares = np.array([[kept_heights(h, seed=seed) for seed in range(2)] for h in heights])
+    figure = Figure(figsize=(7, 4), dpi=_DPI, layout="constrained")
+    axes = figure.subplots()
+    axes.plot([0, 12], [0, 12], ":", color="grey", label="All of it")
+    axes.plot(heights, heights[:, None] * shares.mean(axis=1), "o-", ms=3, label=list(KINDS))
+    axes.set_xlabel("True height, in deviations of the recorded trace")
+    axes.set_ylabel("Height in the result")
+    axes.legend(frameon=False)
+    _save(figure, name)
+
+
 def icon(data, name):
     """A cell that is grainy on the left and calm on the right."""
     y, x = np.indices((128, 128)) - 63.5
@@ -124,4 +139,4 @@ def icon(data, name):
 
 
 MAKERS = dict.fromkeys(METHODS, method) | {"auto": auto, "defects": defects, "icon": icon}
-MAKERS["before-and-after"] = before_and_after
+MAKERS |= {"before-and-after": before_and_after, "transients": transients}

@@ -36,7 +36,8 @@ def save(pixels, name, *sources):
     height, width = pixels.shape[:2]
     picture = Image.new("RGB", (width, height + _CREDIT_PIXELS), "white")
     picture.paste(Image.fromarray(np.asarray(pixels)[..., :3]))
-    credit = "Images: " + "; ".join(dict.fromkeys(source.credit for source in sources))
+    credits = "; ".join(dict.fromkeys(source.credit for source in sources))
+    credit = f"Images: {credits}" if sources else "Simulated"
     font = ImageFont.truetype(findfont("DejaVu Sans"), 11)
     ImageDraw.Draw(picture).text((6, height + 3), credit, "#444444", font)
     picture.quantize(256, Image.Quantize.MEDIANCUT, kmeans=2).save(

@@ -25,6 +25,7 @@ from napari_hush.compute.methods.nl_means import cell_kernels, example_kernels, 
 from napari_hush.compute.methods.patch_mixture import kernels as mixture
 from napari_hush.compute.methods.random_walks import kernels as walks
 from napari_hush.compute.methods.wavelets import coefficients, mrf
+from napari_hush.compute.network import layers
 
 EXP2 = 7 if LANES == 16 else 9  # operations in a power of two
 ROUGH_EXP2 = 2
@@ -150,8 +151,25 @@ def _walking(result, rules, particles, **_):
     return Work(look_ups=result[0].size * len(particles.positions) * rules.steps * 11)
 
 
+def _block_products(block, start, stop, **_):
+    """Each lane multiplies a pair of 16-bit weights in one operation, and adds in another."""
+    return Work(2 * (stop - start) * (block.wide.pairs.size + 4 * block.back.pairs.size))
+
+
+def _pointwise_products(layer, start, stop, **_):
+    return Work(2 * (stop - start) * layer.matrices.pairs.size)
+
+
 def _jobs(plane, stack):
     """Each run, and the kernels that are measured in it with their names and their work."""
+    yield (
+        hush.Auto(),
+        plane,
+        {
+            layers.apply_block: ("layers of 3 × 3, in 16 bits", _block_products),
+            layers.apply_pointwise: ("layers of 1 × 1, in 16 bits", _pointwise_products),
+        },
+    )
     window = {"patch_radius": 3, "search_radius": 10}
     yield (
         hush.NLMeans(weights="per-pixel", **window),

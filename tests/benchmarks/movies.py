@@ -29,8 +29,9 @@ hush.denoise(movie, hush.NLMeans(), axes="TYX", frames="auto").mean().compute(nu
 
 
 def _denoised(series, frames):
-    axes = "TYX" if series.ndim == 3 else "TZYX"
-    return hush.denoise(series, axes=axes, frames=frames, threads=THREADS)
+    """The one series of volumes is magnitude MRI."""
+    axes, noise = ("TYX", None) if series.ndim == 3 else ("TZYX", "rician")
+    return hush.denoise(series, axes=axes, noise=noise, frames=frames, threads=THREADS)
 
 
 def _decibels(error, peak=1.0):

@@ -135,10 +135,12 @@ def learning_speed(data):
         "512² of W2S": frames[0],
         "512² of FMD, confocal": _pairs(data, _SETS["FMD"])[0][0],
     }
-    names, rows = ("Collaborative", "PatchMixture", "Auto"), []
+    methods = {name: METHODS[name] for name in ("Collaborative", "PatchMixture", "Auto")}
+    methods["Auto, fast"] = hush.Auto(fast=True)
+    rows = []
     for title, image in images.items():
-        times = seconds(*(lambda n=name, i=image: ours(METHODS[n])(i) for name in names))
+        times = seconds(*(lambda m=m, i=image: ours(m)(i) for m in methods.values()), rounds=3)
         rows.append(
             [title, f"{times[0]:.2f} s", *(f"{t:.2f} s, {times[0] / t:.2f}×" for t in times[1:])]
         )
-    return table([f"{THREADS} threads", *names], rows)
+    return table([f"{THREADS} threads", *methods], rows)

@@ -14,6 +14,7 @@ import batch
 import blur
 import defects
 import docks
+import errors
 import instruments
 import limits
 import movies
@@ -21,6 +22,7 @@ import pairs
 import papers
 import quality
 import speed
+import transients
 import volumes
 from files import scanner_exports, vendor_files
 from noise import detectors, estimates, generated, harm
@@ -45,6 +47,7 @@ TABLES = {
         quality.fluorescence,
         quality.colour_and_volumes,
         quality.spots,
+        errors.error_map,
         quality.blind_ranking,
         papers.nl_means_scales,
         papers.nl_means_examples,
@@ -56,6 +59,7 @@ TABLES = {
         estimates.noise_application,
         movies.movie_gains,
         movies.calcium_traces,
+        transients.transient_heights,
         movies.flashes,
         movies.diffusion_tensors,
         movies.movie_speed,

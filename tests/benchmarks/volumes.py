@@ -10,10 +10,13 @@ from pairs import stabilised
 from scipy import ndimage
 
 import napari_hush as hush
-from training.scenes import anatomy, draw_scene, fluorescence
+from training.canvas import Canvas
+from training.scenes.medical import anatomy
+from training.scenes.microscopy import fluorescence
 
 _OURS = ("Auto", "PatchMixture", "Collaborative")
 _FIRST_SEED = 1000  # lower ones were looked at while the constants were chosen
+_SPACING = 3
 _JUDGES_SHARE = 164 / 420  # of the squared difference is the noise of the interpolated rows
 
 
@@ -24,8 +27,8 @@ def _counted(scene, photons):
 
 def _generated(kind, depth, photons):
     for seed in range(_FIRST_SEED, _FIRST_SEED + 2):
-        _, scene, spacing = draw_scene(np.random.default_rng(seed + depth), (depth, 72, 72), kind)
-        yield *_counted(scene, photons), spacing, 0
+        scene = kind(Canvas(np.random.default_rng(seed + depth), (depth, 72, 72), _SPACING))
+        yield *_counted(scene, photons), _SPACING, 0
 
 
 def _spaced(spacing, photons):

@@ -16,7 +16,7 @@ from scipy import ndimage
 import napari_hush as hush
 from training.cases import KINDS, draw_case
 
-_SHAPES = ((1, 1, 128, 128), (1, 1, 128, 128), (1, 8, 64, 64), (4, 1, 96, 96))  # T, Z, Y, X
+_FORMS = (((1, 128, 128), None), ((1, 128, 128), None), ((8, 64, 64), "Z"), ((4, 96, 96), "T"))
 _FIRST_SEED = 10_000  # lower ones were looked at while the constants were chosen
 _RECORDINGS = 25
 
@@ -33,10 +33,11 @@ def trials(kinds=tuple(KINDS), seeds=12, first=_FIRST_SEED):
     for kind in kinds:
         for number in range(seeds):
             seed = first + 100 * list(KINDS).index(kind) + number
-            case = draw_case(seed, _SHAPES[number % len(_SHAPES)], kind, _RECORDINGS)
-            image, spacing = case.image(), (case.spacing, 1, 1) if "Z" in case.axes else None
+            shape, relation = _FORMS[number % len(_FORMS)]
+            case = draw_case(seed, kind, shape, relation, _RECORDINGS)
+            image = case.image()
             with warnings.catch_warnings(action="ignore", category=hush.NoiseWarning):
-                gain = case.gain(hush.denoise(image, axes=case.axes, spacing=spacing))
+                gain = case.gain(hush.denoise(image, axes=f"{relation or 'Z'}YX"))
             blurs = (
                 ndimage.gaussian_filter(image, w, axes=(-2, -1))
                 for w in (0, 0.4, 0.6, 1, 1.6, 2.5, 4)
