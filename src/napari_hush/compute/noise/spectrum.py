@@ -75,4 +75,14 @@ def correlation_table(covariance: Floats, shape: tuple[int, ...]) -> Floats:
     if np.abs(table).ravel()[1:].max(initial=0) < _WHITE:
         return np.ones((1, 1))
     height, width = (np.flatnonzero(np.abs(table).max(axis) > _NEGLIGIBLE)[-1] for axis in (1, 0))
-    return np.asarray(table[: height + 1, : width + 1])
+    return _without_negative_power(table[: height + 1, : width + 1])
+
+
+def _without_negative_power(table: Floats) -> Floats:
+    """A table that was cut short may have some. White noise is mixed in to make up for it."""
+    from scipy import fft
+
+    least = min(fft.dctn(np.pad(table, (0, 2 * _LAGS)), 1).min() + _WHITE, 0)
+    mixed = table / (1 - least)
+    mixed[0, 0] = 1
+    return np.asarray(mixed)

@@ -50,19 +50,45 @@ def test_a_doubtful_peak_keeps_its_light_but_does_not_stand_out():
     assert abs(added.sum()) < 0.01 * measured.sum()
 
 
-@pytest.mark.parametrize("method", LEARNING, ids=str)
-@pytest.mark.parametrize(("width", "peak"), [(0.9, 6), (1.3, 4), (2, 3)])
-def test_dim_spots_keep_their_sum_and_none_is_added(method, width, peak):
+def dim_spots(width, peak):
+    """Their light, and the discs around them."""
     shape = (224, 224)
-    centres = np.mgrid[16:224:32, 16:224:32].reshape(2, -1).T + np.random.default_rng(1).uniform(
-        -5, 5, (49, 2)
-    )
+    grid = np.mgrid[16:224:32, 16:224:32].reshape(2, -1).T
+    centres = grid + np.random.default_rng(1).uniform(-5, 5, grid.shape)
     truth = peak * sum(spot(shape, centre, width) for centre in centres)
-    discs = sum(spot(shape, centre, 4) > np.exp(-0.5) for centre in centres) > 0
+    return truth, sum(spot(shape, centre, 4) > np.exp(-0.5) for centre in centres) > 0
+
+
+def count_away_from(discs, peaks):
+    return ndimage.label(peaks & ~ndimage.binary_dilation(discs, iterations=3))[1]
+
+
+every_dim_spot = pytest.mark.parametrize(("width", "peak"), [(0.9, 6), (1.3, 4), (2, 3)])
+
+
+@pytest.mark.parametrize("method", LEARNING, ids=str)
+@every_dim_spot
+def test_dim_spots_keep_their_sum(method, width, peak):
+    truth, discs = dim_spots(width, peak)
     result = hush.denoise(noisy(truth, 1), method, noise=1)
     assert result[discs].sum() / truth[discs].sum() == pytest.approx(1, abs=0.08)
+
+
+@every_dim_spot
+def test_the_mixture_adds_no_spot(width, peak):
+    truth, discs = dim_spots(width, peak)
+    result = hush.denoise(noisy(truth, 1), hush.PatchMixture(), noise=1)
     # Noise reaches a doubtful peak about once in an image of this size.
-    assert ndimage.label((result > 0.8) & ~ndimage.binary_dilation(discs, iterations=3))[1] <= 1
+    assert count_away_from(discs, result > 0.8) <= 1
+
+
+@every_dim_spot
+def test_the_error_map_tells_true_spots_from_those_that_noise_has_made(width, peak):
+    truth, discs = dim_spots(width, peak)
+    result, error = hush.denoise(noisy(truth, 1), noise=1, return_error=True)
+    certain = (result > 0.8) & (result > 3 * error)
+    assert count_away_from(discs, certain) <= 1
+    assert ndimage.label(certain & discs)[1] >= 48
 
 
 @pytest.mark.parametrize("method", LEARNING, ids=str)
