@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from napari_hush.compute.arrays import boxes
 from napari_hush.compute.arrays.context import ONE_THREAD
 from napari_hush.compute.kernels.simd import aligned_empty
-from napari_hush.compute.network.features import Features, Region
+from napari_hush.compute.network.features import Features, ValidRegion
 from napari_hush.compute.network.layers import Pointwise, ResidualBlock
 from napari_hush.compute.network.slabs import Slabs
 from reference.layers import convolved
@@ -20,7 +20,7 @@ def features_of(values, thickness=9):
     slabs = Slabs.of(np.ones(len(values), bool), thickness)
     stored = aligned_empty(*values.shape)
     stored[...] = values
-    region = Region(boxes.widen(boxes.whole(values.shape[1:3]), (8, 8)), values.shape[1:3])
+    region = ValidRegion(boxes.widen(boxes.whole(values.shape[1:3]), (8, 8)), values.shape[1:3])
     return Features(lambda slab: stored[slabs.planes(slab)], region, slabs, ONE_THREAD)
 
 

@@ -6,7 +6,7 @@ from skimage import data
 
 from napari_hush.compute.arrays import boxes
 from napari_hush.compute.arrays.context import ONE_THREAD, RunContext
-from napari_hush.compute.network.bands import Planes
+from napari_hush.compute.network.bands import PlaneRow
 from napari_hush.compute.network.features import Features
 from napari_hush.compute.network.filter import LARGE, SMALL, filtered
 from napari_hush.compute.network.survey import survey
@@ -23,7 +23,7 @@ def picture(shape):
 
 def run(values, overview, size, core=None, context=ONE_THREAD, deviations=None):
     linked = np.full(len(values), bool(overview.relation))
-    planes = Planes.of(values, overview.units, linked, deviations)
+    planes = PlaneRow.of(values, overview.units, linked, deviations)
     return filtered(planes, overview, core or boxes.whole(values.shape), size, context)
 
 
@@ -71,7 +71,7 @@ def test_nothing_beyond_the_stated_reach_matters(size):
 def test_streaming_changes_no_value_and_computes_no_plane_twice(size, monkeypatch):
     values = picture((20, 16, 24))
     overview = survey(values[None, :8], "Z", ONE_THREAD).overview
-    planes = Planes.of(values, overview.units, np.ones(len(values), bool))
+    planes = PlaneRow.of(values, overview.units, np.ones(len(values), bool))
     places = []
     share_out = Features._share_out
 

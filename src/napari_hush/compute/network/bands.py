@@ -19,7 +19,7 @@ _STEPS = (1, 2, 4, 8)
 _WILD = 1000  # times the span; a value that lies further out would drown its neighbours
 
 
-class Planes(NamedTuple):
+class PlaneRow(NamedTuple):
     """A row of planes, whose sides are multiples of `GRID`."""
 
     grains: Floats  # (planes, Y, X), with NaN where unknown
@@ -29,7 +29,7 @@ class Planes(NamedTuple):
     @classmethod
     def of(
         cls, values: Floats, units: Units, linked: Mask, deviations: Floats | None = None
-    ) -> "Planes":
+    ) -> "PlaneRow":
         """From values in the image's units, with NaN in holes.
 
         `linked` says which planes follow the one before. `deviations` are those of the noise at
@@ -55,7 +55,7 @@ class Planes(NamedTuple):
         grains = self.grains[planes]
         return np.where(np.isnan(grains), 0, grains)
 
-    def equals(self, other: "Planes") -> bool:
+    def equals(self, other: "PlaneRow") -> bool:
         """Whether the network would make the same of both."""
         return (
             np.array_equal(self.grains, other.grains, equal_nan=True)
@@ -93,7 +93,7 @@ class Bands(NamedTuple):
     marks: list[Floats]  # -1 where unknown; 1 and -1 at the image's greatest and least value
 
     @classmethod
-    def of(cls, planes: Planes, units: Units, slab: int) -> "Bands":
+    def of(cls, planes: PlaneRow, units: Units, slab: int) -> "Bands":
         """Split the planes by the à trous transform, over their known pixels only."""
         own = planes.slabs.planes(slab)
         values = planes.values(own)

@@ -21,7 +21,7 @@ _MOST_WORK = 2**30  # after these, in about 20 ms, a cancel is noticed
 
 
 @dataclass(frozen=True)
-class Region:
+class ValidRegion:
     """A box of rows and columns, in the cells of one resolution.
 
     It may reach beyond the image, and shrinks with each layer all the same.
@@ -40,19 +40,19 @@ class Region:
         rows, columns = self.inside
         return values[..., rows, columns]
 
-    def shrunk(self, cells: int) -> "Region":
+    def shrunk(self, cells: int) -> "ValidRegion":
         """Without a rim of this width."""
         return replace(self, box=boxes.widen(self.box, (-cells, -cells)))
 
-    def coarser(self, factor: int) -> "Region":
+    def coarser(self, factor: int) -> "ValidRegion":
         """The larger cells that it covers wholly."""
         box = tuple(slice(-(-side.start // factor), side.stop // factor) for side in self.box)
-        return Region(box, tuple(length // factor for length in self.extent))
+        return ValidRegion(box, tuple(length // factor for length in self.extent))
 
-    def finer(self, factor: int) -> "Region":
+    def finer(self, factor: int) -> "ValidRegion":
         """The same place, in smaller cells."""
         box = tuple(slice(side.start * factor, side.stop * factor) for side in self.box)
-        return Region(box, tuple(length * factor for length in self.extent))
+        return ValidRegion(box, tuple(length * factor for length in self.extent))
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Features:
     """
 
     values: Stream[Float32s]
-    region: Region
+    region: ValidRegion
     slabs: Slabs
     context: RunContext
 
@@ -100,12 +100,12 @@ class Features:
         region = self.region.shrunk(1)
         return replace(self, values=functools.partial(source._block, block, region), region=region)
 
-    def _operand(self, slab: int, region: Region) -> Operand:
+    def _operand(self, slab: int, region: ValidRegion) -> Operand:
         place = boxes.relative(region.inside, boxes.corner(self.region.inside))
         return Operand(self.values(slab), *boxes.corner(place))
 
     def _pointwise(
-        self, layer: Pointwise, source: Operand, residual: Operand, cells: Region
+        self, layer: Pointwise, source: Operand, residual: Operand, cells: ValidRegion
     ) -> Float32s:
         planes = len(source.values)
         channels = len(layer.matrices.bias) // layer.spread**2
@@ -114,7 +114,7 @@ class Features:
         self._share_out(work, layer.matrices, planes * math.prod(boxes.size(cells.inside)))
         return target
 
-    def _block(self, block: ResidualBlock, region: Region, slab: int) -> Float32s:
+    def _block(self, block: ResidualBlock, region: ValidRegion, slab: int) -> Float32s:
         planes = self.slabs.planes(slab)
         neighbours = self.slabs.neighbours[planes] - planes.start
         if not block.borrowed:

@@ -8,9 +8,9 @@ import numpy as np
 from ..arrays import Box, Float32s, Floats, boxes
 from ..arrays.context import RunContext
 from . import weights
-from .bands import CELL, Planes
+from .bands import CELL, PlaneRow
 from .elementwise import as_channels, enlarged, pooled, squashed
-from .features import Features, Region
+from .features import Features, ValidRegion
 from .reader import FULL_REACH, Overview, Reading, read_around
 from .slabs import Stream, remembered
 from .units import Units
@@ -52,7 +52,7 @@ class Filtered(NamedTuple):
 
 
 def filtered(
-    planes: Planes,
+    planes: PlaneRow,
     overview: Overview,
     core: Box,
     size: Size,
@@ -96,7 +96,12 @@ class _Scaled(NamedTuple):
 
 
 def _scaled(
-    reading: Reading, units: Units, region: Region, strength: float, most: Floats | None, slab: int
+    reading: Reading,
+    units: Units,
+    region: ValidRegion,
+    strength: float,
+    most: Floats | None,
+    slab: int,
 ) -> _Scaled:
     levels = reading.levels(slab).logs
     bands = reading.bands(slab)
@@ -115,7 +120,7 @@ def _scaled(
     return _Scaled(details, energy / assumed, assumed, deviation)
 
 
-def _inputs(reading: Reading, scaled: Stream[_Scaled], region: Region, slab: int) -> Float32s:
+def _inputs(reading: Reading, scaled: Stream[_Scaled], region: ValidRegion, slab: int) -> Float32s:
     details, contrast, _, _ = scaled(slab)
     log_contrast = pooled(np.log(contrast), 2)
     parts = [
@@ -129,7 +134,7 @@ def _inputs(reading: Reading, scaled: Stream[_Scaled], region: Region, slab: int
     return as_channels(parts, log_contrast.shape, _INPUTS)
 
 
-def _combined(outputs: Floats, scaled: _Scaled, region: Region, core: Box) -> Filtered:
+def _combined(outputs: Floats, scaled: _Scaled, region: ValidRegion, core: Box) -> Filtered:
     """The result in the rows and columns of `core`, from the U-Net's `outputs` there."""
 
     def on_core(values: Floats) -> Floats:

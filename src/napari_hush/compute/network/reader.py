@@ -10,9 +10,9 @@ import numpy as np
 from ..arrays import Box, Float32s, Floats, boxes
 from ..arrays.context import ONE_THREAD, RunContext
 from . import weights
-from .bands import ALIGNMENT, BANDS_REACH, CELL, GRID, Bands, Planes
+from .bands import ALIGNMENT, BANDS_REACH, CELL, GRID, Bands, PlaneRow
 from .elementwise import as_channels, cell_mean, pooled, squashed
-from .features import Features, Region
+from .features import Features, ValidRegion
 from .pooling import Pool, informed, pool
 from .slabs import Stream, remembered
 from .units import Units
@@ -68,10 +68,10 @@ class Levels(NamedTuple):
 class Reading(NamedTuple):
     """What the reader makes of some planes. Each stream is remembered until the filter needs it."""
 
-    planes: Planes
+    planes: PlaneRow
     bands: Stream[Bands]
     levels: Stream[Levels]
-    region: Region  # of the levels
+    region: ValidRegion  # of the levels
     hints: tuple[Features, Features]  # for the filter, at a quarter and an eighth of the size
 
     def all_levels(self) -> Levels:
@@ -90,14 +90,14 @@ class Reading(NamedTuple):
         return self._replace(bands=bands, levels=levels, hints=(quarter, eighth))
 
 
-def _region_around(core: Box, planes: Planes, reach: int) -> Region:
+def _region_around(core: Box, planes: PlaneRow, reach: int) -> ValidRegion:
     """The pixels on which `core`, widened to multiples of `ALIGNMENT`, depends."""
     sides = (slice(s.start - s.start % ALIGNMENT, s.stop + -s.stop % ALIGNMENT) for s in core[1:])
-    return Region(boxes.widen(tuple(sides), (reach, reach)), planes.grains.shape[1:])
+    return ValidRegion(boxes.widen(tuple(sides), (reach, reach)), planes.grains.shape[1:])
 
 
 def _inputs(
-    planes: Planes, stream: Stream[Bands], overview: Overview, cells: Region, slab: int
+    planes: PlaneRow, stream: Stream[Bands], overview: Overview, cells: ValidRegion, slab: int
 ) -> Float32s:
     """The bands, divided by their local size so that units do not matter."""
     bands = stream(slab)
@@ -132,9 +132,9 @@ def _levels(last: Features, stream: Stream[Bands], slab: int) -> Levels:
 
 
 def _read(
-    planes: Planes,
+    planes: PlaneRow,
     overview: Overview,
-    region: Region,
+    region: ValidRegion,
     context: RunContext,
     pool_of: Callable[[int, Features], Pool],
 ) -> Reading:
@@ -158,7 +158,7 @@ def _read(
 
 
 def read_around(
-    core: Box, reach: int, planes: Planes, overview: Overview, context: RunContext
+    core: Box, reach: int, planes: PlaneRow, overview: Overview, context: RunContext
 ) -> Reading:
     """Read the noise as far as `reach` pixels around `core`."""
     if overview.reading is not None and overview.reading.planes.equals(planes):
@@ -167,7 +167,7 @@ def read_around(
     return _read(planes, overview, region, context, lambda number, _: overview.pools[number])
 
 
-def read_sample(planes: Planes, blank: Overview, context: RunContext) -> tuple[Overview, Reading]:
+def read_sample(planes: PlaneRow, blank: Overview, context: RunContext) -> tuple[Overview, Reading]:
     """Read all of `planes` as one slab, and fill a `blank` overview with their pools."""
     planes = planes._replace(slabs=planes.slabs._replace(thickness=len(planes.grains)))
     known = pooled(planes.known(), GRID)

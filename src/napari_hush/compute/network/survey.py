@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..arrays.context import RunContext
 from ..kernels.filters import gaussian_taps, local_mean
-from .bands import Planes
+from .bands import PlaneRow
 from .reader import Overview, read_sample
 from .units import Units
 
@@ -90,7 +90,7 @@ def survey(
     if deviations is not None:
         deviations = deviations.reshape(planes.shape)
     units = Units.of(planes)
-    shown = Planes.of(planes, units, linked, deviations)
+    shown = PlaneRow.of(planes, units, linked, deviations)
     overview, reading = read_sample(shown, Overview(units, relation), context)
     if len(crops) == 1:
         overview = overview._replace(reading=reading)

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Box, Floats, boxes
 from ..arrays.context import ONE_THREAD, RunContext
 from ..arrays.sampling import Sample
-from ..network.bands import ALIGNMENT, CELL, Planes
+from ..network.bands import ALIGNMENT, CELL, PlaneRow
 from ..network.elementwise import cell_mean, enlarged, pooled
 from ..network.reader import READER_REACH, Overview, read_around
 from ..network.survey import Group, groups_of, has_variation, survey
@@ -59,7 +59,7 @@ class LocalLevels(NamedTuple):
 
     def _read(self, group: Group, overview: Overview, values: Floats, maps: Floats) -> Floats:
         units = overview.units
-        planes = Planes.of(values, units, np.ones(len(values), bool))
+        planes = PlaneRow.of(values, units, np.ones(len(values), bool))
         whole = boxes.whole(values.shape)
         levels = read_around(whole, READER_REACH[1], planes, overview, ONE_THREAD).all_levels()
         known = pooled(planes.known(), CELL)

@@ -43,7 +43,7 @@ def test_the_waves_are_orthonormal_and_a_slope_takes_two(length):
 @given(st.tuples(AXIS, AXIS, AXIS), st.tuples(*[st.integers(0, 5)] * 3), st.integers(1, 2))
 def test_patches_go_to_their_coefficients_and_back(axes, extra, colours):
     side, stride, frequencies = zip(*axes, strict=True)
-    grid = transform.PatchGrid(side, stride, frequencies)
+    grid = transform.PatchLattice(side, stride, frequencies)
     shape = tuple(2 * size + more for size, more in zip(side, extra, strict=True))
     values = np.random.default_rng(0).normal(size=(colours, *shape)).astype("f4")
     basis = plain.patch_basis([grid.basis(axis) for axis in range(3)])

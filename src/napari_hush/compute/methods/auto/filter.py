@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Box, Floats, Triple, boxes
-from ...network.bands import ALIGNMENT, Planes
+from ...network.bands import ALIGNMENT, PlaneRow
 from ...network.filter import Filtered, Size, filtered
 from ...network.reader import Overview
 from ...network.survey import Group, are_colours_alike, groups_of, survey
@@ -118,7 +118,7 @@ class NetworkFilter(Filter):
         if deviations is not None:
             deviations = group.planes(boxes.crop(deviations, block.box, shown))
         linked = np.full(len(values), bool(group.relation))
-        planes = Planes.of(values, units, linked, deviations if self.is_told else None)
+        planes = PlaneRow.of(values, units, linked, deviations if self.is_told else None)
         most = None
         if deviations is not None and not self.is_told:  # what stays in all frames is no noise
             most = planes.levels_of(deviations, units) + np.float32(math.log(_MERGED_ROOM))

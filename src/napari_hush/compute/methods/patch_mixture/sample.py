@@ -9,7 +9,7 @@ from ...arrays import Float32s, Floats
 from ...kernels.filters import gaussian_taps, smooth
 from ..filters import Block
 from .scales import PatchScale
-from .transform import PatchGrid
+from .transform import PatchLattice
 
 _LEVEL_TAPS = [gaussian_taps(2.0, radius) for radius in (0, 4, 4)]  # give a rough intensity
 _CURVE_PIXELS = 2**17
@@ -52,7 +52,7 @@ class NoiseCurve(NamedTuple):
         means = sums / np.diff(starts, append=count)
         return cls(means[0], np.maximum(means[1], _LEAST_VARIANCE))
 
-    def deviations(self, grid: PatchGrid, sums: Floats) -> Floats:
+    def deviations(self, grid: PatchLattice, sums: Floats) -> Floats:
         """The deviation of the noise in patches that have these first coefficients."""
         levels = self.levels * math.sqrt(math.prod(grid.side))
         return np.asarray(np.interp(sums, levels, np.sqrt(self.variances)), np.float32)

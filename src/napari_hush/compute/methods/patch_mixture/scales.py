@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Floats, Integers, Triple
 from ...noise.correlation import Correlation
 from ..channel_info import THIN, ChannelInfo
-from .transform import PatchGrid
+from .transform import PatchLattice
 
 # Each side that a patch may have, with its stride. Denser grids add under 0.03 dB.
 _STRIDES = {1: 1, 2: 1, 3: 1, 4: 2, 6: 2, 8: 2, 12: 3, 16: 4, 24: 6, 32: 8}
@@ -31,7 +31,7 @@ LEAST_NOISE = 0.05  # variance; a measured spectrum is not sure enough to go by 
 class PatchScale:
     """A grid of patches, and those of its planes of coefficients that the mixture describes."""
 
-    grid: PatchGrid
+    grid: PatchLattice
     kept: Integers  # (coefficients, 4): the colour, and the frequency along Z, Y and X
 
     @classmethod
@@ -49,7 +49,7 @@ class PatchScale:
         chosen = [indices[(radii > 0) & (radii <= limit)] for limit in limits]
         kept = np.vstack([np.insert(each, 0, c, axis=1) for c, each in enumerate(chosen)])
         frequencies = kept[:, 1:].max(axis=0, initial=0) + 1
-        return cls(PatchGrid(side, stride, tuple(frequencies.tolist())), kept)
+        return cls(PatchLattice(side, stride, tuple(frequencies.tolist())), kept)
 
     @cached_property
     def planes(self) -> Integers:

@@ -78,7 +78,7 @@ def _with_room(shape: tuple[int, ...], room: int) -> Float32s:
 
 
 @dataclass(frozen=True)
-class PatchGrid:
+class PatchLattice:
     """Patches of `side` at every multiple of `stride`, and their lowest `frequencies`."""
 
     side: Triple
