@@ -16,6 +16,7 @@ nav:
       - Denoise MRI and CT: mri-and-ct.md
       - Denoise a folder: screens.md
       - Check a result: trust.md
+      - Count objects: counting.md
       - Compare methods: choosing.md
       - Repair defects: defects.md
       - Find the focus: focus.md

@@ -9,9 +9,7 @@ from scipy import ndimage
 
 import napari_hush as hush
 from napari_hush.compare import add_noise
-from napari_hush.compute.arrays.axes import Layout
 from napari_hush.compute.experiments import repeats
-from napari_hush.compute.experiments.effect import effects_on
 
 _KINDS = {
     "sem": "Scanning electron microscope",
@@ -62,21 +60,17 @@ def _pair_figures(path):
     widths = itertools.product(depths, (0, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6))
     sigmas = ([{"Z": z, "S": 0}.get(a, width) for a in axes] for z, width in widths)
     blur = max(gain(ndimage.gaussian_filter(raw.astype("f4"), sigma)) for sigma in sigmas)
-    (effect,) = effects_on(raw, result, Layout.of(raw.shape, axes))
-    return gain(result), blur, effect.factor
+    return gain(result), blur
 
 
 def instruments(data):
     rows = []
     for kind, name in _KINDS.items():
         paths = sorted((data / "pairs" / kind / "raw").glob("*.tif"))
-        gains, blurs, factors = np.transpose(list(map(_pair_figures, paths)))
-        said = f"{factors.mean():.1f} / {np.mean(10 ** (gains / 20)):.1f}"
-        rows.append(
-            [name, len(paths), gains.mean(), blurs.mean(), f"{min(gains - blurs):+.2f}", said]
-        )
+        gains, blurs = np.transpose(list(map(_pair_figures, paths)))
+        rows.append([name, len(paths), gains.mean(), blurs.mean(), f"{min(gains - blurs):+.2f}"])
     header = ["Gain in dB", "Pairs", "Auto", "Best Gaussian blur", "Worst against the blur"]
-    return table([*header, "Times lower, said / by the gain"], rows)
+    return table(header, rows)
 
 
 def _judged_gain(frames, result):

@@ -12,6 +12,8 @@ from pathlib import Path
 
 import batch
 import blur
+import claims
+import counting
 import defects
 import docks
 import instruments
@@ -40,6 +42,8 @@ TABLES = {
         pairs.real_peers,
         instruments.instruments,
         instruments.second_recording,
+        claims.times_lower,
+        counting.counting,
         pairs.learning_speed,
         quality.photographs,
         quality.fluorescence,

@@ -3,8 +3,9 @@
 import contextlib
 import dataclasses
 import itertools
+import os
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +22,9 @@ from .cluster import on_cluster
 from .jobs import Finished, Job, Outcome, Prepared, Request, attempt
 from .local import on_this_machine
 from .report import HtmlReport
+from .review import Entry, review
+from .strips import side_for
+from .wells import wells_of
 
 # Each thread holds a whole small file, and its result at up to four times the size.
 _SMALL_BYTES = lazy.IN_MEMORY // 4
@@ -137,11 +141,15 @@ class Batch:
         target = order.target
         fingerprint.begin_run()
         self.order = order
-        self.request = request._replace(summarises=order.report is not None)
         found, results = _inputs_of(order)
         self.found = found
         ending = _ending(order.format)
         self.jobs, self._plates = pairing.pair_up(found, source, target, ending, order.scene)
+        if order.report:
+            request = request._replace(examines=True, strip_side=side_for(len(self.jobs)))
+        self.request = request
+        labels = [*map(str, found.refused), *(job.label for job in self.jobs)]
+        self._wells = wells_of(map(self.name_of, labels))
         if order.error and self.jobs:
             request.settings.require_error()
             place = order.error if isinstance(order.error, Path) else None
@@ -161,6 +169,16 @@ class Batch:
         if results:
             names = listed((path.relative_to(source) for path in results), inputs.MOST_NAMED)
             self.warnings.append((source, f"earlier results are not denoised again: {names}"))
+
+    def name_of(self, label: str) -> str:
+        """An input's label without the folder that all inputs share."""
+        return label.removeprefix(f"{self.order.source}{os.sep}")
+
+    def review(self, outcomes: Mapping[str, Outcome | Exception]) -> list[Entry]:
+        """Judge the jobs that have ended, by their labels, and the files that were refused."""
+        refused = {str(path): error for path, error in self.found.refused.items()}
+        named = {self.name_of(label): each for label, each in {**refused, **outcomes}.items()}
+        return review(named, self._wells)
 
     def look(self) -> Iterator[tuple[Job, Prepared | Exception]]:
         """What is understood of each input. Nothing is written."""
@@ -194,5 +212,4 @@ class Batch:
         copied = sidecars.copy_tree(source, self._of_tree, target, self.request.overwrite)
         self.warnings += [(source, warning) for warning in copied]
         if self._report is not None:
-            refused = {str(path): error for path, error in self.found.refused.items()}
-            self._report.write(refused | {job.label: outcome for job, outcome in ended})
+            self._report.write(self.review({job.label: outcome for job, outcome in ended}))

@@ -10,8 +10,8 @@ import dask.array as da
 import numpy as np
 
 from ..compute.arrays import Image, checks
-from ..compute.arrays.axes import Layout
-from ..compute.arrays.sampling import Sample
+from ..compute.experiments.effect import effects_of, needs_error_map
+from ..compute.pipeline.plan import Plan
 from ..compute.pipeline.report import remarks_on
 from ..compute.pipeline.run import AnyPlan, make_plan, run_plan
 from ..compute.pipeline.settings import Settings
@@ -19,20 +19,19 @@ from ..compute.pipeline.tiles import Outputs
 from ..files import formats
 from ..files.lazy import LazyArray, cached
 from ..files.records import open_result, read_record
-from ..files.refusals import Refusal, reading
+from ..files.refusals import reading
 from ..files.renaming import with_axes, with_guess_noted
-from ..files.stack import Scene, Stack
+from ..files.stack import Document, Scene, Stack
 from ..files.streaming import Stream
 from ..records.results import ERROR_MAP, denoising_record
 from ..records.settings import to_document
 from ..storage import documents
 from . import phases, sidecars
+from .findings import Findings, completed, examine, where_examined
 from .fingerprint import Fingerprint
-from .summaries import Summary, summarise
+from .number_types import output_dtype, refuse_clipping
+from .strips import strips_of
 
-_LEAST_NOISE_TO_ROUND = 3.0  # grey levels; rounding then adds under 1% to the noise's variance
-_MOST_CLIPPED = 0.01
-_CLIPPED_BEYOND = 4  # deviations of the noise
 # Small, since each task on a cluster is sent the chunks that it touches.
 _SENT_CHUNK = {"Z": 32, "Y": 512, "X": 512, "S": 4}
 _WRAPPED_PHASES = (
@@ -76,16 +75,28 @@ class Request(NamedTuple):
     overwrite: bool = False
     others_digest: str = ""  # of the images that further flags name
     phases: Stack | None = None  # that belong to the one input's magnitudes
-    summarises: bool = False  # for a report
+    examines: bool = False  # whether the focus and the exposure of each image are measured
+    strip_side: int = 0  # of the pictures for a report; 0 for none
 
 
 class Outcome(NamedTuple):
     """How a job ended that did not fail, and what the user should know of it."""
 
     state: str
-    warnings: tuple[str, ...] = ()
+    findings: Findings = Findings()
     repairs: tuple[str, ...] = ()
-    summary: Summary | None = None
+    where: str = ""  # the image's axes, and the part that was examined
+    strips: tuple[str, ...] = ()  # the report's picture of each channel
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the run that made the output."""
+        return self.findings.warnings
+
+    def with_warnings(self, *more: str) -> "Outcome":
+        """A copy with those of these warnings added that it lacks."""
+        warnings = tuple(dict.fromkeys((*self.warnings, *more)))
+        return self._replace(findings=self.findings._replace(warnings=warnings))
 
 
 class Finished(NamedTuple):
@@ -100,43 +111,13 @@ ALREADY_DONE = "already done"
 TO_DO = "to denoise"
 
 
-def _refuse_clipping(stack: Stack, dtype: np.dtype[Any], margin: float) -> None:
-    limits = np.iinfo(dtype)
-    for channel in range(stack.length("C")):
-        values = Sample.take(stack.data, Layout.of(stack.data.shape, stack.axes), channel).crops
-        beyond = (values < limits.min - margin) | (values > limits.max + margin)
-        if beyond.mean() > _MOST_CLIPPED:
-            raise Refusal(
-                f"{dtype} would clip {beyond.mean():.0%} of its values, which are never rescaled; "
-                "choose a wider --dtype"
-            )
-
-
-def _widest_dtype(job: Job, wanted: str, stack: Stack) -> np.dtype[Any]:
-    """The output's dtype if the noise turns out too fine to round."""
-    own: np.dtype[np.generic] = np.dtype(stack.data.dtype).newbyteorder("=")
-    if own.kind == "c":
-        if wanted not in ("auto", "keep"):
-            raise Refusal(
-                f"its pixels are complex numbers, which {wanted} cannot hold; leave out --dtype"
-            )
-        return own
-    if wanted != "auto":
-        return own if wanted == "keep" else np.dtype(wanted)
-    is_picture = formats.named_format(job.typed) is formats.PICTURE
-    return own if is_picture and own.kind in "iu" else checks.result_dtype(own)
-
-
-def _output_dtype(job: Job, wanted: str, stack: Stack, plan: AnyPlan) -> np.dtype[Any]:
-    own = np.dtype(stack.data.dtype).newbyteorder("=")
-    dtype = _widest_dtype(job, wanted, stack)
+def _fitted_dtype(dtype: np.dtype[Any], wanted: str, stack: Stack, plan: AnyPlan) -> np.dtype[Any]:
+    """`dtype`, unless the plan has found that it cannot hold the values."""
     levels = [model.sigma for model in plan.report.noise.channels or (plan.report.noise,)]
-    if dtype.kind in "iu" and not np.can_cast(own, dtype):
-        _refuse_clipping(stack, dtype, _CLIPPED_BEYOND * max(levels))
-    if wanted == "auto" and dtype.kind == "f":  # the plan knows whether float32 holds the values
-        dtype = np.promote_types(dtype, np.empty(0, plan.dtype).real.dtype)
-    is_fine = any(0 < sigma < _LEAST_NOISE_TO_ROUND for sigma in levels)
-    return own if wanted == "auto" and own.kind in "iu" and not is_fine else dtype
+    refuse_clipping(stack, dtype, max(levels))
+    if wanted == "auto" and dtype.kind == "f":
+        return np.promote_types(dtype, np.empty(0, plan.dtype).real.dtype)
+    return dtype
 
 
 def _blank_like(stack: Stack, dtype: np.dtype[Any]) -> Stack:
@@ -188,10 +169,12 @@ class Prepared:
         self._magnitudes: Stack | None = None  # that belong to an input of phases
         if self.settings.strength and phases.wraps(stack):
             self._protect_phases()
+        self._record: Document | None = None  # of the result, if that is already done
         targets = filter(None, (job.target, job.error_target))
         self._missing = [path for path in targets if request.overwrite or not self._is_done(path)]
         self.is_done = not self._missing
-        blank = _blank_like(stack, _widest_dtype(job, request.dtype, stack))
+        self._dtype = output_dtype(stack, self.settings, request.dtype, job.typed)
+        blank = _blank_like(stack, self._dtype)
         self.losses = [] if self.is_done else formats.check_writable(job.target, blank, job.typed)
         if job.error_target in self._missing and job.error_target:
             formats.check_writable(
@@ -221,6 +204,8 @@ class Prepared:
         is_alike &= record.get("modality", "") == self.settings.modality
         is_alike &= record.get("holds") == (None if target == self.job.target else ERROR_MAP)
         if is_alike and self._fingerprint.matches(record.get("source_digest")):
+            if target == self.job.target:
+                self._record = record
             return True
         raise FileExistsError(
             f"{target} exists and is not this result; use --overwrite to replace it"
@@ -256,18 +241,38 @@ class Prepared:
     ) -> tuple[Outputs, AnyPlan]:
         pixels = stack.data if scan is None else scan.pixels
         plan = make_plan(pixels, self.settings, stream)
-        dtype = _output_dtype(self.job, self.request.dtype, stack, plan)
+        dtype = _fitted_dtype(self._dtype, self.request.dtype, stack, plan)
         if scan is None:
             plan.dtype = dtype
-        with_error = self.job.error_target in self._missing
-        outputs = run_plan(
-            plan, self._streamed(plan, pixels, stream), stream, with_error=with_error
-        )
+        pixels = self._streamed(plan, pixels, stream)
+        is_measured = isinstance(plan, Plan) and needs_error_map(self.settings, pixels)
+        with_error = is_measured or self.job.error_target in self._missing
+        outputs = run_plan(plan, pixels, stream, with_error=with_error)
         if scan is None:
             return outputs, plan
         gives_phases = self.request.phases is None
         half = phases.phases_of(outputs.result, stack.data) if gives_phases else abs(outputs.result)
         return outputs._replace(result=_cast(half, dtype)), plan
+
+    def _findings(self, stack: Stack, plan: AnyPlan, outputs: Outputs, stream: Stream) -> Findings:
+        """They go into the record, and so are measured before a lazy result is computed."""
+        settings = self.settings
+        report = plan.report
+        warnings = (*stack.notes, *report.warnings, *remarks_on(report.frame_by_frame))
+        findings = Findings((*warnings, *self.losses))
+        # Without a map of the error, the files can tell as much later, and at less cost.
+        is_worthwhile = settings.method._states_error() or not checks.is_lazy(outputs.result)
+        if isinstance(plan, Plan) and settings.strength and is_worthwhile:
+            effects = effects_of(plan, settings, stack.data, outputs, stream)
+            findings = findings._replace(effects=tuple(effects))
+        if self.request.examines:
+            findings = findings._replace(channels=examine(stack, report.noise))
+        return findings
+
+    def earlier_outcome(self) -> Outcome:
+        """What the run that made the output has found, if that is already done."""
+        assert self._record is not None
+        return Outcome(ALREADY_DONE, Findings.in_record(self._record, self.stack.notes))
 
     def write_sidecars(self) -> list[str]:
         """Put the input's sidecars beside the output, and give any warnings."""
@@ -286,7 +291,9 @@ class Prepared:
         scan = self._complex_scan(stack)
         if scan is not None:
             stack = stack.noting(*scan.notes)
-        (result, error), plan = self._denoised(stack, scan, stream)
+        outputs, plan = self._denoised(stack, scan, stream)
+        findings = self._findings(stack, plan, outputs, stream)
+        result, error = outputs
         if not checks.is_lazy(result):
             stream = dataclasses.replace(stream, progress=None)
         record = denoising_record(settings, _source_name(job.scene), plan.report) | made_from
@@ -294,28 +301,39 @@ class Prepared:
         if job.target in self._missing:
             job.target.parent.mkdir(parents=True, exist_ok=True)
             denoised = dataclasses.replace(stack, data=result)
+            whole = record | {"findings": findings.to_document()}
             losses = formats.write(
-                job.target, denoised, record, stream, request.overwrite, job.typed
+                job.target, denoised, whole, stream, request.overwrite, job.typed
             )
-        if error is not None and job.error_target:
+        if error is not None and job.error_target and job.error_target in self._missing:
             job.error_target.parent.mkdir(parents=True, exist_ok=True)
             errors = _error_stack(dataclasses.replace(stack, data=error))
             record = record | {"holds": ERROR_MAP}
             formats.write(job.error_target, errors, record, stream, request.overwrite)
-        losses += self.write_sidecars()
         report = plan.report  # now with all the hot pixels counted
-        warnings = (*stack.notes, *report.warnings, *remarks_on(report.frame_by_frame), *losses)
-        return Outcome(DENOISED, warnings, tuple(map(str, report.repaired)))
+        outcome = Outcome(DENOISED, findings, tuple(map(str, report.repaired)))
+        return outcome.with_warnings(*losses, *self.write_sidecars())
+
+
+def _examined(outcome: Outcome, source: Stack, job: Job, strip_side: int) -> Outcome:
+    """The outcome with all that the folder dock and the report show."""
+    result = open_result(job.target)
+    if result is None or result.record is None:
+        return outcome.with_warnings("Its output holds no record, so it cannot be examined.")
+    findings = completed(outcome.findings, source, result)
+    strips = strips_of(source, result, findings, strip_side) if strip_side else ()
+    return outcome._replace(findings=findings, where=where_examined(source), strips=strips)
 
 
 def denoise_file(job: Job, request: Request, stream: Stream) -> Outcome:
     """Carry out a job unless its output is already done."""
     prepared = Prepared(job, request)
-    if prepared.is_done:
-        prepared.write_sidecars()  # an earlier run may have ended before them
-    outcome = Outcome(ALREADY_DONE) if prepared.is_done else prepared.denoise(stream)
-    if request.summarises:
-        return outcome._replace(summary=summarise(prepared.stack, open_result(job.target)))
+    if prepared.is_done:  # an earlier run may have ended before the sidecars
+        outcome = prepared.earlier_outcome().with_warnings(*prepared.write_sidecars())
+    else:
+        outcome = prepared.denoise(stream)
+    if request.examines:
+        return _examined(outcome, prepared.stack, job, request.strip_side)
     return outcome
 
 

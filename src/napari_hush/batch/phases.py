@@ -1,58 +1,20 @@
 """MRI phases: joining them with their magnitudes, and keeping them from being smoothed."""
 
-import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..compute.arrays import Image, checks
+from ..compute.arrays.phase_range import RADIANS, PhaseRange
 from ..files import formats, units
 from ..files.nifti import bids
 from ..files.refusals import Refusal
 from ..files.stack import Matrix, Scene, Stack
 from ..files.streaming import as_dask
 
-_RADIANS = 2 * math.pi
-_FRACTIONAL_TURNS = (1, 2, _RADIANS)
-# Degrees, milliradians, and the powers of two that scanners count in.
-_COUNTED_TURNS = (360, 1000 * _RADIANS, *(2.0**bits for bits in range(8, 17)))
-_LEAST_SHARE = 0.98  # of a turn, that noise takes a phase through
 _SAME_PLACE = 0.05  # voxels
 _SAME_SCAN = "give the phases of the same scan"
-
-
-class PhaseRange(NamedTuple):
-    """The lowest and highest finite phases of an image, and whether it has others."""
-
-    low: float
-    high: float
-    are_whole: bool
-    has_holes: bool
-
-    @classmethod
-    def of(cls, phases: Image) -> "PhaseRange":
-        """Read all the phases, plane by plane."""
-        low = math.inf
-        high = -math.inf
-        has_holes = False
-        for index in np.ndindex(phases.shape[:-2]):
-            plane = np.asarray(phases[index])
-            finite = plane[np.isfinite(plane)]
-            has_holes |= finite.size < plane.size
-            if finite.size:
-                low = min(low, float(finite.min()))
-                high = max(high, float(finite.max()))
-        return cls(low, high, phases.dtype.kind != "f", has_holes)
-
-    @property
-    def turn(self) -> float | None:
-        """A whole turn in their unit; None unless they run through just one, and so wrap."""
-        span = self.high - self.low
-        for turn in () if self.are_whole else _FRACTIONAL_TURNS:
-            if _LEAST_SHARE * turn < span <= turn + 0.01:
-                return turn
-        return next((t for t in _COUNTED_TURNS if _LEAST_SHARE * t < span <= t + 1), None)
 
 
 class ComplexScan(NamedTuple):
@@ -99,13 +61,13 @@ def _turn_and_notes(found: PhaseRange) -> tuple[float, list[str]]:
     if found.turn is not None:
         return found.turn, notes
     extent = f"its phases run from {found.low:g} to {found.high:g}"
-    if found.are_whole or not 0 <= found.high - found.low < _RADIANS:
+    if found.are_whole or not 0 <= found.high - found.low < RADIANS:
         raise Refusal(
             f"{extent}, which is no whole turn in any known unit; give wrapped phases in radians"
         )
     if max(-found.low, found.high) <= 1:
         notes.append(f"{extent}, which does not show their unit; they are taken for radians")
-    return _RADIANS, notes
+    return RADIANS, notes
 
 
 def with_phase(magnitudes: Stack, phases: Stack) -> ComplexScan:
@@ -124,16 +86,16 @@ def with_phase(magnitudes: Stack, phases: Stack) -> ComplexScan:
         sizes = as_dask(sizes)
         angles = as_dask(angles)
     radians = np.where(np.isfinite(angles), angles, 0).astype(np.float32)
-    radians = radians * np.float32(_RADIANS / turn)
+    radians = radians * np.float32(RADIANS / turn)
     return ComplexScan((sizes * np.exp(1j * radians)).astype(np.complex64), notes)
 
 
 def phases_of(result: Any, phases: Image) -> Any:
     """The phases of a complex result, in the unit and the range of the `phases` that went in."""
     found = PhaseRange.of(phases)
-    turn = found.turn or _RADIANS
+    turn = found.turn or RADIANS
     start = (found.low + found.high - turn) / 2
-    angles = (np.angle(result) * (turn / _RADIANS) - start) % turn + start
+    angles = (np.angle(result) * (turn / RADIANS) - start) % turn + start
     original = as_dask(phases) if checks.is_lazy(result) else phases
     is_known = np.isfinite(original) & np.isfinite(result) & (result != 0)
     return np.where(is_known, angles.clip(found.low, found.high), original)

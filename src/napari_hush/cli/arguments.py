@@ -173,7 +173,7 @@ def _add_denoise(command: argparse.ArgumentParser) -> None:
         "--dtype",
         choices=_DTYPES,
         default="auto",
-        help="auto keeps integers unless the noise is under 3 grey levels",
+        help="auto is float32, unless the format has only integers; keep is each input's own",
     )
     running = command.add_argument_group("running")
     _add_running(running)

@@ -15,7 +15,7 @@ from ..batch.jobs import Outcome, Request
 from ..compute.arrays import Image
 from ..compute.arrays.context import thread_count
 from ..compute.blur.estimate import estimate_blur
-from ..compute.blur.verdict import rows_in_units
+from ..compute.blur.verdict import table_rows
 from ..compute.pipeline.settings import Evidence
 from ..files import formats, inputs
 from ..files.identity import refuse_replacing
@@ -191,7 +191,7 @@ def blur(options: Namespace) -> int:
                 continue
             size = stack.spacing.get("X", math.nan) if stack.unit else math.nan
             place = {"file": labels[scene], **dict.fromkeys("TCZ", "")}
-            rows += [place | row for row in rows_in_units(estimate, size, stack.unit or "")]
+            rows += [place | row for row in table_rows(estimate, size, stack.unit or "")]
             reporter.end(labels[scene], "measured", stack.notes)
     if rows:
         write_csv(table, rows, overwrite=options.overwrite)

@@ -15,7 +15,7 @@ _FORMAT = "napari-hush settings"
 VERSION = 4
 SOURCE_KEYS = ("modality", "guessed_axes", "evidence")
 _RECORD_KEYS = ("napari_hush", "source", "assumed_noise", "region", "source_digest", "dtype")
-_REPORT_KEYS = ("chosen", "frame_by_frame", "repairs", "unrepaired", "holds")
+_REPORT_KEYS = ("chosen", "frame_by_frame", "repairs", "unrepaired", "holds", "findings")
 
 
 def to_document(settings: Settings) -> dict[str, Any]:

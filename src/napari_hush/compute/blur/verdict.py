@@ -80,6 +80,29 @@ def rows_in_units(estimate: BlurEstimate, size: float, unit: str) -> list[dict[s
     return [r | {"radius_in_units": r["radius"] * size, "unit": unit} for r in estimate.rows()]
 
 
+def table_rows(estimate: BlurEstimate, size: float, unit: str) -> list[dict[str, Any]]:
+    """`rows_in_units` for a table of many images, with the verdict on each plane and its image.
+
+    That on an image is on the sharpest plane of its frame and channel. Where there is no other
+    plane to be sharper than, `sharpest` is empty.
+    """
+    best = {
+        (plane.place.get("C"), plane.place.get("T")): plane
+        for frames in best_planes(estimate)
+        for plane in frames
+    }
+    lengths = dict(zip(estimate.axes, np.shape(estimate.score), strict=True))
+    has_rivals = any(length > 1 for letter, length in lengths.items() if letter != "C")
+    rows = rows_in_units(estimate, size, unit)
+    for row in rows:
+        plane = best[row.get("C"), row.get("T")]
+        row["verdict"] = row["problem"] or verdict(row)
+        row["image_verdict"] = plane.problem or plane.verdict
+        if not has_rivals:
+            row["sharpest"] = ""
+    return rows
+
+
 def in_focus(image: Image, axes: str, estimate: BlurEstimate) -> Image:
     """The sharpest plane of each stack, with length 1 along Z. It is lazy if `image` is.
 

@@ -1,37 +1,59 @@
-"""What a run has done, measured in the image and its result. No noise model has a say in it."""
+"""What a run has removed and, by its map of the error, how much lower the noise is."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from ..arrays import Floats, Image, Mask
-from ..arrays.axes import Layout
-from ..arrays.sampling import Sample
+from ...words import plain_number
+from ..arrays import Floats, Image, Mask, checks
+from ..arrays.context import ALL_CORES, RunContext
+from ..arrays.sampling import FrameAxis, Place, Sample
+from ..noise.pixels import deviations_at
+from ..pipeline.plan import Plan
+from ..pipeline.settings import Settings
+from ..pipeline.tiles import Outputs, outputs_in_memory
+from .quality import structure_removed
 
-_SIDE = 16  # of a cell
 _PIXELS = 2**17  # of each channel
-# A result lacks the detail that it has lost, so the formula flatters it. This exponent brings the
-# factor near that of real images with a second recording.
-_CAUTION = 0.8
-_QUIETEST = 0.25  # of the cells show whether grain is left
-_RANGE = (0.005, 0.995)  # the quantiles that a viewer shows as black and white
-_UNSEEN = 0.008  # of that range: two of a screen's grey levels
+_MOST_MAPPED = 2**26  # pixels; a larger map of the error is not worth its memory
+_MIDDLE_SIDE = 192  # of the part that is denoised once more where there is no such map
+# Real instruments have patterns and drift that the map does not know of. Without this exponent,
+# the factor is about a tenth above that which a second recording shows.
+_CAUTION = 0.93
 _NOTICEABLE = 1.25  # a smaller factor is 2 dB, at which two pictures look alike
-_TINY = 1e-300  # in place of a divisor of zero
+_LITTLE = 0.3  # of the noise's deviation, for what was removed
+_ROUNDING = 1 / 12  # the variance that whole numbers add
 
 
 class Effect(NamedTuple):
-    """How much noise a run has removed from one channel."""
+    """What a run has done to one channel. Deviations are in the image's units, NaN if unknown."""
 
-    factor: float  # by which the noise is lower
-    removed: float  # the deviation of what was removed
-    span: float = 1.0  # of the intensities, from black to white
+    removed: float
+    noise: float = math.nan
+    error: float = math.nan  # that the result is expected to have
+    lost: float = 0.0  # as `structure_removed`
+
+    @property
+    def claims_gain(self) -> bool:
+        """Whether there was a map of the error, which alone can show a gain."""
+        return self.error > 0
+
+    @property
+    def factor(self) -> float:
+        """By which the noise is lower; NaN if no gain is claimed."""
+        if not self.claims_gain:
+            return math.nan
+        # Whatever the model says, noise that is neither removed nor left was never there.
+        noise = min(self.noise, self.removed + self.error)
+        return math.pow(noise / self.error, _CAUTION)
 
     @property
     def is_little(self) -> bool:
-        return self.factor < _NOTICEABLE or self.removed < _UNSEEN * self.span
+        """Whether the result looks like the image."""
+        if self.claims_gain:
+            return self.factor < _NOTICEABLE
+        return not self.removed or self.removed < _LITTLE * self.noise
 
     @property
     def times(self) -> str:
@@ -42,62 +64,111 @@ class Effect(NamedTuple):
     def __str__(self) -> str:
         if self.is_little:
             return "Little was removed"
-        return f"Noise is about {self.times} times lower"
+        if self.claims_gain:
+            return f"Noise is about {self.times} times lower"
+        return f"Removed grain of deviation {plain_number(self.removed, 2)}"
 
 
-def _cells(planes: Floats) -> Floats:
-    height, width = (min(_SIDE, length) for length in planes.shape[-2:])
-    rows = planes.shape[-2] // height
-    columns = planes.shape[-1] // width
-    whole = planes[..., : rows * height, : columns * width].reshape(-1, height, columns, width)
-    return whole.swapaxes(1, 2).reshape(-1, height, width).astype(float)
+def _root_mean_square(values: Floats) -> float:
+    return float(np.sqrt(np.mean(np.square(values, dtype=float))))
 
 
-def effect_on(before: Floats, after: Floats) -> Effect:
+def effect_on(
+    before: Floats, after: Floats, noise: Floats | None = None, error: Floats | None = None
+) -> Effect:
     """Measure what denoising did to planes along the last two axes, with NaN in their holes.
 
-    A Wiener filter errs by N S / (N + S) at each frequency of a cell. Here the result stands for
-    the signal S, and what was removed for the noise N. Grain that is left would pass for signal,
-    so the factor is at most that by which the quietest cells have become flatter.
+    `noise` and `error` are the deviations of `before` and `after` at each pixel.
     """
-    raw = _cells(before)
-    result = _cells(after)
-    known = np.isfinite(raw) & np.isfinite(result)
-    used = known.mean(axis=(1, 2)) > 0.5
-    raw = raw[used]
-    result = result[used]
-    known = known[used]
-    if not used.any() or (raw == result)[known].all():
-        return Effect(1.0, 0.0)
-    level = np.mean(result, (1, 2), where=known, keepdims=True)
-    raw = np.where(known, raw, level)
-    result = np.where(known, result, level)
+    known = np.isfinite(before) & np.isfinite(after)
+    if error is not None:
+        known &= error > 0  # it is zero in what was left as it is
+    if not known.any():
+        return Effect(0.0)
+    level = after[known].mean(dtype=float)
 
-    signal = fft.dctn(result, axes=(1, 2), norm="ortho") ** 2
-    removed = fft.dctn(raw - result, axes=(1, 2), norm="ortho") ** 2
-    noise = removed.mean(axis=(1, 2), keepdims=True) * removed.mean(axis=0) / removed.mean()
-    error = noise * signal / (noise + signal + _TINY)
-    factor = math.sqrt(noise.sum() / error.sum().clip(_TINY))
+    def planes_last(values: Floats) -> Floats:
+        return np.moveaxis(np.where(known, values, level).reshape(-1, *known.shape[-2:]), 0, 2)
 
-    grain_before = raw.var(axis=(1, 2))
-    grain_after = result.var(axis=(1, 2))
-    quiet = grain_after <= np.quantile(grain_after, _QUIETEST)
-    flatter = math.sqrt(grain_before[quiet].mean() / (grain_after[quiet].mean() + _TINY))
     return Effect(
-        factor=min(factor**_CAUTION, flatter, _SIDE),
-        removed=float(np.sqrt(removed.mean())),
-        span=float(np.ptp(np.quantile(raw, _RANGE)) or np.ptp(raw) or 1.0),
+        removed=_root_mean_square(before[known].astype(float) - after[known]),
+        noise=math.nan if noise is None else _root_mean_square(noise[known]),
+        error=math.nan if error is None else _root_mean_square(error[known]),
+        lost=structure_removed(planes_last(before), planes_last(after)),
     )
 
 
-def effects_on(
-    image: Image, result: Image, layout: Layout, mask: Mask | None = None
+def needs_error_map(settings: Settings, image: Image) -> bool:
+    """Whether the run on `image` should keep its map of the error, for `effects_of`."""
+    is_affordable = not checks.is_lazy(image) and math.prod(image.shape) <= _MOST_MAPPED
+    return is_affordable and settings.method._states_error()
+
+
+def _effect_at(
+    plan: Plan, places: list[Place], before: Floats, after: Floats, error: Floats | None
+) -> Effect:
+    """From crops of one channel, as (crops, colours, Z, Y, X)."""
+    models = plan.findings.noises[plan.layout.channel(places[0].volume)].models
+    frames = FrameAxis.of(plan.layout)
+    noise = [
+        deviations_at(models, crop, box, frames.number(volume))
+        for crop, (volume, box) in zip(before, places, strict=True)
+    ]
+    effect = effect_on(before, after, np.stack(noise), error)
+    if plan.dtype.kind in "iu":
+        return effect._replace(error=math.sqrt(effect.error**2 + _ROUNDING))
+    return effect
+
+
+def _in_sample(
+    plan: Plan, image: Image, outputs: Outputs, channel: int, region: Mask | None
+) -> Effect:
+    layout = plan.layout
+    sample = Sample.take(image, layout, channel, _PIXELS)
+    if region is not None:
+        sample = sample.inside(image, layout, np.broadcast_to(region, layout.shape))
+    places = list(sample.places)
+
+    def crops(output: Image) -> Floats:
+        return np.stack([layout.read(output, *place)[: layout.colours] for place in places])
+
+    error = None if outputs.error is None else crops(outputs.error)
+    return _effect_at(plan, places, sample.crops, crops(outputs.result), error)
+
+
+def _in_middle(plan: Plan, image: Image, with_error: bool, context: RunContext) -> list[Effect]:
+    layout = plan.layout
+    part = layout.middle(_MIDDLE_SIDE)
+    box = layout.box(part)
+    recorded = np.asarray(image[part])
+    quiet = RunContext(context.threads, cancel=context.cancel)
+    result, error = outputs_in_memory(plan, image, part, quiet, with_error)
+
+    def effect_in(place: Place) -> Effect:
+        def crop(values: Image) -> Floats:
+            own = layout.arrange(values[layout.key(*place, within=part)])
+            return checks.as_float(own[np.newaxis, : layout.colours])
+
+        own_error = None if error is None else crop(error)
+        return _effect_at(plan, [place], crop(recorded), crop(result), own_error)
+
+    return [effect_in(Place(volume, box)) for volume in layout.indices(part)]
+
+
+def effects_of(
+    plan: Plan,
+    settings: Settings,
+    image: Image,
+    outputs: Outputs,
+    context: RunContext = ALL_CORES,
+    region: Mask | None = None,
 ) -> list[Effect]:
-    """Measure the effect on each channel, in a bounded sample of where `mask` is true."""
-    effects = []
-    for channel in range(layout.length("C")):
-        sample = Sample.take(image, layout, channel, _PIXELS)
-        if mask is not None:
-            sample = sample.inside(image, layout, np.broadcast_to(mask, layout.shape))
-        effects.append(effect_on(sample.crops, sample.of_other(result, layout).crops))
-    return effects
+    """Measure a run's effect on each channel, in a bounded sample of its `region`.
+
+    Of a lazy result, or one whose map of the error was not kept, only the middle counts.
+    """
+    has_error = settings.method._states_error()
+    if checks.is_lazy(outputs.result) or (has_error and outputs.error is None):
+        return _in_middle(plan, image, has_error, context)
+    channels = range(plan.layout.length("C"))
+    return [_in_sample(plan, image, outputs, channel, region) for channel in channels]

@@ -73,6 +73,10 @@ def _inputs(layer: Image, remembered: Document) -> tuple[Path, ...]:
     return tuple(map(Path, remembered.get("files", ()))) if is_result else ()
 
 
+def _cast(stack: Stack, dtype: np.dtype[np.generic]) -> Stack:
+    return replace(stack, data=as_dask(stack.data).map_blocks(checks.cast, dtype, dtype=dtype))
+
+
 class Snapshot(NamedTuple):
     """What is saved of one layer."""
 
@@ -98,6 +102,14 @@ class Snapshot(NamedTuple):
             _inputs(layer, remembered),
             layer.metadata.get(SOURCE_DTYPE),
         )
+
+    def as_recorded(self) -> "Snapshot":
+        """Round a result to the type of the recording that it was made from."""
+        if self.source_dtype is None or np.dtype(self.source_dtype).kind not in "iuf":
+            return self
+        layers = tuple(each | {"dtype": self.source_dtype} for each in self.stack.layers)
+        stack = _cast(self.stack, np.dtype(self.source_dtype))
+        return self._replace(stack=replace(stack, layers=layers))
 
 
 def _with_channel(snapshot: Snapshot, holds_channels: bool) -> Stack:
@@ -144,8 +156,7 @@ def _as_picture(stack: Stack, source_dtype: str | None) -> Stack:
     """The result of an 8-bit or 16-bit picture is rounded back to that."""
     if np.dtype(stack.data.dtype).kind != "f" or source_dtype not in ("uint8", "uint16"):
         return stack
-    dtype = np.dtype(source_dtype)
-    return replace(stack, data=as_dask(stack.data).map_blocks(checks.cast, dtype, dtype=dtype))
+    return _cast(stack, np.dtype(source_dtype))
 
 
 def stack_of(snapshots: Sequence[Snapshot], path: Path) -> Stack:

@@ -15,6 +15,7 @@ from ..layers.source import FROM_FILE, RECORD, STATED, LayerData
 from . import file_geometry
 from .file_geometry import Arguments
 
+_STATED = (*STATED, "is_phase")
 _REMEMBERED = ("channels", "stamps", "white_is_zero")
 _GEOMETRY = ("spacing", "origin", "unit", "direction", "patient_space")
 
@@ -102,7 +103,7 @@ def _layer(stack: Stack, sources: Sequence[Path], kind: str = "image") -> LayerD
         files=[str(path.resolve()) for path in sources],
         record=stack.record,
     )
-    remembered |= {name: getattr(stack, name) for name in STATED if getattr(stack, name)}
+    remembered |= {name: getattr(stack, name) for name in _STATED if getattr(stack, name)}
     metadata: Document = {FROM_FILE: remembered} | ({RECORD: stack.record} if stack.record else {})
     arguments = file_geometry.placement_arguments(shown) | {"metadata": metadata}
     if kind == "image":

@@ -15,14 +15,23 @@ from ..layers.source import LayerData
 class Saving:
     """Writing one layer, or several as the channels of one file.
 
-    It is set up on the GUI thread, and can then be computed on any.
+    It is set up on the GUI thread, and can then be computed on any. With `as_recorded`, a result
+    is rounded to the type of its recording.
     """
 
-    def __init__(self, layer: Image | Sequence[Image], path: FilePath, overwrite: bool) -> None:
+    def __init__(
+        self,
+        layer: Image | Sequence[Image],
+        path: FilePath,
+        overwrite: bool,
+        as_recorded: bool = False,
+    ) -> None:
         from .layer_stacks import Snapshot
 
         layers = layer if isinstance(layer, list | tuple) else [layer]
         self._snapshots = [Snapshot.of(each) for each in layers]
+        if as_recorded:
+            self._snapshots = [each.as_recorded() for each in self._snapshots]
         self.path = Path(path)
         self.overwrite = overwrite
 

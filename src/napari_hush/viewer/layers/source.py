@@ -12,6 +12,7 @@ from pint import Unit
 
 from ...compute.arrays import checks
 from ...compute.arrays.axes import Layout, default_axes
+from ...compute.arrays.phase_range import PhaseRange
 from .placement import Placement
 
 # What napari's `Layer.create` takes: data, keyword arguments and the layer's type.
@@ -190,6 +191,15 @@ class Source:
             with contextlib.suppress(ImportError):  # only the other reader knows the format
                 record = read_record(Path(self.file))
         return isinstance(record, dict) and "assumed_noise" in record
+
+    def refuse_wrapped_phase(self) -> None:
+        """Refuse phases whose jumps smoothing would spoil. Too slow for the GUI thread."""
+        is_phase = self.heritage.get(FROM_FILE, {}).get("is_phase")
+        if is_phase and PhaseRange.of(self.data).turn is not None:
+            raise ValueError(
+                f"{self.name} holds MRI phases that wrap around, which smoothing would spoil. "
+                "Denoise a folder takes them together with their part-mag file."
+            )
 
     @property
     def axes(self) -> str:

@@ -10,7 +10,7 @@ from ...compute.arrays import checks
 from ...compute.arrays.context import ALL_CORES, RunContext
 from ...compute.blur.estimate import BlurEstimate, estimate_blur
 from ...compute.blur.maps import BlurMaps, blur_maps
-from ...compute.blur.verdict import in_focus, rows_in_units
+from ...compute.blur.verdict import in_focus, table_rows
 from ...records.results import BLUR, record_of
 from ..layers.adding import add_layers
 from ..layers.origins import Role
@@ -49,7 +49,7 @@ class BlurMeasuring:
     def rows(self, estimate: BlurEstimate) -> list[dict[str, Any]]:
         """Give a row for each plane, with the radius in the layer's units too."""
         size, unit = self.source.pixel_size
-        return [{"layer": self.source.name, **row} for row in rows_in_units(estimate, size, unit)]
+        return [{"layer": self.source.name, **row} for row in table_rows(estimate, size, unit)]
 
     def in_focus_layer(self, estimate: BlurEstimate) -> LayerData:
         """Make a layer of each stack's sharpest plane, which shows at any depth of the stack."""

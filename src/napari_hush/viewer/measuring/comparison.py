@@ -32,6 +32,7 @@ def plane_reader(
     mask = None if region is None else region_mask(region, layer, source)
 
     def read() -> Pixels:
+        source.refuse_wrapped_phase()
         layout = source.layout
         part = [slice(0, length) for length in layout.shape]
         if mask is not None:

@@ -4,14 +4,11 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from ...compute.arrays import Mask, Pixels, checks
-from ...compute.arrays.axes import Layout
 from ...compute.arrays.context import ALL_CORES, RunContext
-from ...compute.experiments.effect import Effect, effects_on
+from ...compute.experiments.effect import Effect, effects_of, needs_error_map
 from ...compute.methods.catalogue import METHODS, RECOMMENDED
 from ...compute.methods.contract import Method
 from ...compute.methods.extras import ERROR
@@ -22,7 +19,6 @@ from ...compute.pipeline.plan import Plan
 from ...compute.pipeline.report import Report
 from ...compute.pipeline.run import make_plan, require_room, run_plan
 from ...compute.pipeline.settings import Settings
-from ...compute.pipeline.tiles import denoise_part
 from ...compute.repairs.contract import RepairChoice
 from ...compute.series.windows import Frames
 from ...records.results import denoising_record
@@ -31,8 +27,6 @@ from ..layers.origins import Role
 from ..layers.regions import evidence_in, region_mask
 from ..layers.source import RECORD, LayerData, Source, layer_data, stated_for
 from .extras import check_extras, extra_layers
-
-_MEASURED_SIDE = 192
 
 
 def with_example(method: Method, example: Image | None) -> Method:
@@ -43,17 +37,6 @@ def with_example(method: Method, example: Image | None) -> Method:
         takers = " or ".join(cls.__name__ for cls in METHODS.values() if cls._example_name())
         raise ValueError(f"{type(method).__name__} takes no example; use {takers}.")
     return method._with(**{name: layer_data(example)})
-
-
-def _effects(
-    plan: Plan, image: Pixels, result: Pixels, mask: Mask | None, context: RunContext
-) -> list[Effect]:
-    """Of a lazy result, only the middle is computed for this."""
-    if not checks.is_lazy(result):
-        return effects_on(image, result, plan.layout, mask)
-    part = plan.layout.middle(_MEASURED_SIDE)
-    result = denoise_part(plan, image, part, RunContext(cancel=context.cancel))
-    return effects_on(np.asarray(image[part]), result, Layout(plan.layout.axes, result.shape))
 
 
 class Denoised(NamedTuple):
@@ -102,11 +85,12 @@ class Denoising:
         source = self.source
         settings = self.settings
         image = source.data
+        source.refuse_wrapped_phase()
         require_room(image)
         plan = make_plan(image, settings, context)
         assert isinstance(plan, Plan)  # napari has no layers of complex numbers
         mask = None if self.mask is None else self.mask()
-        with_error = ERROR.name in self.extras
+        with_error = ERROR.name in self.extras or needs_error_map(settings, image)
         outputs = run_plan(plan, image, context, with_error=with_error, region=mask)
         result = outputs.result
         run = Inspection(plan, image, settings, context)
@@ -116,9 +100,7 @@ class Denoising:
         for _, arguments, _ in extras:
             metadata = arguments.get("metadata", {})
             arguments["metadata"] = metadata | {RECORD: record | metadata.get(RECORD, {})}
-        window = float(np.ptp(source.look["contrast_limits"]))  # in CT, a small part of the range
-        measured = _effects(plan, image, result, mask, context)
-        effects = [effect._replace(span=min(effect.span, window)) for effect in measured]
+        effects = effects_of(plan, settings, image, outputs, context, mask)
         layer = source.result_layer(result, self._suffix(), record)
         return Denoised(layer, extras, plan.report, effects, source, source.is_denoised)
 

@@ -51,7 +51,7 @@ def extra_layers(
     layers = []
     if _REMOVED.name in extras:
         layers.append(removed_layer(source, outputs.result, "removed noise"))
-    if outputs.error is not None:
+    if ERROR.name in extras and outputs.error is not None:
         layers.append(_error_layer(source, outputs.error))
     if own := _own(extras):
         layers += [_layer(source, image) for image in method._extra_images(own, run)]

@@ -78,6 +78,7 @@ class Preview:
         source = run.source
         with self._lock:
             if self._data is not source.data:
+                source.refuse_wrapped_phase()
                 exact = Previews(source.data)
                 self._data = source.data
                 self._previews = (exact, Previews(exact.image))

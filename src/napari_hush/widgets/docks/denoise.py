@@ -26,7 +26,7 @@ from ...viewer.layers.source import RECORD
 from ...viewer.results.denoising import Denoised, Denoising
 from ...viewer.results.extras import on_display
 from ...viewer.results.preview import PreviewPicture
-from ..parts import code, controls, fields, layout, remedies
+from ..parts import code, controls, dialogs, fields, layout, remedies, stored
 from ..parts.choices.defects import RepairOffer
 from ..parts.choices.frames import FramesChoice
 from ..parts.choices.method import MethodChoice
@@ -55,6 +55,7 @@ class DenoiseWidget(Dock):
 
     title = "Denoise"
     page = "first-steps"
+    settings_pattern = dialogs.SETTINGS_OR_RESULT
     methods: ClassVar[tuple[type[Method], ...]] = (Auto, Collaborative)
 
     def __init__(self, napari_viewer: Viewer) -> None:
@@ -95,10 +96,11 @@ class DenoiseWidget(Dock):
 
         method_page = [*self.choice.folded, self.frames.count]
         layers_page = [self.region, *self.choice.extras.values()]
+        number_type = self.results.saver.number_type
         pages = {
             "Method": method_page,
             "Noise": self.noise.controls,
-            "Layers": [*layers_page, self.outputs.keep, self.targets.letters],
+            "Layers": [*layers_page, self.outputs.keep, number_type, self.targets.letters],
         }
         self.more = MoreSettings(self, pages, self.python)
         self.watch([*method_page, *self.noise.controls, *layers_page])
@@ -284,9 +286,20 @@ class DenoiseWidget(Dock):
         """Write the settings to a file that `napari-hush denoise --settings` takes too."""
         saved.save_settings(self.for_files(), path, overwrite=overwrite)
 
+    def load_settings(self, path: FilePath) -> None:
+        """Set the controls from saved settings, or from the record in a denoised file."""
+        settings = stored.denoising_settings(path)
+        try:
+            self._take(settings)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{path}: {error}") from None
+        self.messages.say(f"Loaded the settings from {path}")
+
     def restore(self, document: Any) -> None:
         """Set the controls from saved settings, or from the record of a result."""
-        settings = saved.from_document(document)
+        self._take(saved.from_document(document))
+
+    def _take(self, settings: Settings) -> None:
         example = self.choice.example_named(settings.example)
         values = plain_parameters(settings.method) | {"strength": settings.strength}
         self.set_values(type(settings.method), values)

@@ -4,7 +4,7 @@ import queue
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from magicgui import widgets
 from napari import Viewer
@@ -21,9 +21,11 @@ from ...viewer.layers.source import LayerData
 from ...viewer.results.side_by_side import Arrangement, end_side_by_side
 from ...window.task import Work
 from ...words import counted, listed
-from ..parts import controls, layout
+from ..parts import controls, dialogs, layout, stored
+from ..parts.choices.number_type import number_type_menu
 from ..parts.dock import Dock
 from ..parts.findings.listing import FileLine, FileListing
+from ..parts.findings.plate import PlateView
 from ..parts.job import DockJob, Steps
 from ..parts.remedies import in_dock_words
 from ..parts.tried import TRIED
@@ -41,10 +43,12 @@ _FORMATS = {
     "MRC": "mrc",
     "DICOM": "dicom",
 }
+_JOINS = {"No": "", "As planes": "Z", "As frames": "T"}
 _REPORT = "report.html"
 _POLL_MS = 200
 _POLLS_AT_REST = 3  # before a folder is listed, since its name may still be being typed
 _MOST_PASSED_OVER = 20  # that are named
+_MOST_FLAWED = 5  # of each kind, that are named
 _SHARED_LOOK = ("contrast_limits", "colormap", "blending")
 
 
@@ -59,6 +63,7 @@ class FolderWidget(Dock):
 
     title = "Denoise a folder"
     page = "screens"
+    settings_pattern = dialogs.SETTINGS_OR_RESULT
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
@@ -68,6 +73,7 @@ class FolderWidget(Dock):
         self._polls_at_rest = 0
         self._is_listing = False
         self._suggested_target = ""
+        self._at_work: list[FolderWork] = []  # the latest, once its thread has made it
 
         self.source = widgets.FileEdit(name="source", label="Folder", mode="d")
         self.target = widgets.FileEdit(name="target", label="Results in", mode="d")
@@ -76,16 +82,42 @@ class FolderWidget(Dock):
         )
         self.axes = widgets.LineEdit(name="axes", label="Axis letters", tooltip="Such as TCYX.")
         self.axes.native.setPlaceholderText("each file's own")
+        self.dtype = number_type_menu()
+        self.stack = controls.menu(
+            "stack",
+            "Join files",
+            list(_JOINS.items()),
+            "Take numbered files as one stack or movie.",
+        )
+        self.stack_number = widgets.SpinBox(
+            name="stack_number",
+            label="Counting number",
+            max=20,
+            tooltip="Which number in their names counts the planes or frames, from 1.",
+        )
+        self.stack_number.native.setSpecialValueText("as the names say")
+        self.error = controls.tick(
+            "error", "Write maps of the error", "Each pixel's expected error, beside each result."
+        )
         self.overwrite = widgets.CheckBox(name="overwrite", text="Replace existing results")
         self.report = widgets.CheckBox(name="report", text="Write a report", value=True)
-        self._form = layout.form(
-            self.source, self.target, self.format, self.axes, self.overwrite, self.report
+        folders = layout.form(self.source, self.target)
+        options = layout.form(
+            self.axes,
+            self.stack,
+            self.stack_number,
+            self.format,
+            self.dtype,
+            self.error,
+            self.overwrite,
+            self.report,
         )
+        self._choosing = [*folders, *options]
+        self.fold = layout.Fold("more_button", "More settings", options)
         self.settings = controls.plain_label("settings")
-        load_button = controls.button(
-            "load", "Load settings…", lambda: self.ask_to_load("settings", self.load_settings)
-        )
+        load_button = controls.button("load", "Load settings…", self.ask_for_settings)
 
+        self.plate = PlateView(self._open_file)
         self.listing = FileListing()
         table = layout.column()
         table.native.layout().addWidget(self.listing.view)
@@ -99,8 +131,14 @@ class FolderWidget(Dock):
         self.listing.view.doubleClicked.connect(self._open_result)
         self.listing.view.selectionModel().currentChanged.connect(self._show_chosen)
         self.arrange(
-            top=[self._form, self.settings, load_button],
-            below=[table, self.about, layout.row(self.open_button, self.report_button)],
+            top=[folders, self.settings, layout.row(self.fold.button, load_button), options],
+            below=[
+                self.plate.box,
+                table,
+                layout.row(self.open_button, self.report_button),
+                self.about,
+            ],
+            growing=table,
         )
         self._timer = QTimer(self.native, interval=_POLL_MS, timeout=self._poll)
         self._timer.start()
@@ -110,8 +148,8 @@ class FolderWidget(Dock):
     # What the controls ask for
 
     def load_settings(self, path: FilePath) -> None:
-        """Use saved settings, until others are tried in a denoising dock."""
-        TRIED[self.viewer] = saved.load_settings(path)
+        """Use saved settings or a result's, until others are tried in a denoising dock."""
+        TRIED[self.viewer] = stored.denoising_settings(path)
 
     def save_settings(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write the settings with which Run denoises, for the command."""
@@ -130,7 +168,7 @@ class FolderWidget(Dock):
         return replace(self._settings, axes=self.axes.value.strip() or None)
 
     def _choices(self) -> tuple[object, ...]:
-        return (self._settings, *(control.value for control in self._form))
+        return (self._settings, *(control.value for control in self._choosing))
 
     def _suggest_target(self) -> None:
         source = _folder_in(self.source)
@@ -155,7 +193,9 @@ class FolderWidget(Dock):
 
     def _poll(self) -> None:
         """Show what the threads have told, and list the files anew once the choices are at rest."""
+        plates = self._at_work[0].plates if self._at_work else ()  # first, so each has its line
         self.listing.put([self._lines.get() for _ in range(self._lines.qsize())])
+        self.plate.show(plates)
         self._show_chosen()
         if self.is_running and not self._is_listing:
             return
@@ -183,19 +223,31 @@ class FolderWidget(Dock):
         if source is None or target is None:
             raise ValueError("Choose a folder of images, and one for the results.")
         settings = self._settings_with_axes()
-        ending = self.format.value or None
-        report = target / _REPORT if self.report.value else None
+        asked: dict[str, Any] = {
+            "format": self.format.value or None,
+            "stack": self.stack.value or None,
+            "stack_number": self.stack_number.value or None,
+            "report": target / _REPORT if self.report.value else None,
+            "error": self.error.value,
+        }
+        dtype = self.dtype.value
         overwrite = self.overwrite.value
-        self._lines = queue.SimpleQueue()  # a cancelled thread goes on telling the one before
+        # New ones, since a cancelled thread goes on with those before.
+        self._lines = queue.SimpleQueue()
+        self._at_work = []
         tell = self._lines.put
+        publish = self._at_work.append
+        self.plate.show(())
         self.listing.clear()
 
         def work(context: RunContext) -> "FolderWork":
             from ...batch.folder import Order
+            from ...batch.jobs import Request
             from ..parts.folder_work import FolderWork
 
-            order = Order(source, target, ending, report=report)
-            folder = FolderWork(order, settings, overwrite, tell)
+            order = Order(source, target, **asked)
+            folder = FolderWork(order, Request(settings, dtype, overwrite), tell)
+            publish(folder)
             return folder.look(context) if only_lists else folder.run(context)
 
         return work
@@ -209,7 +261,8 @@ class FolderWidget(Dock):
         sentence = f"{counted(len(lines), 'image')}: {states}."
         if warned := sum(bool(line.warnings) for line in lines):
             sentence += f" Click those with a ⚠ ({warned}) to read why."
-        warnings = [f"{path}: {text}" for path, text in folder.batch.warnings]
+        warnings = folder.flaws_in_words(_MOST_FLAWED)
+        warnings += [f"{path}: {text}" for path, text in folder.batch.warnings]
         others = listed((path.name for path in folder.batch.found.passed_over), _MOST_PASSED_OVER)
         self.messages.say(sentence, warnings, f"Passed over: {others}" if others else "")
 
@@ -218,7 +271,9 @@ class FolderWidget(Dock):
     def _show_chosen(self) -> None:
         line = self.listing.chosen or FileLine("")
         warnings = dict.fromkeys(f"⚠ {in_dock_words(text)[0]}" for text in line.warnings)
-        self.about.value = "\n".join(filter(None, (line.description, *warnings)))
+        said = (*warnings, line.effects or line.description)
+        self.about.value = "\n".join(filter(None, said))
+        self.plate.frame(line.file)
         self.open_button.enabled = line.job is not None and line.job.target.exists()
         target = _folder_in(self.target)
         self.report_button.enabled = target is not None and (target / _REPORT).is_file()
@@ -226,6 +281,11 @@ class FolderWidget(Dock):
     def _open_report(self) -> None:
         if target := _folder_in(self.target):
             QDesktopServices.openUrl(QUrl.fromLocalFile(str((target / _REPORT).absolute())))
+
+    def _open_file(self, name: str) -> None:
+        self.listing.choose(name)
+        if self.open_button.enabled:
+            self._open_result()
 
     def _open_result(self) -> None:
         """Also while the others are being denoised."""

@@ -6,6 +6,7 @@ from pathlib import Path
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 JSON = "JSON (*.json)"
+SETTINGS_OR_RESULT = "Settings, or a denoised image (*)"
 CSV = "CSV (*.csv)"
 _ENDING = re.compile(r"\*(\.[\w.]+)")
 

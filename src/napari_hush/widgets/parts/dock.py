@@ -52,6 +52,7 @@ class Dock(widgets.Container):
 
     title: ClassVar[str]  # as in napari.yaml
     page: ClassVar[str]  # of the manual
+    settings_pattern: ClassVar[str] = dialogs.JSON  # the files that Load settings takes
 
     opened = Signal()  # the controls are in place, so they may now be shown and hidden
     starting = Signal()  # a job is about to be prepared
@@ -92,8 +93,12 @@ class Dock(widgets.Container):
         top: Sequence[Widget] = (),
         settings: Sequence[Widget] = (),
         below: Sequence[Widget] = (),
+        growing: Widget | None = None,
     ) -> None:
-        """Lay out the dock: `top`, the labelled `settings`, Run, the messages, and `below`."""
+        """Lay out the dock: `top`, the labelled `settings`, Run, the messages, and `below`.
+
+        The one of them that is `growing` fills the dock.
+        """
         self._body = layout.column(
             *top,
             *layout.labelled_rows(settings),
@@ -104,6 +109,8 @@ class Dock(widgets.Container):
             self.manual,
         )
         self.native.layout().addWidget(layout.scrolling(self._body))
+        if growing is not None:
+            layout.let_grow(self._body, growing)
         self.docking = Docking(self.native, self._closing.close)
         adding.watch(self.viewer)
         self.watch(settings)
@@ -157,11 +164,17 @@ class Dock(widgets.Container):
         """Set the controls from the content of such a file."""
         stored.restore(document, self.title, self.stored)
 
-    def ask_to_load(self, what: str, read: Callable[[str], object]) -> None:
-        """Let the user choose a JSON file, and give its path to `read`."""
-        if path := dialogs.ask_to_open(self.native, f"Load {what}", dialogs.JSON):
+    def ask_to_load(
+        self, what: str, read: Callable[[str], object], pattern: str = dialogs.JSON
+    ) -> None:
+        """Let the user choose a file, and give its path to `read`."""
+        if path := dialogs.ask_to_open(self.native, f"Load {what}", pattern):
             with self.runner.reporting():
                 read(path)
+
+    def ask_for_settings(self) -> None:
+        """Let the user choose a file for `load_settings`."""
+        self.ask_to_load("settings", self.load_settings, self.settings_pattern)
 
     def ask_to_save(
         self, what: str, pattern: str, suggestion: str, write: Callable[..., object]

@@ -2,66 +2,110 @@
 
 import contextlib
 import os
+import time
 from collections.abc import Callable
 
 from ...batch.folder import Batch, Order
-from ...batch.jobs import ALREADY_DONE, TO_DO, Job, Outcome, Request
+from ...batch.jobs import TO_DO, Job, Outcome, Request
+from ...batch.plate_maps import PlateMap, plate_maps
+from ...batch.review import FAILED, FLAWS, Entry, by_flaw
 from ...compute.arrays.context import RunContext
-from ...compute.pipeline.settings import Settings
 from ...files import inputs
-from ...files.refusals import explain
 from ...files.streaming import Stream
 from ...viewer.files.opening import scene_layers
 from ...viewer.layers.source import LayerData
-from .findings.listing import FAILED, FileLine
+from ...words import listed
+from .findings.listing import FileLine
 
 _STEPS = 100  # of the progress bar for each file
+_PAUSE = 20  # times as long as a review took passes before the next, so that it slows no run
+
+
+def _reviewed(line: FileLine, entry: Entry, rank: int) -> FileLine:
+    """A file's figures are those of its worst channel."""
+    channels = entry.outcome.findings.channels
+    scores = [each.blur_score for each in channels if not each.problem]
+    kinds = [kind for kind in entry.kinds if kind in FLAWS and not entry.has_failed]
+    return line._replace(
+        state=entry.outcome.state,
+        flaws=", ".join(kinds),
+        well=entry.well.name if entry.well else "",
+        blur_score=max(scores, default=None),
+        signal=min((each.signal for each in channels if each.signal >= 0), default=None),
+        saturated=max((100 * each.saturated for each in channels), default=None),
+        effects=" ".join(dict.fromkeys(f"{each}." for each in entry.outcome.findings.effects)),
+        warnings=entry.warnings,
+        rank=rank if entry.warnings else None,
+    )
 
 
 class FolderWork:
-    """Lists or denoises one folder, and gives each file's line to `tell` as it changes."""
+    """Lists or denoises one folder. It gives each file's line to `tell` as it changes.
 
-    def __init__(
-        self, order: Order, settings: Settings, overwrite: bool, tell: Callable[[FileLine], None]
-    ) -> None:
-        if settings.example is not None:
+    `plates` is replaced as the work goes on, and may be read from any thread.
+    """
+
+    def __init__(self, order: Order, request: Request, tell: Callable[[FileLine], None]) -> None:
+        if request.settings.example is not None:
             raise ValueError("These settings take patches from an example layer; try them without.")
-        self.batch = Batch(order, Request(settings, overwrite=overwrite))
+        self.batch = Batch(order, request._replace(examines=True))
         self._tell = tell
-        self.lines: dict[str, FileLine] = {}
-        for path, error in self.batch.found.refused.items():
-            self._put(str(path), state=FAILED, warnings=(explain(error),))
+        self._outcomes: dict[str, Outcome | Exception] = {}
+        self._next_review = 0.0
+        self.lines: dict[str, FileLine] = {}  # by their files' names
+        self.entries: list[Entry] = []
+        self.plates: list[PlateMap] = []
 
-    def _put(self, label: str, **changes: object) -> None:
-        name = label.removeprefix(f"{self.batch.order.source}{os.sep}")
-        line = self.lines.get(label, FileLine(name))
-        self.lines[label] = line._replace(**changes)  # type: ignore[arg-type]
-        self._tell(self.lines[label])
+    def _put(self, line: FileLine) -> None:
+        if line != self.lines.get(line.file):
+            self.lines[line.file] = line
+            self._tell(line)
+
+    def _set_state(self, job: Job, state: str) -> None:
+        self._put(self.lines[self.batch.name_of(job.label)]._replace(state=state))
+
+    def _review(self) -> None:
+        """Judge the files that have ended beside each other, as the report does."""
+        start = time.monotonic()
+        self.entries = self.batch.review(self._outcomes)
+        for rank, entry in enumerate(self.entries):
+            self._put(_reviewed(self.lines.get(entry.name, FileLine(entry.name)), entry, rank))
+        self.plates = plate_maps(self.entries)
+        self._next_review = start + _PAUSE * (time.monotonic() - start)
+
+    def flaws_in_words(self, most: int) -> list[str]:
+        """A sentence for each kind of flaw, which names at most so many wells or files."""
+        sentences = []
+        for kind, entries in by_flaw(self.entries).items():
+            names = dict.fromkeys(each.well.name if each.well else each.name for each in entries)
+            sentences.append(f"{kind.capitalize()}: {listed(names, most)}")
+        return sentences
 
     def look(self, context: RunContext) -> "FolderWork":
-        """Read each file's header, and find whether it is done."""
+        """Read each file's header, and the findings of those that are done."""
         for job, prepared in self.batch.look():
             context.check()
             output = os.path.relpath(job.target, self.batch.order.target)
-            self._put(job.label, job=job, output=output)
+            line = FileLine(self.batch.name_of(job.label), output=output, job=job)
             if isinstance(prepared, Exception):
-                self._put(job.label, state=FAILED, warnings=(explain(prepared),))
+                self._outcomes[job.label] = prepared
+                self._put(line)
                 continue
             stack = prepared.stack
-            self._put(
-                job.label,
-                axes=stack.axes,
-                state=ALREADY_DONE if prepared.is_done else TO_DO,
-                description=stack.description,
-                warnings=(*stack.notes, *prepared.losses),
-            )
+            line = line._replace(axes=stack.axes, description=stack.description)
+            if prepared.is_done:
+                self._outcomes[job.label] = outcome = prepared.earlier_outcome()
+                self._put(line._replace(state=outcome.state))
+            else:
+                self._put(line._replace(state=TO_DO, warnings=(*stack.notes, *prepared.losses)))
+        self._review()
         return self
 
     def run(self, context: RunContext) -> "FolderWork":
         """List the files, and denoise those that are not yet done."""
         self.look(context)
         # Files that are done pass so quickly that they would spoil the time remaining.
-        waiting = {job for job in self.batch.jobs if self.lines[job.label].state == TO_DO}
+        waiting = {job for job in self.batch.jobs if job.label not in self._outcomes}
         count = len(waiting)
 
         def tell(done: int = 0, total: int = 1) -> None:
@@ -70,17 +114,16 @@ class FolderWork:
 
         tell()
         stream = Stream(progress=tell, cancel=context.cancel)
-        ending = self.batch.run(stream, lambda job: self._put(job.label, state="running"))
+        ending = self.batch.run(stream, lambda job: self._set_state(job, "running"))
         with contextlib.closing(ending):
             for job, outcome in ending:
                 waiting.discard(job)
                 tell()
-                if isinstance(outcome, Outcome):
-                    on_result = outcome.summary.warnings if outcome.summary else ()
-                    warnings = (*outcome.warnings, *on_result)
-                    self._put(job.label, state=outcome.state, warnings=warnings)
-                else:
-                    self._put(job.label, state=FAILED, warnings=(explain(outcome),))
+                self._outcomes[job.label] = outcome
+                self._set_state(job, outcome.state if isinstance(outcome, Outcome) else FAILED)
+                if time.monotonic() >= self._next_review:
+                    self._review()
+        self._review()
         return self
 
 

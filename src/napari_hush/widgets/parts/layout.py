@@ -65,6 +65,11 @@ def scrolling(body: widgets.Container) -> QScrollArea:
     return area
 
 
+def let_grow(body: widgets.Container, member: Widget) -> None:
+    """Give `member` all the height that the others in a `scrolling` body leave."""
+    body.native.layout().setStretchFactor(member.native, 1)
+
+
 class Fold:
     """A button that shows and hides `content`."""
 

@@ -24,7 +24,7 @@ class MoreSettings:
             "copy_python", "Copy Python", self._copy, "Copy the call that repeats this."
         )
         save = controls.button("save", "Save settings…", self._ask_to_save)
-        load = controls.button("load", "Load settings…", self._ask_to_load)
+        load = controls.button("load", "Load settings…", dock.ask_for_settings)
 
         forms = {title: layout.column(layout.form(*members)) for title, members in pages.items()}
         forms["Reuse"] = layout.column(self.copy_python, layout.row(save, load))
@@ -44,6 +44,3 @@ class MoreSettings:
 
     def _ask_to_save(self) -> None:
         self._dock.ask_to_save("the settings", dialogs.JSON, "settings", self._dock.save_settings)
-
-    def _ask_to_load(self) -> None:
-        self._dock.ask_to_load("settings", self._dock.load_settings)

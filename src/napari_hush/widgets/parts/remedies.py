@@ -30,9 +30,11 @@ INSIST = Remedy(
 )
 
 LEFT_AS_IT_IS = "Left as it is, since it could be the specimen: "
+TEXTURE_OF_PHOTONS = advice.TEXTURE.partition("; if the grain is speckle")[0] + "."
 # By the words with which a warning begins. Its first sentence is what was found.
 _REMEDIES = {
     advice.TEXTURE: (STRONGER, BOX, SPECKLE),
+    TEXTURE_OF_PHOTONS: (STRONGER, BOX),
     advice.MAY_ERASE: (LOOK, WEAKER, BOX),
     advice.PERSISTENT: (SCAN,),
     advice.LOOKS_RICIAN: (RICIAN,),
@@ -47,6 +49,12 @@ _CONTROLS = {
     "use --overwrite": "tick Replace existing results",
     "give --axes": "set Axis letters to",
     "leave out --axes": "empty Axis letters",
+    "choose a wider --dtype": "choose a wider Number type",
+    "leave out --dtype": "choose another Number type",
+    "--stack-number goes with --stack": "Counting number goes with Join files",
+    "as in --stack-number 2": "under Counting number",
+    "--stack needs": "Join files needs",
+    "give --stack Z or --stack T": "choose Join files",
     "with --format": "with a Format",
     "give fewer --threads, or close": "close",
     "or use frames=1": "or untick Use neighbouring frames in Denoise",

@@ -11,6 +11,7 @@ from ...viewer.files.saving import Saving
 from ...viewer.layers.source import Source, is_8_bit_picture, layer_data
 from ...words import listed
 from . import controls, dialogs
+from .choices.number_type import number_type_menu
 from .dock import Dock
 from .job import DockJob
 from .outputs import Outputs
@@ -49,6 +50,7 @@ class ResultSaver:
         self._outputs = outputs
         self._results = results
         self.button = controls.button("save_result", "Save result…", self._ask)
+        self.number_type = number_type_menu()
 
     def refresh(self) -> None:
         """Show the button if there is something to save."""
@@ -80,7 +82,7 @@ class ResultSaver:
             raise ValueError("There is no result of this image to save; press Run first.")
         if len({layer_data(layer).shape for layer in results}) > 1:
             raise ValueError("These results differ in size; select and save one at a time.")
-        saving = Saving(results, path, overwrite)
+        saving = Saving(results, path, overwrite, self.number_type.value == "keep")
         what = f"{len(results)} results as channels" if len(results) > 1 else results[0].name
         sentence = f"Saved {what} to {path}"
         if not Source.of(results[0]).true_placement.is_calibrated:

@@ -1,15 +1,25 @@
 """The values of a dock's controls as a document."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import Widget
 
+from ...compute.pipeline.settings import Settings
 from ...storage import documents
+from ...storage.documents import FilePath
 from . import fields
 
 _FORMAT = "napari-hush widget settings"
 _VERSION = 1
+
+
+def denoising_settings(path: FilePath) -> Settings:
+    """Read saved settings, or those by which a denoised file was made."""
+    from ...batch.earlier_results import settings_in  # which would slow the opening of a dock
+
+    return settings_in(Path(path))
 
 
 def to_document(title: str, controls: Sequence[Widget]) -> dict[str, Any]:

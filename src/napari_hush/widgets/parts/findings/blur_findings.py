@@ -200,7 +200,7 @@ def _details(measured: MeasuredBlur) -> str:
     size, unit = measured.source.pixel_size
     sentences = []
     for row in measured.rows:
-        if row["sharpest"]:
+        if row["sharpest"] or (row["reliable"] and len(measured.rows) == 1):
             radius = length(row["radius"] * size, unit)
             low = plain_number(row["radius_low"] * size, 2)
             high = plain_number(row["radius_high"] * size, 2)

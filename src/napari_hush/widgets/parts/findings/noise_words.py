@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ....compute.arrays import Image, checks
 from ....compute.experiments.effect import Effect
+from ....compute.noise import advice
 from ....compute.noise.model import NoiseModel, noise_name
 from ....compute.pipeline.estimate import estimate_noise
 from ....compute.pipeline.report import Report, remarks_on
@@ -16,6 +17,7 @@ from ....viewer.results.preview import PreviewPicture
 from ....words import counted, duration, listed, plain_number
 from ..choices import defects
 from ..messages import Wording, short_names
+from ..remedies import TEXTURE_OF_PHOTONS
 
 _LAZY = "That is in the middle; the rest is computed as you browse, or when you save."
 _SECOND_PASS = "A second pass may remove detail. For a smoother result, start from the recording."
@@ -55,7 +57,7 @@ def after_estimate(model: NoiseModel) -> Wording:
         sizes = listed(plain_number(channel.sigma) for channel in model.channels or (model,))
         varies = ", which varies from place to place" if varies_by_place(model) else ""
         sentence = f"Found {name} with a typical deviation of {sizes}{varies}."
-    return Wording(sentence, Report(model).warnings, described(model))
+    return Wording(sentence, _fitting(Report(model)), described(model))
 
 
 def noise_warnings(image: Image, axes: str | None) -> tuple[str, ...]:
@@ -89,14 +91,23 @@ def _outcome(reports: Sequence[Report], effects: Sequence[Effect], is_lazy: bool
 
 
 def _effect(effects: Sequence[Effect]) -> str:
-    clear = sorted(each for each in effects if not each.is_little)
+    clear = [each for each in effects if not each.is_little]
     if not clear or len(effects) == 1:
         return f"{effects[0]}."
-    times = " to ".join(dict.fromkeys((clear[0].times, clear[-1].times)))
-    sentence = f"Noise is about {times} times lower in {counted(len(clear), 'channel')}"
+    channels = counted(len(clear), "channel")
+    if all(each.claims_gain for each in clear):
+        times = [each.times for each in sorted(clear, key=lambda each: each.factor)]
+        sentence = f"Noise is about {_span(times)} times lower in {channels}"
+    else:
+        sizes = [plain_number(size, 2) for size in sorted(each.removed for each in clear)]
+        sentence = f"Removed grain of deviation {_span(sizes)} from {channels}"
     if others := len(effects) - len(clear):
         sentence += f", and little was removed from {others}"
     return f"{sentence}."
+
+
+def _span(figures: Sequence[str]) -> str:
+    return " to ".join(dict.fromkeys((figures[0], figures[-1])))
 
 
 def _remarks(reports: Sequence[Report]) -> list[str]:
@@ -136,8 +147,16 @@ def _warnings(made: _Finished) -> list[str]:
 
 def _warnings_of(report: Report) -> list[str]:
     # Without the one on defects, which the dock names beside its offer to repair them.
-    on_noise = replace(report, noise=with_warning(report.noise, ())).warnings
+    on_noise = _fitting(replace(report, noise=with_warning(report.noise, ())))
     return [*on_noise, *defects.left_alone(report.unrepaired)]
+
+
+def _fitting(report: Report) -> list[str]:
+    """Its warnings. Noise that grows as that of photons does is no speckle, in any texture."""
+    models = report.noise.channels or (report.noise,)
+    if all(model.kind == "poisson-gaussian" for model in models):
+        return [text.replace(advice.TEXTURE, TEXTURE_OF_PHOTONS) for text in report.warnings]
+    return list(report.warnings)
 
 
 def _details(made: _Finished) -> str:
