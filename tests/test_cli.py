@@ -17,6 +17,7 @@ from napari_hush.files import formats
 from napari_hush.files.records import read_record
 from napari_hush.records.settings import from_document, save_settings
 from support import link, movies, noisy
+from support.plates import well_image
 from support.saving import save_array
 
 QUICK = ["--method", "nl-means"]
@@ -54,14 +55,23 @@ def source(tmp_path, counts):
 )
 def test_flags_reach_the_method_and_the_record(flags, method, source, counts, tmp_path):
     assert run("denoise", source, tmp_path / "out.tif", *flags.split(), "--strength", 0.8) == 0
-    expected = hush.denoise(counts, method, strength=0.8, dtype="u2")
+    expected = hush.denoise(counts, method, strength=0.8)
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out.tif"), expected, strict=True)
     assert from_document(read_record(tmp_path / "out.tif")).method == method
 
 
 @pytest.mark.parametrize(
     ("flags", "dtype"),
-    [("--noise 1", "f4"), ("--noise 1 --dtype keep", "u2"), ("--dtype float32", "f4")],
+    [
+        ("--noise 1", "f4"),
+        ("--noise 20", "f4"),
+        ("--strength 0", "u2"),
+        ("--noise 1 --dtype keep", "u2"),
+        ("--dtype auto", "f4"),
+        ("--dtype float32", "f4"),
+        ("--dtype float64", "f8"),
+        ("--dtype uint16", "u2"),
+    ],
 )
 def test_the_dtype_rule(flags, dtype, source, tmp_path):
     assert run("denoise", source, tmp_path / "out.tif", *QUICK, *flags.split()) == 0
@@ -100,7 +110,7 @@ def test_an_edited_settings_file_loads_and_flags_override_it(source, counts, tmp
     save_settings(Settings(hush.WaveletMRF(beta=0.9, levels=2), noise=15.0), path)
     path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n"))
     assert run("denoise", source, tmp_path / "out.tif", "--settings", path, "--levels", 3) == 0
-    expected = hush.denoise(counts, hush.WaveletMRF(beta=0.9, levels=3), noise=15, dtype="u2")
+    expected = hush.denoise(counts, hush.WaveletMRF(beta=0.9, levels=3), noise=15)
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out.tif"), expected)
 
 
@@ -205,6 +215,23 @@ def test_blur_gives_a_row_for_each_plane(tmp_path, clean, monkeypatch):
     assert run("blur", "=1+1.tif", "--csv", "blur.csv") == 2
     assert run("blur", "=1+1.tif", "--csv", "=1+1.tif", "--overwrite") == 2
     np.testing.assert_array_equal(formats.read(tmp_path / "=1+1.tif").data, stack)
+
+
+def test_blur_gives_a_verdict_on_each_image(tmp_path):
+    flaws = {"sharp": None, "blank": "blank", "blurred": "blurred"}
+    for name, flaw in flaws.items():
+        tifffile.imwrite(tmp_path / f"{name}.tif", well_image(flaw, 160))
+    save_array(tmp_path / "stack.tif", np.stack([well_image("blurred"), well_image()]), axes="ZYX")
+    assert run("blur", tmp_path, "--csv", tmp_path / "blur.csv") == 0
+    with open(tmp_path / "blur.csv", encoding="utf-8-sig", newline="") as file:
+        rows = [(r["verdict"], r["image_verdict"], r["sharpest"]) for r in csv.DictReader(file)]
+    assert rows == [
+        ("only noise", "only noise", ""),
+        ("blurred", "blurred", ""),
+        ("sharp", "sharp", ""),
+        ("blurred", "sharp", "False"),
+        ("sharp", "sharp", "True"),
+    ]
 
 
 def test_help_lists_the_common_flags_before_the_methods_fields(capsys):

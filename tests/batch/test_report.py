@@ -12,12 +12,12 @@ import pytest
 import tifffile
 
 import napari_hush as hush
+from napari_hush.batch.findings import ChannelFindings, Findings
 from napari_hush.batch.jobs import DENOISED, Outcome, Request
 from napari_hush.batch.report import HtmlReport
-from napari_hush.batch.summaries import ChannelSummary, Summary
+from napari_hush.batch.review import review
 from napari_hush.cli import main
 from napari_hush.compare import add_blur
-from napari_hush.compute.blur.verdict import Plane
 from napari_hush.compute.experiments.effect import Effect
 from napari_hush.compute.pipeline.settings import Settings
 from napari_hush.files.records import read_record
@@ -55,12 +55,12 @@ def test_failures_and_doubts_come_first_and_names_stay_text(clean):
     assert "cannot be read" in found["z.tif"].text_content()
     assert "blurrier than the others" in found["x.tif"].text_content()
     text = found["a.tif"].text_content()
-    assert re.search(r"Gaussian noise of deviation [\d.]+\..*times lower.*Focus: sharp", text)
+    assert re.search(r"Gaussian noise of deviation [\d.]+\..*Removed grain.*Focus: sharp", text)
     ((before, after, removed),) = (np.split(each, 3, axis=1) for each in strips(found["a.tif"]))
     assert np.diff(after.astype(int)).std() < np.diff(before.astype(int)).std()
     assert np.corrcoef((before - after.astype(int)).ravel(), removed.ravel())[0, 1] > 0.8
     page = lxml.html.parse("report.html").getroot()
-    assert all(link.startswith("data:image/png") for *_, link, _ in page.iterlinks())
+    assert all(link.startswith(("data:image/png", "#")) for *_, link, _ in page.iterlinks())
     assert not page.xpath("//script | //*[@onerror]")
 
 
@@ -141,17 +141,18 @@ def test_evidence_that_cannot_serve_is_refused_before_the_work(flags, cause, pic
 def test_a_rare_warning_comes_before_a_common_one():
     warnings = {"a": ("common",), "b": ("common",), "c": ("rare",), "d": ("common", "other")}
     report = HtmlReport(Path("report.html"), Path("in"), Path("out"), Request(Settings()))
-    report.write({name: Outcome(DENOISED, own) for name, own in warnings.items()})
+    report.write(review({n: Outcome(DENOISED, Findings(own)) for n, own in warnings.items()}, {}))
     assert list(articles()) == ["d", "c", "a", "b"]
 
 
 def test_a_sharp_image_is_never_called_blurrier():
     def outcome(score, verdict):
-        focus = Plane({}, score, verdict, "")
-        channel = ChannelSummary("", "photon noise", Effect(3, 1), 0.1, focus, "")
-        return Outcome(DENOISED, summary=Summary((channel,)))
+        channel = ChannelFindings("", "photon noise", 0, score, verdict, "", 20.0, 0.0)
+        return Outcome(DENOISED, Findings((), (Effect(3, 3, 1),), (channel,)))
 
     found = {name: outcome(1.0, "sharp") for name in "abcd"}
     found |= {"smooth": outcome(1.5, "sharp"), "soft": outcome(1.7, "soft")}
-    HtmlReport(Path("report.html"), Path("in"), Path("out"), Request(Settings())).write(found)
+    HtmlReport(Path("report.html"), Path("in"), Path("out"), Request(Settings())).write(
+        review(found, {})
+    )
     assert [name for name, each in articles().items() if each.findall(".//li")] == ["soft"]

@@ -2,6 +2,7 @@
 
 import re
 
+import nibabel
 import numpy as np
 import pytest
 from qtpy.QtWidgets import QApplication
@@ -10,6 +11,7 @@ import napari_hush as hush
 from napari_hush.compute.noise import advice
 from napari_hush.records.settings import from_document, load_settings
 from napari_hush.widgets.parts import remedies
+from napari_hush.widgets.parts.findings import noise_words
 from support import noisy
 
 SPECIMEN = np.pad(noisy(np.full((80, 80), 500.0), 60), 24)
@@ -51,6 +53,52 @@ def test_a_remedy_is_one_click(viewer, open_widget, wait, picture):
         press(dock, button)
         wait(lambda: not dock.is_running)
         assert dock.results.leading.metadata["napari-hush"][field] == value
+
+
+@pytest.mark.parametrize("kind", ["poisson-gaussian", "gaussian", "curve"])
+def test_photon_noise_is_not_offered_as_speckle(kind, open_widget):
+    law = {"curve": ((0, 1), (9, 2))} if kind == "curve" else {"gain": 1}
+    model = hush.NoiseModel(kind, 3, warnings=(advice.TEXTURE,), **law)
+    messages = open_widget("Denoise").messages
+    messages.say(*noise_words.after_estimate(model))
+    offered = {button.text for button in messages.remedies if not button.native.isHidden()}
+    assert "Raise Strength" in offered
+    assert ("Treat it as speckle" in offered) == (kind != "poisson-gaussian")
+    assert ("speckle" in messages.warnings.value) == (kind != "poisson-gaussian")
+
+
+def test_the_floor_of_mri_is_subtracted_only_at_a_click(viewer, open_widget, press_run, wait):
+    tissue = np.pad(np.full((64, 64), 200.0), 40)
+    magnitudes = np.hypot(noisy(tissue, 20, 1), noisy(0 * tissue, 20, 2))
+    viewer.add_image(magnitudes)
+    dock = open_widget("Denoise")
+    press_run(dock)
+    assert dock.results.leading.data[:30].mean() == pytest.approx(magnitudes[:30].mean(), rel=0.05)
+    press(dock, "Subtract the floor")
+    wait(lambda: not dock.is_running)
+    result = dock.results.leading
+    assert result.data[:30].mean() < 0.4 * magnitudes[:30].mean()
+    assert result.metadata["napari-hush"]["noise"] == "rician"
+    assert "floor" not in dock.warnings.value
+
+
+@pytest.mark.parametrize("title", ["Denoise", "Non-local means", "Compare"])
+def test_a_wrapped_phase_is_not_smoothed(title, viewer, open_widget, press_run, wait, tmp_path):
+    ramp = noisy(np.mgrid[:40, :40, :2][0] / 3, 0.2)
+    for name, phases in (("wrapped", np.angle(np.exp(1j * ramp))), ("unwrapped", ramp)):
+        path = tmp_path / f"sub-{name}_part-phase_T2starw.nii"
+        nibabel.save(nibabel.Nifti1Image(phases.astype("f4"), np.eye(4)), path)
+    viewer.open(tmp_path / "sub-wrapped_part-phase_T2starw.nii", plugin="napari-hush")
+    dock = open_widget(title)
+    assert "phases that wrap around" in press_run(dock) and len(viewer.layers) == 1
+    if title == "Non-local means":
+        dock.preview.value = True
+        wait(lambda: "phases that wrap around" in dock.status.value)
+        dock.preview.value = False
+        assert len(viewer.layers) == 1
+        viewer.layers.clear()
+        viewer.open(path, plugin="napari-hush")
+        assert press_run(dock).startswith("Removed grain")
 
 
 @pytest.mark.parametrize("title", ["Non-local means", "Noise"])

@@ -43,7 +43,7 @@ def caption(viewer):
 
 def test_all_channels_take_one_run_and_are_shown_alone(viewer, channels, dock, press_run):
     dock.targets.all_channels.native.click()
-    assert press_run(dock).endswith(" times lower in 2 channels.")
+    assert press_run(dock).endswith(" from 2 channels.")
     names = [f"{name} denoised (Non-local means)" for name in "ab"]
     assert shown(viewer) == names
     for source, name in zip(channels, names, strict=True):
@@ -295,3 +295,34 @@ def test_our_docks_open_as_tabs(viewer, open_widget, wait):
     viewer.window._qt_window.show()
     docks = [open_widget(title).native.parent() for title in ("Denoise", "Noise", "Compare")]
     wait(lambda: set(viewer.window._qt_window.tabifiedDockWidgets(docks[0])) == set(docks[1:]))
+
+
+def test_the_error_layer_is_added_only_when_it_is_asked_for(
+    viewer, open_widget, press_run, picture
+):
+    source = viewer.add_image(picture, name="a", scale=(2, 2), translate=(5, 7))
+    dock = open_widget("Denoise")
+    press_run(dock)
+    assert [layer.name for layer in viewer.layers] == ["a", "a denoised"]
+    dock.choice.extras["error"].value = True
+    press_run(dock)
+    layer = viewer.layers["a expected error"]
+    np.testing.assert_array_equal(layer.data, hush.denoise(picture, return_error=True)[1])
+    np.testing.assert_array_equal(layer.extent.world, source.extent.world)
+    assert layer.visible and layer.metadata["napari-hush"]["holds"] == "expected error"
+
+
+@pytest.mark.parametrize(("choice", "dtype"), [("auto", "float32"), ("keep", "uint16")])
+def test_a_result_is_saved_in_the_chosen_type(
+    choice, dtype, viewer, open_widget, press_run, wait, picture, tmp_path
+):
+    viewer.add_image((picture + 200).astype("u2"))
+    dock = open_widget("Non-local means")
+    press_run(dock)
+    result = dock.results.leading.data
+    dock.results.saver.number_type.value = choice
+    dock.results.saver.save(tmp_path / "a.tif")
+    wait(lambda: not dock.is_running)
+    (opened,) = viewer.open(tmp_path / "a.tif", plugin="napari-hush")
+    assert opened.data.dtype == dtype
+    np.testing.assert_array_equal(opened.data, result.round() if choice == "keep" else result)

@@ -116,9 +116,15 @@ def test_the_status_is_measured_and_the_method_is_a_detail(viewer, open_widget, 
     viewer.add_image(picture)
     dock = open_widget("Denoise")
     assert re.fullmatch(r"Noise is about [\d.]+ times lower\.", press_run(dock))
-    assert "Auto chose" in dock.messages.details.value and dock.choice.menu.current_choice == "Auto"
+    assert (
+        "Gaussian noise" in dock.messages.details.value
+        and dock.choice.menu.current_choice == "Auto"
+    )
     dock.strength.value = 0.1
     assert press_run(dock) == "Little was removed."
+    viewer.layers.selection = {viewer.layers[0], viewer.add_image(picture[::-1])}
+    dock.strength.value = 1
+    assert press_run(dock).endswith(" times lower in 2 channels.")
 
 
 def test_the_time_left_follows_the_pace_and_leaves_out_compiling(monkeypatch):

@@ -102,7 +102,7 @@ def _plate_map(title: str, entries: list[Entry], channel: str) -> PlateMap:
     for entry in entries:
         assert entry.well is not None
         is_unexamined = not entry.channels and entry.well.channel in ("", channel)
-        if channel in entry.channels or is_unexamined or entry.has_failed:
+        if channel in entry.channels or is_unexamined:
             wells.setdefault(entry.well._replace(channel=""), []).append(entry)
     values = {
         well: [_value(measure, fields, channel) for measure in MEASURES]

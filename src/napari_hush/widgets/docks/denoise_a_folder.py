@@ -255,7 +255,7 @@ class FolderWidget(Dock):
     def _sum_up(self, folder: "FolderWork") -> None:
         self._is_listing = False
         self._poll()
-        lines = folder.lines.values()
+        lines = self.listing.lines
         counts = Counter(line.state for line in lines)
         states = listed(f"{count} {state}" for state, count in counts.items())
         sentence = f"{counted(len(lines), 'image')}: {states}."
