@@ -115,3 +115,25 @@ def test_each_channel_gets_a_map_in_which_a_well_shows_its_worst_field():
     assert [cell.kinds for cell in first.cells] == [(), (), ("failed",)]
     assert [cell.kinds for cell in second.cells] == [(), ("saturated",), ()]
     assert second.cells[1].image == "A02_s2_w2.tif" and "Saturated, %: 30" in second.cells[1].text
+
+
+def test_on_a_plate_that_is_soft_throughout_only_the_worse_wells_are_marked():
+    def outcome(score):
+        channel = SOUND._replace(verdict="blurred", blur_score=score)
+        return Outcome(DENOISED, Findings(channels=(channel,)))
+
+    worst, *others = review(dict.fromkeys("abcd", outcome(1.6)) | {"e": outcome(1.9)}, {})
+    assert (worst.name, worst.kinds) == ("e", ["blurred"])
+    assert all(not each.kinds and "blurred" in each.warnings[0] for each in others)
+
+
+@pytest.mark.parametrize("strength", ["1", "4"])
+def test_unevenly_lit_blanks_are_blank_and_only_a_specimen_can_be_lost(strength, picture):
+    y, x = np.mgrid[-1:1:256j, -1:1:256j]
+    light = 1000 * (1 - 0.2 * (x * x + y * y))
+    tifffile.imwrite("in/blank.tif", np.random.default_rng(0).poisson(light).astype("u2"))
+    tifffile.imwrite("in/specimen.tif", picture)
+    assert main([*RUN, *QUICK, "--strength", strength]) == 0
+    blank, specimen = ([li.text for li in each.iter("li")] for each in page().iter("article"))
+    assert len(blank) == 1 and blank[0].startswith("It is blank")
+    assert ("What was removed shows the specimen." in specimen) == (strength == "4")

@@ -47,7 +47,8 @@ def test_the_result_lies_on_its_source_and_records_itself(
     widget = open_widget(title)
     assert widget.targets.letters.value == "ZYX"
     widget.choice.extras["removed"].value = True
-    assert "times lower" in press_run(widget) and "Gaussian noise" in widget.messages.details.value
+    assert press_run(widget).startswith("Noise is about" if title == "Denoise" else "Removed grain")
+    assert "Gaussian noise" in widget.messages.details.value
     _, result, removed = viewer.layers
     assert [layer.visible for layer in viewer.layers] == [False, True, True]
     record = result.metadata["napari-hush"]
@@ -291,7 +292,10 @@ def test_neighbouring_frames_are_the_default_for_a_movie(
     assert widget.frames.tick.native.isHidden() and "frames=" not in widget.python()
     assert widget.for_files().frames == Settings().frames
     widget.targets.letters.value = "TYX"
-    assert not widget.frames.tick.native.isHidden() and "frames='auto'" in widget.python()
+    assert not widget.frames.tick.native.isHidden() and widget.frames.tick.value
+    assert "frames=" not in widget.python()
+    widget.frames.tick.value = False
+    assert "frames=1" in widget.python()
     save_settings(Settings(widget.method(), frames=3), tmp_path / "a.json")
     widget.load_settings(tmp_path / "a.json")
     assert "frames=3" in widget.python()
@@ -320,13 +324,11 @@ def test_neighbouring_frames_reach_the_preview_and_the_run(
     assert widget.results.leading.metadata["napari-hush"]["frames"] == "auto"
 
 
-def test_denoise_says_what_it_chose_and_keeps_collaborative_in_reach(
-    viewer, open_widget, press_run, picture, tmp_path
-):
+def test_denoise_keeps_collaborative_in_reach(viewer, open_widget, press_run, picture, tmp_path):
     viewer.add_image(picture, name="a")
     widget = open_widget("Denoise")
-    status, (chosen,) = press_run(widget), widget.results.leading.metadata["napari-hush"]["chosen"]
-    assert chosen not in status and f"Auto chose {chosen}." in widget.messages.details.value
+    press_run(widget)
+    assert widget.results.leading.metadata["napari-hush"]["method"] == "auto"
     assert widget.results.leading.name == "a denoised"
     widget.choice.menu.value = "collaborative"
     widget.choice.parameters["group_size"].value = 16
@@ -380,7 +382,7 @@ def test_a_methods_fields_and_extras_become_controls(viewer, press_run, picture)
     class Quick(Method):
         _name = "quick"
         _title = "Quick"
-        _extras = (Extra("error", "Add the error", ""),)
+        _extras = (Extra("speed", "Add the speed", ""),)
         fast: bool = parameter(False, "Fast", "")
 
         def _fit(self, channel):
@@ -399,9 +401,9 @@ def test_a_methods_fields_and_extras_become_controls(viewer, press_run, picture)
     widget = QuickWidget(viewer)
     viewer.window.add_dock_widget(widget)
     widget.more.open("Layers")
-    assert "error" in shown_controls(widget) and widget.choice.parameters["fast"].text == "Fast"
-    widget.choice.parameters["fast"].value = widget.choice.extras["error"].value = True
+    assert "speed" in shown_controls(widget) and widget.choice.parameters["fast"].text == "Fast"
+    widget.choice.parameters["fast"].value = widget.choice.extras["speed"].value = True
     press_run(widget)
-    assert viewer.layers["a error"].data.all()
+    assert viewer.layers["a speed"].data.all()
     widget.choice.menu.value = "collaborative"
-    assert "error" not in shown_controls(widget) and "error" not in widget.python()
+    assert "speed" not in shown_controls(widget) and "speed" not in widget.python()

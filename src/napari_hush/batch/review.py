@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from ..compute.blur.verdict import bad_frames
 from ..compute.experiments.effect import Effect
-from ..compute.experiments.quality import MUCH_LOST
 from ..files.refusals import explain
 from ..words import plain_number
 from .findings import ChannelFindings, Findings
@@ -23,10 +22,11 @@ BLURRED = "blurred"
 UNCLEAR = "focus unclear"
 DETAIL_LOST = "detail lost"
 WARNING = "warning"
+_COMMON = "common"  # worth saying, but no mark that would hide the few that are worse
 FLAWS = (FAILED, BLANK, SATURATED, BLURRED, UNCLEAR, DETAIL_LOST)  # the gravest first
 
 _MOST_SATURATED = 0.01  # of the pixels
-_FAINTEST = 2.0  # signal over noise; uneven light alone gives an empty field nearly as much
+_FAINTEST = 2.0  # signal over noise; a detector's pattern alone gives nearly as much
 
 
 class Flaw(NamedTuple):
@@ -72,23 +72,29 @@ def _named_channels(findings: Findings, well: Well | None) -> dict[str, ChannelF
 
 
 def _flaws_of(
-    channel: ChannelFindings, effect: Effect | None, oddity: str | None
+    channel: ChannelFindings, effect: Effect | None, oddity: str | None, are_most_blurred: bool
 ) -> Iterator[tuple[str, str]]:
     """Kinds and sentences. `oddity` says how its focus stands out among the other images'."""
     is_faint = not channel.signal > _FAINTEST  # it is NaN in an image of one value
+    is_blurred = channel.verdict == "blurred"
     if channel.saturated > _MOST_SATURATED:
         yield SATURATED, f"{plain_number(100 * channel.saturated, 2)}% of it is saturated."
-    elif channel.problem and is_faint:
-        yield BLANK, "It is blank: nothing stands out from the noise."
+    elif is_faint and (channel.problem or is_blurred):
+        yield BLANK, "It is blank, or too dim: nothing stands out from the noise."
+        return
     elif channel.problem in ("blank", "only noise"):
         yield BLANK, "It shows no outlines, so it is blank or far out of focus."
     elif oddity and channel.problem:
         yield UNCLEAR, f"Its focus cannot be judged, unlike the others': {oddity}."
     # Specimens differ more than a movie's frames, so a sharp one is never too blurred.
-    if channel.verdict == "blurred" or (channel.verdict == "soft" and oddity):
-        yield BLURRED, "It is blurrier than the others." if oddity else "It is blurred."
+    if oddity and channel.verdict in ("soft", "blurred"):
+        yield BLURRED, "It is blurrier than the others."
+    elif is_blurred and are_most_blurred:
+        yield _COMMON, "It is blurred, as most of the others are."
+    elif is_blurred:
+        yield BLURRED, "It is blurred."
     # With no specimen to be seen, a result's detail is noise, which what was removed resembles.
-    if effect and not channel.problem and effect.lost > MUCH_LOST and not effect.is_little:
+    if effect and effect.takes_specimen and not channel.problem:
         yield DETAIL_LOST, "What was removed shows the specimen."
 
 
@@ -103,9 +109,13 @@ def _channel_flaws(
     flaws: dict[str, list[Flaw]] = {name: [] for name in findings}
     for title, images in by_channel.items():
         oddities = bad_frames([channel.focus for channel, _ in images.values()])
+        blurred = sum(channel.verdict == "blurred" for channel, _ in images.values())
+        are_most_blurred = blurred > max(len(images) / 2, 1)
         for number, (name, (channel, effect)) in enumerate(images.items()):
             prefix = f"{channel.name}: " if channel.name else ""
-            for kind, sentence in _flaws_of(channel, effect, oddities.get(number)):
+            for kind, sentence in _flaws_of(
+                channel, effect, oddities.get(number), are_most_blurred
+            ):
                 flaws[name].append(Flaw(kind, prefix + sentence, title))
     return flaws
 
@@ -125,12 +135,13 @@ def review(outcomes: Outcomes, wells: Mapping[str, Well]) -> list[Entry]:
             outcome = Outcome(FAILED)
         rare = [Flaw(WARNING, text) for text in outcome.warnings if 2 * sharing[text] < len(done)]
         warnings = dict.fromkeys((*(flaw.sentence for flaw in flaws[name]), *outcome.warnings))
-        entries.append(Entry(name, outcome, wells.get(name), (*flaws[name], *rare), (*warnings,)))
+        own = [flaw for flaw in flaws[name] if flaw.kind != _COMMON]
+        entries.append(Entry(name, outcome, wells.get(name), (*own, *rare), tuple(warnings)))
 
-    def urgency(entry: Entry) -> tuple[float, float, str]:
+    def urgency(entry: Entry) -> tuple[float, float, bool, str]:
         ranks = [FLAWS.index(kind) for kind in entry.kinds if kind in FLAWS]
         rarity = sum(1 / sharing[text] for text in entry.outcome.warnings)
-        return min(ranks, default=math.inf), -rarity, entry.name
+        return min(ranks, default=math.inf), -rarity, not entry.warnings, entry.name
 
     return sorted(entries, key=urgency)
 

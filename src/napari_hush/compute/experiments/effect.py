@@ -13,7 +13,7 @@ from ..noise.pixels import deviations_at
 from ..pipeline.plan import Plan
 from ..pipeline.settings import Settings
 from ..pipeline.tiles import Outputs, outputs_in_memory
-from .quality import structure_removed
+from .quality import MUCH_LOST, structure_removed
 
 _PIXELS = 2**17  # of each channel
 _MOST_MAPPED = 2**26  # pixels; a larger map of the error is not worth its memory
@@ -25,6 +25,7 @@ _CAUTION = 0.93
 _CAUTION_IF_MERGED = 0.77
 _NOTICEABLE = 1.25  # a smaller factor is 2 dB, at which two pictures look alike
 _LITTLE = 0.3  # of the noise's deviation, for what was removed
+_MORE_THAN_NOISE = 1.05  # likewise
 _ROUNDING = 1 / 12  # the variance that whole numbers add
 
 
@@ -57,6 +58,15 @@ class Effect(NamedTuple):
         if self.claims_gain:
             return self.factor < _NOTICEABLE
         return not self.removed or self.removed < _LITTLE * self.noise
+
+    @property
+    def takes_specimen(self) -> bool:
+        """Whether what was removed resembles the specimen, and is more than the noise can be.
+
+        It does resemble it a little in the best of results, where the specimen is faint.
+        """
+        is_only_noise = self.removed <= _MORE_THAN_NOISE * self.noise
+        return self.lost > MUCH_LOST and not is_only_noise
 
     @property
     def times(self) -> str:

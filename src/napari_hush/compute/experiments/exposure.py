@@ -8,11 +8,22 @@ from scipy import ndimage
 from ..arrays import Floats
 
 _SMOOTHING = 1.5  # pixels; a spot of light keeps about half its height
+_FITTED_STEP = 4  # pixels between those to which uneven light is fitted
 _RANGE = (0.001, 0.999)  # the quantiles of the background and of the brightest specimen
 _BY_CHANCE = 1.2  # deviations: that range in white noise alone, once it is smoothed
 _FULL_SCALES = tuple(2.0**bits - 1 for bits in (8, 10, 12, 14, 16))
 _PILED_UP = 4  # times as many pixels have the highest value as have the next
 _FEWEST_SATURATED = 16  # pixels; fewer equal ones may be chance
+
+
+def _uneven_light(plane: Floats) -> Floats:
+    """The paraboloid that fits each colour best, as a lens darkens the corners of any field."""
+    y, x = np.meshgrid(*(np.linspace(-1, 1, length) for length in plane.shape[:2]), indexing="ij")
+    terms = np.stack([np.ones_like(x), y, x, y * y, x * x, y * x], axis=-1)
+    some = (slice(None, None, _FITTED_STEP),) * 2
+    table = terms[some].reshape(-1, terms.shape[2])
+    weights = np.linalg.lstsq(table, plane[some].reshape(len(table), -1), rcond=None)[0]
+    return np.asarray(np.einsum("yxt,tc->yxc", terms, weights))
 
 
 def signal_over_noise(plane: Floats, deviation: float) -> float:
@@ -25,6 +36,7 @@ def signal_over_noise(plane: Floats, deviation: float) -> float:
         return math.nan
     filled = np.where(known, plane, np.median(plane[known]))
     smooth = ndimage.gaussian_filter(filled, (_SMOOTHING, _SMOOTHING, 0))
+    smooth -= _uneven_light(smooth)
     height = float(np.ptp(np.quantile(smooth, _RANGE, axis=(0, 1)), axis=0).max()) / deviation
     return math.sqrt(max(height * height - _BY_CHANCE**2, 0))
 
