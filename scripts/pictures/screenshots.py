@@ -1,25 +1,17 @@
 """Each task's dock at work in a real window."""
 
 import contextlib
-import shutil
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+import tifffile
 
-from .sources import (
-    ACTIN,
-    CHROMOSOMES,
-    COUNTS,
-    HEAD,
-    MITOCHONDRIA,
-    NUCLEUS,
-    SINOGRAM,
-    SPOTS,
-    Source,
-    save,
-)
+from napari_hush.compare import add_blur
+from napari_hush.compute.experiments import phantoms
+
+from .sources import ACTIN, CHROMOSOMES, COUNTS, HEAD, NUCLEUS, SINOGRAM, SPOTS, Source, save
 
 _SIZE = 1180, 660
 _FLASHING_NUCLEUS = 0, 64, 138  # in the sample movie
@@ -157,18 +149,27 @@ def compare(data, name):
         scene.run()
 
 
+def _write_plate(folder):
+    """24 wells of nuclei, of which one is blank, one saturated and one out of focus."""
+    folder.mkdir()
+    for seed, (row, column) in enumerate(np.ndindex(4, 6)):
+        well = f"{'ABCD'[row]}{column + 1:02d}"
+        light = {"A02": 0, "D04": 4000}.get(well, 60) * phantoms.nuclei((256, 256), 40, 10, seed)
+        light = add_blur(light, 6) if well == "B05" else light
+        counts = 100 + 2 * np.random.default_rng(seed).poisson(light.clip(0) + 2)
+        tifffile.imwrite(folder / f"{well}.tif", counts.clip(0, 4095).astype(np.uint16))
+
+
 def folder(data, name):
-    sources = (MITOCHONDRIA, ACTIN, CHROMOSOMES, SPOTS)
     with tempfile.TemporaryDirectory() as home, contextlib.chdir(home):
-        Path("screen").mkdir()
-        for source in sources:
-            shutil.copy(data / source.path, "screen")
-        with _scene(data, name, sources[0], "Denoise a folder", *sources[1:]) as scene:
+        _write_plate(Path("screen"))
+        with _scene(data, name, None, "Denoise a folder") as scene:
+            scene.viewer.window.resize(_SIZE[0], 800)
             scene.viewer.layers.clear()
             scene.dock.source.line_edit.value = "screen"
             scene.dock.target.line_edit.value = "denoised"
             scene.run()
-            scene.dock.listing.view.selectRow(1)
+            scene.dock.listing.choose("B05.tif")
             _wait()
             scene.dock.open_button.native.click()
             _wait(lambda: scene.viewer.canvas.grid.enabled)

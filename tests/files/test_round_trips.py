@@ -310,4 +310,4 @@ def test_a_full_disk_is_named_and_a_log_gets_no_bar(denoise, tmp_path, monkeypat
     said = denoise("in out")[1]
     assert "2 of 2" in said and "\r" not in said
     monkeypatch.setattr("shutil.disk_usage", lambda _: types.SimpleNamespace(free=100))
-    assert "needs 6.2 KiB, over the limit of 100 bytes" in denoise("in other")[1]
+    assert "needs 3.1 KiB, over the limit of 100 bytes" in denoise("in other")[1]

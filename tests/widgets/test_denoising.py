@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QAbstractButton, QWidget
 
 import napari_hush as hush
 from napari_hush.compatibility import camera_of, canvas_size
-from napari_hush.compute.methods.contract import Method
+from napari_hush.compute.methods.contract import StabilisedMethod
 from napari_hush.compute.methods.contract import method as as_method
 from napari_hush.compute.methods.extras import Extra, ExtraImage
 from napari_hush.compute.methods.parameters import parameter, parameters_of
@@ -379,7 +379,7 @@ def test_no_control_switches_the_method(viewer, open_widget, picture):
 
 def test_a_methods_fields_and_extras_become_controls(viewer, press_run, picture):
     @as_method
-    class Quick(Method):
+    class Quick(StabilisedMethod):
         _name = "quick"
         _title = "Quick"
         _extras = (Extra("speed", "Add the speed", ""),)

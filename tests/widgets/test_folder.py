@@ -6,6 +6,7 @@ import lxml.html
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from qtpy.QtCore import Qt
 
 import napari_hush as hush
@@ -13,7 +14,8 @@ from napari_hush.batch import jobs
 from napari_hush.cli import main
 from napari_hush.compatibility import grid_of
 from support import noisy
-from support.plates import SPOILED, write_plate
+from support.plates import SPOILED, well_image, write_plate
+from support.saving import save_array
 
 
 @pytest.fixture
@@ -158,6 +160,24 @@ def test_a_plate_shows_its_spoiled_wells_as_the_report_does(
     dock.report.value = False  # so that it lists the files anew, from their records
     wait(lambda: "12 already done" in dock.status.value)
     assert {line.well: line.flaws for line in dock.listing.lines[:3]} == SPOILED
+
+
+def test_an_ome_zarr_plate_gets_a_map_for_each_channel(dock, tmp_path, press_run):
+    store = tmp_path / "plate.ome.zarr"
+    wells = ["B/03", "B/04", "C/03"]
+    plate = zarr.open_group(store, mode="w", zarr_format=2)
+    plate.attrs["plate"] = {"version": "0.4", "wells": [{"path": well} for well in wells]}
+    for well in wells:
+        plate.require_group(well).attrs["well"] = {"version": "0.4", "images": [{"path": "0"}]}
+        channels = [well_image(), well_image("blank" if well == "C/03" else None)]
+        save_array(tmp_path / "field.zarr", np.stack(channels), axes="CYX")
+        (tmp_path / "field.zarr").rename(store / well / "0")
+    dock.source.value = store
+    assert press_run(dock).startswith("3 images: 3 denoised.")
+    flawed = [[c.well.name for c in each.cells if c.is_flawed] for each in dock.plate.plates]
+    assert flawed == [[], ["C03"]]
+    dock.plate.plate_menu.setCurrentIndex(1)
+    assert dock.plate.map.plate.title == "Channel 1"
 
 
 def test_it_joins_files_and_writes_errors_in_the_chosen_type(

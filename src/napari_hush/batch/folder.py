@@ -22,7 +22,7 @@ from .cluster import on_cluster
 from .jobs import Finished, Job, Outcome, Prepared, Request, attempt
 from .local import on_this_machine
 from .report import HtmlReport
-from .review import Entry, review
+from .review import ReviewedImage, review
 from .strips import side_for
 from .wells import wells_of
 
@@ -174,7 +174,7 @@ class Batch:
         """An input's label without the folder that all inputs share."""
         return label.removeprefix(f"{self.order.source}{os.sep}")
 
-    def review(self, outcomes: Mapping[str, Outcome | Exception]) -> list[Entry]:
+    def review(self, outcomes: Mapping[str, Outcome | Exception]) -> list[ReviewedImage]:
         """Judge the jobs that have ended, by their labels, and the files that were refused."""
         refused = {str(path): error for path, error in self.found.refused.items()}
         named = {self.name_of(label): each for label, each in {**refused, **outcomes}.items()}

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..words import plain_number
 from .findings import ChannelFindings
-from .review import FLAWS, Entry
+from .review import FLAWS, ReviewedImage
 from .wells import ROW_NAMES, Well, plate_shape
 
 # From dark to light, so that it reads in grey too, and with no red, which marks the flaws.
@@ -74,18 +74,21 @@ def _scale(measure: Measure, values: Sequence[float]) -> tuple[float, float]:
     return low, max(high, low + measure.least_span)
 
 
-def _value(measure: Measure, fields: list[Entry], channel: str) -> float:
+def _value(measure: Measure, fields: list[ReviewedImage], channel: str) -> float:
     values = [measure.of(each.channels[channel]) for each in fields if channel in each.channels]
     known = [value for value in values if not math.isnan(value)]
     return measure.worst(known) if known else math.nan
 
 
-def _kinds(entry: Entry, channel: str) -> list[str]:
+def _kinds(entry: ReviewedImage, channel: str) -> list[str]:
     return [flaw.kind for flaw in entry.flaws if flaw.channel in (None, channel)]
 
 
 def _cell(
-    fields: list[Entry], channel: str, values: list[float], scales: list[tuple[float, float]]
+    fields: list[ReviewedImage],
+    channel: str,
+    values: list[float],
+    scales: list[tuple[float, float]],
 ) -> WellCell:
     shown = next((each for each in fields if set(_kinds(each, channel)) & set(FLAWS)), fields[0])
     assert shown.well is not None
@@ -97,8 +100,8 @@ def _cell(
     return WellCell(shown.well, shown.name, colours, kinds, "\n".join(lines))
 
 
-def _plate_map(title: str, entries: list[Entry], channel: str) -> PlateMap:
-    wells: dict[Well, list[Entry]] = {}
+def _plate_map(title: str, entries: list[ReviewedImage], channel: str) -> PlateMap:
+    wells: dict[Well, list[ReviewedImage]] = {}
     for entry in entries:
         assert entry.well is not None
         is_unexamined = not entry.channels and entry.well.channel in ("", channel)
@@ -118,9 +121,9 @@ def _plate_map(title: str, entries: list[Entry], channel: str) -> PlateMap:
     return PlateMap(title, ROW_NAMES[:rows], columns, cells, ends)
 
 
-def plate_maps(entries: Sequence[Entry]) -> list[PlateMap]:
+def plate_maps(entries: Sequence[ReviewedImage]) -> list[PlateMap]:
     """A map for each channel of each plate. A well shows the worst figures of its fields."""
-    plates: dict[str, list[Entry]] = {}
+    plates: dict[str, list[ReviewedImage]] = {}
     for entry in entries:
         if entry.well is not None:
             plates.setdefault(entry.well.plate, []).append(entry)

@@ -14,13 +14,13 @@ from ..storage import documents
 from ..words import counted, plain_number
 from .jobs import Request
 from .plate_maps import MEASURES, RAMP, plate_maps
-from .review import Entry, by_flaw
+from .review import ReviewedImage, by_flaw
 
 _PICTURE_BYTES = 40_000_000  # of one page, which must still open at once
 _MOST_LINKED = 40  # images, for each kind of flaw
 
 
-def _pictured(entries: list[Entry]) -> set[str]:
+def _pictured(entries: list[ReviewedImage]) -> set[str]:
     """The names of the images whose pictures have room. Doubtful ones come first."""
     names = set()
     room = _PICTURE_BYTES
@@ -62,14 +62,14 @@ class HtmlReport:
         with self._path.open("rb") as file:
             return file.read(len(self._start)) == self._start.encode()
 
-    def write(self, entries: list[Entry]) -> None:
+    def write(self, entries: list[ReviewedImage]) -> None:
         """Write the page: the plates, and then the images in the order of their review."""
         page = self._start + self._page(entries)
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with documents.whole_or_nothing(self._path, self._may_replace()) as draft:
             draft.write_bytes(page.encode(errors="replace"))
 
-    def _page(self, entries: list[Entry]) -> str:
+    def _page(self, entries: list[ReviewedImage]) -> str:
         return _template().render(
             title=f"Denoising of {self._source.resolve().name}",
             version=__version__,

@@ -37,7 +37,7 @@ class Flaw(NamedTuple):
     channel: str | None = None  # None for the whole image
 
 
-class Entry(NamedTuple):
+class ReviewedImage(NamedTuple):
     """One image with all that is said of it."""
 
     name: str
@@ -120,7 +120,7 @@ def _channel_flaws(
     return flaws
 
 
-def review(outcomes: Outcomes, wells: Mapping[str, Well]) -> list[Entry]:
+def review(outcomes: Outcomes, wells: Mapping[str, Well]) -> list[ReviewedImage]:
     """Judge each image, and give the gravest cases first.
 
     A warning that most images have tells none of them apart, so it is no flaw, and counts least.
@@ -136,9 +136,11 @@ def review(outcomes: Outcomes, wells: Mapping[str, Well]) -> list[Entry]:
         rare = [Flaw(WARNING, text) for text in outcome.warnings if 2 * sharing[text] < len(done)]
         warnings = dict.fromkeys((*(flaw.sentence for flaw in flaws[name]), *outcome.warnings))
         own = [flaw for flaw in flaws[name] if flaw.kind != _COMMON]
-        entries.append(Entry(name, outcome, wells.get(name), (*own, *rare), tuple(warnings)))
+        entries.append(
+            ReviewedImage(name, outcome, wells.get(name), (*own, *rare), tuple(warnings))
+        )
 
-    def urgency(entry: Entry) -> tuple[float, float, bool, str]:
+    def urgency(entry: ReviewedImage) -> tuple[float, float, bool, str]:
         ranks = [FLAWS.index(kind) for kind in entry.kinds if kind in FLAWS]
         rarity = sum(1 / sharing[text] for text in entry.outcome.warnings)
         return min(ranks, default=math.inf), -rarity, not entry.warnings, entry.name
@@ -146,7 +148,7 @@ def review(outcomes: Outcomes, wells: Mapping[str, Well]) -> list[Entry]:
     return sorted(entries, key=urgency)
 
 
-def by_flaw(entries: list[Entry]) -> dict[str, list[Entry]]:
+def by_flaw(entries: list[ReviewedImage]) -> dict[str, list[ReviewedImage]]:
     """The entries that have each kind of flaw, for the kinds that occur."""
     groups = {kind: [each for each in entries if kind in each.kinds] for kind in FLAWS}
     return {kind: group for kind, group in groups.items() if group}

@@ -44,6 +44,7 @@ _FORMATS = {
     "DICOM": "dicom",
 }
 _JOINS = {"No": "", "As planes": "Z", "As frames": "T"}
+_MOST_NUMBERS = 12  # in a file's name
 _REPORT = "report.html"
 _POLL_MS = 200
 _POLLS_AT_REST = 3  # before a folder is listed, since its name may still be being typed
@@ -56,6 +57,12 @@ def _folder_in(field: widgets.FileEdit) -> Path | None:
     """None for an empty field, whose own value would be the working folder."""
     text = field.line_edit.value.strip()
     return Path(text).expanduser() if text else None
+
+
+def _folder_beside(source: Path) -> Path:
+    """For the results. Beside an OME-Zarr store, a dot in its name would make it one file's."""
+    name = source.name.replace(".", "_") if source.suffix.lower() == ".zarr" else source.name
+    return source.with_name(f"{name} denoised")
 
 
 class FolderWidget(Dock):
@@ -89,13 +96,12 @@ class FolderWidget(Dock):
             list(_JOINS.items()),
             "Take numbered files as one stack or movie.",
         )
-        self.stack_number = widgets.SpinBox(
-            name="stack_number",
-            label="Counting number",
-            max=20,
-            tooltip="Which number in their names counts the planes or frames, from 1.",
+        self.stack_number = controls.menu(
+            "stack_number",
+            "Counting number",
+            [("As the names say", 0), *((f"Number {n}", n) for n in range(1, _MOST_NUMBERS + 1))],
+            "Which number in their names counts the planes or frames.",
         )
-        self.stack_number.native.setSpecialValueText("as the names say")
         self.error = controls.tick(
             "error", "Write maps of the error", "Each pixel's expected error, beside each result."
         )
@@ -174,7 +180,7 @@ class FolderWidget(Dock):
         source = _folder_in(self.source)
         is_users_own = self.target.line_edit.value not in ("", self._suggested_target)
         if source and source.name and not is_users_own:
-            self.target.value = source.with_name(f"{source.name} denoised")
+            self.target.value = _folder_beside(source)
             self._suggested_target = self.target.line_edit.value
 
     # Listing and running
@@ -257,7 +263,7 @@ class FolderWidget(Dock):
         self._poll()
         lines = self.listing.lines
         counts = Counter(line.state for line in lines)
-        states = listed(f"{count} {state}" for state, count in counts.items())
+        states = listed(f"{count:,} {state}" for state, count in counts.items())
         sentence = f"{counted(len(lines), 'image')}: {states}."
         if warned := sum(bool(line.warnings) for line in lines):
             sentence += f" Click those with a ⚠ ({warned}) to read why."

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from ...batch.folder import Batch, Order
 from ...batch.jobs import TO_DO, Job, Outcome, Request
 from ...batch.plate_maps import PlateMap, plate_maps
-from ...batch.review import FAILED, FLAWS, Entry, by_flaw
+from ...batch.review import FAILED, FLAWS, ReviewedImage, by_flaw
 from ...compute.arrays.context import RunContext
 from ...files import inputs
 from ...files.streaming import Stream
@@ -21,7 +21,7 @@ _STEPS = 100  # of the progress bar for each file
 _PAUSE = 20  # times as long as a review took passes before the next, so that it slows no run
 
 
-def _reviewed(line: FileLine, entry: Entry, rank: int) -> FileLine:
+def _reviewed(line: FileLine, entry: ReviewedImage, rank: int) -> FileLine:
     """A file's figures are those of its worst channel."""
     channels = entry.outcome.findings.channels
     scores = [each.blur_score for each in channels if not each.problem]
@@ -53,7 +53,7 @@ class FolderWork:
         self._outcomes: dict[str, Outcome | Exception] = {}
         self._next_review = 0.0
         self.lines: dict[str, FileLine] = {}  # by their files' names
-        self.entries: list[Entry] = []
+        self.entries: list[ReviewedImage] = []
         self.plates: list[PlateMap] = []
 
     def _put(self, line: FileLine) -> None:
