@@ -18,6 +18,7 @@ nav:
       - Check a result: trust.md
       - Trace a region: trace.md
       - Tell it about the noise: noise.md
+      - Count objects: counting.md
       - Compare methods: choosing.md
       - Repair defects: defects.md
       - Find the focus: focus.md
