@@ -39,7 +39,7 @@ def test_the_factor_of_a_moving_scene_is_near_the_truths(clean):
     truth = np.stack([ndimage.shift(clean, (0.7 * t, 1.3 * t))[16:, 24:] for t in range(12)])
     raw = noisy(truth, 25)
     result, (effect,) = run(raw, axes="TYX")
-    assert effect.merges_frames and 0.7 < effect.factor / true_factor(raw, result, truth) < 1.4
+    assert 0.7 < effect.factor / true_factor(raw, result, truth) < 1.4
 
 
 def test_rounding_counts_against_the_gain(clean):

@@ -21,8 +21,6 @@ _MIDDLE_SIDE = 192  # of the part that is denoised once more where there is no s
 # Real instruments have patterns and drift that the map does not know of. Without this exponent,
 # the factor is about a tenth above that which a second recording shows.
 _CAUTION = 0.93
-# Where frames are merged, the map knows the noise that is left, but not what merging has blurred.
-_CAUTION_IF_MERGED = 0.77
 _NOTICEABLE = 1.25  # a smaller factor is 2 dB, at which two pictures look alike
 _LITTLE = 0.3  # of the noise's deviation, for what was removed
 _MORE_THAN_NOISE = 1.05  # likewise
@@ -36,7 +34,6 @@ class Effect(NamedTuple):
     noise: float = math.nan
     error: float = math.nan  # that the result is expected to have
     lost: float = 0.0  # as `structure_removed`
-    merges_frames: bool = False
 
     @property
     def claims_gain(self) -> bool:
@@ -50,7 +47,7 @@ class Effect(NamedTuple):
             return math.nan
         # Whatever the model says, noise that is neither removed nor left was never there.
         noise = min(self.noise, self.removed + self.error)
-        return math.pow(noise / self.error, _CAUTION_IF_MERGED if self.merges_frames else _CAUTION)
+        return math.pow(noise / self.error, _CAUTION)
 
     @property
     def is_little(self) -> bool:
@@ -128,8 +125,6 @@ def _effect_at(
         for crop, (volume, box) in zip(before, places, strict=True)
     ]
     effect = effect_on(before, after, np.stack(noise), error)
-    channel = plan.channel_at(places[0].volume)
-    effect = effect._replace(merges_frames=channel is not None and channel.merges_frames)
     if plan.dtype.kind in "iu":
         return effect._replace(error=math.sqrt(effect.error**2 + _ROUNDING))
     return effect

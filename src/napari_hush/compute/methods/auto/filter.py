@@ -24,6 +24,9 @@ _WORKING_BYTES = 400  # for each value in the planes that the network is working
 _WORKING_PLANES = 3
 _HELD_BYTES = 25  # and for each of the whole block
 _MERGED_ROOM = 1.3  # by which the noise of merged frames may exceed what their differences show
+# Merging blurs what moves, which the network cannot see. Simulated movies show this much of it,
+# in deviations of the noise that merging leaves.
+_MERGING_ERROR = 0.5
 _FEWEST_PIXELS = 100  # that the network has learned to read; of fewer, less is removed
 
 
@@ -106,6 +109,9 @@ class NetworkFilter(Filter):
         for group in self.overviews:
             colours = slice(None) if self.is_grey else list(group.colours)
             changes[colours], errors[colours] = self._denoise(group, block, deviations)
+        if deviations is not None and block.noise_left is not None:
+            of_merging = _MERGING_ERROR * boxes.crop(deviations, block.box, block.core)
+            errors = np.hypot(errors, of_merging)
         return Estimate((values + changes).astype(values.dtype), errors)
 
     def _denoise(self, group: Group, block: Block, deviations: Floats | None) -> Estimate:
