@@ -1,5 +1,5 @@
 site_name: napari-hush
-site_description: Denoising and blur estimation for microscopy and medical images
+site_description: Denoising, deconvolution and blur estimation for microscopy and medical images
 use_directory_urls: false # so that the built site can be read from a folder
 strict: true
 
@@ -15,6 +15,7 @@ nav:
       - Denoise a time-lapse: time-lapses.md
       - Denoise MRI and CT: mri-and-ct.md
       - Denoise a folder: screens.md
+      - Deconvolve: deconvolve.md
       - Check a result: trust.md
       - Compare methods: choosing.md
       - Repair defects: defects.md

@@ -2,6 +2,7 @@ from ._version import __version__ as __version__
 from .compute.blur.estimate import BlurEstimate as BlurEstimate
 from .compute.blur.estimate import estimate_blur as estimate_blur
 from .compute.blur.maps import blur_maps as blur_maps
+from .compute.deconvolution.optics import psf as psf
 from .compute.methods.auto.method import Auto as Auto
 from .compute.methods.collaborative.method import Collaborative as Collaborative
 from .compute.methods.nl_means.method import NLMeans as NLMeans
@@ -10,6 +11,7 @@ from .compute.methods.random_walks.method import RandomWalks as RandomWalks
 from .compute.methods.wavelets.method import WaveletMRF as WaveletMRF
 from .compute.noise.advice import NoiseWarning as NoiseWarning
 from .compute.noise.model import NoiseModel as NoiseModel
+from .compute.pipeline.deconvolve import deconvolve as deconvolve
 from .compute.pipeline.denoise import denoise as denoise
 from .compute.pipeline.estimate import estimate_noise as estimate_noise
 from .compute.pipeline.inside import trace_walks as trace_walks

@@ -10,6 +10,9 @@ contributions:
     - id: napari-hush.denoise_folder
       title: Denoise a folder
       python_name: napari_hush.widgets.docks.denoise_a_folder:FolderWidget
+    - id: napari-hush.deconvolve
+      title: Deconvolve
+      python_name: napari_hush.widgets.docks.deconvolve:DeconvolveWidget
     - id: napari-hush.patch_mixture
       title: Patch mixture
       python_name: napari_hush.widgets.docks.patch_mixture:PatchMixtureWidget
@@ -82,6 +85,8 @@ contributions:
       display_name: Denoise
     - command: napari-hush.denoise_folder
       display_name: Denoise a folder
+    - command: napari-hush.deconvolve
+      display_name: Deconvolve
     - command: napari-hush.patch_mixture
       display_name: Patch mixture
     - command: napari-hush.nl_means
@@ -102,6 +107,7 @@ contributions:
     napari/layers/filter:
       - command: napari-hush.denoise
       - command: napari-hush.denoise_folder
+      - command: napari-hush.deconvolve
       - command: napari-hush.patch_mixture
       - command: napari-hush.nl_means
       - command: napari-hush.wavelets

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import batch
 import blur
+import deconvolution
 import defects
 import docks
 import instruments
@@ -32,6 +33,9 @@ TABLES = {
         speed.speed,
         speed.volume_cost,
         volumes.volumes,
+        deconvolution.deconvolution_planes,
+        deconvolution.deconvolution_stacks,
+        deconvolution.deconvolution_limits,
         limits.kernel_limits,
         speed.public_calls,
         docks.preview,

@@ -16,6 +16,7 @@ ORDER = [
     "network",
     "noise",
     "repairs",
+    "deconvolution",
     "methods",
     "stages",
     "series",

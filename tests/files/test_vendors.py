@@ -91,6 +91,13 @@ def fake_nd2(data, stored):
             channel=Fields(
                 name=name, color=(9, 8, 7, 1), emissionLambdaNm=525, excitationLambdaNm=None
             ),
+            microscope=Fields(
+                objectiveNumericalAperture=None,
+                immersionRefractiveIndex=-1,
+                pinholeDiameterUm=None,
+                objectiveMagnification=None,
+                modalityFlags=["brightfield"],
+            ),
             volume=Fields(axesCalibration=(0.2, 0.2, 1), axesCalibrated=(True, True, False)),
         )
         for name in ("DAPI", "GFP")

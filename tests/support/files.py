@@ -162,3 +162,25 @@ def save_lif(path, data, dimensions):
 
     memory = block(struct.pack("<BQ", 0x2A, data.nbytes), "MemBlock_1")
     path.write_bytes(block(b"", xml) + memory + data.tobytes())
+
+
+def save_with_optics(path, data, size=0.1, emissions=(450, 650), mode="WideField"):
+    """An OME-TIFF of (C, Y, X), whose second objective was used."""
+    channels = "".join(
+        f'<Channel ID="Channel:0:{c}" SamplesPerPixel="1" EmissionWavelength="{emission}" '
+        f'AcquisitionMode="{mode}"/>'
+        for c, emission in enumerate(emissions)
+    )
+    count, height, width = data.shape
+    xml = (
+        '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06">'
+        '<Instrument ID="Instrument:0"><Objective ID="Objective:0" LensNA="0.3"/>'
+        '<Objective ID="Objective:1" LensNA="0.9" Immersion="Water"/></Instrument>'
+        '<Image ID="Image:0"><InstrumentRef ID="Instrument:0"/>'
+        '<ObjectiveSettings ID="Objective:1"/>'
+        f'<Pixels ID="Pixels:0" DimensionOrder="XYCZT" Type="{data.dtype}" SizeX="{width}" '
+        f'SizeY="{height}" SizeC="{count}" SizeZ="1" SizeT="1" PhysicalSizeX="{1000 * size}" '
+        f'PhysicalSizeXUnit="nm" PhysicalSizeY="{size}">{channels}<TiffData/></Pixels>'
+        "</Image></OME>"
+    )
+    tifffile.imwrite(path, data, description=xml, metadata=None, photometric="minisblack")

@@ -1,4 +1,4 @@
-"""The command line: `napari-hush demo`, `denoise` and `blur`."""
+"""The command line: `napari-hush demo`, `denoise`, `deconvolve` and `blur`."""
 
 import io
 import signal

@@ -14,12 +14,14 @@ from ..compute.arrays import Image, checks
 from ..compute.methods.catalogue import METHODS, RECOMMENDED
 from ..compute.methods.collaborative.method import Collaborative
 from ..compute.methods.contract import Method
+from ..compute.methods.deconvolution import Deconvolution
 from ..compute.methods.parameters import Parameter, parameters_of
 from ..compute.noise.assume import Noise
 from ..compute.noise.model import KINDS, NoiseModel
 from ..compute.pipeline.settings import Settings
 from ..compute.repairs import contract as repairs
 from ..compute.series.windows import check_frames
+from . import deconvolving
 
 _Group = argparse._ArgumentGroup
 _EXIT_CODES = "Exit codes: 0 all done, 1 some files failed, 2 bad arguments, 130 interrupted."
@@ -97,8 +99,7 @@ def _add_running(group: _Group) -> None:
     group.add_argument("--quiet", action="store_true", help="report only failures and warnings")
 
 
-def _add_common_denoise_flags(group: _Group) -> None:
-    group.add_argument("--method", choices=METHODS, help=f"default: {RECOMMENDED._name}")
+def _add_common_flags(group: _Group) -> None:
     group.add_argument(
         "--strength", type=float, metavar="X", help="above 1 is smoother; default: 1"
     )
@@ -121,7 +122,8 @@ def _add_common_denoise_flags(group: _Group) -> None:
     _add_overwrite(group)
 
 
-def _add_denoise(command: argparse.ArgumentParser) -> None:
+def _add_file_run(command: argparse.ArgumentParser) -> tuple[_Group, _Group, _Group]:
+    """The flags that `denoise` and `deconvolve` share; gives the groups that they add more to."""
     _add_path(
         command,
         "input",
@@ -129,7 +131,8 @@ def _add_denoise(command: argparse.ArgumentParser) -> None:
         "TIFF, OME-Zarr, ND2, CZI, LIF, Imaris, MRC, NIfTI, DICOM, PNG and more, or a folder",
     )
     _add_path(command, "output", "OUT", "a file, whose ending chooses its format, or a folder")
-    _add_common_denoise_flags(command.add_argument_group("common options"))
+    common = command.add_argument_group("common options")
+    _add_common_flags(common)
     source = command.add_argument_group("what the input holds")
     _add_axes_and_noise(source)
     source.add_argument(
@@ -137,13 +140,7 @@ def _add_denoise(command: argparse.ArgumentParser) -> None:
         type=float,
         nargs="+",
         metavar="X",
-        help="the pixel size along Z, Y and X; by default the file's",
-    )
-    _add_path(
-        source,
-        "--phase",
-        "FILE",
-        "the phases of an MRI scan, whose magnitudes then come out with no Rician floor",
+        help="the pixel size along Z, Y and X, in µm for deconvolve; by default the file's",
     )
     evidence = command.add_argument_group("measuring the noise").add_mutually_exclusive_group()
     _add_path(evidence, "--repeat", "FILE", "in a second recording of the same field")
@@ -155,15 +152,6 @@ def _add_denoise(command: argparse.ArgumentParser) -> None:
     _add_path(evidence, "--noise-only", "FILE", "in a recording without a specimen")
     output = command.add_argument_group("the output")
     _add_path(output, "--report", "HTML", "one page that shows how each image came out")
-    output.add_argument(
-        "--error",
-        type=Path,
-        nargs="?",
-        const=True,
-        default=False,
-        metavar="FILE",
-        help="also write each pixel's expected error: beside the result, or to this file or folder",
-    )
     output.add_argument(
         "--format",
         choices=FORMATS,
@@ -180,7 +168,34 @@ def _add_denoise(command: argparse.ArgumentParser) -> None:
     running.add_argument(
         "--scheduler", metavar="ADDRESS", help="compute on this dask.distributed cluster"
     )
+    return common, source, output
+
+
+def _add_denoise(command: argparse.ArgumentParser) -> None:
+    common, source, output = _add_file_run(command)
+    common.add_argument("--method", choices=METHODS, help=f"default: {RECOMMENDED._name}")
+    _add_path(
+        source,
+        "--phase",
+        "FILE",
+        "the phases of an MRI scan, whose magnitudes then come out with no Rician floor",
+    )
+    output.add_argument(
+        "--error",
+        type=Path,
+        nargs="?",
+        const=True,
+        default=False,
+        metavar="FILE",
+        help="also write each pixel's expected error: beside the result, or to this file or folder",
+    )
     _add_method_flags(command.add_argument_group("parameters of single methods, seldom needed"))
+
+
+def _add_deconvolve(command: argparse.ArgumentParser) -> None:
+    _add_file_run(command)
+    deconvolving.add_flags(command)
+    command.set_defaults(example=None, phase=None, error=False)
 
 
 def _add_blur(command: argparse.ArgumentParser) -> None:
@@ -199,7 +214,7 @@ def parser() -> argparse.ArgumentParser:
     """The parser of all commands and their flags."""
     top = argparse.ArgumentParser(
         prog="napari-hush",
-        description="Remove noise from images, and measure their blur.",
+        description="Remove noise from images, and measure and undo their blur.",
         epilog=_EXIT_CODES,
     )
     top.add_argument("--version", action="version", version=__version__)
@@ -223,6 +238,13 @@ def parser() -> argparse.ArgumentParser:
     demo.add_argument("--overwrite", action="store_true", help="replace an existing picture")
     _add_denoise(
         command("denoise", "Denoise a file, or all images below a folder.", "IN OUT [options]")
+    )
+    _add_deconvolve(
+        command(
+            "deconvolve",
+            "Denoise a file, or all images below a folder, and undo their blur.",
+            "IN OUT [options]",
+        )
     )
     _add_blur(
         command(
@@ -323,10 +345,23 @@ def _changes_from(options: argparse.Namespace) -> dict[str, Any]:
     return changes
 
 
+def _deconvolution_from(options: argparse.Namespace) -> Settings:
+    path = options.settings
+    settings = settings_in(path) if path else Settings(Deconvolution())
+    if not isinstance(settings.method, Deconvolution):
+        raise ValueError(f"{path} is for {settings.method._name}; use napari-hush denoise.")
+    method = deconvolving.method_from(options, settings.method)
+    return dataclasses.replace(settings, method=method, **_changes_from(options))
+
+
 def settings_from(options: argparse.Namespace, example: Image | None) -> Settings:
     """The saved settings, if any, with the flags laid over them."""
     path = options.settings
+    if options.command == "deconvolve":
+        return _deconvolution_from(options)
     settings = settings_in(path) if path else Settings(_implied_method(options)())
+    if isinstance(settings.method, Deconvolution):
+        raise ValueError(f"{path} is for a deconvolution; use napari-hush deconvolve.")
     if settings.example is not None and example is None:
         raise ValueError(f"{path} used the example {settings.example!r}; give it with --example.")
     method = _method_from(options, settings.method, example)

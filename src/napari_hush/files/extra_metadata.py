@@ -76,6 +76,11 @@ def describe(stack: Stack, fields: Collection[str], **more: Any) -> Document:
     return plain
 
 
+def channels_in(document: Document) -> tuple[ChannelMetadata, ...]:
+    """The channels in a document of `describe`."""
+    return tuple(map(_channel, document.get("channels", ())))
+
+
 def is_extra_metadata(document: object) -> bool:
     """Whether a document is one that `describe` has made."""
     return isinstance(document, dict) and document.get("format") == _FORMAT

@@ -63,6 +63,14 @@ class ChannelMetadata(NamedTuple):
     excitation: float | None = None
     window: tuple[float, float] | None = None  # the values shown darkest and brightest
     lut: tuple[Colour, ...] | None = None  # only if it is no plain ramp from black to `colour`
+    microscope: str | None = None  # "widefield" or "confocal"
+    aperture: float | None = None  # numerical, of the objective
+    refractive_index: float | None = None  # of the immersion
+    pinhole: float | None = None  # Airy units
+
+    def without_optics(self) -> "ChannelMetadata":
+        """Less what it says of the microscope."""
+        return self._replace(microscope=None, aperture=None, refractive_index=None, pinhole=None)
 
 
 class Stamps(NamedTuple):

@@ -21,6 +21,16 @@ PAPERS = {
     'theory", NeuroImage, 2016.',
     "shrinkage": 'M. Gavish and D. L. Donoho, "Optimal shrinkage of singular values", '
     "IEEE Transactions on Information Theory, 2017.",
+    "richardson": 'W. H. Richardson, "Bayesian-based iterative method of image restoration", '
+    "Journal of the Optical Society of America, 1972.",
+    "lucy": 'L. B. Lucy, "An iterative technique for the rectification of observed '
+    'distributions", The Astronomical Journal, 1974.',
+    "boundaries": 'M. Bertero and P. Boccacci, "A simple method for the reduction of boundary '
+    'effects in the Richardson-Lucy approach to image deconvolution", Astronomy & Astrophysics, '
+    "2005.",
+    "diffraction": 'B. Richards and E. Wolf, "Electromagnetic diffraction in optical systems, II. '
+    'Structure of the image field in an aplanatic system", Proceedings of the Royal Society A, '
+    "1959.",
 }
 
 

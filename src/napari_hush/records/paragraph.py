@@ -4,7 +4,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeGuard
 
+from ..compute.deconvolution.spreads import Optics, Spread, size_in_words
+from ..compute.methods.auto.method import Auto
 from ..compute.methods.contract import RawMethod
+from ..compute.methods.deconvolution import Deconvolution
 from ..compute.methods.parameters import plain_parameters
 from ..compute.noise import model as noise_model
 from ..compute.noise.model import NoiseModel
@@ -86,6 +89,7 @@ class _Step:
     has_region: bool = False
     frame_by_frame: tuple[bool, ...] = ()
     evidence: str | None = None
+    iterations: tuple[int, ...] = ()  # of a deconvolution, for each channel
 
     @classmethod
     def read(cls, record: object) -> Self:
@@ -105,6 +109,7 @@ class _Step:
             noise=noise_model.from_document(record["assumed_noise"]),
             choices=tuple(map(_blend, record.get("chosen") or ())),
             evidence=record.get("evidence"),
+            iterations=tuple(map(int, record.get("iterations") or ())),
             has_region=record.get("region") is not None,
             frame_by_frame=tuple(map(bool, record.get("frame_by_frame") or ())),
         )
@@ -173,11 +178,14 @@ def _repairs(steps: list[_Step]) -> Iterator[str]:
 
 def _method(settings: Settings, cite: Citations) -> str:
     """Every parameter is given, since another release may have other defaults."""
-    values = plain_parameters(settings.method)
+    method = settings.method
+    if isinstance(method, Deconvolution):
+        method = Auto(fast=method.fast)
+    values = plain_parameters(method)
     given = [f"{name} = {value}" for name, value in values.items() if value is not None]
     if len(given) < len(values):
         given.append("other parameters automatic" if given else "automatic parameters")
-    return _with_remarks(cite.fill(_METHODS[settings.method._name]), given)
+    return _with_remarks(cite.fill(_METHODS[method._name]), given)
 
 
 def _with_remarks(text: str, remarks: list[str]) -> str:
@@ -235,6 +243,31 @@ def _extent(settings: Settings, steps: list[_Step], cite: Citations) -> Iterator
         yield "Only a selected region was changed."
 
 
+def _spread(spread: Spread, method: Deconvolution, cite: Citations) -> str:
+    if not isinstance(spread, Optics):
+        return str(spread)
+    return (
+        f"computed by vectorial diffraction theory {cite['diffraction']} for {spread} "
+        f"and a pixel size of {size_in_words(method.pixel_size)}"
+    )
+
+
+def _deconvolution(steps: list[_Step], cite: Citations) -> Iterator[str]:
+    method = steps[0].settings.method if steps[0].settings else None
+    if not isinstance(method, Deconvolution) or not any(step.iterations for step in steps):
+        return
+    yield cite.fill(
+        "The blur was then undone by Richardson-Lucy deconvolution {richardson lucy} above the "
+        "dark level, with Nesterov's acceleration, with the boundary treated as in {boundaries}, "
+        "and with the total intensity preserved."
+    )
+    spreads = [_spread(spread, method, cite) for spread in method.psf]
+    yield f"The point-spread function was {_by_channel(steps, [spreads] * len(steps))}."
+    how = "set" if method.iterations else "chosen from the expected error of the denoising"
+    counts = [list(map(str, step.iterations or (0,))) for step in steps]
+    yield f"The number of iterations was {how}, and was {_by_channel(steps, counts)}."
+
+
 def _sentences(steps: list[_Step], named: bool, cite: Citations) -> Iterator[str]:
     """For steps that have the same settings."""
     first = steps[0]
@@ -246,6 +279,7 @@ def _sentences(steps: list[_Step], named: bool, cite: Citations) -> Iterator[str
     if settings is None or settings.strength == 0 or not models:
         yield f"{subject} processed with {software}, without denoising."
         yield from _repairs(steps)
+        yield from _deconvolution(steps, cite)
         return
     has_chosen = any(any(step.choices) for step in steps)
     method = "its automatic choice of method" if has_chosen else _method(settings, cite)
@@ -266,6 +300,7 @@ def _sentences(steps: list[_Step], named: bool, cite: Citations) -> Iterator[str
             kinds = {kind: None for kind in kinds if kind == "rician"}
         yield from (cite.fill(_TREATMENTS[kind]) for kind in kinds if kind in _TREATMENTS)
     yield from _extent(settings, steps, cite)
+    yield from _deconvolution(steps, cite)
 
 
 def methods_paragraph(record: dict[str, object], *more: dict[str, object]) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Collection
 from typing import ClassVar, Self, TypeVar, dataclass_transform
 
 from ..arrays import Image
+from ..arrays.axes import Layout
 from .channel_info import ChannelInfo
 from .extras import ERROR, Extra, ExtraImage, FittedRun
 from .filters import Filter
@@ -19,6 +20,7 @@ class Method(ABC):
 
     _name: ClassVar[str]  # in files and on the command line
     _title: ClassVar[str]
+    _participle: ClassVar[str] = "denoised"  # what its results are called
     _extras: ClassVar[tuple[Extra, ...]] = ()  # what it can add beside its result
 
     def __post_init__(self) -> None:
@@ -41,6 +43,10 @@ class Method(ABC):
 
     def _with(self, **changes: object) -> Self:
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+    def _for_channels(self, layout: Layout) -> list[Self]:
+        """The method for each channel of an image; an error if it does not suit that image."""
+        return [self] * layout.length("C")
 
     def _check_extras(self, names: Collection[str]) -> None:
         """Refuse those of `_extras` that these settings cannot give."""

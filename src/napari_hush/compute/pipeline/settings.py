@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
 from ..arrays import Image, checks
+from ..arrays.axes import Layout
 from ..methods.catalogue import RECOMMENDED
 from ..methods.contract import Method
 from ..noise.assume import Noise
@@ -75,6 +76,10 @@ class Settings:
             return self
         is_possible = "T" in axes.upper() and not obstacle_to_frames(self.method)
         return replace(self, frames="auto" if is_possible else 1)
+
+    def for_channels(self, layout: Layout) -> list["Settings"]:
+        """The settings of each channel; an error if the method does not suit the image."""
+        return [replace(self, method=own) for own in self.method._for_channels(layout)]
 
     def require_error(self) -> None:
         """Refuse to go on if the method has no map of its error."""

@@ -10,6 +10,7 @@ from ome_types import model
 
 from .. import extra_metadata, units
 from ..embedding import KEY, parse_record
+from ..optics import ACQUISITION_MODES, IMMERSIONS
 from ..refusals import quietly
 from ..stack import ChannelMetadata, Stack, Stamps, as_colour, usable_sizes
 from .outline import local_name
@@ -106,6 +107,29 @@ def channel_of(channel: model.Channel) -> ChannelMetadata:
     )
 
 
+def _objective(ome: model.OME, image: model.Image) -> model.Objective | None:
+    """The one that the image names, or else the only one."""
+    listed = [each for instrument in ome.instruments for each in instrument.objectives]
+    if image.objective_settings is not None:
+        listed = [each for each in listed if each.id == image.objective_settings.id]
+    return listed[0] if len(listed) == 1 else None
+
+
+def _channels(ome: model.OME, image: model.Image) -> Iterator[ChannelMetadata]:
+    """A pinhole's size is left out: the magnification between it and the specimen is not stated."""
+    objective = _objective(ome, image)
+    index = image.objective_settings.refractive_index if image.objective_settings else None
+    if not index and objective and objective.immersion:
+        index = IMMERSIONS.get(objective.immersion.value)
+    for channel in image.pixels.channels:
+        mode = channel.acquisition_mode
+        yield channel_of(channel)._replace(
+            microscope=ACQUISITION_MODES.get(mode.value) if mode else None,
+            aperture=objective.lens_na if objective else None,
+            refractive_index=index,
+        )
+
+
 def _stamps(pixels: model.Pixels, stack: Stack) -> Iterator[tuple[str, Stamps]]:
     # Further axes are stored inside these three, each right after its host.
     order = pixels.dimension_order.value[:1:-1]
@@ -146,7 +170,7 @@ def described(stack: Stack, xml: str) -> Stack:
     (image,) = ome.images
     pixels = image.pixels
     spacing, unit = _lengths(pixels)
-    channels = tuple(map(channel_of, pixels.channels))
+    channels = tuple(_channels(ome, image))
     stamps = dict(_stamps(pixels, stack))
     stack = dataclasses.replace(
         stack,

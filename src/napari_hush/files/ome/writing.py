@@ -85,7 +85,8 @@ def _calibration(stack: Stack) -> dict[str, Any]:
 
 def _channel(channel: ChannelMetadata, source: model.Channel | None) -> model.Channel:
     """The source's own, with its detector and light path, if that still says the same."""
-    if source is not None and channel_of(source) == channel._replace(window=None, lut=None):
+    plain = channel.without_optics()._replace(window=None, lut=None)
+    if source is not None and channel_of(source) == plain:
         return source
     stated: dict[str, Any] = {
         "name": _printable(channel.name),
@@ -174,6 +175,7 @@ def _needs_extra_metadata(stack: Stack) -> bool:
         or stack.layers
         or stack.origin.get("T")
         or any(channel.window or channel.lut for channel in stack.channels)
+        or ("ome" not in stack.own and any(c != c.without_optics() for c in stack.channels))
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ...compute.arrays import Pixels
 from .. import handles, units
 from ..lazy import Key, PlaneArray
+from ..optics import ACQUISITION_MODES, IMMERSIONS
 from ..refusals import Refusal, check_claim, require
 from ..stack import ChannelMetadata, Scene, Stack, Stamps, along, as_colour, usable_sizes
 
@@ -122,6 +123,31 @@ def _first_float(text: str | None) -> float:
     return next(iter(_floats(text)), 0)
 
 
+def _objective(root: Element) -> Element:
+    """The one that the image names, or else the only one; an empty element if there is none."""
+    listed = root.findall("Metadata/Information/Instrument/Objectives/Objective")
+    if (named := root.find(f"{_IMAGE}/ObjectiveSettings/ObjectiveRef")) is not None:
+        listed = [each for each in listed if each.get("Id") == named.get("Id")]
+    return listed[0] if len(listed) == 1 else Element("Objective")
+
+
+def _with_optics(channel: ChannelMetadata, stated: Element, root: Element) -> ChannelMetadata:
+    objective = _objective(root)
+    microscope = ACQUISITION_MODES.get(stated.findtext("AcquisitionMode", ""))
+    pinhole = _first_float(stated.findtext("PinholeSizeAiry")) if microscope == "confocal" else 0
+    index = (
+        _first_float(root.findtext(f"{_IMAGE}/ObjectiveSettings/RefractiveIndex"))
+        or _first_float(objective.findtext("ImmersionRefractiveIndex"))
+        or IMMERSIONS.get(objective.findtext("Immersion", ""))
+    )
+    return channel._replace(
+        microscope=microscope,
+        aperture=_first_float(objective.findtext("LensNA")) or None,
+        refractive_index=index,
+        pinhole=pinhole or None,
+    )
+
+
 def _channels(root: Element, indices: list[int]) -> tuple[ChannelMetadata, ...]:
     stated = root.findall(f"{_IMAGE}/Dimensions/Channels/Channel")
     shown = root.findall("Metadata/DisplaySetting/Channels/Channel")
@@ -135,7 +161,8 @@ def _channels(root: Element, indices: list[int]) -> tuple[ChannelMetadata, ...]:
             for name in ("Emission", "Excitation")
         )
         rgb = as_colour(bytes.fromhex(colour[-6:])) if colour and colour[0] == "#" else None
-        channels.append(ChannelMetadata(stated[c].get("Name", ""), rgb, emission, excitation))
+        channel = ChannelMetadata(stated[c].get("Name", ""), rgb, emission, excitation)
+        channels.append(_with_optics(channel, stated[c], root))
     return tuple(channels)
 
 

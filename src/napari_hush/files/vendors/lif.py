@@ -1,7 +1,9 @@
 """Leica LIF, through liffile. Each image, and each tile of a mosaic, is a scene."""
 
+import math
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -84,7 +86,61 @@ def _channels(image: LifImage) -> tuple[ChannelMetadata, ...]:
         channels.append(
             ChannelMetadata(dye.rpartition("/")[2] or table, COLOURS.get(table.lower()))
         )
-    return tuple(channels)
+    return _with_optics(channels, image.xml_element)
+
+
+def _number(element: Element, name: str) -> float | None:
+    try:
+        value = float(element.get(name, ""))
+    except ValueError:
+        return None
+    return value if 0 < value < math.inf else None
+
+
+def _emissions(settings: Element) -> list[float | None]:
+    """The middle of the band of each active detector of a confocal microscope."""
+    bands = {band.get("Channel"): band for band in settings.iter("MultiBand")}
+    middles = []
+    for detector in settings.iter("Detector"):
+        if detector.get("IsActive") == "1":
+            band = bands.get(detector.get("Channel"), Element("MultiBand"))
+            left, right = (_number(band, f"{side}World") for side in ("Left", "Right"))
+            middles.append(round((left + right) / 2, 1) if left and right else None)
+    return middles
+
+
+def _pinhole(settings: Element, emission: float | None) -> float | None:
+    """In Airy units, which the file states for one wavelength only."""
+    size = _number(settings, "PinholeAiry")
+    wavelength = _number(settings, "EmissionWavelengthForPinholeAiryCalculation")
+    if size and wavelength and emission:
+        size *= wavelength / emission
+    return size and round(size, 3)
+
+
+def _with_optics(channels: list[ChannelMetadata], root: Element) -> tuple[ChannelMetadata, ...]:
+    hardware = root.find("./Data/Image/Attachment[@Name='HardwareSetting']")
+    if hardware is None:
+        return tuple(channels)
+    confocal = hardware.find("ATLConfocalSettingDefinition")
+    settings = hardware.find("ATLCameraSettingDefinition") if confocal is None else confocal
+    if settings is None:
+        return tuple(channels)
+    # A sequential scan has settings of its own for each pass.
+    passes = hardware.findall(".//LDM_Block_Sequential_List/ATLConfocalSettingDefinition")
+    emissions = [middle for own in passes or [settings] for middle in _emissions(own)]
+    if len(emissions) != len(channels):
+        emissions = [None] * len(channels)
+    return tuple(
+        channel._replace(
+            emission=emission,
+            microscope="widefield" if confocal is None else "confocal",
+            aperture=_number(settings, "NumericalAperture"),
+            refractive_index=_number(settings, "RefractionIndex"),
+            pinhole=_pinhole(settings, emission),
+        )
+        for channel, emission in zip(channels, emissions, strict=True)
+    )
 
 
 def _steps(image: LifImage) -> tuple[dict[str, float], dict[str, float]]:

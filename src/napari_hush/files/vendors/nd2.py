@@ -16,6 +16,9 @@ from ..stack import ChannelMetadata, Scene, Stack, Stamps, as_colour, usable_siz
 File = Any  # an nd2.ND2File
 _IN_FRAME = "CYXS"
 _MOST_STAMPS = 10**5
+# Of the reader's flags for a channel. Any other flag, such as "TIRF", means other optics.
+_CONFOCAL = {"laserScanConfocal", "spinningDiskConfocal"}
+_PLAIN = {"fluorescence", "camera", "gaasp", "pmt", "spectral", *_CONFOCAL}
 
 
 def _open(path: Path) -> File:
@@ -75,17 +78,44 @@ def _check_whole(file: File, path: Path) -> None:
 
 
 def _channels(file: File) -> tuple[ChannelMetadata, ...]:
-    listed = [each.channel for each in file.metadata.channels or ()]
+    listed = file.metadata.channels or ()
     if len(listed) != file.sizes.get("C", 1):
         return ()
     return tuple(
-        ChannelMetadata(
-            each.name or "",
-            None if "S" in file.sizes else as_colour(each.color),
-            each.emissionLambdaNm or None,
-            each.excitationLambdaNm or None,
+        _with_optics(
+            ChannelMetadata(
+                each.channel.name or "",
+                None if "S" in file.sizes else as_colour(each.channel.color),
+                each.channel.emissionLambdaNm or None,
+                each.channel.excitationLambdaNm or None,
+            ),
+            each.microscope,
         )
         for each in listed
+    )
+
+
+def _with_optics(channel: ChannelMetadata, stated: Any) -> ChannelMetadata:
+    """The reader gives None or -1 for what the file does not state."""
+    aperture, index, diameter, magnification = (
+        value if value and value > 0 else None
+        for value in (
+            stated.objectiveNumericalAperture,
+            stated.immersionRefractiveIndex,
+            stated.pinholeDiameterUm,
+            stated.objectiveMagnification,
+        )
+    )
+    flags = set(stated.modalityFlags)
+    microscope = None
+    if "fluorescence" in flags and flags <= _PLAIN:
+        microscope = "confocal" if flags & _CONFOCAL else "widefield"
+    pinhole = None
+    if microscope == "confocal" and diameter and magnification and aperture and channel.emission:
+        airy_unit = 1.22 * channel.emission / 1000 / aperture
+        pinhole = round(diameter / magnification / airy_unit, 3)
+    return channel._replace(
+        microscope=microscope, aperture=aperture, refractive_index=index, pinhole=pinhole
     )
 
 

@@ -1,0 +1,1 @@
+"""Undoing blur: point-spread functions, and the iteration that follows the network."""

@@ -1,0 +1,113 @@
+"""The Deconvolve dock, in a real viewer."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import napari_hush as hush
+from napari_hush.compute.deconvolution.spreads import Optics
+from napari_hush.widgets.parts.tried import TRIED
+from support.files import save_with_optics
+
+
+@pytest.fixture
+def blurred(clean):
+    return np.random.default_rng(0).poisson(ndimage.gaussian_filter(8.0 * clean, 1.5)).astype("u2")
+
+
+def bead():
+    return np.exp(-(np.hypot(*np.mgrid[-7:8, -7:8]) ** 2) / 4.5)
+
+
+def test_it_asks_for_what_it_does_not_know(viewer, open_widget, press_run, blurred):
+    viewer.add_image(blurred)
+    widget = open_widget("Deconvolve")
+    choice = widget.choice
+    assert "the numerical aperture" in press_run(widget)
+    choice.kind.value = "widefield"
+    choice.facts["na"].value = "0.9"
+    choice.facts["wavelength"].value = "520"
+    assert "give the pixel size along Y and X" in press_run(widget)
+    choice.pixel_size.value = "0,1 0,1"
+    assert "with a point" in press_run(widget)
+    assert len(viewer.layers) == 1
+    choice.pixel_size.value = "0.1 0.1"
+    assert "numerical aperture 0.9" in press_run(widget)
+    expected = hush.deconvolve(blurred, hush.psf(spacing=(0.1, 0.1), na=0.9, wavelength=520))
+    assert np.abs(viewer.layers[-1].data - expected).max() < 0.002 * np.ptp(expected)
+    assert viewer.layers[-1].name == "blurred deconvolved"
+
+
+def test_the_files_optics_are_shown_and_used(viewer, open_widget, press_run, blurred, tmp_path):
+    save_with_optics(tmp_path / "a.ome.tif", np.stack([blurred, blurred]))
+    viewer.layers.selection = viewer.open(tmp_path / "a.ome.tif", plugin="napari-hush")
+    widget = open_widget("Deconvolve")
+    choice = widget.choice
+    assert choice.facts["wavelength"].native.placeholderText() == "450 and 650, from the file"
+    assert choice.kind.native.currentText() == "widefield, from the file"
+    assert choice.pixel_size.native.placeholderText() == "0.1 × 0.1 µm"
+    choice.facts["na"].value = "0.8"
+    press_run(widget)
+    results = [layer for layer in viewer.layers if layer.name.endswith("deconvolved")]
+    for layer, wavelength in zip(results, (450, 650), strict=True):
+        paragraph = hush.methods_paragraph(layer.metadata["napari-hush"])
+        assert f"aperture 0.8, emission at {wavelength} nm" in paragraph
+    assert TRIED[widget.viewer].method.psf == (Optics(na=0.8),)
+
+
+@pytest.mark.parametrize("way", ["optics", "bead", "gaussian"])
+def test_python_and_saved_settings_repeat_the_run(
+    way, viewer, open_widget, press_run, blurred, tmp_path
+):
+    place = {"scale": (100, 100), "units": ("nm", "nm")}
+    point = viewer.add_image(bead(), name="<b>'bead", **place)
+    viewer.add_image(blurred, **place)
+    widget = open_widget("Deconvolve")
+    choice = widget.choice
+    choice.way.value = way
+    choice.bead.value = point
+    choice.width.value = "1.5"
+    choice.kind.value = "confocal"
+    for name, text in {"na": "0.7", "wavelength": "600", "pinhole": "1"}.items():
+        choice.facts[name].value = text
+    assert "Undid the blur" in press_run(widget)
+    made = viewer.layers[-1].data
+    script = widget.python()
+    space = {"viewer": viewer}
+    exec(script, space)
+    np.testing.assert_array_equal(space["result"].data, made)
+
+    widget.save_settings(tmp_path / "settings.json")
+    choice.way.value = "gaussian" if way == "bead" else "bead"
+    choice.bead.value = None
+    choice.width.value = choice.facts["na"].value = ""
+    widget.load_settings(tmp_path / "settings.json")
+    assert widget.python() == script
+    with pytest.raises(ValueError, match="are for 'Deconvolve'"):
+        open_widget("Denoise").load_settings(tmp_path / "settings.json")
+
+
+@pytest.mark.parametrize("units", [None, ("um", "um")])
+def test_a_bead_of_another_spacing_is_refused(units, viewer, open_widget, press_run, blurred):
+    point = viewer.add_image(bead(), scale=(0.05, 0.05), units=units)
+    viewer.add_image(blurred, scale=(0.1, 0.1), units=units)
+    widget = open_widget("Deconvolve")
+    widget.choice.way.value = "bead"
+    widget.choice.bead.value = point
+    assert "has a spacing of 0.05 × 0.05" in press_run(widget)
+    assert len(viewer.layers) == 2
+
+
+def test_a_width_is_suggested_and_previewed(viewer, open_widget, wait, blurred):
+    viewer.add_image(blurred)
+    widget = open_widget("Deconvolve")
+    widget.choice.way.value = "gaussian"
+    widget.choice.suggest.native.click()
+    wait(lambda: "suggests" in widget.status.value)
+    (width,) = widget.choice.width.numbers()
+    assert 1 < width < 2.2
+    assert len(viewer.layers) == 1
+    widget.preview.value = True
+    wait(lambda: widget.status.value == "The preview shows the result.")
+    np.testing.assert_allclose(viewer.layers[-1].data, hush.deconvolve(blurred, width), rtol=1e-3)
+    widget.preview.value = False
