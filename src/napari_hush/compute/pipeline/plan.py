@@ -21,7 +21,7 @@ from ..series.plan import Series
 from ..series.timeline import frame_bytes, largest_tile, plan_timeline
 from .channel import BoxReader, ChannelGeometry, FittedChannel
 from .estimate import noise_to_assume
-from .fitting import ChannelFit
+from .fitting import ChannelFit, iterations_of
 from .report import Report
 from .settings import Settings
 
@@ -55,6 +55,7 @@ class Plan:
         self.dtype = checks.result_dtype(image.dtype, dtype)
         self.error_dtype = checks.result_dtype(image.dtype)
         settings = settings.with_frames_for(layout.axes)
+        of_channels = settings.for_channels(layout)
         geometry = self._lay_out(settings)
         noise = "auto" if known else noise_to_assume(image, layout, settings)
         repairs = (
@@ -78,7 +79,7 @@ class Plan:
                 image, layout, c, self.timeline, geometry.spacing, context
             )
             self.channels.append(
-                ChannelFit(settings, sample, own, geometry, context).fitted(series)
+                ChannelFit(of_channels[c], sample, own, geometry, context).fitted(series)
             )
         self._report = self._first_report(image, settings, combine(self.findings.noises))
         self._refuse_hopeless_settings()
@@ -108,6 +109,7 @@ class Plan:
                 for each in self.channels
             ),
             uses_noise=not settings.method._ignores_noise(),
+            iterations=iterations_of(self.channels),
         )
 
     @property

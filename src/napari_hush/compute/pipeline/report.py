@@ -18,6 +18,7 @@ class Report:
     # For each channel, whether neighbouring frames were asked for and had too little in common.
     frame_by_frame: tuple[bool, ...] = ()
     uses_noise: bool = True  # not where the settings are a complete formula
+    iterations: tuple[int, ...] = ()  # of a deconvolution, for each channel
 
     def with_defects(self, examined: tuple[Defect, ...]) -> "Report":
         """With those that were looked for in order to repair them."""
