@@ -10,6 +10,7 @@ from ..compute.pipeline.settings import Settings
 from ..files import formats
 from ..files.embedding import KEY, is_our_record
 from ..files.inputs import Inputs
+from ..files.optics import without_stated_optics
 from ..files.records import open_result
 from ..files.stack import Scene
 from ..records.settings import from_document, load_settings
@@ -58,6 +59,7 @@ def settings_in(path: Path) -> Settings:
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path}: {error}") from None
     # What its source stated, or was guessed to be, must not be forced on other files.
+    settings = dataclasses.replace(settings, method=without_stated_optics(settings.method, result))
     if result.record.get("guessed_axes"):
         settings = dataclasses.replace(settings, axes=None)
     if settings.spacing and result.pixel_size and _is_alike(settings.spacing, result.pixel_size):

@@ -18,6 +18,7 @@ from ..compute.pipeline.settings import Settings
 from ..compute.pipeline.tiles import Outputs
 from ..files import formats
 from ..files.lazy import LazyArray, cached
+from ..files.optics import with_stated_optics
 from ..files.records import open_result, read_record
 from ..files.refusals import Refusal, reading
 from ..files.renaming import with_axes, with_guess_noted
@@ -130,6 +131,10 @@ def _widest_dtype(job: Job, wanted: str, stack: Stack) -> np.dtype[Any]:
 def _output_dtype(job: Job, wanted: str, stack: Stack, plan: AnyPlan) -> np.dtype[Any]:
     own = np.dtype(stack.data.dtype).newbyteorder("=")
     dtype = _widest_dtype(job, wanted, stack)
+    if wanted == "auto" and plan.report.iterations:  # peaks outgrow the range of the input's type
+        if dtype.kind != "f":
+            raise Refusal("its format would clip the sharpened peaks; write TIFF, or give --dtype")
+        return np.promote_types(dtype, plan.dtype)
     levels = [model.sigma for model in plan.report.noise.channels or (plan.report.noise,)]
     if dtype.kind in "iu" and not np.can_cast(own, dtype):
         _refuse_clipping(stack, dtype, _CLIPPED_BEYOND * max(levels))
@@ -180,11 +185,13 @@ class Prepared:
         self.stack = stack = with_guess_noted(with_axes(self._as_stored, request.settings.axes))
         self.settings = dataclasses.replace(
             request.settings,
+            method=with_stated_optics(request.settings.method, stack),
             axes=stack.axes,
             spacing=request.settings.spacing or stack.pixel_size,
             modality=stack.modality,
             guessed_axes=stack.guessed_axes,
         ).with_frames_for(stack.axes)
+        self.settings.for_channels(Layout.of(stack.data.shape, stack.axes))  # a dry run asks too
         self._magnitudes: Stack | None = None  # that belong to an input of phases
         if self.settings.strength and phases.wraps(stack):
             self._protect_phases()
@@ -305,7 +312,7 @@ class Prepared:
         losses += self.write_sidecars()
         report = plan.report  # now with all the hot pixels counted
         warnings = (*stack.notes, *report.warnings, *remarks_on(report.frame_by_frame), *losses)
-        return Outcome(DENOISED, warnings, tuple(map(str, report.repaired)))
+        return Outcome(settings.method._participle, warnings, tuple(map(str, report.repaired)))
 
 
 def denoise_file(job: Job, request: Request, stream: Stream) -> Outcome:

@@ -16,6 +16,7 @@ from ..compute.arrays import Image
 from ..compute.arrays.context import thread_count
 from ..compute.blur.estimate import estimate_blur
 from ..compute.blur.verdict import rows_in_units
+from ..compute.methods.deconvolution import Deconvolution
 from ..compute.pipeline.settings import Evidence
 from ..files import formats, inputs
 from ..files.identity import refuse_replacing
@@ -23,6 +24,7 @@ from ..files.refusals import require
 from ..files.renaming import with_axes
 from ..files.stack import Stack
 from ..files.streaming import Stream
+from ..records.settings import in_words
 from ..storage import documents
 from ..storage.tables import write_csv
 from . import arguments
@@ -53,7 +55,8 @@ def _extra_image(path: Path | None) -> _Extra:
 
 
 def _documents_read(options: Namespace) -> list[Path]:
-    named = (getattr(options, "settings", None), options.noise and Path(options.noise))
+    named = [getattr(options, name, None) for name in ("settings", "psf")]
+    named.append(options.noise and Path(options.noise))
     return [path for path in named if path and path.exists()]
 
 
@@ -94,6 +97,8 @@ def _list_jobs(batch: Batch, reporter: Reporter) -> None:
             continue
         state = jobs.ALREADY_DONE if prepared.is_done else jobs.TO_DO
         print(f"{job.label}: {prepared.stack.description} -> {job.target} ({state})", flush=True)
+        if isinstance(prepared.settings.method, Deconvolution):  # its optics differ by file
+            print(f"  {in_words(prepared.settings)}", flush=True)
         reporter.end(job.label, state, (*prepared.stack.notes, *prepared.losses))
 
 
@@ -154,6 +159,9 @@ def denoise(options: Namespace) -> int:
         for path, warning in batch.warnings:
             reporter.warn(path, warning)
     return reporter.exit_code
+
+
+deconvolve = denoise  # its flags give another method, and the run is the same
 
 
 def blur(options: Namespace) -> int:

@@ -32,6 +32,7 @@ def denoising_record(settings: Settings, source: str, report: Report) -> Record:
         **stated,
         "assumed_noise": noise_model.to_document(report.noise),
         "frame_by_frame": list(report.frame_by_frame) if any(report.frame_by_frame) else None,
+        **({"iterations": list(report.iterations)} if report.iterations else {}),
         "repairs": [defect.to_document() for defect in report.repaired],
         "unrepaired": [defect.to_document() for defect in report.unrepaired],
     }

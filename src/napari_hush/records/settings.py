@@ -3,7 +3,8 @@
 from typing import Any
 
 from ..compute.arrays import checks
-from ..compute.methods.catalogue import METHODS
+from ..compute.methods.catalogue import RECORDED
+from ..compute.methods.deconvolution import Deconvolution
 from ..compute.methods.parameters import plain_parameters
 from ..compute.noise import model as noise_model
 from ..compute.noise.model import KINDS, NoiseModel
@@ -15,7 +16,7 @@ _FORMAT = "napari-hush settings"
 VERSION = 4
 SOURCE_KEYS = ("modality", "guessed_axes", "evidence")
 _RECORD_KEYS = ("napari_hush", "source", "assumed_noise", "region", "source_digest", "dtype")
-_REPORT_KEYS = ("chosen", "frame_by_frame", "repairs", "unrepaired", "holds")
+_REPORT_KEYS = ("chosen", "frame_by_frame", "repairs", "unrepaired", "holds", "iterations")
 
 
 def to_document(settings: Settings) -> dict[str, Any]:
@@ -45,7 +46,7 @@ def from_document(document: object) -> Settings:
     fields = documents.body(document, _FORMAT, VERSION)
     own = documents.body(to_document(Settings()), _FORMAT, VERSION)
     documents.check_keys(fields, (*own, *_RECORD_KEYS, *SOURCE_KEYS, *_REPORT_KEYS))
-    method = METHODS[checks.choice("method", fields.get("method"), tuple(METHODS))]
+    method = RECORDED[checks.choice("method", fields.get("method"), tuple(RECORDED))]
     parameters = fields.get("parameters", {})
     spacing = fields.get("spacing")
     documents.check_keys(parameters, list(plain_parameters(method())))
@@ -75,6 +76,8 @@ def in_words(settings: Settings) -> str:
     noise = settings.noise
     defaults = plain_parameters(type(method)())
     changed = (f"{k} {v}" for k, v in plain_parameters(method).items() if v != defaults[k])
+    if isinstance(method, Deconvolution):
+        changed = (f"for {spread}" for spread in dict.fromkeys(method.psf))
     parts = [method._title, *changed, f"strength {settings.strength:g}"]
     if settings.frames not in (None, 1):
         parts.append("with neighbouring frames")

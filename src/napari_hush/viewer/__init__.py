@@ -9,6 +9,7 @@ from .layers.source import layer_axes, layer_data
 from .measuring.blur import estimate_layer_blur
 from .measuring.comparison import add_comparison, add_simulated, current_plane
 from .measuring.noise import estimate_layer_noise
+from .results.deconvolving import deconvolve_layer
 from .results.denoising import denoise_layer
 from .results.repairing import repair_layer
 from .results.walks import add_walks
@@ -18,6 +19,7 @@ __all__ = [
     "add_simulated",
     "add_walks",
     "current_plane",
+    "deconvolve_layer",
     "denoise_layer",
     "estimate_layer_blur",
     "estimate_layer_noise",

@@ -14,6 +14,7 @@ from ...compute.arrays.context import RunContext
 from ...compute.methods.auto.method import Auto
 from ...compute.methods.collaborative.method import Collaborative
 from ...compute.methods.contract import Method
+from ...compute.methods.deconvolution import Deconvolution
 from ...compute.methods.parameters import plain_parameters
 from ...compute.noise.model import NoiseModel, from_document
 from ...compute.pipeline.previews import warm_up, warm_up_image
@@ -34,6 +35,7 @@ from ..parts.choices.noise import NoiseChoice
 from ..parts.dock import Dock
 from ..parts.findings import noise_words
 from ..parts.job import DockJob, Steps, in_turn
+from ..parts.messages import Wording
 from ..parts.more import MoreSettings
 from ..parts.outputs import Outputs
 from ..parts.preview import LivePreview
@@ -47,6 +49,8 @@ _STRENGTH_STEP = 1.25
 
 def dock_for(method: type[Method]) -> str:
     """Give the title of the dock in which a method can be run."""
+    if method is Deconvolution:
+        return "Deconvolve"
     return DenoiseWidget.title if method in DenoiseWidget.methods else method._title
 
 
@@ -55,6 +59,7 @@ class DenoiseWidget(Dock):
 
     title = "Denoise"
     page = "first-steps"
+    doing = "Denoising…"
     methods: ClassVar[tuple[type[Method], ...]] = (Auto, Collaborative)
 
     def __init__(self, napari_viewer: Viewer) -> None:
@@ -62,7 +67,7 @@ class DenoiseWidget(Dock):
         self.targets = Targets(self, several=True, own_roles=(Role.DENOISED,))
         self.outputs = Outputs(self, self.targets)
 
-        self.choice = MethodChoice(self, self.methods)
+        self.choice = self._method_choice()
         self.noise = NoiseChoice(self, self.targets)
         self.frames = FramesChoice(self, self.targets)
         self.repair = RepairOffer(self.runner)
@@ -122,9 +127,13 @@ class DenoiseWidget(Dock):
 
     # What the controls ask for
 
+    def _method_choice(self) -> Any:
+        return MethodChoice(self, self.methods)
+
     def method(self) -> Method:
         """Give the chosen method with its parameters."""
-        return self.choice.get()
+        method: Method = self.choice.get()
+        return method
 
     def denoising(self, layer: Image) -> Denoising:
         """Set up the run on one layer."""
@@ -195,7 +204,7 @@ class DenoiseWidget(Dock):
         def show(made: list[Denoised]) -> Steps:
             return self._show(layers, made, seconds=time.monotonic() - start)
 
-        return DockJob(in_turn([run.compute for run in runs]), show, "Denoising…")
+        return DockJob(in_turn([run.compute for run in runs]), show, self.doing)
 
     def _show(self, layers: list[Image], made: list[Denoised], seconds: float) -> Steps:
         self.live.turn_off()
@@ -211,7 +220,10 @@ class DenoiseWidget(Dock):
             self.repair.show(defects)
         with contextlib.suppress(*USER_ERRORS):  # the controls may have changed meanwhile
             TRIED[self.viewer] = self.for_files(reports)
-        self.outputs.conclude(*noise_words.after_run(made, seconds), of=added)
+        self.outputs.conclude(*self._wording(made, seconds), of=added)
+
+    def _wording(self, made: Sequence[Denoised], seconds: float) -> Wording:
+        return noise_words.after_run(made, seconds)
 
     def _report_preview(self, pictures: list[PreviewPicture]) -> None:
         TRIED[self.viewer] = self.for_files([picture.report for picture in pictures])

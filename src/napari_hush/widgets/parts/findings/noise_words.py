@@ -40,10 +40,8 @@ def after_run(made: Sequence[Denoised], seconds: float) -> Wording:
 def after_preview(made: Sequence[PreviewPicture]) -> Wording:
     """Word a preview that is exact."""
     reports = [each.report for each in made]
-    has_noise = noise_name(report.noise for report in reports)
-    shown = (
-        "The preview shows the result." if has_noise else "The preview shows the result, a copy."
-    )
+    differs = any(noise_name([report.noise]) or report.iterations for report in reports)
+    shown = "The preview shows the result." if differs else "The preview shows the result, a copy."
     sentence = " ".join([shown, *_already_denoised(made), *_remarks(reports)])
     return Wording(sentence, _warnings(made), _details(made))
 
