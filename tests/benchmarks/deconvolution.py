@@ -164,7 +164,7 @@ def _tile_difference(shape, spread, axis=-1):
     plan = make_plan(counts, Settings(method), ONE_THREAD)
     whole = denoise_part(plan, counts, None, ONE_THREAD)
     sides = list(boxes.whole(shape))
-    sides[axis] = slice(0, shape[axis] // 3)
+    sides[axis] = slice(0, shape[axis] // (3 if axis else 2))
     part = tuple(sides)
     difference = 100 * (denoise_part(plan, counts, part, ONE_THREAD) - whole[part]) / np.ptp(whole)
     return f"{np.sqrt(np.mean(difference**2)):.2g}; {np.abs(difference).max():.2g}"

@@ -107,6 +107,14 @@ def test_edges_and_holes_do_not_ring():
     assert np.nanmax(misses[12:-12, 12:-12]) < 0.01
 
 
+@pytest.mark.parametrize("hole", [np.nan, 0])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_sum_is_kept_among_many_holes(hole, seed, counts):
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=counts.shape), 3)
+    image = np.where(field > 0.05, counts, hole)
+    assert np.nansum(hush.deconvolve(image, 1.5)) == pytest.approx(np.nansum(image), rel=0.01)
+
+
 def test_a_lopsided_function_is_not_mirrored():
     kernel = np.array([[0, 0, 0, 0, 0, 6, 2, 1.5, 1, 0.8, 0.5]]) * [[1], [4], [1]]
     truth = specimen(peak=3000)

@@ -129,11 +129,21 @@ def _extrapolated(sources: Floats, before: Floats, share: float) -> Floats:
 
 
 def _with_recorded_light(sources: Floats, light: Floats, holes: Mask, spread: Floats) -> Floats:
-    """One more step, between mirrors, shares out exactly the light that the image holds."""
+    """One more step shares out exactly the light that the known pixels hold.
+
+    Its blur loses no light and leaves an even field even: edges are mirrors, and what would fall
+    into a hole stays where it is.
+    """
     margins = [(reach, reach) for reach in radius_of(spread)]
+    known = (~holes).astype(np.float32)
 
     def mirrored(values: Floats, kernel: Floats) -> Floats:
         return np.asarray(signal.fftconvolve(np.pad(values, margins, "symmetric"), kernel, "valid"))
 
-    ratio = np.where(holes, 1, light / np.maximum(mirrored(sources, spread), 0.01))
-    return np.asarray(sources * np.maximum(mirrored(ratio, np.flip(spread)), 0))
+    def lossless(values: Floats, kernel: Floats) -> Floats:
+        if not holes.any():
+            return mirrored(values, kernel)
+        return mirrored(known * values, kernel) + values * mirrored(1 - known, kernel)
+
+    ratio = light / np.maximum(lossless(sources, spread), 0.01)
+    return np.asarray(sources * np.maximum(lossless(ratio, np.flip(spread)), 0))
