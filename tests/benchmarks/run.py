@@ -14,6 +14,7 @@ import batch
 import blur
 import claims
 import counting
+import deconvolution
 import defects
 import docks
 import errors
@@ -36,6 +37,9 @@ TABLES = {
         speed.speed,
         speed.volume_cost,
         volumes.volumes,
+        deconvolution.deconvolution_planes,
+        deconvolution.deconvolution_stacks,
+        deconvolution.deconvolution_limits,
         limits.kernel_limits,
         speed.public_calls,
         docks.preview,

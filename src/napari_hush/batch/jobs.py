@@ -10,6 +10,7 @@ import dask.array as da
 import numpy as np
 
 from ..compute.arrays import Image, checks
+from ..compute.arrays.axes import Layout
 from ..compute.experiments.effect import effects_of, needs_error_map
 from ..compute.pipeline.plan import Plan
 from ..compute.pipeline.report import remarks_on
@@ -18,8 +19,9 @@ from ..compute.pipeline.settings import Settings
 from ..compute.pipeline.tiles import Outputs
 from ..files import formats
 from ..files.lazy import LazyArray, cached
+from ..files.optics import with_stated_optics
 from ..files.records import open_result, read_record
-from ..files.refusals import reading
+from ..files.refusals import Refusal, reading
 from ..files.renaming import with_axes, with_guess_noted
 from ..files.stack import Document, Scene, Stack
 from ..files.streaming import Stream
@@ -106,13 +108,14 @@ class Finished(NamedTuple):
     outcome: Outcome | Exception
 
 
-DENOISED = "denoised"
 ALREADY_DONE = "already done"
 TO_DO = "to denoise"
 
 
 def _fitted_dtype(dtype: np.dtype[Any], wanted: str, stack: Stack, plan: AnyPlan) -> np.dtype[Any]:
     """`dtype`, unless the plan has found that it cannot hold the values."""
+    if wanted == "auto" and plan.report.iterations and dtype.kind != "f":
+        raise Refusal("its format would clip the sharpened peaks; write TIFF, or give --dtype")
     levels = [model.sigma for model in plan.report.noise.channels or (plan.report.noise,)]
     refuse_clipping(stack, dtype, max(levels))
     if wanted == "auto" and dtype.kind == "f":
@@ -161,11 +164,13 @@ class Prepared:
         self.stack = stack = with_guess_noted(with_axes(self._as_stored, request.settings.axes))
         self.settings = dataclasses.replace(
             request.settings,
+            method=with_stated_optics(request.settings.method, stack),
             axes=stack.axes,
             spacing=request.settings.spacing or stack.pixel_size,
             modality=stack.modality,
             guessed_axes=stack.guessed_axes,
         ).with_frames_for(stack.axes)
+        self.settings.for_channels(Layout.of(stack.data.shape, stack.axes))  # a dry run asks too
         self._magnitudes: Stack | None = None  # that belong to an input of phases
         if self.settings.strength and phases.wraps(stack):
             self._protect_phases()
@@ -262,7 +267,8 @@ class Prepared:
         findings = Findings((*warnings, *self.losses))
         # Without a map of the error, the files can tell as much later, and at less cost.
         is_worthwhile = settings.method._states_error() or not checks.is_lazy(outputs.result)
-        if isinstance(plan, Plan) and settings.strength and is_worthwhile:
+        is_only_denoised = settings.strength and not report.iterations
+        if isinstance(plan, Plan) and is_only_denoised and is_worthwhile:
             effects = effects_of(plan, settings, stack.data, outputs, stream)
             findings = findings._replace(effects=tuple(effects))
         if self.request.examines:
@@ -311,7 +317,7 @@ class Prepared:
             record = record | {"holds": ERROR_MAP}
             formats.write(job.error_target, errors, record, stream, request.overwrite)
         report = plan.report  # now with all the hot pixels counted
-        outcome = Outcome(DENOISED, findings, tuple(map(str, report.repaired)))
+        outcome = Outcome(settings.method._participle, findings, tuple(map(str, report.repaired)))
         return outcome.with_warnings(*losses, *self.write_sidecars())
 
 
