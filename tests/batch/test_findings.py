@@ -10,7 +10,7 @@ import tifffile
 
 from napari_hush.batch import findings, jobs, report
 from napari_hush.batch.findings import ChannelFindings, Findings
-from napari_hush.batch.jobs import DENOISED, Outcome
+from napari_hush.batch.jobs import Outcome
 from napari_hush.batch.plate_maps import plate_maps
 from napari_hush.batch.review import review
 from napari_hush.batch.wells import wells_of
@@ -105,7 +105,7 @@ def test_pictures_that_have_no_room_are_those_of_sound_images(monkeypatch):
 
 def test_each_channel_gets_a_map_in_which_a_well_shows_its_worst_field():
     def outcome(**changes):
-        return Outcome(DENOISED, Findings(channels=(SOUND._replace(**changes),)))
+        return Outcome("denoised", Findings(channels=(SOUND._replace(**changes),)))
 
     names = [f"{w}_s{s}_w{c}.tif" for w in ("A01", "A02", "B01") for s in "12" for c in "12"]
     outcomes = dict.fromkeys(names, outcome())
@@ -120,7 +120,7 @@ def test_each_channel_gets_a_map_in_which_a_well_shows_its_worst_field():
 def test_on_a_plate_that_is_soft_throughout_only_the_worse_wells_are_marked():
     def outcome(score):
         channel = SOUND._replace(verdict="blurred", blur_score=score)
-        return Outcome(DENOISED, Findings(channels=(channel,)))
+        return Outcome("denoised", Findings(channels=(channel,)))
 
     worst, *others = review(dict.fromkeys("abcd", outcome(1.6)) | {"e": outcome(1.9)}, {})
     assert (worst.name, worst.kinds) == ("e", ["blurred"])

@@ -13,7 +13,7 @@ import tifffile
 
 import napari_hush as hush
 from napari_hush.batch.findings import ChannelFindings, Findings
-from napari_hush.batch.jobs import DENOISED, Outcome, Request
+from napari_hush.batch.jobs import Outcome, Request
 from napari_hush.batch.report import HtmlReport
 from napari_hush.batch.review import review
 from napari_hush.cli import main
@@ -141,14 +141,14 @@ def test_evidence_that_cannot_serve_is_refused_before_the_work(flags, cause, pic
 def test_a_rare_warning_comes_before_a_common_one():
     warnings = {"a": ("common",), "b": ("common",), "c": ("rare",), "d": ("common", "other")}
     report = HtmlReport(Path("report.html"), Path("in"), Path("out"), Request(Settings()))
-    report.write(review({n: Outcome(DENOISED, Findings(own)) for n, own in warnings.items()}, {}))
+    report.write(review({n: Outcome("denoised", Findings(own)) for n, own in warnings.items()}, {}))
     assert list(articles()) == ["d", "c", "a", "b"]
 
 
 def test_a_sharp_image_is_never_called_blurrier():
     def outcome(score, verdict):
         channel = ChannelFindings("", "photon noise", 0, score, verdict, "", 20.0, 0.0)
-        return Outcome(DENOISED, Findings((), (Effect(3, 3, 1),), (channel,)))
+        return Outcome("denoised", Findings((), (Effect(3, 3, 1),), (channel,)))
 
     found = {name: outcome(1.0, "sharp") for name in "abcd"}
     found |= {"smooth": outcome(1.5, "sharp"), "soft": outcome(1.7, "soft")}

@@ -43,6 +43,12 @@ class Overview(NamedTuple):
         return np.asarray(np.exp(logs.clip(-9, 9)))
 
     @property
+    def flatness(self) -> float:
+        """1 for white noise, and less the more its neighbouring pixels are alike."""
+        spectrum = self.spectrum
+        return float(np.exp(np.log(spectrum).mean()) / spectrum.mean())
+
+    @property
     def correlation(self) -> float:
         """That of the noise with the noise of the plane before."""
         return float(self._facts[0]) if self.relation else 0.0

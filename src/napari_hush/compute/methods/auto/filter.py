@@ -27,6 +27,7 @@ _MERGED_ROOM = 1.3  # by which the noise of merged frames may exceed what their 
 # Merging blurs what moves, which the network cannot see. Simulated movies show this much of it,
 # in deviations of the noise that merging leaves.
 _MERGING_ERROR = 0.5
+_CORRELATED_EXCESS = 0.3  # the correlated noise of real cameras is read too low
 _FEWEST_PIXELS = 100  # that the network has learned to read; of fewer, less is removed
 
 
@@ -131,9 +132,10 @@ class NetworkFilter(Filter):
         core = boxes.relative(wide, boxes.corner(shown))
         if group.relation == "S":
             core = (slice(0, len(values)), *core[1:])
-        found = filtered(
-            planes, overview, core, self.size, block.context, max(self.strength, 1), most
-        )
+        strength = max(self.strength, 1)
+        if deviations is None:
+            strength *= 1 + _CORRELATED_EXCESS * (1 - overview.flatness)
+        found = filtered(planes, overview, core, self.size, block.context, strength, most)
 
         def by_colour(each: Floats) -> Floats:
             return each.reshape(len(group.colours), -1, *each.shape[1:])
