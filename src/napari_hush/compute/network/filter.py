@@ -17,6 +17,9 @@ from .units import Units
 
 _INPUTS = 32
 _SKIPPED_SLABS = (4, 2)  # the way down and up again looks a slab further at each size
+# Logarithms of the level that is read, over its limit.
+_TEXTURE = 0.6
+_REFUTING = 1.1
 _KNEE = 4.0  # deviations; larger detail is compressed
 _LARGEST = 8  # times the local detail
 _WIDEST_LEVEL = 7.0  # the logarithm of a deviation in grains
@@ -51,6 +54,21 @@ class Filtered(NamedTuple):
         return Filtered(self.change * share, error, self.deviation)
 
 
+class Limit(NamedTuple):
+    """On the level that is read, from other knowledge of the noise."""
+
+    levels: Floats  # like `PlaneRow.told`
+    is_certain: bool
+
+    def applied(self, levels: Floats, limits: Floats) -> Floats:
+        """A little more than the limit is the specimen's texture. Far more refutes the limit."""
+        excess = np.maximum(levels - limits, 0)
+        if self.is_certain:
+            return levels - excess
+        believed = ((excess - _TEXTURE) / (_REFUTING - _TEXTURE)).clip(0, 1)
+        return levels - excess * (1 - believed)
+
+
 def filtered(
     planes: PlaneRow,
     overview: Overview,
@@ -58,17 +76,16 @@ def filtered(
     size: Size,
     context: RunContext,
     strength: float = 1.0,
-    most: Floats | None = None,
+    limit: Limit | None = None,
 ) -> Filtered:
     """Denoise `core`. The planes must hold `size.reach` around it, as far as the image goes.
 
-    `strength` multiplies the deviation that the filter is given. `most` limits the level that is
-    read, and is like `planes.told`.
+    `strength` multiplies the deviation that the filter is given.
     """
     reading = read_around(core, size.reach[1], planes, overview, context)
     slabs = reading.planes.slabs
     region = reading.region.finer(CELL).shrunk(CELL // 2)
-    scaling = functools.partial(_scaled, reading, overview.units, region, strength, most)
+    scaling = functools.partial(_scaled, reading, overview.units, region, strength, limit)
     scaled = remembered(scaling, size.reach[0] - 1)
     inputs = functools.partial(_inputs, reading, scaled, region)
     last = _u_net(Features(inputs, region.coarser(2), slabs, context), reading, size)
@@ -100,7 +117,7 @@ def _scaled(
     units: Units,
     region: ValidRegion,
     strength: float,
-    most: Floats | None,
+    limit: Limit | None,
     slab: int,
 ) -> _Scaled:
     levels = reading.levels(slab).logs
@@ -108,8 +125,8 @@ def _scaled(
     own = reading.planes.slabs.planes(slab)
     if reading.planes.told is not None:
         levels = reading.region.cut(reading.planes.told[own])
-    if most is not None:
-        levels = np.minimum(levels, reading.region.cut(most[own]))
+    if limit is not None:
+        levels = limit.applied(levels, reading.region.cut(limit.levels[own]))
     levels = enlarged(levels.clip(_LEAST_LEVEL, _WIDEST_LEVEL), CELL)
     deviation = np.exp(boxes.crop(levels, reading.region.finer(CELL).inside, region.inside))
     energy = region.cut(bands.energy)

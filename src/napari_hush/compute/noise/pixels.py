@@ -16,7 +16,8 @@ def deviations_at(models: Sequence[NoiseModel], colours: Floats, box: Box, frame
     """For (colours, Z, Y, X) on `box`, with NaN in holes; valid `MEAN_REACH` inside it."""
     result = np.empty(colours.shape)
     for target, model, values in zip(result, models, colours, strict=True):
-        target[...] = _law_at(model, values) * model._map_factors(frame, box)
+        target[...] = _law_at(model, values)
+        target *= model._map_factors(frame, box)
     return result
 
 

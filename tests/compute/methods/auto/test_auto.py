@@ -9,7 +9,7 @@ import napari_hush as hush
 from napari_hush.compute.noise import advice
 from napari_hush.compute.pipeline.run import make_plan, run_plan
 from napari_hush.compute.pipeline.settings import Settings
-from support import movies, noisy
+from support import noisy
 from support.scenes import blobs, gain, head, magnitude
 
 both_sizes = pytest.mark.parametrize("auto", [hush.Auto(), hush.Auto(fast=True)], ids=repr)
@@ -130,12 +130,20 @@ def test_the_stated_error_is_about_the_true_one(auto, clean, kind, strength):
     assert strength < 1 or rms((result - clean)[worse]) > 1.3 * rms((result - clean)[~worse])
 
 
-@pytest.mark.parametrize("scene", [movies.still, movies.drifting])
+@pytest.mark.parametrize("drift", [0, 1])
 @pytest.mark.parametrize("count", [4, 16])
-def test_the_stated_error_holds_where_frames_are_merged(scene, count):
-    truth = scene(count)
-    result, error = hush.denoise(movies.noisy(truth), axes="TYX", return_error=True)
+def test_the_stated_error_holds_where_frames_are_merged(clean, drift, count):
+    truth = np.stack([clean[drift * t :][:64, :64] for t in range(count)])
+    result, error = hush.denoise(noisy(truth, 20), axes="TYX", return_error=True)
     assert 0.7 < rms(error) / rms(result - truth) < 1.45
+
+
+@pytest.mark.parametrize("shape", [(60, 70), (5, 40, 44)])
+@pytest.mark.parametrize("photons", [0.02, 1, 50])
+def test_the_sum_of_all_pixels_is_kept(shape, photons):
+    light = photons * (1 + 20 * (np.indices(shape)[-1] > 30))
+    image = counts(light) + 0.0
+    assert hush.denoise(image).sum() == pytest.approx(image.sum(), rel=1e-5)
 
 
 def test_the_error_is_in_the_images_units_and_marks_what_was_left_alone(clean):

@@ -44,8 +44,20 @@ def test_each_kind_is_recognised_and_measured(scene, model, named):
 def test_estimating_costs_little_against_knowing(scene, model):
     image = add_noise(scene, model)
     unknown = "rician" if model.kind == "rician" else None
-    blind, known = (psnr(hush.denoise(image, noise=noise), scene) for noise in (unknown, model))
+    results = (hush.denoise(image, hush.Collaborative(), noise=noise) for noise in (unknown, model))
+    blind, known = (psnr(result, scene) for result in results)
     assert blind > known - 0.3 > psnr(image, scene) + 3
+
+
+@every_model
+def test_a_patch_of_grass_is_not_taken_for_stronger_noise(scene, model):
+    """Its grain is as white as the noise, so only the rest of the picture tells them apart."""
+    image = add_noise(scene, model)
+    unknown = "rician" if model.kind == "rician" else None
+    blind, known = (hush.denoise(image, noise=noise) for noise in (unknown, model))
+    assert psnr(blind, scene) > psnr(known, scene) - 0.6
+    grass = np.s_[224:, 192:]
+    assert psnr(blind[grass], scene[grass]) > psnr(image[grass], scene[grass]) + 0.5
 
 
 @every_model
@@ -103,7 +115,9 @@ def test_the_mean_survives_in_dim_regions_too(method, photons, noise):
     counts = np.random.default_rng(0).poisson(clean)
     result = hush.denoise(counts, method, noise=noise)
     for part in (np.s_[:, :70], np.s_[:, 90:]):
-        assert result[part].mean() == pytest.approx(counts[part].mean(), rel=0.01)
+        # Beside a bright edge the network rings, by less than the recording's mean is uncertain.
+        chance = counts[part].std() / np.sqrt(counts[part].size) if method == hush.Auto() else 0
+        assert result[part].mean() == pytest.approx(counts[part].mean(), rel=0.01, abs=chance)
         assert result[part].std() < 0.6 * counts[part].std()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Box, Floats, Triple, boxes
 from ...network.bands import ALIGNMENT, PlaneRow
-from ...network.filter import Filtered, Size, filtered
+from ...network.filter import Filtered, Limit, Size, filtered
 from ...network.reader import Overview
 from ...network.survey import Group, are_colours_alike, groups_of, survey
 from ...noise.pixels import MEAN_REACH, deviations_at
@@ -27,7 +27,7 @@ _MERGED_ROOM = 1.3  # by which the noise of merged frames may exceed what their 
 # Merging blurs what moves, which the network cannot see. Simulated movies show this much of it,
 # in deviations of the noise that merging leaves.
 _MERGING_ERROR = 0.5
-_CORRELATED_EXCESS = 0.3  # the correlated noise of real cameras is read too low
+_CORRELATED_EXCESS = 0.7  # the correlated noise of real cameras is read too low
 _FEWEST_PIXELS = 100  # that the network has learned to read; of fewer, less is removed
 
 
@@ -63,6 +63,7 @@ class NetworkFilter(Filter):
         self.strength = channel.strength
         self.models = channel.models
         self.is_told = channel.is_noise_given
+        self.is_even = not any(model.local or model.level_map for model in channel.models)
         self.restorer = Restorer(channel.shape, channel.models[0])
         colours = len(channel.models)
         crops = np.stack([block.values for block in channel.sample])
@@ -104,47 +105,48 @@ class NetworkFilter(Filter):
     def estimate(self, block: Block) -> Estimate:
         values = block.values_on(block.core)
         changes, errors = np.zeros((2, *values.shape))
-        deviations = (
-            self._deviations(block) if self.is_told or block.noise_left is not None else None
-        )
+        deviations = self._deviations(block)
         for group in self.overviews:
             colours = slice(None) if self.is_grey else list(group.colours)
             changes[colours], errors[colours] = self._denoise(group, block, deviations)
-        if deviations is not None and block.noise_left is not None:
-            of_merging = _MERGING_ERROR * boxes.crop(deviations, block.box, block.core)
-            errors = np.hypot(errors, of_merging)
+        if block.noise_left is not None:
+            left = boxes.crop(deviations, block.box, block.core)
+            errors = np.hypot(np.minimum(errors, left), _MERGING_ERROR * left)
         return Estimate((values + changes).astype(values.dtype), errors)
 
-    def _denoise(self, group: Group, block: Block, deviations: Floats | None) -> Estimate:
+    def _denoise(self, group: Group, block: Block, deviations: Floats) -> Estimate:
         """The change and its error on the core, for the colours of one group."""
         overview = self.overviews[group]
         units = overview.units
         wide = boxes.grow(block.core, self.restorer.reach, self.shape)
         shown = _aligned(boxes.grow(wide, self._reach, self.shape), block.box)
         values = group.planes(block.values_on(shown))
-        if deviations is not None:
-            deviations = group.planes(boxes.crop(deviations, block.box, shown))
+        deviations = group.planes(boxes.crop(deviations, block.box, shown))
         linked = np.full(len(values), bool(group.relation))
         planes = PlaneRow.of(values, units, linked, deviations if self.is_told else None)
-        most = None
-        if deviations is not None and not self.is_told:  # what stays in all frames is no noise
-            most = planes.levels_of(deviations, units) + np.float32(math.log(_MERGED_ROOM))
+        is_merged = block.noise_left is not None
+        limit = None
+        if is_merged and not self.is_told:  # what stays in all frames is no noise
+            room = np.float32(math.log(_MERGED_ROOM))
+            limit = Limit(planes.levels_of(deviations, units) + room, is_certain=True)
+        elif self.is_even and not self.is_told:  # nor is a patch of grain in even noise
+            limit = Limit(planes.levels_of(deviations, units), is_certain=False)
         core = boxes.relative(wide, boxes.corner(shown))
         if group.relation == "S":
             core = (slice(0, len(values)), *core[1:])
         strength = max(self.strength, 1)
-        if deviations is None:
-            strength *= 1 + _CORRELATED_EXCESS * (1 - overview.flatness)
-        found = filtered(planes, overview, core, self.size, block.context, strength, most)
+        if not self.is_told and not is_merged:
+            strength *= 1 + _CORRELATED_EXCESS * (1 - overview.flatness) ** 2
+        found = filtered(planes, overview, core, self.size, block.context, strength, limit)
 
         def by_colour(each: Floats) -> Floats:
             return each.reshape(len(group.colours), -1, *each.shape[1:])
 
         grains = by_colour(planes.grains)
         change, error, deviation = map(by_colour, found)
-        for colour, recorded in enumerate(grains):
+        for colour, (recorded, own) in enumerate(zip(grains, by_colour(deviations), strict=True)):
             around = replace(block, values=recorded, box=shown, core=wide)
-            change[colour] = self.restorer.restored(around, change[colour], deviation[colour])
+            change[colour] = self.restorer.restored(around, change[colour], own / units.grain)
         taken = Filtered(change, error, deviation).in_part(self.share)
         grain = np.float64(units.grain)
         return Estimate(*(boxes.crop(each, wide, block.core) * grain for each in taken[:2]))

@@ -15,8 +15,13 @@ def lost_from_means(removed: Floats, weight: Floats, holes: Mask | None, reach: 
     parts = np.stack([removed, weight])
     if holes is not None:
         parts[:, holes] = 0
-    radii = (reach[0] if len(removed) > 1 else 0, *reach[1:])
+    sums, weights = mean_around(parts, reach)
+    return np.asarray(weight * (sums / np.maximum(weights, 1e-20)))
+
+
+def mean_around(values: Floats, reach: Triple) -> Floats:
+    """A smooth local mean of (..., Z, Y, X)."""
+    radii = (reach[0] if values.shape[-3] > 1 else 0, *reach[1:])
     # A window with an edge would print a faint plaid into the result.
     taps = [np.hanning(2 * radius + 3)[1:-1] / (radius + 1) for radius in radii]
-    sums, weights = smooth(parts, taps, "symmetric")
-    return np.asarray(weight * (sums / np.maximum(weights, 1e-20)))
+    return smooth(values, taps, "symmetric")
