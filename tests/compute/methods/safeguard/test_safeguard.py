@@ -86,7 +86,7 @@ def test_the_mixture_adds_no_spot(width, peak):
 def test_the_error_map_tells_true_spots_from_those_that_noise_has_made(width, peak):
     truth, discs = dim_spots(width, peak)
     result, error = hush.denoise(noisy(truth, 1), noise=1, return_error=True)
-    certain = (result > 0.8) & (result > 3 * error)
+    certain = (result > 0.8) & (result > 3.5 * error)
     assert count_away_from(discs, certain) <= 1
     assert ndimage.label(certain & discs)[1] >= 48
 

@@ -14,8 +14,10 @@ from . import distributions
 from .cells import AROUND, Crops, Readings, cell_pixels
 from .laws import LawEvidence, LevelPoints, fit_law
 from .position import FittedMap, Residuals, fit_map
+from .readings import UNCERTAIN
 
 _ROUNDS = 3  # in which the law and the map are fitted in turn
+_LEANING = 3  # mean errors, by which an uncertain level may be too high
 _LEAST_CORRELATION = 0.1  # between planes or colours; texture can leave as much
 _MOST_CORRELATION = 0.95
 
@@ -66,13 +68,16 @@ def _law_and_map(
         each[used] for each in (readings.means, readings.logs, readings.weights, readings.known)
     )
     positions = crops.positions().reshape(*used.shape, -1)[used]
+    uncertain = np.maximum(readings.uncertainties[used] - UNCERTAIN, 0)
     mapped = FittedMap(None, np.zeros(len(means)))
     for _ in range(_ROUNDS):
         points = LevelPoints.of(means, logs - mapped.logs, weights, known)
         law = fit_law(points, evidence, kind)
         expected = _log_deviation(law, means, mapped.logs, float(points.logs.min()))
         residuals = Residuals(logs - expected, weights, known, positions)
-        mapped = fit_map(residuals, crops.extent)
+        # A level that is high and uncertain is more likely to be fine anatomy.
+        anatomy = residuals.logs.clip(0, _LEANING * uncertain)
+        mapped = fit_map(residuals._replace(logs=residuals.logs - anatomy), crops.extent)
         if mapped.level_map is None:
             break
     return law, points, mapped, residuals._replace(logs=residuals.logs - mapped.logs)

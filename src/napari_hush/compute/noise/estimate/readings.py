@@ -17,6 +17,7 @@ from ..spectrum import covariance_in_windows
 from .cells import AROUND, SIDE, Crops, IntensityScale, Readings, cell_means, typical_uncertainty
 
 UNCERTAIN = 0.2  # the expected error of the logarithm of the level, from which the user is told
+_SHARPENING = 1.05  # a power; the network flattens the peaks of a spectrum a little
 _NEIGHBOURS = [np.ones(1), np.full(3, 1 / 3), np.full(3, 1 / 3)]
 _BY_CHANCE = 2.0  # deviations of a cell's mean, within which it is its surroundings'
 _MOSTLY = 0.6  # of the finest grain
@@ -78,7 +79,7 @@ def _readings(crops: Crops, found: Survey, planes: slice) -> Readings:
         uncertainties=np.maximum(uncertainties, _LEAST_UNCERTAINTY),
         known=known.astype(float),
         scale=scale,
-        covariance=covariance_in_windows(found.overview.spectrum),
+        covariance=covariance_in_windows(found.overview.spectrum**_SHARPENING),
         plane_correlation=0.0,
         colour_correlation=0.0,
         chances=found.overview.chances,
@@ -101,7 +102,9 @@ def _limited(readings: Readings, crops: Crops, others: Floats, room: float) -> R
     excess = np.maximum(readings.logs - limit, 0)
     logs = np.minimum(readings.logs, np.maximum(limit - _FALLING_BACK * excess, differing))
     warnings = readings.warnings
-    if np.average(excess > 0, weights=readings.known) > _MOSTLY:
+    # Texture can hide no noise that is already read as high as the difference allows.
+    reached = differing - math.log(_SLACK) if advice.TEXTURE in warnings else limit
+    if np.average(readings.logs > reached, weights=readings.known) > _MOSTLY:
         warnings = (advice.PERSISTENT,)
     return replace(readings, logs=logs, warnings=warnings)
 
