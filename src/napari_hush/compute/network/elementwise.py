@@ -16,7 +16,7 @@ _LOG_OF_TWO = math.log(2)
 
 @kernel
 def _known_mean(target: Float32s, values: Float32s, known: Float32s, step: int) -> None:
-    """All three have one shape, with a margin of `step` or more in which nothing is known."""
+    """`target`, `values` and `known` have one shape, with an unknown margin of `step` or more."""
     below = step * values.shape[2]
     for at in range(below + step, values.size - below - step, LANES):
         total = weights = splat(0)
@@ -63,6 +63,7 @@ def cell_mean(values: Floats, known: Floats) -> Floats:
 
 @kernel
 def _squash(values: Float32s, knee: float) -> None:
+    """Replace flat `values` by `knee` * asinh(values / knee)."""
     for at in range(0, len(values), LANES):
         value = load(values, at) * np.float32(1 / knee)
         size = log2(abs(value) + sqrt(fma(value, value, 1))) * np.float32(knee * _LOG_OF_TWO)
@@ -102,6 +103,7 @@ def enlarged(cells: Floats, factor: int) -> Floats:
 
 @kernel
 def _fold(target: Float32s, values: Float32s, first: int) -> None:
+    """Put the pixels of `values` in each cell of `target` into its channels from `first` on."""
     factor = values.shape[1] // target.shape[1]
     for plane in range(len(target)):
         for y in range(values.shape[1]):

@@ -66,7 +66,7 @@ class Limit(NamedTuple):
         if self.is_certain:
             return levels - excess
         believed = ((excess - _TEXTURE) / (_REFUTING - _TEXTURE)).clip(0, 1)
-        return levels - excess * (1 - believed)
+        return np.asarray(levels - excess * (1 - believed))
 
 
 def filtered(

@@ -107,7 +107,8 @@ def apply_pointwise(
 ) -> None:
     """Compute the results from `start` to `stop`, counted through all planes before unfolding.
 
-    `residual` is added, unless its array is empty.
+    `target` gets what `layer` makes of `source`, plus `residual` unless its array is empty.
+    `scratch` is this thread's.
     """
     matrices, stride, spread, floor = layer
     height = target.shape[1] // spread
@@ -265,6 +266,8 @@ def apply_block(
     stop: int,
 ) -> None:
     """Compute the squares of 2 x 2 results from `start` to `stop`, counted through all planes.
+
+    `target` gets what `block` makes of `source`. `scratch` is this thread's.
 
     beside : the planes just before and after those of the source
     neighbours : for each plane, the number of the one before, of the next, and its own

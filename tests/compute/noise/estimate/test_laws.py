@@ -121,6 +121,13 @@ def test_the_mean_survives_in_dim_regions_too(method, photons, noise):
         assert result[part].std() < 0.6 * counts[part].std()
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("highest", [4, 14])
+def test_a_field_of_one_intensity_shows_no_law(seed, highest):
+    image = 100 + np.linspace(4, highest, 160) * noisy(np.zeros((160, 160)), 1, seed)
+    assert hush.estimate_noise(image).kind == "gaussian"
+
+
 def test_a_huge_stack_is_sampled_the_same_way_every_time():
     stack = np.broadcast_to(noisy(np.zeros((256, 256)), 7), (10**6, 256, 256))
     first = hush.estimate_noise(stack, axes="TYX")

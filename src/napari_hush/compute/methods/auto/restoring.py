@@ -12,6 +12,7 @@ from ..safeguard.means import mean_around
 # The network is all but unbiased, so a wide mean will do. A narrow one would bring slow noise back.
 _MEAN_REACH = (1, 32, 32)
 _LEAST_VARIANCE = 1e-6  # in grains
+_LARGEST = 1e6  # a deviation
 _BASELINE_PLANES = 6  # on each side; the search then reads no further than the network does
 _LONGEST_EVENT = 4  # planes
 
@@ -46,7 +47,7 @@ def _shared_out(change: Floats, block: Block, deviations: Floats) -> Floats:
     Noisy pixels take the most, which keeps a bright object's fluctuation out of the dark around it.
     """
     around = boxes.overlap(boxes.widen(block.core, _MEAN_REACH), block.box)
-    variances = np.square(boxes.crop(deviations, block.box, around), dtype=np.float32)
+    variances = np.square(boxes.crop(deviations, block.box, around).clip(max=_LARGEST), dtype="f4")
     weights = np.where(np.isnan(block.values_on(around)), 0, variances + _LEAST_VARIANCE)
     totals = boxes.crop(mean_around(weights, _MEAN_REACH), around, block.core)
     shares = mean_around(change / np.maximum(totals, _LEAST_VARIANCE), _MEAN_REACH)

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Floats
 from .. import rice
 from ..model import NoiseModel
+from .cells import SIDE
 
 _RANGES = 20
 _FEWEST_IN_RANGE = 4  # cells
@@ -57,6 +58,12 @@ class LevelPoints(NamedTuple):
         )
         errors = np.sqrt(counts / total * (_SHARED_UNCERTAINTY**2 + 1 / counts))
         return cls(mean / total, log / total, errors, np.sqrt(counts) / np.sqrt(counts).sum())
+
+    @property
+    def is_one_intensity(self) -> bool:
+        """Whether the means differ by no more than a cell's does by chance, and so show no law."""
+        spread = np.sqrt(self.shares @ np.square(self.means - self.shares @ self.means))
+        return bool(spread < np.exp(self.shares @ self.logs) / SIDE)
 
     def misfit(self, logs: Floats) -> Floats:
         """Cauchy's loss along the last axis: about the mean square of the gaps, in errors."""
@@ -159,6 +166,8 @@ def _simplest_law(points: LevelPoints, chances: dict[str, float]) -> NoiseModel:
         "gaussian": replace(_gaussian(points), kind="log-speckle" if is_compressed else "gaussian"),
         "poisson-gaussian": _photons(points),
     }
+    if points.is_one_intensity and chances.get("speckle", 0) < _LIKELY:
+        return laws["gaussian"]
     if chances:  # speckle comes close to zero, so the lowest value stands in for it
         laws["speckle"] = _speckle(points, -points.means[0] * np.linspace(0, 2, 60) ** 2)
 
