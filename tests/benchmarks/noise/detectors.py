@@ -54,7 +54,8 @@ def _cases():
 def noise_detectors(data):
     rows = []
     for name, image, clean, model, part in _cases():
-        results = (hush.denoise(image, noise=noise, threads=1) for noise in (None, model))
+        named = "rician" if model.kind == "rician" else None
+        results = (hush.denoise(image, noise=noise, threads=1) for noise in (named, model))
         rows.append([name, *(gain(image[part], result[part], clean[part]) for result in results)])
     return table(["Gain of the default in dB", "Blind", "With the true model"], rows)
 

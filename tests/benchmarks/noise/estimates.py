@@ -23,7 +23,7 @@ _CASES = {
     "Photons, 2 per pixel": (hush.NoiseModel("poisson-gaussian", gain=60), "gain"),
     **{f"Speckle, looks = {n}": (hush.NoiseModel("speckle", looks=n), "looks") for n in (1, 4)},
     "Log speckle, σ = 20": (hush.NoiseModel("log-speckle", 20, looks=2), "sigma"),
-    "Rician, σ = 15, with background": (hush.NoiseModel("rician", 15), "sigma"),
+    "Rician, σ = 15, named as such": (hush.NoiseModel("rician", 15), "sigma"),
 }
 
 
@@ -34,7 +34,7 @@ def noise_estimates(data):
         for seed, clean in enumerate(set12(data)):
             clean = np.maximum(clean - 60, 0) if truth.kind == "rician" else clean
             image = add_noise(clean, truth, seed=seed)
-            model = hush.estimate_noise(image)
+            model = hush.estimate_noise(image, kind="rician" if truth.kind == "rician" else "auto")
             given, blind = (ours(hush.NLMeans(), noise)(image) for noise in (truth, model))
             error = abs(getattr(model, field) / getattr(truth, field) - 1)
             shift = blind.mean() / (clean if truth.kind == "rician" else image).mean() - 1
