@@ -31,8 +31,8 @@ _MOMENT_TAPS = _TAPS[-1]
 _LARGEST = 1e9  # its cube must stay finite in float32
 _FIT = [gaussian_taps(6.0, radius) for radius in (0, 10, 10)]
 # Scores, in deviations: from where an event is given back in part, and from where in full.
-_POSSIBLE = 4.8
-_CERTAIN = 5.4
+_POSSIBLE = 5.2
+_CERTAIN = 5.9
 
 FIT_REACH = (0, 10, 10)  # in what was removed
 SEARCH_REACH = 2 * _RADIUS + int(_PEAK_RADII[-1])  # pixels beyond that, in the recording
