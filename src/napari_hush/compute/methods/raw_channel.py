@@ -16,7 +16,7 @@ class RawChannel:
 
     shape: Triple
     models: tuple[NoiseModel, ...]  # one for each colour
-    is_noise_given: bool  # whether those are the user's word, and so rule
+    is_noise_given: bool  # whether those are the user's word or were measured, and so rule
     is_grey: bool  # the colours are copies of each other
     strength: float
     sample: list[Block]  # bounded, of blocks of one shape

@@ -54,21 +54,6 @@ class Filtered(NamedTuple):
         return Filtered(self.change * share, error, self.deviation)
 
 
-class Limit(NamedTuple):
-    """On the level that is read, from other knowledge of the noise."""
-
-    levels: Floats  # like `PlaneRow.told`
-    is_certain: bool
-
-    def applied(self, levels: Floats, limits: Floats) -> Floats:
-        """A little more than the limit is the specimen's texture. Far more refutes the limit."""
-        excess = np.maximum(levels - limits, 0)
-        if self.is_certain:
-            return levels - excess
-        believed = ((excess - _TEXTURE) / (_REFUTING - _TEXTURE)).clip(0, 1)
-        return np.asarray(levels - excess * (1 - believed))
-
-
 def filtered(
     planes: PlaneRow,
     overview: Overview,
@@ -76,16 +61,17 @@ def filtered(
     size: Size,
     context: RunContext,
     strength: float = 1.0,
-    limit: Limit | None = None,
+    limits: Floats | None = None,
 ) -> Filtered:
     """Denoise `core`. The planes must hold `size.reach` around it, as far as the image goes.
 
-    `strength` multiplies the deviation that the filter is given.
+    `strength` multiplies the deviation that the filter is given. `limits` are the levels of a model
+    of the noise, like `planes.told`.
     """
     reading = read_around(core, size.reach[1], planes, overview, context)
     slabs = reading.planes.slabs
     region = reading.region.finer(CELL).shrunk(CELL // 2)
-    scaling = functools.partial(_scaled, reading, overview.units, region, strength, limit)
+    scaling = functools.partial(_scaled, reading, overview.units, region, strength, limits)
     scaled = remembered(scaling, size.reach[0] - 1)
     inputs = functools.partial(_inputs, reading, scaled, region)
     last = _u_net(Features(inputs, region.coarser(2), slabs, context), reading, size)
@@ -112,12 +98,19 @@ class _Scaled(NamedTuple):
     deviation: Floats  # as read or told
 
 
+def _limited(levels: Floats, limits: Floats) -> Floats:
+    """A little more than the limit is the specimen's texture. Far more refutes the limit."""
+    excess = np.maximum(levels - limits, 0)
+    believed = ((excess - _TEXTURE) / (_REFUTING - _TEXTURE)).clip(0, 1)
+    return np.asarray(levels - excess * (1 - believed))
+
+
 def _scaled(
     reading: Reading,
     units: Units,
     region: ValidRegion,
     strength: float,
-    limit: Limit | None,
+    limits: Floats | None,
     slab: int,
 ) -> _Scaled:
     levels = reading.levels(slab).logs
@@ -125,8 +118,8 @@ def _scaled(
     own = reading.planes.slabs.planes(slab)
     if reading.planes.told is not None:
         levels = reading.region.cut(reading.planes.told[own])
-    if limit is not None:
-        levels = limit.applied(levels, reading.region.cut(limit.levels[own]))
+    if limits is not None:
+        levels = _limited(levels, reading.region.cut(limits[own]))
     levels = enlarged(levels.clip(_LEAST_LEVEL, _WIDEST_LEVEL), CELL)
     deviation = np.exp(boxes.crop(levels, reading.region.finer(CELL).inside, region.inside))
     energy = region.cut(bands.energy)

@@ -107,11 +107,12 @@ class ChannelFit:
     ) -> FittedChannel:
         is_same_sample = not merged and len(self.colours) == len(self.noise.models)
         is_local = any(model.local for model in self.models)  # such a level is read anew
+        is_stated = self.settings.states_noise and not is_local
         is_unreadable = min(self.sample.volume[1:]) < THINNEST
         channel = RawChannel(
             shape=self.geometry.volume,
             models=tuple(self.models),
-            is_noise_given=(self.settings.states_noise and not is_local) or is_unreadable,
+            is_noise_given=is_stated or is_unreadable or merged is not None,  # merging measures it
             is_grey=self.sample.grey,
             strength=self.settings.strength,
             sample=self._sample_blocks([], merged),

@@ -1,13 +1,12 @@
 """The network as a filter on blocks of raw values."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Box, Floats, Triple, boxes
 from ...network.bands import ALIGNMENT, PlaneRow
-from ...network.filter import Filtered, Limit, Size, filtered
+from ...network.filter import Filtered, Size, filtered
 from ...network.reader import Overview
 from ...network.survey import Group, are_colours_alike, groups_of, survey
 from ...noise.pixels import MEAN_REACH, deviations_at
@@ -23,7 +22,6 @@ _SECONDS_PER_PIXEL = 3e-6
 _WORKING_BYTES = 400  # for each value in the planes that the network is working on
 _WORKING_PLANES = 3
 _HELD_BYTES = 25  # and for each of the whole block
-_MERGED_ROOM = 1.3  # by which the noise of merged frames may exceed what their differences show
 # Merging blurs what moves, which the network cannot see. Simulated movies show this much of it,
 # in deviations of the noise that merging leaves.
 _MERGING_ERROR = 0.5
@@ -124,20 +122,16 @@ class NetworkFilter(Filter):
         deviations = group.planes(boxes.crop(deviations, block.box, shown))
         linked = np.full(len(values), bool(group.relation))
         planes = PlaneRow.of(values, units, linked, deviations if self.is_told else None)
-        is_merged = block.noise_left is not None
-        limit = None
-        if is_merged and not self.is_told:  # what stays in all frames is no noise
-            room = np.float32(math.log(_MERGED_ROOM))
-            limit = Limit(planes.levels_of(deviations, units) + room, is_certain=True)
-        elif self.is_even and not self.is_told:  # nor is a patch of grain in even noise
-            limit = Limit(planes.levels_of(deviations, units), is_certain=False)
+        limits = None
+        if self.is_even and not self.is_told:  # a patch of grain in even noise is the specimen's
+            limits = planes.levels_of(deviations, units)
         core = boxes.relative(wide, boxes.corner(shown))
         if group.relation == "S":
             core = (slice(0, len(values)), *core[1:])
         strength = max(self.strength, 1)
-        if not self.is_told and not is_merged:
+        if not self.is_told:
             strength *= 1 + _CORRELATED_EXCESS * (1 - overview.flatness) ** 2
-        found = filtered(planes, overview, core, self.size, block.context, strength, limit)
+        found = filtered(planes, overview, core, self.size, block.context, strength, limits)
 
         def by_colour(each: Floats) -> Floats:
             return each.reshape(len(group.colours), -1, *each.shape[1:])
