@@ -114,6 +114,15 @@ def cytoplasm(canvas):
 PARTS = {fibres: 3, spots: 2, bodies: 3, tubes: 1.5, cytoplasm: 1, membranes: 0.7, haze: 0.7}
 
 
+def _optics(canvas, width, axial):
+    """A transfer function: that of a round pupil, or a Gaussian."""
+    if not canvas.chance(0.5):
+        return canvas.gaussian(width, axial)
+    share = np.minimum(2.3 * width * np.hypot(*canvas.frequencies[1:]), 1)
+    pupil = 2 / np.pi * (np.arccos(share) - share * np.sqrt(1 - share**2))
+    return pupil * np.exp(-2 * np.square(np.pi * width * axial * canvas.frequencies[0]))
+
+
 def fluorescence(canvas):
     """A few kinds of labelled structure, behind a microscope's optics."""
     random = canvas.random
@@ -127,11 +136,7 @@ def fluorescence(canvas):
         light = light + part * (canvas.between(0.1, 1) if number else 1)
     width = canvas.between(0.4, 3.5)
     axial = canvas.between(1, 4)
-    optics = canvas.gaussian(width, axial)
-    if canvas.chance(0.5):  # the transfer function of a round pupil
-        share = np.minimum(2.3 * width * np.hypot(*canvas.frequencies[1:]), 1)
-        pupil = 2 / np.pi * (np.arccos(share) - share * np.sqrt(1 - share**2))
-        optics = pupil * np.exp(-2 * np.square(np.pi * width * axial * canvas.frequencies[0]))
+    optics = _optics(canvas, width, axial)
     optics = optics + canvas.between(0.02, 3) * canvas.gaussian(canvas.between(3, 15), axial)
     return to_unit_peak(canvas.filtered(light, optics).clip(0))
 
@@ -149,11 +154,7 @@ def specimen(canvas):
         light = light + part * (canvas.between(0.05, 1) if number else 1)
     width = canvas.between(0.3, 3)
     axial = canvas.between(1, 4)
-    share = np.minimum(2.3 * width * np.hypot(*canvas.frequencies[1:]), 1)
-    optics = canvas.gaussian(width, axial)
-    if canvas.chance(0.5):
-        optics = 2 / np.pi * (np.arccos(share) - share * np.sqrt(1 - share**2))
-        optics = optics * np.exp(-2 * np.square(np.pi * width * axial * canvas.frequencies[0]))
+    optics = _optics(canvas, width, axial)
     optics = optics + canvas.between(0.02, 4) * canvas.gaussian(canvas.between(2, 15), axial)
     return to_unit_peak(canvas.filtered(light, optics).clip(0))
 
