@@ -7,13 +7,13 @@ That keeps three to four digits. The sums are exact, and so the same on every pr
 from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 
 from ..arrays import Float32s, Floats
 from ..kernels.jit import helper, subroutine
 from ..kernels.simd import LANES, Vector, aligned_zeros, codegen, fma, load, maximum, splat, store
-from ..kernels.simd.codegen import FEATURES, FLOATS, INT, INTS, Builder, Value, ints, operation
+from ..kernels.simd.codegen import FLOATS, INT, INTS, Builder, Value, ints, operation
+from ..kernels.simd.words import add_products
 
 WIDTH_STEP = 32  # inputs and outputs come in whole pairs of the longest vectors
 ROWS_AT_ONCE = 12 if LANES > 8 else 6  # with two vectors each, their sums fill most registers
@@ -22,9 +22,6 @@ _LARGEST_WEIGHT = 2**15 - 1
 _LARGEST_SUM = 2**31 - 2**22  # it leaves room for the rounding of the weights
 _ROUNDER = 1.5 * 2**23  # adding it rounds a float, and leaves the integer in its low bits
 _TINY = 1e-30
-_WORDS = ir.VectorType(ir.IntType(16), 2 * LANES)
-_X86 = "llvm.x86.avx512.pmaddw.d.512" if LANES == 16 else "llvm.x86.avx2.pmadd.wd"
-_HAS_X86 = ("+avx512bw" if LANES == 16 else "+avx2") in FEATURES
 
 
 class Matrices(NamedTuple):
@@ -60,20 +57,6 @@ def _paired(builder: Builder, low: Value, high: Value) -> Value:
     first = builder.and_(builder.bitcast(low, INTS), ints(0xFFFF))
     second = builder.shl(builder.bitcast(high, INTS), ints(16))
     return builder.bitcast(builder.or_(first, second), FLOATS)
-
-
-@operation()
-def _add_products(builder: Builder, total: Value, a: Value, b: Value) -> Value:
-    """In each lane, a 32-bit `total` plus the products of two pairs of 16-bit integers."""
-    a, b = (builder.bitcast(each, _WORDS) for each in (a, b))
-    if _HAS_X86:
-        sums = codegen.call_llvm(builder, _X86, INTS, a, b)
-    else:
-        wide = ir.VectorType(INT, 2 * LANES)
-        both = builder.mul(builder.sext(a, wide), builder.sext(b, wide))
-        halves = (codegen.shuffle(builder, both, both, range(n, 2 * LANES, 2)) for n in (0, 1))
-        sums = builder.add(*halves)
-    return builder.bitcast(builder.add(builder.bitcast(total, INTS), sums), FLOATS)
 
 
 @operation()
@@ -122,9 +105,9 @@ def _summed(sums: _Sums, low: Vector, high: Vector, pairs: Float32s, at: int, st
     b = splat(pairs[np.uint64(at + step)])
     c = splat(pairs[np.uint64(at + 2 * step)])
     return (
-        _add_products(sums[0], low, a), _add_products(sums[1], high, a),
-        _add_products(sums[2], low, b), _add_products(sums[3], high, b),
-        _add_products(sums[4], low, c), _add_products(sums[5], high, c),
+        add_products(sums[0], low, a), add_products(sums[1], high, a),
+        add_products(sums[2], low, b), add_products(sums[3], high, b),
+        add_products(sums[4], low, c), add_products(sums[5], high, c),
     )  # fmt: skip
 
 

@@ -93,3 +93,17 @@ def as_floats(builder: Builder, pair: Value) -> Values:
         order = [at + side for at in places for side in (0, 2 * LANES)]
         floats.append(builder.bitcast(codegen.shuffle(builder, zeros, packed, order), FLOATS))
     return floats
+
+
+@operation()
+def add_products(builder: Builder, total: Value, a: Value, b: Value) -> Value:
+    """In each lane, a 32-bit `total` plus the products of its two words, taken as signed."""
+    a, b = (builder.bitcast(each, _WORDS) for each in (a, b))
+    if _HAS_X86:
+        name = "pmaddw.d" if LANES == 16 else "pmadd.wd"
+        sums = codegen.call_llvm(builder, _X86.format(name), INTS, a, b)
+    else:
+        both = builder.mul(builder.sext(a, _WIDE), builder.sext(b, _WIDE))
+        halves = (codegen.shuffle(builder, both, both, range(n, 2 * LANES, 2)) for n in (0, 1))
+        sums = builder.add(*halves)
+    return builder.bitcast(builder.add(builder.bitcast(total, INTS), sums), FLOATS)
